@@ -1,0 +1,37 @@
+"""Progress on standard error."""
+
+import sys
+from typing import Any
+
+
+def wanted(progress: bool | None) -> bool:
+    """Resolve the default: show progress when a person is watching."""
+    if progress is not None:
+        return progress
+    return "ipykernel" in sys.modules or sys.stderr.isatty()
+
+
+def animated(progress: bool | None) -> bool:
+    """Say whether to draw bars that redraw themselves, which would litter a log file."""
+    return wanted(progress) and wanted(None)
+
+
+def note(message: str, progress: bool | None) -> None:
+    if wanted(progress):
+        print(message, file=sys.stderr, flush=True)
+
+
+def bar(total: int, unit: str, progress: bool | None) -> Any:
+    """Return a progress bar that appears only when the work takes a while."""
+    from tqdm import tqdm
+
+    every = 0.2 if sys.stderr.isatty() else 5
+    return tqdm(
+        total=total,
+        unit=f" {unit}",
+        disable=not wanted(progress),
+        delay=2,
+        leave=False,
+        mininterval=every,
+        ncols=79,
+    )
