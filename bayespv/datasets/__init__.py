@@ -1,0 +1,71 @@
+"""Published studies, each with its citation in ``source``."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from bayespv.errors import BayesPVWarning
+from bayespv.study import Study
+
+__all__ = ["dementia", "hiv", "stenosis", "weiner"]
+
+
+def dementia() -> Study:
+    """Return a study of two screening tests for dementia: 588 patients, 149 verified."""
+    study = Study.from_counts(
+        [31, 5, 3, 1], [25, 10, 19, 55], [22, 6, 65, 346], tests=["new", "standard"]
+    )
+    source = (
+        "Hall et al. (1996), International Journal of Methods in Psychiatric Research 6, "
+        "129-142, as tabulated by Roldán-Nofuentes (2021)."
+    )
+    return replace(study, source=source)
+
+
+def stenosis() -> Study:
+    """Return a study of three tests for coronary stenosis: 2,455 men, 977 verified."""
+    study = Study.from_counts(
+        [457, 30, 84, 5, 34, 0, 7, 1],
+        [41, 23, 5, 61, 16, 86, 32, 95],
+        [92, 31, 85, 120, 42, 195, 88, 825],
+        tests=["dobutamine", "stress", "ct"],
+    )
+    source = (
+        "Marín-Jiménez and Roldán-Nofuentes, Comparison of the predictive values of multiple "
+        "binary diagnostic tests in the presence of ignorable missing data, Table 3."
+    )
+    return replace(study, source=source)
+
+
+def weiner() -> Study:
+    """Return a study of two tests for coronary artery disease: 871 patients, all verified."""
+    study = Study.from_counts([473, 81, 29, 25], [22, 44, 46, 151], tests=["history", "exercise"])
+    source = (
+        "Weiner et al. (1979), New England Journal of Medicine 301, 230-235, as tabulated by "
+        "Martín Andrés and Femia Marzo."
+    )
+    return replace(study, source=source)
+
+
+def hiv() -> Study:
+    """Return a study of the p24 antigen test for HIV: 2,150 patients, 423 given an ELISA.
+
+    The ELISA is an imperfect reference: analyse it with ``Reference(0.98, 0.93)``.
+    """
+    study = Study.from_counts([203, 11], [46, 163], [13, 1714], tests=["p24"])
+    source = (
+        "Roldán Nofuentes, Femia Marzo and Luna del Castillo, An approximate method to assess a "
+        "binary diagnostic test without the gold standard in the presence of ignorable missing "
+        "data, Table 5."
+    )
+    caution = BayesPVWarning(
+        "imperfect-reference",
+        "This study's reference, an ELISA, has a sensitivity of 0.98 and a specificity of 0.93, "
+        "but this analysis takes it as perfect. Pass --reference-sensitivity 0.98 "
+        "--reference-specificity 0.93, or reference=Reference(0.98, 0.93).",
+    )
+    return replace(study, source=source, warnings=(caution,))
+
+
+_BUNDLED: dict[str, Callable[[], Study]] = {
+    load.__name__: load for load in (dementia, stenosis, weiner, hiv)
+}
