@@ -1,0 +1,1 @@
+"""Maximum likelihood and its relatives. Nothing here imports PyMC."""
