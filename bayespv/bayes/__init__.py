@@ -1,0 +1,1 @@
+"""Posteriors. PyMC and ArviZ are imported only when a fit needs them."""

@@ -1,0 +1,58 @@
+"""A PyMC model's log-density at many points at once, without a compiler."""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from bayespv.bayes import compat
+from bayespv.bayes.structure import Data, Structure
+from bayespv.patterns import Array
+
+Shapes = tuple[tuple[str, tuple[int, ...], str], ...]
+
+
+def shapes_of(data: Data) -> Shapes:
+    return tuple((name, value.shape, value.dtype.str) for name, value in data.items())
+
+
+def placeholder(shapes: Shapes) -> Data:
+    """Return stand-in data, so that nothing cached depends on which study came first."""
+    return {name: np.ones(shape, dtype) for name, shape, dtype in shapes}
+
+
+@cache
+def _function(structure: Structure, shapes: Shapes, prior_only: bool) -> Callable[..., Any]:
+    compat.pymc()
+    import pytensor
+    from pymc.logprob.utils import local_remove_check_parameter
+    from pymc.model.transform.conditioning import remove_value_transforms
+    from pytensor.graph.replace import vectorize_graph
+    from pytensor.graph.rewriting.basic import out2in
+    from pytensor.graph.rewriting.utils import rewrite_graph
+
+    with compat.hushed(), pytensor.config.change_flags(cxx=""):
+        model = remove_value_transforms(structure.build(placeholder(shapes)))
+        density = model.logp(vars=model.free_RVs if prior_only else None)
+        # One impossible point must give NaN for itself, not an error for the whole batch.
+        density = rewrite_graph(density, (), out2in(local_remove_check_parameter))
+        inputs = {model[name]: model[name].type(name) for name, _, _ in shapes}
+        for value in model.value_vars:
+            inputs[value] = pytensor.tensor.tensor(value.name, shape=(None, *value.type.shape))
+        return pytensor.function(
+            list(inputs.values()),
+            vectorize_graph(density, inputs),
+            mode=pytensor.compile.mode.Mode(linker="py", optimizer="merge"),
+            on_unused_input="ignore",
+        )
+
+
+def log_density(
+    structure: Structure, data: Data, values: Mapping[str, Array], *, prior_only: bool = False
+) -> Array:
+    """Evaluate the model at a batch of parameter values; -inf where it is undefined."""
+    function = _function(structure, shapes_of(data), prior_only)
+    with compat.hushed():
+        density = np.asarray(function(**data, **values))
+    return np.where(np.isfinite(density), density, -np.inf)

@@ -1,0 +1,133 @@
+"""Warnings about a posterior: its sampling, and how much of it is prior."""
+
+import numpy as np
+
+from bayespv.bayes.posterior import Posterior
+from bayespv.cautions import study_warnings, unverified_warning
+from bayespv.errors import BayesPVWarning, listing
+from bayespv.frequentist.delta import Delta
+from bayespv.identification import is_screen_positive
+from bayespv.measures import MEASURES, Figure, to_tables
+from bayespv.patterns import Array, nobody_verified, split
+from bayespv.study import Study
+
+_WATCHED = ("ppv", "npv", "sensitivity", "specificity")
+# In standard errors, how far unknown statuses must be able to move a figure to matter.
+_MATERIAL = 1.0
+
+
+def _name(study: Study, marks: dict[str, Array]) -> list[str]:
+    return [
+        f"the {MEASURES[name].label.replace('S', 's')} of {study.tests[j]}"
+        for name, marked in marks.items()
+        for j in np.flatnonzero(marked)
+    ]
+
+
+def prior_led(counts: Array) -> dict[str, Array]:
+    """Mark the figures that patients in patterns with nobody verified can move materially."""
+    unknown = (split(counts)[2] * nobody_verified(counts)).sum(axis=-2)
+    delta = Delta.from_counts(counts)
+    moved = to_tables(np.stack([unknown, -unknown], axis=-2) / 2)
+    marks = {}
+    for name in _WATCHED:
+        figure = Figure(name)
+        gradient = figure.gradient(delta.tables)
+        variance = np.einsum("...ka,...ka->...k", gradient @ delta.covariance, gradient)
+        # Each pattern may go either way, so add up the pulls of a positive and a negative result.
+        pulls = gradient.reshape(*gradient.shape[:-1], 2, -1) * moved.reshape(
+            *moved.shape[:-2], 1, 2, -1
+        )
+        reach = 2 * np.abs(pulls.sum(axis=-2)).sum(axis=-1)
+        marks[name] = reach > _MATERIAL * np.sqrt(np.maximum(variance, 0)) + 1e-12
+    return marks
+
+
+def unverified_pattern_warnings(study: Study, pooled: bool) -> list[BayesPVWarning]:
+    """Say which figures rest on the prior for want of verified patients."""
+    if not study.verified:
+        message = (
+            "Nobody was verified, so this is a latent class fit: every figure rests on the priors "
+            "and the dependence assumption, and more patients would not change that. Each test "
+            "is taken to be better than chance, which keeps the classes from switching labels."
+        )
+        return [BayesPVWarning("rests-on-prior", message)]
+    found = unverified_warning(study, "Their disease rate comes from the model, not from data.")
+    figures = _name(study, prior_led(study.counts)) if found else []
+    if figures:
+        source = "the pooling across patterns" if pooled else "the prior and the model"
+        cure = "Verify some of them" if pooled else "Verify some, or try hierarchical"
+        if is_screen_positive(study.counts):
+            cure = "With default priors they are withheld"
+        message = (
+            f"Patients in patterns with nobody verified are enough to move {listing(figures, 8)}. "
+            f"These figures rest partly on {source}, and can be confidently wrong. {cure}."
+        )
+        found.append(BayesPVWarning("rests-on-prior", message))
+    return found
+
+
+def sampling_warnings(fit: Posterior) -> list[BayesPVWarning]:
+    found, seen = [], fit.diagnostics
+    if seen.r_hat_max > 1.01:
+        message = (
+            f"The chains disagree (R-hat {seen.r_hat_max:.3f}, above 1.01), so the figures are "
+            "unreliable. Raise draws and tune; if it persists, add informative priors."
+        )
+        found.append(BayesPVWarning("poor-r-hat", message))
+    if not seen.ess_bulk_min >= 400:
+        message = (
+            "The effective sample size is under 400, so the ends of the intervals are noisy. "
+            "Raise draws."
+        )
+        found.append(BayesPVWarning("low-ess", message))
+    if seen.divergences:
+        message = (
+            f"NUTS diverged {seen.divergences:,} time(s), so it may have missed part of the "
+            "posterior. Raise target_accept, say to 0.99."
+        )
+        found.append(BayesPVWarning("divergences", message))
+    return found
+
+
+def _influence_warnings(fit: Posterior) -> list[BayesPVWarning]:
+    """Compare with the data alone, to see where the prior has taken over."""
+    assumptions = fit._assumptions
+    if assumptions.reference is not None:
+        message = (
+            "With an imperfect reference the data do not show how its errors go with the tests'. "
+            "The posterior rests on what the model assumes about that, however large the study."
+        )
+        return [BayesPVWarning("rests-on-prior", message)]
+    if assumptions.has_prior:
+        message = "The data say nothing of unverified_odds: that part of the answer is its prior."
+        return [BayesPVWarning("rests-on-prior", message)]
+    alone = Delta.from_counts(fit.study.counts, assumptions.fixed_odds)
+    marks = {}
+    for name in _WATCHED:
+        estimate, se = alone.estimate(Figure(name))
+        posterior = fit._inference.describe(Figure(name), 0.95)
+        marks[name] = np.abs(posterior["estimate"] - estimate) > np.fmax(se, posterior["se"])
+        if fit.settings.get("informative"):
+            marks[name] |= posterior["se"] < se / np.sqrt(2)
+    if not (figures := _name(fit.study, marks)):
+        return []
+    message = (
+        f"The prior or the model's form, more than the data, shapes {listing(figures, 8)}: "
+        "the posterior lies over a standard error from the data's own estimate, or is much "
+        "narrower. See prior_sensitivity."
+    )
+    return [BayesPVWarning("rests-on-prior", message)]
+
+
+def posterior_warnings(fit: Posterior) -> list[BayesPVWarning]:
+    """Return every warning that does not depend on the model's form."""
+    found = study_warnings(fit.study)
+    if any(warning.code in ("constant-test", "one-status") for warning in found):
+        message = "Figures about a kind of patient that the study lacks show only the prior."
+        found.append(BayesPVWarning("rests-on-prior", message))
+    found += unverified_pattern_warnings(fit.study, fit.method == "hierarchical")
+    if (departures := fit._assumptions.departures(fit.study)) and len(fit.study.tests) == 2:
+        message = f"The Bayes factor is withheld: it does not hold with {listing(departures)}."
+        found.append(BayesPVWarning("test-withheld", message))
+    return found + _influence_warnings(fit) + sampling_warnings(fit)

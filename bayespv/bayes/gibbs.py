@@ -1,0 +1,31 @@
+"""The Gibbs step of data augmentation. Importing this module imports PyMC."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pymc.step_methods.arraystep import BlockedStep
+
+
+class LatentStatusStep(BlockedStep):
+    """Draw the number of diseased among the unverified from its exact conditional.
+
+    Nothing observed depends on that number, so the conditional is its own binomial.
+    """
+
+    name = "latent_status"
+
+    def __init__(self, variables: list[Any], model: Any = None, rng: Any = None) -> None:
+        model = pm.modelcontext(model)
+        (latent,) = variables
+        self.vars = [model.rvs_to_values[latent]]
+        parameters = model.replace_rvs_by_values(latent.owner.op.dist_params(latent.owner))
+        self._parameters = model.compile_fn(
+            parameters, inputs=model.value_vars, on_unused_input="ignore"
+        )
+        self.rng = np.random.default_rng(rng)
+
+    def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[Any]]:
+        unverified, risk = self._parameters(point)
+        drawn = self.rng.binomial(unverified.astype(np.int64), risk)
+        return point | {self.vars[0].name: drawn}, []

@@ -1,0 +1,395 @@
+"""The PyMC models in which the status of unverified patients is a latent variable."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import special
+
+from bayespv import display, likelihoods, validate
+from bayespv import progress as reporting
+from bayespv.assumptions import Assumptions, Reference, UnverifiedOdds
+from bayespv.bayes import conjugate, groups, independence, nuts
+from bayespv.bayes.conjugate import Draws
+from bayespv.bayes.density import log_density
+from bayespv.bayes.goodness import least_deviance
+from bayespv.bayes.independence import Chains, Proposal, Values
+from bayespv.bayes.latent_priors import PER_TEST, UNIFORM, resolve_priors
+from bayespv.bayes.latent_structure import CLASSES, LatentStructure
+from bayespv.bayes.model import Model
+from bayespv.bayes.posterior import Posterior
+from bayespv.bayes.replication import table_fit
+from bayespv.bayes.structure import Data, count_data
+from bayespv.errors import BayesPVWarning, InputError, UnsupportedError
+from bayespv.measures import Figure, to_tables
+from bayespv.patterns import Array, nobody_verified
+from bayespv.priors import Beta, Between, log_normal
+from bayespv.study import Study
+
+SAMPLERS = ("auto", "independence", "nuts", "pymc")
+LATENT_FORMS = ("marginal", "explicit")
+_FRACTIONS = tuple(f"dependence_{status}" for status in CLASSES)
+_REFERENCE = tuple(f"reference_{name}" for name in PER_TEST)
+
+
+class _LatentModel(Model):
+    _tests: ClassVar[int]
+
+    def __init__(
+        self,
+        study: Study,
+        *,
+        dependence: str | None = None,
+        priors: Mapping[str, Any] | None = None,
+        latent: str = "marginal",
+        unverified_odds: UnverifiedOdds = 1.0,
+        reference: Reference | None = None,
+    ) -> None:
+        super().__init__(study, Assumptions.of(study, unverified_odds, reference))
+        reference = self._assumptions.reference
+        against_reference = reference is not None and len(study.tests) == 1
+        if len(study.tests) + against_reference != self._tests:
+            raise UnsupportedError(
+                f"{self._method} is a model of {self._tests} tests, and the study has "
+                f"{len(study.tests)}. Use vacek for two, or for one with an imperfect reference; "
+                "torrance-rynard for three; saturated or hierarchical for any number."
+            )
+        if dependence is None:
+            dependence = "positive" if against_reference else "free"
+        self.dependence = validate.choice(dependence, likelihoods.DEPENDENCE, "dependence")
+        self.latent = validate.choice(latent, LATENT_FORMS, "latent form")
+        self._fixed = self._fixed_values(reference)
+        fractions = [name for name in _FRACTIONS if name not in self._fixed]
+        fractions *= self.dependence != "independent"
+        settable = ["prevalence", *fractions * (self._tests == 2)]
+        self.priors = resolve_priors(priors, study.tests, settable)
+        self._informative = any(prior != UNIFORM for prior in self.priors.values())
+        if not study.verified and not self._informative:
+            raise InputError(
+                "Nobody was verified, so the data alone cannot tell disease from error. Give "
+                "informative priors for at least two of the sensitivities and specificities, as in "
+                f"--prior 'specificity[{study.tests[0]}]=95% between 0.9 and 0.99' (in Python: "
+                "priors=)."
+            )
+        self._betas = self._beta_shapes(fractions, reference)
+        odds = self._assumptions.odds
+        self._structure = LatentStructure(
+            len(study.tests),
+            len(study.strata),
+            self.dependence,
+            tuple(self._betas),
+            reference=reference is not None,
+            odds=odds and ("prior" if isinstance(odds, Between) else "fixed"),
+            better_than_chance=not study.verified,
+        )
+
+    def _fixed_values(self, reference: Reference | None) -> Data:
+        fixed = {}
+        if isinstance(self._assumptions.odds, tuple):
+            fixed["unverified_odds"] = np.array(self._assumptions.odds)
+        if reference is None:
+            return fixed
+        if reference.covariances is not None or reference.bound != "smaller":
+            raise UnsupportedError(
+                f"{self._method} cannot use known covariances or the published bound, since the "
+                "feasible range moves with each draw. Give a fraction instead, or use em-sem."
+            )
+        for name, value in zip(
+            _REFERENCE, (reference.sensitivity, reference.specificity), strict=True
+        ):
+            if not isinstance(value, Beta):
+                # At exactly 1 the range of a covariance would have no width.
+                fixed[name] = np.array(min(value, 1 - 1e-12))
+        if reference.fraction is not None and len(self.study.tests) == 1:
+            if self.dependence != "positive":
+                raise InputError("A reference's fraction needs dependence='positive'; drop one.")
+            fixed |= dict.fromkeys(_FRACTIONS, np.array([float(reference.fraction)]))
+        return fixed
+
+    def _beta_shapes(self, fractions: list[str], reference: Reference | None) -> dict[str, Array]:
+        """Return the Beta parameters of each free variable, as (2, ...)."""
+
+        def shapes(prior: Beta) -> tuple[float, float]:
+            return prior.alpha, prior.beta
+
+        betas: dict[str, Any] = {"prevalence": shapes(self.priors["prevalence"])}
+        for name in PER_TEST:
+            betas[name] = [shapes(self.priors[f"{name}[{test}]"]) for test in self.study.tests]
+        for name in fractions:
+            default = likelihoods.fraction_priors(self._tests, self.dependence)
+            betas[name] = [shapes(self.priors[name])] if name in self.priors else default
+        for name in _REFERENCE * (reference is not None):
+            if name not in self._fixed:
+                betas[name] = shapes(getattr(reference, name.removeprefix("reference_")))
+        return {name: np.array(value, dtype=float).T for name, value in betas.items()}
+
+    def _data(self) -> Data:
+        data = count_data(self.study.counts) | self._fixed
+        for name, (alpha, beta) in self._betas.items():
+            data |= {f"{name}_alpha": np.array(alpha), f"{name}_beta": np.array(beta)}
+        if isinstance(self._assumptions.odds, Between):
+            data["log_odds"] = np.array(log_normal(self._assumptions.odds))
+        return data
+
+    def to_pymc(self) -> Any:
+        """Return a new `pm.Model` to inspect, extend or sample yourself.
+
+        It has named coordinates, and ``cells``, ``ppv`` and ``npv`` as deterministics.
+        """
+        return self._structure.build(
+            self._data(), explicit=self.latent == "explicit", coords=groups.coordinates(self.study)
+        )
+
+    def fit(
+        self,
+        *,
+        draws: int | None = None,
+        chains: int = 4,
+        tune: int = 1000,
+        target_accept: float = 0.9,
+        sampler: str = "auto",
+        seed: int | None = None,
+        progress: bool | None = None,
+    ) -> Posterior:
+        """Sample the posterior.
+
+        Parameters
+        ----------
+        draws, chains : int
+            Draws in each chain: by default 2,000, or 4,000 in the slower explicit form.
+        tune, target_accept
+            The settings of NUTS.
+        sampler : {"auto", "independence", "nuts", "pymc"}
+            ``"auto"`` tries the independence sampler, which needs no compiling, and falls
+            back to nutpie's NUTS (``"nuts"``) when that would be inefficient. ``"pymc"``
+            is PyMC's own NUTS, the one sampler of the explicit form.
+        seed : int, optional
+            Picked and recorded if not given.
+        progress : bool, optional
+            By default, shown in a terminal or a notebook.
+        """
+        explicit = self.latent == "explicit"
+        validate.choice(sampler, SAMPLERS, "sampler")
+        if explicit and sampler not in ("auto", "pymc"):
+            raise UnsupportedError(
+                f"The {sampler} sampler cannot move discrete counts. Use sampler='pymc', or the "
+                "marginal form."
+            )
+        draws, chains = self._size(draws, chains, 4000 if explicit else 2000)
+        settings = self._nuts_settings(draws, chains, tune, target_accept, progress)
+        seed = validate.seed(seed)
+        rng = np.random.default_rng(seed)
+        drawn, run = self._sample(sampler, settings, rng)
+        used: dict[str, Any] = {"sampler": run.sampler, "draws": draws, "chains": chains}
+        if run.sampler != "independence":
+            used |= {"tune": tune, "target_accept": target_accept}
+        latent = run.values.get("unverified_diseased")
+        return self._finish(drawn, rng, seed, used, run.statistics, latent)
+
+    def _sample(
+        self, sampler: str, settings: nuts.Settings, rng: np.random.Generator
+    ) -> tuple[Draws, Chains]:
+        explicit, data, run = self.latent == "explicit", self._data(), None
+        if explicit or sampler == "pymc":
+            run = nuts.sample_pymc(self._structure, data, settings, rng, explicit)
+        elif sampler != "nuts":
+            reporting.note(f"Fitting the {self._method} model ...", settings.progress)
+            for make in (self._saturated_proposal, self._adapted_proposal):
+                proposal = None if run else make(data, rng)
+                if proposal is not None:
+                    run = independence.sample(proposal, settings.draws, settings.chains, rng)
+            if run is None and sampler == "independence":
+                raise UnsupportedError(
+                    "The independence sampler has no efficient proposal for this posterior. "
+                    "Use sampler='nuts', or 'auto'."
+                )
+        run = run or nuts.sample_nutpie(self._structure, data, settings, rng)
+        if "risk" in run.values:
+            fields = {k: v for k, v in run.values.items() if k != "unverified_odds"}
+            drawn = Draws(**fields)  # type: ignore[arg-type]
+        else:
+            drawn = self._forward(run.values)
+        return self._with_extras(drawn, run.values), run
+
+    @np.errstate(all="ignore")
+    def _forward(self, values: Values) -> Draws:
+        size = len(values["prevalence"])
+        fixed = {
+            name: value
+            if name == "unverified_odds"
+            else np.broadcast_to(value, (size, *value.shape))
+            for name, value in self._fixed.items()
+        }
+        return self._structure.forward(fixed | values)
+
+    def _with_extras(self, draws: Draws, values: Values) -> Draws:
+        extras = {name: values[name] for name in (*_REFERENCE, "unverified_odds") if name in values}
+        if len(self.study.tests) == 1:
+            extras |= {name: values[name][:, 0] for name in _FRACTIONS if name in values}
+        return replace(draws, extras=extras)
+
+    def _saturated_proposal(self, data: Data, rng: np.random.Generator) -> Proposal | None:
+        """Propose from the saturated posterior, whose likelihood is the free model's own."""
+        if self._structure.reference or self._tests != 2 or self.dependence == "independent":
+            return None
+        if not self.study.verified:
+            return None
+        # The likelihoods cancel, which leaves the PyMC model's prior on the pooled cells.
+        pooled = replace(self._structure, strata=1, odds=None)
+        prior_data = {k: v for k, v in data.items() if k.endswith(("_alpha", "_beta"))}
+        prior_data |= count_data(self.study.counts[:1])
+
+        def propose(size: int) -> tuple[Values, Array]:
+            drawn = conjugate.saturated_draws(self.study.counts, size, rng, self._assumptions)
+            parameters, jacobian = likelihoods.vacek_parameters(drawn.cells(), self.dependence)
+            prior = log_density(pooled, prior_data, parameters, prior_only=True)
+            with np.errstate(invalid="ignore"):
+                weights = prior - jacobian - conjugate.saturated_log_prior(drawn)
+            names = ("patterns", "risk", "unverified_risk", "positive_rate", "verification")
+            values = {k: v for k in names if (v := getattr(drawn, k)) is not None}
+            return values | drawn.extras, np.where(np.isfinite(weights), weights, -np.inf)
+
+        return propose
+
+    def _adapted_proposal(self, data: Data, rng: np.random.Generator) -> Proposal | None:
+        """Propose from a fitted t, where the data give the posterior a single mode."""
+        if not self._structure.plain or nobody_verified(self.study.counts).any():
+            return None
+        rough = conjugate.saturated_draws(self.study.counts, 500, rng, Assumptions())
+        tables = to_tables(rough.cells())
+        start = self._draw_betas(500, rng)
+        if not self._structure.reference:
+            start |= {name: Figure(name).values(tables) for name in PER_TEST}
+            start["prevalence"] = Figure("prevalence").values(tables)[:, 0]
+        return independence.adapted_proposal(
+            lambda values: log_density(self._structure, data, values), start, rng
+        )
+
+    def _draw_betas(self, size: int, rng: np.random.Generator) -> Values:
+        return {
+            k: rng.beta(*shapes, (size, *shapes.shape[1:])) for k, shapes in self._betas.items()
+        }
+
+    def _prior_draws(self, size: int, rng: np.random.Generator) -> Draws:
+        values = self._draw_betas(size, rng)
+        for _ in range(10_000 * self._structure.better_than_chance):
+            worse = values["sensitivity"] + values["specificity"] <= 1
+            if not worse.any():
+                break
+            fresh = self._draw_betas(size, rng)
+            values |= {name: np.where(worse, fresh[name], values[name]) for name in PER_TEST}
+        strata, patterns = self.study.counts[:, 0].shape
+        if strata > 1:
+            weights = np.full(strata, self._structure.stratum_weight)
+            values["stratum_share"] = rng.dirichlet(weights, (size, 2, patterns)) + 1e-300
+        if self._structure.odds is not None:
+            values["verification"] = conjugate.draw_verification(0 * self.study.counts, size, rng)
+        if self._structure.odds == "prior":
+            values["unverified_odds"] = np.ravel(self._assumptions.draw_odds(rng, (size,)))
+        return self._with_extras(self._forward(values), values)
+
+    def _settings(self) -> dict[str, Any]:
+        return {
+            "dependence": self.dependence,
+            "latent": self.latent,
+            "informative": self._informative or self.dependence == "independent",
+        }
+
+    def _priors(self) -> dict[str, str]:
+        priors = dict(self.priors)
+        reference = self._assumptions.reference
+        for name in _REFERENCE:
+            if name in self._betas:
+                priors[name] = getattr(reference, name.removeprefix("reference_"))
+        words = {
+            name: f"{prior}, 95% from {display.interval(*prior.interval())}"
+            for name, prior in priors.items()
+        }
+        words["dependence"] = {
+            "free": "free: any feasible covariances",
+            "positive": "positive: covariances of zero or more",
+            "independent": "independent: no covariance",
+        }[self.dependence]
+        return words | {
+            k: f"fixed at {v.item():.4g}" for k, v in self._fixed.items() if v.size == 1
+        }
+
+    def _own_warnings(self, fit: Posterior) -> list[BayesPVWarning]:
+        saturated = self._tests == 2 and self.dependence == "free"
+        if saturated or len(self.study.tests) == 1:
+            return []
+        if self._structure.plain and not self._structure.reference and self._spare_df() > 0:
+            value, df = self._least_deviance(fit), self._spare_df()
+            p_value = float(special.chdtrc(df, max(value, 0)))
+            evidence = f"deviance {value:.2f} on {df} degrees of freedom"
+        else:
+            p_value, evidence = table_fit(fit, np.random.default_rng(fit.seed)), "predictive check"
+        if p_value >= 0.05:
+            return []
+        cure = "the saturated model" if self.dependence == "free" else "dependence='free'"
+        message = (
+            f"The {self._method} model with {self.dependence} dependence does not fit the table "
+            f"({evidence}, p {display.p_relation(p_value)}), so its figures may be biased. "
+            f"Use {cure}."
+        )
+        return [BayesPVWarning("poor-fit", message)]
+
+    def _spare_df(self) -> int:
+        """Return the degrees of freedom left over; none where chi-squared does not apply."""
+        if self.dependence == "positive":
+            return 0
+        verified = int((self.study.counts[0, :2].sum(axis=0) > 0).sum())
+        free = sum(shapes[0].size for shapes in self._betas.values())
+        return len(self.study.patterns) - 1 + verified - free
+
+    def _least_deviance(self, fit: Posterior) -> float:
+        posterior = fit._groups["posterior"]
+        start = {name: shapes[0] / shapes.sum(axis=0) for name, shapes in self._betas.items()}
+        for name in ("prevalence", *PER_TEST):
+            start[name] = posterior[name].mean(("chain", "draw")).to_numpy()
+        pack, unpack = independence.packing({k: np.shape(v) for k, v in start.items()})
+        return least_deviance(
+            self.study.counts[0],
+            lambda points: self._forward(unpack(points)).cells(),
+            pack({name: np.asarray(value)[None] for name, value in start.items()})[0],
+        )
+
+
+class Vacek(_LatentModel):
+    """Vacek's (1985) model of two dependent tests, or of one test and an imperfect reference.
+
+    Parameters
+    ----------
+    study : Study
+    dependence : {"free", "positive", "independent"}, optional
+        The covariances of the tests within each disease class. By default free, or
+        positive between one test and its reference.
+    priors : mapping, optional
+        For ``prevalence``, ``sensitivity``, ``specificity``, ``dependence_diseased`` and
+        ``dependence_healthy`` (each covariance as a fraction of its range); uniform by
+        default. A prior is a `Beta`, a `Between`, a pair of Beta parameters or text such
+        as ``"95% between 0.7 and 0.9"``. Name one test as ``{"sensitivity": {"new": ...}}``
+        or ``{"sensitivity[new]": ...}``.
+    latent : {"marginal", "explicit"}
+        Sum the latent counts out and draw them back, or keep them in the model and
+        sample them by a Gibbs step. The posterior is the same.
+    unverified_odds : float, sequence, mapping or Between
+        As in `maximum_likelihood`, or a prior.
+    reference : Reference, optional
+        An imperfect reference, which makes everyone's true status latent.
+    """
+
+    _method = "vacek"
+    _tests = 2
+
+
+class TorranceRynard(_LatentModel):
+    """Torrance-Rynard and Walter's (1997) model of three tests with pairwise dependence.
+
+    It takes the parameters of `Vacek`, but its dependence has a fixed, uniform prior. It has
+    no three-way term, so each fit checks it against the table and warns if it fails.
+    """
+
+    _method = "torrance-rynard"
+    _tests = 3

@@ -1,0 +1,86 @@
+"""The saturated model, whose posterior is exact."""
+
+from typing import Any
+
+import numpy as np
+
+from bayespv import validate
+from bayespv.assumptions import Assumptions, Reference, UnverifiedOdds
+from bayespv.bayes.conjugate import Draws, default_concentration, saturated_draws
+from bayespv.bayes.model import Model
+from bayespv.bayes.posterior import Posterior
+from bayespv.errors import UnsupportedError
+from bayespv.study import Study
+
+
+def require_verified(study: Study, method: str) -> None:
+    if not study.verified:
+        raise UnsupportedError(
+            f"Nobody was verified, so {method} has nothing to learn disease rates from. Fit a "
+            "latent class model instead: vacek or torrance-rynard, with informative priors."
+        )
+
+
+class Saturated(Model):
+    """A Dirichlet prior on the cells, for any number of tests and strata.
+
+    Parameters
+    ----------
+    study : Study
+    concentration : float, optional
+        The prior weight of each cell, in patients, shared among the strata. By default
+        ``min(1/2, 2 / patterns)``.
+    unverified_odds : float, sequence, mapping or Between
+        As in `maximum_likelihood`, or a prior.
+    reference : None
+        An imperfect reference is refused; use `Vacek` or `TorranceRynard`.
+    """
+
+    _method = "saturated"
+
+    def __init__(
+        self,
+        study: Study,
+        *,
+        concentration: float | None = None,
+        unverified_odds: UnverifiedOdds = 1.0,
+        reference: Reference | None = None,
+    ) -> None:
+        super().__init__(study, Assumptions.of(study, unverified_odds, reference))
+        self._assumptions.require_perfect_reference("saturated")
+        require_verified(study, "saturated")
+        if concentration is None:
+            concentration = default_concentration(len(study.patterns))
+        self.concentration = validate.positive(concentration, "concentration")
+
+    def fit(
+        self, *, draws: int | None = None, chains: int = 4, seed: int | None = None
+    ) -> Posterior:
+        """Draw exactly from the posterior.
+
+        Parameters
+        ----------
+        draws, chains : int
+            Draws in each chain, 2,000 by default. They are independent, and arranged in
+            chains only for ArviZ.
+        seed : int, optional
+            Picked and recorded if not given.
+        """
+        (draws, chains), seed = self._size(draws, chains), validate.seed(seed)
+        rng = np.random.default_rng(seed)
+        drawn = saturated_draws(
+            self.study.counts, draws * chains, rng, self._assumptions, self.concentration
+        )
+        return self._finish(
+            drawn, rng, seed, {"sampler": "exact", "draws": draws, "chains": chains}
+        )
+
+    def _settings(self) -> dict[str, Any]:
+        return {"concentration": self.concentration}
+
+    def _priors(self) -> dict[str, str]:
+        return {"cells": f"Dirichlet, {self.concentration:g} for each pattern and status"}
+
+    def _prior_draws(self, size: int, rng: np.random.Generator) -> Draws:
+        empty = np.zeros_like(self.study.counts)
+        return saturated_draws(empty, size, rng, self._assumptions, self.concentration)
