@@ -27,9 +27,10 @@ class Reference:
     ----------
     sensitivity, specificity : float or prior
         Its accuracy. The PyMC models also take a `Beta` or `Between` prior.
-    fraction : float, optional
-        Each covariance between test and reference, as a fraction of its upper bound.
-        By default EM uses one half, and the PyMC model a uniform prior.
+    fraction : float or pair of float, optional
+        Each covariance between test and reference, as a fraction of its upper bound; a pair
+        is for the diseased, then the healthy. By default EM uses one half, and the PyMC
+        model a uniform prior.
     covariances : pair of float, optional
         Known covariances among the diseased and the healthy, instead of `fraction`.
     bound : {"smaller", "published"}
@@ -39,7 +40,7 @@ class Reference:
 
     sensitivity: Any
     specificity: Any
-    fraction: float | None = None
+    fraction: float | tuple[float, float] | None = None
     covariances: tuple[float, float] | None = None
     bound: str = "smaller"
 
@@ -61,7 +62,13 @@ class Reference:
             )
         validate.choice(self.bound, BOUNDS, "bound")
         if self.fraction is not None:
-            validate.probability(self.fraction, "The reference's fraction", closed=True)
+            fractions = tuple(
+                validate.probability(each, "The reference's fraction", closed=True)
+                for each in validate.several(self.fraction)
+            )
+            if len(fractions) not in (1, 2):
+                raise InputError("Give one fraction, or two: for the diseased, then the healthy.")
+            object.__setattr__(self, "fraction", fractions if fractions[1:] else fractions[0])
         if self.covariances is not None:
             given = tuple(validate.several(self.covariances))
             if len(given) != 2 or not all(map(validate.is_number, given)):
@@ -76,7 +83,8 @@ class Reference:
 
     @property
     def _correlated(self) -> bool:
-        return bool(self.fraction) or any(self.covariances or ()) or self.bound != "smaller"
+        stated = [*validate.several(self.fraction), *(self.covariances or ())]
+        return any(stated) or self.bound != "smaller"
 
 
 @dataclass(frozen=True)

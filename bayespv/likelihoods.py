@@ -135,6 +135,11 @@ def shift_odds(risk: Any, odds: Any) -> Any:
     return odds * risk / (1 - risk + odds * risk)
 
 
+def overall_risk(risk: Any, verification: Any, odds: Any) -> Any:
+    """Return the disease rate among all, given the rate among the verified."""
+    return verification * risk + (1 - verification) * shift_odds(risk, odds)
+
+
 def verified_risk(risk: Any, verification: Any, odds: Any, xp: Any = np) -> Any:
     """Return the disease rate among the verified, given the rate among all.
 
@@ -147,3 +152,10 @@ def verified_risk(risk: Any, verification: Any, odds: Any, xp: Any = np) -> Any:
 def join_cells(patterns: Any, risk: Any, xp: Any = np) -> Any:
     """Return cells from each pattern's weight and disease rate."""
     return xp.stack([patterns * risk, patterns * (1 - risk)], axis=-2)
+
+
+def observed_table(patterns: Array, positive_rate: Array, verification: Array) -> Array:
+    """Return the probabilities of a study's counts, as (stratum, 3, pattern)."""
+    shares = [verification * positive_rate, verification * (1 - positive_rate), 1 - verification]
+    table = np.maximum(patterns[..., None, :] * np.stack(shares, axis=-2), 0)
+    return table / table.sum(axis=(-3, -2, -1), keepdims=True)

@@ -4,7 +4,7 @@ A new measure needs one entry in `MEASURES`. Its formula must not change when al
 counts are scaled together, and must accept complex numbers, which give its gradient.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -90,6 +90,17 @@ def accuracy_from_predictive_values(
     """Return the sensitivity and specificity that give these predictive values."""
     positive = (npv - (1 - prevalence)) / (ppv + npv - 1)
     return ppv * positive / prevalence, npv * (1 - positive) / (1 - prevalence)
+
+
+def figure_names(tests: Sequence[str], scale: str | None = None) -> list[str]:
+    """Name each test or, given a scale, each pair's contrast."""
+    if scale is None:
+        return list(tests)
+    return [contrast_name(tests[j], tests[k], scale) for j, k in pairs(len(tests))]
+
+
+def contrast_name(first: str, second: str, scale: str) -> str:
+    return f"{first} {'/' if scale == 'ratio' else '-'} {second}"
 
 
 @cache

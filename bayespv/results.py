@@ -13,9 +13,9 @@ from bayespv import display, validate
 from bayespv.assumptions import Assumptions
 from bayespv.errors import BayesPVWarning, InputError, UnsupportedError, announce
 from bayespv.identification import is_screen_positive
-from bayespv.inference import ADJUSTMENTS, Columns, Inference, adjust_p_values
-from bayespv.measures import MEASURES, PREDICTIVE_VALUES, SCALES, Figure
-from bayespv.patterns import pairs
+from bayespv.inference import ADJUSTMENTS, Columns, Inference, Statistic, adjust_p_values
+from bayespv.measures import MEASURES, PREDICTIVE_VALUES, SCALES, Figure, contrast_name
+from bayespv.patterns import Array, pairs
 from bayespv.study import Study
 
 Describe = Callable[[Figure, float], Columns]
@@ -113,6 +113,8 @@ class Result(display.Displayed):
         self._assumptions = assumptions
         self._withheld = dict(withheld or {})
         self._tests = tuple(tests) if len(study.tests) > 1 else ()
+        self._arrays: dict[str, Array] = {}  # random draws, which a saved file must hold
+        self._tested: dict[tuple[str, float | None], Statistic] = {}
         self._warn(warnings)
 
     def summary(
@@ -170,7 +172,10 @@ class Result(display.Displayed):
             raise UnsupportedError(self._withheld[name])
         name = self._tests[0] if name is None else name
         validate.choice(name, self._tests, f"global test of {self.method}")
-        value, df, p_value, denominator = plain(self._inference.test(name, self.prevalence))
+        key = name, self.prevalence
+        if key not in self._tested:
+            self._tested[key] = self._inference.test(*key)
+        value, df, p_value, denominator = plain(self._tested[key])
         if value is None or p_value is None:
             return GlobalTest(name, None, None, None)
         return GlobalTest(name, value, int(df), p_value, denominator)
@@ -405,7 +410,7 @@ def estimate_table(summary: pd.DataFrame) -> display.Table:
 
 
 def contrast_label(row: Any) -> str:
-    return f"{row.first} {'/' if row.scale == 'ratio' else '-'} {row.second}"
+    return contrast_name(row.first, row.second, row.scale)
 
 
 def contrast_table(contrasts: pd.DataFrame) -> display.Table:

@@ -65,7 +65,7 @@ def from_verified_risk(
     odds = assumptions.draw_odds(rng, risk.shape[:-2])
     verification = draw_verification(counts, len(risk), rng)
     unverified = likelihoods.shift_odds(risk, odds)
-    overall = verification * risk + (1 - verification) * unverified
+    overall = likelihoods.overall_risk(risk, verification, odds)
     extras = {} if isinstance(assumptions.odds, tuple) else {"unverified_odds": np.ravel(odds)}
     return Draws(patterns, overall, unverified, risk, verification, odds=odds, extras=extras)
 

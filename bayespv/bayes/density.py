@@ -1,7 +1,8 @@
 """A PyMC model's log-density at many points at once, without a compiler."""
 
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, reduce
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from bayespv.bayes.structure import Data, Structure
 from bayespv.patterns import Array
 
 Shapes = tuple[tuple[str, tuple[int, ...], str], ...]
+_lock = Lock()  # a PyTensor function keeps its working values in itself
 
 
 def shapes_of(data: Data) -> Shapes:
@@ -20,6 +22,20 @@ def shapes_of(data: Data) -> Shapes:
 def placeholder(shapes: Shapes) -> Data:
     """Return stand-in data, so that nothing cached depends on which study came first."""
     return {name: np.ones(shape, dtype) for name, shape, dtype in shapes}
+
+
+def _binary_arithmetic() -> Any:
+    """Split sums and products of many terms, which the interpreter runs element by element."""
+    import pytensor.tensor as pt
+    from pytensor.graph.rewriting.basic import node_rewriter
+
+    @node_rewriter([pt.add, pt.mul])
+    def split(graph: Any, node: Any) -> list[Any] | None:
+        if len(node.inputs) <= 2:
+            return None
+        return [reduce(node.op, node.inputs).astype(node.outputs[0].dtype)]
+
+    return split
 
 
 @cache
@@ -37,6 +53,7 @@ def _function(structure: Structure, shapes: Shapes, prior_only: bool) -> Callabl
         density = model.logp(vars=model.free_RVs if prior_only else None)
         # One impossible point must give NaN for itself, not an error for the whole batch.
         density = rewrite_graph(density, (), out2in(local_remove_check_parameter))
+        density = rewrite_graph(density, (), out2in(_binary_arithmetic()))
         inputs = {model[name]: model[name].type(name) for name, _, _ in shapes}
         for value in model.value_vars:
             inputs[value] = pytensor.tensor.tensor(value.name, shape=(None, *value.type.shape))
@@ -52,7 +69,7 @@ def log_density(
     structure: Structure, data: Data, values: Mapping[str, Array], *, prior_only: bool = False
 ) -> Array:
     """Evaluate the model at a batch of parameter values; -inf where it is undefined."""
-    function = _function(structure, shapes_of(data), prior_only)
-    with compat.hushed():
+    with _lock, compat.hushed():
+        function = _function(structure, shapes_of(data), prior_only)
         density = np.asarray(function(**data, **values))
     return np.where(np.isfinite(density), density, -np.inf)

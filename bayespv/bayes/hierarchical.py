@@ -14,7 +14,7 @@ from bayespv.bayes.conjugate import Draws
 from bayespv.bayes.independence import Chains, Values
 from bayespv.bayes.model import Model
 from bayespv.bayes.posterior import Posterior
-from bayespv.bayes.saturated import require_verified
+from bayespv.bayes.saturated import Saturated, require_verified
 from bayespv.bayes.structure import Data, Structure, count_data
 from bayespv.errors import UnsupportedError
 from bayespv.patterns import positives
@@ -104,7 +104,7 @@ class Hierarchical(Model):
         unverified_odds: UnverifiedOdds = 1.0,
         reference: Reference | None = None,
     ) -> None:
-        super().__init__(study, Assumptions.of(study, unverified_odds, reference))
+        super().__init__(study, Assumptions.of(study, unverified_odds, reference), spread=spread)
         self._assumptions.require_perfect_reference("hierarchical")
         require_verified(study, "hierarchical")
         self.spread = validate.positive(spread, "spread")
@@ -167,6 +167,11 @@ class Hierarchical(Model):
         values = {k: rng.normal(0, sd, (size, *shape)) for k, (sd, shape) in normals.items()}
         values |= {k: np.abs(rng.normal(0, scale, size)) for k, scale in self._scales().items()}
         return self._complete(0 * self.study.counts, values, rng)
+
+    def _alternatives(self) -> dict[str, Model]:
+        spreads = (self.spread / 2, self.spread * 2)
+        others: dict[str, Model] = {f"spread {s:g}": self._variant(spread=s) for s in spreads}
+        return others | {"saturated": Saturated(self.study, **self._assumptions.as_options())}
 
     def _settings(self) -> dict[str, Any]:
         return {"spread": self.spread}

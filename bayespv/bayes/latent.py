@@ -15,11 +15,12 @@ from bayespv.bayes.conjugate import Draws
 from bayespv.bayes.density import log_density
 from bayespv.bayes.goodness import least_deviance
 from bayespv.bayes.independence import Chains, Proposal, Values
-from bayespv.bayes.latent_priors import PER_TEST, UNIFORM, resolve_priors
+from bayespv.bayes.latent_priors import PER_TEST, UNIFORM, other_priors, resolve_priors
 from bayespv.bayes.latent_structure import CLASSES, LatentStructure
 from bayespv.bayes.model import Model
 from bayespv.bayes.posterior import Posterior
 from bayespv.bayes.replication import table_fit
+from bayespv.bayes.saturated import Saturated
 from bayespv.bayes.structure import Data, count_data
 from bayespv.errors import BayesPVWarning, InputError, UnsupportedError
 from bayespv.measures import Figure, to_tables
@@ -46,7 +47,8 @@ class _LatentModel(Model):
         unverified_odds: UnverifiedOdds = 1.0,
         reference: Reference | None = None,
     ) -> None:
-        super().__init__(study, Assumptions.of(study, unverified_odds, reference))
+        assumptions = Assumptions.of(study, unverified_odds, reference)
+        super().__init__(study, assumptions, dependence=dependence, priors=priors, latent=latent)
         reference = self._assumptions.reference
         against_reference = reference is not None and len(study.tests) == 1
         if len(study.tests) + against_reference != self._tests:
@@ -104,7 +106,7 @@ class _LatentModel(Model):
         if reference.fraction is not None and len(self.study.tests) == 1:
             if self.dependence != "positive":
                 raise InputError("A reference's fraction needs dependence='positive'; drop one.")
-            fixed |= dict.fromkeys(_FRACTIONS, np.array([float(reference.fraction)]))
+            fixed |= dict(zip(_FRACTIONS, np.full(2, reference.fraction)[:, None], strict=True))
         return fixed
 
     def _beta_shapes(self, fractions: list[str], reference: Reference | None) -> dict[str, Array]:
@@ -288,6 +290,22 @@ class _LatentModel(Model):
         if self._structure.odds == "prior":
             values["unverified_odds"] = np.ravel(self._assumptions.draw_odds(rng, (size,)))
         return self._with_extras(self._forward(values), values)
+
+    def _alternatives(self) -> dict[str, Model]:
+        others: dict[str, Model] = {
+            label: self._variant(priors=priors)
+            for label, priors in other_priors(self.priors, bool(self.study.verified)).items()
+        }
+        if _FRACTIONS[0] not in self._fixed:
+            for dependence in likelihoods.DEPENDENCE:
+                # A prior on a fraction means something else in another range.
+                priors = {k: v for k, v in self.priors.items() if k not in _FRACTIONS}
+                if dependence != self.dependence:
+                    model = self._variant(dependence=dependence, priors=priors)
+                    others[f"{dependence} dependence"] = model
+        if self.study.verified and self._assumptions.reference is None:
+            others["saturated"] = Saturated(self.study, **self._assumptions.as_options())
+        return others
 
     def _settings(self) -> dict[str, Any]:
         return {

@@ -32,3 +32,21 @@ def resolve_priors(
         else:
             priors[key] = as_beta(value, key)
     return priors
+
+
+def other_priors(priors: Mapping[str, Beta], verified: bool) -> dict[str, dict[str, Beta]]:
+    """Return other reasonable priors for a sensitivity analysis, by a short description."""
+    stated = {name: prior for name, prior in priors.items() if prior != UNIFORM}
+    if not stated:
+        accuracy = [name for name in priors if name.startswith(PER_TEST)]
+        return {
+            "Jeffreys priors": dict.fromkeys([*accuracy, "prevalence"], Beta(0.5, 0.5)),
+            "accuracy near 0.8": dict.fromkeys(accuracy, Beta(4, 1)),
+        }
+    others = {
+        f"priors {word} as strong": {
+            name: Beta(prior.alpha * factor, prior.beta * factor) for name, prior in stated.items()
+        }
+        for word, factor in (("half", 0.5), ("twice", 2))
+    }
+    return others | ({"uniform priors": {}} if verified else {})

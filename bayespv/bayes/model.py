@@ -1,7 +1,7 @@
 """What the Bayesian models share."""
 
 from abc import abstractmethod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -25,9 +25,25 @@ class Model(display.Displayed):
 
     _method: ClassVar[str]
 
-    def __init__(self, study: Study, assumptions: Assumptions) -> None:
+    def __init__(self, study: Study, assumptions: Assumptions, **options: Any) -> None:
         self.study = study
         self._assumptions = assumptions
+        self._options = options | assumptions.as_options()
+
+    @abstractmethod
+    def fit(
+        self, *, draws: int | None = None, chains: int = 4, seed: int | None = None
+    ) -> Posterior:
+        """Sample the posterior."""
+
+    def _variant(self, study: Study | None = None, **changes: Any) -> Self:
+        """Return this model for another study, or with some options changed."""
+        make: Any = type(self)
+        return make(study or self.study, **(self._options | changes))
+
+    @abstractmethod
+    def _alternatives(self) -> dict[str, "Model"]:
+        """Return other reasonable priors, by a short description."""
 
     @abstractmethod
     def _priors(self) -> dict[str, str]:
@@ -100,6 +116,7 @@ class Model(display.Displayed):
             settings={"priors": self._all_priors(), **self._settings(), **settings},
             seed=seed,
         )
+        fit._model = self
         fit._warn(posterior_warnings(fit) + self._own_warnings(fit))
         return fit._announced()
 

@@ -78,6 +78,7 @@ class Posterior(Result):
 
     _inference: Sample
     _verdict_column = "probability"
+    _model: Any = None  # a loaded fit has none
 
     def __init__(
         self,
@@ -173,13 +174,10 @@ class Posterior(Result):
         def describe(figure: Figure, level: float) -> Columns:
             columns = self._inference.describe(figure, level)
             draws = self._inference.values(figure)
-            size, draws = len(draws), draws.reshape(self._chains, -1, draws.shape[-1])
+            draws = draws.reshape(self._chains, -1, draws.shape[-1])
             if hdi:
                 ends = compat.hdi(figure.natural(draws), level) + 0 * columns["estimate"]
                 columns["lower"], columns["upper"] = ends
-            if figure.scale is not None:
-                tail = np.minimum(columns["prob_greater"], 1 - columns["prob_greater"])
-                columns["p_value"] = np.maximum(2 * tail, 1 / size)
             if figure not in self._known:
                 self._known[figure] = compat.diagnostics(draws)
             return columns | self._known[figure] | {"rests_on_prior": self._rests_on_prior(figure)}

@@ -5,18 +5,14 @@ import numpy as np
 from bayespv.bayes.groups import TABLE_GROUP, flat
 from bayespv.bayes.posterior import Posterior
 from bayespv.frequentist.score import pearson
+from bayespv.likelihoods import observed_table
 from bayespv.patterns import Array
 
 
 def table_probabilities(fit: Posterior) -> Array:
     """Return each draw's probabilities of the observed table, as (draw, stratum, 3, pattern)."""
-    patterns, positive, verified = (
-        flat(fit._groups[TABLE_GROUP], name, fit.study)
-        for name in ("pattern_share", "positive_rate", "verification")
-    )
-    shares = np.stack([verified * positive, verified * (1 - positive), 1 - verified], axis=-2)
-    table = np.maximum(patterns[..., None, :] * shares, 0)
-    return table / table.sum(axis=(1, 2, 3), keepdims=True)
+    names = ("pattern_share", "positive_rate", "verification")
+    return observed_table(*(flat(fit._groups[TABLE_GROUP], name, fit.study) for name in names))
 
 
 def replicate(fit: Posterior, rng: np.random.Generator) -> Array:

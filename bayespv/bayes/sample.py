@@ -46,7 +46,9 @@ class Sample(Inference):
         columns = {"estimate": estimate, "se": se}
         columns |= {"lower": figure.natural(lower), "upper": figure.natural(upper)}
         if figure.scale is not None:
-            columns["prob_greater"] = self._chance(values, values > 0)
+            greater = self._chance(values, values > 0)
+            tails = np.maximum(2 * np.minimum(greater, 1 - greater), 1 / len(values))
+            columns |= {"prob_greater": greater, "p_value": tails}
         return columns
 
     def interval_name(self, figure: Figure) -> str:

@@ -46,7 +46,9 @@ class Saturated(Model):
         unverified_odds: UnverifiedOdds = 1.0,
         reference: Reference | None = None,
     ) -> None:
-        super().__init__(study, Assumptions.of(study, unverified_odds, reference))
+        super().__init__(
+            study, Assumptions.of(study, unverified_odds, reference), concentration=concentration
+        )
         self._assumptions.require_perfect_reference("saturated")
         require_verified(study, "saturated")
         if concentration is None:
@@ -74,6 +76,10 @@ class Saturated(Model):
         return self._finish(
             drawn, rng, seed, {"sampler": "exact", "draws": draws, "chains": chains}
         )
+
+    def _alternatives(self) -> dict[str, Model]:
+        weights = (self.concentration / 4, self.concentration * 2)
+        return {f"concentration {w:g}": self._variant(concentration=w) for w in weights}
 
     def _settings(self) -> dict[str, Any]:
         return {"concentration": self.concentration}

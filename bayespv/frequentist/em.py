@@ -33,7 +33,7 @@ def reference_covariances(rates: Array, reference: Reference) -> Array:
         bound = np.stack([patterns[1][..., 0], patterns[2][..., 1]], axis=-1)
     else:
         bound = likelihoods.covariance_range(rates, own)[1]
-    return bound * (0.5 if reference.fraction is None else reference.fraction)
+    return bound * np.asarray(0.5 if reference.fraction is None else reference.fraction)
 
 
 def joint_with_reference(rates: Array, covariances: Array, reference: Reference) -> Array:

@@ -137,7 +137,7 @@ def from_replicates(study: Study, drawn: Array, assumptions: Assumptions, seed: 
             "define it, if most do (see the column 'undefined'), and its error may be too small."
         )
         warnings.append(BayesPVWarning("undefined-replicates", message))
-    return Result(
+    result = Result(
         "bootstrap",
         f"Bootstrap ({len(drawn):,} replicates)",
         study,
@@ -148,3 +148,5 @@ def from_replicates(study: Study, drawn: Array, assumptions: Assumptions, seed: 
         settings={"replicates": len(drawn)},
         seed=seed,
     )
+    result._arrays["replicates"] = drawn
+    return result

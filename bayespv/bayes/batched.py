@@ -1,0 +1,62 @@
+"""Posteriors of many studies at once, under the default priors, for simulation."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from bayespv import likelihoods
+from bayespv.assumptions import Assumptions
+from bayespv.bayes import conjugate
+from bayespv.bayes.posterior import Posterior
+from bayespv.bayes.sample import Sample
+from bayespv.errors import InputError, hold_warnings
+from bayespv.identification import Identification, is_screen_positive
+from bayespv.measures import to_tables
+from bayespv.patterns import Array, count_tests
+from bayespv.study import Study
+
+_PROPOSALS_PER_DRAW = 2
+
+
+def withholding(counts: Array) -> Identification:
+    """Withhold what a single fit would: all that a screen-positive study leaves unidentified."""
+    nobody = counts[..., :2, :].sum(axis=(-3, -2, -1)) == 0
+    silent = is_screen_positive(counts) | nobody
+    return Identification(np.where(silent[..., None, None, None], counts, 1))
+
+
+def saturated(counts: Array, draws: int, rng: np.random.Generator, given: Assumptions) -> Sample:
+    drawn = conjugate.saturated_draws(counts, draws, rng, given)
+    return Sample(to_tables(drawn.cells()), withholding(counts))
+
+
+@np.errstate(all="ignore")
+def free_vacek(counts: Array, draws: int, rng: np.random.Generator, given: Assumptions) -> Sample:
+    """Resample saturated draws by their weight under uniform priors on Vacek's parameters."""
+    drawn = conjugate.saturated_draws(counts, _PROPOSALS_PER_DRAW * draws, rng, given)
+    cells = drawn.cells()
+    log_weights = -likelihoods.vacek_parameters(cells)[1] - conjugate.saturated_log_prior(drawn)
+    log_weights = np.where(np.isfinite(log_weights), log_weights, -1e300)
+    ladder = np.cumsum(special.softmax(log_weights, axis=0), axis=0)
+    rungs = (np.arange(draws) + rng.random()) / draws
+    chosen = [np.searchsorted(column, rungs * column[-1]) for column in ladder.T]
+    kept = cells[np.transpose(chosen), np.arange(len(counts))]
+    return Sample(to_tables(kept), withholding(counts))
+
+
+def one_by_one(
+    counts: Array, draws: int, rng: np.random.Generator, fit: Callable[..., Posterior]
+) -> Sample:
+    """Fit each study in turn; `fit` takes a study, draws, chains and a seed."""
+    size, tests = draws // 2, count_tests(counts)
+    tables = np.full((2 * size, len(counts), 4, tests), np.nan)
+    for i, each in enumerate(counts):
+        study, seed = Study.from_counts(*np.moveaxis(each, 1, 0)), int(rng.integers(2**31))
+        try:
+            with hold_warnings():
+                tables[:, i] = fit(study, draws=size, chains=2, seed=seed)._inference.tables
+        except InputError:
+            if study.verified:
+                raise
+    return Sample(tables, withholding(counts))
