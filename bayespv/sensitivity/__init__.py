@@ -1,0 +1,1 @@
+"""How an answer moves with what the data cannot show."""
