@@ -1,0 +1,145 @@
+"""What `compare` returns."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from bayespv import display
+from bayespv.analysis import Analysis
+from bayespv.comparison import tables
+from bayespv.comparison.conclusion import conclusion
+from bayespv.comparison.findings import Findings
+from bayespv.errors import BayesPVWarning, UnsupportedError, hold_warnings
+from bayespv.frequentist.likelihood import maximum_likelihood
+from bayespv.results import GlobalTest, Result, plain
+from bayespv.study import Study
+from bayespv.version import versions
+
+
+class Comparison(display.Displayed):
+    """Several methods' results for one study, and the conclusion that they support.
+
+    Attributes
+    ----------
+    study : Study
+    results : dict of str to Result
+        By method name.
+    analyses : dict
+        The follow-up analyses that were asked for, by name.
+    lead : str
+        The method whose intervals the conclusion quotes.
+    level, adjust, margin, seed
+        As given to `compare`.
+    warnings : tuple of BayesPVWarning
+        Those of every result and analysis, each once.
+    """
+
+    def __init__(
+        self,
+        results: Mapping[str, Result],
+        analyses: Mapping[str, Analysis],
+        *,
+        level: float,
+        adjust: str,
+        margin: float | None,
+        seed: int | None,
+        made_with: Mapping[str, str] | None = None,
+    ) -> None:
+        self.results, self.analyses = dict(results), dict(analyses)
+        self.level, self.adjust, self.margin, self.seed = level, adjust, margin, seed
+        self._findings = Findings(self.results, level, adjust, margin)
+        self._versions = dict(made_with or versions())
+        self.study: Study = self._findings.study
+        self.lead = self._findings.lead.method
+
+    @property
+    def warnings(self) -> tuple[BayesPVWarning, ...]:
+        parts: list[Any] = [*self.results.values(), *self.analyses.values()]
+        return tuple(dict.fromkeys(warning for part in parts for warning in part.warnings))
+
+    @property
+    def conclusion(self) -> str:
+        """The conclusion in plain words."""
+        return "\n\n".join(conclusion(self._findings))
+
+    def global_test(self) -> GlobalTest:
+        """Return the global test on which the conclusion rests."""
+        self._findings.lead._require_pairs()
+        return self._findings.headline[1]
+
+    def global_tests(self) -> pd.DataFrame:
+        """Return every global test of every method."""
+        return self._stack(lambda result: result.global_tests())
+
+    def summary(self) -> pd.DataFrame:
+        """Return every method's `Result.summary`, with the column ``method``."""
+        return self._stack(lambda result: result.summary(self.level))
+
+    def contrasts(self, scale: str = "difference") -> pd.DataFrame:
+        """Return every method's `Result.contrasts`, with the column ``method``."""
+        return self._stack(lambda result: result.contrasts(scale, self.level, adjust=self.adjust))
+
+    def verified_only(self) -> Result:
+        """Return the biased analysis that drops the unverified patients."""
+        if not self.study.verified:
+            raise UnsupportedError("Nobody was verified, so there are no verified-only figures.")
+        diseased, healthy, _ = self.study.counts.sum(axis=0)
+        with hold_warnings():
+            result = maximum_likelihood(
+                Study.from_counts(diseased, healthy, tests=self.study.tests)
+            )
+        result._title = "Verified patients only (biased)"
+        prevalence = self._findings.lead.prevalence
+        return result if prevalence is None else result.at_prevalence(prevalence)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the comparison as plain values: the command's JSON."""
+        found, headline = self._findings, None
+        if found.compared:
+            headline = {"method": found.headline[0], **asdict(found.headline[1])}
+        results = {
+            name: result.to_dict(self.level, adjust=self.adjust, margin=self.margin)
+            for name, result in self.results.items()
+        }
+        return plain(
+            {
+                "study": self.study.to_dict(),
+                "seed": self.seed,
+                "level": self.level,
+                "adjust": self.adjust,
+                "prevalence": found.lead.prevalence,
+                "assumptions": found.assumptions.to_dict(),
+                "verified_only": self._biased(),
+                "results": results,
+                "analyses": {name: each.to_dict() for name, each in self.analyses.items()},
+                "conclusion": {"text": self.conclusion, "lead": self.lead, "global_test": headline},
+                "versions": self._versions,
+            }
+        )
+
+    def _stack(self, table: Callable[[Result], pd.DataFrame]) -> pd.DataFrame:
+        parts = {name: table(result) for name, result in self.results.items()}
+        return pd.concat(parts, names=["method"]).reset_index(level=0).reset_index(drop=True)
+
+    def _biased(self) -> pd.DataFrame | None:
+        partial = 0 < self.study.verified < self.study.patients
+        return self.verified_only().summary(self.level) if partial else None
+
+    def _tables(self) -> list[display.Block]:
+        found = self._findings
+        blocks = tables.estimates(found, self._biased()) + tables.side_by_side(found)
+        return blocks + (tables.pairs(found) if found.compared else [])
+
+    def _body(self) -> list[display.Block]:
+        """Return all but the warnings, which the command sends to standard error."""
+        blocks = self.study._blocks() + self._tables()
+        for analysis in self.analyses.values():
+            blocks += analysis._body()
+        blocks += [display.Heading("Conclusion"), *conclusion(self._findings)]
+        codes = ", ".join(dict.fromkeys(warning.code for warning in self.warnings))
+        return [*blocks, f"Seed {self.seed}." + f" Read the warnings too: {codes}." * bool(codes)]
+
+    def _blocks(self) -> list[display.Block]:
+        return self._body() + display.warning_blocks(self.warnings)

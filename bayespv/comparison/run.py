@@ -1,0 +1,179 @@
+"""`compare`: choose the methods, run them, and follow up."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from bayespv import validate
+from bayespv.analysis import Analysis
+from bayespv.assumptions import Assumptions, Reference, UnverifiedOdds
+from bayespv.bayes.checks import predictive_check
+from bayespv.bayes.posterior import Posterior
+from bayespv.comparison.record import Comparison
+from bayespv.defaults import default_model, fit_default
+from bayespv.errors import UnsupportedError, announce, hold_warnings, listing
+from bayespv.inference import ADJUSTMENTS
+from bayespv.methods import METHODS
+from bayespv.results import Result
+from bayespv.sensitivity.covariances import reference_sweep
+from bayespv.sensitivity.prior import prior_sensitivity
+from bayespv.sensitivity.tipping import tipping_point
+from bayespv.study import Study
+
+ANALYSES = ("predictive-check", "tipping-point", "prior-sensitivity", "reference-sweep")
+_COMMON = ("unverified_odds", "reference", "seed", "progress")
+
+
+def method_options() -> list[str]:
+    """Return the options that belong to one method or another."""
+    names = dict.fromkeys(name for method in METHODS.values() for name in method.options)
+    return [name for name in names if name not in _COMMON]
+
+
+def compare(
+    study: Study,
+    methods: Sequence[str] | None = None,
+    *,
+    unverified_odds: UnverifiedOdds = 1.0,
+    reference: Reference | None = None,
+    prevalence: float | None = None,
+    margin: float | None = None,
+    analyses: Sequence[str] | None = None,
+    level: float = 0.95,
+    adjust: str = "holm",
+    seed: int | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> Comparison:
+    """Run the usual analysis: a posterior beside the frequentist methods, and a conclusion.
+
+    Parameters
+    ----------
+    study : Study
+    methods : sequence of str, optional
+        From ``vacek``, ``torrance-rynard``, ``saturated``, ``hierarchical``, ``ml``,
+        ``em-sem``, ``bootstrap``, ``mi`` and ``paired``. By default, the model that suits
+        the study and the frequentist methods that can honour the other arguments.
+    unverified_odds, reference
+        As in `Vacek`.
+    prevalence : float, optional
+        Give the predictive values for a population with this prevalence.
+    margin : float, optional
+        Also ask about non-inferiority and equivalence within this difference.
+    analyses : sequence of str, optional
+        From ``predictive-check``, ``tipping-point``, ``prior-sensitivity`` and
+        ``reference-sweep``. The last is added for one test with an imperfect reference.
+    level, adjust
+        As in `Result.contrasts`.
+    seed : int, optional
+        Picked and recorded if not given. Each method gets it as it is.
+    progress : bool, optional
+        By default, shown in a terminal or a notebook.
+    **options
+        Passed to the methods that take them, such as ``priors``, ``dependence``, ``draws``
+        or ``imputations``. One that no chosen method takes is refused.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> bpv.compare(bpv.datasets.dementia(), ["ml"]).global_test().name
+    'score'
+    """
+    assumptions = Assumptions.of(study, unverified_odds, reference)
+    level, seed = validate.probability(level, "level"), validate.seed(seed)
+    validate.choice(adjust, ADJUSTMENTS, "adjustment")
+    prevalence = None if prevalence is None else validate.probability(prevalence, "prevalence")
+    margin = None if margin is None else validate.probability(margin, "margin")
+    if margin is not None and len(study.tests) < 2:
+        raise UnsupportedError("A margin compares tests, and the study has one.")
+    asked = [validate.choice(name, ANALYSES, "analysis") for name in validate.several(analyses)]
+    named = [validate.choice(name, METHODS, "method") for name in validate.several(methods)]
+    chosen = named or [
+        default_model(study, assumptions, options),
+        *_companions(study, assumptions, prevalence),
+    ]
+    _check_options(chosen, options, assumptions)
+    options |= assumptions.as_options() | {"seed": seed, "progress": progress}
+    with hold_warnings():
+        results: dict[str, Result] = {} if named else dict(fit_default(study, **options))
+        # Imputation comes last, since it may draw from a fit.
+        for name in sorted(chosen, key="mi".__eq__):
+            if name not in results:
+                own = _source(results, options) if name == "mi" else {}
+                results[name] = METHODS[name].run(study, **options | own)
+        order = [name for name in results if not named] or dict.fromkeys(named)
+        results = {
+            name: results[name] if prevalence is None else results[name].at_prevalence(prevalence)
+            for name in order
+        }
+        comparison = Comparison(results, {}, level=level, adjust=adjust, margin=margin, seed=seed)
+        if len(study.tests) == 1 and assumptions.reference and not assumptions.has_prior:
+            asked += ["reference-sweep"] * (assumptions.odds is None and prevalence is None)
+        comparison.analyses = {name: _follow_up(name, comparison) for name in dict.fromkeys(asked)}
+    announce(comparison.warnings)
+    return comparison
+
+
+def _companions(study: Study, assumptions: Assumptions, prevalence: float | None) -> list[str]:
+    """Return the frequentist methods that can honour the assumptions."""
+    if not study.verified:
+        return []
+    if assumptions.reference is not None:
+        return [] if assumptions.has_prior or assumptions.odds else ["ml", "em-sem"]
+    if assumptions.has_prior:
+        return ["mi"]
+    if study.verified < study.patients:
+        return ["ml", "em-sem", "mi"]
+    plain = len(study.tests) > 1 and prevalence is None and assumptions.standard
+    return ["ml", *["paired"] * plain]
+
+
+def _check_options(chosen: list[str], options: dict[str, Any], assumptions: Assumptions) -> None:
+    for option in options:
+        validate.choice(option, method_options(), "option")
+        if not any(option in METHODS[name].options for name in chosen):
+            takers = [name for name, method in METHODS.items() if option in method.options]
+            raise UnsupportedError(
+                f"The option {option} is for {listing(takers)}, and this analysis runs "
+                f"{listing(chosen)}. Drop the option, or name a method that takes it."
+            )
+    given = {"unverified_odds": assumptions.odds, "reference": assumptions.reference}
+    for name in chosen:
+        for option, value in given.items():
+            if value is not None and option not in METHODS[name].options:
+                raise UnsupportedError(f"{name} cannot honour {option}. Use ml or a posterior.")
+
+
+def _source(results: dict[str, Result], options: dict[str, Any]) -> dict[str, Any]:
+    """Impute from a fit where the saturated posterior cannot serve, or the user names one."""
+    source = options.get("source")
+    if source is None:
+        able = ["vacek", "torrance-rynard"] if options["reference"] else ["hierarchical"]
+        source = next((name for name in able if name in results), None)
+    fit = results.get(source) if isinstance(source, str) else None
+    return {"source": fit} if isinstance(fit, Posterior) and source != "saturated" else {}
+
+
+def _follow_up(name: str, comparison: Comparison) -> Analysis:
+    study, lead = comparison.study, comparison.results[comparison.lead]
+    reference = lead._assumptions.reference
+    common: dict[str, Any] = {"level": comparison.level, "prevalence": lead.prevalence}
+    if name == "reference-sweep":
+        if reference is None or lead._assumptions.odds or lead.prevalence:
+            raise UnsupportedError(
+                "reference-sweep needs an imperfect reference, and takes neither unverified_odds "
+                "nor another prevalence."
+            )
+        return reference_sweep(study, reference)
+    if name == "tipping-point":
+        if reference is not None:
+            raise UnsupportedError("tipping-point cannot allow for an imperfect reference.")
+        method = "saturated" if isinstance(lead, Posterior) else "ml"
+        return tipping_point(
+            study, method=method, adjust=comparison.adjust, seed=comparison.seed, **common
+        )
+    fits = [result for result in comparison.results.values() if isinstance(result, Posterior)]
+    if not fits:
+        raise UnsupportedError(f"{name} needs a posterior. Add a method such as vacek.")
+    if name == "predictive-check":
+        return predictive_check(fits[0])
+    return prior_sensitivity(fits[0]._model, seed=comparison.seed, **common)
