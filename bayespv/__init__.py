@@ -10,3 +10,9 @@ from bayespv.bayes.latent import Vacek, TorranceRynard
 from bayespv.bayes.saturated import Saturated
 from bayespv.bayes.hierarchical import Hierarchical
 from bayespv.priors import Beta, Between
+from bayespv.comparison.run import compare
+from bayespv.simulation.scenario import Scenario
+from bayespv.simulation.experiment import simulate
+from bayespv.simulation.planning import plan
+from bayespv.simulation.allocation import best_verification
+from bayespv.simulation.calibration import calibrate

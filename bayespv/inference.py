@@ -41,6 +41,12 @@ class Inference(ABC):
     def doubt_above(self, figure: Figure, bound: float) -> Array:
         """Return the one-sided p-value for exceeding `bound`, on the working scale."""
 
+    def doubt_no_worse(self, figure: Figure, bound: float) -> Array:
+        """Return the one-sided p-value for the first test being worse by less than `bound`."""
+        if figure.measure.higher_is_better:
+            return self.doubt_above(figure, -bound)
+        return 1 - self.doubt_above(figure, bound)
+
     def doubt_within(self, figure: Figure, bound: float) -> Array:
         """Return the p-value of two one-sided tests for lying within `bound` of zero."""
         return np.maximum(self.doubt_above(figure, -bound), 1 - self.doubt_above(figure, bound))

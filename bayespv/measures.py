@@ -4,6 +4,7 @@ A new measure needs one entry in `MEASURES`. Its formula must not change when al
 counts are scaled together, and must accept complex numbers, which give its gradient.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -101,6 +102,11 @@ def figure_names(tests: Sequence[str], scale: str | None = None) -> list[str]:
 
 def contrast_name(first: str, second: str, scale: str) -> str:
     return f"{first} {'/' if scale == 'ratio' else '-'} {second}"
+
+
+def margin_bound(margin: float, scale: str) -> float:
+    """Return a margin as a distance from zero on a contrast's working scale."""
+    return -math.log(margin) if scale == "ratio" else margin
 
 
 @cache

@@ -37,6 +37,7 @@ class Batch:
     rng: np.random.Generator
     draws: int
     imputations: int
+    variant: str | None = None
 
 
 @dataclass(frozen=True)
@@ -224,7 +225,7 @@ METHODS: dict[str, Method] = {
     "paired": Method(
         "Paired",
         paired,
-        lambda batch: Paired(batch.counts.sum(axis=-3)[..., :2, :].astype(float)),
+        lambda batch: Paired(batch.counts.sum(axis=-3)[..., :2, :].astype(float), batch.variant),
         global_test_names,
         "the paired-samples methods for fully verified studies",
         ("paired-samples",),

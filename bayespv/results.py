@@ -14,7 +14,14 @@ from bayespv.assumptions import Assumptions
 from bayespv.errors import BayesPVWarning, InputError, UnsupportedError, announce
 from bayespv.identification import is_screen_positive
 from bayespv.inference import ADJUSTMENTS, Columns, Inference, Statistic, adjust_p_values
-from bayespv.measures import MEASURES, PREDICTIVE_VALUES, SCALES, Figure, contrast_name
+from bayespv.measures import (
+    MEASURES,
+    PREDICTIVE_VALUES,
+    SCALES,
+    Figure,
+    contrast_name,
+    margin_bound,
+)
 from bayespv.patterns import Array, pairs
 from bayespv.study import Study
 
@@ -210,13 +217,7 @@ class Result(display.Displayed):
             With a one-sided ``p_value`` or, for a posterior, the ``probability``.
             Neither is adjusted for multiple comparisons.
         """
-
-        def doubt(figure: Figure, bound: float) -> Any:
-            if figure.measure.higher_is_better:
-                return self._inference.doubt_above(figure, -bound)
-            return 1 - self._inference.doubt_above(figure, bound)
-
-        return self._margin_table(margin, scale, level, measures, doubt)
+        return self._margin_table(margin, scale, level, measures, self._inference.doubt_no_worse)
 
     def equivalence(
         self,
@@ -368,7 +369,7 @@ class Result(display.Displayed):
         self._require_pairs()
         figures = self._figures(measures, validate.choice(scale, SCALES, "scale"))
         margin, level = validate.probability(margin, "margin"), validate.probability(level, "level")
-        bound = -math.log(margin) if scale == "ratio" else margin
+        bound = margin_bound(margin, scale)
 
         def columns(figure: Figure) -> Columns:
             described = self._inference.describe(figure, level)

@@ -279,7 +279,7 @@ class Study(display.Displayed):
             f"{self.patients:,} patients, of whom {self.verified:,} "
             f"({display.percent(self.verified / self.patients, 0)}) were verified."
             + (left_out if self.excluded else "")
-            + f" Patterns give the results of: {', '.join(self.tests)}.",
+            + f" Patterns give the results in this order: {', '.join(self.tests)}.",
             display.Table(columns, rows, labels),
             *after,
         ]

@@ -1,0 +1,1 @@
+"""Studies drawn from a known truth: experiments, planning and calibration."""

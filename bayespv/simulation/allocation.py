@@ -1,0 +1,140 @@
+"""Whom to verify, when the number of gold-standard tests is fixed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayespv import display, validate
+from bayespv.analysis import Analysis
+from bayespv.errors import InputError, UnsupportedError
+from bayespv.frequentist.delta import Delta
+from bayespv.measures import MEASURES, PREDICTIVE_VALUES, Figure, figure_names, to_tables
+from bayespv.patterns import Array, share
+from bayespv.simulation.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Allocation(Analysis):
+    """The best use of a fixed number of verifications.
+
+    Attributes
+    ----------
+    table : DataFrame
+        Each pattern's expected ``patients``, its chance of ``verification``, and the number
+        ``verified`` that follows.
+    errors : DataFrame
+        Each figure's standard error under the ``best`` chances, and under ``equal`` ones.
+    warnings : tuple of BayesPVWarning
+    """
+
+    table: pd.DataFrame
+    errors: pd.DataFrame
+
+    def _body(self) -> list[display.Block]:
+        chances = [
+            [
+                row.pattern,
+                f"{row.patients:,.0f}",
+                display.percent(row.verification, 0),
+                f"{row.verified:,.0f}",
+            ]
+            for row in self.table.itertuples()
+        ]
+        errors = [
+            [MEASURES[name].label, figure, *(display.number(each, 4) for each in values)]
+            for name, figure, *values in self.errors.itertuples(index=False)
+        ]
+        return [
+            display.Heading("Whom to verify"),
+            display.Table(["Pattern", "Patients", "Verify", "Verified"], chances),
+            display.Table(["Measure", "Figure", "SE", "SE if all verified alike"], errors, 2),
+            "Choose at random within each pattern, so that missing at random holds by design.",
+        ]
+
+
+def _neyman(spread: Array, weights: Array, budget: float, least: float) -> Array:
+    """Return chances in proportion to `spread`, between `least` and 1, that spend the budget."""
+    # The floor lets patterns that do not matter take what the others cannot use.
+    spread, low, high = np.maximum(spread / spread.max(), 1e-9), -25.0, 25.0
+    for _ in range(80):
+        middle = (low + high) / 2
+        chances = np.clip(np.exp(middle) * spread, least, 1)
+        low, high = (middle, high) if (chances * weights).sum() < budget else (low, middle)
+    return chances
+
+
+def best_verification(
+    scenario: Scenario,
+    patients: int,
+    verifications: int,
+    *,
+    measures: Sequence[str] = PREDICTIVE_VALUES,
+    least: float = 0.02,
+) -> Allocation:
+    """Find the chances of verification that make the comparisons most precise.
+
+    They minimise the summed large-sample variances of the differences between the tests or,
+    for one test, of its measures.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        Its population; its own way of verifying is what this replaces.
+    patients, verifications : int
+        The size of the study, and how many can have the reference standard.
+    measures : sequence of str
+    least : float
+        The smallest chance in any pattern, which keeps every measure identified.
+    """
+    if not isinstance(scenario, Scenario):
+        raise InputError("best_verification takes a Scenario.")
+    if not scenario._assumptions.standard:
+        raise UnsupportedError(
+            "best_verification designs verification at random by a perfect reference. Drop the "
+            "scenario's unverified_odds and reference."
+        )
+    patients, least = validate.whole(patients, "patients"), validate.probability(least, "least")
+    budget = validate.whole(verifications, "verifications") / patients
+    if not least <= budget <= 1:
+        raise InputError(
+            f"With {patients:,} patients and least={least:g}, verifications must lie between "
+            f"{np.ceil(least * patients):,.0f} and {patients:,}."
+        )
+    scale = "difference" if len(scenario.tests) > 1 else None
+    known = [name for name, measure in MEASURES.items() if measure.per_test]
+    figures = [
+        Figure(validate.choice(m, known, "measure"), scale) for m in validate.several(measures)
+    ]
+    if not figures:
+        raise InputError("Name at least one measure.")
+    weights = scenario.cells.sum(axis=1)
+    risk, size = share(scenario.cells[:, 0], weights), weights.shape[1]
+    # How each figure moves when a patient of each pattern turns out diseased, not healthy.
+    switched = to_tables(np.eye(size)[:, None, :] * [[1], [-1]]).reshape(size, -1)
+    tables = to_tables(scenario.cells.sum(axis=0))
+    leverage = sum(((switched @ each.gradient(tables).T) ** 2).sum(axis=1) for each in figures)
+    chances = _neyman(np.sqrt(risk * (1 - risk) * leverage) + 1e-300, weights, budget, least)
+    limits = [
+        Delta.from_counts(patients * scenario.with_verification(c)._table)
+        for c in (chances, budget)
+    ]
+    errors = [
+        (figure.name, *row)
+        for figure in figures
+        for row in zip(
+            figure_names(scenario.tests, scale),
+            *(each.estimate(figure)[1] for each in limits),
+            strict=True,
+        )
+    ]
+    table = {
+        "pattern": scenario._layout._name_groups(np.ones_like(weights)),
+        "patients": patients * weights.ravel(),
+        "verification": chances.ravel(),
+        "verified": patients * (weights * chances).ravel(),
+    }
+    return Allocation(
+        pd.DataFrame(table), pd.DataFrame(errors, columns=["measure", "figure", "best", "equal"])
+    )

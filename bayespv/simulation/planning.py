@@ -1,0 +1,278 @@
+"""Power and sample size: by formula, then checked by simulation."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayespv import display, validate
+from bayespv.analysis import Analysis
+from bayespv.errors import BayesPVWarning, InputError, UnsupportedError
+from bayespv.inference import critical_value, mahalanobis
+from bayespv.measures import (
+    MEASURES,
+    PREDICTIVE_VALUES,
+    SCALES,
+    Figure,
+    GlobalContrast,
+    margin_bound,
+)
+from bayespv.methods import METHODS, Batch
+from bayespv.patterns import Array
+from bayespv.simulation.experiment import simulate
+from bayespv.simulation.scenario import Scenario
+
+TARGETS = (*PREDICTIVE_VALUES, "sensitivity", "specificity", "global")
+_LARGE = 1e6  # patients; the variance of one is scaled from a study of this size
+_MOST_PATIENTS = 10**9
+_ROUNDS = 8
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(Analysis):
+    """The size and the power of a study.
+
+    Attributes
+    ----------
+    aim : str
+        What the study is to show.
+    patients : int
+    verified : float
+        How many of them will need the reference standard, on average.
+    target_power : float or None
+    formula_patients : int or None
+        The size by formula; `patients` is larger if that fell short in simulation.
+    formula_power, simulated_power, simulated_mcse : float
+        At `patients`.
+    method : str
+        The analysis that was simulated.
+    curve : DataFrame
+        The formula's ``power`` against ``patients``.
+    studies, level, seed
+    warnings : tuple of BayesPVWarning
+    """
+
+    aim: str
+    patients: int
+    verified: float
+    target_power: float | None
+    formula_patients: int | None
+    formula_power: float
+    simulated_power: float
+    simulated_mcse: float
+    method: str
+    curve: pd.DataFrame
+    studies: int
+    level: float
+    seed: int
+
+    def _body(self) -> list[display.Block]:
+        error = f"{100 * self.simulated_mcse:.1f}"
+        rows = [
+            ["Patients", f"{self.patients:,}"],
+            ["Of whom verified, on average", f"{self.verified:,.0f}"],
+            ["Power by formula", display.percent(self.formula_power)],
+            [f"Power in {self.studies:,} simulated studies", display.percent(self.simulated_power)],
+            ["Its Monte Carlo error, in points", error],
+        ]
+        text = f"The aim is to show that {self.aim}."
+        if self.formula_patients is not None:
+            text += (
+                f" For {display.percent(self.target_power, 0)} power the formula gives "
+                f"{self.formula_patients:,} patients"
+                f"{', which fell short in simulation' * (self.formula_patients < self.patients)}."
+            )
+        closing = f"The simulation used the method {self.method}, with seed {self.seed}."
+        return [
+            display.Heading("Study plan"),
+            text,
+            display.Table(["Figure", "Value"], rows),
+            closing,
+        ]
+
+
+@dataclass(frozen=True)
+class _Formula:
+    """Large-sample power, from one patient's share of the noncentrality."""
+
+    effect: float
+    df: int | None  # None for a one-sided test
+    level: float
+
+    def power(self, patients: Any) -> Array:
+        if self.df is None:
+            return special.ndtr(np.sqrt(self.effect * patients) - critical_value(self.level))
+        cut = special.chdtri(self.df, 1 - self.level)
+        return 1 - special.chndtr(cut, self.df, self.effect * patients)
+
+    def patients(self, power: float) -> float:
+        if self.df is None:
+            return float(critical_value(self.level) + special.ndtri(power)) ** 2 / self.effect
+        cut = special.chdtri(self.df, 1 - self.level)
+        return float(special.chndtrinc(cut, self.df, 1 - power)) / self.effect
+
+
+def _formula(scenario: Scenario, measure: str, scale: str, bound: float, level: float) -> _Formula:
+    counts = _LARGE * scenario._table[None]
+    limit: Any = METHODS["ml"].batch(
+        Batch(counts, scenario._assumptions, np.random.default_rng(0), 0, 0)
+    )
+    if measure == "global":
+        value, covariance = limit.joint_moments(GlobalContrast())
+        gap, effect, df = np.abs(value).max(), mahalanobis(value, covariance)[0], value.shape[-1]
+    else:
+        value, se = (each[0, 0] for each in limit.estimate(Figure(measure, scale)))
+        gap, effect, df = value + bound, ((value + bound) / se) ** 2, None
+    if np.isnan(effect):
+        raise InputError(
+            "No study of this scenario could estimate that comparison: some pattern is never "
+            "verified, or the tests always agree. Verify some patients in every pattern."
+        )
+    if gap < 1e-9:
+        raise InputError(
+            "What the study is to show is not true in this scenario, so no size gives it power. "
+            "Name the better test first, state a difference, or give a wider margin."
+        )
+    return _Formula(float(effect) / _LARGE, df, level)
+
+
+def _aim(scenario: Scenario, measure: str, scale: str, margin: float | None, level: float) -> str:
+    if measure == "global":
+        return (
+            f"the predictive values differ, by the global test at {display.level_text(1 - level)}"
+        )
+    first, second = scenario.tests[:2]
+    claim = f"is higher than that of {second}"
+    if margin is not None and scale == "ratio":
+        claim = f"is over {margin:g} times that of {second}"
+    elif margin is not None:
+        claim = f"is less than {100 * margin:g} points below that of {second}"
+    return (
+        f"the {MEASURES[measure].label} of {first} {claim}, by one unadjusted, one-sided test at "
+        f"{display.level_text((1 - level) / 2)}"
+    )
+
+
+def _method(scenario: Scenario, measure: str) -> str:
+    """Return the analysis to simulate: the usual one, or its quick stand-in."""
+    if scenario._assumptions.reference is not None:
+        return "ml"
+    if scenario.mechanism == "complete" and measure != "global":
+        return "paired"
+    quick = len(scenario.strata) == 1 and (
+        len(scenario.tests) == 2 or (measure == "global" and scenario._assumptions.standard)
+    )
+    return "default" if quick else "saturated"
+
+
+def plan(
+    scenario: Scenario,
+    *,
+    power: float | None = None,
+    patients: int | None = None,
+    measure: str = "ppv",
+    scale: str = "difference",
+    margin: float | None = None,
+    level: float = 0.95,
+    studies: int = 4000,
+    seed: int | None = None,
+    progress: bool | None = None,
+) -> Plan:
+    """Find the sample size for a power, or the power of a sample size.
+
+    With everyone verified the formula is that of Martín Andrés and Femia Marzo; otherwise it
+    uses the large-sample variance. A size that falls short in simulation is raised.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        Its first test is compared with its second. Its assumptions are taken as known.
+    power : float, optional
+        0.8 by default.
+    patients : int, optional
+        Instead of `power`.
+    measure : {"ppv", "npv", "sensitivity", "specificity", "global"}
+        Show that the first test is better in this measure, or that the predictive values differ.
+    scale, margin
+        With a margin, show non-inferiority instead, as in `Result.non_inferiority`.
+    level : float
+        The one-sided test is at ``(1 - level) / 2``, so 0.9 gives a one-sided 5%.
+    studies : int
+        In each simulated check.
+    seed, progress
+        As in `simulate`.
+    """
+    if not isinstance(scenario, Scenario) or len(scenario.tests) < 2:
+        raise InputError("Planning needs a Scenario with two or more tests.")
+    if power is not None and patients is not None:
+        raise InputError(
+            "Give power to find the patients, or patients to find the power, not both."
+        )
+    validate.choice(measure, TARGETS, "measure")
+    if measure == "global" and (margin is not None or scale != "difference"):
+        raise UnsupportedError("The global test takes no margin or scale. Name a measure.")
+    level, seed = validate.probability(level, "level"), validate.seed(seed)
+    validate.choice(scale, SCALES, "scale")
+    bound = 0 if margin is None else margin_bound(validate.probability(margin, "margin"), scale)
+    formula, method = _formula(scenario, measure, scale, bound, level), _method(scenario, measure)
+
+    def check(size: int) -> tuple[float, float]:
+        run = simulate(
+            scenario,
+            size,
+            [method],
+            studies=studies,
+            measures=[measure] * (measure != "global"),
+            scale=scale,
+            margin=margin,
+            informed=True,
+            level=level,
+            seed=seed,
+            progress=progress,
+        )
+        name = "rejection_overall" if measure == "global" else "shown"
+        run = run if measure == "global" else run.isel(figure=len(scenario.tests))
+        return float(run[name].fillna(0).item()), run[f"{name}_mcse"].item()
+
+    first = None
+    if patients is None:
+        power = validate.probability(0.8 if power is None else power, "power")
+        if power <= 1 - level:
+            raise InputError(f"The power must exceed {1 - level:.3g}, which chance alone gives.")
+        patients = first = math.ceil(formula.patients(power))
+    patients = validate.whole(patients, "patients")
+    if patients > _MOST_PATIENTS:
+        raise InputError(f"That takes {patients:,} patients. State a larger difference or margin.")
+    reached, error = check(patients)
+    for _ in range(_ROUNDS):
+        if power is None or reached >= power:
+            break
+        # Aim one Monte Carlo error high, so that the next round is likely to be the last.
+        aims = min(power + np.nan_to_num(error), (1 + power) / 2), max(reached, 2 * (1 - level))
+        factor = np.clip(formula.patients(aims[0]) / formula.patients(aims[1]), 1.02, 3)
+        patients = math.ceil(patients * factor)
+        reached, error = check(patients)
+    warnings = []
+    if power is not None and reached < power:
+        message = "Even this size fell short in simulation. Verify more of the rarest patterns."
+        warnings.append(BayesPVWarning("power-not-reached", message))
+    sizes = np.unique(np.ceil(np.linspace(0.05, 2, 40) * patients)).astype(int)
+    return Plan(
+        aim=_aim(scenario, measure, scale, margin, level),
+        patients=patients,
+        verified=float(patients * scenario._table[:, :2].sum()),
+        target_power=power,
+        formula_patients=first,
+        formula_power=float(formula.power(patients)),
+        simulated_power=reached,
+        simulated_mcse=error,
+        method=method,
+        curve=pd.DataFrame({"patients": sizes, "power": formula.power(sizes)}),
+        studies=studies,
+        level=level,
+        seed=seed,
+        warnings=tuple(warnings),
+    )._announced()

@@ -1,0 +1,122 @@
+"""A method with one of its tests, as an experiment names it: ``"ml:score"``."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayespv import validate
+from bayespv.assumptions import Assumptions
+from bayespv.defaults import fit_default, recommended_test
+from bayespv.errors import UnsupportedError, listing
+from bayespv.frequentist import pairwise
+from bayespv.frequentist.complete import Paired
+from bayespv.frequentist.delta import Delta
+from bayespv.inference import ADJUSTMENTS, Inference, adjust_p_values, z_test
+from bayespv.measures import PREDICTIVE_VALUES, Figure
+from bayespv.methods import METHODS, Batch, fit_each
+from bayespv.patterns import Array, count_tests
+from bayespv.simulation.scenario import Scenario
+
+DEFAULT, VERIFIED_ONLY = "default", "verified-only"
+_CLOSED_FORMS = ("score", "wilks", "score-exact")
+_POOLED_PAIRS = ("kosinski", "leisenring", "leisenring-mean")
+
+
+def _default_inference(batch: Batch) -> Inference:
+    tests = count_tests(batch.counts)
+    if tests <= 2 and batch.counts.shape[-3] == 1 and batch.assumptions.reference is None:
+        return METHODS["vacek" if tests == 2 else "saturated"].batch(batch)
+    return fit_each(lambda study, **options: [*fit_default(study, **options).values()][-1], batch)
+
+
+def _recommended_p_values(counts: Array) -> Array:
+    names, p_values = recommended_test(counts), np.empty(len(counts))
+    for name in np.unique(names).tolist():
+        part = counts[names == name]
+        complete = name in pairwise.VARIANTS
+        inference = Paired(part[:, 0, :2].astype(float)) if complete else Delta.from_counts(part)
+        p_values[names == name] = inference.test(name).p_value
+    return p_values
+
+
+@dataclass(frozen=True)
+class Procedure:
+    method: str
+    test: str | None
+
+    @classmethod
+    def parse(cls, text: Any) -> "Procedure":
+        method, _, test = str(text).partition(":")
+        return cls(
+            validate.choice(method, [*METHODS, DEFAULT, VERIFIED_ONLY], "method"), test or None
+        )
+
+    def _tests(self, tests: int) -> list[str]:
+        own = ["recommended"] if self.method == DEFAULT else ["wald"]
+        if self.method in METHODS:
+            own = list(METHODS[self.method].tests(tests))
+        return [*own, *ADJUSTMENTS, *_POOLED_PAIRS * (self.method == "mi")]
+
+    def check(self, scenario: Scenario, assumptions: Assumptions) -> None:
+        """Refuse, before any work, what the method would refuse in one study."""
+        tests = len(scenario.tests)
+        if self.test is not None:
+            validate.choice(self.test, self._tests(tests) * (tests > 1), f"test of {self.method}")
+        departures = assumptions.departures(scenario._layout)
+        if self.test in _CLOSED_FORMS and departures and self.method != "paired":
+            raise UnsupportedError(
+                f"The {self.test} test does not hold with {listing(departures)}."
+            )
+        if self.method == "paired" and (
+            scenario.mechanism != "complete" or tests < 2 or not assumptions.standard
+        ):
+            raise UnsupportedError(
+                "paired needs two or more tests, everyone verified and a perfect reference. Use ml."
+            )
+
+    @property
+    def drawn(self) -> str | None:
+        """The field of a batch that multiplies the method's memory."""
+        if self.method in METHODS:
+            return METHODS[self.method].drawn
+        return "draws" if self.method == DEFAULT else None
+
+    def infer(self, batch: Batch) -> Inference:
+        if self.method == DEFAULT:
+            return _default_inference(batch)
+        if self.method == VERIFIED_ONLY:
+            return Delta.from_complete(batch.counts[..., :2, :].sum(axis=-3))
+        return METHODS[self.method].batch(replace(batch, variant=self.variant))
+
+    @property
+    def variant(self) -> str | None:
+        """The paired method that also gives the intervals."""
+        return self.test if self.test in pairwise.VARIANTS else None
+
+    def needs_inference(self, scenario: Scenario, assumptions: Assumptions) -> bool:
+        """Whether the p-value needs more than the counts."""
+        recommended = self.method == DEFAULT and self.test in (None, "recommended")
+        return not recommended or bool(assumptions.departures(scenario._layout))
+
+    def p_values(self, counts: Array, inference: Any) -> Array:
+        """Test equal predictive values; an adjustment gives the smallest adjusted p-value."""
+        if inference is None:
+            return _recommended_p_values(counts)
+        test = self.test or self._tests(count_tests(counts))[0]
+        if test == "leisenring-mean":
+            # The EM-SEM paper's rule, which is not calibrated and so exists only here.
+            z = pairwise.leisenring(inference.pair_cells).mean(axis=0)
+            raw = z_test(z.reshape(len(counts), -1))["p_value"]
+        elif test in _POOLED_PAIRS:
+            raw = np.hstack(
+                [inference.individual_test(test, m)["p_value"] for m in PREDICTIVE_VALUES]
+            )
+        elif test in ADJUSTMENTS:
+            figures = [Figure(name, "difference") for name in PREDICTIVE_VALUES]
+            raw = np.hstack([inference.describe(figure, 0.95)["p_value"] for figure in figures])
+        else:
+            return inference.test("contour" if test == "recommended" else test).p_value
+        return np.fmin.reduce(
+            adjust_p_values(raw, test if test in ADJUSTMENTS else "holm"), axis=-1
+        )

@@ -1,0 +1,257 @@
+"""A scenario: a population with a known truth, and a way of verifying it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayespv import display, likelihoods, validate
+from bayespv.assumptions import Assumptions, Reference, UnverifiedOdds
+from bayespv.errors import InputError, UnsupportedError
+from bayespv.frequentist import em
+from bayespv.frequentist.delta import Delta
+from bayespv.measures import MEASURES, Figure, to_tables
+from bayespv.patterns import Array, share
+from bayespv.simulation import population
+from bayespv.study import Study
+
+
+class Scenario(display.Displayed):
+    """A population with a known truth, from which studies can be drawn.
+
+    Parameters
+    ----------
+    prevalence : float
+    ppv, npv, sensitivity, specificity : float or sequence of float
+        A value for each test: the first two, or the last two.
+    covariances, alpha, odds_ratios : pair, optional
+        The dependence of the tests among the diseased, then the healthy, stated one way;
+        each side is a number, or one for each pair of tests. Independent by default.
+    verification : float or sequence of float
+        The chance of verification: one for all (completely at random), or one for each
+        pattern, from all positive to all negative (at random).
+    unverified_odds : float, sequence or mapping
+        Other than 1 makes verification not at random, as in `maximum_likelihood`.
+    reference : Reference, optional
+        An imperfect reference standard.
+    tests : sequence of str, optional
+
+    Attributes
+    ----------
+    tests, strata : tuple of str
+    cells : ndarray
+        The true probabilities, as (stratum, status, pattern).
+    verification : ndarray
+        As (stratum, pattern).
+
+    Examples
+    --------
+    >>> scenario = Scenario(prevalence=0.25, ppv=[0.85, 0.8], npv=[0.95, 0.95], verification=0.5)
+    >>> scenario.draw(200, seed=1).patients
+    200
+    """
+
+    def __init__(
+        self,
+        *,
+        prevalence: float,
+        ppv: Any = None,
+        npv: Any = None,
+        sensitivity: Any = None,
+        specificity: Any = None,
+        covariances: Any = None,
+        alpha: Any = None,
+        odds_ratios: Any = None,
+        verification: Any = 1.0,
+        unverified_odds: UnverifiedOdds = 1.0,
+        reference: Reference | None = None,
+        tests: Sequence[str] | None = None,
+    ) -> None:
+        prevalence = validate.probability(prevalence, "prevalence")
+        accuracy = {"ppv": ppv, "npv": npv, "sensitivity": sensitivity, "specificity": specificity}
+        dependence = {"covariances": covariances, "alpha": alpha, "odds_ratios": odds_ratios}
+        within = population.within_classes(
+            population.positive_rates(prevalence, accuracy), dependence
+        )
+        cells = within * [[prevalence], [1 - prevalence]]
+        self._set(cells[0], cells[1], verification, unverified_odds, reference, tests, None)
+
+    @classmethod
+    def from_cells(
+        cls,
+        diseased: Any,
+        healthy: Any,
+        *,
+        verification: Any = 1.0,
+        unverified_odds: UnverifiedOdds = 1.0,
+        reference: Reference | None = None,
+        tests: Sequence[str] | None = None,
+        strata: Sequence[str] | None = None,
+    ) -> "Scenario":
+        """State the population directly, for any tests and strata.
+
+        Parameters
+        ----------
+        diseased, healthy : array_like
+            Each pattern's probability, or any weights in proportion, laid out as in
+            `Study.from_counts`.
+        verification, unverified_odds, reference, tests
+            As in `Scenario`; `verification` may have a row for each stratum.
+        strata : sequence of str, optional
+        """
+        scenario = cls.__new__(cls)
+        scenario._set(diseased, healthy, verification, unverified_odds, reference, tests, strata)
+        return scenario
+
+    def _set(
+        self,
+        diseased: Any,
+        healthy: Any,
+        verification: Any,
+        odds: UnverifiedOdds,
+        reference: Reference | None,
+        tests: Sequence[str] | None,
+        strata: Sequence[str] | None,
+    ) -> None:
+        try:
+            cells = np.stack([np.array(row, float, ndmin=2) for row in (diseased, healthy)], axis=1)
+        except (TypeError, ValueError):
+            raise InputError("diseased and healthy must be numbers, as many of each.") from None
+        if not (np.isfinite(cells).all() and cells.min() >= 0 and cells.any(axis=(0, -1)).all()):
+            raise InputError("Cells must be 0 or more, with some diseased and some healthy.")
+        ones = np.ones_like(cells[:, 0])
+        self._layout = Study.from_counts(ones, ones, tests=tests, strata=strata)
+        self.tests, self.strata = self._layout.tests, self._layout.strata
+        self.cells = cells / cells.sum()
+        try:
+            self.verification = np.broadcast_to(np.array(verification, float), ones.shape)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"Give one chance of verification, or one for each of the {ones.shape[1]} patterns."
+            ) from None
+        for chance in self.verification.ravel().tolist():
+            validate.probability(chance, "Each chance of verification", closed=True)
+        self._assumptions = Assumptions.of(self._layout, odds, reference)
+        if self._assumptions.has_prior:
+            raise InputError("A scenario is a known truth: give fixed values, not priors.")
+        self._table = self._observed_table()
+        self.cells.flags.writeable = False
+
+    def _observed_table(self) -> Array:
+        patterns, reference = self.cells.sum(axis=1), self._assumptions.reference
+        risk = share(self.cells[:, 0], patterns)
+        rate = likelihoods.verified_risk(risk, self.verification, self._assumptions.fixed_odds)
+        if reference is not None:
+            self._check_reference(reference)
+            true, false = np.moveaxis(em.reference_positive(self.cells, reference), -2, 0)
+            rate = rate * true + (1 - rate) * false
+        return likelihoods.observed_table(patterns, rate, self.verification)
+
+    def _check_reference(self, reference: Reference) -> None:
+        if len(self.tests) > 1:
+            return
+        rates = em.positive_rates(self.cells.sum(axis=0))
+        stated = em.reference_covariances(rates, reference)
+        own = np.array([reference.sensitivity, 1 - reference.specificity])
+        least, most = likelihoods.covariance_range(rates, own)
+        if ((stated < least - 1e-12) | (stated > most + 1e-12)).any():
+            raise InputError(
+                f"The covariance of test and reference must lie between {least[0]:.4g} and "
+                f"{most[0]:.4g} among the diseased, and between {least[1]:.4g} and {most[1]:.4g} "
+                "among the healthy."
+            )
+
+    @property
+    def mechanism(self) -> str:
+        """``"complete"``, ``"completely at random"``, ``"at random"`` or ``"not at random"``."""
+        if (self.verification == 1).all():
+            return "complete"
+        if self._assumptions.odds is not None:
+            return "not at random"
+        return "at random" if np.ptp(self.verification) else "completely at random"
+
+    def with_verification(
+        self, verification: Any, unverified_odds: UnverifiedOdds = 1.0
+    ) -> "Scenario":
+        """Return the same population, verified another way."""
+        return self._with(self.cells, verification, unverified_odds)
+
+    def lookalike(self) -> "Scenario":
+        """Return the other population that, verified at random, gives the very same data."""
+        if self._assumptions.reference is not None:
+            raise UnsupportedError("lookalike needs a perfect reference.")
+        diseased, verified = self._table[:, 0], self._table[:, :2].sum(axis=1)
+        patterns = self.cells.sum(axis=1)
+        risk = np.where(verified > 0, share(diseased, verified), share(self.cells[:, 0], patterns))
+        return self._with(likelihoods.join_cells(patterns, risk), self.verification, 1.0)
+
+    def _with(self, cells: Array, verification: Any, odds: UnverifiedOdds) -> "Scenario":
+        return self.from_cells(
+            cells[:, 0],
+            cells[:, 1],
+            verification=verification,
+            unverified_odds=odds,
+            reference=self._assumptions.reference,
+            tests=self.tests,
+            strata=self.strata,
+        )
+
+    def draw(self, patients: int, *, seed: int | None = None) -> Study:
+        """Draw one study; its ``source`` records the seed."""
+        patients, seed = validate.whole(patients, "patients"), validate.seed(seed)
+        counts = self._draw(patients, 1, np.random.default_rng(seed))[0]
+        return Study(counts, self.tests, self.strata, source=f"simulated with seed {seed}")
+
+    def _draw(self, patients: int, studies: int, rng: np.random.Generator) -> Array:
+        drawn = rng.multinomial(patients, self._table.ravel(), studies)
+        return drawn.reshape(studies, *self._table.shape)
+
+    def expected(self, patients: int) -> Study:
+        """Return the average study of this size, with its counts rounded."""
+        counts = np.round(validate.whole(patients, "patients") * self._table)
+        return Study(counts, self.tests, self.strata, source="expected counts")
+
+    def _true(self, figure: Figure) -> Array:
+        return figure.natural(figure.values(to_tables(self.cells.sum(axis=0))))
+
+    def summary(self) -> pd.DataFrame:
+        """Return each measure's ``truth``, and what two analyses give in an endless study.
+
+        ``verified_only`` drops the unverified; ``corrected`` assumes missing at random and a
+        perfect reference.
+        """
+        corrected = Delta.from_counts(self._table)
+        verified = to_tables(self._table[:, :2].sum(axis=0))
+        rows: list[tuple[Any, ...]] = []
+        for name, measure in MEASURES.items():
+            figure, tests = Figure(name), self.tests if measure.per_test else [None]
+            limits = figure.natural(
+                np.array([figure.values(verified), corrected.moments(figure)[0]])
+            )
+            if measure.by_default:
+                rows += [
+                    (name, *row) for row in zip(tests, self._true(figure), *limits, strict=True)
+                ]
+        return pd.DataFrame(
+            rows, columns=["measure", "test", "truth", "verified_only", "corrected"]
+        )
+
+    def _blocks(self) -> list[display.Block]:
+        rows = [
+            [
+                MEASURES[name].label,
+                test if isinstance(test, str) else "",
+                *map(display.number, rest),
+            ]
+            for name, test, *rest in self.summary().itertuples(index=False)
+            if MEASURES[name].probability
+        ]
+        verified = display.percent(self._table[:, :2].sum(), 0)
+        return [
+            display.Heading("Scenario"),
+            f"Verification is {self.mechanism}, and reaches {verified} of patients. The last two "
+            "columns are what an endless study gives if the unverified are dropped, and if they "
+            "are taken as missing at random.",
+            display.Table(["Measure", "Test", "Truth", "Verified only", "Corrected"], rows, 2),
+        ]
