@@ -199,8 +199,10 @@ def parse_count(text: str, *, numeric: bool = False, decimal: str | None = None)
 
 def decode_counts(column: Column, decimal: str | None) -> Array:
     """Return each row's count."""
-    values = {}
-    for text in column.present():
+    values, present = {}, column.present()
+    if all(re.fullmatch(r"\d{1,3}\.000|0", text) for text in present):
+        decimal = None  # three decimals throughout are as likely as thousands throughout
+    for text in present:
         try:
             values[text] = parse_count(text, numeric=column.numeric, decimal=decimal)
         except ValueError as problem:

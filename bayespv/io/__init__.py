@@ -1,0 +1,1 @@
+"""Study files, model files and saved results."""

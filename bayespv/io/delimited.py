@@ -1,0 +1,163 @@
+"""Text files with any common separator."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+import pandas as pd
+
+from bayespv.coding.values import name_rows, tidy
+from bayespv.errors import InputError
+from bayespv.io import layout
+from bayespv.io.encoding import to_utf8
+
+_DECIMALS = {",": ".", ";": ",", "\t": None, "|": None}
+_DECLARED = re.compile(rb'"?sep=([,;\t|])"?[,;\t| ]*\n', re.IGNORECASE)
+_SAMPLE_BYTES = 1 << 21
+_MANY_ROWS = 50_000
+
+
+def _reader(data: bytes, separator: str) -> Any:
+    text = io.TextIOWrapper(io.BytesIO(data), "utf-8", errors="ignore", newline="\n")
+    lines: Iterator[str] = map(str.strip, text) if separator == " " else text
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _sample(data: bytes, separator: str) -> list[list[str]]:
+    return list(islice(_reader(data[:_SAMPLE_BYTES], separator), layout.SAMPLE_ROWS))
+
+
+def _separator(data: bytes) -> str:
+    """Choose the separator that splits most rows, and splits them alike."""
+
+    def merit(separator: str) -> tuple[int, int, int]:
+        rows = [row for row in _sample(data, separator) if len(row) > 1]
+        usual = Counter(map(len, rows)).most_common(1) or [(0, 0)]
+        return sum(map(layout.is_data, rows)), *usual[0][::-1]
+
+    merits = {separator: merit(separator) for separator in (*_DECIMALS, " ")}
+    best = max(_DECIMALS, key=merits.__getitem__)
+    return " " if merits[" "][0] > 2 * max(merits[best][:2]) else best
+
+
+def _parse(body: bytes, separator: str, width: int, varied: set[int]) -> pd.DataFrame:
+    return pd.read_csv(
+        io.BytesIO(body),
+        sep=r"\s+" if separator == " " else separator,
+        header=None,
+        names=range(width),
+        # Categories keep the values as typed; an identifier would make millions of them.
+        dtype={i: "category" for i in range(width) if i not in varied},
+        na_filter=False,
+        skip_blank_lines=False,
+        skipinitialspace=True,
+        low_memory=False,
+    )
+
+
+def _varied(rows: list[list[str]]) -> set[int]:
+    """Return the columns that hold plain whole numbers, nearly all different."""
+    columns = enumerate(zip(*(row for row in rows if len(row) > 1), strict=False))
+    return {
+        i
+        for i, values in columns
+        if len(set(values)) > 0.9 * len(values) and all(map(str.isdigit, values))
+    }
+
+
+def _body(body: bytes, separator: str, width: int, varied: set[int]) -> pd.DataFrame:
+    try:
+        frame = _parse(body, separator, width, varied)
+    except pd.errors.ParserError as problem:
+        if "EOF inside string" in str(problem):
+            raise csv.Error from None
+        width = max(map(len, _reader(body, separator)))
+        layout.check_size(0, width)
+        frame = _parse(body, separator, width, varied)
+    # A point further down must not turn typed text into decimals.
+    if any(frame[i].dtype.kind == "f" for i in varied):
+        return _body(body, separator, width, set())
+    return frame
+
+
+def _occupied(column: pd.Series) -> pd.Series:
+    return column.isin([value for value in column.unique() if tidy(value)])
+
+
+def _check_quotes(frame: pd.DataFrame, separator: str, first_row: int) -> None:
+    """Refuse a stray quotation mark that has swallowed whole rows."""
+    for position in frame:
+        for value in frame[position].unique():
+            lines = str(value).split("\n")[1:]
+            if any(layout.is_data(line.split(separator)) for line in lines):
+                raise InputError(
+                    f"Row {first_row + (frame[position] == value).argmax()}: a quotation mark "
+                    "runs over several rows of data, which would be lost. Remove it or close it."
+                )
+
+
+def _names(frame: pd.DataFrame, names: list[str], header: int) -> list[str]:
+    """Account for cells beyond the header: R's row names, or a mistake."""
+    extra = [_occupied(frame[i]) for i in range(len(names), frame.shape[1])]
+    if not any(each.any() for each in extra):
+        return names
+    first = frame[0][_occupied(frame[0])]
+    if not any(each.any() for each in extra[1:]) and len(first) > 2 and first.is_unique:
+        return ["", *names]
+    rows = frame.index[pd.concat(extra, axis=1).any(axis=1)] + header + 2
+    raise InputError(
+        f"There are more cells in {name_rows(rows)} than the header's {len(names)}. A value may "
+        "hold the separator, as 1,234 holds a comma: put it in quotes, or name the extra column."
+    )
+
+
+def _check_spaced(body: bytes, width: int, header: int) -> None:
+    for number, row in enumerate(_reader(body, " "), header + 2):
+        if 0 < len(row) < width:
+            raise InputError(
+                f"Row {number} lacks a value, and with spaces between the columns it is not clear "
+                "which. Write NA in its place."
+            )
+
+
+def read_delimited(data: bytes, named: Sequence[str], encoding: str | None) -> layout.Table:
+    try:
+        return _read(*to_utf8(data, encoding), named)
+    except (csv.Error, pd.errors.ParserError):
+        raise InputError(
+            "The rows cannot be told apart: a quotation mark is opened and never closed, or a "
+            "cell is huge. Remove it, or save the file again as CSV."
+        ) from None
+
+
+def _read(data: bytes, notes: list[str], named: Sequence[str]) -> layout.Table:
+    lines = data.count(b"\n")
+    layout.check_size(lines - 1, 0)
+    if declared := _DECLARED.match(data):
+        separator, data = declared[1].decode(), data[declared.end() - 1 :]
+    else:
+        separator = _separator(data)
+    rows = _sample(data, separator)
+    width = max(map(len, rows), default=0)
+    layout.check_size(0, width)
+    header = layout.find_header(rows, named)
+    reader = _reader(data, separator)
+    names = list(islice(reader, header + 1))[-1]
+    body = b"".join(data.split(b"\n", reader.line_num)[reader.line_num :])
+    if not body.strip():
+        return layout.Table(pd.DataFrame(columns=names))
+    varied = _varied(rows[header + 1 :]) if lines > _MANY_ROWS else set()
+    frame = _body(body, separator, max(map(len, rows[header:])), varied)
+    if len(frame) < lines - reader.line_num:
+        _check_quotes(frame, separator, header + 2)
+    names = _names(frame, names, header)
+    if separator == " ":
+        _check_spaced(body, len(names), header)
+    table = layout.to_table(frame, names, rows[:header])
+    table.frame.attrs["decimal"] = _DECIMALS.get(separator)
+    table.notes[:0] = notes
+    return table
