@@ -4,8 +4,11 @@ from abc import abstractmethod
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
+import pandas as pd
+
 from bayespv import display
 from bayespv.errors import BayesPVWarning, announce
+from bayespv.frames import inert
 from bayespv.results import plain
 
 
@@ -14,6 +17,11 @@ class Analysis(display.Displayed):
     """Its fields are data frames and plain values, so that it can be saved as it is."""
 
     warnings: tuple[BayesPVWarning, ...] = field(default=(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if isinstance(value, pd.DataFrame):
+                object.__setattr__(self, name, inert(value))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the analysis as plain values, as in the command's JSON."""

@@ -125,6 +125,11 @@ class Assumptions:
         return isinstance(self.odds, Between) or uncertain
 
     @property
+    def suits_likelihood(self) -> bool:
+        """Whether maximum likelihood and EM can honour these assumptions."""
+        return not self.has_prior and None in (self.odds, self.reference)
+
+    @property
     def fixed_odds(self) -> Array | float:
         return np.array(self.odds) if isinstance(self.odds, tuple) else 1.0
 

@@ -1,11 +1,11 @@
 """A tiny document model, rendered as plain text for terminals and as HTML for notebooks."""
 
-import html
 import math
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from html import escape
 from typing import Any
 
 from bayespv.errors import BayesPVWarning
@@ -41,7 +41,7 @@ class Displayed(ABC):
         return to_text(self._blocks())
 
     def _repr_html_(self) -> str:
-        return f'<div class="tex2jax_ignore mathjax_ignore">{to_html(self._blocks())}</div>'
+        return without_maths(to_html(self._blocks()))
 
 
 def missing(value: Any) -> bool:
@@ -130,9 +130,10 @@ def _table_lines(table: Table) -> list[str]:
     return lines
 
 
-def escape(text: str) -> str:
-    """Make text inert in HTML, and to the maths renderers of notebooks."""
-    return html.escape(text).replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
+def without_maths(markup: str) -> str:
+    """Make HTML inert to the maths renderers of notebooks."""
+    markup = markup.replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
+    return f'<div class="tex2jax_ignore mathjax_ignore">{markup}</div>'
 
 
 def to_html(blocks: Iterable[Block], heading: str = "h4") -> str:

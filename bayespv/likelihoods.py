@@ -157,5 +157,5 @@ def join_cells(patterns: Any, risk: Any, xp: Any = np) -> Any:
 def observed_table(patterns: Array, positive_rate: Array, verification: Array) -> Array:
     """Return the probabilities of a study's counts, as (stratum, 3, pattern)."""
     shares = [verification * positive_rate, verification * (1 - positive_rate), 1 - verification]
-    table = np.maximum(patterns[..., None, :] * np.stack(shares, axis=-2), 0)
+    table = np.maximum(patterns[..., None, :] * np.stack(np.broadcast_arrays(*shares), axis=-2), 0)
     return table / table.sum(axis=(-3, -2, -1), keepdims=True)

@@ -177,14 +177,18 @@ class GlobalContrast:
 
     prevalence: float | None = None
     scale: str = "difference"
+    pair: int | None = None  # only this pair
 
     def values(self, tables: Array) -> Array:
-        others = tables.shape[-1] - 1
-        return np.concatenate([f.values(tables)[..., :others] for f in self._figures()], -1)
+        kept = self._kept(tables)
+        return np.concatenate([f.values(tables)[..., kept] for f in self._figures()], -1)
 
     def gradient(self, tables: Array) -> Array:
-        others = tables.shape[-1] - 1
-        return np.concatenate([f.gradient(tables)[..., :others, :] for f in self._figures()], -2)
+        kept = self._kept(tables)
+        return np.concatenate([f.gradient(tables)[..., kept, :] for f in self._figures()], -2)
+
+    def _kept(self, tables: Array) -> slice:
+        return slice(tables.shape[-1] - 1) if self.pair is None else slice(self.pair, self.pair + 1)
 
     def _figures(self) -> list[Figure]:
         return [Figure(name, self.scale, self.prevalence) for name in PREDICTIVE_VALUES]

@@ -167,7 +167,8 @@ METHODS: dict[str, Method] = {
         "Torrance-Rynard",
         TorranceRynard,
         lambda batch: fit_each(METHODS["torrance-rynard"].run, batch),
-        "a Bayesian model with Torrance-Rynard's likelihood and the unknown disease statuses latent",
+        "a Bayesian model with Torrance-Rynard's likelihood and the unknown "
+        "disease statuses latent",
         "torrance-rynard",
         "pymc",
     ),

@@ -12,6 +12,7 @@ import pandas as pd
 from bayespv import display, validate
 from bayespv.assumptions import Assumptions
 from bayespv.errors import BayesPVWarning, InputError, UnsupportedError, announce
+from bayespv.frames import inert
 from bayespv.identification import is_screen_positive
 from bayespv.inference import ADJUSTMENTS, Columns, Inference, Statistic, adjust_p_values
 from bayespv.measures import (
@@ -317,7 +318,7 @@ class Result(display.Displayed):
                     row[name] = np.nan if value in (np.inf, -np.inf) else value
                 rows.append(row)
         bare = ["measure", "first", "second", "scale", "estimate", "se", "lower", "upper"]
-        return pd.DataFrame(rows, columns=None if rows else bare)
+        return inert(pd.DataFrame(rows, columns=None if rows else bare))
 
     def _described(
         self, figures: list[Figure], level: float, describe: Describe, kind: str | None = None

@@ -11,6 +11,7 @@ from bayespv import display, validate
 from bayespv.coding.tabulate import tabulate
 from bayespv.coding.values import MAX_PATIENTS, Codes, tidy
 from bayespv.errors import BayesPVWarning, InputError, announce
+from bayespv.frames import inert
 from bayespv.patterns import (
     MAX_GROUPS,
     MAX_TESTS,
@@ -211,7 +212,7 @@ class Study(display.Displayed):
         frame.insert(0, "pattern", self.patterns * len(self.strata))
         if len(self.strata) > 1:
             frame.insert(0, "stratum", np.repeat(self.strata, len(self.patterns)))
-        return frame
+        return inert(frame)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each patient; ``disease`` is NA for the unverified."""
@@ -224,7 +225,7 @@ class Study(display.Displayed):
         frame["disease"] = pd.array([1, 0, None], dtype="Int64")[status]
         if len(self.strata) > 1:
             frame["stratum"] = np.array(self.strata)[stratum]
-        return frame
+        return inert(frame)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the study as plain values, as in the command's JSON."""

@@ -118,7 +118,7 @@ def predictive_check(fit: Posterior, *, seed: int | None = None) -> PredictiveCh
     compat.set_group(fit.idata, "posterior_predictive", fit._groups["posterior_predictive"])
 
     assumptions, warnings = fit._assumptions, []
-    honoured = not assumptions.has_prior and None in (assumptions.odds, assumptions.reference)
+    honoured = assumptions.suits_likelihood
     if not honoured:
         assumptions = Assumptions()
         message = (

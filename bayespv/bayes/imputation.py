@@ -122,7 +122,8 @@ def _from_chain(
     if cycles > augmentation.MOST_CYCLES:
         message = (
             f"So few patients of some pattern are verified that the chain needs {cycles:,} cycles, "
-            f"and it stopped at {augmentation.MOST_CYCLES:,}. Use source='saturated', which is exact."
+            f"and it stopped at {augmentation.MOST_CYCLES:,}. Use source='saturated', "
+            "which is exact."
         )
         warnings.append(BayesPVWarning("chain-not-converged", message))
     last, trace = augmentation.augment(

@@ -80,7 +80,8 @@ def _pair(found: Findings, row: Any, clear: bool) -> str:
     return (
         f"The {label}s of {row.first} and {row.second} are not clearly different"
         f"{' once all the comparisons are allowed for' * unadjusted}: {row.first} minus "
-        f"{row.second} is {100 * row.estimate:z.1f} points ({_interval(found, row, 100, 1)}).{prior}"
+        f"{row.second} is {100 * row.estimate:z.1f} points "
+        f"({_interval(found, row, 100, 1)}).{prior}"
     )
 
 

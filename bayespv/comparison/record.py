@@ -11,7 +11,7 @@ from bayespv.analysis import Analysis
 from bayespv.comparison import tables
 from bayespv.comparison.conclusion import conclusion
 from bayespv.comparison.findings import Findings
-from bayespv.errors import BayesPVWarning, UnsupportedError, hold_warnings
+from bayespv.errors import BayesPVWarning, InputError, UnsupportedError, hold_warnings
 from bayespv.frequentist.likelihood import maximum_likelihood
 from bayespv.results import GlobalTest, Result, plain
 from bayespv.study import Study
@@ -143,3 +143,13 @@ class Comparison(display.Displayed):
 
     def _blocks(self) -> list[display.Block]:
         return self._body() + display.warning_blocks(self.warnings)
+
+
+def as_comparison(result: Comparison | Result) -> Comparison:
+    """Treat one method's result as a comparison of its own."""
+    if isinstance(result, Result):
+        own = {result.method: result}
+        return Comparison(own, {}, level=0.95, adjust="holm", margin=None, seed=result.seed)
+    if not isinstance(result, Comparison):
+        raise InputError(f"Expected a Comparison or a Result, not a {type(result).__name__}.")
+    return result

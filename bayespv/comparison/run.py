@@ -118,7 +118,7 @@ def _companions(study: Study, assumptions: Assumptions, prevalence: float | None
     if not study.verified:
         return []
     if assumptions.reference is not None:
-        return [] if assumptions.has_prior or assumptions.odds else ["ml", "em-sem"]
+        return ["ml", "em-sem"] * assumptions.suits_likelihood
     if assumptions.has_prior:
         return ["mi"]
     if study.verified < study.patients:

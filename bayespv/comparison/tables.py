@@ -1,5 +1,7 @@
 """The tables of a comparison, as a clinician reads them."""
 
+from contextlib import suppress
+
 import pandas as pd
 
 from bayespv import display
@@ -83,10 +85,10 @@ def _headline(found: Findings) -> str:
     if test.p_value is None:
         text = "No global test is defined for these data."
     if isinstance(found.lead, Posterior) and not is_screen_positive(found.study.counts):
-        try:
-            text += f" Bayes factor for no difference: {found.lead.bayes_factor():.2g}."
-        except UnsupportedError:
-            pass  # the warning test-withheld gives the reason
+        with suppress(UnsupportedError):  # the warning test-withheld gives the reason
+            factor = found.lead.bayes_factor()
+            shown = f"{factor:.2g}" if factor > 1e-300 else "under 1e-300"
+            text += f" Bayes factor for no difference: {shown}."
     return text
 
 

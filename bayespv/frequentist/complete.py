@@ -11,6 +11,7 @@ from bayespv import validate
 from bayespv.assumptions import Assumptions
 from bayespv.cautions import estimate_warnings
 from bayespv.errors import InputError, UnsupportedError
+from bayespv.frames import inert
 from bayespv.frequentist import pairwise
 from bayespv.frequentist.delta import Delta
 from bayespv.frequentist.pairwise import UNPOOLED, VARIANTS, Contrast
@@ -153,7 +154,7 @@ class PairedResult(Result):
             )
             for i, (j, k) in enumerate(pairs(len(names)))
         ]
-        return pd.concat(parts, ignore_index=True)
+        return inert(pd.concat(parts, ignore_index=True))
 
     def at_prevalence(self, prevalence: float) -> Self:
         """Refuse: the paired formulas hold at the study's own prevalence."""

@@ -10,6 +10,7 @@ from bayespv import validate
 from bayespv.assumptions import Assumptions, Reference, UnverifiedOdds
 from bayespv.cautions import estimate_warnings
 from bayespv.errors import UnsupportedError
+from bayespv.frames import inert
 from bayespv.frequentist import em, sem
 from bayespv.frequentist.delta import Delta, cell_covariance, table_covariance
 from bayespv.frequentist.likelihood import (
@@ -106,7 +107,7 @@ class EMResult(Result):
         return _matrices(self.study, self._cells, self._assumptions, ratio)
 
     def _labelled(self, matrix: Array) -> pd.DataFrame:
-        return pd.DataFrame(matrix, index=self._sem[0], columns=self._sem[0])
+        return inert(pd.DataFrame(matrix, index=self._sem[0], columns=self._sem[0]))
 
     @property
     def theta(self) -> pd.Series:
@@ -223,4 +224,4 @@ def _trace(study: Study, steps: list[tuple[Array, Array]]) -> pd.DataFrame:
         values = Figure(name).values(tables)
         columns |= {f"{name}[{test}]": values[:, j] for j, test in enumerate(study.tests)}
     columns["prevalence"] = Figure("prevalence").values(tables)[:, 0]
-    return pd.DataFrame(columns).rename_axis("iteration")
+    return inert(pd.DataFrame(columns).rename_axis("iteration"))

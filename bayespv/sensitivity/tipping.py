@@ -17,6 +17,7 @@ from bayespv.bayes.sample import Sample
 from bayespv.bayes.saturated import require_verified
 from bayespv.cautions import estimate_warnings, study_warnings
 from bayespv.errors import InputError
+from bayespv.frames import inert
 from bayespv.frequentist.delta import Delta
 from bayespv.inference import ADJUSTMENTS, Inference, adjust_p_values
 from bayespv.measures import MEASURES, PREDICTIVE_VALUES, Figure, figure_names, to_tables
@@ -124,7 +125,7 @@ def unverified_bounds(study: Study) -> pd.DataFrame:
             shifts = values[1:] - values[0]
             ends = [values[0] + side(shifts, 0).sum(axis=0) for side in (np.minimum, np.maximum)]
             rows += [(measure, *row) for row in zip(names, *ends, strict=True)]
-    return pd.DataFrame(rows, columns=["measure", "figure", "lower", "upper"])
+    return inert(pd.DataFrame(rows, columns=["measure", "figure", "lower", "upper"]))
 
 
 class _Sweep:

@@ -9,6 +9,7 @@ import pandas as pd
 from bayespv import display, likelihoods, validate
 from bayespv.assumptions import Assumptions, Reference, UnverifiedOdds
 from bayespv.errors import InputError, UnsupportedError
+from bayespv.frames import inert
 from bayespv.frequentist import em
 from bayespv.frequentist.delta import Delta
 from bayespv.measures import MEASURES, Figure, to_tables
@@ -233,8 +234,8 @@ class Scenario(display.Displayed):
                 rows += [
                     (name, *row) for row in zip(tests, self._true(figure), *limits, strict=True)
                 ]
-        return pd.DataFrame(
-            rows, columns=["measure", "test", "truth", "verified_only", "corrected"]
+        return inert(
+            pd.DataFrame(rows, columns=["measure", "test", "truth", "verified_only", "corrected"])
         )
 
     def _blocks(self) -> list[display.Block]:

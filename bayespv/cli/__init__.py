@@ -1,0 +1,46 @@
+"""The ``bayespv`` command: thin wrappers over the library."""
+
+import sys
+from typing import Any
+
+import click
+
+from bayespv import display
+from bayespv.cli.analyse import compare_command, run_command
+from bayespv.cli.design import plan_command, simulate_command
+from bayespv.errors import BayesPVError, hold_warnings
+from bayespv.version import __version__
+
+
+class _Group(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if hasattr(stream, "reconfigure"):
+                stream.reconfigure(errors="replace")  # a narrow console must not lose the results
+        try:
+            with hold_warnings():
+                return super().invoke(ctx)
+        except BayesPVError as problem:
+            message = str(problem)
+        except MemoryError:
+            message = "Out of memory. Ask for fewer draws, replicates or imputations."
+        click.echo(
+            f"Error: {message}"
+            if not sys.stderr.isatty()
+            else display.to_text([f"Error: {message}"]),
+            err=True,
+        )
+        ctx.exit(2)
+
+
+@click.group(
+    cls=_Group,
+    commands=[compare_command, run_command, simulate_command, plan_command],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.version_option(__version__, prog_name="bayespv")
+def main() -> None:
+    """Compare the predictive values of diagnostic tests under partial verification.
+
+    To see it work: bayespv compare dementia
+    """

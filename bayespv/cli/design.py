@@ -1,0 +1,233 @@
+"""The commands that start from a scenario: simulate and plan."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import product
+from typing import Any
+
+import click
+import xarray as xr
+
+from bayespv import display, files
+from bayespv.analysis import Analysis
+from bayespv.cli import options as shared
+from bayespv.errors import InputError, listing
+from bayespv.io import saved
+from bayespv.measures import PREDICTIVE_VALUES, SCALES
+from bayespv.simulation.allocation import best_verification
+from bayespv.simulation.experiment import ZERO_CELLS, simulate
+from bayespv.simulation.planning import TARGETS, plan
+from bayespv.simulation.scenario import Scenario
+
+_STATED = {
+    "prevalence": "Of the disease.",
+    "ppv": "One for each test, such as 0.9,0.85.",
+    "npv": "Likewise.",
+    "sensitivity": "With --specificity, instead of the predictive values.",
+    "specificity": "One for each test.",
+    "covariances": "The tests' dependence: diseased, healthy.",
+    "alpha": "Or as the papers' alpha.",
+    "odds_ratios": "Or as odds ratios.",
+    "cells": "Instead of all these: each pattern's diseased, then each pattern's healthy.",
+    "verification": "Its chance, for all or for each pattern. Everyone by default.",
+    "unverified_odds": "For all or for each pattern; makes verification not at random.",
+}
+_SCENARIO = shared.together(
+    *(
+        click.option(shared.flag(name), metavar="X,...", multiple=True, help=text)
+        for name, text in _STATED.items()
+    ),
+    shared.REFERENCE,
+    click.option("--test", "tests", metavar="NAME", multiple=True, help="Names of the tests."),
+    click.option("--scale", type=click.Choice(SCALES), help="Of the contrasts."),
+    click.option("--margin", type=float, help="For non-inferiority."),
+    click.option("--studies", type=int, help="How many to simulate for each figure."),
+)
+
+
+def _scenario(stated: dict[str, str], common: dict[str, Any]) -> Scenario:
+    values: dict[str, Any] = {name: shared.numbers(text, name) for name, text in stated.items()}
+    for name in {"covariances", "alpha", "odds_ratios", "cells"} & set(values):
+        half = len(values[name]) // 2
+        values[name] = values[name][:half], values[name][half:]
+    if "cells" in values:
+        if idle := set(values) - {"cells", "verification", "unverified_odds"}:
+            raise InputError(
+                f"--cells leaves no use for {listing(map(shared.flag, sorted(idle)))}."
+            )
+        return Scenario.from_cells(*values.pop("cells"), **values, **common)
+    if len(values.get("prevalence", ())) != 1:
+        raise InputError("Give one number for --prevalence, with the tests' accuracy; or --cells.")
+    return Scenario(**values | {"prevalence": values["prevalence"][0]}, **common)
+
+
+def _scenarios(options: dict[str, Any]) -> dict[str, Scenario]:
+    """Take the scenario's options out of `options`; repeated ones make a grid."""
+    common = {"reference": shared.reference(options), "tests": options.pop("tests") or None}
+    stated, found = shared.take(options, _STATED), {}
+    for texts in product(*stated.values()):
+        chosen = dict(zip(stated, texts, strict=True))
+        name = "; ".join(f"{k} {text}" for k, text in chosen.items() if len(stated[k]) > 1)
+        found[name or "scenario1"] = _scenario(chosen, common)
+    return found
+
+
+@contextmanager
+def _client(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'bayespv[dask]'.") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(f"No Dask scheduler answers at {address}. Check the address.") from None
+    with client:
+        yield client
+
+
+def _records(result: xr.Dataset, by_figure: bool) -> Any:
+    names = [name for name in result.data_vars if ("figure" in result[name].dims) == by_figure]
+    dims = ["scenario", "patients", "method", *["figure"] * by_figure]
+    if not names:
+        return None
+    part = result[names].assign_coords(method=result["method"])
+    return part.to_dataframe(dim_order=dims).reset_index()
+
+
+def _experiment_blocks(result: xr.Dataset) -> list[display.Block]:
+    blocks: list[display.Block] = []
+    tests, figures = _records(result, False), _records(result, True)
+    for name in result["scenario"].values.tolist():
+        blocks.append(display.Heading(f"Experiment: {name}"))
+        if "rejection" in tests:
+            shares = ["rejection", "rejection_mcse", "undefined", "rejection_overall"]
+            shares += ["discarded"] * bool(tests["discarded"].any())
+            rows = [
+                [row["method"], f"{row['patients']:,}", *(display.percent(row[k]) for k in shares)]
+                for row in tests[tests["scenario"] == name].to_dict("records")
+            ]
+            columns = ["Rejects", "MCSE", "Undefined", "Rejects, of all", "Discarded"]
+            blocks.append(display.Table(["Method", "Patients", *columns[: len(shares)]], rows))
+        if figures is not None:
+            rows = [
+                [
+                    *(row.method, row.figure, f"{row.patients:,}", display.number(row.bias)),
+                    *(display.percent(row.coverage), display.number(row.width)),
+                    *(display.percent(row.interval_undefined, 0), display.percent(row.shown, 0)),
+                ]
+                for row in figures[figures["scenario"] == name].itertuples()
+            ]
+            columns = ["Method", "Figure", "n", "Bias", "Covers", "Width", "None", "Shown"]
+            blocks.append(display.Table(columns, rows, 2))
+    closing = f"{result.studies:,} studies each, seed {result.seed}, level {result.level:g}."
+    if figures is not None:
+        closing += (
+            " None is the share without an interval, and Shown the share in which the first test "
+            "is shown to be better, or within the margin. The Monte Carlo error of a "
+            "coverage is at "
+            f"most {display.percent(figures['coverage_mcse'].max())}; --json has every error."
+        )
+    return [*blocks, closing]
+
+
+@click.command("simulate", short_help="Measure size, power, bias and coverage.")
+@_SCENARIO
+@click.option("--patients", metavar="N,...", multiple=True, required=True, help="Sample sizes.")
+@click.option(
+    "--method",
+    "methods",
+    metavar="NAME[:TEST]",
+    multiple=True,
+    help="Repeatable, such as ml:score. By default: default and ml.",
+)
+@click.option(
+    "--measure",
+    "measures",
+    metavar="NAME",
+    multiple=True,
+    help="Follow these; ppv and npv by default.",
+)
+@click.option("--tests-only", is_flag=True, help="Follow no estimates, which is much quicker.")
+@click.option("--informed", is_flag=True, help="Tell the methods the true odds and reference.")
+@click.option("--zero-cells", type=click.Choice(ZERO_CELLS), help="keep by default.")
+@click.option("--draws", type=int, help="Posterior draws or replicates in each study.")
+@click.option("--imputations", type=int, help="In each study.")
+@click.option("--workers", type=int, help="Local processes.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
+@click.option("--checkpoint", metavar="FILE", help="Keep finished chunks here, and resume from it.")
+@shared.LEVEL_AND_SEED
+@shared.PRINTING
+@click.option("--save", metavar="FILE.nc", help="Save the dataset, for xarray.")
+def simulate_command(
+    scheduler: str | None, save: str | None, as_json: bool, quiet: bool, **options: Any
+) -> None:
+    """Run methods on many studies drawn from a scenario.
+
+    Repeat an option of the scenario to get a grid of every combination.
+    """
+    scenarios = _scenarios(options)
+    sizes = [n for text in options.pop("patients") for n in shared.numbers(text, "patients")]
+    patients: list[Any] = [int(n) if n.is_integer() else n for n in sizes]
+    if options.pop("tests_only"):
+        if options["measures"]:
+            raise InputError("--tests-only follows no measure. Drop it, or --measure.")
+        options["measures"] = []
+    target = save and saved.check_target(save)
+    with _client(scheduler) as client:
+        result = simulate(
+            scenarios, patients, executor=client, progress=not quiet, **shared.given(options)
+        )
+    if target:
+        with files.replacing(target) as temporary:
+            result.to_netcdf(temporary, engine="h5netcdf")
+    if as_json:
+        shared.print_json(
+            result.attrs | {"tests": _records(result, False), "figures": _records(result, True)}
+        )
+    else:
+        click.echo(display.to_text(_experiment_blocks(result)))
+
+
+@click.command("plan", short_help="Find a sample size, or its power.")
+@_SCENARIO
+@click.option("--power", type=float, help="Find the patients for this power; 0.8 by default.")
+@click.option("--patients", type=int, help="Or find the power of this many.")
+@click.option(
+    "--measure",
+    type=click.Choice(TARGETS),
+    help="In which to show the first test better; ppv by default.",
+)
+@click.option(
+    "--verifications",
+    type=int,
+    help="With --patients: the best use of this many gold-standard tests, and its power.",
+)
+@shared.LEVEL_AND_SEED
+@shared.PRINTING
+def plan_command(verifications: int | None, as_json: bool, quiet: bool, **options: Any) -> None:
+    """Plan a study of a scenario: by formula, then checked by simulation."""
+    if verifications is not None and (options["patients"] is None or options["verification"]):
+        raise InputError("--verifications needs --patients, and finds --verification itself.")
+    scenario, *others = _scenarios(options).values()
+    if others:
+        raise InputError("A plan is for one scenario: give each of its options once.")
+    parts: dict[str, Analysis] = {}
+    if verifications is not None:
+        measures = (
+            PREDICTIVE_VALUES if options["measure"] == "global" else [options["measure"] or "ppv"]
+        )
+        parts["allocation"] = best = best_verification(
+            scenario, options["patients"], verifications, measures=measures
+        )
+        scenario = scenario.with_verification(best.table["verification"])
+    if len(scenario.tests) > 1 or not parts:
+        parts["plan"] = plan(scenario, progress=not quiet, **shared.given(options))
+    if as_json:
+        shared.print_json({name: part.to_dict() for name, part in parts.items()})
+    else:
+        click.echo(display.to_text(block for part in parts.values() for block in part._body()))
+    shared.print_warnings(warning for part in parts.values() for warning in part.warnings)

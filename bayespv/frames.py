@@ -1,0 +1,27 @@
+"""Data frames whose text stays text in a notebook."""
+
+import pandas as pd
+
+from bayespv import display
+
+
+class _InertFrame(pd.DataFrame):
+    @property
+    def _constructor(self) -> type["_InertFrame"]:
+        return _InertFrame
+
+    def _repr_html_(self) -> str | None:
+        html = super()._repr_html_()
+        return html and display.without_maths(html)
+
+
+def inert(frame: pd.DataFrame) -> pd.DataFrame:
+    """Keep a notebook from reading names as maths; pandas guards against HTML only."""
+    sample = frame.head(5000)
+    texts = [
+        *sample.columns,
+        *sample.index[:100],
+        *sample.select_dtypes(exclude="number").to_numpy().flat,
+    ]
+    risky = any(isinstance(text, str) and ("$" in text or "\\" in text) for text in texts)
+    return _InertFrame(frame) if risky else frame

@@ -1,0 +1,93 @@
+"""Plots of the checks and the sensitivity analyses."""
+
+import numpy as np
+
+from bayespv import display, validate
+from bayespv.bayes.checks import TABLE_FIT, PredictiveCheck
+from bayespv.frequentist.em_sem import EMResult
+from bayespv.measures import MEASURES, PREDICTIVE_VALUES
+from bayespv.plots import style
+from bayespv.plots.style import Axes
+from bayespv.sensitivity.tipping import TippingPoint
+
+
+def predictive_check(
+    check: PredictiveCheck, statistic: str = TABLE_FIT, *, ax: Axes | None = None
+) -> Axes:
+    """Plot a statistic of the replicated studies against its observed value.
+
+    Parameters
+    ----------
+    check : PredictiveCheck
+    statistic : str
+        One of ``check.checks["check"]``, such as ``"Wald Q²"``.
+    ax : Axes, optional
+    """
+    table = style.expect(check, PredictiveCheck, "the result of predictive_check").checks
+    row = table.set_index("check").loc[validate.choice(statistic, table["check"], "statistic")]
+    values, ax = check.replicates[statistic].dropna(), style.axes(ax, 3)
+    if values.empty or np.isnan(row["observed"]):
+        style.unsupported(ax)
+    else:
+        # A few huge replicates must not squash the rest into one bar.
+        span = (
+            min(values.quantile(0.001), row["observed"]),
+            max(values.quantile(0.995), row["observed"]),
+        )
+        bars = ax.hist(values, 45, span, color=style.COLOURS[5])[2]
+        mark = ax.axvline(row["observed"], color=style.COLOURS[1], linewidth=2)
+        style.legend(ax, [(bars, "Replicated"), (mark, "Observed")])
+        chance = display.chance(row["p_value"])
+        ax.set_title(f"p {chance if chance[0] in '<>' else '= ' + chance}", fontsize=10)
+    ax.set(xlabel=style.text(statistic[0].upper() + statistic[1:], 45), ylabel="Studies")
+    return ax
+
+
+def tipping_point(sweep: TippingPoint, measure: str = "ppv", *, ax: Axes | None = None) -> Axes:
+    """Plot a predictive value's differences against the odds of disease in the unverified.
+
+    Parameters
+    ----------
+    sweep : TippingPoint
+    measure : {"ppv", "npv"}
+    ax : Axes, optional
+    """
+    table = style.expect(sweep, TippingPoint, "the result of tipping_point").sweep
+    table = table[table["measure"] == validate.choice(measure, PREDICTIVE_VALUES, "measure")]
+    ax, entries = style.axes(ax), []
+    for i, (name, rows) in enumerate(table.groupby("figure", sort=False)):
+        odds, look = rows["unverified_odds"], style.line(i)
+        ax.fill_between(
+            odds, rows["lower"], rows["upper"], color=look["color"], alpha=0.15, linewidth=0
+        )
+        entries.append((ax.plot(odds, rows["estimate"], **look)[0], name))
+        for tip in sweep._tips_of(measure, name)["unverified_odds"]:
+            height = np.interp(np.log(tip), np.log(odds), rows["estimate"])
+            entries.append(
+                (ax.plot(tip, height, "D", color=look["color"])[0], f"tips at {tip:.3g}")
+            )
+    if table["estimate"].isna().all():
+        style.unsupported(ax)
+    entries.append((ax.axvline(1, color=style.GREY, linestyle=":"), "Missing at random"))
+    if "verdict" in table:
+        ax.axhline(0, color=style.GREY, linewidth=0.8)
+    ax.set(xscale="log", xlim=table["unverified_odds"].agg(["min", "max"]).tolist())
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.set_xlabel("Odds of disease, unverified over verified")
+    name = MEASURES[measure].label + " difference" * ("verdict" in table)
+    ax.set_ylabel(f"{name}, with {display.level_text(sweep.level)} interval")
+    style.legend(ax, entries)
+    return ax
+
+
+def em_trace(result: EMResult, *, ax: Axes | None = None) -> Axes:
+    """Plot the predictive values and the prevalence at each iteration of EM."""
+    trace = style.expect(result, EMResult, "the result of em_sem").trace.drop(
+        columns="log_likelihood"
+    )
+    ax = style.axes(ax)
+    style.legend(
+        ax, [(ax.plot(trace[name], **style.line(i))[0], name) for i, name in enumerate(trace)]
+    )
+    ax.set(xlabel="Iteration", ylabel="Estimate", ylim=(0, 1))
+    return ax

@@ -1,0 +1,184 @@
+"""Plots of who is verified, what that does to the estimates, and power."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayespv import display, validate
+from bayespv.errors import InputError
+from bayespv.measures import MEASURES
+from bayespv.patterns import STATUSES
+from bayespv.plots import style
+from bayespv.plots.style import Axes
+from bayespv.simulation.planning import Plan
+from bayespv.simulation.scenario import Scenario
+from bayespv.study import Study
+
+_MOST_PATTERNS = 16
+_NODES = {"Disease": (0.17, 0.72), "Tests": (0.83, 0.72), "Verified": (0.5, 0.2)}
+_CAUSES = {"at random": ["Tests"], "not at random": ["Tests", "Disease"]}
+
+
+def verification(study: Study, *, ax: Axes | None = None) -> Axes:
+    """Plot the patients of each pattern, and who among them was verified.
+
+    Strata are added up, and of many patterns the 16 largest are shown.
+    """
+    counts = style.expect(study, Study, "a Study").counts.sum(axis=0)
+    patients = counts.sum(axis=0)
+    kept = np.sort(np.argsort(-patients, kind="stable")[:_MOST_PATTERNS])
+    ax, rows = style.axes(ax, 1.5 + 0.3 * len(kept)), np.arange(len(kept))
+    looks: list[dict[str, Any]] = [
+        {"color": style.COLOURS[1]},
+        {"color": style.COLOURS[5]},
+        {"color": "white", "hatch": "///"},
+    ]
+    bars = [
+        ax.barh(
+            rows,
+            counts[i, kept],
+            left=counts[:i, kept].sum(axis=0),
+            edgecolor=style.GREY,
+            linewidth=0.6,
+            **look,
+        )
+        for i, look in enumerate(looks)
+    ]
+    shares = [
+        f"{display.percent(1 - counts[2, t] / patients[t], 0)} verified"
+        if patients[t]
+        else "nobody"
+        for t in kept
+    ]
+    ax.bar_label(bars[-1], shares, padding=4, fontsize=8)
+    ax.set_yticks(
+        rows,
+        [" ".join(study.patterns[t]).replace("-", "\N{MINUS SIGN}") for t in kept],
+        family="monospace",
+    )
+    ax.set(ylim=(len(kept) - 0.4, -0.6), xlim=(0, 1.28 * patients.max()))
+    label = "Patients" + f", in the {len(kept)} largest patterns" * (len(kept) < len(patients))
+    ax.set_xlabel(label + f" ({study.excluded:,} more were excluded)" * bool(study.excluded))
+    ax.set_ylabel(style.text(", ".join(study.tests), 14 + 3 * len(kept)))
+    style.legend(ax, list(zip(bars, map(str.capitalize, STATUSES), strict=True)))
+    return ax
+
+
+def mechanism(scenario: Scenario, *, ax: Axes | None = None) -> Axes:
+    """Draw what a scenario's verification depends on, as a causal diagram."""
+    kind = style.expect(scenario, Scenario, "a Scenario").mechanism
+    ax = style.axes(ax, 2.4)
+    box = {"boxstyle": "round,pad=0.45", "facecolor": "white"}
+    nodes = {
+        name: ax.text(
+            *place,
+            name,
+            ha="center",
+            va="center",
+            bbox=box | {"linestyle": "--" if name == "Disease" else "-"},
+        )
+        for name, place in _NODES.items()
+    }
+    for cause, effect in [("Disease", "Tests"), *((c, "Verified") for c in _CAUSES.get(kind, []))]:
+        unseen = (cause, effect) == ("Disease", "Verified")
+        arrow = {
+            "arrowstyle": "-|>",
+            "color": style.COLOURS[1] if unseen else "black",
+            "linewidth": 2.5 if unseen else 1.2,
+            "patchA": nodes[cause].get_bbox_patch(),
+            "patchB": nodes[effect].get_bbox_patch(),
+        }
+        ax.annotate("", _NODES[effect], _NODES[cause], arrowprops=arrow)
+    ax.set(title=kind.capitalize(), xlim=(0, 1), ylim=(0, 1))
+    ax.set_axis_off()
+    return ax
+
+
+def bias(scenario: Scenario, *, ax: Axes | None = None) -> Axes:
+    """Plot how far from the truth an endless study ends, with and without the correction."""
+    table = style.expect(scenario, Scenario, "a Scenario").summary()
+    table = table[[MEASURES[name].probability for name in table["measure"]]]
+    ax, rows = style.axes(ax, 1.2 + 0.3 * len(table)), np.arange(len(table))
+    ax.axvline(0, color=style.GREY, linewidth=0.8)
+    entries = []
+    columns = {"corrected": "Corrected as if missing at random", "verified_only": "Verified only"}
+    for i, (column, label) in enumerate(columns.items()):
+        error, heights = 100 * (table[column] - table["truth"]), rows + 0.3 * i - 0.15
+        ax.hlines(heights, 0, error.fillna(0), color=style.COLOURS[i])
+        entries.append((ax.plot(error, heights, **style.series(i) | {"linestyle": ""})[0], label))
+    names = [
+        MEASURES[row.measure].label + (f", {row.test}" if isinstance(row.test, str) else "")
+        for row in table.itertuples()
+    ]
+    ax.set_yticks(rows, [style.text(name, 30) for name in names])
+    reach = max(30, *np.abs(ax.get_xlim()))
+    ax.set(xlim=(-reach, reach), ylim=(len(rows) - 0.4, -0.6), xlabel="Bias, in percentage points")
+    ax.set_title(f"Verification is {scenario.mechanism}", fontsize=10)
+    style.legend(ax, entries)
+    return ax
+
+
+def power(result: Plan | xr.Dataset, figure: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Plot power against the number of patients.
+
+    Parameters
+    ----------
+    result : Plan or Dataset
+        From `plan` or `simulate`. Simulated points have bars of two Monte Carlo errors.
+    figure : str, optional
+        In an experiment, plot ``shown`` for this contrast instead of the global test.
+    ax : Axes, optional
+    """
+    if isinstance(result, Plan):
+        if figure is not None:
+            raise InputError("A plan has one comparison, so drop figure.")
+        ax = style.axes(ax)
+        entries = [
+            (
+                ax.plot(result.curve["patients"], result.curve["power"], **style.line(0))[0],
+                "Formula",
+            )
+        ]
+        point = ax.errorbar(
+            result.patients,
+            result.simulated_power,
+            2 * result.simulated_mcse,
+            **style.series(1) | {"linestyle": ""},
+        )
+        marks = [*entries, (point, f"Simulated, {result.patients:,} patients")]
+        if result.target_power is not None:
+            marks.append(
+                (ax.axhline(result.target_power, color=style.GREY, linestyle=":"), "Target")
+            )
+    else:
+        name = "rejection_overall" if figure is None else "shown"
+        if name not in style.expect(result, xr.Dataset, "the result of plan or simulate"):
+            raise InputError(
+                f"The experiment has no {name}: it needs two tests, and measures for a figure."
+            )
+        if figure is not None:
+            result = result.sel(
+                figure=validate.choice(figure, result["figure"].values.tolist(), "figure")
+            )
+        ax = style.axes(ax)
+        marks = _curves(ax, result, name)
+    ax.set(xlabel="Patients", ylabel="Power", ylim=(0, 1.02))
+    style.legend(ax, marks)
+    return ax
+
+
+def _curves(ax: Axes, result: xr.Dataset, name: str) -> list[tuple[Any, str]]:
+    dims = ("scenario", "method")
+    result = result.expand_dims([d for d in (*dims, "patients") if d not in result.dims]).sortby(
+        "patients"
+    )
+    entries = []
+    for i, labels in enumerate(product(*(result[d].values.tolist() for d in dims))):
+        part = result.sel(dict(zip(dims, labels, strict=True)))
+        bars = ax.errorbar(
+            part["patients"], part[name], 2 * part[f"{name}_mcse"], **style.series(i)
+        )
+        entries.append((bars, ", ".join(labels[result.sizes["scenario"] == 1 :])))
+    return entries

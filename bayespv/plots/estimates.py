@@ -1,0 +1,204 @@
+"""Plots of the estimates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayespv import display, validate
+from bayespv.bayes.posterior import Posterior
+from bayespv.comparison.record import Comparison, as_comparison
+from bayespv.errors import InputError
+from bayespv.frequentist.complete import ellipse
+from bayespv.frequentist.em_sem import em_sem_inference
+from bayespv.inference import mahalanobis
+from bayespv.measures import (
+    MEASURES,
+    PREDICTIVE_VALUES,
+    SCALES,
+    Figure,
+    GlobalContrast,
+    figure_names,
+)
+from bayespv.methods import METHODS
+from bayespv.patterns import pairs
+from bayespv.plots import style
+from bayespv.plots.style import Axes
+from bayespv.results import Result
+
+_VERIFIED_ONLY = "Verified only (biased)"
+_MOST_DRAWS = 3000
+
+
+def _lead(result: Comparison | Result, level: float | None) -> tuple[Result, float]:
+    comparison = as_comparison(result)
+    level = validate.probability(comparison.level if level is None else level, "level")
+    return comparison.results[comparison.lead], level
+
+
+def _where(result: Result) -> str:
+    where = "" if result.prevalence is None else f" at a prevalence of {result.prevalence:g}"
+    return where + f" ({result.study.excluded:,} patients excluded)" * bool(result.study.excluded)
+
+
+def forest(
+    result: Comparison | Result,
+    measure: str = "ppv",
+    *,
+    scale: str | None = None,
+    level: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot each method's estimates and intervals side by side, with the verified-only ones.
+
+    Parameters
+    ----------
+    result : Comparison or Result
+    measure : str
+    scale : {"difference", "ratio"}, optional
+        Plot the contrasts of the pairs instead of the tests.
+    level : float, optional
+        By default the comparison's, or 0.95.
+    ax : Axes, optional
+    """
+    lead, level = _lead(result, level)
+    result = as_comparison(result)
+    if scale is not None:
+        lead._require_pairs()
+        validate.choice(scale, SCALES, "scale")
+    (figure,) = lead._figures([measure], scale)
+    shown = {METHODS[name].label: each for name, each in result.results.items()}
+    if 0 < lead.study.verified < lead.study.patients:
+        shown[_VERIFIED_ONLY] = result.verified_only()
+    names = figure_names(lead.study.tests, scale) if figure.measure.per_test else ["Study"]
+    step = len(shown) + 1
+    ax = style.axes(ax, max(2.4, 1 + 0.17 * step * len(names)))
+    entries, anything = [], False
+    for i, (label, each) in enumerate(shown.items()):
+        found, rows = each._inference.describe(figure, level), step * np.arange(len(names)) + i
+        look = style.series(i) | {"linestyle": ""}
+        if label == _VERIFIED_ONLY:
+            look |= {"color": style.GREY, "marker": "o", "markerfacecolor": "white"}
+        drawn = np.isfinite(found["lower"] + found["upper"])
+        ax.hlines(rows[drawn], found["lower"][drawn], found["upper"][drawn], color=look["color"])
+        entries.append((ax.plot(found["estimate"], rows, **look)[0], label))
+        anything |= bool(np.isfinite(found["estimate"]).any())
+        for row in rows[np.isnan(found["estimate"])]:
+            place = ax.get_yaxis_transform()
+            ax.text(
+                0.01,
+                row,
+                "not estimable",
+                color=look["color"],
+                size=7,
+                va="center",
+                transform=place,
+            )
+    if scale is not None:
+        ax.axvline(float(scale == "ratio"), color=style.GREY, linewidth=0.8, zorder=0)
+    if figure.log and anything:
+        ax.set_xscale("log")
+        ax.xaxis.set_major_formatter("{x:g}")
+        wide = ax.get_xlim()[1] / ax.get_xlim()[0] > 6
+        ax.xaxis.set_minor_formatter("" if wide else "{x:g}")
+    centres = step * np.arange(len(names)) + (len(shown) - 1) / 2
+    ax.set_yticks(centres, [style.text(name, 20) for name in names])
+    ax.set_ylim(step * len(names) - 1, -1)
+    title = f"{figure.measure.label}{f' {scale}' if scale else ''}{_where(lead)}"
+    ax.set_xlabel(style.text(f"{title}, with {display.level_text(level)} interval", 50))
+    style.legend(ax, entries)
+    return ax
+
+
+def joint(
+    result: Comparison | Posterior,
+    pair: Sequence[str] | None = None,
+    *,
+    level: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the joint posterior of the PPV and NPV differences, with EM-SEM's ellipse.
+
+    Parameters
+    ----------
+    result : Comparison or Posterior
+    pair : pair of str, optional
+        The tests, first minus second; by default the first two.
+    level, ax
+        As in `forest`.
+    """
+    lead, level = _lead(result, level)
+    fit = style.expect(lead, Posterior, "a posterior, or a comparison that has one")
+    fit._require_pairs()
+    tests, assumptions = fit.study.tests, fit._assumptions
+    chosen = [
+        tests.index(validate.choice(t, tests, "test")) for t in validate.several(pair) or tests[:2]
+    ]
+    if len(chosen) != 2 or chosen[0] == chosen[1]:
+        raise InputError("A pair is two different tests.")
+    position = pairs(len(tests)).index((min(chosen), max(chosen)))
+    contrast, sign = GlobalContrast(fit.prevalence, pair=position), np.sign(chosen[1] - chosen[0])
+    draws = sign * fit._inference.values(contrast)
+    ax, entries = style.axes(ax, 4.2), []
+    if np.isfinite(draws).all(axis=1).any():
+        thinned = draws[:: -(-len(draws) // _MOST_DRAWS)].T
+        ax.scatter(*thinned, s=5, alpha=0.25, color=style.COLOURS[0], linewidths=0, rasterized=True)
+        entries.append((ax.scatter([], [], s=14, color=style.COLOURS[0]), "Posterior draws"))
+    else:
+        style.unsupported(ax)
+    label = f"EM-SEM's {display.level_text(level)} region"
+    entries.append((ax.plot([], [], linestyle="")[0], f"{label} is not defined"))
+    if assumptions.suits_likelihood:
+        value, covariance = em_sem_inference(fit.study.counts, assumptions)[0].joint_moments(
+            contrast
+        )
+        if np.isfinite(mahalanobis(value, covariance)):
+            entries[-1] = (
+                ax.plot(*(sign * value + ellipse(covariance, level)).T, color=style.COLOURS[1])[0],
+                label,
+            )
+            entries.append((ax.plot(*sign * value, "s", color=style.COLOURS[1])[0], "EM estimate"))
+    ax.axhline(0, color=style.GREY, linewidth=0.8)
+    ax.axvline(0, color=style.GREY, linewidth=0.8)
+    entries.append((ax.plot(0, 0, "X", color="black", markersize=8)[0], "No difference"))
+    name = f"{tests[chosen[0]]} - {tests[chosen[1]]}"
+    ax.set_xlabel(style.text(f"PPV, {name}{_where(fit)}", 50))
+    ax.set_ylabel(style.text(f"NPV, {name}", 40))
+    style.legend(ax, entries)
+    return ax
+
+
+def prevalence(
+    result: Comparison | Result,
+    measure: str = "ppv",
+    *,
+    level: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot each test's PPV or NPV against the prevalence, with its interval.
+
+    The parameters are those of `forest`.
+    """
+    lead, level = _lead(result, level)
+    validate.choice(measure, PREDICTIVE_VALUES, "measure")
+    if lead.method == "paired":
+        lead.at_prevalence(0.5)  # refuses, and says why
+    grid = (1 - np.cos(np.linspace(0.05, np.pi - 0.05, 41))) / 2  # closest where the curves bend
+    steps = [lead._inference.describe(Figure(measure, None, point), level) for point in grid]
+    estimate, lower, upper = (
+        np.array([s[k] for s in steps]) for k in ("estimate", "lower", "upper")
+    )
+    ax, entries = style.axes(ax), []
+    for j, test in enumerate(lead.study.tests):
+        ax.fill_between(
+            grid, lower[:, j], upper[:, j], color=style.line(j)["color"], alpha=0.15, linewidth=0
+        )
+        entries.append((ax.plot(grid, estimate[:, j], **style.line(j))[0], test))
+    own = lead._inference.describe(Figure("prevalence"), level)["estimate"][0]
+    if np.isnan(estimate).all():
+        style.unsupported(ax)
+    elif np.isfinite(own):
+        entries.append((ax.axvline(own, color=style.GREY, linewidth=0.8), "In this study"))
+    label = f"{MEASURES[measure].label}, with {display.level_text(level)} interval"
+    ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="Prevalence", ylabel=label)
+    style.legend(ax, entries)
+    return ax

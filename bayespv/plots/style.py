@@ -1,0 +1,70 @@
+"""The plots' common look. Series differ in shape as well as colour, for print."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from bayespv.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+else:
+    Axes = Any  # Matplotlib loads with the first plot, not with the package
+
+T = TypeVar("T")
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+GREY = "#666666"
+_MARKERS = "os^DvP<X>*"
+_LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+
+
+def axes(ax: Axes | None, height: float = 3.6) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(6.8, height), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def series(position: int) -> dict[str, Any]:
+    return {
+        "color": COLOURS[position % len(COLOURS)],
+        "marker": _MARKERS[position % len(_MARKERS)],
+        "linestyle": _LINES[position % len(_LINES)],
+    }
+
+
+def line(position: int) -> dict[str, Any]:
+    return series(position) | {"marker": ""}
+
+
+def text(value: object, width: int = 60) -> str:
+    """Wrap users' text, and keep Matplotlib from reading it as maths."""
+    return textwrap.fill(str(value), width, break_on_hyphens=False).replace("$", r"\$")
+
+
+def legend(ax: Axes, entries: Sequence[tuple[Any, str]]) -> None:
+    """Put the legend beside the axes, where it hides nothing."""
+    if entries:
+        # Matplotlib drops a label that begins with an underscore.
+        labels = [" " * label.startswith("_") + text(label, 22) for _, label in entries]
+        handles = [handle for handle, _ in entries]
+        ax.legend(
+            handles, labels, frameon=False, fontsize=9, loc="upper left", bbox_to_anchor=(1, 1)
+        )
+
+
+def unsupported(ax: Axes) -> None:
+    """Say why the axes are empty."""
+    message = "The data do not support this figure;\nsee the warnings."
+    ax.text(
+        0.5, 0.5, message, ha="center", va="center", transform=ax.transAxes, backgroundcolor="white"
+    )
+
+
+def expect(value: Any, kind: type[T], example: str) -> T:
+    if not isinstance(value, kind):
+        raise InputError(f"This plot takes {example}, not a {type(value).__name__}.")
+    return value

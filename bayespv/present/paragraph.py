@@ -1,0 +1,59 @@
+"""The methods paragraph of a report, with its references."""
+
+from bayespv import display
+from bayespv.bayes.posterior import Posterior
+from bayespv.comparison.record import Comparison
+from bayespv.methods import METHODS
+
+SOURCES = {
+    "vacek": "Vacek PM (1985). The effect of conditional dependence on the evaluation of "
+    "diagnostic tests. Biometrics 41, 959-968.",
+    "torrance-rynard": "Torrance-Rynard VL, Walter SD (1997). Effects of dependent errors in the "
+    "assessment of diagnostic test performance. Statistics in Medicine 16, 2157-2175.",
+    "pymc": "The PyMC developers. PyMC, https://www.pymc.io.",
+    "multiple-tests": "Marín-Jiménez AE, Roldán-Nofuentes JA. Comparison of the predictive values "
+    "of multiple binary diagnostic tests in the presence of ignorable missing data.",
+    "em-sem": "Roldán-Nofuentes JA (2021). Computational methods to simultaneously compare the "
+    "predictive values of two diagnostic tests with missing data: EM-SEM algorithms and multiple "
+    "imputation. Journal of Statistical Computation and Simulation.",
+    "rubin": "Rubin DB (1987). Multiple Imputation for Nonresponse in Surveys. Wiley.",
+    "paired-samples": "Martín Andrés A, Femia Marzo P. Comparison of predictive values with "
+    "paired samples.",
+    "imperfect-reference": "Roldán Nofuentes JA, Femia Marzo P, Luna del Castillo JD. An "
+    "approximate method to assess a binary diagnostic test without the gold standard in the "
+    "presence of ignorable missing data.",
+}
+
+
+def methods_paragraph(comparison: Comparison) -> tuple[str, list[str]]:
+    """Return the paragraph, and the references that it numbers."""
+    cited: list[str] = []
+
+    def cite(*keys: str) -> str:
+        cited.extend(key for key in keys if key not in cited)
+        return f" [{', '.join(str(cited.index(key) + 1) for key in keys)}]" * bool(keys)
+
+    def describe(name: str) -> str:
+        return METHODS[name].description + cite(*METHODS[name].sources)
+
+    lead = comparison.results[comparison.lead]
+    sentences = [f"Predictive values were estimated by {describe(lead.method)}."]
+    if others := [describe(name) for name in comparison.results if name != lead.method]:
+        sentences.append(f"Beside it we report {'; '.join(others)}.")
+    if lead._assumptions.reference is not None:
+        sentences.append(
+            f"The reference standard was treated as imperfect{cite('imperfect-reference')}."
+        )
+    kind = "equal-tailed credible" if isinstance(lead, Posterior) else "confidence"
+    sentences.append(
+        f"The conclusion quotes {display.level_text(comparison.level)} {kind} intervals."
+    )
+    if len(comparison.study.tests) > 1:
+        adjusted = f"adjusted by {comparison.adjust.capitalize()}'s method"
+        sentences.append(
+            f"Equality of all the predictive values was assessed by the "
+            f"{comparison.global_test().name} test, and the pairwise comparisons were "
+            f"{'not adjusted' if comparison.adjust == 'none' else adjusted}."
+        )
+    sentences.append(f"The analysis used bayespv {comparison._versions['bayespv']}.")
+    return " ".join(sentences), [SOURCES[key] for key in cited]
