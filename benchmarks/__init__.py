@@ -1,0 +1,1 @@
+"""Speed, calibration and replications. Run each as ``python -m benchmarks.NAME``."""

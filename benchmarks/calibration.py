@@ -1,0 +1,127 @@
+"""The size of the recommended test and the coverage of the default intervals."""
+
+from functools import partial
+
+import pandas as pd
+
+import bayespv as bpv
+from benchmarks import scenarios
+from benchmarks.common import by_size, main, show
+
+SIZES = [100, 200, 500, 1000, 2000]
+
+
+def run(options, grid, patients, methods, studies, quick, **others):
+    studies = quick if options.quick else studies
+    patients = patients[:1] if options.quick else patients
+    result = bpv.simulate(
+        grid, patients, methods, studies=studies, seed=1, workers=options.workers, **others
+    )
+    print(f"\n{studies:,} studies for each scenario and size, none discarded")
+    return result
+
+
+def size(options):
+    """Rejections of equal tests at 5%; the target is at most 6%."""
+    two = scenarios.EM_SEM_SIZE | scenarios.TWO_SIZE | {"paired": scenarios.PAIRED}
+    for grid, studies in (
+        (two, 40_000),
+        (scenarios.THREE_SIZE, 10_000),
+        (scenarios.UNEQUAL, 20_000),
+    ):
+        result = run(
+            options, grid, SIZES, ["default", "ml:score", "ml:wald"], studies, 200, measures=[]
+        )
+        show("Size, where the test is defined", by_size(result["rejection"]))
+        show("Largest size", by_size(result["rejection"].max("scenario")))
+        show("Largest share undefined", by_size(result["undefined"].max("scenario")))
+
+
+def power(options):
+    """Rejections of unequal tests at 5%; an undefined test does not reject."""
+    methods = ["default", "ml:wald", "mi:d2"]
+    grid = scenarios.EM_SEM_POWER | scenarios.THREE_POWER
+    result = run(options, grid, SIZES, methods, 4000, 50, measures=[])
+    show("Power", by_size(result["rejection_overall"]))
+
+
+def report(result):
+    coverage = result["coverage"]
+    show("Coverage of the worst figure", by_size(coverage.min("figure")))
+    show("Mean coverage of the figures", by_size(coverage.mean("figure")))
+    show("Largest share without an interval", by_size(result["interval_undefined"].max("figure")))
+
+
+def two_tests(options):
+    """95% intervals of each PPV, NPV and difference; the target is at least 93%."""
+    grid = (
+        scenarios.EM_SEM_SIZE
+        | scenarios.EM_SEM_POWER
+        | scenarios.TWO_SIZE
+        | {"paired": scenarios.PAIRED}
+    )
+    result = run(options, grid, SIZES, ["default", "ml", "mi"], 2000, 20)
+    report(result)
+    show("Worst of all scenarios", by_size(result["coverage"].min(("figure", "scenario"))))
+
+
+def three_tests(options):
+    """The same with three tests, where the default fits each study in turn."""
+    grid = scenarios.THREE_SIZE | scenarios.THREE_POWER
+    report(run(options, grid, SIZES, ["saturated", "ml"], 1000, 20))
+    low = {name: each for name, each in grid.items() if name.endswith("weak, low")}
+    report(run(options, low, [100, 500, 2000], ["default"], 150, 2))
+
+
+def many(tests, strata, patients, options):
+    grid = {f"{tests} tests, {strata} strata": scenarios.many(tests, strata)}
+    result = run(options, grid, [patients], ["default", "saturated"], 150, 2)
+    figures = result["figure"].to_numpy()
+    kinds = [name[:3] + " difference" * (" - " in name) for name in figures]
+    table = result["coverage"].squeeze(("scenario", "patients")).to_pandas()
+    show(f"{next(iter(grid))}, {patients} patients: mean coverage", table.T.groupby(kinds).mean().T)
+
+
+def many_tests(options):
+    """Coverage with four, six and eight tests."""
+    for tests, patients in [(4, 300), (6, 500), (8, 1000)][: 1 if options.quick else 3]:
+        many(tests, 1, patients, options)
+
+
+def many_strata(options):
+    """Coverage with two tests and twenty strata."""
+    many(2, 20, 500, options)
+
+
+def ranks(options):
+    """Simulation-based calibration; only the model that is wrong on purpose should fail."""
+    two = scenarios.TWO_SIZE["two size, weak, high"].expected(300)
+    independent = bpv.Vacek(two, dependence="independent")
+    cases = {"Vacek": (bpv.Vacek(two), None)}
+    if not options.quick:
+        cases |= {
+            "Vacek, positive": (bpv.Vacek(two, dependence="positive"), None),
+            "Vacek, independent": (independent, None),
+            "Vacek, not at random": (bpv.Vacek(two, unverified_odds=2), None),
+            "Vacek, imperfect reference": (
+                bpv.Vacek(scenarios.IMPERFECT.expected(300), reference=bpv.Reference(0.98, 0.95)),
+                None,
+            ),
+            "Torrance-Rynard": (bpv.TorranceRynard(scenarios.many(3).expected(300)), None),
+            "Hierarchical": (bpv.Hierarchical(scenarios.many(4).expected(300)), None),
+        }
+    cases["wrong: independent, on dependent tests"] = independent, bpv.Vacek(two)
+    calibrate = partial(bpv.calibrate, studies=50 if options.quick else 200, seed=1)
+    rows = {}
+    for name, (model, truth) in cases.items():
+        found = calibrate(model, truth=truth)
+        rows[name] = found.passed, found.tests["p_adjusted"].min(), found.tests["central_90"].mean()
+    show(
+        "Ranks",
+        pd.DataFrame.from_dict(rows, "index", columns=["passed", "least p", "in central 90%"]),
+    )
+
+
+if __name__ == "__main__":
+    parts = (size, power, two_tests, three_tests, many_tests, many_strata, ranks)
+    main(__doc__, {part.__name__: part for part in parts})
