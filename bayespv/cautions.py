@@ -8,11 +8,20 @@ from bayespv.patterns import Array, nobody_verified, pairs, positives, split, ze
 from bayespv.study import Study
 
 _FEW = 5
+# Below this, uniform priors on accuracy cover the NPVs too rarely: see benchmarks/calibration.py.
+_FEW_NEGATIVES = 50
 
 
 def is_sparse(counts: Array) -> Array:
     """Mark the studies with a pattern of under five verified diseased or healthy patients."""
     return (counts.sum(axis=-3)[..., :2, :] < _FEW).any(axis=(-2, -1))
+
+
+def few_negatives(counts: Array) -> Array:
+    """Mark the studies whose NPVs rest on a small share, and number, of verified negatives."""
+    negative = counts[..., -1].sum(axis=-2)
+    verified = negative[..., :2].sum(axis=-1)
+    return (verified > 0) & (verified < _FEW_NEGATIVES) & (4 * verified < negative.sum(axis=-1))
 
 
 def study_warnings(study: Study) -> list[BayesPVWarning]:

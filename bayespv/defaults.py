@@ -24,7 +24,7 @@ def needs_pooling(counts: Array) -> Array:
     # What a screen-positive design leaves out on purpose is withheld, not extrapolated.
     unknown[..., -1] &= ~is_screen_positive(counts)[..., None]
     many = counts.shape[-3] > 1 or count_tests(counts) > 3
-    return unknown.any(axis=(-2, -1)) & many
+    return np.asarray(unknown.any(axis=(-2, -1)) & many)
 
 
 def default_model(study: Study, assumptions: Assumptions, options: Mapping[str, Any]) -> str:
@@ -39,17 +39,22 @@ def default_model(study: Study, assumptions: Assumptions, options: Mapping[str, 
 
 
 def fit_default(study: Study, **options: Any) -> dict[str, Posterior]:
-    """Fit the default model, and the saturated one too if it does not fit the table."""
+    """Fit the default model, and the saturated one too if that is the better one to quote."""
     assumptions = Assumptions.of(study, options["unverified_odds"], options["reference"])
     name = default_model(study, assumptions, options)
     fits = {name: METHODS[name].run(study, **options)}
-    if misfit(fits[name]) and assumptions.reference is None and study.verified:
+    if set_aside(fits[name]) and assumptions.reference is None and study.verified:
         fits["saturated"] = METHODS["saturated"].run(study, **options)
     return fits
 
 
 def misfit(result: Any) -> bool:
     return any(warning.code == "poor-fit" for warning in result.warnings)
+
+
+def set_aside(result: Any) -> bool:
+    """Whether a result has a fault that makes another posterior the better one to quote."""
+    return misfit(result) or any(warning.code == "few-negatives" for warning in result.warnings)
 
 
 def recommended_test(counts: Array) -> Array:

@@ -151,6 +151,11 @@ def to_html(blocks: Iterable[Block], heading: str = "h4") -> str:
 
 
 def _html_row(cells: Sequence[str], tag: str, labels: int) -> str:
-    left = ' style="text-align:left"'
-    parts = (f"<{tag}{left * (i < labels)}>{escape(cell)}</{tag}>" for i, cell in enumerate(cells))
+    parts = []
+    for i, cell in enumerate(cells):
+        style = "text-align:left" * (i < labels)
+        if cell and not cell.strip("+-"):
+            style += ";font-family:monospace;letter-spacing:.3em"  # or -- reads as one dash
+        attribute = f' style="{style}"' * bool(style)
+        parts.append(f"<{tag}{attribute}>{escape(cell)}</{tag}>")
     return f"<tr>{''.join(parts)}</tr>"

@@ -14,7 +14,7 @@ class Identification:
     """
 
     def __init__(self, counts: Array, *, entangled: bool = False) -> None:
-        unknown = nobody_verified(counts).any(axis=-2)
+        unknown = np.asarray(nobody_verified(counts).any(axis=-2))
         self._affected = np.asarray(unknown.any(axis=-1))
         self._entangled = entangled  # every figure depends on every pattern
         occupied = counts[self._affected].sum(axis=(-3, -2)) > 0

@@ -31,7 +31,7 @@ def agreement(tests: int) -> Array:
     return np.stack([signs[:, j] * signs[:, k] for j, k in pairs(tests)], axis=-1)
 
 
-def fraction_priors(tests: int, dependence: str) -> list[tuple[float, float]]:
+def fraction_priors(tests: int, dependence: str) -> list[tuple[int, int]]:
     """Return Beta priors of the fractions that make a uniform point on the simplex."""
     if dependence == "independent":
         return []

@@ -151,7 +151,7 @@ class Figure:
         rows = list(np.moveaxis(tables, -2, 0))
         slopes = np.empty(tables.shape)
         for i in range(4):
-            stepped = self._measure(*rows[:i], rows[i] + COMPLEX_STEP * 1j, *rows[i + 1 :])
+            stepped = self._measure(*[*rows[:i], rows[i] + COMPLEX_STEP * 1j, *rows[i + 1 :]])
             slopes[..., i, :] = stepped.imag / (stepped.real if self.log else 1) / COMPLEX_STEP
         # An undefined figure is NaN in `values`; its slope must not spread to the others.
         slopes[~np.isfinite(slopes)] = 0

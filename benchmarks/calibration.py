@@ -49,6 +49,7 @@ def report(result):
     coverage = result["coverage"]
     show("Coverage of the worst figure", by_size(coverage.min("figure")))
     show("Mean coverage of the figures", by_size(coverage.mean("figure")))
+    show("Worst of all scenarios", by_size(coverage.min(("figure", "scenario"))))
     show("Largest share without an interval", by_size(result["interval_undefined"].max("figure")))
 
 
@@ -60,9 +61,8 @@ def two_tests(options):
         | scenarios.TWO_SIZE
         | {"paired": scenarios.PAIRED}
     )
-    result = run(options, grid, SIZES, ["default", "ml", "mi"], 2000, 20)
+    result = run(options, grid, SIZES, ["default", "vacek", "ml", "mi"], 4000, 20)
     report(result)
-    show("Worst of all scenarios", by_size(result["coverage"].min(("figure", "scenario"))))
 
 
 def three_tests(options):

@@ -56,10 +56,13 @@ def set_group(idata: Any, name: str, dataset: xr.Dataset) -> None:
 
 
 def _per_figure(function: str, draws: Array, **options: Any) -> Array:
-    data = xr.Dataset({"x": (("chain", "draw", "figure"), draws)})
+    # ArviZ would log a complaint about a withheld figure, so it gets zeros in its place.
+    usable = np.isfinite(draws).all(axis=(0, 1))
+    data = xr.Dataset({"x": (("chain", "draw", "figure"), np.where(usable, draws, 0))})
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        return np.asarray(getattr(arviz(), function)(data, **options)["x"])
+        found = getattr(arviz(), function)(data, **options)["x"].transpose(..., "figure")
+    return np.where(usable, found, np.nan)
 
 
 def diagnostics(draws: Array) -> dict[str, Array]:
@@ -78,7 +81,7 @@ def convergence(draws: Array) -> tuple[Array, Array]:
 
 def hdi(draws: Array, level: float) -> Array:
     """Return highest-density intervals, as (2, figure)."""
-    return _per_figure("hdi", draws, **{"hdi_prob" if _legacy() else "prob": level}).T
+    return _per_figure("hdi", draws, **{"hdi_prob" if _legacy() else "prob": level})
 
 
 @contextmanager

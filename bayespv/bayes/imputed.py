@@ -104,12 +104,11 @@ class Imputed(Result):
         if self.prevalence is not None:
             raise UnsupportedError("These tests hold at the study's prevalence. Use contrasts.")
         figures = [Figure(name, "difference") for name in PREDICTIVE_VALUES]
-        parts = {
-            name: self._frame(
-                figures, lambda f, name=name: self._inference.individual_test(name, f.name)
-            )  # type: ignore[misc]
-            for name in INDIVIDUAL_TESTS
-        }
+
+        def table_of(name: str) -> pd.DataFrame:
+            return self._frame(figures, lambda f: self._inference.individual_test(name, f.name))
+
+        parts = {name: table_of(name) for name in INDIVIDUAL_TESTS}
         table = pd.concat(parts, names=["method"]).reset_index(level=0).reset_index(drop=True)
         return table.drop(columns="scale")
 

@@ -22,6 +22,7 @@ from bayespv.bayes.posterior import Posterior
 from bayespv.bayes.replication import table_fit
 from bayespv.bayes.saturated import Saturated
 from bayespv.bayes.structure import Data, count_data
+from bayespv.cautions import few_negatives
 from bayespv.errors import BayesPVWarning, InputError, UnsupportedError
 from bayespv.measures import Figure, to_tables
 from bayespv.patterns import Array, nobody_verified
@@ -82,7 +83,7 @@ class _LatentModel(Model):
             self.dependence,
             tuple(self._betas),
             reference=reference is not None,
-            odds=odds and ("prior" if isinstance(odds, Between) else "fixed"),
+            odds=None if odds is None else "prior" if isinstance(odds, Between) else "fixed",
             better_than_chance=not study.verified,
         )
 
@@ -270,7 +271,8 @@ class _LatentModel(Model):
 
     def _draw_betas(self, size: int, rng: np.random.Generator) -> Values:
         return {
-            k: rng.beta(*shapes, (size, *shapes.shape[1:])) for k, shapes in self._betas.items()
+            k: rng.beta(alpha, beta, (size, *alpha.shape))
+            for k, (alpha, beta) in self._betas.items()
         }
 
     def _prior_draws(self, size: int, rng: np.random.Generator) -> Draws:
@@ -334,6 +336,20 @@ class _LatentModel(Model):
         }
 
     def _own_warnings(self, fit: Posterior) -> list[BayesPVWarning]:
+        found = self._fit_warnings(fit)
+        usual = self.dependence == "free" and not (self._informative or self._structure.reference)
+        if usual and few_negatives(self.study.counts):
+            negatives = self.study.counts[:, :, -1]
+            message = (
+                f"Only {negatives[:, :2].sum()} of the {negatives.sum():,} patients "
+                "with every test "
+                f"negative were verified. In such studies the {self._method} model's intervals for "
+                "the NPVs cover less than they claim. Prefer those of the saturated model."
+            )
+            found.append(BayesPVWarning("few-negatives", message))
+        return found
+
+    def _fit_warnings(self, fit: Posterior) -> list[BayesPVWarning]:
         saturated = self._tests == 2 and self.dependence == "free"
         if saturated or len(self.study.tests) == 1:
             return []

@@ -55,7 +55,8 @@ def _scenario(stated: dict[str, str], common: dict[str, Any]) -> Scenario:
             raise InputError(
                 f"--cells leaves no use for {listing(map(shared.flag, sorted(idle)))}."
             )
-        return Scenario.from_cells(*values.pop("cells"), **values, **common)
+        diseased, healthy = values.pop("cells")
+        return Scenario.from_cells(diseased, healthy, **values, **common)
     if len(values.get("prevalence", ())) != 1:
         raise InputError("Give one number for --prevalence, with the tests' accuracy; or --cells.")
     return Scenario(**values | {"prevalence": values["prevalence"][0]}, **common)

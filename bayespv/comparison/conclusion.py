@@ -6,6 +6,7 @@ from bayespv import display
 from bayespv.bayes.posterior import Posterior
 from bayespv.cautions import is_sparse
 from bayespv.comparison.findings import Findings
+from bayespv.defaults import set_aside
 from bayespv.errors import listing
 from bayespv.measures import MEASURES, PREDICTIVE_VALUES
 from bayespv.methods import METHODS
@@ -24,8 +25,10 @@ def conclusion(found: Findings) -> list[str]:
 
 def _interval(found: Findings, row: Any, scale: float = 1, digits: int = 3) -> str:
     kind = "credible" if isinstance(found.lead, Posterior) else "confidence"
-    ends = sorted([scale * row.lower, scale * row.upper])
-    return f"{display.level_text(found.level)} {kind} interval {display.interval(*ends, digits)}"
+    low, high = sorted([scale * row.lower, scale * row.upper])
+    return (
+        f"{display.level_text(found.level)} {kind} interval {display.interval(low, high, digits)}"
+    )
 
 
 def _one_test(found: Findings) -> list[str]:
@@ -111,6 +114,13 @@ def _choice(found: Findings) -> list[str]:
         )
     if test == "score-exact":
         sentences.append("Its exact form allows for the few verified patients who bear on it.")
+    if isinstance(found.lead, Posterior) and not set_aside(found.lead):
+        others = [METHODS[name].label for name, each in found.results.items() if set_aside(each)]
+        if others:
+            sentences.append(
+                f"The intervals are those of the {lead} model, since the {listing(others)} model "
+                "draws a warning here."
+            )
     if dissenters := [METHODS[name].label for name in found.dissenters()]:
         sentences.append(f"The methods disagree: {listing(dissenters)} would conclude otherwise.")
         if test.startswith("score"):

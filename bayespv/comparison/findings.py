@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayespv.assumptions import Assumptions
 from bayespv.bayes.posterior import Posterior
-from bayespv.defaults import misfit, recommended_test
+from bayespv.defaults import misfit, recommended_test, set_aside
 from bayespv.measures import PREDICTIVE_VALUES
 from bayespv.results import GlobalTest, Result
 from bayespv.study import Study
@@ -25,7 +25,10 @@ class Findings:
     @cached_property
     def lead(self) -> Result:
         """The result that the conclusion quotes: a posterior that fits, if there is one."""
-        return min(self.results.values(), key=lambda r: (misfit(r), not isinstance(r, Posterior)))
+        return min(
+            self.results.values(),
+            key=lambda r: (misfit(r), not isinstance(r, Posterior), set_aside(r)),
+        )
 
     @property
     def study(self) -> Study:

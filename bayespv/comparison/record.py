@@ -47,7 +47,8 @@ class Comparison(display.Displayed):
         seed: int | None,
         made_with: Mapping[str, str] | None = None,
     ) -> None:
-        self.results, self.analyses = dict(results), dict(analyses)
+        self.results = dict(results)
+        self.analyses: dict[str, Any] = dict(analyses)
         self.level, self.adjust, self.margin, self.seed = level, adjust, margin, seed
         self._findings = Findings(self.results, level, adjust, margin)
         self._versions = dict(made_with or versions())

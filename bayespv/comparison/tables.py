@@ -1,6 +1,7 @@
 """The tables of a comparison, as a clinician reads them."""
 
 from contextlib import suppress
+from typing import Any
 
 import pandas as pd
 
@@ -92,6 +93,13 @@ def _headline(found: Findings) -> str:
     return text
 
 
+def _p_text(row: Any) -> str:
+    text = display.p_value(row.p_adjusted)
+    # With no draw on the other side, the p-value is only the least that the draws can show.
+    bound = getattr(row, "prob_greater", None) in (0, 1) and not text.startswith("<")
+    return f"< {text}" if bound else text
+
+
 def _contrasts(found: Findings, table: pd.DataFrame, kind: str, null: int) -> Table:
     bayesian = "prob_greater" in table
     rows = [
@@ -101,7 +109,7 @@ def _contrasts(found: Findings, table: pd.DataFrame, kind: str, null: int) -> Ta
             display.number(row.estimate),
             display.interval(row.lower, row.upper),
             *([display.chance(row.prob_greater)] if bayesian else []),
-            display.p_value(row.p_adjusted),
+            _p_text(row),
         ]
         for row in table.itertuples()
     ]

@@ -53,7 +53,11 @@ _SECTIONS: dict[str, dict[str, tuple[type, ...]]] = {
         "tolerance": _NUMBER,
     },
 }
-_TOP = {"format": (int,), "seed": (int,), **dict.fromkeys(("priors", *_SECTIONS), (dict,))}
+_TOP: dict[str, tuple[type, ...]] = {
+    "format": (int,),
+    "seed": (int,),
+    **dict.fromkeys(("priors", *_SECTIONS), (dict,)),
+}
 
 
 def _check(table: dict[str, Any], known: dict[str, tuple[type, ...]], where: str) -> None:

@@ -178,7 +178,7 @@ def load(path: files.PathLike) -> Any:
     groups = _read_groups(source)
     try:
         record = json.loads(groups[_OWN]["record"].to_numpy().tobytes(), object_hook=_decode)
-        about = {k: tuple(v) if isinstance(v, list) else v for k, v in record["study"].items()}
+        about: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in record["study"].items()}
         study = Study(groups[_OWN]["counts"].to_numpy(), **about)
         results = {
             name: _unpack(name, each, study, groups) for name, each in record["results"].items()

@@ -34,7 +34,7 @@ def predictive_check(
             min(values.quantile(0.001), row["observed"]),
             max(values.quantile(0.995), row["observed"]),
         )
-        bars = ax.hist(values, 45, span, color=style.COLOURS[5])[2]
+        bars = ax.hist(values, 45, range=span, color=style.COLOURS[5])[2]
         mark = ax.axvline(row["observed"], color=style.COLOURS[1], linewidth=2)
         style.legend(ax, [(bars, "Replicated"), (mark, "Observed")])
         chance = display.chance(row["p_value"])

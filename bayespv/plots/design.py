@@ -107,7 +107,7 @@ def bias(scenario: Scenario, *, ax: Axes | None = None) -> Axes:
     for i, (column, label) in enumerate(columns.items()):
         error, heights = 100 * (table[column] - table["truth"]), rows + 0.3 * i - 0.15
         ax.hlines(heights, 0, error.fillna(0), color=style.COLOURS[i])
-        entries.append((ax.plot(error, heights, **style.series(i) | {"linestyle": ""})[0], label))
+        entries.append((ax.plot(error, heights, **style.point(i))[0], label))
     names = [
         MEASURES[row.measure].label + (f", {row.test}" if isinstance(row.test, str) else "")
         for row in table.itertuples()
@@ -145,7 +145,7 @@ def power(result: Plan | xr.Dataset, figure: str | None = None, *, ax: Axes | No
             result.patients,
             result.simulated_power,
             2 * result.simulated_mcse,
-            **style.series(1) | {"linestyle": ""},
+            **style.point(1),
         )
         marks = [*entries, (point, f"Simulated, {result.patients:,} patients")]
         if result.target_power is not None:

@@ -1,6 +1,7 @@
 """Plots of the estimates."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -75,7 +76,7 @@ def forest(
     entries, anything = [], False
     for i, (label, each) in enumerate(shown.items()):
         found, rows = each._inference.describe(figure, level), step * np.arange(len(names)) + i
-        look = style.series(i) | {"linestyle": ""}
+        look = style.point(i)
         if label == _VERIFIED_ONLY:
             look |= {"color": style.GREY, "marker": "o", "markerfacecolor": "white"}
         drawn = np.isfinite(found["lower"] + found["upper"])
@@ -138,12 +139,14 @@ def joint(
     position = pairs(len(tests)).index((min(chosen), max(chosen)))
     contrast, sign = GlobalContrast(fit.prevalence, pair=position), np.sign(chosen[1] - chosen[0])
     draws = sign * fit._inference.values(contrast)
-    ax, entries = style.axes(ax, 4.2), []
+    ax = style.axes(ax, 4.2)
+    entries: list[tuple[Any, str]] = []
     if np.isfinite(draws).all(axis=1).any():
-        thinned = draws[:: -(-len(draws) // _MOST_DRAWS)].T
-        ax.scatter(*thinned, s=5, alpha=0.25, color=style.COLOURS[0], linewidths=0, rasterized=True)
+        x, y = draws[:: -(-len(draws) // _MOST_DRAWS)].T
+        ax.scatter(x, y, s=5, alpha=0.25, color=style.COLOURS[0], linewidths=0, rasterized=True)
         entries.append((ax.scatter([], [], s=14, color=style.COLOURS[0]), "Posterior draws"))
     else:
+        ax.set(xlim=(-1, 1), ylim=(-0.5, 1.5))
         style.unsupported(ax)
     label = f"EM-SEM's {display.level_text(level)} region"
     entries.append((ax.plot([], [], linestyle="")[0], f"{label} is not defined"))
@@ -183,7 +186,7 @@ def prevalence(
     if lead.method == "paired":
         lead.at_prevalence(0.5)  # refuses, and says why
     grid = (1 - np.cos(np.linspace(0.05, np.pi - 0.05, 41))) / 2  # closest where the curves bend
-    steps = [lead._inference.describe(Figure(measure, None, point), level) for point in grid]
+    steps = [lead._inference.describe(Figure(measure, None, each), level) for each in grid]
     estimate, lower, upper = (
         np.array([s[k] for s in steps]) for k in ("estimate", "lower", "upper")
     )

@@ -14,6 +14,7 @@ else:
 T = TypeVar("T")
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+UNSUPPORTED = "unsupported"
 GREY = "#666666"
 _MARKERS = "os^DvP<X>*"
 _LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
@@ -34,6 +35,10 @@ def series(position: int) -> dict[str, Any]:
         "marker": _MARKERS[position % len(_MARKERS)],
         "linestyle": _LINES[position % len(_LINES)],
     }
+
+
+def point(position: int) -> dict[str, Any]:
+    return series(position) | {"linestyle": ""}
 
 
 def line(position: int) -> dict[str, Any]:
@@ -58,6 +63,8 @@ def legend(ax: Axes, entries: Sequence[tuple[Any, str]]) -> None:
 
 def unsupported(ax: Axes) -> None:
     """Say why the axes are empty."""
+    ax.set_gid(UNSUPPORTED)
+    ax.tick_params(left=False, bottom=False, labelleft=False, labelbottom=False)
     message = "The data do not support this figure;\nsee the warnings."
     ax.text(
         0.5, 0.5, message, ha="center", va="center", transform=ax.transAxes, backgroundcolor="white"

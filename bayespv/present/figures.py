@@ -12,6 +12,7 @@ from bayespv.bayes.posterior import Posterior
 from bayespv.comparison.record import Comparison
 from bayespv.measures import MEASURES, PREDICTIVE_VALUES
 from bayespv.patterns import pairs
+from bayespv.plots.style import UNSUPPORTED
 
 Plot = tuple[str, Callable[..., Any], float]  # caption, plot, height in inches
 _MOST_PAIRS = 6
@@ -66,7 +67,7 @@ def _chosen(comparison: Comparison) -> Iterator[Plot]:
 
 
 def figures(comparison: Comparison) -> list[tuple[str, str]]:
-    """Return each figure's caption and its SVG as a data address."""
+    """Return each figure's caption and its SVG as a data address; empty ones are left out."""
     import matplotlib
     from matplotlib.figure import Figure
 
@@ -77,7 +78,8 @@ def figures(comparison: Comparison) -> list[tuple[str, str]]:
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently|constrained_layout")
         for caption, plot, height in _chosen(comparison):
             figure, image = Figure(figsize=(6.8, height), layout="constrained"), io.BytesIO()
-            plot(ax=figure.subplots())
+            if plot(ax=figure.subplots()).get_gid() == UNSUPPORTED:
+                continue
             figure.savefig(image, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
             found.append(
                 (

@@ -21,7 +21,9 @@ def _workings(comparison: Comparison) -> list[Block]:
     for name, result in comparison.results.items():
         label = METHODS[name].label
         if isinstance(result, Posterior):
-            priors += [[label, *row] for row in result.settings["priors"].items()]
+            priors += [
+                [label * (i == 0), *row] for i, row in enumerate(result.settings["priors"].items())
+            ]
         remarks += [f"{label}: {remark}" for remark in result._remarks()]
     return [
         Heading("Priors"),

@@ -71,7 +71,7 @@ def best_verification(
     verifications: int,
     *,
     measures: Sequence[str] = PREDICTIVE_VALUES,
-    least: float = 0.02,
+    least: float = 0.05,
 ) -> Allocation:
     """Find the chances of verification that make the comparisons most precise.
 

@@ -1,12 +1,17 @@
 """A method with one of its tests, as an experiment names it: ``"ml:score"``."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bayespv import validate
 from bayespv.assumptions import Assumptions
+from bayespv.bayes.batched import withholding
+from bayespv.bayes.posterior import Posterior
+from bayespv.bayes.sample import Sample
+from bayespv.cautions import few_negatives
 from bayespv.defaults import fit_default, recommended_test
 from bayespv.errors import UnsupportedError, listing
 from bayespv.frequentist import pairwise
@@ -17,17 +22,30 @@ from bayespv.measures import PREDICTIVE_VALUES, Figure
 from bayespv.methods import METHODS, Batch, fit_each
 from bayespv.patterns import Array, count_tests
 from bayespv.simulation.scenario import Scenario
+from bayespv.study import Study
 
 DEFAULT, VERIFIED_ONLY = "default", "verified-only"
 _CLOSED_FORMS = ("score", "wilks", "score-exact")
 _POOLED_PAIRS = ("kosinski", "leisenring", "leisenring-mean")
 
 
+def _quoted(study: Study, **options: Any) -> Posterior:
+    return [*fit_default(study, **options).values()][-1]
+
+
 def _default_inference(batch: Batch) -> Inference:
-    tests = count_tests(batch.counts)
-    if tests <= 2 and batch.counts.shape[-3] == 1 and batch.assumptions.reference is None:
-        return METHODS["vacek" if tests == 2 else "saturated"].batch(batch)
-    return fit_each(lambda study, **options: [*fit_default(study, **options).values()][-1], batch)
+    """Follow `fit_default`, in whole batches wherever its choice is known beforehand."""
+    counts, tests = batch.counts, count_tests(batch.counts)
+    if counts.shape[-3] > 1 or tests > 3 or batch.assumptions.reference is not None:
+        return fit_each(_quoted, batch)
+    exact, draws = few_negatives(counts) | (tests == 1), batch.draws // 2 * 2
+    latent = METHODS["vacek"].batch if tests == 2 else partial(fit_each, _quoted)
+    tables = np.empty((draws, len(counts), 4, tests))
+    for chosen, infer in ((exact, METHODS["saturated"].batch), (~exact, latent)):
+        if chosen.any():
+            part: Any = infer(replace(batch, counts=counts[chosen], draws=draws))
+            tables[:, chosen] = part.tables
+    return Sample(tables, withholding(counts))
 
 
 def _recommended_p_values(counts: Array) -> Array:
