@@ -45,8 +45,10 @@ def _separator(data: bytes) -> str:
 
 
 def _parse(body: bytes, separator: str, width: int, varied: set[int]) -> pd.DataFrame:
-    return pd.read_csv(
-        io.BytesIO(body),
+    # A first row of text keeps pandas from reading "12.000" as a number, and sets the width.
+    first = separator.join("0" if i in varied else "?" for i in range(width))
+    frame = pd.read_csv(
+        io.BytesIO(f"{first}\n".encode() + body),
         sep=r"\s+" if separator == " " else separator,
         header=None,
         names=range(width),
@@ -57,6 +59,7 @@ def _parse(body: bytes, separator: str, width: int, varied: set[int]) -> pd.Data
         skipinitialspace=True,
         low_memory=False,
     )
+    return frame.iloc[1:].reset_index(drop=True)
 
 
 def _varied(rows: list[list[str]]) -> set[int]:
