@@ -53,6 +53,22 @@ class Imputed(Result):
             seed=seed,
         )
         self._arrays = dict(arrays)
+        self._warn([*self.warnings, *self._undefined_warnings()])
+
+    def _undefined_warnings(self) -> list[BayesPVWarning]:
+        tables = self._inference.each.tables
+        lacking = int((tables == 0).any(axis=(-2, -1)).sum())
+        if len(self.study.tests) == 2:
+            discordant = self._inference.cells[..., 1:3]
+            lacking = max(lacking, int((np.count_nonzero(discordant, axis=(-2, -1)) < 2).sum()))
+        if not lacking:
+            return []
+        message = (
+            f"Zero cells in {lacking:,} or more of the {len(tables):,} completed tables leave a "
+            "likelihood ratio or a test statistic undefined. What is undefined in any table cannot "
+            "be pooled, and is left out. The posterior gives these figures."
+        )
+        return [BayesPVWarning("undefined-imputations", message)]
 
     def completed_tables(self) -> xr.DataArray:
         """Return the counts as (imputation, status, pattern), with ``stratum`` if there are any."""

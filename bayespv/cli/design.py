@@ -92,10 +92,10 @@ def _client(address: str | None) -> Iterator[Any]:
 
 def _records(result: xr.Dataset, by_figure: bool) -> Any:
     names = [name for name in result.data_vars if ("figure" in result[name].dims) == by_figure]
-    dims = ["scenario", "patients", "method", *["figure"] * by_figure]
+    dims = ["scenario", "patients", "procedure", *["figure"] * by_figure]
     if not names:
         return None
-    part = result[names].assign_coords(method=result["method"])
+    part = result[names].assign_coords(procedure=result["procedure"])
     return part.to_dataframe(dim_order=dims).reset_index()
 
 
@@ -108,7 +108,11 @@ def _experiment_blocks(result: xr.Dataset) -> list[display.Block]:
             shares = ["rejection", "rejection_mcse", "undefined", "rejection_overall"]
             shares += ["discarded"] * bool(tests["discarded"].any())
             rows = [
-                [row["method"], f"{row['patients']:,}", *(display.percent(row[k]) for k in shares)]
+                [
+                    row["procedure"],
+                    f"{row['patients']:,}",
+                    *(display.percent(row[k]) for k in shares),
+                ]
                 for row in tests[tests["scenario"] == name].to_dict("records")
             ]
             columns = ["Rejects", "MCSE", "Undefined", "Rejects, of all", "Discarded"]
@@ -116,7 +120,7 @@ def _experiment_blocks(result: xr.Dataset) -> list[display.Block]:
         if figures is not None:
             rows = [
                 [
-                    *(row.method, row.figure, f"{row.patients:,}", display.number(row.bias)),
+                    *(row.procedure, row.figure, f"{row.patients:,}", display.number(row.bias)),
                     *(display.percent(row.coverage), display.number(row.width)),
                     *(display.percent(row.interval_undefined, 0), display.percent(row.shown, 0)),
                 ]

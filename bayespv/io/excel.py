@@ -60,12 +60,19 @@ def _choose(sheets: dict[str, Any], wanted: str | int | None, named: Sequence[st
     return candidates[0]
 
 
+def _check_cells(size: int) -> None:
+    if size > _MOST_CELLS:
+        raise InputError(f"The sheet has over {_MOST_CELLS:,} cells. Save it as CSV.")
+
+
 def _cells(sheet: Any) -> list[list[Any]]:
     rows, size = [], 0
     for row in sheet.iter_rows(values_only=True):
         rows.append(list(row))
-        if (size := size + len(row)) > _MOST_CELLS:
-            raise InputError(f"The sheet has over {_MOST_CELLS:,} cells. Save it as CSV.")
+        _check_cells(size := size + len(row))
+    width = max(map(len, rows), default=0)
+    _check_cells(width * len(rows))
+    rows = [row + [None] * (width - len(row)) for row in rows]
     # A cell merged down several rows speaks for them all.
     for merged in getattr(getattr(sheet, "merged_cells", None), "ranges", ()):
         for row in rows[merged.min_row : merged.max_row]:

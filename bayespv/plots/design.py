@@ -170,7 +170,7 @@ def power(result: Plan | xr.Dataset, figure: str | None = None, *, ax: Axes | No
 
 
 def _curves(ax: Axes, result: xr.Dataset, name: str) -> list[tuple[Any, str]]:
-    dims = ("scenario", "method")
+    dims = ("scenario", "procedure")
     result = result.expand_dims([d for d in (*dims, "patients") if d not in result.dims]).sortby(
         "patients"
     )

@@ -64,7 +64,7 @@ def reference_sweep(study: Study, reference: Reference) -> ReferenceSweep:
         varied = Assumptions(
             None, Reference(reference.sensitivity, reference.specificity, fractions)
         )
-        run = em.run_em(study.counts, varied, 1e-7, 5000)
+        run = em.run_em(study.counts, varied, 1e-5, 20_000)
         inference, settled = (
             at_fixed_point(study.counts, run, varied),
             settled and bool(run.converged),

@@ -81,8 +81,9 @@ def simulate(
     Returns
     -------
     Dataset
-        Over scenario, patients and method: ``rejection``, among the studies that define the
-        test; ``undefined``, the share that do not; and ``rejection_overall``, among all.
+        Over scenario, patients and procedure (the `methods`; xarray keeps the word "method"
+        for itself): ``rejection``, among the studies that define the test; ``undefined``,
+        the share that do not; and ``rejection_overall``, among all.
         Also over figure: ``bias``, ``coverage``, ``width``, ``interval_undefined``,
         ``pair_rejection`` (two-sided, unadjusted) and ``shown`` (the first test is better,
         or within the margin). Each ``*_mcse`` is a Monte Carlo error.
@@ -137,7 +138,7 @@ def simulate(
         data["truth"] = data["truth"].isel(patients=0)
     settings = {"studies": studies, "level": design.level, "seed": design.seed}
     settings_text = {"zero_cells": zero_cells, "bayespv": __version__}
-    data = data.assign_coords(scenario=list(named), patients=sizes, method=labels)
+    data = data.assign_coords(scenario=list(named), patients=sizes, procedure=labels)
     return data.assign_attrs(
         settings | settings_text | ({} if margin is None else {"margin": margin})
     )

@@ -34,7 +34,7 @@ def rates(design: Design, scenario: Scenario, sums: Sums, studies: int) -> xr.Da
     if len(scenario.tests) > 1:
         tests = _rate("rejection", rejected, tested) | _rate("rejection_overall", rejected, kept)
         tests["undefined"] = 1 - tested / kept
-        data = data.assign({name: ("method", values) for name, values in tests.items()})
+        data = data.assign({name: ("procedure", values) for name, values in tests.items()})
     if not labels:
         return data
     found = {
@@ -49,6 +49,6 @@ def rates(design: Design, scenario: Scenario, sums: Sums, studies: int) -> xr.Da
     )
     usable = contrast & (by_figure("intervals") > 0)
     found |= _rate("shown", np.where(usable, by_figure("shown"), np.nan), kept)
-    data = data.assign({name: (("method", "figure"), values) for name, values in found.items()})
+    data = data.assign({name: (("procedure", "figure"), values) for name, values in found.items()})
     data["truth"] = "figure", np.concatenate([scenario._true(figure) for figure in figures])
     return data.assign_coords(figure=labels)
