@@ -1,0 +1,100 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bayespv as bpv
+from bayespv.bayes import compat
+from tests.support import DEMENTIA, HIV, ROOT, SPECT, WEINER, close, column
+
+
+def reloaded(result, folder):
+    bpv.save(result, folder / "result.nc")
+    return bpv.load(folder / "result.nc")
+
+
+def test_a_comparison_comes_back_whole(comparison, tmp_path):
+    loaded = reloaded(comparison, tmp_path)
+    assert (loaded.to_dict(), repr(loaded)) == (comparison.to_dict(), repr(comparison))
+    pd.testing.assert_frame_equal(
+        *(each.analyses["predictive-check"].replicates for each in (loaded, comparison))
+    )
+    # The report holds the plots.
+    for name, each in {"a.html": loaded, "b.html": comparison}.items():
+        bpv.write_report(each, tmp_path / name)
+    assert (tmp_path / "a.html").read_bytes() == (tmp_path / "b.html").read_bytes()
+    opened = compat.arviz().from_netcdf(tmp_path / "result.nc")
+    close(opened.posterior["ppv"], comparison.results["vacek"].idata.posterior["ppv"], 0)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: bpv.bootstrap(DEMENTIA, unverified_odds=[1, 2, 2, 3], replicates=50, seed=1),
+        lambda: bpv.em_sem(DEMENTIA, jacobian="ratio").at_prevalence(0.3),
+        lambda: bpv.paired(WEINER, variant="LR(a)"),
+        lambda: bpv.multiple_imputation(SPECT, source="chain", imputations=5, seed=1),
+        lambda: bpv.Saturated(SPECT, unverified_odds=bpv.Between(0.5, 2)).fit(draws=50, seed=1),
+        lambda: bpv.compare(HIV, reference=bpv.Reference(0.98, 0.93, (0.4, 0.5)), draws=50, seed=1),
+        lambda: bpv.compare(
+            DEMENTIA, ["saturated", "vacek"], analyses=["prior-sensitivity"], draws=50, seed=1
+        ),
+    ],
+)
+def test_every_kind_of_result_comes_back(make, tmp_path):
+    result = make()
+    loaded = reloaded(result, tmp_path)
+    assert (loaded.to_dict(), repr(loaded)) == (result.to_dict(), repr(result))
+
+
+@pytest.mark.parametrize("name", ["format-1-pymc-5", "format-1-pymc-6"])
+def test_files_of_earlier_releases_still_open(name):
+    path = ROOT / "tests" / "fixtures" / f"{name}.nc"
+    loaded = bpv.load(path)
+    assert loaded.study == DEMENTIA
+    assert list(loaded.results) == ["vacek", "ml", "em-sem", "bootstrap", "mi"]
+    assert loaded.analyses["tipping-point"].sweep.shape[0] == 82
+    close(column(loaded.results["em-sem"], "se"), [0.0590583, 0.0523201, 0.0196291, 0.0181789])
+    with xr.open_dataset(path, group="posterior", engine="h5netcdf") as stored:
+        close(
+            column(loaded.results["vacek"], "estimate")[:2], stored["ppv"].mean(("chain", "draw"))
+        )
+    json.dumps(loaded.to_dict(), allow_nan=False)
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    path, result = tmp_path / "result.nc", bpv.maximum_likelihood(DEMENTIA)
+    bpv.save(result, path)
+    before = path.read_bytes()
+
+    def fail(self, target, **options):
+        target.write_bytes(b"half")
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail)
+    with pytest.raises(bpv.InputError, match="No space left"):
+        bpv.save(result, path)
+    assert (list(tmp_path.iterdir()), path.read_bytes()) == ([path], before)
+
+
+def test_no_output_replaces_the_input(tmp_path):
+    path = tmp_path / "study.csv"
+    DEMENTIA.to_frame().to_csv(path, index=False)
+    (tmp_path / "link.nc").symlink_to(path)
+    result = bpv.maximum_likelihood(bpv.read_study(path))
+    with pytest.raises(bpv.InputError, match="read as input"):
+        bpv.save(result, tmp_path / "link.nc")
+    with pytest.raises(bpv.InputError, match="read as input"):
+        bpv.export_table(result.summary(), path)
+
+
+def test_foreign_and_later_files_are_refused(tmp_path):
+    path = tmp_path / "x.nc"
+    path.write_bytes(np.arange(99).tobytes())
+    with pytest.raises(bpv.InputError, match="not a result"):
+        bpv.load(path)
+    xr.Dataset(attrs={"bayespv_format": 99}).to_netcdf(path, engine="h5netcdf")
+    with pytest.raises(bpv.InputError, match="Upgrade"):
+        bpv.load(path)

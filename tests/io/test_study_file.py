@@ -1,0 +1,250 @@
+"""Files as users save them, each against the clean file."""
+
+import io
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pyreadstat
+import pytest
+
+import bayespv as bpv
+from bayespv.io import layout
+from tests.support import codes
+
+STUDY = bpv.Study.from_counts([6, 2, 3, 1], [3, 2, 4, 9], [2, 1, 3, 24], tests=["año", "b"])
+FRAME = STUDY.to_frame()
+CLEAN = FRAME.to_csv(index=False, lineterminator="\n")
+HEAD, *ROWS = CLEAN.splitlines()
+LARGE = bpv.Study(STUDY.counts * 617, STUDY.tests)
+COUNTS = LARGE.to_frame().value_counts(dropna=False).reset_index()
+
+
+def read(content, **options):
+    content = content.encode() if isinstance(content, str) else content
+    return bpv.read_study(io.BytesIO(content), **options)
+
+
+def lines(*rows):
+    return "\n".join(rows) + "\n"
+
+
+def coded(positive, negative, unverified=""):
+    return (
+        FRAME.astype(object)
+        .map(lambda v: unverified if pd.isna(v) else [negative, positive][v])
+        .to_csv(index=False)
+    )
+
+
+def counted(write, separator=","):
+    return COUNTS.assign(count=COUNTS["count"].map(write)).to_csv(index=False, sep=separator)
+
+
+def workbook(**sheets):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(file)
+    return file.getvalue()
+
+
+CELLS = [HEAD.split(","), *([int(v) if v else None for v in row.split(",")] for row in ROWS)]
+FORMS = {
+    **{
+        name: CLEAN.encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+    },
+    **{f"separator {s!r}": CLEAN.replace(",", s) for s in (";", "\t", "|", " , ")},
+    **{f"line end {end!r}": CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n")},
+    "declared separator": "sep=;\n" + CLEAN.replace(",", ";"),
+    "spaces": FRAME.to_string(index=False, na_rep="NA"),
+    "title": "Study of 2024, final version\n\n" + CLEAN,
+    "padded title": "Study;;\n;;\n" + CLEAN.replace(",", ";"),
+    "footnote": CLEAN + "\nSource: the hospital's own records, blank means not done\n",
+    "empty rows": lines(HEAD, "", ",,", *ROWS[:9], " ", *ROWS[9:], ",,", ""),
+    "empty columns": lines(*(f",{row},," for row in (HEAD, *ROWS))),
+    "trailing separators": lines(HEAD, *(row + "," for row in ROWS)),
+    "trimmed separators": lines(HEAD, *(row.rstrip(",") for row in reversed(ROWS))),
+    "write.csv": lines(f'"",{HEAD}', *(f'"{i}",{row}' for i, row in enumerate(ROWS, 1))),
+    "write.table": lines(HEAD, *(f'"{i}",{row}' for i, row in enumerate(ROWS, 1))),
+    "repeated header": lines(HEAD, *ROWS[:9], HEAD, *ROWS[9:]),
+    "labelled totals": CLEAN + "Total,21,12\n",
+    "bare totals": CLEAN + "16,21,12\n",
+    "decimals": coded("1.0", "0.0"),
+    "excel": workbook(data=CELLS),
+    "excel with a title and notes": workbook(notes=[["Read me"]], data=[["A title"], [], *CELLS]),
+    **{
+        "/".join(words): coded(*words)
+        for words in [
+            ("pos", "neg", "NA"),
+            (" Positive", "NEGATIVE ", "N/A"),
+            ("+", "-", "."),
+            ("yes", "no", "?"),
+            ("TRUE", "FALSE", "not done"),
+            ("present", "absent", "unknown"),
+            ("detected", "not detected", "#N/A"),
+            ("positivo", "negativo", "no realizado"),
+            ("Sí", "No", "sin datos"),
+            ("presente", "ausente"),
+            ("detectado", "no detectado"),
+            ("verdadero", "falso"),
+        ]
+    },
+}
+COUNT_FORMS = {
+    "plain": counted(str),
+    "12.0": counted("{}.0".format),
+    "12,0": counted("{},0".format, ";"),
+    "1,234": counted("{:,}".format),
+    "1.234": counted(lambda n: f"{n:,}".replace(",", "."), ";"),
+    "1 234": counted(lambda n: f"{n:,}".replace(",", "\N{NO-BREAK SPACE}")),
+    "labelled totals": counted(str) + f"Total,,,{LARGE.patients}\n",
+    "bare totals": counted(str) + f",,,{LARGE.patients}\n",
+    "wide": "año,b,diseased,healthy,unverified\n"
+    + lines(
+        *(
+            ",".join([*p, *map(str, n)])
+            for p, n in zip(LARGE.patterns, LARGE.counts[0].T, strict=True)
+        )
+    ),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("options", [{}, {"tests": ["AÑO", "b"], "disease": "Disease"}])
+def test_each_form_equals_the_clean_file(form, options):
+    study = read(FORMS[form], **options)
+    assert (study, study.warnings) == (STUDY, ())
+
+
+@pytest.mark.parametrize("form", COUNT_FORMS)
+def test_each_form_of_counts(form):
+    assert read(COUNT_FORMS[form]) == LARGE
+
+
+def test_counts_stay_as_typed_in_a_file_of_digits():
+    text = "t;disease;n\n1;1;12.000\n1;0;300\n0;1;40\n0;0;5\n"
+    assert read(text).counts[0, 0, 0] == 12_000
+
+
+def test_a_large_file_with_identifiers():
+    study = bpv.Study(STUDY.counts * 1000, STUDY.tests)
+    assert read(study.to_frame().rename_axis("id").to_csv() + "Total,,,\n") == study
+
+
+@pytest.mark.parametrize("write", [pyreadstat.write_sav, pyreadstat.write_dta])
+@pytest.mark.parametrize(
+    ("positive", "negative", "labels"),
+    [
+        (1, 0, None),
+        (2, 1, ("Positive", "Negative")),
+        (0, 1, ("yes", "no")),
+        (1, 0, ("ill", "healthy")),
+    ],
+)
+def test_stata_and_spss(tmp_path, write, positive, negative, labels):
+    frame = (
+        FRAME.astype(float)
+        .rename(columns={"año": "a"})
+        .map(lambda v: {1: positive, 0: negative}.get(v, v))
+    )
+    named = labels and {
+        name: dict(zip((positive, negative), labels, strict=True)) for name in frame
+    }
+    write(frame.astype(float), str(tmp_path / "study"), variable_value_labels=named)
+    study = bpv.read_study(tmp_path / "study")
+    assert (study.counts.tolist(), study.warnings) == (STUDY.counts.tolist(), ())
+
+
+def test_labels_that_we_do_not_know_are_pointed_out(tmp_path):
+    frame = FRAME.astype(float).rename(columns={"año": "a"})
+    pyreadstat.write_sav(
+        frame, str(tmp_path / "s.sav"), variable_value_labels={"a": {0: "high", 1: "low"}}
+    )
+    assert codes(bpv.read_study(tmp_path / "s.sav")) == {"unknown-labels"}
+
+
+def test_sheets():
+    book = workbook(pilot=CELLS[:9], main=CELLS)
+    assert read(book, sheet="Main") == read(book, sheet=2) == STUDY
+    with pytest.raises(bpv.InputError, match=r"'pilot' and 'main'.*--sheet"):
+        read(book)
+
+
+def test_a_merged_status_is_not_read_as_unverified():
+    book, file = openpyxl.load_workbook(io.BytesIO(FORMS["excel"])), io.BytesIO()
+    book.active.merge_cells("C2:C13")
+    book.save(file)
+    assert read(file.getvalue()) == STUDY
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (coded(2, 1), r"'2' means.*--positive"),
+        (coded(1, 0, 9), r"Column 'disease', rows 32.*'9' means.*--unverified"),
+        (coded(1, 0, "-"), "'-' means"),
+        (lines(HEAD, *ROWS[:2], ",1,0", *ROWS[2:]), r"Column 'año', row 4.*--exclude-missing"),
+        (counted(lambda n: -n), r"Column 'count', row.*negative"),
+        (counted(lambda n: n + 0.5), "not a whole number"),
+        (counted(lambda n: f"{n:,}".replace(",", ".")), "ambiguous"),
+        (counted(lambda n: f"{n // 617}.000", ";"), "ambiguous"),
+        (counted("{:,}".format).replace('"', ""), "more cells in row"),
+        (lines(*ROWS), "no row above it names the columns"),
+        (lines(HEAD, '1,1,"1', *ROWS), "quotation mark"),
+        (lines(HEAD + ",note", '1,1,1,"big', *ROWS[:3], '1,1,1,small"'), "quotation mark"),
+        (workbook(data=[*CELLS, [1, 1, "=A2"]]), "uncomputed formula"),
+        (FORMS["excel"][:300], "damaged workbook"),
+        (b"\xd0\xcf\x11\xe0", r"\.xls"),
+        (bytes(range(256)), "not text"),
+        ("", "empty"),
+        (HEAD, "no rows"),
+        ("a,b,c\n1,0,1\n", "--disease"),
+        ("a,b,sex,disease\n1,0,1,1\n0,0,0,0\n", "--test"),
+    ],
+    ids=lambda value: str(value)[:25],
+)
+def test_doubt_is_an_error_that_names_the_cause(content, message):
+    with pytest.raises(bpv.InputError, match=message):
+        read(content)
+
+
+def test_own_codes():
+    assert read(coded(2, 1, 99), positive=2, negative=1, unverified=99) == STUDY
+
+
+def test_a_verification_flag_is_used_or_pointed_out():
+    text = FRAME.assign(verified=FRAME["disease"].notna().astype(int)).fillna(0).to_csv(index=False)
+    assert read(text, verified="verified") == STUDY
+    assert codes(read(text)) == {"unused-verified-column"}
+
+
+def test_excluded_patients_are_counted_in_every_output():
+    study = read(CLEAN + "indeterminate,1,1\n,0,0\n", exclude_missing=True)
+    found = bpv.compare(study, ["ml"])
+    assert (study, found.to_dict()["study"]["excluded"]) == (STUDY, 2)
+    assert "2 patient(s)" in found.conclusion
+    assert "patients_excluded" in bpv.export_table(found, format="csv")
+
+
+def test_the_reading_is_printed_back():
+    assert "column disease (pos = diseased; neg = healthy; NA = unverified)" in " ".join(
+        read(coded("pos", "neg", "NA")).notes
+    )
+
+
+def test_limits(tmp_path, monkeypatch):
+    rows = pd.DataFrame({"t": 1, "disease": 1, "age": np.arange(3000)})
+    with pytest.raises(bpv.InputError, match="limit is 2,048"):
+        bpv.Study.from_frame(rows, strata="age")
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(layout.MAX_BYTES + 1)
+    with pytest.raises(bpv.InputError, match="limit of 1 GB"):
+        bpv.read_study(tmp_path / "huge.csv")
+    monkeypatch.setattr(layout, "MAX_ROWS", 10)
+    with pytest.raises(bpv.InputError, match="60 rows; the limit is 10"):
+        read(CLEAN)

@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import bayespv as bpv
+from benchmarks import scenarios
+from tests.support import DEMENTIA, close, contrast
+
+PARTIAL = scenarios.EM_SEM_POWER["em-sem power, weak, low"]
+COMPLETE = PARTIAL.with_verification(1)
+
+
+@pytest.mark.parametrize("scale", ["difference", "ratio"])
+def test_the_paired_sample_size_is_the_papers_formula(scale):
+    diseased, healthy = COMPLETE.cells[0]
+    first, second = (diseased + healthy)[[0, 1]].sum(), (diseased + healthy)[[0, 2]].sum()
+    variances = 0.9 * 0.1 / first, 0.85 * 0.15 / second
+    covariance = (diseased[0] * 0.1 * 0.15 + healthy[0] * 0.9 * 0.85) / first / second
+    variance, gap, margin = sum(variances) - 2 * covariance, 0.05 + 0.02, 0.02
+    if scale == "ratio":
+        variance = variances[0] / 0.9**2 + variances[1] / 0.85**2 - 2 * covariance / 0.9 / 0.85
+        gap, margin = np.log(0.9 / 0.85 / 0.98), 0.98
+    expected = (stats.norm.ppf([0.95, 0.9]).sum() / gap) ** 2 * variance
+    found = bpv.plan(COMPLETE, power=0.9, scale=scale, margin=margin, level=0.9, seed=1)
+    assert found.formula_patients == np.ceil(expected)
+
+
+@pytest.mark.parametrize(("scenario", "method"), [(COMPLETE, "paired"), (PARTIAL, "saturated")])
+def test_a_study_of_the_planned_size_reaches_its_power(scenario, method):
+    found = bpv.plan(scenario, power=0.8, studies=800, seed=1)
+    fresh = bpv.simulate(scenario, found.patients, [method], measures=["ppv"], studies=800, seed=2)
+    assert found.simulated_power >= 0.8
+    close(fresh["shown"].squeeze()[-1], 0.8, 4 * np.sqrt(2 * 0.8 * 0.2 / 800))
+
+
+def test_power_for_a_size_inverts_the_size_for_a_power():
+    size = bpv.plan(PARTIAL, power=0.9, measure="global", seed=1).formula_patients
+    below, at = (
+        bpv.plan(PARTIAL, patients=n, measure="global", studies=10, seed=1).formula_power
+        for n in (size - 1, size)
+    )
+    assert below < 0.9 <= at
+
+
+def test_what_is_untrue_cannot_be_planned_for():
+    with pytest.raises(bpv.InputError, match="not true in this scenario"):
+        bpv.plan(scenarios.PAIRED)
+
+
+def test_best_verification_matches_a_general_optimiser():
+    weights = COMPLETE.cells[0].sum(axis=0)
+
+    def variance(chances):
+        study = COMPLETE.with_verification(np.clip(chances, 0, 1)).expected(10**11)
+        return 1e11 * (contrast(bpv.maximum_likelihood(study), "se") ** 2).sum()
+
+    budget = {"type": "eq", "fun": lambda chances: chances @ weights - 0.2}
+    best = optimize.minimize(
+        variance, [0.2] * 4, bounds=[(0.05, 1)] * 4, constraints=budget, options={"eps": 1e-5}
+    )
+    found = bpv.best_verification(COMPLETE, 1000, 200)
+    close(found.table["verification"], best.x, 0.005)
+    close(found.table["verified"].sum(), 200)
+
+
+def test_calibration_passes_a_right_model_and_fails_a_wrong_one():
+    right, wrong = bpv.Saturated(DEMENTIA), bpv.Saturated(DEMENTIA, concentration=30)
+    assert bpv.calibrate(right, studies=60, seed=1).passed
+    assert not bpv.calibrate(wrong, truth=right, studies=60, seed=1).passed
+
+
+@pytest.mark.slow
+def test_calibration_of_the_pymc_model():
+    study = scenarios.PAIRED.with_verification(0.5).expected(600)
+    assert bpv.calibrate(bpv.Vacek(study), studies=100, seed=1).passed
+    wrong = bpv.Vacek(study, dependence="independent")
+    assert not bpv.calibrate(wrong, truth=bpv.Vacek(study), studies=150, seed=1).passed
