@@ -1,0 +1,146 @@
+"""Speed and memory, each as a ratio measured in one run. Run it on an idle machine."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import bayespv as bpv
+from benchmarks import rivals
+from benchmarks.common import main, ratio, seconds
+from benchmarks.scenarios import EM_SEM_SIZE
+
+DEMENTIA = bpv.datasets.dementia()
+SCENARIO = EM_SEM_SIZE["em-sem size, weak, low"]
+EXPERIMENT = partial(bpv.simulate, SCENARIO, 500, ["ml:wald", "ml:score"], measures=[], seed=1)
+COMPARE = "-m", "bayespv", "compare", "dementia"
+
+
+def python(*arguments, **environment):
+    command, environment = [sys.executable, *arguments], os.environ | environment
+    return subprocess.run(
+        command, capture_output=True, text=True, check=True, env=environment
+    ).stdout
+
+
+def start(options):
+    """Seconds for the command, against importing PyMC and ArviZ."""
+    repeats = 1 if options.quick else 3
+    with tempfile.TemporaryDirectory() as empty:
+        caches = {
+            "PYTENSOR_FLAGS": f"base_compiledir={empty}",
+            "NUMBA_CACHE_DIR": empty,
+            "MPLCONFIGDIR": empty,
+        }
+        first = seconds(lambda: python(*COMPARE, **caches))
+        imports = seconds(lambda: python("-c", "import pymc, arviz", **caches), repeats)
+        later = seconds(lambda: python(*COMPARE, **caches), repeats)
+    ratio("First run ever", first, imports)
+    ratio("With its caches filled", later, imports, at_most=3)
+
+
+def refit(options):
+    """Seconds for a second fit in one process, and for 1,000 times the patients."""
+    for sampler in ["auto", "nuts"][: 1 if options.quick else 2]:
+        code = (
+            "import bayespv as bpv; from benchmarks.common import seconds; d = "
+            "bpv.datasets.dementia()\n"
+            "for scale, repeats in ((2, 1), (1, 3), (1000, 3)):\n"
+            "    model = bpv.Vacek(bpv.Study(d.counts * scale, d.tests))\n"
+            f"    print(seconds(lambda: model.fit(sampler={sampler!r}, seed=1), repeats))"
+        )
+        first, second, large = map(float, python("-c", code).split())
+        ratio(f"Second fit over first, {sampler}", second, first, at_most=0.2)
+        ratio(f"1,000 times the patients, {sampler}", large, second, at_most=1.5)
+
+
+def sampling(options):
+    """Effective samples per second in the dementia study, against JAGS and per-patient PyMC."""
+    fit = bpv.Vacek(DEMENTIA).fit(seed=1)
+    size = rivals.effective_size(
+        np.concatenate([fit.idata.posterior[m] for m in ("ppv", "npv")], -1)
+    )
+    repeat = size / seconds(lambda: bpv.Vacek(DEMENTIA).fit(seed=1), 5)
+    code = "import bayespv as bpv; bpv.Vacek(bpv.datasets.dementia()).fit(seed=1)"
+    whole = size / seconds(lambda: python("-c", code))
+    others = {"JAGS": (rivals.jags, 3), "per-patient PyMC": (rivals.per_patient, 100)}
+    for name, (rival, target) in list(others.items())[: 1 if options.quick else 2]:
+        draws, sampling_time, total_time = rival(DEMENTIA)
+        print(f"{name} gives the means {draws.mean(axis=(0, 1)).round(3)}")
+        size = rivals.effective_size(draws)
+        ratio(f"Over {name}, repeat fit", repeat, size / sampling_time, at_least=target)
+        ratio(f"Over {name}, with start-up", whole, size / total_time)
+
+
+def imputation(options):
+    """Seconds for 20 imputations, pooled, against R's mice."""
+
+    def pooled():
+        result = bpv.multiple_imputation(DEMENTIA, imputations=20, seed=1)
+        return result.contrasts(measures=["ppv", "npv"]), result.global_test()
+
+    ours = seconds(pooled, 200)
+    ratio("mice, the paper's 100 cycles", rivals.mice(DEMENTIA, 100), ours, at_least=1000)
+    ratio("mice, its default of 5 cycles", rivals.mice(DEMENTIA, 5), ours)
+
+
+def bootstrap(options):
+    """Seconds for 2,000 replicates with intervals and the global test, against drawing them."""
+
+    def analyse():
+        result = bpv.bootstrap(DEMENTIA, seed=1)
+        return result.contrasts(measures=["ppv", "npv"]), result.global_test()
+
+    chances, rng = DEMENTIA.counts.ravel() / DEMENTIA.patients, np.random.default_rng(1)
+    drawing = seconds(lambda: rng.multinomial(DEMENTIA.patients, chances, 2000), 50)
+    ratio("Bootstrap", seconds(analyse, 50), drawing, at_most=10)
+
+
+def experiment(options):
+    """A million two-test studies with the Wald and score tests: seconds, megabytes, workers."""
+    studies = 50_000 if options.quick else 1_000_000
+    chances, rng = SCENARIO.expected(10**9).counts.ravel(), np.random.default_rng(1)
+    drawing = seconds(lambda: rng.multinomial(500, chances / chances.sum(), studies), 3)
+    ratio(
+        f"{studies:,} studies", seconds(lambda: EXPERIMENT(studies=studies), 3), drawing, at_most=5
+    )
+    # The child reads its own peak, since getrusage would inherit this process's.
+    code = (
+        "from benchmarks.speed import EXPERIMENT; EXPERIMENT(studies={})\n"
+        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    )
+    small, large = (
+        round(int(python("-c", code.format(n))) / 1024) for n in (studies, 10 * studies)
+    )
+    ratio("Peak memory over 1 GB", small, 1024, at_most=1)
+    ratio("Peak memory for ten times the studies", large, small, at_most=1.01)
+    one, two = (seconds(partial(EXPERIMENT, studies=10 * studies, workers=n)) for n in (1, 2))
+    ratio(f"Two workers on {10 * studies:,} studies", one, two, at_least=1.6)
+
+
+def reading(options):
+    """Seconds to read a million rows, against pandas.read_csv."""
+    rows = (
+        SCENARIO.draw(100_000 if options.quick else 1_000_000, seed=1)
+        .to_frame()
+        .sample(frac=1, random_state=1)
+    )
+    words = rows.replace({"test1": {0: "negative", 1: "positive"}}).rename_axis("id").reset_index()
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "study.csv"
+        for name, frame in {"Digits": rows, "Words and identifiers": words}.items():
+            frame.to_csv(path, index=False)
+            ours, theirs = (
+                seconds(partial(read, path), 5) for read in (bpv.read_study, pd.read_csv)
+            )
+            ratio(name, ours, theirs, at_most=3)
+
+
+if __name__ == "__main__":
+    parts = (start, refit, sampling, imputation, bootstrap, experiment, reading)
+    main(__doc__, {part.__name__: part for part in parts})
