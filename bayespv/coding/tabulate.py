@@ -143,7 +143,7 @@ def _stratify(columns: list[Column], size: int, patterns: int) -> tuple[Array, t
     labels: list[tuple[str, ...]] = [()]
     for column in columns:
         levels: dict[str, str] = {}
-        for text in sorted(column.present(), key=lambda each: (len(each) * each.isdigit(), each)):
+        for text in sorted(column.present, key=lambda each: (len(each) * each.isdigit(), each)):
             if USUAL.get(fold(text)) == MISSING and fold(text) != "unknown":
                 raise InputError(
                     f"{column.where(text)}: the stratum is missing. Fill it in, or give such "

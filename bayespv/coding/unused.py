@@ -28,7 +28,7 @@ def unused_column_warnings(
     if roles.count is None:
         suspects = sheet.named(COUNT, spare)
         if len(cell) <= 12_288 and len(np.unique(cell)) == len(cell):
-            suspects += [i for i in spare if any(t[:1].isdigit() for t in sheet[i].present())]
+            suspects += [i for i in spare if any(t[:1].isdigit() for t in sheet[i].present)]
         for position in suspects[:1]:
             message = (
                 "Each row was read as one patient, but the column "

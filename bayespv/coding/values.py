@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,12 @@ def tidy(value: Any) -> str:
 
 def fold(value: Any) -> str:
     """Return the form in which names and codes are compared: no case, accents or decoration."""
-    text = unicodedata.normalize("NFKD", tidy(value).translate(_DASHES)).casefold()
+    return _fold(tidy(value))
+
+
+@lru_cache(maxsize=1024)
+def _fold(text: str) -> str:
+    text = unicodedata.normalize("NFKD", text.translate(_DASHES)).casefold()
     text = "".join(c for c in text if not unicodedata.combining(c))
     # Spreadsheets protect text as '+ or ="+".
     text = re.sub(r'^=?"(.*)"$|^\'(.+?)\'?$', lambda m: m[1] or m[2] or "", text).strip()
@@ -84,15 +90,16 @@ class Column:
     def take(self, keep: Array) -> "Column":
         return Column(self.name, self.codes[keep], self.texts, self.rows[keep], self.numeric)
 
+    @cached_property
     def present(self) -> list[str]:
-        """Return the distinct values that occur."""
+        """The distinct values that occur."""
         used = np.zeros(len(self.texts), dtype=bool)
         used[self.codes] = True
         return list(dict.fromkeys(t for t, u in zip(self.texts, used, strict=True) if u))
 
     def spread(self, values: Iterable[Any]) -> Array:
         """Give each row the entry of its value."""
-        return np.array(list(values))[self.codes]
+        return np.array(list(values)).take(self.codes)
 
     def where(self, text: str) -> str:
         rows = self.rows[self.spread(each == text for each in self.texts)]
@@ -128,7 +135,7 @@ class Codes:
 
     def meanings(self, column: Column, *, flag: bool = False) -> dict[str, int]:
         """Return the meaning of each value in a column, UNKNOWN where there is doubt."""
-        keys = {text: fold(text) for text in column.present()}
+        keys = {text: fold(text) for text in column.present}
         given = self.given(column.name)
         usual = USUAL | _FLAGS if flag else USUAL
         table = usual | given
@@ -199,7 +206,7 @@ def parse_count(text: str, *, numeric: bool = False, decimal: str | None = None)
 
 def decode_counts(column: Column, decimal: str | None) -> Array:
     """Return each row's count."""
-    values, present = {}, column.present()
+    values, present = {}, column.present
     if all(re.fullmatch(r"\d{1,3}\.000|0", text) for text in present):
         decimal = None  # three decimals throughout are as likely as thousands throughout
     for text in present:

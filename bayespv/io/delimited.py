@@ -1,12 +1,10 @@
-"""Text files with any common separator."""
+"""Text files: find the separator and the header, and check that no row is lost."""
 
 import csv
-import io
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import islice
-from typing import Any
 
 import pandas as pd
 
@@ -14,6 +12,7 @@ from bayespv.coding.values import name_rows, tidy
 from bayespv.errors import InputError
 from bayespv.io import layout
 from bayespv.io.encoding import to_utf8
+from bayespv.io.parsing import parse_body, rows_of, varied_columns
 
 _DECIMALS = {",": ".", ";": ",", "\t": None, "|": None}
 _DECLARED = re.compile(rb'"?sep=([,;\t|])"?[,;\t| ]*\n', re.IGNORECASE)
@@ -21,14 +20,8 @@ _SAMPLE_BYTES = 1 << 21
 _MANY_ROWS = 50_000
 
 
-def _reader(data: bytes, separator: str) -> Any:
-    text = io.TextIOWrapper(io.BytesIO(data), "utf-8", errors="ignore", newline="\n")
-    lines: Iterator[str] = map(str.strip, text) if separator == " " else text
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
-
-
 def _sample(data: bytes, separator: str) -> list[list[str]]:
-    return list(islice(_reader(data[:_SAMPLE_BYTES], separator), layout.SAMPLE_ROWS))
+    return list(islice(rows_of(data[:_SAMPLE_BYTES], separator), layout.SAMPLE_ROWS))
 
 
 def _separator(data: bytes) -> str:
@@ -42,49 +35,6 @@ def _separator(data: bytes) -> str:
     merits = {separator: merit(separator) for separator in (*_DECIMALS, " ")}
     best = max(_DECIMALS, key=merits.__getitem__)
     return " " if merits[" "][0] > 2 * max(merits[best][:2]) else best
-
-
-def _parse(body: bytes, separator: str, width: int, varied: set[int]) -> pd.DataFrame:
-    # A first row of text keeps pandas from reading "12.000" as a number, and sets the width.
-    first = separator.join("0" if i in varied else "?" for i in range(width))
-    frame = pd.read_csv(
-        io.BytesIO(f"{first}\n".encode() + body),
-        sep=r"\s+" if separator == " " else separator,
-        header=None,
-        names=range(width),
-        # Categories keep the values as typed; an identifier would make millions of them.
-        dtype={i: "category" for i in range(width) if i not in varied},
-        na_filter=False,
-        skip_blank_lines=False,
-        skipinitialspace=True,
-        low_memory=False,
-    )
-    return frame.iloc[1:].reset_index(drop=True)
-
-
-def _varied(rows: list[list[str]]) -> set[int]:
-    """Return the columns that hold plain whole numbers, nearly all different."""
-    columns = enumerate(zip(*(row for row in rows if len(row) > 1), strict=False))
-    return {
-        i
-        for i, values in columns
-        if len(set(values)) > 0.9 * len(values) and all(map(str.isdigit, values))
-    }
-
-
-def _body(body: bytes, separator: str, width: int, varied: set[int]) -> pd.DataFrame:
-    try:
-        frame = _parse(body, separator, width, varied)
-    except pd.errors.ParserError as problem:
-        if "EOF inside string" in str(problem):
-            raise csv.Error from None
-        width = max(map(len, _reader(body, separator)))
-        layout.check_size(0, width)
-        frame = _parse(body, separator, width, varied)
-    # A point further down must not turn typed text into decimals.
-    if any(frame[i].dtype.kind == "f" for i in varied):
-        return _body(body, separator, width, set())
-    return frame
 
 
 def _occupied(column: pd.Series) -> pd.Series:
@@ -119,7 +69,7 @@ def _names(frame: pd.DataFrame, names: list[str], header: int) -> list[str]:
 
 
 def _check_spaced(body: bytes, width: int, header: int) -> None:
-    for number, row in enumerate(_reader(body, " "), header + 2):
+    for number, row in enumerate(rows_of(body, " "), header + 2):
         if 0 < len(row) < width:
             raise InputError(
                 f"Row {number} lacks a value, and with spaces between the columns it is not clear "
@@ -148,13 +98,13 @@ def _read(data: bytes, notes: list[str], named: Sequence[str]) -> layout.Table:
     width = max(map(len, rows), default=0)
     layout.check_size(0, width)
     header = layout.find_header(rows, named)
-    reader = _reader(data, separator)
+    reader = rows_of(data, separator)
     names = list(islice(reader, header + 1))[-1]
     body = b"".join(data.split(b"\n", reader.line_num)[reader.line_num :])
     if not body.strip():
         return layout.Table(pd.DataFrame(columns=names))
-    varied = _varied(rows[header + 1 :]) if lines > _MANY_ROWS else set()
-    frame = _body(body, separator, max(map(len, rows[header:])), varied)
+    varied = varied_columns(rows[header + 1 :]) if lines > _MANY_ROWS else set()
+    frame = parse_body(body, separator, max(map(len, rows[header:])), varied)
     if len(frame) < lines - reader.line_num:
         _check_quotes(frame, separator, header + 2)
     names = _names(frame, names, header)

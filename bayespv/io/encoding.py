@@ -51,7 +51,7 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
         except UnicodeError:
             data = data.decode("cp1252", "replace").encode()
             notes.append("The text is not UTF-8, and was read as Windows-1252; see --encoding.")
-    data = data.replace(codecs.BOM_UTF8, b"").rstrip(b"\x1a\x00")
+    data = (data if data.isascii() else data.replace(codecs.BOM_UTF8, b"")).rstrip(b"\x1a\x00")
     if b"\x00" in data or _CONTROL.search(data, 0, 4096):
         raise InputError(
             "The file is not text, nor an Excel, Stata or SPSS file. Save it as CSV or .xlsx."
