@@ -46,10 +46,12 @@ def power(options):
 
 
 def report(result):
-    coverage = result["coverage"]
-    show("Coverage of the worst figure", by_size(coverage.min("figure")))
-    show("Mean coverage of the figures", by_size(coverage.mean("figure")))
-    show("Worst of all scenarios", by_size(coverage.min(("figure", "scenario"))))
+    contrast = result["figure"].str.contains(" - ")
+    for kind, chosen in (("predictive value", ~contrast), ("difference", contrast)):
+        worst = result["coverage"].sel(figure=chosen).min("figure")
+        show(f"Coverage of the worst {kind}", by_size(worst))
+        show("The least over the scenarios", by_size(worst.min("scenario")))
+    show("Mean coverage", by_size(result["coverage"].mean(("figure", "scenario"))))
     show("Largest share without an interval", by_size(result["interval_undefined"].max("figure")))
 
 
@@ -68,14 +70,15 @@ def two_tests(options):
 def three_tests(options):
     """The same with three tests, where the default fits each study in turn."""
     grid = scenarios.THREE_SIZE | scenarios.THREE_POWER
-    report(run(options, grid, SIZES, ["saturated", "ml"], 1000, 20))
-    low = {name: each for name, each in grid.items() if name.endswith("weak, low")}
-    report(run(options, low, [100, 500, 2000], ["default"], 150, 2))
+    weak = {name: each for name, each in grid.items() if "weak" in name}
+    report(run(options, weak, [100, 500, 2000], ["default", "ml"], 400, 2, draws=600))
 
 
 def many(tests, strata, patients, options):
     grid = {f"{tests} tests, {strata} strata": scenarios.many(tests, strata)}
-    result = run(options, grid, [patients], ["default", "saturated"], 150, 2)
+    result = run(
+        options, grid, [patients], ["default", "saturated"], 150 if strata == 1 else 400, 2
+    )
     figures = result["figure"].to_numpy()
     kinds = [name[:3] + " difference" * (" - " in name) for name in figures]
     table = result["coverage"].squeeze(("scenario", "patients")).to_pandas()

@@ -116,11 +116,11 @@ def paired_samples(options):
 
 
 def imperfect_reference(options):
-    """Roldán Nofuentes, Femia Marzo and Luna del Castillo: coverage of the midpoint algorithm."""
+    """Roldán Nofuentes, Femia Marzo and Luna del Castillo, Table 3: the midpoint algorithm."""
     studies = 50 if options.quick else 2000
     result = bpv.simulate(
         scenarios.IMPERFECT,
-        [2000, 3000],
+        [1000, 2000, 3000, 5000],
         ["em-sem"],
         studies=studies,
         measures=["sensitivity", "specificity"],
@@ -131,7 +131,7 @@ def imperfect_reference(options):
     table = pd.concat(
         {name: by_size(result[name]) for name in ("bias", "coverage", "coverage_mcse")}
     )
-    table.loc[("coverage", "published"), :] = [0.954, 0.9685]
+    table.loc[("published coverage", "sensitivity[test1]"), :] = [0.9635, 0.9555, 0.9545, 0.965]
     show(f"{studies:,} studies; ours has the delta method's errors, and the paper SEM's", table)
 
 

@@ -14,6 +14,8 @@ from bayespv.study import Study
 _WATCHED = ("ppv", "npv", "sensitivity", "specificity")
 # In standard errors, how far unknown statuses must be able to move a figure to matter.
 _MATERIAL = 1.0
+# Where benchmarks/calibration.py finds the intervals too short.
+_FEW_FOR_THREE_TESTS = 200
 
 
 def _name(study: Study, marks: dict[str, Array]) -> list[str]:
@@ -130,4 +132,11 @@ def posterior_warnings(fit: Posterior) -> list[BayesPVWarning]:
     if (departures := fit._assumptions.departures(fit.study)) and len(fit.study.tests) == 2:
         message = f"The Bayes factor is withheld: it does not hold with {listing(departures)}."
         found.append(BayesPVWarning("test-withheld", message))
+    if len(fit.study.tests) == 3 and 0 < fit.study.verified < _FEW_FOR_THREE_TESTS:
+        message = (
+            f"With three tests and only {fit.study.verified} verified patients, the prior pulls "
+            "on the figures: in simulations, the 95% interval of a single predictive value covered "
+            "as little as 86%. Rely on the score test and on the differences, which hold up better."
+        )
+        found.append(BayesPVWarning("few-verified", message))
     return found + _influence_warnings(fit) + sampling_warnings(fit)

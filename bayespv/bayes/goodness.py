@@ -5,12 +5,19 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
+from bayespv import display
+from bayespv.bayes.independence import Values, packing
+from bayespv.bayes.latent_priors import PER_TEST
+from bayespv.bayes.latent_structure import LatentStructure
+from bayespv.bayes.posterior import Posterior
+from bayespv.bayes.replication import table_fit
+from bayespv.errors import BayesPVWarning
 from bayespv.frequentist.constrained import fitted_counts
 from bayespv.frequentist.score import deviance
 from bayespv.patterns import Array
 
 
-def least_deviance(counts: Array, cells_at: Callable[[Array], Array], start: Array) -> float:
+def _minimise(counts: Array, cells_at: Callable[[Array], Array], start: Array) -> float:
     """Minimise the deviance over parameters in the unit cube; `cells_at` takes a batch."""
     from scipy import optimize
 
@@ -31,3 +38,39 @@ def least_deviance(counts: Array, cells_at: Callable[[Array], Array], start: Arr
         objective, point, jac=True, method="L-BFGS-B", bounds=[(-14, 14)] * len(start)
     )
     return float(found.fun)
+
+
+def _least_deviance(fit: Posterior, structure: LatentStructure, betas: Values) -> float:
+    start = {name: shapes[0] / shapes.sum(axis=0) for name, shapes in betas.items()}
+    for name in ("prevalence", *PER_TEST):
+        start[name] = fit._groups["posterior"][name].mean(("chain", "draw")).to_numpy()
+    pack, unpack = packing({name: np.shape(value) for name, value in start.items()})
+    return _minimise(
+        fit.study.counts[0],
+        lambda points: structure.forward(unpack(points)).cells(),
+        pack({name: np.asarray(value)[None] for name, value in start.items()})[0],
+    )
+
+
+def fit_warnings(fit: Posterior, structure: LatentStructure, betas: Values) -> list[BayesPVWarning]:
+    """Warn if the model does not fit; `betas` holds its free parameters' Beta priors."""
+    counts, dependence = fit.study.counts[0], structure.dependence
+    if structure.tests == 1 or (structure.tests == 2 and dependence == "free"):
+        return []
+    free = sum(shapes[0].size for shapes in betas.values())
+    df = counts.shape[-1] - 1 + np.count_nonzero(counts[:2].sum(axis=0)) - free
+    # Chi-squared does not hold under inequality constraints, nor with parameters beyond these.
+    if structure.plain and not structure.reference and dependence != "positive" and df > 0:
+        value = _least_deviance(fit, structure, betas)
+        p_value = float(special.chdtrc(df, max(value, 0)))
+        evidence = f"deviance {value:.2f} on {df} degrees of freedom"
+    else:
+        p_value, evidence = table_fit(fit, np.random.default_rng(fit.seed)), "predictive check"
+    if p_value >= 0.05:
+        return []
+    cure = "the saturated model" if dependence == "free" else "dependence='free'"
+    message = (
+        f"The {fit.method} model with {dependence} dependence does not fit the table "
+        f"({evidence}, p {display.p_relation(p_value)}), so its figures may be biased. Use {cure}."
+    )
+    return [BayesPVWarning("poor-fit", message)]

@@ -5,27 +5,24 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import special
 
 from bayespv import display, likelihoods, validate
 from bayespv import progress as reporting
 from bayespv.assumptions import Assumptions, Reference, UnverifiedOdds
 from bayespv.bayes import conjugate, groups, independence, nuts
 from bayespv.bayes.conjugate import Draws
-from bayespv.bayes.density import log_density
-from bayespv.bayes.goodness import least_deviance
-from bayespv.bayes.independence import Chains, Proposal, Values
+from bayespv.bayes.goodness import fit_warnings
+from bayespv.bayes.independence import Chains, Values
 from bayespv.bayes.latent_priors import PER_TEST, UNIFORM, other_priors, resolve_priors
 from bayespv.bayes.latent_structure import CLASSES, LatentStructure
 from bayespv.bayes.model import Model
 from bayespv.bayes.posterior import Posterior
-from bayespv.bayes.replication import table_fit
+from bayespv.bayes.proposals import proposals
 from bayespv.bayes.saturated import Saturated
 from bayespv.bayes.structure import Data, count_data
 from bayespv.cautions import few_negatives
 from bayespv.errors import BayesPVWarning, InputError, UnsupportedError
-from bayespv.measures import Figure, to_tables
-from bayespv.patterns import Array, nobody_verified
+from bayespv.patterns import Array
 from bayespv.priors import Beta, Between, log_normal
 from bayespv.study import Study
 
@@ -198,10 +195,11 @@ class _LatentModel(Model):
             run = nuts.sample_pymc(self._structure, data, settings, rng, explicit)
         elif sampler != "nuts":
             reporting.note(f"Fitting the {self._method} model ...", settings.progress)
-            for make in (self._saturated_proposal, self._adapted_proposal):
-                proposal = None if run else make(data, rng)
-                if proposal is not None:
-                    run = independence.sample(proposal, settings.draws, settings.chains, rng)
+            for proposal in proposals(
+                self._structure, data, self.study.counts, self._assumptions, self._draw_betas, rng
+            ):
+                if run := independence.sample(proposal, settings.draws, settings.chains, rng):
+                    break
             if run is None and sampler == "independence":
                 raise UnsupportedError(
                     "The independence sampler has no efficient proposal for this posterior. "
@@ -231,43 +229,6 @@ class _LatentModel(Model):
         if len(self.study.tests) == 1:
             extras |= {name: values[name][:, 0] for name in _FRACTIONS if name in values}
         return replace(draws, extras=extras)
-
-    def _saturated_proposal(self, data: Data, rng: np.random.Generator) -> Proposal | None:
-        """Propose from the saturated posterior, whose likelihood is the free model's own."""
-        if self._structure.reference or self._tests != 2 or self.dependence == "independent":
-            return None
-        if not self.study.verified:
-            return None
-        # The likelihoods cancel, which leaves the PyMC model's prior on the pooled cells.
-        pooled = replace(self._structure, strata=1, odds=None)
-        prior_data = {k: v for k, v in data.items() if k.endswith(("_alpha", "_beta"))}
-        prior_data |= count_data(self.study.counts[:1])
-
-        def propose(size: int) -> tuple[Values, Array]:
-            drawn = conjugate.saturated_draws(self.study.counts, size, rng, self._assumptions)
-            parameters, jacobian = likelihoods.vacek_parameters(drawn.cells(), self.dependence)
-            prior = log_density(pooled, prior_data, parameters, prior_only=True)
-            with np.errstate(invalid="ignore"):
-                weights = prior - jacobian - conjugate.saturated_log_prior(drawn)
-            names = ("patterns", "risk", "unverified_risk", "positive_rate", "verification")
-            values = {k: v for k in names if (v := getattr(drawn, k)) is not None}
-            return values | drawn.extras, np.where(np.isfinite(weights), weights, -np.inf)
-
-        return propose
-
-    def _adapted_proposal(self, data: Data, rng: np.random.Generator) -> Proposal | None:
-        """Propose from a fitted t, where the data give the posterior a single mode."""
-        if not self._structure.plain or nobody_verified(self.study.counts).any():
-            return None
-        rough = conjugate.saturated_draws(self.study.counts, 500, rng, Assumptions())
-        tables = to_tables(rough.cells())
-        start = self._draw_betas(500, rng)
-        if not self._structure.reference:
-            start |= {name: Figure(name).values(tables) for name in PER_TEST}
-            start["prevalence"] = Figure("prevalence").values(tables)[:, 0]
-        return independence.adapted_proposal(
-            lambda values: log_density(self._structure, data, values), start, rng
-        )
 
     def _draw_betas(self, size: int, rng: np.random.Generator) -> Values:
         return {
@@ -336,7 +297,7 @@ class _LatentModel(Model):
         }
 
     def _own_warnings(self, fit: Posterior) -> list[BayesPVWarning]:
-        found = self._fit_warnings(fit)
+        found = fit_warnings(fit, self._structure, self._betas)
         usual = self.dependence == "free" and not (self._informative or self._structure.reference)
         if usual and few_negatives(self.study.counts):
             negatives = self.study.counts[:, :, -1]
@@ -348,46 +309,6 @@ class _LatentModel(Model):
             )
             found.append(BayesPVWarning("few-negatives", message))
         return found
-
-    def _fit_warnings(self, fit: Posterior) -> list[BayesPVWarning]:
-        saturated = self._tests == 2 and self.dependence == "free"
-        if saturated or len(self.study.tests) == 1:
-            return []
-        if self._structure.plain and not self._structure.reference and self._spare_df() > 0:
-            value, df = self._least_deviance(fit), self._spare_df()
-            p_value = float(special.chdtrc(df, max(value, 0)))
-            evidence = f"deviance {value:.2f} on {df} degrees of freedom"
-        else:
-            p_value, evidence = table_fit(fit, np.random.default_rng(fit.seed)), "predictive check"
-        if p_value >= 0.05:
-            return []
-        cure = "the saturated model" if self.dependence == "free" else "dependence='free'"
-        message = (
-            f"The {self._method} model with {self.dependence} dependence does not fit the table "
-            f"({evidence}, p {display.p_relation(p_value)}), so its figures may be biased. "
-            f"Use {cure}."
-        )
-        return [BayesPVWarning("poor-fit", message)]
-
-    def _spare_df(self) -> int:
-        """Return the degrees of freedom left over; none where chi-squared does not apply."""
-        if self.dependence == "positive":
-            return 0
-        verified = int((self.study.counts[0, :2].sum(axis=0) > 0).sum())
-        free = sum(shapes[0].size for shapes in self._betas.values())
-        return len(self.study.patterns) - 1 + verified - free
-
-    def _least_deviance(self, fit: Posterior) -> float:
-        posterior = fit._groups["posterior"]
-        start = {name: shapes[0] / shapes.sum(axis=0) for name, shapes in self._betas.items()}
-        for name in ("prevalence", *PER_TEST):
-            start[name] = posterior[name].mean(("chain", "draw")).to_numpy()
-        pack, unpack = independence.packing({k: np.shape(v) for k, v in start.items()})
-        return least_deviance(
-            self.study.counts[0],
-            lambda points: self._forward(unpack(points)).cells(),
-            pack({name: np.asarray(value)[None] for name, value in start.items()})[0],
-        )
 
 
 class Vacek(_LatentModel):

@@ -32,7 +32,12 @@ class Model(display.Displayed):
 
     @abstractmethod
     def fit(
-        self, *, draws: int | None = None, chains: int = 4, seed: int | None = None
+        self,
+        *,
+        draws: int | None = None,
+        chains: int = 4,
+        seed: int | None = None,
+        progress: bool | None = None,
     ) -> Posterior:
         """Sample the posterior."""
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from bayespv import progress as reporting
 from bayespv import validate
 from bayespv.assumptions import Assumptions, Reference, UnverifiedOdds
 from bayespv.bayes.conjugate import Draws, default_concentration, saturated_draws
@@ -56,7 +57,12 @@ class Saturated(Model):
         self.concentration = validate.positive(concentration, "concentration")
 
     def fit(
-        self, *, draws: int | None = None, chains: int = 4, seed: int | None = None
+        self,
+        *,
+        draws: int | None = None,
+        chains: int = 4,
+        seed: int | None = None,
+        progress: bool | None = None,
     ) -> Posterior:
         """Draw exactly from the posterior.
 
@@ -67,8 +73,11 @@ class Saturated(Model):
             chains only for ArviZ.
         seed : int, optional
             Picked and recorded if not given.
+        progress : bool, optional
+            By default, shown in a terminal or a notebook.
         """
         (draws, chains), seed = self._size(draws, chains), validate.seed(seed)
+        reporting.note("Fitting the saturated model ...", progress)
         rng = np.random.default_rng(seed)
         drawn = saturated_draws(
             self.study.counts, draws * chains, rng, self._assumptions, self.concentration

@@ -108,7 +108,9 @@ def compare(
         comparison = Comparison(results, {}, level=level, adjust=adjust, margin=margin, seed=seed)
         if len(study.tests) == 1 and assumptions.reference and not assumptions.has_prior:
             asked += ["reference-sweep"] * (assumptions.odds is None and prevalence is None)
-        comparison.analyses = {name: _follow_up(name, comparison) for name in dict.fromkeys(asked)}
+        comparison.analyses = {
+            name: _follow_up(name, comparison, progress) for name in dict.fromkeys(asked)
+        }
     announce(comparison.warnings)
     return comparison
 
@@ -153,7 +155,7 @@ def _source(results: dict[str, Result], options: dict[str, Any]) -> dict[str, An
     return {"source": fit} if isinstance(fit, Posterior) and source != "saturated" else {}
 
 
-def _follow_up(name: str, comparison: Comparison) -> Analysis:
+def _follow_up(name: str, comparison: Comparison, progress: bool | None) -> Analysis:
     study, lead = comparison.study, comparison.results[comparison.lead]
     reference = lead._assumptions.reference
     common: dict[str, Any] = {"level": comparison.level, "prevalence": lead.prevalence}
@@ -176,4 +178,4 @@ def _follow_up(name: str, comparison: Comparison) -> Analysis:
         raise UnsupportedError(f"{name} needs a posterior. Add a method such as vacek.")
     if name == "predictive-check":
         return predictive_check(fits[0])
-    return prior_sensitivity(fits[0]._model, seed=comparison.seed, **common)
+    return prior_sensitivity(fits[0]._model, seed=comparison.seed, progress=progress, **common)

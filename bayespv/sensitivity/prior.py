@@ -83,6 +83,7 @@ def prior_sensitivity(
     level: float = 0.95,
     prevalence: float | None = None,
     seed: int | None = None,
+    progress: bool | None = None,
 ) -> PriorSensitivity:
     """Refit a model under other reasonable priors, and under each dependence setting.
 
@@ -96,6 +97,8 @@ def prior_sensitivity(
         As in `Result.at_prevalence`.
     seed : int, optional
         Picked and recorded if not given.
+    progress : bool, optional
+        By default, shown in a terminal or a notebook.
     """
     if not isinstance(model, Model):
         raise InputError("prior_sensitivity takes a model, such as Vacek(study).")
@@ -108,7 +111,7 @@ def prior_sensitivity(
     tables, settings, warnings, verdicts = {}, [], [], []
     for name, each in {GIVEN: model, **others}.items():
         with hold_warnings():
-            fit = each.fit(seed=seed)
+            fit = each.fit(seed=seed, progress=progress)
         fit = fit if prevalence is None else fit.at_prevalence(prevalence)
         tables[name] = table = _figures(fit, level)
         contour = fit.global_test("contour").p_value if len(fit.study.tests) > 1 else None

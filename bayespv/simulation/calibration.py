@@ -14,7 +14,6 @@ from bayespv.errors import InputError, hold_warnings
 from bayespv.frequentist.score import pearson
 from bayespv.inference import adjust_p_values, chi_squared
 from bayespv.measures import Figure, figure_names, to_tables
-from bayespv.methods import METHODS
 from bayespv.patterns import Array, share
 from bayespv.study import Study
 
@@ -100,7 +99,6 @@ def calibrate(
     def values(tables: Array) -> Array:
         return np.concatenate([figure.values(tables) for figure in figures], axis=-1)
 
-    quiet = {"progress": False} if "progress" in METHODS[model._method].options else {}
     ranks = []
     with hold_warnings(), reporting.bar(studies, "studies", progress) as bar:
         for table, true in zip(chances, values(to_tables(prior.cells())), strict=True):
@@ -109,7 +107,7 @@ def calibrate(
             # Leaving a study out for what its data show keeps the ranks uniform.
             if simulated.verified or not study.verified:
                 fit = model._variant(simulated).fit(
-                    draws=5 * _RANKED_DRAWS, chains=2, seed=int(rng.integers(2**31)), **quiet
+                    draws=5 * _RANKED_DRAWS, chains=2, seed=int(rng.integers(2**31)), progress=False
                 )
                 ranks.append((values(fit._inference.tables[::10]) < true).sum(axis=0))
             bar.update()

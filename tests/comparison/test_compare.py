@@ -114,3 +114,10 @@ def test_what_the_data_support_survives_an_unverified_pattern():
 @given(tables(tests=(1, 2, 3), least=0, most=3).filter(lambda counts: counts[:2].any()))
 def test_any_sparse_table_runs_cleanly(counts):
     explained(study_of(counts), QUICK, imputations=20, replicates=50)
+
+
+def test_three_tests_with_few_verified_draw_a_warning():
+    small, large = (
+        bpv.Saturated(study_of(STENOSIS.counts // n)).fit(draws=200, seed=1) for n in (10, 1)
+    )
+    assert codes(small) - codes(large) >= {"few-verified"}

@@ -164,7 +164,8 @@ def test_the_report_in_a_browser(awkward, tmp_path):
         '<iframe src="r.html" width="900" onload="const d = this.contentDocument; document.title = '
         "[d.images.length, [...d.images].filter(i => i.naturalWidth).length, "
         "d.querySelectorAll('b').length,"
-        "d.documentElement.scrollWidth <= 900, d.querySelector('h1').innerText].join('|')\"></iframe>"
+        "d.documentElement.scrollWidth <= 900,"
+        "d.querySelector('h1').innerText].join('|')\"></iframe>"
     )
     flags = "headless disable-gpu disable-quic no-first-run disable-sync"
     flags += " disable-background-networking disable-component-update"
