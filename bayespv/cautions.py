@@ -4,11 +4,19 @@ import numpy as np
 
 from bayespv.errors import BayesPVWarning, listing
 from bayespv.identification import is_screen_positive
-from bayespv.patterns import Array, nobody_verified, pairs, positives, split, zero_cells
+from bayespv.patterns import (
+    Array,
+    count_tests,
+    nobody_verified,
+    pairs,
+    positives,
+    split,
+    zero_cells,
+)
 from bayespv.study import Study
 
 _FEW = 5
-# Below this, uniform priors on accuracy cover the NPVs too rarely: see benchmarks/calibration.py.
+# Below this, Vacek's default intervals cover the NPVs too rarely: see benchmarks/calibration.py.
 _FEW_NEGATIVES = 50
 
 
@@ -18,10 +26,11 @@ def is_sparse(counts: Array) -> Array:
 
 
 def few_negatives(counts: Array) -> Array:
-    """Mark the studies whose NPVs rest on a small share, and number, of verified negatives."""
+    """Mark the two-test studies whose NPVs rest on few of many all-negative patients."""
     negative = counts[..., -1].sum(axis=-2)
     verified = negative[..., :2].sum(axis=-1)
-    return (verified > 0) & (verified < _FEW_NEGATIVES) & (4 * verified < negative.sum(axis=-1))
+    few = (verified > 0) & (verified < _FEW_NEGATIVES) & (4 * verified < negative.sum(axis=-1))
+    return few & (count_tests(counts) == 2)
 
 
 def study_warnings(study: Study) -> list[BayesPVWarning]:

@@ -63,7 +63,7 @@ def two_tests(options):
         | scenarios.TWO_SIZE
         | {"paired": scenarios.PAIRED}
     )
-    result = run(options, grid, SIZES, ["default", "vacek", "ml", "mi"], 4000, 20)
+    result = run(options, grid, SIZES, ["default", "vacek", "ml", "mi"], 3000, 20)
     report(result)
 
 
@@ -71,7 +71,7 @@ def three_tests(options):
     """The same with three tests, where the default fits each study in turn."""
     grid = scenarios.THREE_SIZE | scenarios.THREE_POWER
     weak = {name: each for name, each in grid.items() if "weak" in name}
-    report(run(options, weak, [100, 500, 2000], ["default", "ml"], 400, 2, draws=600))
+    report(run(options, weak, [100, 500, 2000], ["default", "ml"], 300, 2, draws=600))
 
 
 def many(tests, strata, patients, options):

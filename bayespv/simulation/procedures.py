@@ -1,7 +1,6 @@
 """A method with one of its tests, as an experiment names it: ``"ml:score"``."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -36,14 +35,15 @@ def _quoted(study: Study, **options: Any) -> Posterior:
 def _default_inference(batch: Batch) -> Inference:
     """Follow `fit_default`, in whole batches wherever its choice is known beforehand."""
     counts, tests = batch.counts, count_tests(batch.counts)
-    if counts.shape[-3] > 1 or tests > 3 or batch.assumptions.reference is not None:
+    if counts.shape[-3] > 1 or tests > 2 or batch.assumptions.reference is not None:
         return fit_each(_quoted, batch)
-    exact, draws = few_negatives(counts) | (tests == 1), batch.draws // 2 * 2
-    latent = METHODS["vacek"].batch if tests == 2 else partial(fit_each, _quoted)
-    tables = np.empty((draws, len(counts), 4, tests))
-    for chosen, infer in ((exact, METHODS["saturated"].batch), (~exact, latent)):
+    exact, tables = (
+        few_negatives(counts) | (tests == 1),
+        np.empty((batch.draws, len(counts), 4, tests)),
+    )
+    for chosen, name in ((exact, "saturated"), (~exact, "vacek")):
         if chosen.any():
-            part: Any = infer(replace(batch, counts=counts[chosen], draws=draws))
+            part: Any = METHODS[name].batch(replace(batch, counts=counts[chosen]))
             tables[:, chosen] = part.tables
     return Sample(tables, withholding(counts))
 
