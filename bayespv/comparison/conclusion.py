@@ -129,7 +129,7 @@ def _choice(found: Findings) -> list[str]:
             sentences.append(f"The conclusion follows the {test} test.")
         if isinstance(found.lead, Posterior):
             sentences.append(
-                f"For the pairs trust the {lead} posterior, whose intervals cover best."
+                f"For the pairs trust the {lead} posterior, which needs no large table."
             )
         sentences.append("Report the result as borderline." * (not sparse))
     return [sentence for sentence in sentences if sentence]

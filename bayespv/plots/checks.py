@@ -71,6 +71,8 @@ def tipping_point(sweep: TippingPoint, measure: str = "ppv", *, ax: Axes | None 
     entries.append((ax.axvline(1, color=style.GREY, linestyle=":"), "Missing at random"))
     if "verdict" in table:
         ax.axhline(0, color=style.GREY, linewidth=0.8)
+        if sweep.adjust != "none" and (sweep.tipping_points["measure"] == measure).any():
+            ax.set_title("Tipping points allow for multiple comparisons; bands do not", fontsize=9)
     ax.set(xscale="log", xlim=table["unverified_odds"].agg(["min", "max"]).tolist())
     ax.xaxis.set_major_formatter("{x:g}")
     ax.set_xlabel("Odds of disease, unverified over verified")

@@ -58,6 +58,7 @@ def verification(study: Study, *, ax: Axes | None = None) -> Axes:
         [" ".join(study.patterns[t]).replace("-", "\N{MINUS SIGN}") for t in kept],
         family="monospace",
     )
+    ax.tick_params(axis="y", length=0)  # a tick would read as one more minus
     ax.set(ylim=(len(kept) - 0.4, -0.6), xlim=(0, 1.28 * patients.max()))
     label = "Patients" + f", in the {len(kept)} largest patterns" * (len(kept) < len(patients))
     ax.set_xlabel(label + f" ({study.excluded:,} more were excluded)" * bool(study.excluded))

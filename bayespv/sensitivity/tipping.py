@@ -45,7 +45,7 @@ class TippingPoint(Analysis):
         The result of `unverified_bounds`; empty at another prevalence.
     unverified_diseased, verified_diseased : float
         The share of the unverified who are diseased if missing at random, and of the verified.
-    method, level, patterns, seed
+    method, level, adjust, patterns, seed
         As given to `tipping_point`.
     warnings : tuple of BayesPVWarning
     """
@@ -57,6 +57,7 @@ class TippingPoint(Analysis):
     verified_diseased: float
     method: str
     level: float
+    adjust: str
     patterns: list[str]
     seed: int | None
 
@@ -266,6 +267,7 @@ def tipping_point(
         verified_diseased=float(study.counts[:, 0].sum() / study.verified),
         method=method,
         level=level,
+        adjust=adjust,
         patterns=chosen,
         seed=seed,
         warnings=tuple(warnings),
