@@ -19,7 +19,8 @@ _COVARIATE = re.compile(
     r"x\d+|.*\b(sex|gender|male|female|age|old|smok\w*|site|centre|center|group|stratum|arm"
     r"|treat\w*|diabet\w*|dead|died|consent\w*|sexo|edad|centro|grupo|fumador)\b.*"
 )
-_IDENTIFIER = re.compile(r"|unnamed.*|column \d+|x|row|index|.*\bid\b.*|patient|paciente")
+PATIENT = re.compile(r".*\bid\b.*|patient|paciente")
+_IDENTIFIER = re.compile(rf"|unnamed.*|column \d+|x|row|index|filter_\$|{PATIENT.pattern}")
 COUNT = re.compile(
     r"n|counts?|freq(uency)?|(number of |n )?patients|number|frecuencia|recuento|pacientes"
 )

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayespv.coding.columns import Roles, Sheet, complete_roles
+from bayespv.coding.suspicions import mixed_code_warnings, unused_column_warnings
 from bayespv.coding.totals import find_non_patients
-from bayespv.coding.unused import unused_column_warnings
 from bayespv.coding.values import (
     MISSING,
     NEGATIVE,
@@ -19,8 +19,9 @@ from bayespv.coding.values import (
     fold,
     name_rows,
 )
+from bayespv.coding.wide import lengthen, require_everyone
 from bayespv.errors import BayesPVWarning, InputError, listing
-from bayespv.patterns import MAX_GROUPS, STATUSES, Array
+from bayespv.patterns import MAX_GROUPS, Array
 
 
 def tabulate(
@@ -38,8 +39,9 @@ def tabulate(
     decimal = frame.attrs.get("decimal")
     if frame.empty:
         raise InputError("There are no rows of data. Give a row for each patient, under a header.")
-    if disease is None and count is None and (long := _lengthen(frame)) is not None:
-        frame, disease, count = long, "status", "count"
+    stacked = lengthen(frame) if disease is None and count is None else None
+    if stacked is not None:
+        frame, disease, count = stacked, "status", "count"
     sheet = Sheet(frame)
     single = [None if name is None else sheet.find(name) for name in (disease, count, verified)]
     roles = Roles(
@@ -69,12 +71,16 @@ def tabulate(
     if roles.count is not None:
         weights = decode_counts(column(roles.count), decimal)
         notes.append(f"Counts: column {sheet.names[roles.count]}.")
+    if not (status == MISSING).any():
+        found += mixed_code_warnings(column(roles.disease), codes)
+        if stacked is not None:
+            require_everyone(sheet, roles, keep, weights, decimal)
     patterns = 2 ** len(results)
     stratum, labels = _stratify([*map(column, roles.strata)], len(status), patterns)
     if roles.strata:
         notes.append(f"Strata: {len(labels)}, by {listing(sheet.names[i] for i in roles.strata)}.")
     if totals.any():
-        notes.append(f"Skipped the totals in {name_rows(frame.index[totals].unique())}.")
+        notes.append(f"Skipped the totals in {name_rows(frame.index[totals])}.")
     if spare := [sheet.names[i] for i in roles.spare(sheet) if sheet.names[i]]:
         notes.append(f"Not used: {listing(spare)}.")
 
@@ -106,19 +112,6 @@ def tabulate(
         "excluded": excluded,
         "warnings": tuple(found),
     }
-
-
-def _lengthen(frame: pd.DataFrame) -> pd.DataFrame | None:
-    """Stack a table that has a column of counts for each status."""
-    names = {fold(name): name for name in frame.columns}
-    if not {"diseased", "healthy"} <= set(names) or len(names) < frame.shape[1]:
-        return None
-    wide = [names[status] for status in STATUSES if status in names]
-    if {"status", "count"} & set(names):
-        return None
-    others = [name for name in frame.columns if name not in wide]
-    texts = frame.astype(object)
-    return texts.melt(others, wide, var_name="status", value_name="count", ignore_index=False)
 
 
 def _apply_flag(

@@ -3,13 +3,23 @@
 import numpy as np
 
 from bayespv.coding.columns import Roles, Sheet
-from bayespv.coding.values import NEGATIVE, POSITIVE, Codes, Column, is_total, parse_count, tidy
+from bayespv.coding.values import (
+    NEGATIVE,
+    POSITIVE,
+    Codes,
+    Column,
+    fold,
+    is_total,
+    parse_count,
+    tidy,
+)
 from bayespv.patterns import Array
 
 _MOST_CHECKED = 20_000
+_EVERYONE = {"all", "overall", "both", "combined", "pooled", "todos", "todas", "ambos", "global"}
 
 
-def _numbers(column: Column, decimal: str | None) -> Array:
+def numbers_in(column: Column, decimal: str | None) -> Array:
     """Return what a spreadsheet would add up in each row."""
 
     def read(text: str) -> float:
@@ -47,15 +57,21 @@ def find_non_patients(
 
     last, above = filled[-1], filled[:-1]
     if roles.count is not None:
-        counts = _numbers(sheet[roles.count], decimal)
+        counts = numbers_in(sheet[roles.count], decimal)
         for position in sheet.categorical(list(range(len(sheet.names)))):
             column = sheet[position]
-            block = column.spread(map(is_total, column.texts)) & ~totals
+            block = (
+                column.spread(
+                    is_total(t) or fold(t).partition(" ")[0] in _EVERYONE for t in column.texts
+                )
+                & ~totals
+            )
             if block.any() and counts[block].sum() == counts[~block & ~totals].sum():
                 totals |= block
-        totals[last] |= blank[last] and counts[last] == counts[above].sum()
+        bare = blank & ~empty & ~totals
+        totals |= bare & (counts[bare].sum() == counts[~bare & ~totals].sum())
     elif not complete[last]:
-        sums = [_numbers(sheet[position], decimal) for position in roles.tests]
+        sums = [numbers_in(sheet[position], decimal) for position in roles.tests]
         totals[last] = all(values[last] == values[above].sum() > 1 for values in sums)
     elif 0 not in roles.strata and is_total(tidy(sheet.frame.iloc[last, 0])):
         totals[last] = sheet.is_identifier(0)

@@ -107,6 +107,7 @@ class Column:
 
 
 def name_rows(rows: pd.Index) -> str:
+    rows = rows.unique()
     more = f" and {len(rows) - 10:,} more" if len(rows) > 10 else ""
     shown = ", ".join(map(str, rows[:10])) if more else listing(rows, 10)
     return f"row{'s' * (len(rows) > 1)} {shown}{more}"
@@ -145,6 +146,10 @@ class Codes:
             table["1"] = POSITIVE
         if given.get("0") == POSITIVE and "1" not in given:
             table["1"] = UNKNOWN
+        for meaning in (POSITIVE, NEGATIVE):
+            # Beside the user's own code for a result, a usual one may mean something else.
+            if any(given.get(key) == meaning != usual.get(key) for key in results):
+                table |= {k: UNKNOWN for k in results - set(given) if table.get(k) == meaning}
         if "-" not in given and results - {"+", "-"}:
             table["-"] = UNKNOWN  # beside 1/0 or words, a dash may well mean "not done"
         return {text: table.get(key, UNKNOWN) for text, key in keys.items()}

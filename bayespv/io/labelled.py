@@ -35,8 +35,10 @@ def _wording(labels: Mapping[Any, str], given: Mapping[str, int], stratum: bool)
 
 
 def _opposite(code: Any, labels: Mapping[Any, str], known: Mapping[str, int]) -> bool:
-    """Whether this is 0 or 1, and the other's label confirms the usual coding."""
-    return code in (0, 1) and known.get(fold(labels.get(1 - code))) == USUAL[fold(1 - code)]
+    """Whether this is 0 or 1, and the other labels leave it only its usual meaning."""
+    if code not in (0, 1) or USUAL[fold(code)] in [known.get(fold(x)) for x in labels.values()]:
+        return False
+    return known.get(fold(labels.get(1 - code))) == USUAL[fold(1 - code)]
 
 
 def read_labelled(

@@ -89,9 +89,9 @@ def _footer(frame: pd.DataFrame) -> int:
     tail = [_filled(row) for row in frame.tail(_LONGEST_FOOTER).to_numpy()]
     size = 0
     for depth, texts in enumerate(reversed(tail), 1):
-        if texts and not texts[0].startswith("#") and (_values(texts) or " " not in texts[0]):
+        if _values(texts) or not all(" " in text or text.startswith("#") for text in texts):
             break
-        if not texts or texts[0].startswith("#"):
+        if not texts or texts[0].startswith("# "):
             size = depth
     return size
 

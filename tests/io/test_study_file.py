@@ -74,6 +74,9 @@ FORMS = {
     "repeated header": lines(HEAD, *ROWS[:9], HEAD, *ROWS[9:]),
     "labelled totals": CLEAN + "Total,21,12\n",
     "bare totals": CLEAN + "16,21,12\n",
+    "identifiers with #": lines(f"id,{HEAD}", *(f"#{i},{row}" for i, row in enumerate(ROWS))),
+    "comment": CLEAN + "# exported on Monday\n",
+    "SPSS filter": lines(f"{HEAD},filter_$", *(f"{row},1" for row in ROWS)),
     "decimals": coded("1.0", "0.0"),
     "excel": workbook(data=CELLS),
     "excel with a title and notes": workbook(notes=[["Read me"]], data=[["A title"], [], *CELLS]),
@@ -111,6 +114,12 @@ COUNT_FORMS = {
             for p, n in zip(LARGE.patterns, LARGE.counts[0].T, strict=True)
         )
     ),
+}
+
+WIDE = COUNT_FORMS["wide"]
+COUNT_FORMS |= {
+    "wide, no biopsy": WIDE.replace("unverified", "No biopsy"),
+    "wide, with totals": WIDE + "\n,," + ",".join(map(str, LARGE.counts[0].sum(axis=1))),
 }
 
 
@@ -196,6 +205,7 @@ def test_a_merged_status_is_not_read_as_unverified():
         (counted(lambda n: f"{n:,}".replace(",", ".")), "ambiguous"),
         (counted(lambda n: f"{n // 617}.000", ";"), "ambiguous"),
         (counted("{:,}".format).replace('"', ""), "more cells in row"),
+        (WIDE.replace("unverified", "others"), "named 'unverified'"),
         (lines(*ROWS), "no row above it names the columns"),
         (lines(HEAD, '1,1,"1', *ROWS), "quotation mark"),
         (lines(HEAD + ",note", '1,1,1,"big', *ROWS[:3], '1,1,1,small"'), "quotation mark"),
@@ -250,3 +260,35 @@ def test_limits(tmp_path, monkeypatch):
     monkeypatch.setattr(layout, "MAX_ROWS", 10)
     with pytest.raises(bpv.InputError, match="60 rows; the limit is 10"):
         read(CLEAN)
+
+
+def test_a_block_that_sums_the_others_is_not_counted():
+    sites = {"A": 1, "B": 2, "All sites": 3}
+    rows = pd.concat(
+        COUNTS.assign(site=name, count=COUNTS["count"] * n) for name, n in sites.items()
+    )
+    assert read(rows.to_csv(index=False)).patients == 3 * LARGE.patients
+
+
+def test_a_zero_that_may_mean_unverified_is_never_healthy_in_silence(tmp_path):
+    status = FRAME["disease"].map({1: 1, 0: 2}).fillna(0)
+    frame = FRAME.assign(disease=status).astype(float).rename(columns={"año": "a"})
+    with pytest.raises(bpv.InputError, match=r"'0\.0' means"):
+        read(frame.to_csv(index=False), positive="disease=1", negative="disease=2")
+    labels = {"disease": {0: "Refused", 1: "Positive", 2: "Negative"}}
+    pyreadstat.write_sav(frame, str(tmp_path / "s.sav"), variable_value_labels=labels)
+    with pytest.raises(bpv.InputError, match="'Refused' means"):
+        bpv.read_study(tmp_path / "s.sav")
+    assert bpv.read_study(tmp_path / "s.sav", unverified=0).verified == STUDY.verified
+    assert codes(read(coded("pos", "neg", 0))) == {"mixed-codes"}
+
+
+def test_a_date_that_only_the_verified_have_is_pointed_out():
+    dates = FRAME["disease"].notna().map({True: "2024-01-31", False: ""})
+    text = FRAME.fillna(0).assign(date=dates).to_csv(index=False)
+    assert codes(read(text)) == {"unused-verified-column"}
+
+
+def test_repeated_patients_are_pointed_out():
+    rows = [f"p{i},{row}" for i, row in enumerate(ROWS)]
+    assert codes(read(lines(f"id,{HEAD}", *rows, *rows[:3]))) == {"repeated-rows"}
