@@ -4,6 +4,8 @@ import numpy as np
 
 from bayespv.errors import BayesPVWarning, listing
 from bayespv.identification import is_screen_positive
+from bayespv.likelihoods import expected_cells
+from bayespv.measures import to_tables
 from bayespv.patterns import (
     Array,
     count_tests,
@@ -31,6 +33,18 @@ def few_negatives(counts: Array) -> Array:
     verified = negative[..., :2].sum(axis=-1)
     few = (verified > 0) & (verified < _FEW_NEGATIVES) & (4 * verified < negative.sum(axis=-1))
     return few & (count_tests(counts) == 2)
+
+
+def _worse_than_chance(study: Study) -> list[str]:
+    """Name the tests that go clearly against the disease, before and after the correction."""
+    if is_screen_positive(study.counts):
+        return []
+    tables = (
+        to_tables(np.stack([study.counts[:, :2], expected_cells(study.counts)]).sum(axis=1)) + 0.5
+    )
+    log_odds_ratios = np.array([1, -1, -1, 1]) @ np.log(tables)
+    marks = log_odds_ratios.max(axis=0) < -2.5 * np.sqrt((1 / tables[0]).sum(axis=0))
+    return [name for name, marked in zip(study.tests, marks, strict=True) if marked]
 
 
 def study_warnings(study: Study) -> list[BayesPVWarning]:
@@ -61,6 +75,12 @@ def study_warnings(study: Study) -> list[BayesPVWarning]:
                 "such patients. Check how the disease status is coded."
             )
             found.append(BayesPVWarning("one-status", message))
+    if backwards := _worse_than_chance(study):
+        message = (
+            f"Patients who are positive on {listing(backwards)} are less often diseased than those "
+            "who are negative. Check that the tests and the disease status are not coded backwards."
+        )
+        found.append(BayesPVWarning("worse-than-chance", message))
     if is_screen_positive(study.counts):
         message = (
             "No patient with every test negative was verified, as in a screen-positive design. "

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bayespv.patterns import Array, count_tests, pairs, positives
+from bayespv.patterns import Array, count_tests, pairs, positives, share, split
 
 DEPENDENCE = ("free", "positive", "independent")
 
@@ -159,3 +159,14 @@ def observed_table(patterns: Array, positive_rate: Array, verification: Array) -
     shares = [verification * positive_rate, verification * (1 - positive_rate), 1 - verification]
     table = np.maximum(patterns[..., None, :] * np.stack(np.broadcast_arrays(*shares), axis=-2), 0)
     return table / table.sum(axis=(-3, -2, -1), keepdims=True)
+
+
+def expected_cells(counts: Array, odds: Array | float = 1.0) -> Array:
+    """Share out the unverified; returns (stratum, 2, pattern).
+
+    Where nobody was verified they are split evenly, which no identified figure notices.
+    """
+    diseased, healthy, unverified = split(counts)
+    weighted = odds * diseased
+    risk = share(weighted, weighted + healthy, 0.5)
+    return np.stack([diseased + unverified * risk, healthy + unverified * (1 - risk)], axis=-2)

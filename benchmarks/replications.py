@@ -52,7 +52,7 @@ def em_sem(options):
 
 
 def multiple_tests(options):
-    """Marín-Jiménez and Roldán-Nofuentes, who also discard; low verification."""
+    """Marín-Jiménez and Roldán-Nofuentes, who do not say how they treat zero cells."""
     cases = [
         (
             "Size, two tests",
@@ -74,14 +74,14 @@ def multiple_tests(options):
         ),
     ]
     for title, scenario, patients, published in cases:
-        for rule in ("discard", "keep"):
+        for rule in ("keep", "replace"):
             beside(
                 options,
                 f"{title}, {rule}",
                 scenario,
                 patients,
                 {"ml:wald": published},
-                100_000,
+                20_000,
                 zero_cells=rule,
             )
 

@@ -28,6 +28,7 @@ from bayespv.study import Study
 
 SAMPLERS = ("auto", "independence", "nuts", "pymc")
 LATENT_FORMS = ("marginal", "explicit")
+_TUNE, _TARGET_ACCEPT = 1000, 0.9
 _FRACTIONS = tuple(f"dependence_{status}" for status in CLASSES)
 _REFERENCE = tuple(f"reference_{name}" for name in PER_TEST)
 
@@ -146,8 +147,8 @@ class _LatentModel(Model):
         *,
         draws: int | None = None,
         chains: int = 4,
-        tune: int = 1000,
-        target_accept: float = 0.9,
+        tune: int = _TUNE,
+        target_accept: float = _TARGET_ACCEPT,
         sampler: str = "auto",
         seed: int | None = None,
         progress: bool | None = None,
@@ -175,6 +176,10 @@ class _LatentModel(Model):
             raise UnsupportedError(
                 f"The {sampler} sampler cannot move discrete counts. Use sampler='pymc', or the "
                 "marginal form."
+            )
+        if sampler == "independence" and (tune, target_accept) != (_TUNE, _TARGET_ACCEPT):
+            raise UnsupportedError(
+                "tune and target_accept are for NUTS. Drop them, or the sampler."
             )
         draws, chains = self._size(draws, chains, 4000 if explicit else 2000)
         settings = self._nuts_settings(draws, chains, tune, target_accept, progress)

@@ -16,9 +16,9 @@ from bayespv.bayes import compat, conjugate
 from bayespv.bayes.groups import TABLE_GROUP, flat
 from bayespv.bayes.sample import GLOBAL_TESTS, Sample
 from bayespv.errors import BayesPVWarning, UnsupportedError, listing
-from bayespv.frequentist.delta import expected_cells
 from bayespv.identification import Identification, is_screen_positive
 from bayespv.inference import Columns
+from bayespv.likelihoods import expected_cells
 from bayespv.measures import Figure, to_tables
 from bayespv.patterns import Array, split
 from bayespv.results import GlobalTest, Result

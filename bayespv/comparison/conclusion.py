@@ -6,7 +6,7 @@ from bayespv import display
 from bayespv.bayes.posterior import Posterior
 from bayespv.cautions import is_sparse
 from bayespv.comparison.findings import Findings
-from bayespv.defaults import set_aside
+from bayespv.defaults import misfit, set_aside
 from bayespv.errors import listing
 from bayespv.measures import MEASURES, PREDICTIVE_VALUES
 from bayespv.methods import METHODS
@@ -20,6 +20,7 @@ def conclusion(found: Findings) -> list[str]:
     paragraphs = [_comparison(found) if found.compared else _one_test(found)]
     if found.compared:
         paragraphs += [_margin(found), _choice(found)]
+    paragraphs.append(_model(found))
     return [" ".join(each) for each in (*paragraphs, assumption_sentences(found)) if each]
 
 
@@ -103,6 +104,26 @@ def _margin(found: Findings) -> list[str]:
     return sentences
 
 
+def _prior_led(found: Findings) -> bool:
+    doubted = any(warning.code == "rests-on-prior" for warning in found.lead.warnings)
+    return doubted and bool(found.lead.settings.get("informative")) and bool(found.study.verified)
+
+
+def _model(found: Findings) -> list[str]:
+    """Say when the quoted figures are not the data's own."""
+    sentences = []
+    if _prior_led(found):
+        sentences.append(
+            "The priors or the dependence that were chosen, more than the data, shape "
+            "some of these "
+            "figures. They hold only if that choice is right: report it, with a run "
+            "under the defaults."
+        )
+    if misfit(found.lead):
+        sentences.append("The model does not fit the table, so do not rely on its intervals.")
+    return sentences
+
+
 def _choice(found: Findings) -> list[str]:
     """Say which test and method the conclusion follows, where that needs saying."""
     test, lead = found.headline[1].name, METHODS[found.lead.method].label
@@ -127,11 +148,11 @@ def _choice(found: Findings) -> list[str]:
             sentences.append(f"Trust the {test} test, which holds its size in small tables.")
         else:
             sentences.append(f"The conclusion follows the {test} test.")
-        if isinstance(found.lead, Posterior):
+        if isinstance(found.lead, Posterior) and not (_prior_led(found) or misfit(found.lead)):
             sentences.append(
                 f"For the pairs trust the {lead} posterior, which needs no large table."
             )
-        sentences.append("Report the result as borderline." * (not sparse))
+        sentences.append("Report the result as borderline." * (not sparse and not _model(found)))
     return [sentence for sentence in sentences if sentence]
 
 

@@ -85,6 +85,8 @@ def compare(
     margin = None if margin is None else validate.probability(margin, "margin")
     if margin is not None and len(study.tests) < 2:
         raise UnsupportedError("A margin compares tests, and the study has one.")
+    if assumptions.odds is not None and study.verified == study.patients:
+        raise UnsupportedError("Everyone was verified, so unverified_odds has no use. Drop it.")
     asked = [validate.choice(name, ANALYSES, "analysis") for name in validate.several(analyses)]
     named = [validate.choice(name, METHODS, "method") for name in validate.several(methods)]
     chosen = named or [

@@ -20,19 +20,9 @@ from bayespv.inference import (
     upper_tail,
     wald_columns,
 )
+from bayespv.likelihoods import expected_cells
 from bayespv.measures import Figure, GlobalContrast, outcomes, to_tables
 from bayespv.patterns import Array, count_tests, share, split, times
-
-
-def expected_cells(counts: Array, odds: Array | float = 1.0) -> Array:
-    """Share out the unverified; returns (stratum, 2, pattern).
-
-    Where nobody was verified they are split evenly, which no identified figure notices.
-    """
-    diseased, healthy, unverified = split(counts)
-    weighted = odds * diseased
-    risk = share(weighted, weighted + healthy, 0.5)
-    return np.stack([diseased + unverified * risk, healthy + unverified * (1 - risk)], axis=-2)
 
 
 def cell_covariance(counts: Array, odds: Array | float = 1.0) -> Array:

@@ -9,7 +9,6 @@ from bayespv.assumptions import Assumptions, Reference, UnverifiedOdds
 from bayespv.cautions import estimate_warnings
 from bayespv.errors import BayesPVWarning
 from bayespv.frequentist import em
-from bayespv.frequentist.delta import expected_cells
 from bayespv.frequentist.likelihood import em_warnings, entangled, fixed_assumptions
 from bayespv.identification import Identification
 from bayespv.inference import (
@@ -23,10 +22,13 @@ from bayespv.inference import (
     upper_tail,
     z_test,
 )
+from bayespv.likelihoods import expected_cells
 from bayespv.measures import MEASURES, Figure, GlobalContrast, to_tables
 from bayespv.patterns import Array
 from bayespv.results import Result
 from bayespv.study import Study
+
+_FEW_REPLICATES = 200
 
 
 def resample(counts: Array, replicates: int, rng: np.random.Generator) -> Array:
@@ -137,6 +139,9 @@ def from_replicates(study: Study, drawn: Array, assumptions: Assumptions, seed: 
             "define it, if most do (see the column 'undefined'), and its error may be too small."
         )
         warnings.append(BayesPVWarning("undefined-replicates", message))
+    if len(drawn) < _FEW_REPLICATES:
+        message = f"With {len(drawn)} replicates the intervals are noisy and too short. Use 2,000."
+        warnings.append(BayesPVWarning("few-replicates", message))
     result = Result(
         "bootstrap",
         f"Bootstrap ({len(drawn):,} replicates)",

@@ -14,6 +14,7 @@ AWKWARD = {
     "unverified-pattern": [[31, 0, 3, 1], [25, 0, 19, 55], [22, 6, 65, 346]],
     "identical-tests": [[31, 0, 0, 4], [25, 0, 0, 55], [22, 0, 0, 346]],
     "constant-test": [[0, 0, 3, 4], [0, 0, 19, 55], [0, 0, 65, 346]],
+    "worse-than-chance": [[25, 10, 19, 55], [31, 5, 3, 1], [22, 6, 65, 346]],
     "one-status": [[0, 0, 0, 0], [25, 10, 19, 55], [22, 6, 65, 346]],
 }
 
@@ -74,6 +75,7 @@ def test_text_fits_80_columns_with_long_names():
         ({"methods": ["ml"], "draws": 10}, "option draws is for"),
         ({"drows": 10}, "Did you mean 'draws'"),
         ({"methods": ["emsem"]}, "Did you mean 'em-sem'"),
+        ({"sampler": "independence", "tune": 5}, "for NUTS"),
         ({"level": 95}, "write 0.95"),
         ({"methods": ["saturated"], "reference": bpv.Reference(0.9, 0.9)}, "imperfect reference"),
         ({"methods": ["torrance-rynard"]}, "model of 3 tests"),
@@ -121,3 +123,10 @@ def test_three_tests_with_few_verified_draw_a_warning():
         bpv.Saturated(study_of(STENOSIS.counts // n)).fit(draws=200, seed=1) for n in (10, 1)
     )
     assert codes(small) - codes(large) >= {"few-verified"}
+
+
+def test_a_prior_that_overturns_the_data_is_named_and_not_recommended():
+    priors = {"sensitivity": {"new": bpv.Between(0.5, 0.7), "standard": bpv.Between(0.95, 0.99)}}
+    text = bpv.compare(DEMENTIA, priors=priors, draws=300, seed=1).conclusion
+    assert "more than the data" in text
+    assert "For the pairs trust" not in text
