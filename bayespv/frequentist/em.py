@@ -138,7 +138,9 @@ def run_em(
         if watch is not None:
             watch(cells)
         stepped = em_step(cells, data, assumptions)
-        complete = special.xlogy(cells, np.abs(cells) / total[:, None, None, None]).sum((1, 2, 3))
+        # A cell on its way to zero can underflow while a slow pattern keeps EM running.
+        shares = np.maximum(np.abs(cells) / total[:, None, None, None], np.finfo(float).tiny)
+        complete = (cells * np.log(shares)).sum(axis=(1, 2, 3))
         done = np.abs(complete - before) < tolerance + 4e-16 * np.abs(complete)
         if done.any():
             done &= np.abs(stepped - cells).max(axis=(1, 2, 3)) < tolerance * total

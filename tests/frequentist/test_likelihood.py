@@ -176,3 +176,10 @@ def test_bootstrap_counts_undefined_replicates():
     result, chance = bpv.bootstrap(study, seed=1), (1 - 2 / 388) ** 388
     close(column(result, "undefined")[2] / 2000, chance, 4 * np.sqrt(chance / 2000))
     assert "undefined-replicates" in codes(result)
+
+
+def test_em_converges_when_a_zero_cell_underflows_beside_a_slow_pattern():
+    study = bpv.Study.from_counts([30, 0, 5, 1], [20, 9, 9, 9], [5, 9, 5, 900])
+    result = bpv.em_sem(study)
+    assert result.converged
+    close(column(result, "estimate")[2], 1 - (19 * 5 / 14 + 91) / 929)
