@@ -49,6 +49,7 @@ def tabulate(
     )
     guessed = complete_roles(sheet, roles, codes)
     assert roles.disease is not None
+    codes = codes.for_status(sheet.names[roles.disease])
     empty, totals = find_non_patients(sheet, roles, codes, decimal)
     keep = ~(empty | totals)
     notes = [f"Guessed the columns {listing(guessed, 12)}."] if guessed else []

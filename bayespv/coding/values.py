@@ -134,6 +134,14 @@ class Codes:
                     raise InputError(f"The code {tidy(value)!r} was given two meanings; keep one.")
         return general | own
 
+    def for_status(self, column: str) -> "Codes":
+        """Confine a code for unverified, such as 0, to the status if tests use it as a result."""
+        scoped = [
+            f"{column}={tidy(code)}" if USUAL.get(fold(code)) in (POSITIVE, NEGATIVE) else code
+            for code in self.unverified
+        ]
+        return Codes(self.positive, self.negative, scoped)
+
     def meanings(self, column: Column, *, flag: bool = False) -> dict[str, int]:
         """Return the meaning of each value in a column, UNKNOWN where there is doubt."""
         keys = {text: fold(text) for text in column.present}
@@ -153,11 +161,6 @@ class Codes:
         if "-" not in given and results - {"+", "-"}:
             table["-"] = UNKNOWN  # beside 1/0 or words, a dash may well mean "not done"
         return {text: table.get(key, UNKNOWN) for text, key in keys.items()}
-
-    def is_binary(self, column: Column) -> bool:
-        """Say whether a column could hold results."""
-        found = set(self.meanings(column).values())
-        return UNKNOWN not in found and bool(found & {POSITIVE, NEGATIVE})
 
     def decode(self, column: Column, role: str) -> tuple[Array, str]:
         """Return each row's meaning, and a sentence on how the column was read."""
