@@ -77,7 +77,7 @@ def three_tests(options):
 def many(tests, strata, patients, options):
     grid = {f"{tests} tests, {strata} strata": scenarios.many(tests, strata)}
     result = run(
-        options, grid, [patients], ["default", "saturated"], 150 if strata == 1 else 400, 2
+        options, grid, [patients], ["default", "saturated"], 150 if strata == 1 else 1000, 2
     )
     figures = result["figure"].to_numpy()
     kinds = [name[:3] + " difference" * (" - " in name) for name in figures]
@@ -92,8 +92,9 @@ def many_tests(options):
 
 
 def many_strata(options):
-    """Coverage with two tests and twenty strata."""
-    many(2, 20, 500, options)
+    """Coverage with two tests and four or twenty strata."""
+    for strata in (4, 20):
+        many(2, strata, 500, options)
 
 
 def ranks(options):

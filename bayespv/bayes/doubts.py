@@ -136,7 +136,7 @@ def posterior_warnings(fit: Posterior) -> list[BayesPVWarning]:
         message = (
             f"With three tests and only {fit.study.verified} verified patients, the prior pulls "
             "on the figures: in simulations, the 95% interval of a single predictive value covered "
-            "as little as 86%. Rely on the score test and on the differences, which hold up better."
+            "as little as 84%. Rely on the score test and on the differences, which hold up better."
         )
         found.append(BayesPVWarning("few-verified", message))
     return found + _influence_warnings(fit) + sampling_warnings(fit)

@@ -194,9 +194,9 @@ def test_closed_forms_are_refused_by_name(study, odds, cause):
 
 
 @pytest.mark.slow
-def test_compare_pools_when_many_tests_leave_patterns_unverified():
-    scenario = many(7)
-    study = scenario.draw(1000, seed=1)
+def test_compare_pools_when_many_strata_leave_patterns_unverified():
+    scenario = many(2, 40)
+    study = scenario.draw(800, seed=1)
     found = bpv.compare(study, draws=500, seed=1)
     assert (found.lead, found.results["mi"].settings["source"]) == ("hierarchical", "hierarchical")
     saturated = bpv.Saturated(study).fit(draws=500, seed=1)
@@ -204,8 +204,7 @@ def test_compare_pools_when_many_tests_leave_patterns_unverified():
     pooled, apart = (
         errors(each, scenario, ["npv"]) for each in (found.results["hierarchical"], saturated)
     )
-    assert pooled.max() < 3
-    assert pooled.mean() < apart.mean()
+    assert pooled.max() < 1.96 < apart.min()  # one 95% interval holds the truth, the other not
 
 
 def test_one_test_recovers_what_dropping_the_unverified_does_not():
