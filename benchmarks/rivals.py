@@ -112,7 +112,7 @@ def per_patient(study, draws=1000):
         )
         cells = pm.Deterministic("cells", within * pt.stack([prevalence, 1 - prevalence])[:, None])
         pm.Multinomial("verified", study.verified, cells.flatten(), observed=[*diseased, *healthy])
-        status = pm.Bernoulli("healthy", 1 - prevalence, shape=unverified.sum())
+        status = pm.Bernoulli("healthy", 1 - prevalence, shape=int(unverified.sum()))
         pm.Categorical("pattern", within[status], observed=np.repeat(range(4), unverified))
         steps = [pm.NUTS(model.continuous_value_vars), pm.BinaryGibbsMetropolis([status])]
         idata = pm.sample(

@@ -68,7 +68,7 @@ def tabulate(
     if roles.verified is not None:
         flagged = decode(roles.verified, "Verification") == POSITIVE
         status = _apply_flag(status, flagged, column(roles.disease), found)
-    weights = np.ones(len(status))
+    weights = np.ones(len(status), dtype=bool)
     if roles.count is not None:
         weights = decode_counts(column(roles.count), decimal)
         notes.append(f"Counts: column {sheet.names[roles.count]}.")
@@ -104,7 +104,11 @@ def tabulate(
         )
         found.append(BayesPVWarning("excluded-patients", message))
     found += unused_column_warnings(sheet, roles, codes, keep, status, cell)
-    counts = np.bincount(cell, weights * ~lacking, len(labels) * 3 * patterns)
+    counts = np.bincount(
+        cell,
+        weights * ~lacking if excluded or roles.count is not None else None,
+        len(labels) * 3 * patterns,
+    )
     return {
         "counts": counts.reshape(len(labels), 3, patterns),
         "tests": tuple(sheet.names[i] for i in roles.tests),
@@ -133,7 +137,7 @@ def _apply_flag(
 
 
 def _stratify(columns: list[Column], size: int, patterns: int) -> tuple[Array, tuple[str, ...]]:
-    index = np.zeros(size, dtype=np.int64)
+    index = np.zeros(size, dtype=np.int32)
     labels: list[tuple[str, ...]] = [()]
     for column in columns:
         levels: dict[str, str] = {}
@@ -146,7 +150,7 @@ def _stratify(columns: list[Column], size: int, patterns: int) -> tuple[Array, t
             levels.setdefault(fold(text), f"{column.name}={text}")
         order = {key: i for i, key in enumerate(levels)}
         level = column.spread(order.get(fold(text), 0) for text in column.texts)
-        index, present = pd.factorize(index * len(levels) + level, sort=True)
+        index, present = pd.factorize(index.astype(np.int64) * len(levels) + level, sort=True)
         if len(present) * patterns > MAX_GROUPS:
             raise InputError(
                 f"The column {column.name!r} brings the strata to {len(present):,}; with "

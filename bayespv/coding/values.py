@@ -14,6 +14,7 @@ from bayespv.errors import InputError, listing
 from bayespv.patterns import Array
 
 MAX_PATIENTS = 10**12
+_FEW_VALUES = 16
 
 # The first three are also the rows of a study's counts.
 POSITIVE, NEGATIVE, MISSING, INDETERMINATE, UNKNOWN = range(5)
@@ -94,12 +95,18 @@ class Column:
     def present(self) -> list[str]:
         """The distinct values that occur."""
         used = np.zeros(len(self.texts), dtype=bool)
-        used[self.codes] = True
+        if len(self.texts) < _FEW_VALUES:  # a few comparisons beat one scattered write
+            used[:] = [(self.codes == code).any() for code in (*range(len(used) - 1), -1)]
+        else:
+            used[self.codes] = True
         return list(dict.fromkeys(t for t, u in zip(self.texts, used, strict=True) if u))
 
     def spread(self, values: Iterable[Any]) -> Array:
         """Give each row the entry of its value."""
-        return np.array(list(values)).take(self.codes)
+        entries = np.array(list(values))
+        if (entries == entries[0]).all():
+            return np.full(len(self.codes), entries[0])
+        return entries.take(self.codes)
 
     def where(self, text: str) -> str:
         rows = self.rows[self.spread(each == text for each in self.texts)]

@@ -1,11 +1,13 @@
 """Text files: find the separator and the header, and check that no row is lost."""
 
 import csv
+import io
 import re
 from collections import Counter
 from collections.abc import Sequence
 from itertools import islice
 
+import numpy as np
 import pandas as pd
 
 from bayespv.coding.values import name_rows, tidy
@@ -88,7 +90,7 @@ def read_delimited(data: bytes, named: Sequence[str], encoding: str | None) -> l
 
 
 def _read(data: bytes, notes: list[str], named: Sequence[str]) -> layout.Table:
-    lines = data.count(b"\n")
+    lines = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
     layout.check_size(lines - 1, 0)
     if declared := _DECLARED.match(data):
         separator, data = declared[1].decode(), data[declared.end() - 1 :]
@@ -100,8 +102,9 @@ def _read(data: bytes, notes: list[str], named: Sequence[str]) -> layout.Table:
     header = layout.find_header(rows, named)
     reader = rows_of(data, separator)
     names = list(islice(reader, header + 1))[-1]
-    body = b"".join(data.split(b"\n", reader.line_num)[reader.line_num :])
-    if not body.strip():
+    start = sum(map(len, islice(io.BytesIO(data), reader.line_num)))
+    body = data[start:]
+    if not body or body.isspace():
         return layout.Table(pd.DataFrame(columns=names))
     varied = varied_columns(rows[header + 1 :]) if lines > _MANY_ROWS else set()
     frame = parse_body(body, separator, max(map(len, rows[header:])), varied)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from bayespv.io import layout
 
-_PIECE_BYTES = 1 << 20
+_PIECE_BYTES = 1 << 21
 
 
 def rows_of(data: bytes, separator: str) -> Any:
@@ -33,7 +33,7 @@ def _parse(body: bytes, separator: str, width: int, varied: set[int]) -> pd.Data
         dtype={i: "category" for i in range(width) if i not in varied},
         na_filter=False,
         skip_blank_lines=False,
-        skipinitialspace=True,
+        skipinitialspace=b'"' in body,  # it slows the parser, and matters only before quotes
         low_memory=False,
     )
     return frame.iloc[1:].reset_index(drop=True)

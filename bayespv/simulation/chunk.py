@@ -74,6 +74,15 @@ def _libraries() -> Any:
     return ThreadpoolController()
 
 
+@cache
+def _keep_memory() -> None:
+    """Free one large block, after which glibc keeps a chunk's memory for the next.
+
+    Otherwise it returns each array to the system, and page faults take a third of the time.
+    """
+    np.empty(30_000_000, np.uint8)
+
+
 def one_thread() -> Any:
     """Limit BLAS, whose threads only fight the workers and could change the rounding."""
     return _libraries().limit(limits=1, user_api="blas")
@@ -86,6 +95,7 @@ def run_chunk(design: Design, scenario: Scenario, key: tuple[int, int, int], siz
         spawn_key = (*key, zlib.crc32(name.encode()))
         return np.random.default_rng(np.random.SeedSequence(design.seed, spawn_key=spawn_key))
 
+    _keep_memory()
     counts = scenario._draw(key[1], size, stream("studies"))
     if design.zero_cells == "discard":
         counts = counts[counts[:, :, :2].all(axis=(1, 2, 3))]

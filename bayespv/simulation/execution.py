@@ -1,8 +1,9 @@
 """Run chunks here, in local processes or on any executor, and hand them back in order."""
 
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import Executor, Future
 from contextlib import contextmanager
+from queue import Queue
 from typing import Any
 
 from bayespv import validate
@@ -44,6 +45,7 @@ def in_order(
     ready = checkpoint.finished if checkpoint else {}
     waiting: list[Key] = []
     running: dict[Future[Sums], Key] = {}
+    done: Queue[Future[Sums]] = Queue()
 
     def finish(key: Key, sums: Sums) -> None:
         ready[key] = sums
@@ -55,9 +57,8 @@ def in_order(
             if waiting[0] in ready:
                 yield waiting[0], ready.pop(waiting.pop(0))
                 continue
-            done = wait(running, return_when=FIRST_COMPLETED).done
-            for future in sorted(done, key=lambda each: each.exception() is not None):
-                finish(running.pop(future), future.result())
+            future = done.get()
+            finish(running.pop(future), future.result())
 
     try:
         for key, work in tasks:
@@ -65,7 +66,9 @@ def in_order(
             if key not in ready and executor is None:
                 finish(key, work())
             elif key not in ready and executor is not None:
-                running[executor.submit(work)] = key
+                future = executor.submit(work)
+                running[future] = key
+                future.add_done_callback(done.put)
             yield from drain(0 if executor is None else _MOST_IN_FLIGHT)
         yield from drain(0)
     finally:

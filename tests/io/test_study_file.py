@@ -141,7 +141,7 @@ def test_counts_stay_as_typed_in_a_file_of_digits():
 
 
 def test_a_large_file_with_identifiers():
-    study = bpv.Study(STUDY.counts * 3000, STUDY.tests)
+    study = bpv.Study(STUDY.counts * 5000, STUDY.tests)
     assert read(study.to_frame().rename_axis("id").to_csv() + "Total,,,\n") == study
     # Wherever the file is cut for the threads, the cut falls inside a quoted note.
     assert read(study.to_frame().assign(note="a" + "\n" * 20).to_csv(index=False)) == study
