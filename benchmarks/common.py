@@ -22,6 +22,8 @@ def main(description, parts):
         parser.error(f"unknown part: {', '.join(unknown)}")
     warnings.simplefilter("ignore", bpv.BayesPVWarning)
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    if options.quick:
+        print("Quick mode: these runs are too small to judge any target.")
     for name in options.parts or parts:
         print(f"\n== {name}: {parts[name].__doc__}", flush=True)
         parts[name](options)

@@ -34,8 +34,10 @@ def executor_for(executor: Any, workers: int) -> Iterator[Executor | None]:
     pool = ProcessPoolExecutor(workers)
     try:
         yield pool
-    finally:
-        pool.shutdown(kill_workers=True)
+    except BaseException:
+        pool.shutdown(kill_workers=True)  # an interrupted user should not wait for slow chunks
+        raise
+    pool.shutdown()
 
 
 def in_order(
