@@ -179,7 +179,11 @@ class Assumptions:
 
     @classmethod
     def from_dict(cls, study: Study, saved: Mapping[str, Any]) -> "Assumptions":
-        reference = saved["reference"] and Reference(**saved["reference"])
+        stated = dict(saved["reference"] or {})
+        for name in ("sensitivity", "specificity"):
+            if isinstance(stated.get(name), list):
+                stated[name] = Beta(*stated[name])
+        reference = Reference(**stated) if stated else None
         return cls.of(study, saved["unverified_odds"], reference)
 
     def as_options(self) -> dict[str, Any]:

@@ -68,9 +68,11 @@ def interval(lower: Any, upper: Any, digits: int = 3) -> str:
     return f"{number(lower, digits)} to {number(upper, digits)}"
 
 
-def p_value(value: Any) -> str:
+def p_value(value: Any, bound: bool = False) -> str:
     if missing(value):
         return MISSING
+    if bound:
+        return f"< {math.ceil(round(value * 1e4, 6)) / 1e4:.4f}"
     return "< 0.0001" if value < 1e-4 else f"{value:.4f}" if value < 0.1 else f"{value:.2f}"
 
 

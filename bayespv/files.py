@@ -15,7 +15,10 @@ _inputs: set[Path] = set()
 def as_path(path: PathLike) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the name of a file, not a {type(path).__name__}.")
-    return Path(path).expanduser()
+    try:
+        return Path(path).expanduser()
+    except RuntimeError:  # a name such as ~draft.csv, which is nobody's home
+        return Path(path)
 
 
 @contextmanager

@@ -13,10 +13,11 @@ class Identification:
     patterns, so a coincidence in the real counts cannot pass for identification.
     """
 
-    def __init__(self, counts: Array, *, entangled: bool = False) -> None:
+    def __init__(self, counts: Array, *, entangled: Array | bool = False) -> None:
         unknown = np.asarray(nobody_verified(counts).any(axis=-2))
         self._affected = np.asarray(unknown.any(axis=-1))
-        self._entangled = entangled  # every figure depends on every pattern
+        # Where entangled, every figure depends on every pattern.
+        self._entangled = np.broadcast_to(entangled, self._affected.shape)[self._affected][:, None]
         occupied = counts[self._affected].sum(axis=(-3, -2)) > 0
         arbitrary = np.random.default_rng(0).uniform(1, 2, (3, counts.shape[-1]))
         cells = occupied[:, None, :] * arbitrary[:2]

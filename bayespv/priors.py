@@ -93,11 +93,19 @@ def as_beta(value: Any, what: str) -> Beta:
     """Turn any accepted way of stating a probability's prior into a Beta."""
     if isinstance(value, str):
         match = _BETA.fullmatch(value.strip().casefold())
+        if match and "beta" in value.casefold():
+            return Beta(float(match[1]), float(match[2]))
         value = (float(match[1]), float(match[2])) if match else parse_range(value) or value
     if isinstance(value, Between):
         return _match_quantiles(value, what)
     if isinstance(value, tuple | list) and len(value) == 2:
-        return Beta(*value)
+        prior = Beta(*value)
+        if prior.alpha < prior.beta < 1:
+            raise InputError(
+                f"The prior {value!r} for {what} could be a range or Beta parameters. Write "
+                f"'95% between {prior.alpha:g} and {prior.beta:g}', or '{prior}'."
+            )
+        return prior
     if isinstance(value, Beta):
         return value
     raise InputError(

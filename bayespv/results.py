@@ -369,7 +369,7 @@ class Result(display.Displayed):
     ) -> pd.DataFrame:
         self._require_pairs()
         figures = self._figures(measures, validate.choice(scale, SCALES, "scale"))
-        margin, level = validate.probability(margin, "margin"), validate.probability(level, "level")
+        margin, level = validate.margin(margin, scale), validate.probability(level, "level")
         bound = margin_bound(margin, scale)
 
         def columns(figure: Figure) -> Columns:
@@ -409,6 +409,11 @@ def estimate_table(summary: pd.DataFrame) -> display.Table:
         for row in summary.itertuples()
     ]
     return display.Table(["Measure", "Test", "Estimate", "SE", "95% interval"], rows, 2)
+
+
+def is_bound(row: Mapping[Any, Any]) -> bool:
+    """Say whether a row's p-value is only the least that the draws can show."""
+    return row.get("upper_bound") is True or row.get("prob_greater") in (0, 1)
 
 
 def contrast_label(row: Any) -> str:

@@ -60,3 +60,14 @@ def several(value: Any) -> list[Any]:
     if value is None:
         return []
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def margin(value: Any, scale: str) -> float:
+    """Return a margin; one that nothing could fail was meant for the other scale."""
+    number = probability(value, "margin")
+    if number <= 0.25 if scale == "ratio" else number >= 0.5:
+        raise InputError(
+            f"A margin of {number:g} for a {scale} allows almost any loss. Write 0.05 for a "
+            "difference of five points, or 0.95 for a ratio 5% below one."
+        )
+    return number

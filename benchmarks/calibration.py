@@ -45,6 +45,15 @@ def power(options):
     show("Power", by_size(result["rejection_overall"]))
 
 
+def margins(options):
+    """How often non-inferiority is shown when the NPV lies on the margin; it claims 2.5%."""
+    complete = bpv.Scenario(prevalence=0.2, ppv=[0.7, 0.6], npv=[0.85, 0.95], odds_ratios=(5, 2))
+    sampled = complete.with_verification([0.8, 0.5, 0.5, 0.1])
+    for scenario, method, studies in ((complete, "paired", 20_000), (sampled, "default", 4000)):
+        result = run(options, scenario, SIZES, [method], studies, 20, measures=["npv"], margin=0.1)
+        show("Shown", by_size(result["shown"].isel(figure=-1)))
+
+
 def report(result):
     contrast = result["figure"].str.contains(" - ")
     for kind, chosen in (("predictive value", ~contrast), ("difference", contrast)):
@@ -127,5 +136,5 @@ def ranks(options):
 
 
 if __name__ == "__main__":
-    parts = (size, power, two_tests, three_tests, many_tests, many_strata, ranks)
+    parts = (size, power, margins, two_tests, three_tests, many_tests, many_strata, ranks)
     main(__doc__, {part.__name__: part for part in parts})

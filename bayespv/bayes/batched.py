@@ -23,7 +23,7 @@ def withholding(counts: Array) -> Identification:
     """Withhold what a single fit would: all that a screen-positive study leaves unidentified."""
     nobody = counts[..., :2, :].sum(axis=(-3, -2, -1)) == 0
     silent = is_screen_positive(counts) | nobody
-    return Identification(np.where(silent[..., None, None, None], counts, 1))
+    return Identification(np.where(silent[..., None, None, None], counts, 1), entangled=nobody)
 
 
 def saturated(counts: Array, draws: int, rng: np.random.Generator, given: Assumptions) -> Sample:

@@ -152,6 +152,12 @@ def pool_imputations(study: Study, tables: Any, *, individual: str = "wang") -> 
     settings = {"imputations": len(completed), "individual": individual, "source": "given"}
     warnings = estimate_warnings(study, imputed=True)
     warnings += unverified_pattern_warnings(study, pooled=False)
+    if study.verified < study.patients and (completed == completed[0]).all():
+        message = (
+            "The completed tables are all the same, so the standard errors ignore that any status "
+            "is unknown, and are too small. Impute by random draws."
+        )
+        warnings.append(BayesPVWarning("identical-imputations", message))
     return Imputed(study, {"tables": completed}, assumptions, settings, None, warnings)._announced()
 
 

@@ -24,6 +24,9 @@ def resolve_priors(
     priors = dict.fromkeys(names, UNIFORM)
     for key, value in sorted((given or {}).items(), key=lambda item: "[" in str(item[0])):
         validate.choice(key, [*names, *PER_TEST], "prior")
+        measure, _, test = key.removesuffix("]").partition("[")
+        if isinstance(nested := (given or {}).get(measure), Mapping) and test in nested:
+            raise InputError(f"The prior of {key} is given twice. Keep one.")
         if key in PER_TEST:
             by_test = value if isinstance(value, Mapping) else dict.fromkeys(tests, value)
             for test, prior in by_test.items():

@@ -8,7 +8,7 @@ from typing import Any
 import click
 import xarray as xr
 
-from bayespv import display, files
+from bayespv import display, files, validate
 from bayespv.analysis import Analysis
 from bayespv.cli import options as shared
 from bayespv.errors import InputError, listing
@@ -182,6 +182,12 @@ def simulate_command(
             raise InputError("--tests-only follows no measure. Drop it, or --measure.")
         options["measures"] = []
     target = save and saved.check_target(save)
+    if (
+        target
+        and options["checkpoint"]
+        and target.resolve() == files.as_path(options["checkpoint"]).resolve()
+    ):
+        raise InputError("--save and --checkpoint need a file each.")
     with _client(scheduler) as client:
         result = simulate(
             scenarios, patients, executor=client, progress=not quiet, **shared.given(options)
@@ -220,6 +226,11 @@ def plan_command(verifications: int | None, as_json: bool, quiet: bool, **option
     scenario, *others = _scenarios(options).values()
     if others:
         raise InputError("A plan is for one scenario: give each of its options once.")
+    idle = set(shared.given(options)) - {"patients", "measure", "level"}
+    if len(scenario.tests) == 1 and verifications is not None and idle:
+        flags = listing(map(shared.flag, sorted(idle)))
+        raise InputError(f"One test has no comparison to plan, so there is no use for {flags}.")
+    validate.probability(options["level"], "level")
     parts: dict[str, Analysis] = {}
     if verifications is not None:
         measures = (

@@ -35,7 +35,7 @@ _WORDS = {
 USUAL = {word: meaning for meaning, words in _WORDS.items() for word in words.split("|")}
 _FLAGS = {"verified": POSITIVE, "verificado": POSITIVE, "verificada": POSITIVE, "done": POSITIVE}
 _DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
-_WHOLE = re.compile(r"[+-]?\d+([.,]0*)?")
+_WHOLE = re.compile(r"[+-]?\d+([.,]0*)?(e[+-]?0+)?")
 _TOTAL = re.compile(r"(grand |sub ?)?(totals?|totales|sum|suma)( general)?\b.*")
 
 
@@ -61,7 +61,7 @@ def _fold(text: str) -> str:
     # Spreadsheets protect text as '+ or ="+".
     text = re.sub(r'^=?"(.*)"$|^\'(.+?)\'?$', lambda m: m[1] or m[2] or "", text).strip()
     if _WHOLE.fullmatch(text):
-        return str(int(re.split("[.,]", text)[0]))
+        return str(int(re.split("[.,e]", text)[0]))
     return re.sub(r"(?<=\w)[-_](?=\w)", " ", re.sub(r"(?<=\w)\.$", "", text))
 
 

@@ -101,6 +101,8 @@ def _margin(found: Findings) -> list[str]:
             sentences.append(
                 f"Non-inferiority within {100 * found.margin:g} points {verb} for {listing(names)}."
             )
+    if table["shown"].any() and is_sparse(found.study.counts):
+        sentences.append("In a table this sparse, treat a narrow pass with caution.")
     return sentences
 
 

@@ -82,7 +82,7 @@ def compare(
     level, seed = validate.probability(level, "level"), validate.seed(seed)
     validate.choice(adjust, ADJUSTMENTS, "adjustment")
     prevalence = None if prevalence is None else validate.probability(prevalence, "prevalence")
-    margin = None if margin is None else validate.probability(margin, "margin")
+    margin = None if margin is None else validate.margin(margin, "difference")
     if margin is not None and len(study.tests) < 2:
         raise UnsupportedError("A margin compares tests, and the study has one.")
     if assumptions.odds is not None and study.verified == study.patients:

@@ -1,7 +1,6 @@
 """The tables of a comparison, as a clinician reads them."""
 
 from contextlib import suppress
-from typing import Any
 
 import pandas as pd
 
@@ -13,7 +12,7 @@ from bayespv.errors import UnsupportedError
 from bayespv.identification import is_screen_positive
 from bayespv.measures import MEASURES, PREDICTIVE_VALUES
 from bayespv.methods import METHODS
-from bayespv.results import Result, contrast_label
+from bayespv.results import Result, contrast_label, is_bound
 
 ACCURACY = (*PREDICTIVE_VALUES, "sensitivity", "specificity")
 _MOST_PAIRS_SHOWN = 30
@@ -93,13 +92,6 @@ def _headline(found: Findings) -> str:
     return text
 
 
-def _p_text(row: Any) -> str:
-    text = display.p_value(row.p_adjusted)
-    # With no draw on the other side, the p-value is only the least that the draws can show.
-    bound = getattr(row, "prob_greater", None) in (0, 1) and not text.startswith("<")
-    return f"< {text}" if bound else text
-
-
 def _contrasts(found: Findings, table: pd.DataFrame, kind: str, null: int) -> Table:
     bayesian = "prob_greater" in table
     rows = [
@@ -109,7 +101,7 @@ def _contrasts(found: Findings, table: pd.DataFrame, kind: str, null: int) -> Ta
             display.number(row.estimate),
             display.interval(row.lower, row.upper),
             *([display.chance(row.prob_greater)] if bayesian else []),
-            _p_text(row),
+            display.p_value(row.p_adjusted, is_bound(row._asdict())),
         ]
         for row in table.itertuples()
     ]

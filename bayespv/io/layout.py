@@ -14,7 +14,7 @@ MAX_BYTES = 1_000_000_000
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 16_384
 SAMPLE_ROWS = 200
-_NUMBER = re.compile(r"[-+]?\d[\d.,]*")
+_NUMBER = re.compile(r"[-+]?\d[\d.,]*(e[-+]?\d+)?")
 _LONGEST_FOOTER = 30
 
 

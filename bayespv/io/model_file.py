@@ -104,7 +104,7 @@ def _parse(path: Path) -> dict[str, Any]:
 
 def _study(data: dict[str, Any], folder: Path) -> Study:
     if "file" in data:
-        return read_study(folder / Path(data.pop("file")).expanduser(), **data)
+        return read_study(folder / files.as_path(data.pop("file")), **data)
     source = "counts" if "counts" in data else "dataset"
     if idle := set(data) - {source, *["tests"] * (source == "counts")}:
         raise InputError(

@@ -160,8 +160,9 @@ def power(result: Plan | xr.Dataset, figure: str | None = None, *, ax: Axes | No
                 f"The experiment has no {name}: it needs two tests, and measures for a figure."
             )
         if figure is not None:
+            contrasts = result["shown"].dropna("figure", how="all")["figure"]
             result = result.sel(
-                figure=validate.choice(figure, result["figure"].values.tolist(), "figure")
+                figure=validate.choice(figure, contrasts.values.tolist(), "contrast")
             )
         ax = style.axes(ax)
         marks = _curves(ax, result, name)

@@ -9,7 +9,7 @@ import pandas as pd
 from bayespv import display, files, validate
 from bayespv.comparison.record import Comparison
 from bayespv.errors import InputError
-from bayespv.results import contrast_label
+from bayespv.results import contrast_label, is_bound
 
 FORMATS = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
 _LATEX = {
@@ -40,16 +40,17 @@ def _latex(text: str) -> str:
 
 
 def _rows(table: pd.DataFrame, digits: int, escape: Callable[[str], str]) -> list[list[str]]:
-    def cell(name: Any, value: Any) -> str:
+    def cell(name: Any, value: Any, bound: bool) -> str:
         if not isinstance(value, float):
             return "" if value is None or value is pd.NA else str(value)
         if name in ("p_value", "p_adjusted"):
-            return display.p_value(value)
+            return display.p_value(value, bound)
         if name in ("prob_greater", "probability"):
             return display.chance(value)
         return display.number(value, digits)
 
-    body = [map(cell, table.columns, row) for row in table.itertuples(index=False)]
+    named = [list(zip(table.columns, row, strict=True)) for row in table.itertuples(index=False)]
+    body = [[cell(name, value, is_bound(dict(row))) for name, value in row] for row in named]
     return [
         [escape(" ".join(text.split())) for text in row] for row in (map(str, table.columns), *body)
     ]
@@ -114,6 +115,8 @@ def export_table(
     digits = validate.whole(digits, "digits", 0)
     if table.index.name or table.index.dtype.kind != "i":
         table = table.reset_index(allow_duplicates=True)
+    if isinstance(table.columns, pd.MultiIndex):
+        table = table.set_axis([" ".join(map(str, each)).strip() for each in table.columns], axis=1)
     numeric = [kind.kind in "iuf" for kind in table.dtypes]
     if format == "csv":
         safe = table.astype(object).map(_spreadsheet).rename(columns=_spreadsheet)

@@ -103,7 +103,13 @@ def prior_sensitivity(
     if not isinstance(model, Model):
         raise InputError("prior_sensitivity takes a model, such as Vacek(study).")
     level, seed = validate.probability(level, "level"), validate.seed(seed)
-    others = model._alternatives() if alternatives is None else dict(alternatives)
+    if not isinstance(alternatives, Mapping | None):
+        raise InputError("Give the alternatives by name, such as {'sceptical': Vacek(study, ...)}.")
+    others = (
+        model._alternatives()
+        if alternatives is None
+        else {str(name): each for name, each in alternatives.items()}
+    )
     if GIVEN in others or not all(
         isinstance(each, Model) and each.study == model.study for each in others.values()
     ):

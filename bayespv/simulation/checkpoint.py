@@ -1,13 +1,12 @@
 """Finished chunks on disk, a line of JSON each, so that an interrupted run can resume."""
 
 import json
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bayespv.errors import InputError
-from bayespv.files import PathLike, file_errors
+from bayespv.files import PathLike, as_path, file_errors
 from bayespv.simulation.chunk import Sums
 
 Key = tuple[int, int, int]
@@ -18,7 +17,7 @@ class Checkpoint:
     """Reads what an earlier run left; `start` then binds the file to one experiment."""
 
     def __init__(self, path: PathLike) -> None:
-        self.path = Path(path)
+        self.path = as_path(path)
         self.header: dict[str, Any] | None = None
         self.finished: dict[Key, Sums] = {}
         with file_errors(self.path, "read"):

@@ -22,6 +22,7 @@ from bayespv.simulation.scenario import Scenario
 from bayespv.version import __version__
 
 ZERO_CELLS = ("keep", "discard", "replace")
+_SIZES = {"draws": 1000, "imputations": 20}
 
 
 def simulate(
@@ -35,8 +36,8 @@ def simulate(
     margin: float | None = None,
     informed: bool = False,
     zero_cells: str = "keep",
-    draws: int = 1000,
-    imputations: int = 20,
+    draws: int = _SIZES["draws"],
+    imputations: int = _SIZES["imputations"],
     level: float = 0.95,
     workers: int = 1,
     executor: Executor | None = None,
@@ -103,7 +104,7 @@ def simulate(
             )
         ),
         validate.choice(scale, SCALES, "scale"),
-        0.0 if margin is None else margin_bound(validate.probability(margin, "margin"), scale),
+        0.0 if margin is None else margin_bound(validate.margin(margin, scale), scale),
         validate.probability(level, "level"),
         bool(informed),
         validate.choice(zero_cells, ZERO_CELLS, "zero_cells"),
@@ -158,8 +159,11 @@ def _check(design: Design, grid: list[Scenario]) -> None:
             raise InputError("One test has no global test, so name at least one measure.")
         for procedure in design.procedures:
             procedure.check(scenario, design.assumptions(scenario))
-    if design.bound and not design.measures:
-        raise InputError("A margin applies to the measures, so name at least one.")
+    if (design.bound or design.scale != "difference") and not design.measures:
+        raise InputError("margin and scale apply to the measures, so name at least one.")
+    for name, default in _SIZES.items():
+        if getattr(design, name) != default and all(p.drawn != name for p in design.procedures):
+            raise UnsupportedError(f"None of these methods takes {name}. Drop that option.")
     if design.zero_cells == "replace" and any(
         p.drawn or p.test == "score-exact" for p in design.procedures
     ):

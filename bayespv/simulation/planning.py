@@ -29,6 +29,7 @@ TARGETS = (*PREDICTIVE_VALUES, "sensitivity", "specificity", "global")
 _LARGE = 1e6  # patients; the variance of one is scaled from a study of this size
 _MOST_PATIENTS = 10**9
 _ROUNDS = 8
+_FEW_FOR_A_MARGIN = 400
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -216,7 +217,7 @@ def plan(
         raise UnsupportedError("The global test takes no margin or scale. Name a measure.")
     level, seed = validate.probability(level, "level"), validate.seed(seed)
     validate.choice(scale, SCALES, "scale")
-    bound = 0 if margin is None else margin_bound(validate.probability(margin, "margin"), scale)
+    bound = 0 if margin is None else margin_bound(validate.margin(margin, scale), scale)
     formula, method = _formula(scenario, measure, scale, bound, level), _method(scenario, measure)
 
     def check(size: int) -> tuple[float, float]:
@@ -259,11 +260,19 @@ def plan(
     if power is not None and reached < power:
         message = "Even this size fell short in simulation. Verify more of the rarest patterns."
         warnings.append(BayesPVWarning("power-not-reached", message))
+    verified = float(patients * scenario._table[:, :2].sum())
+    if margin is not None and verified < _FEW_FOR_A_MARGIN:
+        message = (
+            f"With about {verified:,.0f} verified patients, a test of non-inferiority can pass an "
+            "inferior test twice as often as it claims. Simulate a scenario that lies on the "
+            "margin, or plan with a higher level."
+        )
+        warnings.append(BayesPVWarning("few-verified", message))
     sizes = np.unique(np.ceil(np.linspace(0.05, 2, 40) * patients)).astype(int)
     return Plan(
         aim=_aim(scenario, measure, scale, margin, level),
         patients=patients,
-        verified=float(patients * scenario._table[:, :2].sum()),
+        verified=verified,
         target_power=power,
         formula_patients=first,
         formula_power=float(formula.power(patients)),

@@ -35,7 +35,8 @@ class Scenario(display.Displayed):
     unverified_odds : float, sequence or mapping
         Other than 1 makes verification not at random, as in `maximum_likelihood`.
     reference : Reference, optional
-        An imperfect reference standard.
+        An imperfect reference standard. With one test, their covariances are half their upper
+        bounds unless it states otherwise.
     tests : sequence of str, optional
 
     Attributes
@@ -119,14 +120,16 @@ class Scenario(display.Displayed):
             cells = np.stack([np.array(row, float, ndmin=2) for row in (diseased, healthy)], axis=1)
         except (TypeError, ValueError):
             raise InputError("diseased and healthy must be numbers, as many of each.") from None
-        if not (np.isfinite(cells).all() and cells.min() >= 0 and cells.any(axis=(0, -1)).all()):
+        if not (np.isfinite(cells).all() and (cells >= 0).all() and cells.any(axis=(0, -1)).all()):
             raise InputError("Cells must be 0 or more, with some diseased and some healthy.")
         ones = np.ones_like(cells[:, 0])
         self._layout = Study.from_counts(ones, ones, tests=tests, strata=strata)
         self.tests, self.strata = self._layout.tests, self._layout.strata
         self.cells = cells / cells.sum()
         try:
-            self.verification = np.broadcast_to(np.array(verification, float), ones.shape)
+            chances = np.array(verification, float)
+            chances = chances.reshape(ones.shape) if chances.size == ones.size else chances
+            self.verification = np.broadcast_to(chances, ones.shape)
         except (TypeError, ValueError):
             raise InputError(
                 f"Give one chance of verification, or one for each of the {ones.shape[1]} patterns."
@@ -136,6 +139,10 @@ class Scenario(display.Displayed):
         self._assumptions = Assumptions.of(self._layout, odds, reference)
         if self._assumptions.has_prior:
             raise InputError("A scenario is a known truth: give fixed values, not priors.")
+        if self._assumptions.odds is not None and (self.verification == 1).all():
+            raise InputError(
+                "Everyone is verified, so unverified_odds has no use. Give verification."
+            )
         self._table = self._observed_table()
         self.cells.flags.writeable = False
 
@@ -238,6 +245,20 @@ class Scenario(display.Displayed):
             pd.DataFrame(rows, columns=["measure", "test", "truth", "verified_only", "corrected"])
         )
 
+    def _reference_sentences(self) -> list[str]:
+        reference = self._assumptions.reference
+        if reference is None:
+            return []
+        errors = "are independent of the tests'"
+        if len(self.tests) == 1:
+            rates = em.positive_rates(self.cells.sum(axis=0))
+            diseased, healthy = em.reference_covariances(rates, reference)
+            errors = f"have covariances with the test's of {diseased:.4g} and {healthy:.4g}"
+        return [
+            f"Both take the reference as perfect, but its sensitivity is {reference.sensitivity:g} "
+            f"and its specificity {reference.specificity:g}. Its errors {errors}."
+        ]
+
     def _blocks(self) -> list[display.Block]:
         rows = [
             [
@@ -254,5 +275,6 @@ class Scenario(display.Displayed):
             f"Verification is {self.mechanism}, and reaches {verified} of patients. The last two "
             "columns are what an endless study gives if the unverified are dropped, and if they "
             "are taken as missing at random.",
+            *self._reference_sentences(),
             display.Table(["Measure", "Test", "Truth", "Verified only", "Corrected"], rows, 2),
         ]

@@ -96,3 +96,9 @@ def test_a_figure_that_some_imputations_leave_undefined_is_explained():
     )
     assert np.isnan(column(result, "estimate", ["lr_positive"])[0])
     assert "undefined-imputations" in codes(result)
+
+
+def test_single_imputation_in_disguise_draws_a_warning():
+    assert codes(bpv.pool_imputations(DEMENTIA, completed(IMPUTED[:1] * 5))) == {
+        "identical-imputations"
+    }

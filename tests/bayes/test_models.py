@@ -157,3 +157,15 @@ def test_predictive_check_fails_the_independent_model():
     check = bpv.predictive_check(fit)
     assert not check.passed
     assert check.checks["p_value"].iloc[-1] < 0.005
+
+
+@pytest.mark.parametrize(
+    ("priors", "message"),
+    [
+        ({"sensitivity": (0.7, 0.9)}, "95% between 0.7 and 0.9"),
+        ({"sensitivity": {"new": (8, 2)}, "sensitivity[new]": (2, 8)}, "given twice"),
+    ],
+)
+def test_ambiguous_priors_are_refused(priors, message):
+    with pytest.raises(bpv.InputError, match=message):
+        bpv.Vacek(DEMENTIA, priors=priors)

@@ -77,6 +77,7 @@ FORMS = {
     "identifiers with #": lines(f"id,{HEAD}", *(f"#{i},{row}" for i, row in enumerate(ROWS))),
     "comment": CLEAN + "# exported on Monday\n",
     "SPSS filter": lines(f"{HEAD},filter_$", *(f"{row},1" for row in ROWS)),
+    "exponents": coded("1.000e+00", "0E+00", "nan"),
     "decimals": coded("1.0", "0.0"),
     "excel": workbook(data=CELLS),
     "excel with a title and notes": workbook(notes=[["Read me"]], data=[["A title"], [], *CELLS]),

@@ -191,3 +191,9 @@ def test_the_report_in_a_browser(awkward, tmp_path):
     assert title == "10|10|0|true|Predictive values of &lt;b&gt;x&lt;/b&gt;, =1+1, $a_b$"
     run("r.html", f"--print-to-pdf={tmp_path / 'r.pdf'}")
     assert 4 <= len(re.findall(rb"/Type\s*/Page\b", (tmp_path / "r.pdf").read_bytes())) <= 14
+
+
+def test_a_p_value_at_the_floor_of_the_draws_is_shown_as_a_bound(awkward):
+    # Six comparisons, and 800 draws.
+    assert "< 0.0075" in repr(awkward)
+    assert "&lt; 0.0075" in bpv.export_table(awkward)

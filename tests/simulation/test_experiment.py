@@ -156,3 +156,20 @@ def test_an_interrupted_run_resumes_without_repeating_chunks(tmp_path, monkeypat
     assert len(calls) == 12 + 1
     with pytest.raises(bpv.InputError, match="other settings"):
         small(checkpoint=path, level=0.9)
+
+
+def test_studies_with_nobody_verified_get_no_interval():
+    result = bpv.simulate(POWER.with_verification(0), 1, ["default"], studies=20, draws=50, seed=1)
+    assert (result["interval_undefined"] == 1).all()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"imputations": 5}, "takes imputations"),
+        ({"scale": "ratio", "margin": 0.05}, "almost any loss"),
+    ],
+)
+def test_idle_or_implausible_options_are_refused(options, message):
+    with pytest.raises(bpv.InputError, match=message):
+        bpv.simulate(SIZE, 100, ["ml"], **options)

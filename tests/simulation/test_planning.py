@@ -4,7 +4,7 @@ from scipy import optimize, stats
 
 import bayespv as bpv
 from benchmarks import scenarios
-from tests.support import DEMENTIA, close, contrast
+from tests.support import DEMENTIA, close, codes, contrast
 
 PARTIAL = scenarios.EM_SEM_POWER["em-sem power, weak, low"]
 COMPLETE = PARTIAL.with_verification(1)
@@ -75,3 +75,13 @@ def test_calibration_of_the_pymc_model():
     assert bpv.calibrate(bpv.Vacek(study), studies=100, seed=1).passed
     wrong = bpv.Vacek(study, dependence="independent")
     assert not bpv.calibrate(wrong, truth=bpv.Vacek(study), studies=150, seed=1).passed
+
+
+def test_best_verification_goes_back_into_a_scenario_with_strata():
+    scenario = scenarios.many(2, 3)
+    best = bpv.best_verification(scenario, 100_000, 30_000).table["verification"]
+    close(scenario.with_verification(best).expected(100_000).verified, 30_000, 12)
+
+
+def test_a_small_plan_for_a_margin_draws_a_warning():
+    assert codes(bpv.plan(COMPLETE, margin=0.1, studies=200, seed=1)) == {"few-verified"}
