@@ -97,10 +97,7 @@ def forest(
     if scale is not None:
         ax.axvline(float(scale == "ratio"), color=style.GREY, linewidth=0.8, zorder=0)
     if figure.log and anything:
-        ax.set_xscale("log")
-        ax.xaxis.set_major_formatter("{x:g}")
-        wide = ax.get_xlim()[1] / ax.get_xlim()[0] > 6
-        ax.xaxis.set_minor_formatter("" if wide else "{x:g}")
+        style.log_axis(ax)
     centres = step * np.arange(len(names)) + (len(shown) - 1) / 2
     ax.set_yticks(centres, [style.text(name, 20) for name in names])
     ax.set_ylim(step * len(names) - 1, -1)

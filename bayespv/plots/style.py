@@ -61,6 +61,18 @@ def legend(ax: Axes, entries: Sequence[tuple[Any, str]]) -> None:
         )
 
 
+def log_axis(ax: Axes) -> None:
+    """Make x logarithmic, with plain numbers on it however narrow or wide its range."""
+    from matplotlib import ticker
+
+    ax.set_xscale("log")
+    span = ax.get_xlim()[1] / ax.get_xlim()[0]
+    steps = ticker.LogLocator(subs=(1, 2, 5) if span < 300 else (1,))
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5]) if span < 10 else steps)
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_locator(ticker.NullLocator())
+
+
 def unsupported(ax: Axes) -> None:
     """Say why the axes are empty."""
     ax.set_gid(UNSUPPORTED)

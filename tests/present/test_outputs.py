@@ -197,3 +197,11 @@ def test_a_p_value_at_the_floor_of_the_draws_is_shown_as_a_bound(awkward):
     # Six comparisons, and 800 draws.
     assert "< 0.0075" in repr(awkward)
     assert "&lt; 0.0075" in bpv.export_table(awkward)
+
+
+@pytest.mark.parametrize(
+    ("measure", "scale"), [("lr_positive", None), ("npv", "ratio"), ("lr_negative", "ratio")]
+)
+def test_a_log_axis_has_numbers_on_it(awkward, ax, measure, scale):
+    low, high = plots.forest(awkward, measure, scale=scale, ax=ax).get_xlim()
+    assert sum(low <= tick <= high for tick in ax.get_xticks()) >= 3
