@@ -9,19 +9,10 @@ import pandas as pd
 from bayespv import display, files, validate
 from bayespv.comparison.record import Comparison
 from bayespv.errors import InputError
+from bayespv.present import latex
 from bayespv.results import contrast_label, is_bound
 
 FORMATS = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
-_LATEX = {
-    **{sign: "\\" + sign for sign in "&%$#_{}"},
-    **{sign: "{" + sign + "}" for sign in "[]*`"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-}
 
 
 def _spreadsheet(value: Any) -> Any:
@@ -33,10 +24,6 @@ def _spreadsheet(value: Any) -> Any:
 def _markdown(text: str) -> str:
     text = re.sub(r"[\\`*_\[\]$|~^@]|:(?=\S)|(?<=www)\.", lambda found: "\\" + found[0], text)
     return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-
-
-def _latex(text: str) -> str:
-    return re.sub("-(?=-)", "-{}", "".join(_LATEX.get(sign, sign) for sign in text))
 
 
 def _rows(table: pd.DataFrame, digits: int, escape: Callable[[str], str]) -> list[list[str]]:
@@ -126,7 +113,7 @@ def export_table(
         rule = ["--:" if each else ":--" for each in numeric]
         text = "".join(f"| {' | '.join(row)} |\n" for row in (head, rule, *body))
     else:
-        top, *lines = (" & ".join(row) + " \\\\\n" for row in _rows(table, digits, _latex))
+        top, *lines = (" & ".join(row) + " \\\\\n" for row in _rows(table, digits, latex.escape))
         columns = "".join("r" if each else "l" for each in numeric)
         parts = f"\\begin{{tabular}}{{{columns}}}\n", top, "".join(lines), "\\end{tabular}\n"
         text = "\\hline\n".join(parts)

@@ -8,6 +8,7 @@ import shutil
 import subprocess
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
@@ -126,6 +127,21 @@ def test_names_stay_text_in_exports(awkward, tmp_path):
     latex = bpv.export_table(table, format="latex")
     assert r"\textless{}b\textgreater{}x\textless{}/b\textgreater{} & \$a\_b\$" in latex
     assert r"95\% Wald" in latex
+
+
+@pytest.mark.parametrize(
+    ("name", "written"),
+    [
+        ("β-hCG ≥ 5", r"\ensuremath{\beta}-hCG \ensuremath{\geq} 5"),
+        ("Δψω", r"\ensuremath{\mathrm{\Delta}}\ensuremath{\psi}\ensuremath{\omega}"),
+        ("T₄ CD8⁺", r"T\ensuremath{_{4}} CD8\ensuremath{^{+}}"),
+        ("sen\N{COMBINING TILDE}al", "señal"),
+        ('"a', r"\texttt{\char34}a"),
+        ("a--b''", "a-{}-b'{}'"),
+    ],
+)
+def test_latex_spells_out_signs_that_pdflatex_would_refuse_or_change(name, written):
+    assert f"\n{written} \\\\\n" in bpv.export_table(pd.DataFrame({"test": [name]}), format="latex")
 
 
 @pytest.mark.parametrize(
