@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayespv.assumptions import Assumptions
+from bayespv.bayes.doubts import misfit
 from bayespv.bayes.posterior import Posterior
 from bayespv.cautions import is_sparse
 from bayespv.frequentist.score import unequally_verified
@@ -46,10 +47,6 @@ def fit_default(study: Study, **options: Any) -> dict[str, Posterior]:
     if set_aside(fits[name]) and assumptions.reference is None and study.verified:
         fits["saturated"] = METHODS["saturated"].run(study, **options)
     return fits
-
-
-def misfit(result: Any) -> bool:
-    return any(warning.code == "poor-fit" for warning in result.warnings)
 
 
 def set_aside(result: Any) -> bool:

@@ -71,6 +71,7 @@ MEASURES = {
     )
 }
 PREDICTIVE_VALUES = ("ppv", "npv")
+MAIN_MEASURES = (*PREDICTIVE_VALUES, "sensitivity", "specificity")
 
 
 @cache

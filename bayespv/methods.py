@@ -20,7 +20,7 @@ from bayespv.frequentist import em, resampling
 from bayespv.frequentist.complete import Paired, global_test_names, paired
 from bayespv.frequentist.delta import Delta
 from bayespv.frequentist.em_sem import em_sem, em_sem_inference
-from bayespv.frequentist.likelihood import at_fixed_point, maximum_likelihood
+from bayespv.frequentist.likelihood import at_fixed_point, likelihood_tests, maximum_likelihood
 from bayespv.frequentist.pooling import Pooled
 from bayespv.inference import Inference
 from bayespv.patterns import Array, count_tests
@@ -138,10 +138,6 @@ def _vacek_batch(batch: Batch) -> Inference:
     return fit_each(METHODS["vacek"].run, batch)
 
 
-def _likelihood_tests(tests: int) -> list[str]:
-    return ["wald", "score", "wilks", *["score-exact"] * (tests == 2)]
-
-
 def _posterior(saved: Saved) -> Result:
     options = {"assumptions": saved.assumptions, "settings": saved.settings, "seed": saved.seed}
     return Posterior(saved.method, saved.study, saved.groups, **options)  # type: ignore[arg-type]
@@ -189,7 +185,7 @@ METHODS: dict[str, Method] = {
         "ML (delta)",
         maximum_likelihood,
         _likelihood_batch,
-        _likelihood_tests,
+        likelihood_tests,
         "maximum likelihood with standard errors by the delta method",
         ("multiple-tests",),
     ),
@@ -197,7 +193,7 @@ METHODS: dict[str, Method] = {
         "EM-SEM",
         em_sem,
         _em_batch,
-        _likelihood_tests,
+        likelihood_tests,
         "the EM algorithm with supplemented-EM standard errors",
         ("em-sem",),
     ),

@@ -7,11 +7,12 @@ from bayespv.cautions import study_warnings, unverified_warning
 from bayespv.errors import BayesPVWarning, listing
 from bayespv.frequentist.delta import Delta
 from bayespv.identification import is_screen_positive
-from bayespv.measures import MEASURES, Figure, to_tables
+from bayespv.measures import MAIN_MEASURES, MEASURES, Figure, to_tables
 from bayespv.patterns import Array, nobody_verified, split
+from bayespv.results import Result
 from bayespv.study import Study
 
-_WATCHED = ("ppv", "npv", "sensitivity", "specificity")
+SAMPLING_CODES = ("poor-r-hat", "low-ess", "divergences")
 # In standard errors, how far unknown statuses must be able to move a figure to matter.
 _MATERIAL = 1.0
 # Where benchmarks/calibration.py finds the intervals too short.
@@ -32,7 +33,7 @@ def prior_led(counts: Array) -> dict[str, Array]:
     delta = Delta.from_counts(counts)
     moved = to_tables(np.stack([unknown, -unknown], axis=-2) / 2)
     marks = {}
-    for name in _WATCHED:
+    for name in MAIN_MEASURES:
         figure = Figure(name)
         gradient = figure.gradient(delta.tables)
         variance = np.einsum("...ka,...ka->...k", gradient @ delta.covariance, gradient)
@@ -67,6 +68,10 @@ def unverified_pattern_warnings(study: Study, pooled: bool) -> list[BayesPVWarni
         )
         found.append(BayesPVWarning("rests-on-prior", message))
     return found
+
+
+def misfit(result: Result) -> bool:
+    return any(warning.code == "poor-fit" for warning in result.warnings)
 
 
 def sampling_warnings(fit: Posterior) -> list[BayesPVWarning]:
@@ -106,7 +111,7 @@ def _influence_warnings(fit: Posterior) -> list[BayesPVWarning]:
         return [BayesPVWarning("rests-on-prior", message)]
     alone = Delta.from_counts(fit.study.counts, assumptions.fixed_odds)
     marks = {}
-    for name in _WATCHED:
+    for name in MAIN_MEASURES:
         estimate, se = alone.estimate(Figure(name))
         posterior = fit._inference.describe(Figure(name), 0.95)
         marks[name] = np.abs(posterior["estimate"] - estimate) > np.fmax(se, posterior["se"])

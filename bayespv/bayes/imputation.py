@@ -7,7 +7,7 @@ import numpy as np
 from bayespv import validate
 from bayespv.assumptions import Assumptions, Reference, UnverifiedOdds
 from bayespv.bayes import augmentation, conjugate
-from bayespv.bayes.doubts import unverified_pattern_warnings
+from bayespv.bayes.doubts import SAMPLING_CODES, unverified_pattern_warnings
 from bayespv.bayes.imputed import Imputed
 from bayespv.bayes.posterior import Posterior
 from bayespv.bayes.saturated import require_verified
@@ -19,7 +19,7 @@ from bayespv.study import Study
 
 _MANY_GROUPS = 64
 # A fit's doubts about its own draws pass on to the imputations made from them.
-_INHERITED = ("poor-fit", "poor-r-hat", "low-ess", "divergences", "rests-on-prior")
+_INHERITED = ("poor-fit", *SAMPLING_CODES, "rests-on-prior")
 
 
 def impute(counts: Array, size: int, rng: np.random.Generator, assumptions: Assumptions) -> Array:

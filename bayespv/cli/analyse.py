@@ -12,6 +12,7 @@ from bayespv.cli import options as shared
 from bayespv.comparison.record import Comparison
 from bayespv.comparison.run import ANALYSES, compare
 from bayespv.errors import InputError, listing
+from bayespv.frequentist.em_sem import JACOBIANS
 from bayespv.frequentist.pooling import INDIVIDUAL_TESTS
 from bayespv.inference import ADJUSTMENTS
 from bayespv.io import saved
@@ -168,9 +169,7 @@ def _deliver(comparison: Comparison, as_json: bool, outputs: dict[str, str]) -> 
     "--individual", type=click.Choice(INDIVIDUAL_TESTS), help="mi: the test of each pair."
 )
 @click.option("--replicates", type=int, help="bootstrap: how many.")
-@click.option(
-    "--jacobian", type=click.Choice(["exact", "ratio"]), help="em-sem: ratio is the papers' SEM."
-)
+@click.option("--jacobian", type=click.Choice(JACOBIANS), help="em-sem: ratio is the papers' SEM.")
 @click.option("--tolerance", type=float, help="em-sem: when to stop.")
 @click.option("--max-iterations", type=int, help="em-sem: when to give up.")
 @click.option("--variant", metavar="NAME", help="paired: one method throughout, such as 'LR(a)'.")

@@ -3,10 +3,11 @@
 from typing import Any
 
 from bayespv import display
+from bayespv.bayes.doubts import misfit
 from bayespv.bayes.posterior import Posterior
 from bayespv.cautions import is_sparse
 from bayespv.comparison.findings import Findings
-from bayespv.defaults import misfit, set_aside
+from bayespv.defaults import set_aside
 from bayespv.errors import listing
 from bayespv.measures import MEASURES, PREDICTIVE_VALUES
 from bayespv.methods import METHODS

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayespv.assumptions import Assumptions
+from bayespv.bayes.doubts import misfit
 from bayespv.bayes.posterior import Posterior
-from bayespv.defaults import misfit, recommended_test, set_aside
+from bayespv.defaults import recommended_test, set_aside
 from bayespv.measures import PREDICTIVE_VALUES
 from bayespv.results import GlobalTest, Result
 from bayespv.study import Study

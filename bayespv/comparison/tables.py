@@ -10,11 +10,10 @@ from bayespv.comparison.findings import Findings
 from bayespv.display import Block, Heading, Table
 from bayespv.errors import UnsupportedError
 from bayespv.identification import is_screen_positive
-from bayespv.measures import MEASURES, PREDICTIVE_VALUES
+from bayespv.measures import MAIN_MEASURES, MEASURES
 from bayespv.methods import METHODS
 from bayespv.results import Result, contrast_label, is_bound
 
-ACCURACY = (*PREDICTIVE_VALUES, "sensitivity", "specificity")
 _MOST_PAIRS_SHOWN = 30
 
 
@@ -24,7 +23,7 @@ def _label(result: Result) -> str:
 
 def estimates(found: Findings, verified_only: pd.DataFrame | None) -> list[Block]:
     lead = found.lead
-    measures = [*ACCURACY, *["prevalence"] * (lead.prevalence is None)]
+    measures = [*MAIN_MEASURES, *["prevalence"] * (lead.prevalence is None)]
     table = lead.summary(found.level, measures=measures)
     columns = {}
     if verified_only is not None:
@@ -54,7 +53,7 @@ def side_by_side(found: Findings) -> list[Block]:
     tests, rows = found.study.tests, []
     shown = len(tests) <= 2
     for result in found.results.values():
-        table = found.pairs(result) if found.compared else result.summary(measures=ACCURACY)
+        table = found.pairs(result) if found.compared else result.summary(measures=MAIN_MEASURES)
         figures = [
             f"{display.number(row.estimate)} ({display.number(row.se)})"
             for row in table.itertuples()
@@ -66,7 +65,7 @@ def side_by_side(found: Findings) -> list[Block]:
             row += [name, p_value] if shown else [name, statistic, df, p_value, clear]
         rows.append(row)
     if not found.compared:
-        columns = [f"{MEASURES[name].label} (SE)" for name in ACCURACY]
+        columns = [f"{MEASURES[name].label} (SE)" for name in MAIN_MEASURES]
         return [Heading("The methods side by side"), Table(["Method", *columns], rows)] * (
             len(rows) > 1
         )

@@ -19,7 +19,7 @@ def positive_rates(cells: Array) -> Array:
     return share(cells[..., 0], cells.sum(axis=-1), 0.5)
 
 
-def _reference_rates(reference: Reference) -> Array:
+def reference_rates(reference: Reference) -> Array:
     return np.array([reference.sensitivity, 1 - reference.specificity])
 
 
@@ -27,7 +27,7 @@ def reference_covariances(rates: Array, reference: Reference) -> Array:
     """Return the covariances of test and reference that go with the test's positive rates."""
     if reference.covariances is not None:
         return np.zeros_like(rates) + reference.covariances
-    own = _reference_rates(reference)
+    own = reference_rates(reference)
     if reference.bound == "published":
         patterns = likelihoods.independent([rates, own])
         bound = np.stack([patterns[1][..., 0], patterns[2][..., 1]], axis=-1)
@@ -38,7 +38,7 @@ def reference_covariances(rates: Array, reference: Reference) -> Array:
 
 def joint_with_reference(rates: Array, covariances: Array, reference: Reference) -> Array:
     """Return P(test result, reference result | status), as (status, test, reference)."""
-    own = _reference_rates(reference)
+    own = reference_rates(reference)
     joint = likelihoods.with_covariances([rates, own], covariances[..., None])
     return joint.reshape(*joint.shape[:-1], 2, 2)
 
@@ -46,7 +46,7 @@ def joint_with_reference(rates: Array, covariances: Array, reference: Reference)
 def reference_positive(cells: Array, reference: Reference) -> Array:
     """Return the chance of a positive reference in each cell."""
     if count_tests(cells) > 1:
-        return _reference_rates(reference)[:, None]
+        return reference_rates(reference)[:, None]
     rates = positive_rates(cells.sum(axis=-3, keepdims=True))
     joint = joint_with_reference(rates, reference_covariances(rates, reference), reference)
     # Known covariances can be infeasible on the way to the estimate.

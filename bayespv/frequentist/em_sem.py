@@ -25,6 +25,7 @@ from bayespv.patterns import STATUSES, Array, nobody_verified
 from bayespv.results import Result
 from bayespv.study import Study
 
+JACOBIANS = ("exact", "ratio")
 _MOST_CELLS_SHOWN = 512
 
 
@@ -191,7 +192,7 @@ def em_sem(
     EMResult
     """
     assumptions = fixed_assumptions("em-sem", study, unverified_odds, reference)
-    validate.choice(jacobian, ("exact", "ratio"), "jacobian")
+    validate.choice(jacobian, JACOBIANS, "jacobian")
     tolerance = validate.probability(tolerance, "tolerance")
     max_iterations = validate.whole(max_iterations, "max_iterations")
     steps: list[tuple[Array, Array]] = []

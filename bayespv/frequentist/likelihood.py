@@ -16,6 +16,8 @@ from bayespv.patterns import Array, count_tests
 from bayespv.results import Result
 from bayespv.study import Study
 
+# These hold only with one stratum, missing at random and a perfect reference.
+CLOSED_FORMS = ("score", "wilks", "score-exact")
 # The fixed point's Jacobian is dense in the cells.
 _MOST_GROUPS_WITH_REFERENCE = 256
 
@@ -90,18 +92,23 @@ def entangled(counts: Array, assumptions: Assumptions) -> bool:
     return assumptions.reference is not None and count_tests(counts) == 1
 
 
+def likelihood_tests(tests: int) -> list[str]:
+    """Return the global tests for this many diagnostic tests, the default first."""
+    return ["wald", *(name for name in CLOSED_FORMS if tests == 2 or name != "score-exact")]
+
+
 def likelihood_options(
     study: Study, assumptions: Assumptions, warnings: Iterable[BayesPVWarning]
 ) -> dict[str, Any]:
     """Return the arguments of `Result` that say which global tests hold."""
     warnings, withheld = list(warnings), {}
-    tests = ["score", "wilks", "score-exact"][: 3 if len(study.tests) == 2 else 2]
+    tests = likelihood_tests(len(study.tests))
     if (departures := assumptions.departures(study)) and len(study.tests) > 1:
         reason = (
             f"The score and Wilks tests are withheld: their formulas do not hold with "
             f"{listing(departures)}. Use the Wald test or the posterior."
         )
-        withheld, tests = dict.fromkeys(tests, reason), []
+        withheld = {name: reason for name in tests if name in CLOSED_FORMS}
         warnings.append(BayesPVWarning("test-withheld", reason))
     elif len(study.tests) == 2 and score.unequally_verified(study.counts[0]):
         message = (
@@ -110,7 +117,7 @@ def likelihood_options(
         )
         warnings.append(BayesPVWarning("unequal-verification", message))
     return {
-        "tests": ["wald", *tests],
+        "tests": [name for name in tests if name not in withheld],
         "withheld": withheld,
         "assumptions": assumptions,
         "warnings": warnings,

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayespv import display, validate
 from bayespv.analysis import Analysis
+from bayespv.bayes.doubts import SAMPLING_CODES, misfit
 from bayespv.bayes.model import Model
 from bayespv.bayes.posterior import Posterior
 from bayespv.errors import BayesPVWarning, InputError, hold_warnings, listing
@@ -14,7 +15,6 @@ from bayespv.measures import MEASURES, PREDICTIVE_VALUES
 from bayespv.results import contrast_label
 
 GIVEN = "as given"
-_SAMPLING = ("poor-r-hat", "low-ess", "divergences")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,9 +123,8 @@ def prior_sensitivity(
         contour = fit.global_test("contour").p_value if len(fit.study.tests) > 1 else None
         signs = (2 * (table["estimate"] > 0) - 1) * (table["p_adjusted"] < 1 - level)
         verdicts.append((contour is not None and contour < 1 - level, signs.tolist()))
-        misfit = any(warning.code == "poor-fit" for warning in fit.warnings)
-        settings.append((name, contour, verdicts[-1] == verdicts[0], misfit))
-        doubts = [warning for warning in fit.warnings if warning.code in _SAMPLING]
+        settings.append((name, contour, verdicts[-1] == verdicts[0], misfit(fit)))
+        doubts = [warning for warning in fit.warnings if warning.code in SAMPLING_CODES]
         warnings += [BayesPVWarning(w.code, f"Under {name}: {w.message}") for w in doubts]
     return PriorSensitivity(
         pd.concat(tables, names=["setting"]).reset_index(level=0).reset_index(drop=True),

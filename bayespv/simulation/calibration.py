@@ -13,14 +13,13 @@ from bayespv.bayes.posterior import TITLES
 from bayespv.errors import InputError, hold_warnings
 from bayespv.frequentist.score import pearson
 from bayespv.inference import adjust_p_values, chi_squared
-from bayespv.measures import Figure, figure_names, to_tables
+from bayespv.measures import MAIN_MEASURES, PREDICTIVE_VALUES, Figure, figure_names, to_tables
 from bayespv.patterns import Array, share
 from bayespv.study import Study
 
 _RANKED_DRAWS = 99
 _BINS = 10
 _LEVEL = 0.01
-_MEASURES = ("ppv", "npv", "sensitivity", "specificity")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,8 +92,8 @@ def calibrate(
     chances = likelihoods.observed_table(
         prior.patterns, np.nan_to_num(prior.positive_rate), verification
     )
-    figures = [Figure(name) for name in _MEASURES]
-    figures += [Figure(name, "difference") for name in _MEASURES[:2]] * (len(study.tests) > 1)
+    figures = [Figure(name) for name in MAIN_MEASURES]
+    figures += [Figure(name, "difference") for name in PREDICTIVE_VALUES] * (len(study.tests) > 1)
 
     def values(tables: Array) -> Array:
         return np.concatenate([figure.values(tables) for figure in figures], axis=-1)

@@ -13,8 +13,8 @@ from bayespv.analysis import Analysis
 from bayespv.errors import BayesPVWarning, InputError, UnsupportedError
 from bayespv.inference import critical_value, mahalanobis
 from bayespv.measures import (
+    MAIN_MEASURES,
     MEASURES,
-    PREDICTIVE_VALUES,
     SCALES,
     Figure,
     GlobalContrast,
@@ -25,7 +25,7 @@ from bayespv.patterns import Array
 from bayespv.simulation.experiment import simulate
 from bayespv.simulation.scenario import Scenario
 
-TARGETS = (*PREDICTIVE_VALUES, "sensitivity", "specificity", "global")
+TARGETS = (*MAIN_MEASURES, "global")
 _LARGE = 1e6  # patients; the variance of one is scaled from a study of this size
 _MOST_PATIENTS = 10**9
 _ROUNDS = 8

@@ -16,6 +16,7 @@ from bayespv.errors import UnsupportedError, listing
 from bayespv.frequentist import pairwise
 from bayespv.frequentist.complete import Paired
 from bayespv.frequentist.delta import Delta
+from bayespv.frequentist.likelihood import CLOSED_FORMS
 from bayespv.inference import ADJUSTMENTS, Inference, adjust_p_values, z_test
 from bayespv.measures import PREDICTIVE_VALUES, Figure
 from bayespv.methods import METHODS, Batch, fit_each
@@ -24,7 +25,6 @@ from bayespv.simulation.scenario import Scenario
 from bayespv.study import Study
 
 DEFAULT, VERIFIED_ONLY = "default", "verified-only"
-_CLOSED_FORMS = ("score", "wilks", "score-exact")
 _POOLED_PAIRS = ("kosinski", "leisenring", "leisenring-mean")
 
 
@@ -82,7 +82,7 @@ class Procedure:
         if self.test is not None:
             validate.choice(self.test, self._tests(tests) * (tests > 1), f"test of {self.method}")
         departures = assumptions.departures(scenario._layout)
-        if self.test in _CLOSED_FORMS and departures and self.method != "paired":
+        if self.test in CLOSED_FORMS and departures and self.method != "paired":
             raise UnsupportedError(
                 f"The {self.test} test does not hold with {listing(departures)}."
             )

@@ -161,8 +161,7 @@ class Scenario(display.Displayed):
             return
         rates = em.positive_rates(self.cells.sum(axis=0))
         stated = em.reference_covariances(rates, reference)
-        own = np.array([reference.sensitivity, 1 - reference.specificity])
-        least, most = likelihoods.covariance_range(rates, own)
+        least, most = likelihoods.covariance_range(rates, em.reference_rates(reference))
         if ((stated < least - 1e-12) | (stated > most + 1e-12)).any():
             raise InputError(
                 f"The covariance of test and reference must lie between {least[0]:.4g} and "
