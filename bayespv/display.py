@@ -76,10 +76,9 @@ def p_value(value: Any, bound: bool = False) -> str:
     return "< 0.0001" if value < 1e-4 else f"{value:.4f}" if value < 0.1 else f"{value:.2f}"
 
 
-def p_relation(value: float) -> str:
-    """Format a p-value to follow the letter p."""
-    text = p_value(value)
-    return text if text.startswith("<") else f"= {text}"
+def p_relation(text: str) -> str:
+    """Make a formatted probability follow the letter p."""
+    return text if text.startswith(("<", ">")) else f"= {text}"
 
 
 def chance(value: Any) -> str:

@@ -1,4 +1,6 @@
-"""Data frames whose text stays text in a notebook."""
+"""The data frames that users get: stacked by name, and with text that stays text."""
+
+from collections.abc import Mapping
 
 import pandas as pd
 
@@ -13,6 +15,11 @@ class _InertFrame(pd.DataFrame):
     def _repr_html_(self) -> str | None:
         html = super()._repr_html_()
         return html and display.without_maths(html)
+
+
+def stack(tables: Mapping[str, pd.DataFrame], column: str) -> pd.DataFrame:
+    """Put tables one under another, with their names in a first column."""
+    return pd.concat(tables, names=[column]).reset_index(level=0).reset_index(drop=True)
 
 
 def inert(frame: pd.DataFrame) -> pd.DataFrame:

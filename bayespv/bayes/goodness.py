@@ -71,6 +71,7 @@ def fit_warnings(fit: Posterior, structure: LatentStructure, betas: Values) -> l
     cure = "the saturated model" if dependence == "free" else "dependence='free'"
     message = (
         f"The {fit.method} model with {dependence} dependence does not fit the table "
-        f"({evidence}, p {display.p_relation(p_value)}), so its figures may be biased. Use {cure}."
+        f"({evidence}, p {display.p_relation(display.p_value(p_value))}), so its figures may be "
+        f"biased. Use {cure}."
     )
     return [BayesPVWarning("poor-fit", message)]

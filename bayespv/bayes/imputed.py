@@ -12,6 +12,7 @@ from bayespv.assumptions import Assumptions
 from bayespv.bayes.groups import coordinates
 from bayespv.bayes.posterior import withheld_figures
 from bayespv.errors import BayesPVWarning, InputError, UnsupportedError
+from bayespv.frames import stack
 from bayespv.frequentist.pooling import INDIVIDUAL_TESTS, Pooled
 from bayespv.measures import PREDICTIVE_VALUES, Figure
 from bayespv.patterns import Array
@@ -125,8 +126,7 @@ class Imputed(Result):
             return self._frame(figures, lambda f: self._inference.individual_test(name, f.name))
 
         parts = {name: table_of(name) for name in INDIVIDUAL_TESTS}
-        table = pd.concat(parts, names=["method"]).reset_index(level=0).reset_index(drop=True)
-        return table.drop(columns="scale")
+        return stack(parts, "method").drop(columns="scale")
 
     def at_prevalence(self, prevalence: float) -> Self:
         """Return this result for another prevalence, as `Result.at_prevalence` does."""

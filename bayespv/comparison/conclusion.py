@@ -49,8 +49,7 @@ def _one_test(found: Findings) -> list[str]:
 def _comparison(found: Findings) -> list[str]:
     test = found.headline[1]
     verdict, table = found.rejects(test), found.pairs(found.lead)
-    p_text = test._p_text()
-    evidence = f"({test.name} test, p {p_text if p_text.startswith('<') else '= ' + p_text})"
+    evidence = f"({test.name} test, p {display.p_relation(test._p_text())})"
     sentences = [
         {
             True: f"The tests' predictive values differ {evidence}.",

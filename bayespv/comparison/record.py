@@ -12,6 +12,7 @@ from bayespv.comparison import tables
 from bayespv.comparison.conclusion import conclusion
 from bayespv.comparison.findings import Findings
 from bayespv.errors import BayesPVWarning, InputError, UnsupportedError, hold_warnings
+from bayespv.frames import stack
 from bayespv.frequentist.likelihood import maximum_likelihood
 from bayespv.results import GlobalTest, Result, plain
 from bayespv.study import Study
@@ -122,7 +123,7 @@ class Comparison(display.Displayed):
 
     def _stack(self, table: Callable[[Result], pd.DataFrame]) -> pd.DataFrame:
         parts = {name: table(result) for name, result in self.results.items()}
-        return pd.concat(parts, names=["method"]).reset_index(level=0).reset_index(drop=True)
+        return stack(parts, "method")
 
     def _biased(self) -> pd.DataFrame | None:
         partial = 0 < self.study.verified < self.study.patients
@@ -130,14 +131,17 @@ class Comparison(display.Displayed):
 
     def _tables(self) -> list[display.Block]:
         found = self._findings
-        blocks = tables.estimates(found, self._biased()) + tables.side_by_side(found)
-        return blocks + (tables.pairs(found) if found.compared else [])
+        blocks = self.study._blocks() + tables.estimates(found, self._biased())
+        blocks += tables.side_by_side(found)
+        if found.compared:
+            blocks += tables.pairs(found)
+        for analysis in self.analyses.values():
+            blocks += analysis._body()
+        return blocks
 
     def _body(self) -> list[display.Block]:
         """Return all but the warnings, which the command sends to standard error."""
-        blocks = self.study._blocks() + self._tables()
-        for analysis in self.analyses.values():
-            blocks += analysis._body()
+        blocks = self._tables()
         blocks += [display.Heading("Conclusion"), *conclusion(self._findings)]
         codes = ", ".join(dict.fromkeys(warning.code for warning in self.warnings))
         return [*blocks, f"Seed {self.seed}." + f" Read the warnings too: {codes}." * bool(codes)]

@@ -38,7 +38,7 @@ def predictive_check(
         mark = ax.axvline(row["observed"], color=style.COLOURS[1], linewidth=2)
         style.legend(ax, [(bars, "Replicated"), (mark, "Observed")])
         chance = display.chance(row["p_value"])
-        ax.set_title(f"p {chance if chance[0] in '<>' else '= ' + chance}", fontsize=10)
+        ax.set_title(f"p {display.p_relation(chance)}", fontsize=10)
     ax.set(xlabel=style.text(statistic[0].upper() + statistic[1:], 45), ylabel="Studies")
     return ax
 

@@ -55,9 +55,6 @@ def write_report(result: Comparison | Result, path: files.PathLike) -> None:
 
     comparison, target = as_comparison(result), check_target(path)
     study = comparison.study
-    tables = study._blocks() + comparison._tables()
-    for analysis in comparison.analyses.values():
-        tables += analysis._body()
     paragraph, references = methods_paragraph(comparison)
     source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     page = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined).render(
@@ -66,7 +63,7 @@ def write_report(result: Comparison | Result, path: files.PathLike) -> None:
         imperfect=comparison._findings.assumptions.reference is not None,
         conclusion=conclusion(comparison._findings),
         warnings=comparison.warnings,
-        tables=display.to_html(tables, "h2"),
+        tables=display.to_html(comparison._tables(), "h2"),
         figures=figures(comparison),
         workings=display.to_html(_workings(comparison), "h2"),
         paragraph=paragraph,

@@ -11,6 +11,7 @@ from bayespv.bayes.doubts import SAMPLING_CODES, misfit
 from bayespv.bayes.model import Model
 from bayespv.bayes.posterior import Posterior
 from bayespv.errors import BayesPVWarning, InputError, hold_warnings, listing
+from bayespv.frames import stack
 from bayespv.measures import MEASURES, PREDICTIVE_VALUES
 from bayespv.results import contrast_label
 
@@ -127,7 +128,7 @@ def prior_sensitivity(
         doubts = [warning for warning in fit.warnings if warning.code in SAMPLING_CODES]
         warnings += [BayesPVWarning(w.code, f"Under {name}: {w.message}") for w in doubts]
     return PriorSensitivity(
-        pd.concat(tables, names=["setting"]).reset_index(level=0).reset_index(drop=True),
+        stack(tables, "setting"),
         pd.DataFrame(settings, columns=["setting", "contour", "same", "poor_fit"]),
         level,
         seed,
