@@ -186,11 +186,13 @@ def _check(name: str, observed: Array, replicated: Array) -> dict[str, object]:
 
 
 def _agreement(fit: Posterior, assumptions: Assumptions | None) -> pd.DataFrame:
-    inference, _ = em_sem_inference(fit.study.counts, assumptions or Assumptions())
+    inference = None if assumptions is None else em_sem_inference(fit.study.counts, assumptions)[0]
 
     def columns(figure: Figure) -> dict[str, Array]:
         posterior = fit._inference.describe(figure, 0.95)
-        value, se = np.array(inference.estimate(figure)) + (np.nan if assumptions is None else 0)
+        value = se = np.full_like(posterior["estimate"], np.nan)
+        if inference is not None:
+            value, se = inference.estimate(figure)
         return {
             "posterior_mean": posterior["estimate"],
             "posterior_sd": posterior["se"],

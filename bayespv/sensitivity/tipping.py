@@ -135,6 +135,7 @@ class _Sweep:
     def __init__(self, study: Study, method: str, moving: Array, seed: int | None) -> None:
         self.study, self.moving, self.drawn = study, moving, None
         self.scale = "difference" if len(study.tests) > 1 else None
+        self.withheld = withheld_figures(study, {})
         if method != "ml":
             # The same draws serve every value of the odds, so that the curves are smooth.
             rng, size = np.random.default_rng(seed), 8000 if study.counts.size < 200 else 1000
@@ -149,7 +150,7 @@ class _Sweep:
             return Delta.from_counts(self.study.counts, self._odds(log_odds))
         risk = likelihoods.overall_risk(self.drawn.risk, self.verification, self._odds(log_odds))
         cells = likelihoods.join_cells(self.drawn.patterns, risk).sum(axis=-3)
-        return Sample(to_tables(cells), withheld_figures(self.study, {}))
+        return Sample(to_tables(cells), self.withheld)
 
     def describe(
         self, log_odds: float, level: float, adjust: str, prevalence: float | None
@@ -176,7 +177,7 @@ class _Sweep:
         else:
             risk = self.drawn.risk
         expected = unverified * likelihoods.shift_odds(risk, self._odds(log_odds)).mean(axis=0)
-        unknown = withheld_figures(self.study, {}) is not None
+        unknown = self.withheld is not None
         return np.nan if unknown else float(expected[unverified > 0].sum() / unverified.sum())
 
 

@@ -232,14 +232,13 @@ class Scenario(display.Displayed):
         verified = to_tables(self._table[:, :2].sum(axis=0))
         rows: list[tuple[Any, ...]] = []
         for name, measure in MEASURES.items():
+            if not measure.by_default:
+                continue
             figure, tests = Figure(name), self.tests if measure.per_test else [None]
             limits = figure.natural(
                 np.array([figure.values(verified), corrected.moments(figure)[0]])
             )
-            if measure.by_default:
-                rows += [
-                    (name, *row) for row in zip(tests, self._true(figure), *limits, strict=True)
-                ]
+            rows += [(name, *row) for row in zip(tests, self._true(figure), *limits, strict=True)]
         return inert(
             pd.DataFrame(rows, columns=["measure", "test", "truth", "verified_only", "corrected"])
         )
