@@ -42,21 +42,21 @@ _OUTPUTS = shared.together(
 
 
 def _study(data: str | None, counts: str | None, reading: dict[str, Any]) -> Study:
+    studies = ", ".join(datasets._BUNDLED)
     if (data is None) == (counts is None):
-        raise InputError(
-            f"Give a file, a bundled study ({', '.join(datasets._BUNDLED)}), or --counts: "
-            "one of them."
-        )
-    with files.file_errors(Path(data or ""), "read"):
-        exists = data is not None and (data == "-" or Path(data).exists())
-        bundled = data in datasets._BUNDLED and not Path(data or "").is_file()
-    if data is not None and exists and not bundled:
-        return read_study(data, **reading)
-    if data is not None and not bundled:
-        raise InputError(
-            f"There is no file {data}. Check the name and the folder, or try a bundled study: "
-            f"{', '.join(datasets._BUNDLED)}."
-        )
+        raise InputError(f"Give a file, a bundled study ({studies}), or --counts: one of them.")
+    if data is not None:
+        path = Path(data)
+        with files.file_errors(path, "read"):
+            exists = data == "-" or path.exists()
+            bundled = data in datasets._BUNDLED and not path.is_file()
+        if not (exists or bundled):
+            raise InputError(
+                f"There is no file {data}. Check the name and the folder, or try a bundled study: "
+                f"{studies}."
+            )
+        if not bundled:
+            return read_study(data, **reading)
     if idle := [name for name in reading if counts is None or name != "tests"]:
         flags = [{"tests": "--test", "strata": "--stratum"}.get(n, shared.flag(n)) for n in idle]
         raise InputError(
