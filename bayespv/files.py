@@ -38,6 +38,10 @@ def protect(path: Path) -> None:
     _inputs.add(path.resolve())
 
 
+def _temporary_beside(path: Path) -> Path:
+    return path.with_name(f".bayespv-{secrets.token_hex(6)}.tmp")
+
+
 def writable(path: PathLike) -> Path:
     """Check an output's path; a command does so before its slow work."""
     target = as_path(path)
@@ -48,6 +52,12 @@ def writable(path: PathLike) -> Path:
             raise InputError(f"Cannot write {target}: it is a folder or a device. Name a file.")
         if not target.resolve().parent.is_dir():
             raise InputError(f"Cannot write {target}: its folder does not exist. Create it first.")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise InputError(f"Cannot write {target}: it is read-only. Name another file.")
+        # Only trying shows whether a folder takes new files: permissions miss shares and quotas.
+        trial = _temporary_beside(target.resolve())
+        trial.touch()
+        trial.unlink()
     return target
 
 
@@ -56,7 +66,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a temporary file that takes the target's place only once it is whole."""
     target = writable(path)
     final = target.resolve()
-    temporary = final.with_name(f".bayespv-{secrets.token_hex(6)}.tmp")
+    temporary = _temporary_beside(final)
     with file_errors(target, "write"):
         try:
             yield temporary

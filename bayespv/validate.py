@@ -50,9 +50,16 @@ def whole(value: Any, what: str, least: int = 1) -> int:
     raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}.")
 
 
-def seed(value: int | None) -> int:
+def seed(value: int | str | None) -> int:
     """Return the user's seed, or pick one so that it can be recorded."""
+    if isinstance(value, str) and value.isdecimal() and storable_seed(int(value)) == value:
+        return int(value)
     return secrets.randbelow(2**31) if value is None else whole(value, "seed", 0)
+
+
+def storable_seed(value: int) -> int | str:
+    """Return a seed as netCDF can hold it: as text beyond 64 bits. `seed` takes it back."""
+    return value if value < 2**64 else str(value)
 
 
 def several(value: Any) -> list[Any]:

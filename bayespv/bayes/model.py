@@ -84,7 +84,7 @@ class Model(display.Displayed):
         measures = groups.dataset(self.study, groups.measure_variables(self.study, prior), 1)
         return compat.to_idata(
             {
-                "prior": measures.assign_attrs(seed=seed),
+                "prior": measures.assign_attrs(seed=validate.storable_seed(seed)),
                 "prior_predictive": groups.dataset(self.study, groups.by_group(predicted), 1),
                 "observed_data": groups.observed(self.study),
             }

@@ -139,6 +139,14 @@ def _experiment_blocks(result: xr.Dataset) -> list[display.Block]:
     return [*blocks, closing]
 
 
+def _print_experiment(result: xr.Dataset, as_json: bool) -> None:
+    if as_json:
+        tables = {"tests": _records(result, False), "figures": _records(result, True)}
+        shared.print_json(result.attrs | {"seed": int(result.seed)} | tables)
+    else:
+        click.echo(display.to_text(_experiment_blocks(result)))
+
+
 @click.command("simulate", short_help="Measure size, power, bias and coverage.")
 @_SCENARIO
 @click.option("--patients", metavar="N,...", multiple=True, required=True, help="Sample sizes.")
@@ -181,7 +189,7 @@ def simulate_command(
         if options["measures"]:
             raise InputError("--tests-only follows no measure. Drop it, or --measure.")
         options["measures"] = []
-    target = save and saved.check_target(save)
+    target = save and saved.check_experiment_target(save)
     if (
         target
         and options["checkpoint"]
@@ -192,15 +200,12 @@ def simulate_command(
         result = simulate(
             scenarios, patients, executor=client, progress=not quiet, **shared.given(options)
         )
-    if target:
-        with files.replacing(target) as temporary:
-            result.to_netcdf(temporary, engine="h5netcdf")
-    if as_json:
-        shared.print_json(
-            result.attrs | {"tests": _records(result, False), "figures": _records(result, True)}
-        )
-    else:
-        click.echo(display.to_text(_experiment_blocks(result)))
+    # Neither a full disk nor a closed pipe may lose the run.
+    try:
+        _print_experiment(result, as_json)
+    finally:
+        if target:
+            saved.save_experiment(result, target)
 
 
 @click.command("plan", short_help="Find a sample size, or its power.")

@@ -78,15 +78,40 @@ def _pack(result: Result, prefix: str, groups: dict[str, xr.Dataset]) -> dict[st
     }
 
 
-def check_target(path: files.PathLike) -> Path:
+def _attribute_names(path: Path) -> set[str]:
+    """Return the names of a netCDF file's own attributes; none for any other file."""
+    import h5py  # type: ignore[import-untyped]
+
+    with files.file_errors(path, "write"), path.open("rb") as file:
+        try:
+            with h5py.File(file) as opened:
+                return set(opened.attrs)
+        except (OSError, ValueError, KeyError, RuntimeError):
+            return set()
+
+
+def _replaceable(path: files.PathLike, marks: set[str], kind: str) -> Path:
     target = files.writable(path)
-    if target.exists():
-        with files.file_errors(target, "write"), target.open("rb") as file:
-            if file.read(4) not in (b"", b"\x89HDF"):
-                raise InputError(
-                    f"{target} is not a saved result, and would be lost. Name another file."
-                )
+    if target.exists() and target.stat().st_size and not marks <= _attribute_names(target):
+        raise InputError(
+            f"{target} is not a saved {kind}, and would be lost. Name another file, or delete it."
+        )
     return target
+
+
+def check_target(path: files.PathLike) -> Path:
+    """Refuse a path that holds anything but an earlier saved result."""
+    return _replaceable(path, {"bayespv_format"}, "result")
+
+
+def check_experiment_target(path: files.PathLike) -> Path:
+    """Refuse a path that holds anything but an earlier saved experiment."""
+    return _replaceable(path, {"bayespv", "studies", "zero_cells"}, "experiment")
+
+
+def save_experiment(experiment: xr.Dataset, path: files.PathLike) -> None:
+    with files.replacing(check_experiment_target(path)) as temporary:
+        experiment.to_netcdf(temporary, engine=_ENGINE)
 
 
 def save(result: Comparison | Result, path: files.PathLike) -> None:
@@ -96,7 +121,8 @@ def save(result: Comparison | Result, path: files.PathLike) -> None:
     ----------
     result : Comparison or Result
     path : path
-        An earlier saved result there is replaced, once the new one is whole.
+        An earlier saved result there is replaced, once the new one is whole. Any other file
+        is refused.
     """
     if not isinstance(result, Comparison | Result):
         raise InputError(f"save takes a Comparison or a Result, not a {type(result).__name__}.")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayespv.errors import InputError
-from bayespv.files import PathLike, as_path, file_errors
+from bayespv.files import PathLike, file_errors, writable
 from bayespv.simulation.chunk import Sums
 
 Key = tuple[int, int, int]
@@ -17,7 +17,7 @@ class Checkpoint:
     """Reads what an earlier run left; `start` then binds the file to one experiment."""
 
     def __init__(self, path: PathLike) -> None:
-        self.path = as_path(path)
+        self.path = writable(path)
         self.header: dict[str, Any] | None = None
         self.finished: dict[Key, Sums] = {}
         with file_errors(self.path, "read"):

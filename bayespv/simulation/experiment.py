@@ -8,8 +8,8 @@ from typing import Any
 
 import xarray as xr
 
+from bayespv import isolation, validate
 from bayespv import progress as reporting
-from bayespv import validate
 from bayespv.errors import InputError, UnsupportedError
 from bayespv.files import PathLike
 from bayespv.measures import MEASURES, PREDICTIVE_VALUES, SCALES, margin_bound
@@ -23,6 +23,8 @@ from bayespv.version import __version__
 
 ZERO_CELLS = ("keep", "discard", "replace")
 _SIZES = {"draws": 1000, "imputations": 20}
+_ONE_THREAD = isolation.Shared(one_thread)
+_STREAMS = isolation.Shared(isolation.standard_streams)
 
 
 def simulate(
@@ -76,7 +78,8 @@ def simulate(
     checkpoint : path, optional
         Keep finished chunks in this file; the same call then resumes from it.
     seed : int, optional
-        Picked, or taken from the checkpoint, and recorded in ``attrs``.
+        Picked, or taken from the checkpoint, and recorded in ``attrs``: as text if it has
+        over 64 bits, which netCDF cannot hold.
     progress : bool, optional
 
     Returns
@@ -121,7 +124,8 @@ def simulate(
     totals: dict[tuple[int, int], Sums] = {(i, n): {} for i in range(len(grid)) for n in sizes}
     chunks = [design.chunk_size(scenario) for scenario in grid]
     with (
-        one_thread(),
+        _ONE_THREAD,
+        _STREAMS,
         executor_for(executor, workers) as pool,
         reporting.bar(studies * len(totals), "studies", progress) as bar,
     ):
@@ -137,11 +141,15 @@ def simulate(
         order = [x for each in grid for names in design.figures(each).values() for x in names]
         data = data.sel(figure=list(dict.fromkeys(order)))
         data["truth"] = data["truth"].isel(patients=0)
-    settings = {"studies": studies, "level": design.level, "seed": design.seed}
+    settings = {
+        "studies": studies,
+        "level": design.level,
+        "seed": validate.storable_seed(design.seed),
+    }
     settings_text = {"zero_cells": zero_cells, "bayespv": __version__}
     data = data.assign_coords(scenario=list(named), patients=sizes, procedure=labels)
     return data.assign_attrs(
-        settings | settings_text | ({} if margin is None else {"margin": margin})
+        settings | settings_text | ({} if margin is None else {"margin": float(margin)})
     )
 
 
