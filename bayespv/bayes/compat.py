@@ -1,32 +1,50 @@
 """Every difference between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1."""
 
 import logging
-import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
+from importlib import import_module
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from bayespv import isolation
 from bayespv.patterns import Array
+
+# The settings that the samplers' converters and the diagnostics read; each version has some.
+_ARVIZ_DEFAULTS = {
+    "data.index_origin": 0,
+    "data.sample_dims": ("chain", "draw"),
+    "data.save_warmup": False,
+    "stats.module": "base",
+}
 
 
 @cache
 def arviz() -> Any:
     """Import ArviZ without the notice that version 0.23 prints."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)
-        import arviz
+    with isolation.settings_lock, isolation.ignoring(category=FutureWarning):
+        try:
+            return import_module("arviz")
+        except OSError:
+            # Version 0.23 dates its notice in the user's cache folder, which it may fail to make.
+            from unittest.mock import patch
 
-    return arviz
+            with (
+                TemporaryDirectory() as folder,
+                patch("platformdirs.user_cache_dir", return_value=folder),
+            ):
+                return import_module("arviz")
 
 
 @cache
 def pymc() -> Any:
     arviz()
-    import pymc
+    with isolation.settings_lock:  # importing it swaps the warning filters
+        import pymc
 
     return pymc
 
@@ -59,10 +77,15 @@ def _per_figure(function: str, draws: Array, **options: Any) -> Array:
     # ArviZ would log a complaint about a withheld figure, so it gets zeros in its place.
     usable = np.isfinite(draws).all(axis=(0, 1))
     data = xr.Dataset({"x": (("chain", "draw", "figure"), np.where(usable, draws, 0))})
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with hushed():
         found = getattr(arviz(), function)(data, **options)["x"].transpose(..., "figure")
     return np.where(usable, found, np.nan)
+
+
+def _r_hat(draws: Array) -> Array:
+    if len(draws) < 2:  # ArviZ would log a complaint; the fit has a warning of its own
+        return np.full(draws.shape[-1], np.nan)
+    return _per_figure("rhat", draws)
 
 
 def diagnostics(draws: Array) -> dict[str, Array]:
@@ -70,13 +93,13 @@ def diagnostics(draws: Array) -> dict[str, Array]:
     return {
         "mcse": _per_figure("mcse", draws),
         "ess_bulk": _per_figure("ess", draws, method="bulk"),
-        "r_hat": _per_figure("rhat", draws),
+        "r_hat": _r_hat(draws),
     }
 
 
 def convergence(draws: Array) -> tuple[Array, Array]:
     """Return R-hat and the bulk effective sample size."""
-    return _per_figure("rhat", draws), _per_figure("ess", draws, method="bulk")
+    return _r_hat(draws), _per_figure("ess", draws, method="bulk")
 
 
 def hdi(draws: Array, level: float) -> Array:
@@ -86,15 +109,24 @@ def hdi(draws: Array, level: float) -> Array:
 
 @contextmanager
 def hushed() -> Iterator[None]:
-    """Silence the samplers' chatter; our own diagnostics say what matters."""
+    """Run PyMC, nutpie or ArviZ: one thread at a time, at ArviZ's defaults, and in silence.
+
+    Our own diagnostics say what matters. Ctrl-C always ends the block.
+    """
+    settings = arviz().rcParams
     loggers = [logging.getLogger(name) for name in ("pymc", "pytensor")]
-    levels = [logger.level for logger in loggers]
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with (
+        isolation.settings_lock,
+        isolation.ignoring(),
+        np.errstate(all="ignore"),
+        ExitStack() as restore,
+    ):
         for logger in loggers:
+            restore.callback(logger.setLevel, logger.level)
             logger.setLevel(logging.CRITICAL)
-        try:
+        for name, default in _ARVIZ_DEFAULTS.items():
+            if name in settings and settings[name] != default:
+                restore.callback(settings.update, {name: settings[name]})
+                settings[name] = default
+        with isolation.interruptible():
             yield
-        finally:
-            for logger, level in zip(loggers, levels, strict=True):
-                logger.setLevel(level)

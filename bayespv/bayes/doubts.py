@@ -76,7 +76,19 @@ def misfit(result: Result) -> bool:
 
 def sampling_warnings(fit: Posterior) -> list[BayesPVWarning]:
     found, seen = [], fit.diagnostics
-    if seen.r_hat_max > 1.01:
+    if fit.settings["chains"] == 1:
+        consequence = "nothing shows whether the sampler converged"
+        if fit.sampler == "exact":
+            consequence = "it is left out; these draws are independent, and need no such check"
+        message = f"R-hat cannot be computed from one chain, so {consequence}. Use chains=4."
+        found.append(BayesPVWarning("poor-r-hat", message))
+    elif np.isnan(seen.r_hat_max):
+        message = (
+            "R-hat cannot be computed, as when the chains never move, so the figures are "
+            "unreliable. Raise draws and tune; if it persists, add informative priors."
+        )
+        found.append(BayesPVWarning("poor-r-hat", message))
+    elif seen.r_hat_max > 1.01:
         message = (
             f"The chains disagree (R-hat {seen.r_hat_max:.3f}, above 1.01), so the figures are "
             "unreliable. Raise draws and tune; if it persists, add informative priors."

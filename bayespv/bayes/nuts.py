@@ -1,5 +1,6 @@
 """NUTS, by nutpie or by PyMC, compiled once for each model shape."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +11,10 @@ from bayespv.bayes import compat
 from bayespv.bayes.density import Shapes, placeholder, shapes_of
 from bayespv.bayes.independence import Chains
 from bayespv.bayes.structure import Data, Structure
+from bayespv.patterns import Array
 
 _COMPILING = "Compiling the model; this takes up to a minute, once for each model shape ..."
+_STARTS_TRIED = 10
 _compiled: dict[tuple[Structure, Shapes, str], Any] = {}
 
 
@@ -24,8 +27,11 @@ class Settings:
     progress: bool | None = None
 
 
-def _chains(sampler: str, idata: Any) -> Chains:
+def _chains(sampler: str, idata: Any, settings: Settings) -> Chains:
     groups = compat.groups_of(idata)
+    sizes = groups["posterior"].sizes
+    if (sizes["chain"], sizes["draw"]) != (settings.chains, settings.draws):
+        raise KeyboardInterrupt  # a sampler returns a short trace only when it has caught one
     values, statistics = (
         {
             str(name): array.to_numpy().reshape(-1, *array.shape[2:])
@@ -41,7 +47,8 @@ def sample_nutpie(
     structure: Structure, data: Data, settings: Settings, rng: np.random.Generator
 ) -> Chains:
     compat.pymc()
-    import nutpie
+    with compat.hushed():
+        import nutpie
 
     key = (structure, shapes_of(data), "nutpie")
     with compat.hushed():
@@ -56,6 +63,7 @@ def sample_nutpie(
             except KeyError:
                 if name in ("pattern_verified", "pattern_diseased"):
                     raise
+    with compat.hushed():
         reporting.note(f"Sampling {settings.chains} chains with NUTS ...", settings.progress)
         idata = nutpie.sample(
             compiled,
@@ -67,7 +75,27 @@ def sample_nutpie(
             save_warmup=False,
             progress_bar=reporting.animated(settings.progress),
         )
-    return _chains("nuts", idata)
+    return _chains("nuts", idata, settings)
+
+
+def _starts(
+    model: Any, density: Callable[..., Any], chains: int, rng: np.random.Generator
+) -> list[dict[str, Array]]:
+    """Jitter each chain's start as PyMC does, except that it does not when given `step`.
+
+    R-hat can see a chain that is stuck only if the others began elsewhere.
+    """
+    centre = model.initial_point(random_seed=0)
+    names = [value.name for value in model.continuous_value_vars]
+
+    def start() -> dict[str, Array]:
+        for _ in range(_STARTS_TRIED):
+            moved = {name: centre[name] + rng.uniform(-1, 1, centre[name].shape) for name in names}
+            if np.isfinite(density(centre | moved)):
+                return moved
+        return {}
+
+    return [start() for _ in range(chains)]
 
 
 def sample_pymc(
@@ -85,8 +113,10 @@ def sample_pymc(
             with model:
                 steps = [pm.NUTS(model.continuous_value_vars, target_accept=settings.target_accept)]
                 steps += [LatentStatusStep([model["unverified_diseased"]])] if explicit else []
-            _compiled[key] = model, steps
-        model, steps = _compiled[key]
+            _compiled[key] = model, steps, model.compile_logp(mode="FAST_COMPILE")
+    # Every study of this shape shares the model, so setting the data and sampling are one block.
+    with compat.hushed():
+        model, steps, density = _compiled[key]
         reporting.note(f"Sampling {settings.chains} chains with PyMC ...", settings.progress)
         with model:
             pm.set_data(data)
@@ -96,8 +126,9 @@ def sample_pymc(
                 chains=settings.chains,
                 cores=1,  # worker processes would need a __main__ guard on Windows and macOS
                 step=steps,
+                initvals=_starts(model, density, settings.chains, rng),
                 random_seed=int(rng.integers(2**31)),
                 progressbar=reporting.animated(settings.progress),
                 compute_convergence_checks=False,
             )
-    return _chains("pymc", idata)
+    return _chains("pymc", idata, settings)
