@@ -4,11 +4,22 @@ import sys
 from typing import Any
 
 
+def _has_stream() -> bool:
+    """Say whether there is a standard error; under pythonw there is none."""
+    return sys.stderr is not None and not getattr(sys.stderr, "closed", False)
+
+
+def on_terminal() -> bool:
+    return _has_stream() and hasattr(sys.stderr, "isatty") and sys.stderr.isatty()
+
+
 def wanted(progress: bool | None) -> bool:
     """Resolve the default: show progress when a person is watching."""
+    if not _has_stream():
+        return False
     if progress is not None:
         return progress
-    return "ipykernel" in sys.modules or sys.stderr.isatty()
+    return "ipykernel" in sys.modules or on_terminal()
 
 
 def animated(progress: bool | None) -> bool:
@@ -25,7 +36,7 @@ def bar(total: int, unit: str, progress: bool | None) -> Any:
     """Return a progress bar that appears only when the work takes a while."""
     from tqdm import tqdm
 
-    every = 0.2 if sys.stderr.isatty() else 5
+    every = 0.2 if on_terminal() else 5
     return tqdm(
         total=total,
         unit=f" {unit}",

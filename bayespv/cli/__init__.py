@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from bayespv import display
+from bayespv import display, progress
 from bayespv.cli.analyse import compare_command, run_command
 from bayespv.cli.design import plan_command, simulate_command
 from bayespv.errors import BayesPVError, hold_warnings
@@ -13,10 +13,16 @@ from bayespv.version import __version__
 
 
 class _Group(click.Group):
-    def invoke(self, ctx: click.Context) -> Any:
+    def main(self, *args: Any, **options: Any) -> Any:
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):
-                stream.reconfigure(errors="replace")  # a narrow console must not lose the results
+                # A narrow encoding must neither lose the results nor make two names alike.
+                stream.reconfigure(errors="backslashreplace")
+        # On Windows, Click would turn a code such as ? or * into the names of files.
+        options.setdefault("windows_expand_args", False)
+        return super().main(*args, **options)
+
+    def invoke(self, ctx: click.Context) -> Any:
         try:
             with hold_warnings():
                 return super().invoke(ctx)
@@ -26,7 +32,7 @@ class _Group(click.Group):
             message = "Out of memory. Ask for fewer draws, replicates or imputations."
         click.echo(
             f"Error: {message}"
-            if not sys.stderr.isatty()
+            if not progress.on_terminal()
             else display.to_text([f"Error: {message}"]),
             err=True,
         )

@@ -2,12 +2,11 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from bayespv import plots
+from bayespv import isolation, plots
 from bayespv.bayes.posterior import Posterior
 from bayespv.comparison.record import Comparison
 from bayespv.measures import MEASURES, PREDICTIVE_VALUES
@@ -68,14 +67,17 @@ def _chosen(comparison: Comparison) -> Iterator[Plot]:
 
 def figures(comparison: Comparison) -> list[tuple[str, str]]:
     """Return each figure's caption and its SVG as a data address; empty ones are left out."""
-    import matplotlib
+    from matplotlib import style
     from matplotlib.figure import Figure
 
     found = []
     # The browser sets the text, so names in any script show whatever fonts Matplotlib has.
-    options: Any = {"svg.fonttype": "none", "svg.hashsalt": "bayespv", "text.usetex": False}
-    with matplotlib.rc_context(options), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently|constrained_layout")
+    options: Any = {"svg.fonttype": "none", "svg.hashsalt": "bayespv"}
+    with (
+        isolation.settings_lock,
+        style.context(["default", options]),  # a report looks the same whoever writes it
+        isolation.ignoring("Glyph|Matplotlib currently|constrained_layout"),
+    ):
         for caption, plot, height in _chosen(comparison):
             figure, image = Figure(figsize=(6.8, height), layout="constrained"), io.BytesIO()
             if plot(ax=figure.subplots()).get_gid() == UNSUPPORTED:
