@@ -5,15 +5,8 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import (
-    AbstractContextManager,
-    ExitStack,
-    contextmanager,
-    redirect_stderr,
-    redirect_stdout,
-    suppress,
-)
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
 from typing import Any
 
 # Held while a library's global settings are ours, so that threads restore them in order.
@@ -44,26 +37,6 @@ def ignoring(message: str = "", category: type[Warning] = Warning) -> Iterator[N
             if each[2] is ignored:
                 with suppress(ValueError):
                     filters.remove(each)
-
-
-class Shared:
-    """A global setting that the first thread in makes, and the last one out undoes."""
-
-    def __init__(self, setting: Callable[[], AbstractContextManager[Any]]) -> None:
-        self._setting = setting
-        self._lock, self._undo, self._users = threading.Lock(), ExitStack(), 0
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._users:
-                self._undo.enter_context(self._setting())
-            self._users += 1
-
-    def __exit__(self, *problem: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._undo.close()
 
 
 @contextmanager

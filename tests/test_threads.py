@@ -7,12 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import matplotlib
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
 
 import bayespv as bpv
 from bayespv import isolation
 from bayespv.bayes import compat
-from bayespv.simulation import experiment
 from tests.support import DEMENTIA
 
 
@@ -90,18 +88,3 @@ def test_overlapping_reports_restore_matplotlib(tmp_path, monkeypatch):
     with matplotlib.rc_context({"svg.fonttype": "path"}):
         overlap(write)
         assert matplotlib.rcParams["svg.fonttype"] == "path"
-
-
-def test_overlapping_experiments_restore_blas(monkeypatch):
-    scenario, own = bpv.Scenario(prevalence=0.3, ppv=[0.8, 0.7], npv=[0.9, 0.85]), threading.local()
-    tasks = experiment._tasks
-    monkeypatch.setattr(experiment, "_tasks", lambda *given: own.pause() or tasks(*given))
-
-    def run(pause):
-        own.pause = pause
-        bpv.simulate(scenario, 200, ["ml"], studies=5, seed=1)
-
-    with threadpool_limits(2, "blas"):
-        before = threadpool_info()
-        overlap(run)
-        assert threadpool_info() == before

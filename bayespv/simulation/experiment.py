@@ -23,8 +23,6 @@ from bayespv.version import __version__
 
 ZERO_CELLS = ("keep", "discard", "replace")
 _SIZES = {"draws": 1000, "imputations": 20}
-_ONE_THREAD = isolation.Shared(one_thread)
-_STREAMS = isolation.Shared(isolation.standard_streams)
 
 
 def simulate(
@@ -124,8 +122,8 @@ def simulate(
     totals: dict[tuple[int, int], Sums] = {(i, n): {} for i in range(len(grid)) for n in sizes}
     chunks = [design.chunk_size(scenario) for scenario in grid]
     with (
-        _ONE_THREAD,
-        _STREAMS,
+        one_thread(),
+        isolation.standard_streams(),
         executor_for(executor, workers) as pool,
         reporting.bar(studies * len(totals), "studies", progress) as bar,
     ):
