@@ -8,6 +8,8 @@ from scipy import special
 from bayespv import likelihoods
 from bayespv.assumptions import Assumptions
 from bayespv.bayes import conjugate
+from bayespv.bayes.pooled_sampler import run_chains
+from bayespv.bayes.pooled_structure import PooledStructure
 from bayespv.bayes.posterior import Posterior
 from bayespv.bayes.sample import Sample
 from bayespv.errors import InputError, hold_warnings
@@ -43,6 +45,25 @@ def free_vacek(counts: Array, draws: int, rng: np.random.Generator, given: Assum
     chosen = [np.searchsorted(column, rungs * column[-1]) for column in ladder.T]
     kept = cells[np.transpose(chosen), np.arange(len(counts))]
     return Sample(to_tables(kept), withholding(counts))
+
+
+def hierarchical(counts: Array, draws: int, rng: np.random.Generator, given: Assumptions) -> Sample:
+    """Run the single fit's chains on each study, with a shorter warm-up."""
+    structure = PooledStructure(count_tests(counts), counts.shape[-3])
+
+    def cells(study: Array) -> Array:
+        run = run_chains(structure, study, structure.scales(), draws, rng, warm_up=2)
+        return structure.complete(study, run.values, given, rng).cells()
+
+    return _each_verified(counts, draws, cells)
+
+
+def _each_verified(counts: Array, draws: int, cells: Callable[[Array], Array]) -> Sample:
+    """Draw the cells of each study in which somebody was verified."""
+    tables = np.full((draws, len(counts), 4, count_tests(counts)), np.nan)
+    for i in np.flatnonzero(counts[..., :2, :].any(axis=(-3, -2, -1))):
+        tables[:, i] = to_tables(cells(counts[i]))
+    return Sample(tables, withholding(counts))
 
 
 def one_by_one(

@@ -1,86 +1,45 @@
 """Partial pooling of the disease rates, for many tests or many strata."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
-from bayespv import likelihoods, validate
+from bayespv import progress as reporting
+from bayespv import validate
 from bayespv.assumptions import Assumptions, Reference, UnverifiedOdds
-from bayespv.bayes import compat, conjugate, groups, nuts
+from bayespv.bayes import groups, independence, nuts
 from bayespv.bayes.conjugate import Draws
+from bayespv.bayes.density import log_density
 from bayespv.bayes.independence import Chains, Values
 from bayespv.bayes.model import Model
+from bayespv.bayes.pooled_sampler import run_chains
+from bayespv.bayes.pooled_structure import (
+    DEFAULT_SPREAD,
+    INTERCEPT_SD,
+    SLOPE_SD,
+    UNANIMOUS_SD,
+    PooledStructure,
+)
 from bayespv.bayes.posterior import Posterior
 from bayespv.bayes.saturated import Saturated, require_verified
-from bayespv.bayes.structure import Data, Structure, count_data
+from bayespv.bayes.structure import Data, count_data
 from bayespv.errors import UnsupportedError
-from bayespv.patterns import positives
 from bayespv.study import Study
 
-_INTERCEPT_SD = 2.5
-_SLOPE_SD = 3.0
-_STRATUM_SD = 1.0
-_PATTERN_SD = 0.5
-
-
-@dataclass(frozen=True)
-class PooledStructure(Structure):
-    tests: int
-    strata: int
-
-    def normals(self) -> dict[str, tuple[float, tuple[int, ...]]]:
-        """Return the scale and shape of each normal variable."""
-        patterns = 2**self.tests
-        normals = {
-            "intercept": (_INTERCEPT_SD, ()),
-            "slope": (_SLOPE_SD, (self.tests,)),
-            "pattern_effect": (1.0, (patterns,)),
-        }
-        if self.strata > 1:
-            normals["stratum_effect"] = (1.0, (self.strata,))
-            normals["interaction_effect"] = (1.0, (self.strata, patterns))
-        return normals
-
-    def log_odds(self, values: Mapping[str, Any]) -> Any:
-        """Return the log odds of disease among the verified, as (stratum, pattern)."""
-        linear = values["intercept"][..., None] + values["slope"] @ (positives(self.tests).T - 0.5)
-        total = (linear + values["pattern_sd"][..., None] * values["pattern_effect"])[..., None, :]
-        if self.strata == 1:
-            return total
-        stratum = values["stratum_sd"][..., None] * values["stratum_effect"]
-        interaction = values["interaction_sd"][..., None, None] * values["interaction_effect"]
-        return total + stratum[..., None] + interaction
-
-    def spreads(self) -> list[str]:
-        return ["pattern_sd", *["stratum_sd", "interaction_sd"] * (self.strata > 1)]
-
-    def define(self, data: Mapping[str, Any], labelled: bool) -> tuple[Any, Any]:
-        import pytensor.tensor as pt
-
-        pm = compat.pymc()
-        values = {k: pm.Normal(k, 0, sd, shape=shape) for k, (sd, shape) in self.normals().items()}
-        values |= {name: pm.HalfNormal(name, data[f"{name}_scale"]) for name in self.spreads()}
-        log_odds = self.log_odds(values)
-        verified, diseased = data["pattern_verified"], data["pattern_diseased"]
-        pm.Binomial("diseased", verified, logit_p=log_odds, observed=diseased)
-        risk = pt.sigmoid(log_odds)
-        if not labelled:
-            return None, risk  # the patterns' shares are conjugate, and drawn exactly afterwards
-        patients = data["pattern_patients"].flatten()
-        weight = 2 * conjugate.default_concentration(2**self.tests) / self.strata
-        shares = pm.Dirichlet("pattern_share", np.full(self.strata * 2**self.tests, weight))
-        pm.Multinomial("patients", patients.sum(), shares, observed=patients)
-        return likelihoods.join_cells(shares.reshape(risk.shape), risk, pt).sum(0), risk
+_SAMPLERS = ("auto", "independence", "nuts")
+_TUNE, _TARGET_ACCEPT = 1000, 0.95
+_WARM_UP = 6
+_LEAST_ACCEPTANCE = 0.1
+_GROUPS_AT_ONCE = 200_000
 
 
 class Hierarchical(Model):
     """Partial pooling, for when many tests or strata leave patterns with nobody verified.
 
     The log odds of disease are linear in the test results, plus random effects of the
-    pattern, the stratum and their interaction.
+    pattern, the stratum and their interaction. With two or more tests, the all-positive and
+    all-negative patterns each have log odds of their own in place of the linear part.
 
     Parameters
     ----------
@@ -100,7 +59,7 @@ class Hierarchical(Model):
         self,
         study: Study,
         *,
-        spread: float = _PATTERN_SD,
+        spread: float = DEFAULT_SPREAD,
         unverified_odds: UnverifiedOdds = 1.0,
         reference: Reference | None = None,
     ) -> None:
@@ -111,9 +70,7 @@ class Hierarchical(Model):
         self._structure = PooledStructure(len(study.tests), len(study.strata))
 
     def _scales(self) -> dict[str, float]:
-        return {
-            k: _STRATUM_SD if k == "stratum_sd" else self.spread for k in self._structure.spreads()
-        }
+        return self._structure.scales(self.spread)
 
     def _data(self) -> Data:
         scales = {f"{name}_scale": np.array(scale) for name, scale in self._scales().items()}
@@ -133,33 +90,49 @@ class Hierarchical(Model):
         *,
         draws: int | None = None,
         chains: int = 4,
-        tune: int = 1000,
-        target_accept: float = 0.95,
+        tune: int = _TUNE,
+        target_accept: float = _TARGET_ACCEPT,
+        sampler: str = "auto",
         seed: int | None = None,
         progress: bool | None = None,
     ) -> Posterior:
-        """Sample the posterior with NUTS; the parameters are those of `Vacek.fit`."""
+        """Sample the posterior.
+
+        The parameters are those of `Vacek.fit`, and `sampler` is ``"auto"``,
+        ``"independence"`` or ``"nuts"``.
+        """
+        validate.choice(sampler, _SAMPLERS, "sampler")
+        independence.refuse_tuning(sampler, (tune, target_accept) != (_TUNE, _TARGET_ACCEPT))
         draws, chains = self._size(draws, chains)
         settings = self._nuts_settings(draws, chains, tune, target_accept, progress)
         seed = validate.seed(seed)
         rng = np.random.default_rng(seed)
-        drawn, run = self._sample("nuts", settings, rng)
-        used = {"sampler": run.sampler, "draws": draws, "chains": chains, "tune": tune}
-        return self._finish(
-            drawn, rng, seed, used | {"target_accept": target_accept}, run.statistics
-        )
+        run = None
+        if sampler != "nuts":
+            reporting.note("Fitting the hierarchical model ...", progress)
+            run = self._without_compiling(draws * chains, rng)
+            independence.require_run(sampler, run)
+        run = run or nuts.sample_nutpie(self._structure, self._data(), settings, rng)
+        drawn = self._complete(self.study.counts, run.values, rng)
+        used: dict[str, Any] = {"sampler": run.sampler, "draws": draws, "chains": chains}
+        if run.sampler != "independence":
+            used |= {"tune": tune, "target_accept": target_accept}
+        return self._finish(drawn, rng, seed, used, run.statistics)
 
-    def _sample(
-        self, sampler: str, settings: nuts.Settings, rng: np.random.Generator
-    ) -> tuple[Draws, Chains]:
-        run = nuts.sample_nutpie(self._structure, self._data(), settings, rng)
-        return self._complete(self.study.counts, run.values, rng), run
+    def _without_compiling(self, size: int, rng: np.random.Generator) -> Chains | None:
+        structure, counts, data = self._structure, self.study.counts, self._data()
+        run = run_chains(structure, counts, self._scales(), size, rng, warm_up=_WARM_UP)
+        if run.acceptance < _LEAST_ACCEPTANCE:
+            return None
+        block = _GROUPS_AT_ONCE // counts[:, 0].size
+        density = [
+            log_density(structure, data, {k: v[i : i + block] for k, v in run.values.items()})
+            for i in range(0, size, block)
+        ]
+        return independence.corrected(run.values, np.concatenate(density) - run.log_density, rng)
 
     def _complete(self, counts: Any, values: Values, rng: np.random.Generator) -> Draws:
-        risk = expit(self._structure.log_odds(values))
-        weight = conjugate.default_concentration(counts.shape[-1])
-        patterns = conjugate.draw_patterns(counts, len(risk), rng, weight)
-        drawn = conjugate.from_verified_risk(counts, patterns, risk, self._assumptions, rng)
+        drawn = self._structure.complete(counts, values, self._assumptions, rng)
         return replace(drawn, extras=drawn.extras | {k: values[k] for k in self._scales()})
 
     def _prior_draws(self, size: int, rng: np.random.Generator) -> Draws:
@@ -177,8 +150,12 @@ class Hierarchical(Model):
         return {"spread": self.spread}
 
     def _priors(self) -> dict[str, str]:
-        return {
-            "intercept": f"Normal(0, {_INTERCEPT_SD:g}), on the log odds of disease",
-            "slope of each test": f"Normal(0, {_SLOPE_SD:g})",
-            **{name: f"HalfNormal({scale:g})" for name, scale in self._scales().items()},
+        priors = {
+            "intercept": f"Normal(0, {INTERCEPT_SD:g}), on the log odds of disease",
+            "slope of each test": f"Normal(0, {SLOPE_SD:g})",
         }
+        if "unanimous" in self._structure.regressors():
+            priors["all positive, all negative"] = (
+                f"Normal(0, {UNANIMOUS_SD:g}) each, in place of the intercept and slopes"
+            )
+        return priors | {name: f"HalfNormal({scale:g})" for name, scale in self._scales().items()}

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
+from bayespv.errors import UnsupportedError
 from bayespv.patterns import Array
 
 Values = dict[str, Array]
@@ -20,6 +21,7 @@ Proposal = Callable[[int], tuple[Values, Array]]
 _PILOT = 3000
 _BLOCK = 20_000
 _LEAST_EFFICIENCY = 0.06
+_LEAST_AGREEMENT = 0.9
 _T_DF = 8
 
 
@@ -32,12 +34,34 @@ class Chains:
     statistics: Values = field(default_factory=dict)
 
 
+def refuse_tuning(sampler: str, tuned: bool) -> None:
+    if sampler == "independence" and tuned:
+        raise UnsupportedError("tune and target_accept are for NUTS. Drop them, or the sampler.")
+
+
+def require_run(sampler: str, run: Chains | None) -> None:
+    """Refuse to fall back to NUTS when the user named this sampler."""
+    if sampler == "independence" and run is None:
+        raise UnsupportedError(
+            "The independence sampler has no efficient proposal for this posterior. "
+            "Use sampler='nuts', or 'auto'."
+        )
+
+
 def efficiency(log_weights: Array) -> float:
     """Return the effective share of importance weights."""
     if not np.isfinite(log_weights.max()):
         return 0.0
     weights = np.exp(log_weights - log_weights.max())
     return float(weights.mean() ** 2 / (weights**2).mean())
+
+
+def tempered_weights(log_weights: Array, least: float) -> tuple[Array, float]:
+    """Flatten importance weights until they are `least` efficient; also returns the power."""
+    power = 1.0
+    while efficiency(power * log_weights) < least and power > 1e-12:
+        power *= 0.7
+    return special.softmax(power * log_weights), power
 
 
 def metropolis(log_weights: Array, rng: np.random.Generator) -> Array:
@@ -73,6 +97,19 @@ def sample(propose: Proposal, draws: int, chains: int, rng: np.random.Generator)
         return None
     values = {name: np.concatenate([chain[name] for chain in kept]) for name in kept[0]}
     return Chains("independence", values, {"accepted": np.concatenate(moved)})
+
+
+def corrected(values: Values, log_weights: Array, rng: np.random.Generator) -> Chains | None:
+    """Pass draws from a copy of the model through a Metropolis step on the model itself.
+
+    `log_weights` is the model's log-density less the copy's, which should be a constant. None
+    if it is far from one.
+    """
+    if efficiency(log_weights) < _LEAST_AGREEMENT:
+        return None
+    path = metropolis(log_weights, rng)
+    accepted = path == np.arange(len(path))
+    return Chains("independence", {k: v[path] for k, v in values.items()}, {"accepted": accepted})
 
 
 def packing(
@@ -116,10 +153,7 @@ def adapted_proposal(
         points, _, log_weights = draw(_PILOT)
         if not np.isfinite(log_weights.max()):
             break
-        power = 1.0
-        while efficiency(power * log_weights) < 0.08 and power > 1e-12:
-            power *= 0.7
-        weights = special.softmax(power * log_weights)
+        weights, power = tempered_weights(log_weights, 0.08)
         centre = weights @ points
         spread = (points - centre).T @ (weights[:, None] * (points - centre))
         root = np.linalg.cholesky(spread * (1 + 1e-9 * np.eye(len(centre))) + 1e-30)

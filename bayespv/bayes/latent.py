@@ -177,10 +177,7 @@ class _LatentModel(Model):
                 f"The {sampler} sampler cannot move discrete counts. Use sampler='pymc', or the "
                 "marginal form."
             )
-        if sampler == "independence" and (tune, target_accept) != (_TUNE, _TARGET_ACCEPT):
-            raise UnsupportedError(
-                "tune and target_accept are for NUTS. Drop them, or the sampler."
-            )
+        independence.refuse_tuning(sampler, (tune, target_accept) != (_TUNE, _TARGET_ACCEPT))
         draws, chains = self._size(draws, chains, 4000 if explicit else 2000)
         settings = self._nuts_settings(draws, chains, tune, target_accept, progress)
         seed = validate.seed(seed)
@@ -205,11 +202,7 @@ class _LatentModel(Model):
             ):
                 if run := independence.sample(proposal, settings.draws, settings.chains, rng):
                     break
-            if run is None and sampler == "independence":
-                raise UnsupportedError(
-                    "The independence sampler has no efficient proposal for this posterior. "
-                    "Use sampler='nuts', or 'auto'."
-                )
+            independence.require_run(sampler, run)
         run = run or nuts.sample_nutpie(self._structure, data, settings, rng)
         if "risk" in run.values:
             fields = {k: v for k, v in run.values.items() if k != "unverified_odds"}
