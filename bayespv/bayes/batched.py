@@ -1,5 +1,6 @@
 """Posteriors of many studies at once, under the default priors, for simulation."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -8,17 +9,22 @@ from scipy import special
 from bayespv import likelihoods
 from bayespv.assumptions import Assumptions
 from bayespv.bayes import conjugate
+from bayespv.bayes.latent_sampler import Target, default_betas
 from bayespv.bayes.pooled_sampler import run_chains
-from bayespv.bayes.pooled_structure import PooledStructure
+from bayespv.bayes.pooled_structure import PooledStructure, with_shares
 from bayespv.bayes.posterior import Posterior
 from bayespv.bayes.sample import Sample
-from bayespv.errors import InputError, hold_warnings
+from bayespv.bayes.tempering import Effort
+from bayespv.errors import InputError, UnsupportedError, hold_warnings
 from bayespv.identification import Identification, is_screen_positive
 from bayespv.measures import to_tables
 from bayespv.patterns import Array, count_tests
 from bayespv.study import Study
 
 _PROPOSALS_PER_DRAW = 2
+_DRAWN_GROUPS = 40_000
+_LEAST_DRAWS = 334
+_EFFORT = Effort(chains=200, renewals=2, least_steps=6, most_steps=10, settling=1)
 
 
 def withholding(counts: Array) -> Identification:
@@ -50,10 +56,32 @@ def free_vacek(counts: Array, draws: int, rng: np.random.Generator, given: Assum
 def hierarchical(counts: Array, draws: int, rng: np.random.Generator, given: Assumptions) -> Sample:
     """Run the single fit's chains on each study, with a shorter warm-up."""
     structure = PooledStructure(count_tests(counts), counts.shape[-3])
+    groups = structure.strata * counts.shape[-1]
+    # A large table uses each draw of its risks several times, with fresh shares.
+    uses = math.ceil(draws / max(_DRAWN_GROUPS // groups, _LEAST_DRAWS))
 
     def cells(study: Array) -> Array:
-        run = run_chains(structure, study, structure.scales(), draws, rng, warm_up=2)
-        return structure.complete(study, run.values, given, rng).cells()
+        run = run_chains(structure, study, structure.scales(), -(-draws // uses), rng, warm_up=2)
+        risk = special.expit(structure.log_odds(run.values))
+        blocks = [with_shares(study, risk, given, rng).cells() for _ in range(uses)]
+        return np.concatenate(blocks)[:draws]
+
+    return _each_verified(counts, draws, cells)
+
+
+def torrance_rynard(
+    counts: Array, draws: int, rng: np.random.Generator, given: Assumptions
+) -> Sample:
+    """Run the single fit's sequential sampler on each study, with less effort."""
+    if counts.shape[-3] > 1 or not given.standard:
+        raise UnsupportedError(
+            "The batched Torrance-Rynard sampler needs one stratum, missing at random and a "
+            "perfect reference. Fit such studies one by one."
+        )
+
+    def cells(study: Array) -> Array:
+        target = Target(study, default_betas(3))
+        return target.cells(target.sample(draws, _EFFORT, rng)[0])
 
     return _each_verified(counts, draws, cells)
 

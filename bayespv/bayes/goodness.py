@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from bayespv import display
+from bayespv.bayes import three_way
 from bayespv.bayes.independence import Values, packing
 from bayespv.bayes.latent_priors import PER_TEST
 from bayespv.bayes.latent_structure import LatentStructure
@@ -15,6 +16,8 @@ from bayespv.errors import BayesPVWarning
 from bayespv.frequentist.constrained import fitted_counts
 from bayespv.frequentist.score import deviance
 from bayespv.patterns import Array
+
+_TORRANCE_RYNARD_PARAMETERS = 13
 
 
 def _minimise(counts: Array, cells_at: Callable[[Array], Array], start: Array) -> float:
@@ -41,6 +44,8 @@ def _minimise(counts: Array, cells_at: Callable[[Array], Array], start: Array) -
 
 
 def _least_deviance(fit: Posterior, structure: LatentStructure, betas: Values) -> float:
+    if structure.tests == 3 and structure.dependence == "free":
+        return float(_torrance_rynard_deviance(fit.study.counts)[0])
     start = {name: shapes[0] / shapes.sum(axis=0) for name, shapes in betas.items()}
     for name in ("prevalence", *PER_TEST):
         start[name] = fit._groups["posterior"][name].mean(("chain", "draw")).to_numpy()
@@ -52,17 +57,44 @@ def _least_deviance(fit: Posterior, structure: LatentStructure, betas: Values) -
     )
 
 
+def _degrees_of_freedom(counts: Array, parameters: int) -> Array:
+    verified_patterns = np.count_nonzero(counts[..., :2, :].sum(axis=-2), axis=-1)
+    return counts.shape[-1] - 1 + verified_patterns - parameters
+
+
+def _p_value(value: Array | float, df: Array) -> Array:
+    return special.chdtrc(df, np.maximum(value, 0))
+
+
+def _torrance_rynard_deviance(counts: Array) -> Array:
+    cells = three_way.fitted_cells(counts)
+    cells *= (counts.sum(axis=(1, 2)) / cells.sum(axis=(1, 2)))[:, None, None]
+    return deviance(*fitted_counts(counts, cells))
+
+
+def torrance_rynard_fit(counts: Array) -> Array:
+    """Return the p-value of the free model's deviance, for counts of shape (study, 1, 3, 8).
+
+    It is NaN where so few patterns have anyone verified that no degree of freedom is left.
+    """
+    df = _degrees_of_freedom(counts[:, 0], _TORRANCE_RYNARD_PARAMETERS)
+    p_values, tested = np.full(len(counts), np.nan), df > 0
+    if tested.any():
+        p_values[tested] = _p_value(_torrance_rynard_deviance(counts[tested, 0]), df[tested])
+    return p_values
+
+
 def fit_warnings(fit: Posterior, structure: LatentStructure, betas: Values) -> list[BayesPVWarning]:
     """Warn if the model does not fit; `betas` holds its free parameters' Beta priors."""
     counts, dependence = fit.study.counts[0], structure.dependence
     if structure.tests == 1 or (structure.tests == 2 and dependence == "free"):
         return []
     free = sum(shapes[0].size for shapes in betas.values())
-    df = counts.shape[-1] - 1 + np.count_nonzero(counts[:2].sum(axis=0)) - free
+    df = _degrees_of_freedom(counts, free)
     # Chi-squared does not hold under inequality constraints, nor with parameters beyond these.
     if structure.plain and not structure.reference and dependence != "positive" and df > 0:
         value = _least_deviance(fit, structure, betas)
-        p_value = float(special.chdtrc(df, max(value, 0)))
+        p_value = float(_p_value(value, df))
         evidence = f"deviance {value:.2f} on {df} degrees of freedom"
     else:
         p_value, evidence = table_fit(fit, np.random.default_rng(fit.seed)), "predictive check"

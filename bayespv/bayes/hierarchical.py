@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from bayespv import progress as reporting
 from bayespv import validate
@@ -17,9 +18,10 @@ from bayespv.bayes.pooled_sampler import run_chains
 from bayespv.bayes.pooled_structure import (
     DEFAULT_SPREAD,
     INTERCEPT_SD,
+    JEFFREYS,
     SLOPE_SD,
-    UNANIMOUS_SD,
     PooledStructure,
+    with_shares,
 )
 from bayespv.bayes.posterior import Posterior
 from bayespv.bayes.saturated import Saturated, require_verified
@@ -39,7 +41,7 @@ class Hierarchical(Model):
 
     The log odds of disease are linear in the test results, plus random effects of the
     pattern, the stratum and their interaction. With two or more tests, the all-positive and
-    all-negative patterns each have log odds of their own in place of the linear part.
+    all-negative patterns each have a risk of their own in place of the linear part.
 
     Parameters
     ----------
@@ -132,13 +134,18 @@ class Hierarchical(Model):
         return independence.corrected(run.values, np.concatenate(density) - run.log_density, rng)
 
     def _complete(self, counts: Any, values: Values, rng: np.random.Generator) -> Draws:
-        drawn = self._structure.complete(counts, values, self._assumptions, rng)
+        drawn = with_shares(counts, expit(self._structure.log_odds(values)), self._assumptions, rng)
         return replace(drawn, extras=drawn.extras | {k: values[k] for k in self._scales()})
 
     def _prior_draws(self, size: int, rng: np.random.Generator) -> Draws:
         normals = self._structure.normals()
         values = {k: rng.normal(0, sd, (size, *shape)) for k, (sd, shape) in normals.items()}
         values |= {k: np.abs(rng.normal(0, scale, size)) for k, scale in self._scales().items()}
+        if self._structure.tests > 1:
+            # A draw can round to 1, whose log odds are infinite.
+            values["unanimous_risk"] = np.minimum(
+                rng.beta(JEFFREYS, JEFFREYS, (size, 2)), 1 - 1e-16
+            )
         return self._complete(0 * self.study.counts, values, rng)
 
     def _alternatives(self) -> dict[str, Model]:
@@ -154,8 +161,8 @@ class Hierarchical(Model):
             "intercept": f"Normal(0, {INTERCEPT_SD:g}), on the log odds of disease",
             "slope of each test": f"Normal(0, {SLOPE_SD:g})",
         }
-        if "unanimous" in self._structure.regressors():
+        if self._structure.tests > 1:
             priors["all positive, all negative"] = (
-                f"Normal(0, {UNANIMOUS_SD:g}) each, in place of the intercept and slopes"
+                f"Beta({JEFFREYS:g}, {JEFFREYS:g}) on each risk, in place of the intercept and slopes"
             )
         return priors | {name: f"HalfNormal({scale:g})" for name, scale in self._scales().items()}

@@ -112,6 +112,12 @@ def corrected(values: Values, log_weights: Array, rng: np.random.Generator) -> C
     return Chains("independence", {k: v[path] for k, v in values.items()}, {"accepted": accepted})
 
 
+def end_to_end(steps: list[Values], draws: int) -> Values:
+    """Lay out the steps of chains that ran side by side, so that R-hat compares whole chains."""
+    stacked = {name: np.stack([step[name] for step in steps], axis=1) for name in steps[0]}
+    return {name: each.reshape(-1, *each.shape[2:])[:draws] for name, each in stacked.items()}
+
+
 def packing(
     shapes: dict[str, tuple[int, ...]],
 ) -> tuple[Callable[[Values], Array], Callable[[Array], Values]]:

@@ -17,7 +17,7 @@ from bayespv.bayes.latent_priors import PER_TEST, UNIFORM, other_priors, resolve
 from bayespv.bayes.latent_structure import CLASSES, LatentStructure
 from bayespv.bayes.model import Model
 from bayespv.bayes.posterior import Posterior
-from bayespv.bayes.proposals import proposals
+from bayespv.bayes.proposals import proposals, sequential
 from bayespv.bayes.saturated import Saturated
 from bayespv.bayes.structure import Data, count_data
 from bayespv.cautions import few_negatives
@@ -197,11 +197,7 @@ class _LatentModel(Model):
             run = nuts.sample_pymc(self._structure, data, settings, rng, explicit)
         elif sampler != "nuts":
             reporting.note(f"Fitting the {self._method} model ...", settings.progress)
-            for proposal in proposals(
-                self._structure, data, self.study.counts, self._assumptions, self._draw_betas, rng
-            ):
-                if run := independence.sample(proposal, settings.draws, settings.chains, rng):
-                    break
+            run = self._without_compiling(data, settings, rng)
             independence.require_run(sampler, run)
         run = run or nuts.sample_nutpie(self._structure, data, settings, rng)
         if "risk" in run.values:
@@ -210,6 +206,21 @@ class _LatentModel(Model):
         else:
             drawn = self._forward(run.values)
         return self._with_extras(drawn, run.values), run
+
+    def _without_compiling(
+        self, data: Data, settings: nuts.Settings, rng: np.random.Generator
+    ) -> Chains | None:
+        structure, counts, size = (
+            self._structure,
+            self.study.counts,
+            settings.draws * settings.chains,
+        )
+        for proposal in proposals(
+            structure, data, counts, self._assumptions, self._draw_betas, rng
+        ):
+            if run := independence.sample(proposal, settings.draws, settings.chains, rng):
+                return run
+        return sequential(structure, data, counts, self._betas, size, rng)
 
     @np.errstate(all="ignore")
     def _forward(self, values: Values) -> Draws:

@@ -8,12 +8,13 @@ change the noise; Metropolis moves change the scales, and the effects follow the
 
 import math
 from dataclasses import dataclass
+from statistics import fmean
 
 import numpy as np
 from scipy import special
 
-from bayespv.bayes.independence import Values, tempered_weights
-from bayespv.bayes.laplace import Laplace, Regression
+from bayespv.bayes.independence import Values, end_to_end, tempered_weights
+from bayespv.bayes.laplace import Laplace, Regression, prior_excess, prior_excess_slope, rough_risk
 from bayespv.bayes.pooled_structure import PooledStructure
 from bayespv.patterns import Array
 
@@ -21,7 +22,7 @@ _SEARCHES = 20
 _WARM_UP_ROUND = 3
 _MOST_STEPS = 16
 # Arrays of chains by groups should stay within the processor's cache.
-_GROUPS_IN_STEP = 25_000
+_GROUPS_IN_STEP = 16_000
 
 
 @dataclass
@@ -57,12 +58,12 @@ class _Chains:
         return -(((np.sqrt(scales) - self.centre) / self.width) ** 2).sum(axis=1) / 2
 
     def _search(self) -> Array:
-        """Find the effects' mode by Newton's method, and the scales by their marginal likelihood."""
+        """Find the mode by Newton's method, and the scales by their marginal likelihood."""
         settled = 0
         for _ in range(_SEARCHES):
             for _ in range(2):
                 middle = Laplace.of(self.regression, self.expansion, self.centre[None] ** 2)
-                mode = middle.log_odds(self.regression, self.noise[:1])
+                mode, _ = middle.predict(self.regression, self.noise[:1])
                 self.expansion = self.regression.expansion(mode)
             roots = np.abs(self.rng.normal(self.centre, self.width, (self.size, len(self.priors))))
             scales = roots**2
@@ -78,23 +79,26 @@ class _Chains:
 
     def _start(self, scales: Array) -> None:
         self.laplace = Laplace.of(self.regression, self.expansion, scales)
-        self.log_odds = self.laplace.log_odds(self.regression, self.noise)
-        self.excess = self._excess(self.log_odds)
+        self.log_odds, self.unanimous = self.laplace.predict(self.regression, self.noise)
+        self.excess = self._excess(self.log_odds, self.unanimous)
 
-    def _excess(self, log_odds: Array) -> Array:
-        """Return the log-likelihood less its Gaussian stand-in."""
+    def _excess(self, log_odds: Array, unanimous: Array) -> Array:
+        """Return the effects' log-density less its Gaussian stand-in."""
         flat, (pull, precision) = log_odds.reshape(self.size, -1), self.expansion.reshape(2, -1)
-        return self.regression.log_likelihood(log_odds) - flat @ pull + flat**2 @ precision / 2
+        stand_in = flat @ pull - flat**2 @ precision / 2
+        return self.regression.log_likelihood(log_odds) - stand_in + prior_excess(unanimous)
 
-    def _force(self, log_odds: Array) -> Array:
+    def _force(self, log_odds: Array, unanimous: Array) -> Array:
         """Return the gradient of the excess in the noise."""
         slope = self.expansion[1] * log_odds + (self.regression.diseased - self.expansion[0])
-        slope -= self.regression.verified / (1 + np.exp(-log_odds))
-        return self.laplace.gradient(self.regression, slope)
+        slope -= self.regression.verified * rough_risk(log_odds)
+        return self.laplace.gradient(self.regression, slope, prior_excess_slope(unanimous))
 
-    def _accept(self, gain: Array, log_odds: Array, excess: Array) -> Array:
+    def _accept(self, gain: Array, log_odds: Array, unanimous: Array) -> Array:
+        excess = self._excess(log_odds, unanimous)
         chosen = gain + excess - self.excess + self.rng.standard_exponential(self.size) > 0
-        self.log_odds[chosen], self.excess[chosen] = log_odds[chosen], excess[chosen]
+        self.log_odds[chosen], self.unanimous[chosen] = log_odds[chosen], unanimous[chosen]
+        self.excess[chosen] = excess[chosen]
         return chosen
 
     def move_effects(self) -> float:
@@ -103,13 +107,13 @@ class _Chains:
         cos, sin = np.cos(step), np.sin(step)
         noise, momentum = self.noise, self.rng.standard_normal(self.noise.shape)
         before = _squares(noise) + _squares(momentum)
-        momentum += step / 2 * self._force(self.log_odds)
+        momentum += step / 2 * self._force(self.log_odds, self.unanimous)
         for left in reversed(range(self.steps)):
             noise, momentum = cos * noise + sin * momentum, cos * momentum - sin * noise
-            log_odds = self.laplace.log_odds(self.regression, noise)
-            momentum += (step if left else step / 2) * self._force(log_odds)
+            predicted = self.laplace.predict(self.regression, noise)
+            momentum += (step if left else step / 2) * self._force(*predicted)
         gain = (before - _squares(noise) - _squares(momentum)) / 2
-        chosen = self._accept(gain, log_odds, self._excess(log_odds))
+        chosen = self._accept(gain, *predicted)
         self.noise[chosen] = noise[chosen]
         return float(chosen.mean())
 
@@ -120,13 +124,13 @@ class _Chains:
         fresh = self.width * self.rng.standard_normal(offset.shape)
         roots = self.centre + np.cos(angle) * offset + np.sin(angle) * fresh
         proposed = Laplace.of(self.regression, self.expansion, roots**2)
-        log_odds = proposed.log_odds(self.regression, self.noise)
+        predicted = proposed.predict(self.regression, self.noise)
         new, old = (
             each.log_evidence + self._log_prior(each.scales) - self._log_proposal(each.scales)
             for each in (proposed, self.laplace)
         )
         gain = np.where((roots > 0).all(axis=1), new - old, -np.inf)
-        chosen = self._accept(gain, log_odds, self._excess(log_odds))
+        chosen = self._accept(gain, *predicted)
         self.laplace.adopt(proposed, chosen)
         return float(chosen.mean())
 
@@ -153,16 +157,8 @@ class _Chains:
     def log_density(self) -> Array:
         """Return the joint density of the scales and the standardised effects."""
         laplace = self.laplace
-        volume = np.log(laplace.kept).sum(axis=(1, 2)) / 2
-        volume += np.log(laplace.column_root / laplace.column_sd).sum(axis=1)
-        volume += np.log(np.diagonal(laplace.dense_root, axis1=1, axis2=2)).sum(axis=1)
-        prior = -_squares(laplace.scales / self.priors) / 2
-        noise = _squares(self.noise)
-        if self.regression.structure.strata == 1:
-            # One stratum has no effects of its own, so their noise is idle.
-            groups = self.regression.verified.size
-            noise -= self.noise[:, self.regression.fixed] ** 2 + _squares(self.noise[:, -groups:])
-        return prior + laplace.log_evidence + self.excess - noise / 2 - volume
+        squares = _squares(laplace.scales / self.priors) + _squares(self.noise)
+        return laplace.log_evidence + self.excess - squares / 2 - laplace.log_volume
 
 
 def _squares(rows: Array) -> Array:
@@ -181,17 +177,16 @@ def run_chains(
 ) -> Run:
     """Sample the posterior, after `warm_up` rounds of tuning; `scales` are the priors'."""
     regression = Regression(structure, counts)
-    size = int(np.clip(_GROUPS_IN_STEP // regression.size, 24, max(draws // 12, 48)))
+    size = int(np.clip(_GROUPS_IN_STEP // regression.size, 16, max(draws // 12, 48)))
     chains = _Chains(regression, np.array(list(scales.values())), size, rng)
     chains.warm_up(warm_up)
-    kept, densities, accepted = [], [], []
-    for _ in range(math.ceil(draws / size)):
-        accepted.append([chains.move_effects(), chains.move_scales()])
-        kept.append(chains.laplace.values(regression, chains.expansion, chains.noise))
-        densities.append(chains.log_density())
-
-    def end_to_end(steps: list[Array]) -> Array:
-        return np.stack(steps, axis=1).reshape(-1, *steps[0].shape[1:])[:draws]
-
-    values = {name: end_to_end([step[name] for step in kept]) for name in kept[0]}
-    return Run(values, end_to_end(densities), float(np.mean(accepted, axis=0).min()))
+    kept, on_effects, on_scales = [], [], []
+    for step in range(math.ceil(draws / size)):
+        if step % 2 == 0:  # new scales cost a factoring, and matter less to the figures
+            on_scales.append(chains.move_scales())
+        on_effects.append(chains.move_effects())
+        effects = chains.laplace.effects(regression, chains.expansion, chains.noise)
+        kept.append(effects | {"density": chains.log_density()})
+    drawn = end_to_end(kept, draws)
+    values, density = regression.named(drawn, rng)
+    return Run(values, drawn["density"] + density, min(fmean(on_effects), fmean(on_scales)))
