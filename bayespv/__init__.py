@@ -19,6 +19,7 @@ from bayespv.frequentist.complete import paired
 from bayespv.frequentist.em_sem import em_sem
 from bayespv.frequentist.likelihood import maximum_likelihood
 from bayespv.frequentist.resampling import bootstrap
+from bayespv.frequentist.score_intervals import score
 from bayespv.io.model_file import run_model_file
 from bayespv.io.saved import load, save
 from bayespv.io.study_file import read_study
@@ -75,6 +76,7 @@ __all__ = [
     "reference_sweep",
     "run_model_file",
     "save",
+    "score",
     "simulate",
     "tipping_point",
     "unverified_bounds",

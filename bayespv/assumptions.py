@@ -159,14 +159,11 @@ class Assumptions:
                 "vacek or torrance-rynard."
             )
 
-    def departures(self, study: Study) -> list[str]:
-        """Name whatever voids the closed forms of the score test and the Bayes factor."""
-        found = {
-            "strata": len(study.strata) > 1,
-            "unverified_odds": self.odds is not None,
-            "an imperfect reference": self.reference is not None,
-        }
-        return [name for name, present in found.items() if present]
+    @property
+    def departures(self) -> list[str]:
+        """Name what departs from missing at random and a perfect reference."""
+        found = {"unverified_odds": self.odds, "an imperfect reference": self.reference}
+        return [name for name, stated in found.items() if stated is not None]
 
     def to_dict(self) -> dict[str, Any]:
         """Return plain values that `from_dict` reads back."""

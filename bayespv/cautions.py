@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from bayespv.design import thin_strata
 from bayespv.errors import BayesPVWarning, listing
 from bayespv.identification import is_screen_positive
 from bayespv.likelihoods import expected_cells
 from bayespv.measures import to_tables
 from bayespv.patterns import (
     Array,
-    count_tests,
     nobody_verified,
     pairs,
     positives,
@@ -18,8 +18,6 @@ from bayespv.patterns import (
 from bayespv.study import Study
 
 _FEW = 5
-# Below this, Vacek's default intervals cover the NPVs too rarely: see benchmarks/calibration.py.
-_FEW_NEGATIVES = 50
 
 
 def is_sparse(counts: Array) -> Array:
@@ -28,11 +26,10 @@ def is_sparse(counts: Array) -> Array:
 
 
 def few_negatives(counts: Array) -> Array:
-    """Mark the two-test studies whose NPVs rest on few of many all-negative patients."""
+    """Mark the studies that verified some, but under a quarter, of their all-negative patients."""
     negative = counts[..., -1].sum(axis=-2)
     verified = negative[..., :2].sum(axis=-1)
-    few = (verified > 0) & (verified < _FEW_NEGATIVES) & (4 * verified < negative.sum(axis=-1))
-    return few & (count_tests(counts) == 2)
+    return (verified > 0) & (4 * verified < negative.sum(axis=-1))
 
 
 def _worse_than_chance(study: Study) -> list[str]:
@@ -105,6 +102,17 @@ def unverified_warning(study: Study, consequence: str) -> list[BayesPVWarning]:
     return [BayesPVWarning("unverified-pattern", message)]
 
 
+def thin_strata_warning(study: Study) -> list[BayesPVWarning]:
+    """Warn a method that takes each stratum alone, if the strata are too thin for that."""
+    if not thin_strata(study.counts):
+        return []
+    message = (
+        "The strata have so few verified patients in each pattern that methods which take each "
+        "stratum alone give intervals that are too short. The hierarchical model pools them."
+    )
+    return [BayesPVWarning("thin-strata", message)]
+
+
 def estimate_warnings(study: Study, *, imputed: bool = False) -> list[BayesPVWarning]:
     """Return the warnings of the methods that rest on large-sample variances."""
     found = study_warnings(study)
@@ -113,6 +121,7 @@ def estimate_warnings(study: Study, *, imputed: bool = False) -> list[BayesPVWar
             study,
             "Figures that depend on their disease status cannot be estimated, and are left out.",
         )
+        found += thin_strata_warning(study)
     zero = zero_cells(study.counts)
     if zero.any():
         message = (

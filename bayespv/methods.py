@@ -16,12 +16,14 @@ from bayespv.bayes.imputation import impute, multiple_imputation
 from bayespv.bayes.latent import TorranceRynard, Vacek
 from bayespv.bayes.posterior import Posterior
 from bayespv.bayes.saturated import Saturated
+from bayespv.errors import UnsupportedError, listing
 from bayespv.frequentist import em, resampling
 from bayespv.frequentist.complete import Paired, global_test_names, paired
 from bayespv.frequentist.delta import Delta
 from bayespv.frequentist.em_sem import em_sem, em_sem_inference
 from bayespv.frequentist.likelihood import at_fixed_point, likelihood_tests, maximum_likelihood
 from bayespv.frequentist.pooling import Pooled
+from bayespv.frequentist.score_intervals import Score, score
 from bayespv.inference import Inference
 from bayespv.patterns import Array, count_tests
 from bayespv.results import Result
@@ -102,6 +104,12 @@ def _likelihood_batch(batch: Batch) -> Inference:
     return at_fixed_point(batch.counts, run, batch.assumptions)
 
 
+def _score_batch(batch: Batch) -> Inference:
+    if batch.assumptions.departures:
+        raise UnsupportedError(f"score cannot honour {listing(batch.assumptions.departures)}.")
+    return Score(batch.counts)
+
+
 def _em_batch(batch: Batch) -> Inference:
     batch.assumptions.require_fixed("em-sem")
     if batch.assumptions.reference is not None:
@@ -138,6 +146,17 @@ def _vacek_batch(batch: Batch) -> Inference:
     return fit_each(METHODS["vacek"].run, batch)
 
 
+def _torrance_rynard_batch(batch: Batch) -> Inference:
+    if batch.assumptions.standard and batch.counts.shape[-3:] == (1, 3, 8):
+        return batched.torrance_rynard(batch.counts, batch.draws, batch.rng, batch.assumptions)
+    return fit_each(METHODS["torrance-rynard"].run, batch)
+
+
+def _hierarchical_batch(batch: Batch) -> Inference:
+    batch.assumptions.require_perfect_reference("hierarchical")
+    return batched.hierarchical(batch.counts, batch.draws, batch.rng, batch.assumptions)
+
+
 def _posterior(saved: Saved) -> Result:
     options = {"assumptions": saved.assumptions, "settings": saved.settings, "seed": saved.seed}
     return Posterior(saved.method, saved.study, saved.groups, **options)  # type: ignore[arg-type]
@@ -162,7 +181,7 @@ METHODS: dict[str, Method] = {
     "torrance-rynard": _model(
         "Torrance-Rynard",
         TorranceRynard,
-        lambda batch: fit_each(METHODS["torrance-rynard"].run, batch),
+        _torrance_rynard_batch,
         "a Bayesian model with Torrance-Rynard's likelihood and the unknown "
         "disease statuses latent",
         "torrance-rynard",
@@ -177,7 +196,7 @@ METHODS: dict[str, Method] = {
     "hierarchical": _model(
         "Hierarchical",
         Hierarchical,
-        lambda batch: fit_each(METHODS["hierarchical"].run, batch),
+        _hierarchical_batch,
         "a Bayesian logistic model that partly pools the disease rates of the test patterns",
         "pymc",
     ),
@@ -188,6 +207,14 @@ METHODS: dict[str, Method] = {
         likelihood_tests,
         "maximum likelihood with standard errors by the delta method",
         ("multiple-tests",),
+    ),
+    "score": Method(
+        "Score",
+        score,
+        _score_batch,
+        lambda tests: likelihood_tests(tests)[1:],
+        "maximum likelihood with score intervals and score tests",
+        ("tango",),
     ),
     "em-sem": Method(
         "EM-SEM",

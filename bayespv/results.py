@@ -176,7 +176,7 @@ class Result(display.Displayed):
             One of the names in `global_tests`; by default the first.
         """
         self._require_pairs()
-        if name in self._withheld:
+        if name in self._withheld and name not in self._tests:
             raise UnsupportedError(self._withheld[name])
         name = self._tests[0] if name is None else name
         validate.choice(name, self._tests, f"global test of {self.method}")

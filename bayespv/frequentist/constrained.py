@@ -1,42 +1,71 @@
 """The maximum-likelihood cells when all tests share one sensitivity and one specificity."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
-from bayespv.patterns import Array, count_tests, positives, share, split, times
+from bayespv.patterns import Array, positives, share, split, times
 
 _STEPS = 35
 _LEAST_BARRIER = 1e-9
 _DAMPING = 1e-6
 
 
-def margin_contrasts(tests: int) -> Array:
-    """Return a (pattern, tests - 1) matrix that the cells of either status must annul."""
-    return positives(tests)[:, :1] - positives(tests)[:, 1:]
+@dataclass(frozen=True)
+class Curvature:
+    """Minus the Hessian of the log-likelihood, which has a 2x2 block for each pattern."""
+
+    own: Array  # of each cell
+    shared: Array  # of each pattern, from its unverified patients
+
+    @classmethod
+    def at(cls, cells: Array, dual: Array, unverified: Array) -> "Curvature":
+        """`dual` stands for each cell's verified patients, with the barrier, over the cell."""
+        # The likelihood is flat along empty cells; a little damping keeps the system solvable.
+        return cls((dual + _DAMPING) / cells, unverified / cells.sum(axis=-2) ** 2)
+
+    @cached_property
+    def inverse(self) -> Array:
+        """The inverse blocks, as (2, 2, pattern)."""
+        first, second, shared = self.own[..., 0, :], self.own[..., 1, :], self.shared
+        determinant = first * second + shared * (first + second)
+        blocks = np.stack([second + shared, -shared, -shared, first + shared], axis=-2)
+        return (blocks / determinant[..., None, :]).reshape(*shared.shape[:-1], 2, 2, -1)
+
+    def times(self, move: Array) -> Array:
+        return self.own * move + (self.shared * move.sum(axis=-2))[..., None, :]
+
+    def solve(self, slope: Array) -> Array:
+        first, second = self.inverse[..., 0, :], self.inverse[..., 1, :]
+        return first * slope[..., :1, :] + second * slope[..., 1:, :]
 
 
-def null_cells(counts: Array) -> Array:
+def margin_contrasts(tests: int, strata: int) -> Array:
+    """Return a (stratum * pattern, tests - 1) matrix that the cells of either status must annul."""
+    return np.tile(positives(tests)[:, :1] - positives(tests)[:, 1:], (strata, 1))
+
+
+def null_cells(counts: Array, contrasts: Array) -> Array:
     """Fit counts of shape (3, pattern); returns expected counts as (2, pattern).
 
-    The likelihood is concave and the constraints are linear, but the fit often lies on
-    the boundary, and may put patients in cells that the study left empty. A primal-dual
-    interior-point method handles both, and steps a whole batch at once.
+    Strata are more patterns. The likelihood is concave and the constraints are linear, but the
+    fit often lies on the boundary, and may put patients in cells that the study left empty. A
+    primal-dual interior-point method handles both, and steps a whole batch at once.
     """
     diseased, healthy, unverified = split(counts)
-    if count_tests(counts) == 2 and not unverified.any():
+    if counts.shape[-1] == 4 and not unverified.any():
         return (counts[..., :2, :] + counts[..., :2, [0, 2, 1, 3]]) / 2
     observed = np.stack([diseased, healthy], axis=-2).astype(float)
-    contrasts = margin_contrasts(count_tests(counts))
     total = counts.sum(axis=(-2, -1))[..., None, None]
     cells = np.ones_like(observed) * total / (2 * counts.shape[-1])
     dual = np.ones_like(cells)
     least = _LEAST_BARRIER * np.maximum(total / 1000, 1)
     for _ in range(_STEPS):
         barrier = np.maximum(0.15 * (cells * dual).mean(axis=(-2, -1), keepdims=True), least)
-        pattern = cells.sum(axis=-2)
-        slope = (observed + barrier) / cells + (unverified / pattern)[..., None, :] - 1
-        # The likelihood is flat along empty cells; a little damping keeps the system solvable.
-        curvature = observed / cells**2 + (dual + _DAMPING) / cells
-        move = _newton_step(cells, slope, curvature, unverified / pattern**2, contrasts)
+        slope = (observed + barrier) / cells + (unverified / cells.sum(axis=-2))[..., None, :] - 1
+        curvature = Curvature.at(cells, observed / cells + dual, unverified)
+        move = _newton_step(cells, slope, curvature, contrasts)
         dual_move = barrier / cells - dual - dual * move / cells
         # A cell with patients in it must not be driven to the wall in one step.
         cells = cells + move * _step_length(cells * np.where(observed > 0, 0.8, 0.99), move)
@@ -48,35 +77,24 @@ def _step_length(room: Array, move: Array) -> Array:
     return 1 / np.maximum((-move / room).max(axis=(-2, -1), keepdims=True), 1)
 
 
-def _newton_step(
-    cells: Array, slope: Array, curvature: Array, shared: Array, contrasts: Array
-) -> Array:
-    """Solve the constrained Newton system, whose Hessian has a 2x2 block for each pattern."""
-    first, second = curvature[..., 0, :], curvature[..., 1, :]
-    determinant = first * second + shared * (first + second)
-    inverse = np.stack([second + shared, -shared, -shared, first + shared], axis=-2)
-    inverse = (inverse / determinant[..., None, :]).reshape(*shared.shape[:-1], 2, 2, -1)
-    batch, size = shared.shape[:-1], contrasts.shape[1]
+def _newton_step(cells: Array, slope: Array, curvature: Curvature, contrasts: Array) -> Array:
+    """Solve the Newton system under the constraints."""
+    batch, size = cells.shape[:-2], contrasts.shape[1]
     products = np.einsum("ti,tj->tij", contrasts, contrasts).reshape(len(contrasts), -1)
-    schur = np.swapaxes(times(inverse, products).reshape(*batch, 2, 2, size, size), -3, -2)
-    schur = schur.reshape(*batch, 2 * size, 2 * size) * (1 + 1e-14 * np.eye(2 * size))
-
-    def solve(vector: Array) -> Array:
-        return (inverse * vector[..., None, :, :]).sum(axis=-2)
-
-    target = times(solve(slope) + cells, contrasts).reshape(*batch, 2 * size, 1)
-    multipliers = np.linalg.solve(schur, target).reshape(*batch, 2, size)
-    return solve(slope - times(multipliers, contrasts.T))
+    schur = times(curvature.inverse, products).reshape(*batch, 2, 2, size, size)
+    schur = np.swapaxes(schur, -3, -2).reshape(*batch, 2 * size, 2 * size)
+    target = times(curvature.solve(slope) + cells, contrasts).reshape(*batch, 2 * size, 1)
+    multipliers = np.linalg.solve(schur * (1 + 1e-14 * np.eye(2 * size)), target)
+    return curvature.solve(slope - times(multipliers.reshape(*batch, 2, size), contrasts.T))
 
 
-def degrees_of_freedom(counts: Array, cells: Array) -> Array:
+def degrees_of_freedom(counts: Array, cells: Array, contrasts: Array) -> Array:
     """Count the constraints that the data can test at this fit.
 
     One is lost where the fit leaves its cells empty, or where the unknown disease rate of a
     pattern with nobody verified can absorb it.
     """
     diseased, healthy, _ = split(counts)
-    contrasts = margin_contrasts(count_tests(counts))
     active = cells > 1e-3 * np.maximum(counts.sum(axis=(-2, -1))[..., None, None] / 1e6, 1)
     free = (diseased + healthy == 0) & active.all(axis=-2)
 

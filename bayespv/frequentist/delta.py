@@ -9,6 +9,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from bayespv.design import thin_strata
 from bayespv.frequentist import score
 from bayespv.identification import Identification
 from bayespv.inference import (
@@ -119,15 +120,16 @@ class Delta(Inference):
 
     @cached_property
     def _null_tests(self) -> dict[str, Statistic]:
-        return score.constrained_tests(self.counts[..., 0, :, :])
+        return score.constrained_tests(self.counts)
 
     def test(self, name: str, prevalence: float | None = None) -> Statistic:
         if name == "wald":
             return self.wald(GlobalContrast(prevalence))
         # Equal predictive values at one prevalence are equal at any, so these ignore it.
-        if self.tables.shape[-1] == 2:
+        if self.tables.shape[-1] == 2 and self.counts.shape[-3] == 1:
             return score.TWO_TESTS[name](self.counts[..., 0, :, :])
-        return self._null_tests[name]
+        value, df, p_value, _ = self._null_tests[name]
+        return Statistic(value, df, np.where(thin_strata(self.counts), np.nan, p_value))
 
 
 def wald_interval_name(figure: Figure) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayespv.assumptions import Assumptions, Reference, UnverifiedOdds
 from bayespv.cautions import estimate_warnings
+from bayespv.design import thin_strata
 from bayespv.errors import BayesPVWarning, InputError, UnsupportedError, listing
 from bayespv.frequentist import em, score
 from bayespv.frequentist.delta import Delta
@@ -16,7 +17,7 @@ from bayespv.patterns import Array, count_tests
 from bayespv.results import Result
 from bayespv.study import Study
 
-# These hold only with one stratum, missing at random and a perfect reference.
+# These hold only under missing at random, with a perfect reference.
 CLOSED_FORMS = ("score", "wilks", "score-exact")
 # The fixed point's Jacobian is dense in the cells.
 _MOST_GROUPS_WITH_REFERENCE = 256
@@ -97,20 +98,37 @@ def likelihood_tests(tests: int) -> list[str]:
     return ["wald", *(name for name in CLOSED_FORMS if tests == 2 or name != "score-exact")]
 
 
+def score_obstacle(counts: Array, assumptions: Assumptions) -> str | None:
+    """Say why score tests and intervals do not hold in a study, or None if they do."""
+    if assumptions.departures:
+        return f"they do not hold with {listing(assumptions.departures)}"
+    if not counts[:, :2].any():
+        return "nobody was verified"
+    if thin_strata(counts):
+        return (
+            "the strata have too few verified patients in each pattern, which makes them "
+            "overconfident"
+        )
+    return None
+
+
 def likelihood_options(
     study: Study, assumptions: Assumptions, warnings: Iterable[BayesPVWarning]
 ) -> dict[str, Any]:
     """Return the arguments of `Result` that say which global tests hold."""
     warnings, withheld = list(warnings), {}
     tests = likelihood_tests(len(study.tests))
-    if (departures := assumptions.departures(study)) and len(study.tests) > 1:
-        reason = (
-            f"The score and Wilks tests are withheld: their formulas do not hold with "
-            f"{listing(departures)}. Use the Wald test or the posterior."
-        )
+    if len(study.strata) > 1 and "score-exact" in tests:
+        withheld["score-exact"] = "The exact score test does not hold with strata. Use score."
+    if len(study.tests) > 1 and (obstacle := score_obstacle(study.counts, assumptions)):
+        reason = f"The score and Wilks tests are withheld: {obstacle}."
         withheld = {name: reason for name in tests if name in CLOSED_FORMS}
         warnings.append(BayesPVWarning("test-withheld", reason))
-    elif len(study.tests) == 2 and score.unequally_verified(study.counts[0]):
+    elif (
+        len(study.tests) == 2
+        and len(study.strata) == 1
+        and score.unequally_verified(study.counts[0])
+    ):
         message = (
             "The two discordant patterns were verified at very different rates, so the score "
             "test's chi-squared p-value can be too small. Use score-exact."

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from bayespv.frequentist import pairwise
-from bayespv.frequentist.constrained import null_cells
+from bayespv.frequentist.constrained import margin_contrasts, null_cells
 from bayespv.frequentist.delta import Delta, wald_interval_name
 from bayespv.identification import Identification
 from bayespv.inference import (
@@ -20,7 +20,7 @@ from bayespv.inference import (
     z_test,
 )
 from bayespv.measures import PREDICTIVE_VALUES, Figure, GlobalContrast
-from bayespv.patterns import Array
+from bayespv.patterns import Array, count_tests
 
 INDIVIDUAL_TESTS = ("wang", "kosinski", "leisenring")
 
@@ -101,7 +101,8 @@ def d2(statistics: Array, df: int) -> Statistic:
 def d3(cells: Array, df: int) -> Statistic:
     """Pool likelihood-ratio tests (Meng and Rubin, 1992)."""
     size = len(cells)
-    null = null_cells(np.concatenate([cells, np.zeros_like(cells[..., :1, :])], axis=-2))
+    counts = np.concatenate([cells, np.zeros_like(cells[..., :1, :])], axis=-2)
+    null = null_cells(counts, margin_contrasts(count_tests(cells), 1))
 
     def mean_statistic(free: Array, constrained: Array) -> Array:
         terms = special.xlogy(cells, free) - special.xlogy(cells, constrained)

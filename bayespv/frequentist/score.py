@@ -1,14 +1,20 @@
-"""Score and Wilks tests of equal predictive values, from counts of shape (3, pattern).
+"""Score and Wilks tests of equal sensitivities and specificities.
 
-They hold for one stratum, missing at random and a perfect reference.
+They assume missing at random and a perfect reference. The closed forms for two tests take the
+counts of one stratum, as (3, pattern).
 """
 
 import numpy as np
 from scipy import special
 
-from bayespv.frequentist.constrained import degrees_of_freedom, fitted_counts, null_cells
+from bayespv.frequentist.constrained import (
+    degrees_of_freedom,
+    fitted_counts,
+    margin_contrasts,
+    null_cells,
+)
 from bayespv.inference import Statistic, chi_squared
-from bayespv.patterns import Array, share
+from bayespv.patterns import Array, count_tests, share
 
 
 def pearson(observed: Array, fitted: Array) -> Array:
@@ -22,9 +28,11 @@ def deviance(observed: Array, fitted: Array) -> Array:
 
 
 def constrained_tests(counts: Array) -> dict[str, Statistic]:
-    """Run both tests for any number of diagnostic tests, from one constrained fit."""
-    cells = null_cells(counts)
-    df = degrees_of_freedom(counts, cells)
+    """Run both tests on counts of shape (stratum, 3, pattern), from one constrained fit."""
+    contrasts = margin_contrasts(count_tests(counts), counts.shape[-3])
+    counts = np.swapaxes(counts, -3, -2).reshape(*counts.shape[:-3], 3, -1)
+    cells = null_cells(counts, contrasts)
+    df = degrees_of_freedom(counts, cells, contrasts)
     tables = fitted_counts(counts, cells)
     return {"score": chi_squared(pearson(*tables), df), "wilks": chi_squared(deviance(*tables), df)}
 

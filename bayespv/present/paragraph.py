@@ -16,6 +16,8 @@ SOURCES = {
     "em-sem": "Roldán-Nofuentes JA (2021). Computational methods to simultaneously compare the "
     "predictive values of two diagnostic tests with missing data: EM-SEM algorithms and multiple "
     "imputation. Journal of Statistical Computation and Simulation.",
+    "tango": "Tango T (1998). Equivalence test and confidence interval for the difference in "
+    "proportions for the paired-sample design. Statistics in Medicine 17, 891-908.",
     "rubin": "Rubin DB (1987). Multiple Imputation for Nonresponse in Surveys. Wiley.",
     "paired-samples": "Martín Andrés A, Femia Marzo P. Comparison of predictive values with "
     "paired samples.",
