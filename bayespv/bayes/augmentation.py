@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bayespv.bayes.conjugate import default_concentration
+from bayespv.bayes.conjugate import default_weights
 from bayespv.patterns import Array, split
 
 MOST_CYCLES = 2000
@@ -16,7 +16,7 @@ def cycles_needed(counts: Array) -> int:
 
     Its memory shrinks in each cycle by the largest fraction of missing information.
     """
-    weight = default_concentration(counts.shape[-1]) / counts.shape[-3]
+    weight = default_weights(counts) / counts.shape[-3]
     memory = (split(counts)[2] / (counts.sum(axis=-2) + 2 * weight)).max()
     return max(math.ceil(math.log(_FORGOTTEN) / math.log(memory)), 1) if memory else 1
 
@@ -30,7 +30,7 @@ def augment(
     chain's number at every cycle.
     """
     diseased, healthy, unverified = split(counts)
-    weight = default_concentration(counts.shape[-1]) / counts.shape[-3]
+    weight = default_weights(counts) / counts.shape[-3]
     risk, trace = np.full((chains, *diseased.shape), 0.5), []
     for _ in range(cycles):
         imputed = rng.binomial(unverified, risk)

@@ -7,15 +7,28 @@ from scipy import special
 
 from bayespv import likelihoods
 from bayespv.assumptions import Assumptions
-from bayespv.patterns import Array, split
+from bayespv.patterns import Array, share, split
 
 # Jeffreys' prior for each pattern's chance of verification, shared among the strata.
 VERIFICATION_WEIGHT = 0.5
 
 
 def default_concentration(patterns: int) -> float:
-    """Return each cell's prior weight, capped so that the total does not grow with the tests."""
+    """Return a cell's least prior weight, capped so that the total does not grow with the tests."""
     return min(0.5, 2 / patterns)
+
+
+def default_weights(counts: Array) -> Array:
+    """Return the default prior weight of each pattern's two cells, as (1, pattern).
+
+    A small weight makes a zero count look certain. So a pattern in which each verified patient
+    speaks for many keeps up to Jeffreys' 1/2. The weights follow only who was verified, which
+    says nothing of who is diseased.
+    """
+    table = counts.sum(axis=-3, keepdims=True)
+    leverage = (table.sum(axis=-2) / (table[..., :2, :].sum(axis=-2) + 1)) ** 2
+    earned = np.minimum(0.5, 2 * share(leverage, leverage.sum(axis=-1, keepdims=True)))
+    return np.maximum(default_concentration(counts.shape[-1]), earned)
 
 
 @dataclass
@@ -43,7 +56,9 @@ class Draws:
         return self.stratum_cells().sum(axis=-3)
 
 
-def draw_patterns(counts: Array, size: int, rng: np.random.Generator, weight: float) -> Array:
+def draw_patterns(
+    counts: Array, size: int, rng: np.random.Generator, weight: Array | float
+) -> Array:
     """Draw each stratum and pattern's share of the patients; `weight` is a cell's prior."""
     shape = counts.sum(axis=-2) + 2 * weight / counts.shape[-3]
     gamma = rng.standard_gamma(shape, (size, *shape.shape))
@@ -75,10 +90,10 @@ def saturated_draws(
     size: int,
     rng: np.random.Generator,
     assumptions: Assumptions,
-    concentration: float | None = None,
+    concentration: Array | float | None = None,
 ) -> Draws:
     """Draw from the posterior under a Dirichlet prior on the cells."""
-    weight = concentration or default_concentration(counts.shape[-1])
+    weight = default_weights(counts) if concentration is None else concentration
     diseased, healthy, _ = split(counts)
     each = weight / counts.shape[-3]
     patterns = draw_patterns(counts, size, rng, weight)

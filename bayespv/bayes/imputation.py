@@ -11,7 +11,7 @@ from bayespv.bayes.doubts import SAMPLING_CODES, unverified_pattern_warnings
 from bayespv.bayes.imputed import Imputed
 from bayespv.bayes.posterior import Posterior
 from bayespv.bayes.saturated import require_verified
-from bayespv.cautions import estimate_warnings
+from bayespv.cautions import estimate_warnings, thin_strata_warning
 from bayespv.errors import BayesPVWarning, InputError, UnsupportedError
 from bayespv.frequentist.pooling import INDIVIDUAL_TESTS
 from bayespv.patterns import Array, split
@@ -83,7 +83,7 @@ def multiple_imputation(
         validate.choice(source, ("saturated", "chain"), "source")
         assumptions.require_perfect_reference("mi, unless its source is a fit that does,")
         require_verified(study, "mi")
-        warnings += unverified_pattern_warnings(study, pooled=False)
+        warnings += unverified_pattern_warnings(study, pooled=False) + thin_strata_warning(study)
         if source == "saturated":
             arrays["tables"] = impute(study.counts, size, rng, assumptions)
         else:

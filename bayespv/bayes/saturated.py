@@ -7,10 +7,10 @@ import numpy as np
 from bayespv import progress as reporting
 from bayespv import validate
 from bayespv.assumptions import Assumptions, Reference, UnverifiedOdds
-from bayespv.bayes.conjugate import Draws, default_concentration, saturated_draws
+from bayespv.bayes.conjugate import Draws, default_concentration, default_weights, saturated_draws
 from bayespv.bayes.model import Model
 from bayespv.bayes.posterior import Posterior
-from bayespv.errors import UnsupportedError
+from bayespv.errors import UnsupportedError, listing
 from bayespv.study import Study
 
 
@@ -29,8 +29,9 @@ class Saturated(Model):
     ----------
     study : Study
     concentration : float, optional
-        The prior weight of each cell, in patients, shared among the strata. By default
-        ``min(1/2, 2 / patterns)``.
+        The prior weight of each cell, in patients, shared among the strata. By default it is
+        ``min(1/2, 2 / patterns)``, raised towards 1/2 in a pattern where each verified patient
+        speaks for many unverified ones.
     unverified_odds : float, sequence, mapping or Between
         As in `maximum_likelihood`, or a prior.
     reference : None
@@ -53,8 +54,11 @@ class Saturated(Model):
         self._assumptions.require_perfect_reference("saturated")
         require_verified(study, "saturated")
         if concentration is None:
-            concentration = default_concentration(len(study.patterns))
-        self.concentration = validate.positive(concentration, "concentration")
+            self.concentration = default_concentration(len(study.patterns))
+            self._weights = default_weights(study.counts)[0]
+        else:
+            self.concentration = validate.positive(concentration, "concentration")
+            self._weights = np.full(len(study.patterns), self.concentration)
 
     def fit(
         self,
@@ -80,7 +84,7 @@ class Saturated(Model):
         reporting.note("Fitting the saturated model ...", progress)
         rng = np.random.default_rng(seed)
         drawn = saturated_draws(
-            self.study.counts, draws * chains, rng, self._assumptions, self.concentration
+            self.study.counts, draws * chains, rng, self._assumptions, self._weights
         )
         return self._finish(
             drawn, rng, seed, {"sampler": "exact", "draws": draws, "chains": chains}
@@ -91,11 +95,17 @@ class Saturated(Model):
         return {f"concentration {w:g}": self._variant(concentration=w) for w in weights}
 
     def _settings(self) -> dict[str, Any]:
-        return {"concentration": self.concentration}
+        return {"concentration": self.concentration, "pattern_weights": self._weights.tolist()}
 
     def _priors(self) -> dict[str, str]:
-        return {"cells": f"Dirichlet, {self.concentration:g} for each pattern and status"}
+        words = f"Dirichlet, {self.concentration:g} for each pattern and status"
+        raised = [
+            f"{weight:.3g} in {pattern}"
+            for pattern, weight in zip(self.study.patterns, self._weights, strict=True)
+            if weight > self.concentration
+        ]
+        return {"cells": f"{words}, but {listing(raised, 4)}" if raised else words}
 
     def _prior_draws(self, size: int, rng: np.random.Generator) -> Draws:
         empty = np.zeros_like(self.study.counts)
-        return saturated_draws(empty, size, rng, self._assumptions, self.concentration)
+        return saturated_draws(empty, size, rng, self._assumptions, self._weights)
