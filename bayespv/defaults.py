@@ -1,4 +1,9 @@
-"""Which model and which global test a study gets when the user names none."""
+"""Which model and which global test a study gets when the user names none.
+
+The rule for the quoted posterior has three steps. Strata or patterns with too few verified
+patients are pooled. Otherwise Vacek or Torrance-Rynard is fitted, if the study suits one. It
+gives way to the saturated model if it fits badly, or is clearly narrower than the score intervals.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,34 +14,31 @@ from bayespv.assumptions import Assumptions
 from bayespv.bayes.doubts import misfit
 from bayespv.bayes.posterior import Posterior
 from bayespv.cautions import is_sparse
+from bayespv.design import needs_pooling
 from bayespv.frequentist.score import unequally_verified
-from bayespv.identification import is_screen_positive
 from bayespv.methods import METHODS
-from bayespv.patterns import Array, count_tests, nobody_verified
+from bayespv.patterns import Array, count_tests
 from bayespv.study import Study
 
-_LATENT = {2: "vacek", 3: "torrance-rynard"}
+STRUCTURED = {2: "vacek", 3: "torrance-rynard"}
 _LATENT_ONLY = ("priors", "dependence", "latent", "sampler")
 
 
-def needs_pooling(counts: Array) -> Array:
-    """Mark the studies whose many tests or strata leave patterns with nobody verified."""
-    unknown = nobody_verified(counts)
-    # What a screen-positive design leaves out on purpose is withheld, not extrapolated.
-    unknown[..., -1] &= ~is_screen_positive(counts)[..., None]
-    many = counts.shape[-3] > 1 or count_tests(counts) > 3
-    return np.asarray(unknown.any(axis=(-2, -1)) & many)
+def unpooled_model(tests: int, strata: int) -> str:
+    """Name the first model of a study that needs no pooling."""
+    # With strata, Torrance-Rynard can be sampled only by compiling it.
+    return "saturated" if tests == 3 and strata > 1 else STRUCTURED.get(tests, "saturated")
 
 
 def default_model(study: Study, assumptions: Assumptions, options: Mapping[str, Any]) -> str:
     tests = len(study.tests)
     if assumptions.reference is not None:
-        return _LATENT.get(max(tests, 2), "saturated")
-    if not study.verified or any(name in options for name in _LATENT_ONLY):
-        return _LATENT.get(tests, "saturated")
-    if needs_pooling(study.counts):
-        return "hierarchical"
-    return "saturated" if tests == 3 and len(study.strata) > 1 else _LATENT.get(tests, "saturated")
+        return STRUCTURED.get(max(tests, 2), "saturated")
+    if tests in STRUCTURED and (not study.verified or any(o in options for o in _LATENT_ONLY)):
+        return STRUCTURED[tests]
+    unpooled = unpooled_model(tests, len(study.strata))
+    asked_for = unpooled == "saturated" and "concentration" in options
+    return "hierarchical" if needs_pooling(study.counts) and not asked_for else unpooled
 
 
 def fit_default(study: Study, **options: Any) -> dict[str, Posterior]:
@@ -51,12 +53,13 @@ def fit_default(study: Study, **options: Any) -> dict[str, Posterior]:
 
 def set_aside(result: Any) -> bool:
     """Whether a result has a fault that makes another posterior the better one to quote."""
-    return misfit(result) or any(warning.code == "few-negatives" for warning in result.warnings)
+    unchosen = result.method in STRUCTURED.values() and not result.settings["informative"]
+    return misfit(result) or (unchosen and bool(result._narrowed))
 
 
 def recommended_test(counts: Array) -> Array:
-    """Name the global test to trust in each study, given one stratum and missing at random."""
-    if count_tests(counts) != 2:
+    """Name the global test to trust in each study, given missing at random."""
+    if count_tests(counts) != 2 or counts.shape[-3] > 1:
         return np.full(counts.shape[:-3], "score")
     complete = ~counts[..., 2, :].any(axis=(-2, -1)) & ~is_sparse(counts)
     skewed = unequally_verified(counts[..., 0, :, :])

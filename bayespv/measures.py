@@ -30,6 +30,15 @@ class Measure:
     higher_is_better: bool = True
     by_default: bool = True
 
+    @property
+    def word(self) -> str:
+        """The label as it stands within a sentence."""
+        return self.label if self.label[:2].isupper() else self.label.lower()
+
+    @property
+    def plural(self) -> str:
+        return self.word[:-1] + "ies" if self.word.endswith("y") else self.word + "s"
+
 
 MEASURES = {
     measure.name: measure

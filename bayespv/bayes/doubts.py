@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from bayespv.bayes.posterior import Posterior
-from bayespv.cautions import study_warnings, unverified_warning
+from bayespv.bayes import yardstick
+from bayespv.bayes.posterior import Posterior, bayes_factor_obstacles
+from bayespv.cautions import few_negatives, study_warnings, thin_strata_warning, unverified_warning
 from bayespv.errors import BayesPVWarning, listing
 from bayespv.frequentist.delta import Delta
 from bayespv.identification import is_screen_positive
@@ -15,13 +16,11 @@ from bayespv.study import Study
 SAMPLING_CODES = ("poor-r-hat", "low-ess", "divergences")
 # In standard errors, how far unknown statuses must be able to move a figure to matter.
 _MATERIAL = 1.0
-# Where benchmarks/calibration.py finds the intervals too short.
-_FEW_FOR_THREE_TESTS = 200
 
 
 def _name(study: Study, marks: dict[str, Array]) -> list[str]:
     return [
-        f"the {MEASURES[name].label.replace('S', 's')} of {study.tests[j]}"
+        f"the {MEASURES[name].word} of {study.tests[j]}"
         for name, marked in marks.items()
         for j in np.flatnonzero(marked)
     ]
@@ -139,6 +138,30 @@ def _influence_warnings(fit: Posterior) -> list[BayesPVWarning]:
     return [BayesPVWarning("rests-on-prior", message)]
 
 
+def _narrowing_warnings(fit: Posterior) -> list[BayesPVWarning]:
+    """Say where the credible intervals claim more than the data alone support."""
+    if not fit._narrowed:
+        return []
+    source = "The pooling" if fit.method == "hierarchical" else "The prior"
+    cure = "The score intervals (the method score) use no prior: report those too"
+    if fit._assumptions.odds is not None:
+        cure = "Run it under missing at random too, where score intervals show by how much"
+    fault = (
+        f"of the {fit.method} model makes its intervals for {yardstick.in_words(fit._narrowed)} "
+        "clearly narrower than the data alone allow, so they can miss the truth more often than "
+        "they claim."
+    )
+    unchosen = fit.settings.get("informative") is False
+    if unchosen and few_negatives(fit.study.counts):
+        negatives = fit.study.counts[:, :, -1]
+        message = (
+            f"Only {negatives[:, :2].sum():,} of the {negatives.sum():,} patients with every test "
+            f"negative were verified. {source} {fault} The saturated model's prior pulls less."
+        )
+        return [BayesPVWarning("few-negatives", message)]
+    return [BayesPVWarning("prior-narrows", f"{source} {fault} {cure}.")]
+
+
 def posterior_warnings(fit: Posterior) -> list[BayesPVWarning]:
     """Return every warning that does not depend on the model's form."""
     found = study_warnings(fit.study)
@@ -146,14 +169,11 @@ def posterior_warnings(fit: Posterior) -> list[BayesPVWarning]:
         message = "Figures about a kind of patient that the study lacks show only the prior."
         found.append(BayesPVWarning("rests-on-prior", message))
     found += unverified_pattern_warnings(fit.study, fit.method == "hierarchical")
-    if (departures := fit._assumptions.departures(fit.study)) and len(fit.study.tests) == 2:
-        message = f"The Bayes factor is withheld: it does not hold with {listing(departures)}."
+    obstacles = bayes_factor_obstacles(fit.study, fit._assumptions)
+    if obstacles and len(fit.study.tests) == 2 and fit.study.verified:
+        message = f"The Bayes factor is withheld: it does not hold with {listing(obstacles)}."
         found.append(BayesPVWarning("test-withheld", message))
-    if len(fit.study.tests) == 3 and 0 < fit.study.verified < _FEW_FOR_THREE_TESTS:
-        message = (
-            f"With three tests and only {fit.study.verified} verified patients, the prior pulls "
-            "on the figures: in simulations, the 95% interval of a single predictive value covered "
-            "as little as 84%. Rely on the score test and on the differences, which hold up better."
-        )
-        found.append(BayesPVWarning("few-verified", message))
+    if fit.method != "hierarchical":
+        found += thin_strata_warning(fit.study)
+    found += _narrowing_warnings(fit)
     return found + _influence_warnings(fit) + sampling_warnings(fit)

@@ -20,7 +20,6 @@ from bayespv.bayes.posterior import Posterior
 from bayespv.bayes.proposals import proposals, sequential
 from bayespv.bayes.saturated import Saturated
 from bayespv.bayes.structure import Data, count_data
-from bayespv.cautions import few_negatives
 from bayespv.errors import BayesPVWarning, InputError, UnsupportedError
 from bayespv.patterns import Array
 from bayespv.priors import Beta, Between, log_normal
@@ -306,18 +305,7 @@ class _LatentModel(Model):
         }
 
     def _own_warnings(self, fit: Posterior) -> list[BayesPVWarning]:
-        found = fit_warnings(fit, self._structure, self._betas)
-        usual = self.dependence == "free" and not (self._informative or self._structure.reference)
-        if usual and few_negatives(self.study.counts):
-            negatives = self.study.counts[:, :, -1]
-            message = (
-                f"Only {negatives[:, :2].sum()} of the {negatives.sum():,} patients "
-                "with every test "
-                f"negative were verified. In such studies the {self._method} model's intervals for "
-                "the NPVs cover less than they claim. Prefer those of the saturated model."
-            )
-            found.append(BayesPVWarning("few-negatives", message))
-        return found
+        return fit_warnings(fit, self._structure, self._betas)
 
 
 class Vacek(_LatentModel):

@@ -12,13 +12,14 @@ import xarray as xr
 
 from bayespv import display
 from bayespv.assumptions import Assumptions
-from bayespv.bayes import compat, conjugate
+from bayespv.bayes import compat, conjugate, yardstick
 from bayespv.bayes.groups import TABLE_GROUP, flat
 from bayespv.bayes.sample import GLOBAL_TESTS, Sample
 from bayespv.errors import BayesPVWarning, UnsupportedError, listing
+from bayespv.frequentist.score_intervals import score_of
 from bayespv.identification import Identification, is_screen_positive
 from bayespv.inference import Columns
-from bayespv.likelihoods import expected_cells
+from bayespv.likelihoods import expected_cells, join_cells
 from bayespv.measures import Figure, to_tables
 from bayespv.patterns import Array, split
 from bayespv.results import GlobalTest, Result
@@ -56,6 +57,17 @@ def withheld_figures(study: Study, settings: Mapping[str, Any]) -> Identificatio
     """In a screen-positive design, withhold what only a default prior would speak for."""
     silent = is_screen_positive(study.counts) and not settings.get("informative")
     return Identification(study.counts) if silent else None
+
+
+def bayes_factor_obstacles(study: Study, assumptions: Assumptions) -> list[str]:
+    """Name whatever voids the closed form of the Bayes factor."""
+    found = {
+        "strata": len(study.strata) > 1,
+        **dict.fromkeys(assumptions.departures, True),
+        "other than two tests": len(study.tests) != 2,
+        "nobody verified": study.verified == 0,
+    }
+    return [name for name, present in found.items() if present]
 
 
 class Posterior(Result):
@@ -148,10 +160,7 @@ class Posterior(Result):
         return math.exp(max(self._log_bayes_factor(), -_LARGEST_LOG))
 
     def _log_bayes_factor(self) -> float:
-        obstacles = self._assumptions.departures(self.study)
-        obstacles += ["other than two tests"] * (len(self.study.tests) != 2)
-        obstacles += ["nobody verified"] * (self.study.verified == 0)
-        if obstacles:
+        if obstacles := bayes_factor_obstacles(self.study, self._assumptions):
             raise UnsupportedError(
                 f"The Bayes factor is withheld: its formula does not hold with "
                 f"{listing(obstacles)}. Use the contour test."
@@ -162,6 +171,22 @@ class Posterior(Result):
     @cached_property
     def _identification(self) -> Identification:
         return Identification(self.study.counts)
+
+    @cached_property
+    def _narrowed(self) -> list[Figure]:
+        """The figures whose intervals the prior has made clearly narrower than the score's."""
+        if self._assumptions.reference is not None:
+            return []
+        sample = self._inference
+        if self._assumptions.odds is not None:
+            # The yardstick holds under missing at random, so the draws are judged there.
+            shares, rates = (
+                flat(self._groups[TABLE_GROUP], name, self.study)
+                for name in ("pattern_share", "positive_rate")
+            )
+            sample = Sample(to_tables(join_cells(shares, rates).sum(axis=-3)), sample._withhold)
+        marks = yardstick.narrowed(sample, score_of(self.study))
+        return [figure for figure, marked in marks.items() if marked]
 
     def _rests_on_prior(self, figure: Figure) -> Array:
         counts = self.study.counts

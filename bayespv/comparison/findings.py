@@ -47,7 +47,7 @@ class Findings:
     def headline(self) -> tuple[str, GlobalTest]:
         """The method and the global test on which the conclusion rests."""
         wanted = [str(recommended_test(self.study.counts)), "score"]
-        if self.assumptions.departures(self.study):
+        if self.assumptions.departures:
             wanted = []
         offered = [(r, name) for name in wanted for r in self.results.values() if name in r._tests]
         if isinstance(self.lead, Posterior):

@@ -11,6 +11,7 @@ from bayespv.bayes.posterior import Posterior
 from bayespv.comparison.record import Comparison
 from bayespv.defaults import default_model, fit_default
 from bayespv.errors import UnsupportedError, announce, hold_warnings, listing
+from bayespv.frequentist.likelihood import score_obstacle
 from bayespv.inference import ADJUSTMENTS
 from bayespv.methods import METHODS
 from bayespv.results import Result
@@ -51,8 +52,9 @@ def compare(
     study : Study
     methods : sequence of str, optional
         From ``vacek``, ``torrance-rynard``, ``saturated``, ``hierarchical``, ``ml``,
-        ``em-sem``, ``bootstrap``, ``mi`` and ``paired``. By default, the model that suits
-        the study and the frequentist methods that can honour the other arguments.
+        ``score``, ``em-sem``, ``bootstrap``, ``mi`` and ``paired``. By default, the
+        model that suits the study and the frequentist methods that can honour the other
+        arguments.
     unverified_odds, reference
         As in `Vacek`.
     prevalence : float, optional
@@ -125,10 +127,12 @@ def _companions(study: Study, assumptions: Assumptions, prevalence: float | None
         return ["ml", "em-sem"] * assumptions.suits_likelihood
     if assumptions.has_prior:
         return ["mi"]
+    chosen = ["ml"]
     if study.verified < study.patients:
-        return ["ml", "em-sem", "mi"]
-    plain = len(study.tests) > 1 and prevalence is None and assumptions.standard
-    return ["ml", *["paired"] * plain]
+        chosen += ["em-sem", "mi"]
+    elif len(study.tests) > 1 and prevalence is None:
+        chosen.append("paired")
+    return chosen if score_obstacle(study.counts, assumptions) else [*chosen, "score"]
 
 
 def _check_options(chosen: list[str], options: dict[str, Any], assumptions: Assumptions) -> None:

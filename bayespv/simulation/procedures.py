@@ -7,11 +7,7 @@ import numpy as np
 
 from bayespv import validate
 from bayespv.assumptions import Assumptions
-from bayespv.bayes.batched import withholding
-from bayespv.bayes.posterior import Posterior
-from bayespv.bayes.sample import Sample
-from bayespv.cautions import few_negatives
-from bayespv.defaults import fit_default, recommended_test
+from bayespv.defaults import recommended_test
 from bayespv.errors import UnsupportedError, listing
 from bayespv.frequentist import pairwise
 from bayespv.frequentist.complete import Paired
@@ -19,33 +15,13 @@ from bayespv.frequentist.delta import Delta
 from bayespv.frequentist.likelihood import CLOSED_FORMS
 from bayespv.inference import ADJUSTMENTS, Inference, adjust_p_values, z_test
 from bayespv.measures import PREDICTIVE_VALUES, Figure
-from bayespv.methods import METHODS, Batch, fit_each
+from bayespv.methods import METHODS, Batch
 from bayespv.patterns import Array, count_tests
+from bayespv.simulation.quoted import Quoted, default_inference
 from bayespv.simulation.scenario import Scenario
-from bayespv.study import Study
 
 DEFAULT, VERIFIED_ONLY = "default", "verified-only"
 _POOLED_PAIRS = ("kosinski", "leisenring", "leisenring-mean")
-
-
-def _quoted(study: Study, **options: Any) -> Posterior:
-    return [*fit_default(study, **options).values()][-1]
-
-
-def _default_inference(batch: Batch) -> Inference:
-    """Follow `fit_default`, in whole batches wherever its choice is known beforehand."""
-    counts, tests = batch.counts, count_tests(batch.counts)
-    if counts.shape[-3] > 1 or tests > 2 or batch.assumptions.reference is not None:
-        return fit_each(_quoted, batch)
-    exact, tables = (
-        few_negatives(counts) | (tests == 1),
-        np.empty((batch.draws, len(counts), 4, tests)),
-    )
-    for chosen, name in ((exact, "saturated"), (~exact, "vacek")):
-        if chosen.any():
-            part: Any = METHODS[name].batch(replace(batch, counts=counts[chosen]))
-            tables[:, chosen] = part.tables
-    return Sample(tables, withholding(counts))
 
 
 def _recommended_p_values(counts: Array) -> Array:
@@ -81,7 +57,9 @@ class Procedure:
         tests = len(scenario.tests)
         if self.test is not None:
             validate.choice(self.test, self._tests(tests) * (tests > 1), f"test of {self.method}")
-        departures = assumptions.departures(scenario._layout)
+        departures = assumptions.departures
+        if self.test == "score-exact" and len(scenario.strata) > 1:
+            departures.append("strata")
         if self.test in CLOSED_FORMS and departures and self.method != "paired":
             raise UnsupportedError(
                 f"The {self.test} test does not hold with {listing(departures)}."
@@ -102,7 +80,7 @@ class Procedure:
 
     def infer(self, batch: Batch) -> Inference:
         if self.method == DEFAULT:
-            return _default_inference(batch)
+            return default_inference(batch)
         if self.method == VERIFIED_ONLY:
             return Delta.from_complete(batch.counts[..., :2, :].sum(axis=-3))
         return METHODS[self.method].batch(replace(batch, variant=self.variant))
@@ -115,7 +93,8 @@ class Procedure:
     def needs_inference(self, scenario: Scenario, assumptions: Assumptions) -> bool:
         """Whether the p-value needs more than the counts."""
         recommended = self.method == DEFAULT and self.test in (None, "recommended")
-        return not recommended or bool(assumptions.departures(scenario._layout))
+        # Thin strata withhold the score test, which leaves the posterior's.
+        return not recommended or not assumptions.standard or len(scenario.strata) > 1
 
     def p_values(self, counts: Array, inference: Any) -> Array:
         """Test equal predictive values; an adjustment gives the smallest adjusted p-value."""
@@ -133,8 +112,12 @@ class Procedure:
         elif test in ADJUSTMENTS:
             figures = [Figure(name, "difference") for name in PREDICTIVE_VALUES]
             raw = np.hstack([inference.describe(figure, 0.95)["p_value"] for figure in figures])
+        elif test == "recommended":
+            contour = inference.test("contour").p_value
+            own = _recommended_p_values(counts) if isinstance(inference, Quoted) else np.nan
+            return np.where(np.isnan(own), contour, own)
         else:
-            return inference.test("contour" if test == "recommended" else test).p_value
+            return inference.test(test).p_value
         return np.fmin.reduce(
             adjust_p_values(raw, test if test in ADJUSTMENTS else "holm"), axis=-1
         )

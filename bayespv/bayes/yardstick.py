@@ -1,0 +1,58 @@
+"""Whether a prior has made a posterior's intervals narrower than the data alone allow.
+
+The yardstick is the score interval, which has no prior.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayespv.errors import listing
+from bayespv.frequentist.score_intervals import Score
+from bayespv.inference import Inference
+from bayespv.measures import MAIN_MEASURES, Figure
+from bayespv.patterns import Array, count_tests
+
+# Tuned with benchmarks/random_designs.py. At a zero count even Jeffreys' prior keeps only 0.66.
+_LEAST_KEPT = 0.7
+_LEVEL = 0.95
+
+
+def watched(tests: int, prevalence: float | None = None) -> list[Figure]:
+    """Return the figures that are held against the yardstick."""
+    scales = [None] if tests == 1 else [None, "difference"]
+    return [Figure(name, scale, prevalence) for scale in scales for name in MAIN_MEASURES]
+
+
+@np.errstate(all="ignore")
+def kept_share(posterior: Inference, score: Score, figure: Figure) -> Array:
+    """Return the share of each score interval that the credible interval holds too.
+
+    Unlike a ratio of widths, it also falls when the prior moves the interval aside.
+    """
+    credible, (lower, upper) = posterior.describe(figure, _LEVEL), score.interval(figure, _LEVEL)
+    both = np.minimum(credible["upper"], upper) - np.maximum(credible["lower"], lower)
+    return both / (upper - lower)
+
+
+def narrowed(
+    posterior: Inference, score: Score, prevalence: float | None = None
+) -> dict[Figure, Array]:
+    """Mark, for each watched figure, the studies in which some interval is clearly narrower."""
+    return {
+        figure: (kept_share(posterior, score, figure) < _LEAST_KEPT).any(axis=-1)
+        for figure in watched(count_tests(score.counts), prevalence)
+    }
+
+
+def any_marked(marks: dict[Figure, Array]) -> Array:
+    """Mark the studies in which any figure is marked."""
+    return np.any(list(marks.values()), axis=0)
+
+
+def in_words(figures: Sequence[Figure]) -> str:
+    """Name narrowed figures, as in "the NPVs, sensitivities and differences of NPV"."""
+    names = [figure.measure.plural for figure in figures if figure.scale is None]
+    if contrasted := [figure.measure.word for figure in figures if figure.scale is not None]:
+        names.append(f"differences of {listing(contrasted)}")
+    return f"the {listing(names)}"

@@ -1,0 +1,99 @@
+"""The intervals and tests that `compare` would quote, for a batch of studies."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayespv.assumptions import Assumptions
+from bayespv.bayes import yardstick
+from bayespv.bayes.batched import withholding
+from bayespv.bayes.goodness import torrance_rynard_fit
+from bayespv.bayes.posterior import Posterior
+from bayespv.bayes.sample import Sample
+from bayespv.defaults import STRUCTURED, fit_default, unpooled_model
+from bayespv.design import needs_pooling
+from bayespv.frequentist.score_intervals import Score
+from bayespv.inference import Columns, Inference, Statistic
+from bayespv.measures import Figure
+from bayespv.methods import METHODS, Batch, fit_each
+from bayespv.patterns import Array, count_tests
+from bayespv.study import Study
+
+
+def _last_fit(study: Study, **options: Any) -> Posterior:
+    return [*fit_default(study, **options).values()][-1]
+
+
+def default_inference(batch: Batch) -> Inference:
+    """Follow the rule of `bayespv.defaults`, in whole batches wherever the samplers allow."""
+    counts, given = batch.counts, batch.assumptions
+    first = unpooled_model(count_tests(counts), counts.shape[-3])
+    if given.reference is not None or (first == "torrance-rynard" and not given.standard):
+        return fit_each(_last_fit, batch)
+    quoted = Quoted(batch)
+    return quoted if given.standard else quoted.posterior
+
+
+class Quoted(Inference):
+    """The default posterior, with score intervals where the conclusion would give them.
+
+    `pooled`, `misfit` and `too_narrow` mark the studies by what decided their model.
+    """
+
+    def __init__(self, batch: Batch) -> None:
+        counts = batch.counts
+        tests, first = count_tests(counts), unpooled_model(count_tests(counts), counts.shape[-3])
+        self.score = Score(counts)
+        self.pooled = needs_pooling(counts)
+        self.misfit, self.too_narrow = np.zeros((2, len(counts)), dtype=bool)
+        tables = np.full((batch.draws, len(counts), 4, tests), np.nan)
+
+        def fill(chosen: Array, name: str, given: Assumptions) -> None:
+            if chosen.any():
+                part = replace(batch, counts=counts[chosen], assumptions=given)
+                tables[:, chosen] = METHODS[name].batch(part).tables  # type: ignore[attr-defined]
+
+        if first == "torrance-rynard":
+            self.misfit = torrance_rynard_fit(counts) < 0.05
+        kept = ~self.pooled & ~self.misfit
+        # The yardstick holds under missing at random, so a model is judged there.
+        fill(kept, first, Assumptions())
+        if first in STRUCTURED.values():
+            drawn = Sample(tables, withholding(counts))
+            self.too_narrow = yardstick.any_marked(yardstick.narrowed(drawn, self.score))
+        if not batch.assumptions.standard:
+            fill(kept & ~self.too_narrow, first, batch.assumptions)
+        fill(self.misfit | self.too_narrow, "saturated", batch.assumptions)
+        fill(self.pooled, "hierarchical", batch.assumptions)
+        self.posterior = Sample(tables, withholding(counts))
+
+    @cached_property
+    def narrowed(self) -> dict[Figure, Array]:
+        """Mark, for each watched figure, the studies that would draw ``prior-narrows``."""
+        return yardstick.narrowed(self.posterior, self.score)
+
+    def describe(self, figure: Figure, level: float) -> Columns:
+        columns = self.posterior.describe(figure, level)
+        if figure in self.narrowed:
+            for end, own in zip(
+                ("lower", "upper"), self.score.interval(figure, level), strict=True
+            ):
+                replaced = self.narrowed[figure][..., None] & np.isfinite(columns[end] + own)
+                columns[end] = np.where(replaced, own, columns[end])
+        return columns
+
+    def interval_name(self, figure: Figure) -> str:
+        return self.posterior.interval_name(figure)
+
+    def doubt_above(self, figure: Figure, bound: float) -> Array:
+        return self.posterior.doubt_above(figure, bound)
+
+    def doubt_no_worse(self, figure: Figure, bound: float) -> Array:
+        """Return the larger doubt, since the score test must agree to non-inferiority."""
+        doubt = self.posterior.doubt_no_worse(figure, bound)
+        return np.maximum(doubt, self.score.doubt_no_worse(figure, bound)) if bound else doubt
+
+    def test(self, name: str, prevalence: float | None = None) -> Statistic:
+        return self.posterior.test(name, prevalence)
