@@ -30,6 +30,7 @@ _STATED = {
     "odds_ratios": "Or as odds ratios.",
     "cells": "Instead of all these: each pattern's diseased, then each pattern's healthy.",
     "verification": "Its chance, for all or for each pattern. Everyone by default.",
+    "quota": "The most to verify, for all or for each pattern; inf for no limit.",
     "unverified_odds": "For all or for each pattern; makes verification not at random.",
 }
 _SCENARIO = shared.together(
@@ -51,7 +52,7 @@ def _scenario(stated: dict[str, str], common: dict[str, Any]) -> Scenario:
         half = len(values[name]) // 2
         values[name] = values[name][:half], values[name][half:]
     if "cells" in values:
-        if idle := set(values) - {"cells", "verification", "unverified_odds"}:
+        if idle := set(values) - {"cells", "verification", "quota", "unverified_odds"}:
             raise InputError(
                 f"--cells leaves no use for {listing(map(shared.flag, sorted(idle)))}."
             )
@@ -226,7 +227,9 @@ def simulate_command(
 @shared.PRINTING
 def plan_command(verifications: int | None, as_json: bool, quiet: bool, **options: Any) -> None:
     """Plan a study of a scenario: by formula, then checked by simulation."""
-    if verifications is not None and (options["patients"] is None or options["verification"]):
+    if verifications is not None and (
+        options["patients"] is None or options["verification"] or options["quota"]
+    ):
         raise InputError("--verifications needs --patients, and finds --verification itself.")
     scenario, *others = _scenarios(options).values()
     if others:

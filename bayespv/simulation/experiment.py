@@ -182,6 +182,7 @@ def _check(design: Design, grid: list[Scenario]) -> None:
 def _fingerprint(design: Design, grid: list[Scenario], studies: int) -> str:
     truths = [
         (each.cells.round(12).tolist(), each._table.round(12).tolist(), each._assumptions)
+        + ((each.quota.tolist(),) if each._rationed else ())
         for each in grid
     ]
     return hashlib.sha256(repr((__version__, design, truths, studies)).encode()).hexdigest()

@@ -29,6 +29,7 @@ TARGETS = (*MAIN_MEASURES, "global")
 _LARGE = 1e6  # patients; the variance of one is scaled from a study of this size
 _MOST_PATIENTS = 10**9
 _ROUNDS = 8
+_MOST_STEPS = 2000
 _FEW_FOR_A_MARGIN = 400
 
 
@@ -97,36 +98,61 @@ class Plan(Analysis):
 
 @dataclass(frozen=True)
 class _Formula:
-    """Large-sample power, from one patient's share of the noncentrality."""
+    """Large-sample power, from the noncentrality of the average study of each size."""
 
-    effect: float
-    df: int | None  # None for a one-sided test
+    scenario: Scenario
+    figure: Figure | GlobalContrast
+    bound: float
     level: float
 
+    def effect(self, patients: Any) -> tuple[Array, Array]:
+        """Return the distance from the null hypothesis, and the noncentrality."""
+        sizes = np.atleast_1d(patients)
+        # One patient's share is taken from a large study, where EM's tolerance does not matter.
+        counts = _LARGE * np.stack([self.scenario._table_of(size) for size in sizes])
+        batch = Batch(counts, self.scenario._assumptions, np.random.default_rng(0), 0, 0)
+        limit: Any = METHODS["ml"].batch(batch)
+        if isinstance(self.figure, GlobalContrast):
+            value, covariance = limit.joint_moments(self.figure)
+            return np.abs(value).max(-1), mahalanobis(value, covariance) * sizes / _LARGE
+        value, se = (each[:, 0] for each in limit.estimate(self.figure))
+        return value + self.bound, ((value + self.bound) / se) ** 2 * sizes / _LARGE
+
+    @property
+    def _df(self) -> int | None:
+        """None for a one-sided test."""
+        overall = isinstance(self.figure, GlobalContrast)
+        return 2 * (len(self.scenario.tests) - 1) if overall else None
+
     def power(self, patients: Any) -> Array:
-        if self.df is None:
-            return special.ndtr(np.sqrt(self.effect * patients) - critical_value(self.level))
-        cut = special.chdtri(self.df, 1 - self.level)
-        return 1 - special.chndtr(cut, self.df, self.effect * patients)
+        effect = self.effect(patients)[1]
+        if self._df is None:
+            return special.ndtr(np.sqrt(effect) - critical_value(self.level))
+        return 1 - special.chndtr(special.chdtri(self._df, 1 - self.level), self._df, effect)
+
+    def needed(self, power: float) -> float:
+        """Return the noncentrality that gives this power."""
+        if self._df is None:
+            return float(critical_value(self.level) + special.ndtri(power)) ** 2
+        cut = special.chdtri(self._df, 1 - self.level)
+        return float(special.chndtrinc(cut, self._df, 1 - power))
 
     def patients(self, power: float) -> float:
-        if self.df is None:
-            return float(critical_value(self.level) + special.ndtri(power)) ** 2 / self.effect
-        cut = special.chdtri(self.df, 1 - self.level)
-        return float(special.chndtrinc(cut, self.df, 1 - power)) / self.effect
+        # The noncentrality grows in step with the patients or, under quotas, more slowly.
+        needed, size = self.needed(power), 1.0
+        for _ in range(_MOST_STEPS):
+            last, size = size, size * needed / self.effect(size)[1][0]
+            if abs(size - last) < 1e-3 or size > _MOST_PATIENTS:
+                break
+        if self.scenario._rationed and size > _MOST_PATIENTS:
+            raise InputError("No study has this power while so few are verified. Raise the quotas.")
+        return size
 
 
 def _formula(scenario: Scenario, measure: str, scale: str, bound: float, level: float) -> _Formula:
-    counts = _LARGE * scenario._table[None]
-    limit: Any = METHODS["ml"].batch(
-        Batch(counts, scenario._assumptions, np.random.default_rng(0), 0, 0)
-    )
-    if measure == "global":
-        value, covariance = limit.joint_moments(GlobalContrast())
-        gap, effect, df = np.abs(value).max(), mahalanobis(value, covariance)[0], value.shape[-1]
-    else:
-        value, se = (each[0, 0] for each in limit.estimate(Figure(measure, scale)))
-        gap, effect, df = value + bound, ((value + bound) / se) ** 2, None
+    figure = GlobalContrast() if measure == "global" else Figure(measure, scale)
+    formula = _Formula(scenario, figure, bound, level)
+    gap, effect = formula.effect(1)
     if np.isnan(effect):
         raise InputError(
             "No study of this scenario could estimate that comparison: some pattern is never "
@@ -137,7 +163,7 @@ def _formula(scenario: Scenario, measure: str, scale: str, bound: float, level: 
             "What the study is to show is not true in this scenario, so no size gives it power. "
             "Name the better test first, state a difference, or give a wider margin."
         )
-    return _Formula(float(effect) / _LARGE, df, level)
+    return formula
 
 
 def _aim(scenario: Scenario, measure: str, scale: str, margin: float | None, level: float) -> str:
@@ -157,16 +183,17 @@ def _aim(scenario: Scenario, measure: str, scale: str, margin: float | None, lev
     )
 
 
-def _method(scenario: Scenario, measure: str) -> str:
-    """Return the analysis to simulate: the usual one, or its quick stand-in."""
+def _method(scenario: Scenario, measure: str, margin: float | None) -> str:
+    """Return the analysis to simulate: that of `compare`, or its quick stand-in."""
     if scenario._assumptions.reference is not None:
         return "ml"
-    if scenario.mechanism == "complete" and measure != "global":
+    if scenario.mechanism == "complete" and measure != "global" and margin is None:
         return "paired"
-    quick = len(scenario.strata) == 1 and (
-        len(scenario.tests) == 2 or (measure == "global" and scenario._assumptions.standard)
-    )
-    return "default" if quick else "saturated"
+    standard, strata = scenario._assumptions.standard, len(scenario.strata)
+    if strata == 1 and (len(scenario.tests) == 2 or (measure == "global" and standard)):
+        return "default"
+    # Non-inferiority needs the score test's agreement, which is the harder one to get.
+    return "score" if margin is not None and standard else "saturated"
 
 
 def plan(
@@ -218,7 +245,10 @@ def plan(
     level, seed = validate.probability(level, "level"), validate.seed(seed)
     validate.choice(scale, SCALES, "scale")
     bound = 0 if margin is None else margin_bound(validate.margin(margin, scale), scale)
-    formula, method = _formula(scenario, measure, scale, bound, level), _method(scenario, measure)
+    formula, method = (
+        _formula(scenario, measure, scale, bound, level),
+        _method(scenario, measure, margin),
+    )
 
     def check(size: int) -> tuple[float, float]:
         run = simulate(
@@ -253,15 +283,16 @@ def plan(
             break
         # Aim one Monte Carlo error high, so that the next round is likely to be the last.
         aims = min(power + np.nan_to_num(error), (1 + power) / 2), max(reached, 2 * (1 - level))
-        factor = np.clip(formula.patients(aims[0]) / formula.patients(aims[1]), 1.02, 3)
+        factor = np.clip(formula.needed(aims[0]) / formula.needed(aims[1]), 1.02, 3)
         patients = math.ceil(patients * factor)
         reached, error = check(patients)
     warnings = []
     if power is not None and reached < power:
         message = "Even this size fell short in simulation. Verify more of the rarest patterns."
         warnings.append(BayesPVWarning("power-not-reached", message))
-    verified = float(patients * scenario._table[:, :2].sum())
-    if margin is not None and verified < _FEW_FOR_A_MARGIN:
+    verified = float(patients * scenario._table_of(patients)[:, :2].sum())
+    # Where the score test must agree, non-inferiority holds its size in small studies too.
+    if margin is not None and not scenario._assumptions.standard and verified < _FEW_FOR_A_MARGIN:
         message = (
             f"With about {verified:,.0f} verified patients, a test of non-inferiority can pass an "
             "inferior test twice as often as it claims. Simulate a scenario that lies on the "
@@ -275,7 +306,7 @@ def plan(
         verified=verified,
         target_power=power,
         formula_patients=first,
-        formula_power=float(formula.power(patients)),
+        formula_power=float(formula.power(patients)[0]),
         simulated_power=reached,
         simulated_mcse=error,
         method=method,

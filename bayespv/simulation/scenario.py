@@ -13,9 +13,21 @@ from bayespv.frames import inert
 from bayespv.frequentist import em
 from bayespv.frequentist.delta import Delta
 from bayespv.measures import MEASURES, Figure, to_tables
-from bayespv.patterns import Array, share
+from bayespv.patterns import Array, share, split
 from bayespv.simulation import population
 from bayespv.study import Study
+
+_ENDLESS = 1e9  # patients
+
+
+def _by_pattern(values: Any, shape: tuple[int, ...], what: str) -> Array:
+    try:
+        array = np.array(values, float)
+        return np.broadcast_to(
+            array.reshape(shape) if array.size == np.prod(shape) else array, shape
+        )
+    except (TypeError, ValueError):
+        raise InputError(f"Give one {what}, or one for each of the {shape[1]} patterns.") from None
 
 
 class Scenario(display.Displayed):
@@ -32,6 +44,10 @@ class Scenario(display.Displayed):
     verification : float or sequence of float
         The chance of verification: one for all (completely at random), or one for each
         pattern, from all positive to all negative (at random).
+    quota : int or sequence of int, optional
+        The most patients to verify, chosen at random: one number for each pattern, or one for
+        all. ``math.inf`` sets no limit, so ``[inf, inf, inf, 100]`` verifies every positive
+        and 100 of the rest.
     unverified_odds : float, sequence or mapping
         Other than 1 makes verification not at random, as in `maximum_likelihood`.
     reference : Reference, optional
@@ -44,8 +60,8 @@ class Scenario(display.Displayed):
     tests, strata : tuple of str
     cells : ndarray
         The true probabilities, as (stratum, status, pattern).
-    verification : ndarray
-        As (stratum, pattern).
+    verification, quota : ndarray
+        As (stratum, pattern); `quota` is infinite where there is no limit.
 
     Examples
     --------
@@ -66,6 +82,7 @@ class Scenario(display.Displayed):
         alpha: Any = None,
         odds_ratios: Any = None,
         verification: Any = 1.0,
+        quota: Any = None,
         unverified_odds: UnverifiedOdds = 1.0,
         reference: Reference | None = None,
         tests: Sequence[str] | None = None,
@@ -77,7 +94,7 @@ class Scenario(display.Displayed):
             population.positive_rates(prevalence, accuracy), dependence
         )
         cells = within * [[prevalence], [1 - prevalence]]
-        self._set(cells[0], cells[1], verification, unverified_odds, reference, tests, None)
+        self._set(cells[0], cells[1], verification, quota, unverified_odds, reference, tests, None)
 
     @classmethod
     def from_cells(
@@ -86,6 +103,7 @@ class Scenario(display.Displayed):
         healthy: Any,
         *,
         verification: Any = 1.0,
+        quota: Any = None,
         unverified_odds: UnverifiedOdds = 1.0,
         reference: Reference | None = None,
         tests: Sequence[str] | None = None,
@@ -98,12 +116,14 @@ class Scenario(display.Displayed):
         diseased, healthy : array_like
             Each pattern's probability, or any weights in proportion, laid out as in
             `Study.from_counts`.
-        verification, unverified_odds, reference, tests
-            As in `Scenario`; `verification` may have a row for each stratum.
+        verification, quota, unverified_odds, reference, tests
+            As in `Scenario`; `verification` and `quota` may have a row for each stratum.
         strata : sequence of str, optional
         """
         scenario = cls.__new__(cls)
-        scenario._set(diseased, healthy, verification, unverified_odds, reference, tests, strata)
+        scenario._set(
+            diseased, healthy, verification, quota, unverified_odds, reference, tests, strata
+        )
         return scenario
 
     def _set(
@@ -111,6 +131,7 @@ class Scenario(display.Displayed):
         diseased: Any,
         healthy: Any,
         verification: Any,
+        quota: Any,
         odds: UnverifiedOdds,
         reference: Reference | None,
         tests: Sequence[str] | None,
@@ -126,35 +147,39 @@ class Scenario(display.Displayed):
         self._layout = Study.from_counts(ones, ones, tests=tests, strata=strata)
         self.tests, self.strata = self._layout.tests, self._layout.strata
         self.cells = cells / cells.sum()
-        try:
-            chances = np.array(verification, float)
-            chances = chances.reshape(ones.shape) if chances.size == ones.size else chances
-            self.verification = np.broadcast_to(chances, ones.shape)
-        except (TypeError, ValueError):
-            raise InputError(
-                f"Give one chance of verification, or one for each of the {ones.shape[1]} patterns."
-            ) from None
+        self.verification = _by_pattern(verification, ones.shape, "chance of verification")
+        self.quota = _by_pattern(np.inf if quota is None else quota, ones.shape, "quota")
+        if not ((self.quota >= 0) & (self.quota == np.round(self.quota))).all():
+            raise InputError("Each quota must be a whole number of patients, or inf for no limit.")
+        self._rationed = bool(np.isfinite(self.quota).any())
         for chance in self.verification.ravel().tolist():
             validate.probability(chance, "Each chance of verification", closed=True)
         self._assumptions = Assumptions.of(self._layout, odds, reference)
         if self._assumptions.has_prior:
             raise InputError("A scenario is a known truth: give fixed values, not priors.")
+        if self._assumptions.odds is not None and self._rationed:
+            raise InputError("A quota is filled at random, so drop either it or unverified_odds.")
         if self._assumptions.odds is not None and (self.verification == 1).all():
             raise InputError(
                 "Everyone is verified, so unverified_odds has no use. Give verification."
             )
-        self._table = self._observed_table()
+        self._table = self._table_of(_ENDLESS)
         self.cells.flags.writeable = False
 
-    def _observed_table(self) -> Array:
+    def _table_of(self, patients: float) -> Array:
+        """Return the average table of a study of this size, as probabilities."""
+        most = share(self.quota, patients * self.cells.sum(axis=1), 1)
+        return self._observed_table(np.minimum(self.verification, most))
+
+    def _observed_table(self, verification: Array) -> Array:
         patterns, reference = self.cells.sum(axis=1), self._assumptions.reference
         risk = share(self.cells[:, 0], patterns)
-        rate = likelihoods.verified_risk(risk, self.verification, self._assumptions.fixed_odds)
+        rate = likelihoods.verified_risk(risk, verification, self._assumptions.fixed_odds)
         if reference is not None:
             self._check_reference(reference)
             true, false = np.moveaxis(em.reference_positive(self.cells, reference), -2, 0)
             rate = rate * true + (1 - rate) * false
-        return likelihoods.observed_table(patterns, rate, self.verification)
+        return likelihoods.observed_table(patterns, rate, verification)
 
     def _check_reference(self, reference: Reference) -> None:
         if len(self.tests) > 1:
@@ -172,6 +197,8 @@ class Scenario(display.Displayed):
     @property
     def mechanism(self) -> str:
         """``"complete"``, ``"completely at random"``, ``"at random"`` or ``"not at random"``."""
+        if self._rationed:
+            return "at random"
         if (self.verification == 1).all():
             return "complete"
         if self._assumptions.odds is not None:
@@ -179,10 +206,10 @@ class Scenario(display.Displayed):
         return "at random" if np.ptp(self.verification) else "completely at random"
 
     def with_verification(
-        self, verification: Any, unverified_odds: UnverifiedOdds = 1.0
+        self, verification: Any, unverified_odds: UnverifiedOdds = 1.0, *, quota: Any = None
     ) -> "Scenario":
         """Return the same population, verified another way."""
-        return self._with(self.cells, verification, unverified_odds)
+        return self._with(self.cells, verification, quota, unverified_odds)
 
     def lookalike(self) -> "Scenario":
         """Return the other population that, verified at random, gives the very same data."""
@@ -191,13 +218,18 @@ class Scenario(display.Displayed):
         diseased, verified = self._table[:, 0], self._table[:, :2].sum(axis=1)
         patterns = self.cells.sum(axis=1)
         risk = np.where(verified > 0, share(diseased, verified), share(self.cells[:, 0], patterns))
-        return self._with(likelihoods.join_cells(patterns, risk), self.verification, 1.0)
+        return self._with(
+            likelihoods.join_cells(patterns, risk), self.verification, self.quota, 1.0
+        )
 
-    def _with(self, cells: Array, verification: Any, odds: UnverifiedOdds) -> "Scenario":
+    def _with(
+        self, cells: Array, verification: Any, quota: Any, odds: UnverifiedOdds
+    ) -> "Scenario":
         return self.from_cells(
             cells[:, 0],
             cells[:, 1],
             verification=verification,
+            quota=quota,
             unverified_odds=odds,
             reference=self._assumptions.reference,
             tests=self.tests,
@@ -211,12 +243,18 @@ class Scenario(display.Displayed):
         return Study(counts, self.tests, self.strata, source=f"simulated with seed {seed}")
 
     def _draw(self, patients: int, studies: int, rng: np.random.Generator) -> Array:
-        drawn = rng.multinomial(patients, self._table.ravel(), studies)
-        return drawn.reshape(studies, *self._table.shape)
+        table = self._observed_table(self.verification) if self._rationed else self._table
+        drawn = rng.multinomial(patients, table.ravel(), studies).reshape(studies, *table.shape)
+        if not self._rationed:
+            return drawn
+        diseased, healthy, _ = split(drawn)
+        verified = np.minimum(diseased + healthy, self.quota).astype(int)
+        found = rng.hypergeometric(diseased, healthy, verified)
+        return np.stack([found, verified - found, drawn.sum(axis=-2) - verified], axis=-2)
 
     def expected(self, patients: int) -> Study:
         """Return the average study of this size, with its counts rounded."""
-        counts = np.round(validate.whole(patients, "patients") * self._table)
+        counts = np.round(validate.whole(patients, "patients") * self._table_of(patients))
         return Study(counts, self.tests, self.strata, source="expected counts")
 
     def _true(self, figure: Figure) -> Array:
@@ -267,10 +305,12 @@ class Scenario(display.Displayed):
             for name, test, *rest in self.summary().itertuples(index=False)
             if MEASURES[name].probability
         ]
-        verified = display.percent(self._table[:, :2].sum(), 0)
+        reach = f"and reaches {display.percent(self._table[:, :2].sum(), 0)} of patients"
+        if self._rationed:
+            reach = "within quotas"
         return [
             display.Heading("Scenario"),
-            f"Verification is {self.mechanism}, and reaches {verified} of patients. The last two "
+            f"Verification is {self.mechanism}, {reach}. The last two "
             "columns are what an endless study gives if the unverified are dropped, and if they "
             "are taken as missing at random.",
             *self._reference_sentences(),
