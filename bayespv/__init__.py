@@ -12,6 +12,9 @@ from bayespv.bayes.imputation import multiple_imputation, pool_imputations
 from bayespv.bayes.latent import TorranceRynard, Vacek
 from bayespv.bayes.posterior import Posterior
 from bayespv.bayes.saturated import Saturated
+from bayespv.comparison.followups.covariances import reference_sweep
+from bayespv.comparison.followups.prior import prior_sensitivity
+from bayespv.comparison.followups.tipping import tipping_point, unverified_bounds
 from bayespv.comparison.record import Comparison
 from bayespv.comparison.run import compare
 from bayespv.errors import BayesPVError, BayesPVWarning, InputError, UnsupportedError
@@ -27,9 +30,6 @@ from bayespv.present.export import export_table
 from bayespv.present.report import write_report
 from bayespv.priors import Beta, Between
 from bayespv.results import Result
-from bayespv.sensitivity.covariances import reference_sweep
-from bayespv.sensitivity.prior import prior_sensitivity
-from bayespv.sensitivity.tipping import tipping_point, unverified_bounds
 from bayespv.simulation.allocation import best_verification
 from bayespv.simulation.calibration import calibrate
 from bayespv.simulation.experiment import simulate

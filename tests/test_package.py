@@ -16,7 +16,6 @@ from tests.support import ROOT
 LAYERS = [
     "frequentist",
     "bayes",
-    "sensitivity",
     "methods",
     "defaults",
     "comparison",

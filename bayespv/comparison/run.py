@@ -8,6 +8,9 @@ from bayespv.analysis import Analysis
 from bayespv.assumptions import Assumptions, Reference, UnverifiedOdds
 from bayespv.bayes.checks import predictive_check
 from bayespv.bayes.posterior import Posterior
+from bayespv.comparison.followups.covariances import reference_sweep
+from bayespv.comparison.followups.prior import prior_sensitivity
+from bayespv.comparison.followups.tipping import tipping_point
 from bayespv.comparison.record import Comparison
 from bayespv.defaults import default_model, fit_default
 from bayespv.errors import UnsupportedError, announce, hold_warnings, listing
@@ -15,9 +18,6 @@ from bayespv.frequentist.likelihood import score_obstacle
 from bayespv.inference import ADJUSTMENTS
 from bayespv.methods import METHODS
 from bayespv.results import Result
-from bayespv.sensitivity.covariances import reference_sweep
-from bayespv.sensitivity.prior import prior_sensitivity
-from bayespv.sensitivity.tipping import tipping_point
 from bayespv.study import Study
 
 ANALYSES = ("predictive-check", "tipping-point", "prior-sensitivity", "reference-sweep")

@@ -18,13 +18,13 @@ from bayespv.analysis import Analysis
 from bayespv.assumptions import Assumptions
 from bayespv.bayes.checks import PredictiveCheck
 from bayespv.bayes.posterior import Posterior
+from bayespv.comparison.followups.covariances import ReferenceSweep
+from bayespv.comparison.followups.prior import PriorSensitivity
+from bayespv.comparison.followups.tipping import TippingPoint
 from bayespv.comparison.record import Comparison
 from bayespv.errors import BayesPVWarning, InputError, hold_warnings
 from bayespv.methods import METHODS, Saved
 from bayespv.results import Result, plain
-from bayespv.sensitivity.covariances import ReferenceSweep
-from bayespv.sensitivity.prior import PriorSensitivity
-from bayespv.sensitivity.tipping import TippingPoint
 from bayespv.study import Study
 from bayespv.version import versions
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from bayespv import display, validate
 from bayespv.bayes.checks import TABLE_FIT, PredictiveCheck
+from bayespv.comparison.followups.tipping import TippingPoint
 from bayespv.frequentist.em_sem import EMResult
 from bayespv.measures import MEASURES, PREDICTIVE_VALUES
 from bayespv.plots import style
 from bayespv.plots.style import Axes
-from bayespv.sensitivity.tipping import TippingPoint
 
 
 def predictive_check(
