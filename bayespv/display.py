@@ -12,6 +12,8 @@ from bayespv.errors import BayesPVWarning
 
 WIDTH = 80
 MISSING = "n/a"
+_LONGEST_WORD = 14
+_EXACT = 1e-12  # a smaller difference is rounding
 
 
 @dataclass(frozen=True)
@@ -48,24 +50,64 @@ def missing(value: Any) -> bool:
     return value is None or not math.isfinite(value)
 
 
-def number(value: Any, digits: int = 3) -> str:
+def rounded(value: Any, digits: int) -> str:
+    """Format a count, a statistic or a diagnostic, for which 0 and 1 mean nothing special."""
     if missing(value):
         return MISSING
-    return f"{value:.{digits}g}" if abs(value) >= 1e6 else f"{value:z.{digits}f}"
+    return f"{value:.3g}" if abs(value) >= 1e6 else f"{value:z.{digits}f}"
+
+
+def number(value: Any, digits: int = 3, whole: float = 1) -> str:
+    """Format a figure, with more digits where it would else be rounded to 0 or to `whole`."""
+    if missing(value):
+        return MISSING
+    for edge in (0, whole):
+        gap = abs(abs(value) - edge)
+        if _EXACT * whole < gap < 1e-7 and edge == 0:
+            return f"{value:.0e}"
+        while gap > _EXACT * whole and round(abs(value), digits) == edge:
+            digits += 1
+    return rounded(value, digits)
+
+
+def decimals(lower: Any, upper: Any, least: int = 3) -> int:
+    """Return the decimals that give an interval's width two digits."""
+    if missing(lower) or missing(upper) or upper - lower < _EXACT:
+        return least
+    return max(least, 1 - math.floor(math.log10(upper - lower)))
+
+
+def estimate(value: Any, lower: Any, upper: Any, digits: int = 3, whole: float = 1) -> str:
+    """Format a figure as precisely as its interval."""
+    return number(value, decimals(lower, upper, digits), whole)
+
+
+def interval(lower: Any, upper: Any, digits: int = 3, whole: float = 1) -> str:
+    """Format an interval so that its ends differ; one with no width is no interval."""
+    if missing(lower) or missing(upper) or abs(upper - lower) < _EXACT:
+        return MISSING
+    digits = decimals(*sorted([lower, upper]), digits)
+    return f"{number(lower, digits, whole)} to {number(upper, digits, whole)}"
+
+
+def span(lower: Any, upper: Any) -> str:
+    """Format a range of estimates, which may be a single one."""
+    same = not (missing(lower) or missing(upper)) and abs(upper - lower) < _EXACT
+    return number(lower) if same else interval(lower, upper)
+
+
+def with_error(value: Any, error: Any) -> list[str]:
+    """Format a figure and its standard error, with two digits of the error."""
+    digits = decimals(0, error)
+    return [number(value, digits), number(error, digits)]
 
 
 def percent(value: Any, digits: int = 1) -> str:
-    return MISSING if missing(value) else f"{100 * value:z.{digits}f}%"
+    return MISSING if missing(value) else f"{number(100 * value, digits, 100)}%"
 
 
 def level_text(level: float) -> str:
     return f"{100 * level:.6g}%"
-
-
-def interval(lower: Any, upper: Any, digits: int = 3) -> str:
-    if missing(lower) or missing(upper):
-        return MISSING
-    return f"{number(lower, digits)} to {number(upper, digits)}"
 
 
 def p_value(value: Any, bound: bool = False) -> str:
@@ -86,6 +128,11 @@ def chance(value: Any) -> str:
     if missing(value):
         return MISSING
     return "< 0.001" if value < 0.001 else "> 0.999" if value > 0.999 else f"{value:.3f}"
+
+
+def chance_percent(value: float) -> str:
+    """Format such a probability in whole per cent."""
+    return "under 1%" if value < 0.01 else "over 99%" if value > 0.99 else percent(value, 0)
 
 
 def warning_blocks(warnings: Iterable[BayesPVWarning]) -> list[Block]:
@@ -109,14 +156,33 @@ def to_text(blocks: Iterable[Block]) -> str:
     return "\n".join(lines).rstrip()
 
 
+def _widths(table: Table) -> list[int]:
+    """Return the columns' widths, with headers and names folded as far as is needed and readable."""
+    widths, least = [], []
+    for i, column in enumerate(zip(table.columns, *table.rows, strict=True)):
+        whole = column[0].split() + [
+            part for cell in column[1:] for part in (cell.split() if i < table.labels else [cell])
+        ]
+        widths.append(max(1, *map(len, column)))
+        least.append(max([1, *map(len, whole)]))
+        least[i] = min(least[i], _LONGEST_WORD) if i < table.labels else least[i]
+    while sum(widths) + 2 * (len(widths) - 1) > WIDTH and widths != least:
+        foldable = [i for i, width in enumerate(widths) if width > least[i]]
+        # Headers fold first, since they cost one line in all.
+        widths[max(foldable, key=lambda i: (i >= table.labels, widths[i] - least[i]))] -= 1
+    return widths
+
+
 def _table_lines(table: Table) -> list[str]:
-    rows = [table.columns, *table.rows]
-    widths = [max(1, *map(len, column)) for column in zip(*rows, strict=True)]
-    body = [max(1, 0, *(len(row[i]) for row in table.rows)) for i in range(len(widths))]
-    while sum(widths) + 2 * (len(widths) - 1) > WIDTH:
-        # Fold headers and names before numbers.
-        foldable = [i for i, w in enumerate(widths) if w > (9 if i < table.labels else body[i])]
-        widths[max(foldable or range(len(widths)), key=widths.__getitem__)] -= 1
+    rows, widths = [table.columns, *table.rows], _widths(table)
+    numbers = len(widths) - table.labels
+    if sum(widths) + 2 * (len(widths) - 1) > WIDTH and numbers > 1:
+        # No number is ever folded: the table is cut in two, and each part keeps the labels.
+        cut, parts = table.labels + (numbers + 1) // 2, []
+        for kept in (slice(table.labels, cut), slice(cut, None)):
+            head, *body = ([*row[: table.labels], *row[kept]] for row in rows)
+            parts.append(_table_lines(Table(head, body, table.labels)))
+        return [*parts[0], "", *parts[1]]
     lines = []
     for position, row in enumerate(rows):
         cells = [wrap(cell, width) for cell, width in zip(row, widths, strict=True)]

@@ -13,6 +13,7 @@ from bayespv.present import latex
 from bayespv.results import contrast_label, is_bound
 
 FORMATS = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
+_FIGURES = ("estimate", "se", "lower", "upper", "score_lower", "score_upper")
 
 
 def _spreadsheet(value: Any) -> Any:
@@ -27,17 +28,23 @@ def _markdown(text: str) -> str:
 
 
 def _rows(table: pd.DataFrame, digits: int, escape: Callable[[str], str]) -> list[list[str]]:
-    def cell(name: Any, value: Any, bound: bool) -> str:
+    def cell(name: Any, value: Any, row: dict[Any, Any]) -> str:
         if not isinstance(value, float):
             return "" if value is None or value is pd.NA else str(value)
-        if name in ("p_value", "p_adjusted"):
-            return display.p_value(value, bound)
+        if name in ("p_value", "p_adjusted", "margin_p_value", "score_margin_p_value"):
+            return display.p_value(value, is_bound(row))
         if name in ("prob_greater", "probability"):
             return display.chance(value)
-        return display.number(value, digits)
+        if name in _FIGURES:
+            ends = [
+                row.get(end) if validate.is_number(row.get(end)) else None
+                for end in ("lower", "upper")
+            ]
+            return display.estimate(value, *ends, digits=digits)
+        return display.rounded(value, digits) if name == "r_hat" else display.number(value, digits)
 
     named = [list(zip(table.columns, row, strict=True)) for row in table.itertuples(index=False)]
-    body = [[cell(name, value, is_bound(dict(row))) for name, value in row] for row in named]
+    body = [[cell(name, value, dict(row)) for name, value in row] for row in named]
     return [
         [escape(" ".join(text.split())) for text in row] for row in (map(str, table.columns), *body)
     ]
