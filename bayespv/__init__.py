@@ -12,9 +12,10 @@ from bayespv.bayes.imputation import multiple_imputation, pool_imputations
 from bayespv.bayes.latent import TorranceRynard, Vacek
 from bayespv.bayes.posterior import Posterior
 from bayespv.bayes.saturated import Saturated
+from bayespv.comparison.followups.bounds import unverified_bounds
 from bayespv.comparison.followups.covariances import reference_sweep
 from bayespv.comparison.followups.prior import prior_sensitivity
-from bayespv.comparison.followups.tipping import tipping_point, unverified_bounds
+from bayespv.comparison.followups.tipping import tipping_point
 from bayespv.comparison.record import Comparison
 from bayespv.comparison.run import compare
 from bayespv.errors import BayesPVError, BayesPVWarning, InputError, UnsupportedError

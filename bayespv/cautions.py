@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayespv.assumptions import Assumptions
 from bayespv.design import thin_strata
 from bayespv.errors import BayesPVWarning, listing
 from bayespv.identification import is_screen_positive
@@ -113,13 +114,24 @@ def thin_strata_warning(study: Study) -> list[BayesPVWarning]:
     return [BayesPVWarning("thin-strata", message)]
 
 
-def estimate_warnings(study: Study, *, imputed: bool = False) -> list[BayesPVWarning]:
+def _better_intervals(study: Study, assumptions: Assumptions) -> str:
+    """Recommend only what can be had for this study."""
+    if assumptions.reference is not None and len(study.tests) > 3:
+        return ""
+    if assumptions.standard and not thin_strata(study.counts):
+        return " Score tests and intervals allow for that, and so does a posterior."
+    return " A posterior allows for that."
+
+
+def estimate_warnings(
+    study: Study, assumptions: Assumptions, *, imputed: bool = False
+) -> list[BayesPVWarning]:
     """Return the warnings of the methods that rest on large-sample variances."""
     found = study_warnings(study)
     if not imputed:
         found += unverified_warning(
             study,
-            "Figures that depend on their disease status cannot be estimated, and are left out.",
+            "Figures that depend on their disease status have no estimate.",
         )
         found += thin_strata_warning(study)
     zero = zero_cells(study.counts)
@@ -127,7 +139,7 @@ def estimate_warnings(study: Study, *, imputed: bool = False) -> list[BayesPVWar
         message = (
             f"In pattern {listing(study._name_groups(zero))} the verified patients are all "
             "diseased or all healthy. Standard errors can then be too small, or missing, and Wald "
-            "tests and intervals mislead. Prefer the score test and the posterior's intervals."
+            f"tests and intervals mislead.{_better_intervals(study, assumptions)}"
         )
         found.append(BayesPVWarning("sparse-cell", message))
     empty = study.counts.sum(axis=(0, 1)) == 0

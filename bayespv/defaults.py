@@ -15,6 +15,7 @@ from bayespv.bayes.doubts import misfit
 from bayespv.bayes.posterior import Posterior
 from bayespv.cautions import is_sparse
 from bayespv.design import needs_pooling
+from bayespv.errors import UnsupportedError
 from bayespv.frequentist.score import unequally_verified
 from bayespv.methods import METHODS
 from bayespv.patterns import Array, count_tests
@@ -30,10 +31,11 @@ def unpooled_model(tests: int, strata: int) -> str:
     return "saturated" if tests == 3 and strata > 1 else STRUCTURED.get(tests, "saturated")
 
 
-def default_model(study: Study, assumptions: Assumptions, options: Mapping[str, Any]) -> str:
+def default_model(study: Study, assumptions: Assumptions, options: Mapping[str, Any]) -> str | None:
+    """Name the model to fit first; None if no model can honour the assumptions."""
     tests = len(study.tests)
     if assumptions.reference is not None:
-        return STRUCTURED.get(max(tests, 2), "saturated")
+        return STRUCTURED.get(max(tests, 2))
     if tests in STRUCTURED and (not study.verified or any(o in options for o in _LATENT_ONLY)):
         return STRUCTURED[tests]
     unpooled = unpooled_model(tests, len(study.strata))
@@ -45,6 +47,8 @@ def fit_default(study: Study, **options: Any) -> dict[str, Posterior]:
     """Fit the default model, and the saturated one too if that is the better one to quote."""
     assumptions = Assumptions.of(study, options["unverified_odds"], options["reference"])
     name = default_model(study, assumptions, options)
+    if name is None:
+        raise UnsupportedError("No model of over three tests allows for an imperfect reference.")
     fits = {name: METHODS[name].run(study, **options)}
     if set_aside(fits[name]) and assumptions.reference is None and study.verified:
         fits["saturated"] = METHODS["saturated"].run(study, **options)

@@ -41,6 +41,10 @@ class Inference(ABC):
     def doubt_above(self, figure: Figure, bound: float) -> Array:
         """Return the one-sided p-value for exceeding `bound`, on the working scale."""
 
+    def z_above(self, figure: Figure, bound: float) -> Array:
+        """Return `doubt_above` as a z, which stays smooth where the p-value underflows."""
+        return -special.ndtri(self.doubt_above(figure, bound))
+
     def doubt_no_worse(self, figure: Figure, bound: float) -> Array:
         """Return the one-sided p-value for the first test being worse by less than `bound`."""
         if figure.measure.higher_is_better:
@@ -141,7 +145,7 @@ def adjust_p_values(p_values: Array, method: str) -> Array:
     return np.take_along_axis(np.minimum(stepped, 1), np.argsort(order, axis=-1), -1)
 
 
-def quantiles(draws: Array, probabilities: list[float]) -> Array:
+def quantiles(draws: Array, probabilities: Array | list[float]) -> Array:
     """Return quantiles over the first axis, skipping NaN; quicker than `np.nanquantile`."""
     ordered = np.sort(draws, axis=0)
     last = np.maximum(np.isfinite(draws).sum(axis=0) - 1, 0)

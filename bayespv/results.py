@@ -51,16 +51,23 @@ class GlobalTest:
     df_denominator: float | None = None
     upper_bound: bool = False
 
+    @classmethod
+    def _of(cls, name: str, statistic: Statistic) -> "GlobalTest":
+        value, df, p_value, denominator = plain(statistic)
+        if value is None or p_value is None:
+            return cls(name, None, None, None)
+        return cls(name, value, int(df), p_value, denominator)
+
     def _p_text(self) -> str:
         if self.upper_bound and self.p_value:
             return f"< 1/{round(1 / self.p_value)}"
         return display.p_value(self.p_value)
 
     def _row(self) -> list[str]:
-        df = display.number(self.df, 0)
+        df = display.rounded(self.df, 0)
         if self.df_denominator is not None:
-            df += f", {display.number(self.df_denominator, 0)}"
-        return [self.name, display.number(self.statistic, 2), df, self._p_text()]
+            df += f", {display.rounded(self.df_denominator, 0)}"
+        return [self.name, display.rounded(self.statistic, 2), df, self._p_text()]
 
 
 def plain(value: Any) -> Any:
@@ -183,10 +190,7 @@ class Result(display.Displayed):
         key = name, self.prevalence
         if key not in self._tested:
             self._tested[key] = self._inference.test(*key)
-        value, df, p_value, denominator = plain(self._tested[key])
-        if value is None or p_value is None:
-            return GlobalTest(name, None, None, None)
-        return GlobalTest(name, value, int(df), p_value, denominator)
+        return GlobalTest._of(name, self._tested[key])
 
     def global_tests(self) -> pd.DataFrame:
         """Return a row for each of the method's global tests."""
@@ -399,7 +403,7 @@ class Result(display.Displayed):
 
 
 def _cells(row: Any) -> list[str]:
-    numbers = [display.number(row.estimate), display.number(row.se)]
+    numbers = [display.estimate(each, row.lower, row.upper) for each in (row.estimate, row.se)]
     return [*numbers, display.interval(row.lower, row.upper)]
 
 
@@ -413,7 +417,7 @@ def estimate_table(summary: pd.DataFrame) -> display.Table:
 
 def is_bound(row: Mapping[Any, Any]) -> bool:
     """Say whether a row's p-value is only the least that the draws can show."""
-    return row.get("upper_bound") is True or row.get("prob_greater") in (0, 1)
+    return row.get("upper_bound") is True
 
 
 def contrast_label(row: Any) -> str:

@@ -16,6 +16,7 @@ from bayespv.frequentist import em
 from bayespv.frequentist.em_sem import em_sem_inference
 from bayespv.measures import MEASURES, PREDICTIVE_VALUES, Figure
 from bayespv.patterns import STATUSES, Array, split
+from bayespv.reference_check import reference_warnings
 from bayespv.study import Study
 
 TABLE_FIT = "chi-squared of the table"
@@ -57,7 +58,7 @@ class PredictiveCheck(Analysis):
 
     def _body(self) -> list[display.Block]:
         verdict = f"The model {'passes' if self.passed else 'fails'} the checks."
-        if self.saturated:
+        if self.saturated and self.passed:
             verdict += (
                 " It is saturated, so it can reproduce any table: none of these checks has power "
                 "against its form, and they can show only a conflict with the prior."
@@ -67,8 +68,13 @@ class PredictiveCheck(Analysis):
             for row in self.checks.itertuples()
         ]
         agreement = [
-            [MEASURES[measure].label, test, *map(display.number, values)]
-            for measure, test, *values in self.agreement.itertuples(index=False)
+            [
+                MEASURES[measure].label,
+                test,
+                *display.with_error(mean, sd),
+                *display.with_error(estimate, se),
+            ]
+            for measure, test, mean, sd, estimate, se in self.agreement.itertuples(index=False)
         ]
         return [
             display.Heading(f"Predictive checks: {TITLES[self.method]}"),
@@ -145,8 +151,12 @@ def predictive_check(fit: Posterior, *, seed: int | None = None) -> PredictiveCh
     tail = np.minimum(checks["p_value"], 1 - checks["p_value"] + checks.pop("ties"))
     extreme = tail < _LEVEL / 2 / len(checks)
     extreme.iloc[-1] = checks["p_value"].iloc[-1] < _LEVEL
-    if extreme.any():
+    contradiction = reference_warnings(study, fit._assumptions.reference)
+    warnings += contradiction
+    if extreme.any() and not contradiction:
         cure = "Check the priors" if saturated else "Use free dependence, or the saturated model"
+        if fit._assumptions.reference is not None:
+            cure = "Check the reference's stated accuracy, the priors and the dependence"
         message = (
             f"Studies replicated from the model are unlike this one in the "
             f"{listing(checks['check'][extreme], 4)}. {cure}."
@@ -162,7 +172,7 @@ def predictive_check(fit: Posterior, *, seed: int | None = None) -> PredictiveCh
     frame = pd.DataFrame(replicated | {TABLE_FIT: table_statistic[::step]})
     return PredictiveCheck(
         fit.method,
-        not extreme.any(),
+        not (extreme.any() or contradiction),
         saturated,
         checks,
         agreement,

@@ -10,6 +10,7 @@ from bayespv.frequentist.delta import Delta
 from bayespv.identification import is_screen_positive
 from bayespv.measures import MAIN_MEASURES, MEASURES, Figure, to_tables
 from bayespv.patterns import Array, nobody_verified, split
+from bayespv.reference_check import reference_warnings
 from bayespv.results import Result
 from bayespv.study import Study
 
@@ -58,7 +59,7 @@ def unverified_pattern_warnings(study: Study, pooled: bool) -> list[BayesPVWarni
     figures = _name(study, prior_led(study.counts)) if found else []
     if figures:
         source = "the pooling across patterns" if pooled else "the prior and the model"
-        cure = "Verify some of them" if pooled else "Verify some, or try hierarchical"
+        cure = "Only verifying some of those patients can mend that"
         if is_screen_positive(study.counts):
             cure = "With default priors they are withheld"
         message = (
@@ -108,18 +109,11 @@ def sampling_warnings(fit: Posterior) -> list[BayesPVWarning]:
     return found
 
 
-def _influence_warnings(fit: Posterior) -> list[BayesPVWarning]:
-    """Compare with the data alone, to see where the prior has taken over."""
+def shaped_by_prior(fit: Posterior) -> list[str]:
+    """Name the figures that lie far from the data's own estimates, or are much more precise."""
     assumptions = fit._assumptions
-    if assumptions.reference is not None:
-        message = (
-            "With an imperfect reference the data do not show how its errors go with the tests'. "
-            "The posterior rests on what the model assumes about that, however large the study."
-        )
-        return [BayesPVWarning("rests-on-prior", message)]
-    if assumptions.has_prior:
-        message = "The data say nothing of unverified_odds: that part of the answer is its prior."
-        return [BayesPVWarning("rests-on-prior", message)]
+    if assumptions.reference is not None or assumptions.has_prior:
+        return []
     alone = Delta.from_counts(fit.study.counts, assumptions.fixed_odds)
     marks = {}
     for name in MAIN_MEASURES:
@@ -128,13 +122,26 @@ def _influence_warnings(fit: Posterior) -> list[BayesPVWarning]:
         marks[name] = np.abs(posterior["estimate"] - estimate) > np.fmax(se, posterior["se"])
         if fit.settings.get("informative"):
             marks[name] |= posterior["se"] < se / np.sqrt(2)
-    if not (figures := _name(fit.study, marks)):
+    return _name(fit.study, marks)
+
+
+def _influence_warnings(fit: Posterior) -> list[BayesPVWarning]:
+    """Say where the prior has taken over."""
+    if fit._assumptions.reference is not None:
+        message = (
+            "With an imperfect reference the data do not show how its errors go with the tests'. "
+            "The posterior rests on what the model assumes about that, however large the study."
+        )
+    elif fit._assumptions.has_prior:
+        message = "The data say nothing of unverified_odds: that part of the answer is its prior."
+    elif figures := shaped_by_prior(fit):
+        message = (
+            f"The prior or the model's form, more than the data, shapes {listing(figures, 8)}: "
+            "the posterior lies over a standard error from the data's own estimate, or is much "
+            "narrower. A prior sensitivity analysis shows how much that matters."
+        )
+    else:
         return []
-    message = (
-        f"The prior or the model's form, more than the data, shapes {listing(figures, 8)}: "
-        "the posterior lies over a standard error from the data's own estimate, or is much "
-        "narrower. See prior_sensitivity."
-    )
     return [BayesPVWarning("rests-on-prior", message)]
 
 
@@ -175,5 +182,5 @@ def posterior_warnings(fit: Posterior) -> list[BayesPVWarning]:
         found.append(BayesPVWarning("test-withheld", message))
     if fit.method != "hierarchical":
         found += thin_strata_warning(fit.study)
-    found += _narrowing_warnings(fit)
+    found += reference_warnings(fit.study, fit._assumptions.reference) + _narrowing_warnings(fit)
     return found + _influence_warnings(fit) + sampling_warnings(fit)

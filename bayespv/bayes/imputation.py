@@ -73,7 +73,7 @@ def multiple_imputation(
             imputations = min(imputations, len(source._inference.tables))
     size = validate.whole(imputations, "imputations", 2)
     settings: dict[str, Any] = {"imputations": size, "individual": individual, "source": source}
-    warnings, arrays = estimate_warnings(study, imputed=True), {}
+    warnings, arrays = estimate_warnings(study, assumptions, imputed=True), {}
     if isinstance(source, Posterior):
         arrays["tables"] = _from_fit(study, source, assumptions, size, rng)
         assumptions = source._assumptions
@@ -150,7 +150,7 @@ def pool_imputations(study: Study, tables: Any, *, individual: str = "wang") -> 
     validate.choice(individual, INDIVIDUAL_TESTS, "individual test")
     completed = _read_tables(study, validate.several(tables))
     settings = {"imputations": len(completed), "individual": individual, "source": "given"}
-    warnings = estimate_warnings(study, imputed=True)
+    warnings = estimate_warnings(study, assumptions, imputed=True)
     warnings += unverified_pattern_warnings(study, pooled=False)
     if study.verified < study.patients and (completed == completed[0]).all():
         message = (

@@ -140,8 +140,9 @@ class Posterior(Result):
     ) -> pd.DataFrame:
         """Return a row for each measure and pair of tests, as in `Result.contrasts`.
 
-        ``prob_greater`` is P(first > second). ``p_value`` is twice the smaller tail, at
-        least 1/draws: the counterpart of the interval, for adjusting over the pairs.
+        ``prob_greater`` is P(first > second). ``p_value`` is twice the smaller tail: the
+        counterpart of the interval, for adjusting over the pairs. A tail that holds under ten
+        draws is extrapolated, so that the number of draws sets no floor.
         """
         return self._contrasts(scale, level, measures, adjust, *self._describer(hdi))
 
@@ -155,7 +156,8 @@ class Posterior(Result):
     def bayes_factor(self) -> float:
         """Return BF01 for two tests: the evidence for equal predictive values over unequal.
 
-        It is computed under the saturated prior, whichever model was fitted.
+        It is computed under the saturated prior, whichever model was fitted. It compares the
+        sensitivities and specificities, so it holds only if some test is informative.
         """
         return math.exp(max(self._log_bayes_factor(), -_LARGEST_LOG))
 
@@ -223,8 +225,9 @@ class Posterior(Result):
         found = self.diagnostics
         return [
             f"{len(self._inference.tables):,} draws by the {self.sampler} sampler, seed "
-            f"{self.seed}; R-hat at most {display.number(found.r_hat_max)}, effective sample size "
-            f"at least {display.number(found.ess_bulk_min, 0)}, {found.divergences} divergences."
+            f"{self.seed}; R-hat at most {display.rounded(found.r_hat_max, 3)}, effective sample "
+            f"size at least {display.rounded(found.ess_bulk_min, 0)}, {found.divergences} "
+            "divergences."
         ]
 
     def _details(self, level: float) -> dict[str, Any]:

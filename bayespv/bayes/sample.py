@@ -1,6 +1,7 @@
 """Inference from posterior draws, with the draws on the first axis."""
 
 import numpy as np
+from scipy import special
 
 from bayespv.identification import Identification
 from bayespv.inference import (
@@ -11,12 +12,28 @@ from bayespv.inference import (
     mahalanobis,
     moments,
     quantiles,
+    upper_tail,
 )
 from bayespv.measures import Figure, GlobalContrast
 from bayespv.patterns import Array
 
 GLOBAL_TESTS = ("posterior-wald", "contour")
 _ONE_SD = [0.158655254, 0.5, 0.841344746]
+_LEAST_IN_TAIL = 10
+_LEAST_P = 1e-300
+
+
+@np.errstate(all="ignore")
+def _z_above(values: Array, bound: float) -> Array:
+    """Return the z whose upper tail is the chance of lying at or below the bound.
+
+    Beyond the last few draws the tail goes on as a normal one, at the slope that it has there.
+    """
+    below = (values <= bound).sum(axis=0) / np.isfinite(values).sum(axis=0)
+    edge = -special.ndtri(min(_LEAST_IN_TAIL / len(values), 0.1))
+    low, lowish, highish, high = quantiles(values, special.ndtr([-edge, 1 - edge, edge - 1, edge]))
+    z = np.where(bound < low, edge + (low - bound) / (lowish - low), -special.ndtri(below))
+    return np.where(bound > high, -edge - (bound - high) / (high - highish), z)
 
 
 class Sample(Inference):
@@ -46,9 +63,8 @@ class Sample(Inference):
         columns = {"estimate": estimate, "se": se}
         columns |= {"lower": figure.natural(lower), "upper": figure.natural(upper)}
         if figure.scale is not None:
-            greater = self._chance(values, values > 0)
-            tails = np.maximum(2 * np.minimum(greater, 1 - greater), 1 / len(values))
-            columns |= {"prob_greater": greater, "p_value": tails}
+            tails = np.maximum(2 * upper_tail(np.abs(_z_above(values, 0))), _LEAST_P)
+            columns |= {"prob_greater": self._chance(values, values > 0), "p_value": tails}
         return columns
 
     def interval_name(self, figure: Figure) -> str:
@@ -59,13 +75,14 @@ class Sample(Inference):
     def _chance(values: Array, event: Array) -> Array:
         return event.sum(axis=0) / np.isfinite(values).sum(axis=0)
 
+    def z_above(self, figure: Figure, bound: float) -> Array:
+        return _z_above(self.values(figure), bound)
+
     def doubt_above(self, figure: Figure, bound: float) -> Array:
-        values = self.values(figure)
-        return self._chance(values, values <= bound)
+        return upper_tail(self.z_above(figure, bound))
 
     def doubt_within(self, figure: Figure, bound: float) -> Array:
-        values = self.values(figure)
-        return self._chance(values, np.abs(values) >= bound)
+        return self.doubt_above(figure, -bound) + upper_tail(-self.z_above(figure, bound))
 
     def test(self, name: str, prevalence: float | None = None) -> Statistic:
         values = self.values(GlobalContrast(prevalence))

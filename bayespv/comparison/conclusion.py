@@ -1,200 +1,213 @@
-"""The conclusion, in plain words."""
+"""The conclusion: the verdicts in plain words."""
 
-from typing import Any
+from collections.abc import Iterable
 
 from bayespv import display
-from bayespv.bayes.doubts import misfit
 from bayespv.bayes.posterior import Posterior
-from bayespv.cautions import is_sparse
+from bayespv.comparison import caveats
 from bayespv.comparison.findings import Findings
-from bayespv.defaults import set_aside
+from bayespv.comparison.verdicts import (
+    DIFFER,
+    HIGHER,
+    LOWER,
+    UNDEFINED,
+    PairVerdict,
+    Ranking,
+)
 from bayespv.errors import listing
-from bayespv.measures import MEASURES, PREDICTIVE_VALUES
-from bayespv.methods import METHODS
-from bayespv.priors import Between
+from bayespv.measures import MEASURES, PREDICTIVE_VALUES, Figure
 
-_MOST_PAIRS = 6
+_NEAR_ONE = 0.99  # from here, an NPV is easier to read as missed cases
+_NEGATIVES = 10_000
+_UNLIKELY = 0.01
 
 
 def conclusion(found: Findings) -> list[str]:
     """Return the paragraphs."""
-    paragraphs = [_comparison(found) if found.compared else _one_test(found)]
-    if found.compared:
-        paragraphs += [_margin(found), _choice(found)]
-    paragraphs.append(_model(found))
-    return [" ".join(each) for each in (*paragraphs, assumption_sentences(found)) if each]
+    paragraphs = [
+        (_comparison(found) if found.compared else _one_test(found)) + _missed_cases(found),
+        _margin(found),
+        caveats.on_the_method(found),
+        caveats.on_the_assumptions(found),
+    ]
+    return [" ".join(sentences) for sentences in paragraphs if sentences]
 
 
-def _interval(found: Findings, row: Any, scale: float = 1, digits: int = 3) -> str:
+def _interval_name(found: Findings) -> str:
     kind = "credible" if isinstance(found.lead, Posterior) else "confidence"
-    low, high = sorted([scale * row.lower, scale * row.upper])
-    return (
-        f"{display.level_text(found.level)} {kind} interval {display.interval(low, high, digits)}"
-    )
+    return f"{display.level_text(found.rules.level)} {kind} interval"
 
 
 def _one_test(found: Findings) -> list[str]:
-    table = found.lead.summary(found.level, measures=PREDICTIVE_VALUES)
-    return [
-        f"The {MEASURES[row.measure].label} of {row.test} "
-        + (
-            "cannot be estimated from these data."
-            if display.missing(row.estimate)
-            else f"is {display.number(row.estimate)} ({_interval(found, row)})."
+    sentences = []
+    for row in found.lead.summary(found.rules.level, measures=PREDICTIVE_VALUES).itertuples():
+        subject = f"The {MEASURES[row.measure].label} of {row.test}"
+        value, ends = (
+            display.estimate(row.estimate, row.lower, row.upper),
+            display.interval(row.lower, row.upper),
         )
-        for row in table.itertuples()
-    ]
+        if value == display.MISSING:
+            sentences.append(f"{subject} cannot be estimated from these data.")
+        elif ends == display.MISSING:
+            sentences.append(
+                f"{subject} is estimated as {value}, but this method gives no interval."
+            )
+        else:
+            sentences.append(f"{subject} is {value} ({_interval_name(found)} {ends}).")
+    return sentences
+
+
+def _missed_cases(found: Findings) -> list[str]:
+    """Say NPVs near 1 as a clinician would."""
+    table = found.lead.summary(found.rules.level, measures=["npv"])
+    if not ((table["estimate"] >= _NEAR_ONE).all() and found.study.counts[:, 0].any()):
+        return []
+    missed = _NEGATIVES * (1 - table.set_index("test")[["estimate", "upper", "lower"]])
+    opening = f"Per {_NEGATIVES:,} negative results,"
+    cases = {name: display.estimate(*row, digits=0, whole=0) for name, *row in missed.itertuples()}
+    if len(table) > 2:
+        fewest, most = missed["estimate"].idxmin(), missed["estimate"].idxmax()
+        return [f"{opening} the tests miss from {cases[fewest]} to {cases[most]} cases."]
+    parts, too_narrow = [], Figure("npv", None, found.lead.prevalence) in caveats.narrowed(found)
+    for name, _, low, high in missed.itertuples():
+        ends = display.interval(low, high, 0, 0)
+        count = f"{name} {cases[name]}" if parts else f"{name} misses {cases[name]} cases"
+        parts.append(count if ends == display.MISSING or too_narrow else f"{count} ({ends})")
+    return [f"{opening} {listing(parts)}."]
 
 
 def _comparison(found: Findings) -> list[str]:
-    test = found.headline[1]
-    verdict, table = found.rejects(test), found.pairs(found.lead)
-    evidence = f"({test.name} test, p {display.p_relation(test._p_text())})"
-    sentences = [
-        {
-            True: f"The tests' predictive values differ {evidence}.",
-            False: f"These data give no clear evidence that the predictive values differ "
-            f"{evidence}. That does not show that they are the same.",
-            None: "The data do not allow a global test of the predictive values.",
-        }[verdict]
-    ]
-    clear = (table["sign"].abs() > 0) & (verdict is not False)
-    if verdict and not clear.any():
-        sentences.append("No single pair differs clearly after allowing for multiple comparisons.")
-    shown = table if len(table) <= _MOST_PAIRS else table[clear].head(_MOST_PAIRS)
-    sentences += [_pair(found, row, clear[row.Index]) for row in shown.itertuples()]
-    if len(shown) < len(table):
-        sentences.append(f"In all, {clear.sum()} of the {len(table)} comparisons are clear.")
+    judged, sentences = found.verdicts, _overall(found)
+    if judged.overall.verdict == DIFFER and not any(
+        p.verdict in (HIGHER, LOWER) for p in judged.pairs
+    ):
+        sentences.append("No single pair differs clearly, however.")
+    if len(found.study.tests) == 2:
+        return sentences + [_pair(found, pair) for pair in judged.pairs]
+    sentences += [_ranking(ranking, first=i == 0) for i, ranking in enumerate(judged.rankings)]
+    ranked = [ranking.measure for ranking in judged.rankings]
+    if lacking := [MEASURES[name].plural for name in PREDICTIVE_VALUES if name not in ranked]:
+        sentences.append(f"The {listing(lacking)} cannot be ranked from these data.")
     return sentences
 
 
-def _pair(found: Findings, row: Any, clear: bool) -> str:
-    label = MEASURES[row.measure].label
-    if display.missing(row.estimate) or display.missing(row.lower):
-        return f"The {label}s of {row.first} and {row.second} cannot be compared from these data."
-    prior = " This rests partly on the prior." if getattr(row, "rests_on_prior", False) else ""
-    if clear:
-        higher, lower = (row.first, row.second)[:: int(row.sign)]
-        return (
-            f"The {label} of {higher} is higher than that of {lower}, by "
-            f"{abs(100 * row.estimate):.1f} percentage points "
-            f"({_interval(found, row, 100 * row.sign, 1)}).{prior}"
-        )
-    unadjusted = row.lower > 0 or row.upper < 0
-    return (
-        f"The {label}s of {row.first} and {row.second} are not clearly different"
-        f"{' once all the comparisons are allowed for' * unadjusted}: {row.first} minus "
-        f"{row.second} is {100 * row.estimate:z.1f} points "
-        f"({_interval(found, row, 100, 1)}).{prior}"
+def _overall(found: Findings) -> list[str]:
+    overall, doubt = found.overall, 1 - found.rules.level
+    test, informative = overall.test, overall.informative
+    if overall.verdict == UNDEFINED or test.p_value is None:
+        return ["The data do not allow a global test of the predictive values."]
+    evidence = f"{test.name} test, p {display.p_relation(test._p_text())}"
+    if overall.verdict == DIFFER:
+        if informative is not None and display.p_value(overall.p_value) != test._p_text():
+            evidence += (
+                f"; for the tests being informative, p {display.p_relation(informative._p_text())}"
+            )
+        return [f"The tests' predictive values differ ({evidence})."]
+    if informative is not None and test.p_value < doubt:
+        p_text = display.p_relation(informative._p_text())
+        reason = f" (p {p_text})"
+        if informative.p_value is None:
+            reason = " (the verified patients do not differ in it, or in their results)"
+        return [
+            f"No test is shown to be informative about the disease{reason}, so these data give "
+            "no clear evidence of a difference in predictive values, although one test is "
+            "positive more often than another."
+        ]
+    return [
+        f"These data give no clear evidence that the predictive values differ ({evidence}). "
+        "That does not show that they are the same."
+    ]
+
+
+def _points(found: Findings, pair: PairVerdict, sign: int) -> tuple[str, str]:
+    """Return a difference and its intervals, in percentage points."""
+    ends = sorted([100 * sign * pair.lower, 100 * sign * pair.upper])
+    intervals = f"{_interval_name(found)} {display.interval(*ends, digits=1, whole=100)}"
+    if Figure(pair.measure, "difference", found.lead.prevalence) in caveats.narrowed(found):
+        own = sorted([100 * sign * pair.score_lower, 100 * sign * pair.score_upper])
+        intervals += f"; score interval {display.interval(*own, digits=1, whole=100)}"
+    return display.estimate(100 * sign * pair.estimate, *ends, digits=1, whole=100), intervals
+
+
+def _pair(found: Findings, pair: PairVerdict) -> str:
+    label, first, second = MEASURES[pair.measure].label, pair.first, pair.second
+    lacking = (
+        display.missing(pair.estimate)
+        or display.interval(pair.lower, pair.upper) == display.MISSING
     )
+    if pair.verdict in (HIGHER, LOWER):
+        sign = 1 if pair.verdict == HIGHER else -1
+        higher, lower = (first, second)[::sign]
+        claim = f"The {label} of {higher} is higher than that of {lower}"
+        if lacking:
+            return f"{claim}, by an amount that these data cannot estimate."
+        size, intervals = _points(found, pair, sign)
+        return f"{claim}, by {size} percentage points ({intervals})."
+    if pair.verdict == UNDEFINED or lacking:
+        return f"The {label}s of {first} and {second} cannot be compared from these data."
+    size, intervals = _points(found, pair, 1)
+    claim = f"The {label}s of {first} and {second} are not clearly different"
+    if pair.p_adjusted < 1 - found.rules.level:
+        claim += ", given the global test"
+    elif pair.p_value < 1 - found.rules.level:
+        claim += " once both comparisons are allowed for"
+    return f"{claim}: {first} minus {second} is {size} points ({intervals})."
+
+
+def _ranking(ranking: Ranking, *, first: bool) -> str:
+    label, (best, *rest) = MEASURES[ranking.measure].label, ranking.order
+    names = list(ranking.order)
+    for i, chance in enumerate(ranking.prob_best or ()):
+        if chance >= _UNLIKELY:
+            meaning = " likely to be best" if first and i == 0 else ""
+            names[i] += f" ({display.chance_percent(chance)}{meaning})"
+    if not ranking.tied_with_best:
+        ties = f"{best} is clearly the best"
+    elif len(ranking.tied_with_best) == len(rest):
+        ties = "no other test can be told from the first"
+    else:
+        ties = f"{listing(ranking.tied_with_best, 9)} cannot be told from {best}"
+    return f"By {label} the order is {', '.join(names)}; {ties}."
 
 
 def _margin(found: Findings) -> list[str]:
-    if found.margin is None:
+    if found.rules.margin is None:
         return []
-    table = found.lead.non_inferiority(found.margin, level=found.level)
-    sentences = []
-    for shown, verb in ((True, "is shown"), (False, "is not shown")):
-        rows = table[table["shown"] == shown].itertuples()
-        names = [f"the {MEASURES[r.measure].label} of {r.first} against {r.second}" for r in rows]
-        if names:
-            sentences.append(
-                f"Non-inferiority within {100 * found.margin:g} points {verb} for {listing(names)}."
-            )
-    if table["shown"].any() and is_sparse(found.study.counts):
-        sentences.append("In a table this sparse, treat a narrow pass with caution.")
-    return sentences
-
-
-def _prior_led(found: Findings) -> bool:
-    doubted = any(warning.code == "rests-on-prior" for warning in found.lead.warnings)
-    return doubted and bool(found.lead.settings.get("informative")) and bool(found.study.verified)
-
-
-def _model(found: Findings) -> list[str]:
-    """Say when the quoted figures are not the data's own."""
-    sentences = []
-    if _prior_led(found):
-        sentences.append(
-            "The priors or the dependence that were chosen, more than the data, shape "
-            "some of these "
-            "figures. They hold only if that choice is right: report it, with a run "
-            "under the defaults."
-        )
-    if misfit(found.lead):
-        sentences.append("The model does not fit the table, so do not rely on its intervals.")
-    return sentences
-
-
-def _choice(found: Findings) -> list[str]:
-    """Say which test and method the conclusion follows, where that needs saying."""
-    test, lead = found.headline[1].name, METHODS[found.lead.method].label
-    sparse, sentences = bool(is_sparse(found.study.counts)), []
-    if test.startswith("score") and sparse:
-        sentences.append(
-            "The score test is used because some pattern has under five verified diseased or "
-            "healthy patients, where Wald tests can mislead."
-        )
-    if test == "score-exact":
-        sentences.append("Its exact form allows for the few verified patients who bear on it.")
-    if isinstance(found.lead, Posterior) and not set_aside(found.lead):
-        others = [METHODS[name].label for name, each in found.results.items() if set_aside(each)]
-        if others:
-            sentences.append(
-                f"The intervals are those of the {lead} model, since the {listing(others)} model "
-                "draws a warning here."
-            )
-    if dissenters := [METHODS[name].label for name in found.dissenters()]:
-        sentences.append(f"The methods disagree: {listing(dissenters)} would conclude otherwise.")
-        if test.startswith("score"):
-            sentences.append(f"Trust the {test} test, which holds its size in small tables.")
-        else:
-            sentences.append(f"The conclusion follows the {test} test.")
-        if isinstance(found.lead, Posterior) and not (_prior_led(found) or misfit(found.lead)):
-            sentences.append(
-                f"For the pairs trust the {lead} posterior, which needs no large table."
-            )
-        sentences.append("Report the result as borderline." * (not sparse and not _model(found)))
-    return [sentence for sentence in sentences if sentence]
-
-
-def assumption_sentences(found: Findings) -> list[str]:
-    study, odds, reference = found.study, found.assumptions.odds, found.assumptions.reference
-    alike = "the same test results" + " and stratum" * (len(study.strata) > 1)
-    if not study.verified:
-        sentences = ["Nobody was verified, so the answer rests on the priors and the model."]
-    elif study.verified == study.patients:
-        sentences = ["Everyone was verified, so no assumption about missing statuses is needed."]
-    elif odds is None:
+    judged, doubt = found.verdicts.pairs, (1 - found.rules.level) / 2
+    shown = [pair for pair in judged if pair.non_inferior]
+    others = [pair for pair in judged if not pair.non_inferior]
+    opening = f"Non-inferiority within {100 * found.rules.margin:g} points"
+    if len(found.study.tests) > 2:
         sentences = [
-            "This assumes that disease status is missing at random: among patients with "
-            f"{alike}, the verified and the unverified are as likely to be diseased. The data "
-            "cannot check that."
+            f"{opening} is shown in {len(shown)} of the {len(judged)} comparisons; "
+            "the table of margins names them."
+        ]
+    elif shown and others:
+        sentences = [
+            f"{opening} is shown for {pair_names(shown)}. It is not shown for {pair_names(others)}."
         ]
     else:
-        if isinstance(odds, Between):
-            stated = f"a prior with {odds}"
-        elif len(set(odds)) == 1:
-            stated = f"{odds[0]:g}"
-        else:
-            stated = listing(f"{o:g} in {p}" for p, o in zip(study.patterns, odds, strict=True))
-        sentences = [
-            f"This does not assume missing at random. Among patients with {alike}, the odds of "
-            f"disease in the unverified over those in the verified are set to {stated}. The data "
-            "cannot check that."
-        ]
-    if reference is not None:
+        sentences = [f"{opening} is {'shown' if shown else 'not shown'} for {pair_names(judged)}."]
+    if unconfirmed := [pair for pair in others if pair.margin_p_value < doubt]:
+        what = "some others"
+        if len(found.study.tests) == 2:
+            what = f"the {listing(MEASURES[pair.measure].label for pair in unconfirmed)}"
+        reason = "is withheld here" if found.score is None else "does not"
+        source = "The posterior" if isinstance(found.lead, Posterior) else "The quoted method"
         sentences.append(
-            f"The reference standard is taken to have a sensitivity of {reference.sensitivity} "
-            f"and a specificity of {reference.specificity}."
+            f"{source} alone would pass {what}, but the score test, which must agree, {reason}."
         )
-    if found.lead.prevalence is not None:
+    if shown and not found.assumptions.standard:
         sentences.append(
-            f"Predictive values are for a prevalence of {found.lead.prevalence:g}, with the "
-            "study's sensitivities and specificities carried over."
-        )
-    if study.excluded:
-        sentences.append(
-            f"{study.excluded:,} patient(s) without a clear test result were excluded."
+            "No score test can confirm this here, so treat a narrow pass with caution."
         )
     return sentences
+
+
+def pair_names(pairs: Iterable[PairVerdict]) -> str:
+    """Name comparisons, as in "the PPV and NPV of new against standard"."""
+    by_pair: dict[tuple[str, str], list[str]] = {}
+    for pair in pairs:
+        by_pair.setdefault((pair.first, pair.second), []).append(MEASURES[pair.measure].label)
+    names = [f"the {listing(labels)} of {a} against {b}" for (a, b), labels in by_pair.items()]
+    return listing(names, 3)

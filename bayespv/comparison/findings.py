@@ -1,35 +1,67 @@
 """What a set of results shows: the method to quote, the test to trust, and the verdicts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
+from scipy import special
 
 from bayespv.assumptions import Assumptions
 from bayespv.bayes.doubts import misfit
 from bayespv.bayes.posterior import Posterior
+from bayespv.comparison import verdicts
+from bayespv.comparison.verdicts import (
+    Evidence,
+    GlobalVerdict,
+    PairVerdict,
+    Ranking,
+    Rules,
+    Verdicts,
+)
 from bayespv.defaults import recommended_test, set_aside
-from bayespv.measures import PREDICTIVE_VALUES
+from bayespv.frequentist.informative import informative_test
+from bayespv.frequentist.likelihood import CLOSED_FORMS, score_obstacle
+from bayespv.frequentist.score_intervals import Score, score_of
+from bayespv.inference import Inference, upper_tail
+from bayespv.measures import PREDICTIVE_VALUES, Figure
+from bayespv.patterns import Array, pairs
 from bayespv.results import GlobalTest, Result
 from bayespv.study import Study
+
+
+def choose_lead(results: Mapping[str, Result]) -> Result:
+    """Return the result to quote: a posterior that fits if there is one, else the score's."""
+
+    def faults(result: Result) -> tuple[bool, ...]:
+        lesser = result.method != "score" or result._withheld.get("score") is not None
+        posterior = isinstance(result, Posterior)
+        return misfit(result), not posterior, set_aside(result) if posterior else lesser
+
+    return min(results.values(), key=faults)
+
+
+def has_own_priors(result: Result) -> bool:
+    """Whether the user's priors or dependence stand behind a result."""
+    return bool(result.settings.get("informative"))
 
 
 @dataclass(frozen=True)
 class Findings:
     results: Mapping[str, Result]
-    level: float
-    adjust: str
-    margin: float | None
+    lead: Result
+    rules: Rules
+    # Under the default priors, non-inferiority also needs the score test.
+    confirmed: bool
 
-    @cached_property
-    def lead(self) -> Result:
-        """The result that the conclusion quotes: a posterior that fits, if there is one."""
-        return min(
-            self.results.values(),
-            key=lambda r: (misfit(r), not isinstance(r, Posterior), set_aside(r)),
-        )
+    @classmethod
+    def of(cls, results: Mapping[str, Result], rules: Rules) -> "Findings":
+        lead = choose_lead(results)
+        return cls(results, lead, rules, not has_own_priors(lead))
+
+    def led_by(self, result: Result, *, confirmed: bool) -> "Findings":
+        """Return what the same analysis would have found, had it quoted another result."""
+        return replace(self, lead=result, confirmed=confirmed or not has_own_priors(result))
 
     @property
     def study(self) -> Study:
@@ -44,45 +76,130 @@ class Findings:
         return len(self.study.tests) > 1
 
     @cached_property
-    def headline(self) -> tuple[str, GlobalTest]:
-        """The method and the global test on which the conclusion rests."""
+    def score(self) -> Score | None:
+        """The prior-free intervals and tests, where they hold."""
+        withheld = score_obstacle(self.study.counts, self.assumptions)
+        return None if withheld else score_of(self.study)
+
+    @property
+    def differences(self) -> list[Figure]:
+        return [Figure(name, "difference", self.lead.prevalence) for name in PREDICTIVE_VALUES]
+
+    @cached_property
+    def overall(self) -> GlobalVerdict:
+        """The verdict of the global test on which the conclusion rests."""
         wanted = [str(recommended_test(self.study.counts)), "score"]
-        if self.assumptions.departures:
-            wanted = []
         offered = [(r, name) for name in wanted for r in self.results.values() if name in r._tests]
         if isinstance(self.lead, Posterior):
             offered.append((self.lead, "contour"))
         offered += [(result, result._tests[0]) for result in (self.lead, *self.results.values())]
         for result, name in offered:
-            if (test := result.global_test(name)).p_value is not None:
-                return result.method, test
-        return offered[0][0].method, offered[0][0].global_test(offered[0][1])
+            if (judged := self._judge(result, name)).p_value is not None:
+                return judged
+        return self._judge(*offered[0])
 
-    def rejects(self, test: GlobalTest) -> bool | None:
-        return None if test.p_value is None else test.p_value < 1 - self.level
+    def _judge(self, result: Result, name: str) -> GlobalVerdict:
+        test, informative = result.global_test(name), None
+        if test.upper_bound and test.p_value and test.p_value >= 1 - self.rules.level:
+            test = result.global_test("posterior-wald")  # too few draws for the contour to tell
+        p_value = test.p_value
+        if p_value is None:
+            return GlobalVerdict(verdicts.UNDEFINED, result.method, test, None, None)
+        if name in CLOSED_FORMS:
+            informative = GlobalTest._of("informative", informative_test(self.study.counts))
+            p_value = max(p_value, 1 if informative.p_value is None else informative.p_value)
+        verdict = verdicts.DIFFER if p_value < 1 - self.rules.level else verdicts.UNCLEAR
+        return GlobalVerdict(verdict, result.method, test, informative, p_value)
 
-    def pairs(self, result: Result) -> pd.DataFrame:
-        return self._pairs[result.method]
+    def _joined(self, inference: Inference, column: str) -> Array:
+        return np.concatenate(
+            [inference.describe(figure, self.rules.level)[column] for figure in self.differences]
+        )
+
+    def margin_z(self, inference: Inference) -> Array:
+        """Return each pair's z for non-inferiority; NaN without a margin."""
+        if self.rules.margin is None:
+            return np.full(2 * len(pairs(len(self.study.tests))), np.nan)
+        return np.concatenate([inference.z_above(f, -self.rules.margin) for f in self.differences])
+
+    def _pair_z(self, result: Result) -> Array:
+        inference = result._inference
+        # A method's own p-value may come from another test than its interval does.
+        size = -special.ndtri(np.maximum(self._joined(inference, "p_value"), 1e-300) / 2)
+        side = np.concatenate([inference.z_above(figure, 0) for figure in self.differences])
+        return size * np.sign(np.where(np.isnan(side), self._joined(inference, "estimate"), side))
+
+    @property
+    def needs_confirming(self) -> bool:
+        """Whether non-inferiority also needs the score test, which may be withheld."""
+        return self.confirmed and self.assumptions.standard
 
     @cached_property
-    def _pairs(self) -> dict[str, pd.DataFrame]:
-        """Each method's PPV and NPV differences; ``sign`` is 0 unless one is clear."""
-        tables = {}
-        for name, result in self.results.items():
-            table = result.contrasts(
-                level=self.level, measures=PREDICTIVE_VALUES, adjust=self.adjust
+    def evidence(self) -> Evidence:
+        margin_z = self.margin_z(self.lead._inference)
+        confirming = np.full(len(margin_z), np.inf)
+        if self.needs_confirming:
+            confirming = self.margin_z(score_of(self.study))
+        global_p = np.array(self.overall.p_value, dtype=float)
+        return Evidence(global_p, self._pair_z(self.lead), margin_z, confirming)
+
+    @cached_property
+    def verdicts(self) -> Verdicts:
+        tests, lead = self.study.tests, self.lead._inference
+        decision = verdicts.decide(self.evidence, self.rules)
+        labels = [(m, tests[j], tests[k]) for m in PREDICTIVE_VALUES for j, k in pairs(len(tests))]
+        columns = {
+            name: self._joined(lead, name) for name in ("estimate", "lower", "upper", "p_value")
+        }
+        columns["prob_greater"] = np.full(len(labels), np.nan)
+        if isinstance(self.lead, Posterior):
+            columns["prob_greater"] = self._joined(lead, "prob_greater")
+        yardstick = np.full((3, len(labels)), np.nan)
+        if self.score is not None:
+            ends = [self.score.interval(figure, self.rules.level) for figure in self.differences]
+            yardstick = np.vstack([np.hstack(ends), upper_tail(self.margin_z(self.score))])
+        columns |= dict(
+            zip(("score_lower", "score_upper", "score_margin_p_value"), yardstick, strict=True)
+        )
+        columns |= {
+            "p_adjusted": decision.p_adjusted,
+            "margin_p_value": upper_tail(self.evidence.margin_z),
+        }
+        judged = tuple(
+            PairVerdict(
+                *label,
+                verdict=verdicts.pair_verdict(decision.sign[i]),
+                non_inferior=None if self.rules.margin is None else bool(decision.non_inferior[i]),
+                **{name: float(column[i]) for name, column in columns.items()},
             )
-            sign = np.sign(table["estimate"]) * (table["p_adjusted"] < 1 - self.level)
-            tables[name] = table.assign(sign=sign.where(table["p_adjusted"].notna()))
-        return tables
+            for i, label in enumerate(labels)
+        )
+        return Verdicts(self.lead.method, self.overall, judged, self._rankings(judged))
+
+    def _rankings(self, judged: tuple[PairVerdict, ...]) -> tuple[Ranking, ...]:
+        figures = [Figure(name, None, self.lead.prevalence) for name in PREDICTIVE_VALUES]
+        described = [self.lead._inference.describe(each, self.rules.level) for each in figures]
+        chances = None
+        if isinstance(self.lead, Posterior):
+            draws = np.stack([self.lead._inference.values(figure) for figure in figures], axis=1)
+            chances = (draws == draws.max(axis=-1, keepdims=True)).mean(axis=0)
+        estimates = np.array([each["estimate"] for each in described])
+        return verdicts.rank(self.study.tests, judged, estimates, chances)
+
+    def own_signs(self, result: Result) -> Array:
+        """Return the pairs' signs by one method's own tests, whatever the global test says."""
+        alone = self.evidence._replace(global_p=np.array(np.nan), z=self._pair_z(result))
+        return verdicts.decide(alone, self.rules).sign
 
     def dissenters(self) -> list[str]:
         """Name the methods whose own tests lead to another conclusion than the one quoted."""
-        verdict, signs = self.rejects(self.headline[1]), self.pairs(self.lead)["sign"]
+        verdict, signs = self.overall.verdict, verdicts.decide(self.evidence, self.rules).sign
         found = []
         for name, result in self.results.items():
-            own = self.rejects(result.global_test())
-            overall = None not in (own, verdict) and own != verdict
-            if overall or (verdict and (self.pairs(result)["sign"] - signs).abs().max() > 0):
+            own = self._judge(result, result._tests[0]).verdict
+            overall = verdicts.UNDEFINED not in (own, verdict) and own != verdict
+            pairwise = (np.abs(self.own_signs(result) - signs) > 0).any()
+            # With many pairs, some always lie so near the line that the methods part ways.
+            if overall or (verdict == verdicts.DIFFER and len(signs) == 2 and pairwise):
                 found.append(name)
         return found

@@ -11,8 +11,9 @@ from bayespv.analysis import Analysis
 from bayespv.comparison import tables
 from bayespv.comparison.conclusion import conclusion
 from bayespv.comparison.findings import Findings
+from bayespv.comparison.verdicts import DIFFER, Rules
 from bayespv.errors import BayesPVWarning, InputError, UnsupportedError, hold_warnings
-from bayespv.frames import stack
+from bayespv.frames import inert, stack
 from bayespv.frequentist.likelihood import maximum_likelihood
 from bayespv.results import GlobalTest, Result, plain
 from bayespv.study import Study
@@ -51,7 +52,7 @@ class Comparison(display.Displayed):
         self.results = dict(results)
         self.analyses: dict[str, Any] = dict(analyses)
         self.level, self.adjust, self.margin, self.seed = level, adjust, margin, seed
-        self._findings = Findings(self.results, level, adjust, margin)
+        self._findings = Findings.of(self.results, Rules(level, adjust, margin))
         self._versions = dict(made_with or versions())
         self.study: Study = self._findings.study
         self.lead = self._findings.lead.method
@@ -67,9 +68,30 @@ class Comparison(display.Displayed):
         return "\n\n".join(conclusion(self._findings))
 
     def global_test(self) -> GlobalTest:
-        """Return the global test on which the conclusion rests."""
+        """Return the global test on which the conclusion rests.
+
+        It is the test named ``"informative"`` where the score test rejects, but no test is shown
+        to be informative: the predictive values may then still be equal.
+        """
         self._findings.lead._require_pairs()
-        return self._findings.headline[1]
+        overall = self._findings.overall
+        rejects = (overall.test.p_value or 0) < 1 - self.level
+        if overall.informative is not None and rejects and overall.verdict != DIFFER:
+            return overall.informative
+        return overall.test
+
+    def verdicts(self) -> pd.DataFrame:
+        """Return what the conclusion says of each pair's PPV and NPV, with the evidence.
+
+        Returns
+        -------
+        DataFrame
+            ``verdict`` is ``"higher"``, ``"lower"``, ``"unclear"`` or ``"undefined"``, for the
+            first test against the second. ``non_inferior`` is None without a margin. The
+            quoted interval and p-values stand beside those of the score method.
+        """
+        self._findings.lead._require_pairs()
+        return inert(pd.DataFrame(map(asdict, self._findings.verdicts.pairs)))
 
     def global_tests(self) -> pd.DataFrame:
         """Return every global test of every method."""
@@ -100,7 +122,7 @@ class Comparison(display.Displayed):
         """Return the comparison as plain values: the command's JSON."""
         found, headline = self._findings, None
         if found.compared:
-            headline = {"method": found.headline[0], **asdict(found.headline[1])}
+            headline = {"method": found.overall.method, **asdict(self.global_test())}
         results = {
             name: result.to_dict(self.level, adjust=self.adjust, margin=self.margin)
             for name, result in self.results.items()
@@ -117,6 +139,7 @@ class Comparison(display.Displayed):
                 "results": results,
                 "analyses": {name: each.to_dict() for name, each in self.analyses.items()},
                 "conclusion": {"text": self.conclusion, "lead": self.lead, "global_test": headline},
+                "verdicts": found.verdicts.to_dict() if found.compared else None,
                 "versions": self._versions,
             }
         )
@@ -144,7 +167,8 @@ class Comparison(display.Displayed):
         blocks = self._tables()
         blocks += [display.Heading("Conclusion"), *conclusion(self._findings)]
         codes = ", ".join(dict.fromkeys(warning.code for warning in self.warnings))
-        return [*blocks, f"Seed {self.seed}." + f" Read the warnings too: {codes}." * bool(codes)]
+        reminder = f" Read the warnings too: {codes}." if codes else ""
+        return [*blocks, f"Seed {self.seed}.{reminder}"]
 
     def _blocks(self) -> list[display.Block]:
         return self._body() + display.warning_blocks(self.warnings)

@@ -1,6 +1,7 @@
 """`compare`: choose the methods, run them, and follow up."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 from bayespv import validate
@@ -8,14 +9,15 @@ from bayespv.analysis import Analysis
 from bayespv.assumptions import Assumptions, Reference, UnverifiedOdds
 from bayespv.bayes.checks import predictive_check
 from bayespv.bayes.posterior import Posterior
+from bayespv.comparison.findings import Findings
 from bayespv.comparison.followups.covariances import reference_sweep
-from bayespv.comparison.followups.prior import prior_sensitivity
-from bayespv.comparison.followups.tipping import tipping_point
+from bayespv.comparison.followups.prior import refit
+from bayespv.comparison.followups.tipping import require_tipping, sweep_from
 from bayespv.comparison.record import Comparison
+from bayespv.comparison.verdicts import Rules
 from bayespv.defaults import default_model, fit_default
 from bayespv.errors import UnsupportedError, announce, hold_warnings, listing
 from bayespv.frequentist.likelihood import score_obstacle
-from bayespv.inference import ADJUSTMENTS
 from bayespv.methods import METHODS
 from bayespv.results import Result
 from bayespv.study import Study
@@ -81,39 +83,43 @@ def compare(
     'score'
     """
     assumptions = Assumptions.of(study, unverified_odds, reference)
-    level, seed = validate.probability(level, "level"), validate.seed(seed)
-    validate.choice(adjust, ADJUSTMENTS, "adjustment")
+    rules, seed = Rules.checked(len(study.tests), level, adjust, margin), validate.seed(seed)
     prevalence = None if prevalence is None else validate.probability(prevalence, "prevalence")
-    margin = None if margin is None else validate.margin(margin, "difference")
-    if margin is not None and len(study.tests) < 2:
-        raise UnsupportedError("A margin compares tests, and the study has one.")
     if assumptions.odds is not None and study.verified == study.patients:
         raise UnsupportedError("Everyone was verified, so unverified_odds has no use. Drop it.")
     asked = [validate.choice(name, ANALYSES, "analysis") for name in validate.several(analyses)]
     named = [validate.choice(name, METHODS, "method") for name in validate.several(methods)]
-    chosen = named or [
-        default_model(study, assumptions, options),
-        *_companions(study, assumptions, prevalence),
-    ]
+    model = None if named else default_model(study, assumptions, options)
+    chosen = named or [*filter(None, [model]), *_companions(study, assumptions, prevalence)]
+    if not chosen:
+        raise UnsupportedError(
+            f"No method can analyse {len(study.tests)} tests with an imperfect reference together "
+            "with a prior, unverified_odds or nobody verified. Give the reference fixed values "
+            "alone, or analyse two or three of the tests at a time."
+        )
     _check_options(chosen, options, assumptions)
+    if "tipping-point" in asked:
+        require_tipping(study, assumptions)
     options |= assumptions.as_options() | {"seed": seed, "progress": progress}
     with hold_warnings():
-        results: dict[str, Result] = {} if named else dict(fit_default(study, **options))
+        results: dict[str, Result] = dict(fit_default(study, **options)) if model else {}
         # Imputation comes last, since it may draw from a fit.
         for name in sorted(chosen, key="mi".__eq__):
             if name not in results:
                 own = _source(results, options) if name == "mi" else {}
                 results[name] = METHODS[name].run(study, **options | own)
-        order = [name for name in results if not named] or dict.fromkeys(named)
+        order = dict.fromkeys(
+            named or [*(name for name in results if name not in chosen[1:]), *chosen]
+        )
         results = {
             name: results[name] if prevalence is None else results[name].at_prevalence(prevalence)
             for name in order
         }
-        comparison = Comparison(results, {}, level=level, adjust=adjust, margin=margin, seed=seed)
+        comparison = Comparison(results, {}, **asdict(rules), seed=seed)
         if len(study.tests) == 1 and assumptions.reference and not assumptions.has_prior:
             asked += ["reference-sweep"] * (assumptions.odds is None and prevalence is None)
         comparison.analyses = {
-            name: _follow_up(name, comparison, progress) for name in dict.fromkeys(asked)
+            name: _follow_up(name, comparison._findings, progress) for name in dict.fromkeys(asked)
         }
     announce(comparison.warnings)
     return comparison
@@ -161,27 +167,21 @@ def _source(results: dict[str, Result], options: dict[str, Any]) -> dict[str, An
     return {"source": fit} if isinstance(fit, Posterior) and source != "saturated" else {}
 
 
-def _follow_up(name: str, comparison: Comparison, progress: bool | None) -> Analysis:
-    study, lead = comparison.study, comparison.results[comparison.lead]
-    reference = lead._assumptions.reference
-    common: dict[str, Any] = {"level": comparison.level, "prevalence": lead.prevalence}
+def _follow_up(name: str, found: Findings, progress: bool | None) -> Analysis:
+    reference, lead = found.assumptions.reference, found.lead
     if name == "reference-sweep":
-        if reference is None or lead._assumptions.odds or lead.prevalence:
+        if reference is None or found.assumptions.odds or lead.prevalence:
             raise UnsupportedError(
                 "reference-sweep needs an imperfect reference, and takes neither unverified_odds "
                 "nor another prevalence."
             )
-        return reference_sweep(study, reference)
+        return reference_sweep(found.study, reference)
     if name == "tipping-point":
-        if reference is not None:
-            raise UnsupportedError("tipping-point cannot allow for an imperfect reference.")
-        method = "saturated" if isinstance(lead, Posterior) else "ml"
-        return tipping_point(
-            study, method=method, adjust=comparison.adjust, seed=comparison.seed, **common
-        )
-    fits = [result for result in comparison.results.values() if isinstance(result, Posterior)]
+        return sweep_from(found)
+    fits = [result for result in found.results.values() if isinstance(result, Posterior)]
     if not fits:
-        raise UnsupportedError(f"{name} needs a posterior. Add a method such as vacek.")
+        raise UnsupportedError(f"{name} needs a posterior, and this analysis fits none.")
     if name == "predictive-check":
         return predictive_check(fits[0])
-    return prior_sensitivity(fits[0]._model, seed=comparison.seed, progress=progress, **common)
+    quoted = lead if isinstance(lead, Posterior) else fits[0]
+    return refit(found.led_by(quoted, confirmed=False), quoted._model._alternatives(), progress)

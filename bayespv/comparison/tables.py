@@ -1,144 +1,192 @@
 """The tables of a comparison, as a clinician reads them."""
 
 from contextlib import suppress
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayespv import display
 from bayespv.bayes.posterior import Posterior
 from bayespv.comparison.findings import Findings
+from bayespv.comparison.verdicts import PairVerdict
 from bayespv.display import Block, Heading, Table
 from bayespv.errors import UnsupportedError
+from bayespv.frequentist.informative import informative_test
 from bayespv.identification import is_screen_positive
-from bayespv.measures import MAIN_MEASURES, MEASURES
+from bayespv.measures import MAIN_MEASURES, MEASURES, PREDICTIVE_VALUES, Figure, contrast_name
 from bayespv.methods import METHODS
-from bayespv.results import Result, contrast_label, is_bound
+from bayespv.results import Result, contrast_label
 
 _MOST_PAIRS_SHOWN = 30
+_SCORE = "Score interval"
 
 
 def _label(result: Result) -> str:
     return METHODS[result.method].label
 
 
+def _level(found: Findings) -> str:
+    return f"{display.level_text(found.rules.level)} interval"
+
+
+def _beside(found: Findings) -> bool:
+    """Whether score intervals stand beside the quoted ones."""
+    return found.score is not None and isinstance(found.lead, Posterior)
+
+
 def estimates(found: Findings, verified_only: pd.DataFrame | None) -> list[Block]:
-    lead = found.lead
-    measures = [*MAIN_MEASURES, *["prevalence"] * (lead.prevalence is None)]
-    table = lead.summary(found.level, measures=measures)
+    lead, level = found.lead, found.rules.level
+    measures = list(MAIN_MEASURES) if lead.prevalence else [*MAIN_MEASURES, "prevalence"]
+    table = lead.summary(level, measures=measures)
     columns = {}
     if verified_only is not None:
         columns["Verified only"] = verified_only.set_index("measure").loc[measures, "estimate"]
-    beside = [r for r in found.results.values() if not isinstance(r, Posterior)]
-    if beside and beside[0] is not lead:
-        columns[_label(beside[0])] = beside[0].summary(measures=measures)["estimate"]
+    others = [r for r in found.results.values() if not isinstance(r, Posterior)]
+    if others and others[0] is not lead:
+        columns[_label(others[0])] = others[0].summary(measures=measures)["estimate"]
     columns[_label(lead)] = table["estimate"]
+    headers = ["Measure", "Test", *columns, _level(found)]
     rows = [
         [
             MEASURES[row.measure].label,
             row.test if isinstance(row.test, str) else "",
-            *(display.number(column.iloc[i]) for column in columns.values()),
+            *(display.estimate(each.iloc[i], row.lower, row.upper) for each in columns.values()),
             display.interval(row.lower, row.upper),
         ]
         for i, row in enumerate(table.itertuples())
     ]
-    note = f"The interval is that of {_label(lead)}."
+    notes = [f"The {_level(found)} is that of {_label(lead)}."]
     if verified_only is not None:
-        note = f"Verified only drops the unverified patients, which biases it. {note}"
-    headers = ["Measure", "Test", *columns, f"{display.level_text(found.level)} interval"]
-    return [Heading("Accuracy"), Table(headers, rows, 2), note]
+        notes.insert(0, "Verified only drops the unverified patients, which biases it.")
+    if found.score is not None and _beside(found):
+        figures = [Figure(name, None, lead.prevalence) for name in measures]
+        ends = np.hstack([found.score.interval(figure, level) for figure in figures])
+        rows = [[*row, display.interval(*each)] for row, each in zip(rows, ends.T, strict=True)]
+        headers.append(_SCORE)
+        notes.append("The score interval has the same level, and uses no prior.")
+    return [Heading("Accuracy"), Table(headers, rows, 2), " ".join(notes)]
+
+
+def _with_errors(table: pd.DataFrame) -> list[str]:
+    return [
+        "{} ({})".format(*display.with_error(row.estimate, row.se)) for row in table.itertuples()
+    ]
 
 
 def side_by_side(found: Findings) -> list[Block]:
     """Return a line for each method; for two or more tests, with its global test."""
-    tests, rows = found.study.tests, []
-    shown = len(tests) <= 2
-    for result in found.results.values():
-        table = found.pairs(result) if found.compared else result.summary(measures=MAIN_MEASURES)
-        figures = [
-            f"{display.number(row.estimate)} ({display.number(row.se)})"
-            for row in table.itertuples()
-        ]
-        row = [_label(result), *(figures if shown else [])]
-        if found.compared:
-            name, statistic, df, p_value = result.global_test()._row()
-            clear = f"{int(table['sign'].abs().sum())} of {len(table)}"
-            row += [name, p_value] if shown else [name, statistic, df, p_value, clear]
-        rows.append(row)
+    tests, results = found.study.tests, found.results.values()
     if not found.compared:
         columns = [f"{MEASURES[name].label} (SE)" for name in MAIN_MEASURES]
-        return [Heading("The methods side by side"), Table(["Method", *columns], rows)] * (
-            len(rows) > 1
-        )
-    columns = ["PPV diff. (SE)", "NPV diff. (SE)", "Global test", "p"]
-    if not shown:
-        columns = ["Global test", "Statistic", "df", "p", "Clear pairs"]
+        rows = [[_label(r), *_with_errors(r.summary(measures=MAIN_MEASURES))] for r in results]
+        table = Table(["Method", *columns], rows)
+        return [Heading("The methods side by side"), table] if len(rows) > 1 else []
     blocks: list[Block] = [Heading("Do the predictive values differ?"), _headline(found)]
-    blocks.append(Table(["Method", *columns], rows))
-    return blocks + [f"Differences are {tests[0]} minus {tests[1]}."] * shown
+    if len(tests) > 2:
+        rows = [[_label(r), *r.global_test()._row(), _clear_pairs(found, r)] for r in results]
+        columns = ["Method", "Global test", "Statistic", "df", "p", "Clear pairs"]
+        return [*blocks, Table(columns, rows)]
+    rows = []
+    for result in results:
+        name, _, _, p_value = result.global_test()._row()
+        differences = _with_errors(result.contrasts(measures=PREDICTIVE_VALUES))
+        rows.append([_label(result), *differences, name, p_value])
+    columns = ["Method", "PPV diff. (SE)", "NPV diff. (SE)", "Global test", "p"]
+    return [*blocks, Table(columns, rows), f"Differences are {tests[0]} minus {tests[1]}."]
+
+
+def _clear_pairs(found: Findings, result: Result) -> str:
+    signs = found.own_signs(result)
+    return f"{np.nansum(np.abs(signs)):.0f} of {len(signs)}"
 
 
 def _headline(found: Findings) -> str:
-    test = found.headline[1]
-    _, statistic, df, p_value = test._row()
-    text = f"Global test ({test.name}): statistic {statistic}, df {df}, p {p_value}."
+    test, informative = found.overall.test, found.overall.informative
     if test.p_value is None:
-        text = "No global test is defined for these data."
-    if isinstance(found.lead, Posterior) and not is_screen_positive(found.study.counts):
+        return "No global test is defined for these data."
+    _, statistic, df, p_value = test._row()
+    sentences = [f"Global test ({test.name}): statistic {statistic}, df {df}, p {p_value}."]
+    if informative is not None:
+        sentences.append(f"It needs some test to be informative: p {informative._p_text()}.")
+    counts = found.study.counts
+    # Like the score test, the Bayes factor speaks of predictive values only for informative tests.
+    holds = informative_test(counts).p_value < 1 - found.rules.level
+    if isinstance(found.lead, Posterior) and holds and not is_screen_positive(counts):
         with suppress(UnsupportedError):  # the warning test-withheld gives the reason
             factor = found.lead.bayes_factor()
             shown = f"{factor:.2g}" if factor > 1e-300 else "under 1e-300"
-            text += f" Bayes factor for no difference: {shown}."
-    return text
+            sentences.append(f"Bayes factor for no difference: {shown}.")
+    return " ".join(sentences)
 
 
-def _contrasts(found: Findings, table: pd.DataFrame, kind: str, null: int) -> Table:
-    bayesian = "prob_greater" in table
-    rows = [
-        [
-            MEASURES[row.measure].label,
-            contrast_label(row),
-            display.number(row.estimate),
-            display.interval(row.lower, row.upper),
-            *([display.chance(row.prob_greater)] if bayesian else []),
-            display.p_value(row.p_adjusted, is_bound(row._asdict())),
-        ]
-        for row in table.itertuples()
+def _pair_cells(pair: Any, name: str) -> list[str]:
+    return [
+        MEASURES[pair.measure].label,
+        name,
+        display.estimate(pair.estimate, pair.lower, pair.upper),
+        display.interval(pair.lower, pair.upper),
     ]
-    adjusted = "p" if found.adjust == "none" else f"p ({found.adjust.capitalize()})"
-    level = f"{display.level_text(found.level)} interval"
-    columns = ["Measure", kind, "Estimate", level, *[f"P(> {null})"] * bayesian, adjusted]
-    return Table(columns, rows, 2)
+
+
+def _name(pair: PairVerdict) -> str:
+    return contrast_name(pair.first, pair.second, "difference")
+
+
+def _adjusted(found: Findings) -> str:
+    return "p" if found.rules.adjust == "none" else f"p ({found.rules.adjust.capitalize()})"
 
 
 def pairs(found: Findings) -> list[Block]:
-    lead, table = found.lead, found.pairs(found.lead)
-    blocks: list[Block] = [Heading(f"The pairs ({_label(lead)})")]
-    if len(table) > _MOST_PAIRS_SHOWN:
-        blocks.append(f"These are the {_MOST_PAIRS_SHOWN} clearest of {len(table)} comparisons.")
-        table = table.nsmallest(_MOST_PAIRS_SHOWN, "p_adjusted").sort_index()
-    blocks.append(_contrasts(found, table, "Difference", 0))
+    judged = list(found.verdicts.pairs)
+    blocks: list[Block] = [Heading(f"The pairs ({_label(found.lead)})")]
+    if len(judged) > _MOST_PAIRS_SHOWN:
+        blocks.append(f"These are the {_MOST_PAIRS_SHOWN} clearest of {len(judged)} comparisons.")
+        clearest = np.argsort([pair.p_value for pair in judged], kind="stable")
+        judged = [judged[i] for i in sorted(clearest[:_MOST_PAIRS_SHOWN])]
+    more = {}
+    if _beside(found):
+        more[_SCORE] = [display.interval(pair.score_lower, pair.score_upper) for pair in judged]
+    if isinstance(found.lead, Posterior):
+        more["P(> 0)"] = [display.chance(pair.prob_greater) for pair in judged]
+    more[_adjusted(found)] = [display.p_value(pair.p_adjusted) for pair in judged]
+    rows = [
+        [*_pair_cells(pair, _name(pair)), *cells]
+        for pair, *cells in zip(judged, *more.values(), strict=True)
+    ]
+    blocks.append(Table(["PV", "Pair", "Diff.", _level(found), *more], rows, 2))
     if is_screen_positive(found.study.counts):
-        measures = ["sensitivity", "false_positive_rate"]
-        ratios = lead.contrasts("ratio", found.level, measures=measures, adjust=found.adjust)
-        blocks.append(_contrasts(found, ratios, "Ratio", 1))
-    if found.margin is not None:
-        blocks += _margins(found, found.margin)
+        blocks.append(_ratios(found))
+    if found.rules.margin is not None:
+        blocks += _margins(found, found.rules.margin)
     return blocks
 
 
-def _margins(found: Findings, margin: float) -> list[Block]:
-    lead = found.lead
-    worse = lead.non_inferiority(margin, level=found.level)
-    alike = lead.equivalence(margin, level=found.level)[lead._verdict_column]
-    bayesian = isinstance(lead, Posterior)
-    show = display.chance if bayesian else display.p_value
+def _ratios(found: Findings) -> Table:
+    measures, rules = ["sensitivity", "false_positive_rate"], found.rules
+    table = found.lead.contrasts("ratio", rules.level, measures=measures, adjust=rules.adjust)
     rows = [
-        [MEASURES[row.measure].label, contrast_label(row), show(one_sided), show(two_sided)]
-        for row, one_sided, two_sided in zip(
-            worse.itertuples(), worse[lead._verdict_column], alike, strict=True
-        )
+        [*_pair_cells(row, contrast_label(row)), display.p_value(row.p_adjusted)]
+        for row in table.itertuples()
     ]
-    columns = [f"P(> -{margin:g})", f"P(within {margin:g})"]
-    if not bayesian:
-        columns = ["p, non-inferiority", "p, equivalence"]
-    return [Table(["Measure", "Difference", *columns], rows, 2)]
+    return Table(["Measure", "Ratio", "Estimate", _level(found), _adjusted(found)], rows, 2)
+
+
+def _margins(found: Findings, margin: float) -> list[Block]:
+    lead, rows = found.lead, []
+    alike = lead.equivalence(margin, level=found.rules.level)[lead._verdict_column]
+    columns = ["p, non-inferiority", "p, equivalence"]
+    if isinstance(lead, Posterior):
+        columns = [f"P(> -{margin:g})", f"P(within {margin:g})"]
+    confirmed = found.needs_confirming and lead.method != "score"
+    for pair, within in zip(found.verdicts.pairs, alike, strict=True):
+        row = [display.p_value(pair.margin_p_value), display.p_value(within)]
+        if isinstance(lead, Posterior):
+            row = [display.chance(1 - pair.margin_p_value), display.chance(within)]
+        if confirmed:
+            row.append(display.p_value(pair.score_margin_p_value))
+        verdict = "yes" if pair.non_inferior else "not shown"
+        rows.append([MEASURES[pair.measure].label, _name(pair), *row, verdict])
+    if confirmed:
+        columns.append("Score p")
+    return [Heading("Margins"), Table(["Measure", "Difference", *columns, "Non-inferior"], rows, 2)]

@@ -227,6 +227,6 @@ def paired(study: Study, *, variant: str | None = None) -> PairedResult:
         Paired(pooled.counts[0, :2].astype(float), variant),
         tests=global_test_names(len(study.tests), variant),
         assumptions=assumptions,
-        warnings=estimate_warnings(pooled),
+        warnings=estimate_warnings(pooled, assumptions),
         settings={"variant": variant},
     )._announced()

@@ -110,9 +110,12 @@ class Delta(Inference):
     def interval_name(self, figure: Figure) -> str:
         return wald_interval_name(figure)
 
-    def doubt_above(self, figure: Figure, bound: float) -> Array:
+    def z_above(self, figure: Figure, bound: float) -> Array:
         value, se = self.estimate(figure)
-        return upper_tail((value - bound) / se)
+        return (value - bound) / se
+
+    def doubt_above(self, figure: Figure, bound: float) -> Array:
+        return upper_tail(self.z_above(figure, bound))
 
     def wald(self, contrast: GlobalContrast) -> Statistic:
         value, covariance = self.joint_moments(contrast)

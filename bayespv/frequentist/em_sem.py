@@ -202,7 +202,7 @@ def em_sem(
         steps.append((likelihood, to_tables(cells[0].sum(axis=0))))
 
     run = em.run_em(study.counts, assumptions, tolerance, max_iterations, watch)
-    warnings = estimate_warnings(study) + em_warnings(study, run, assumptions)
+    warnings = estimate_warnings(study, assumptions) + em_warnings(study, run, assumptions)
     if jacobian == "ratio":
         covariance = _matrices(study, run.cells, assumptions, tolerance)[1].table_covariance
         inference = at_fixed_point(study.counts, run, assumptions, covariance)

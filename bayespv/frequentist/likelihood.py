@@ -14,6 +14,7 @@ from bayespv.frequentist.delta import Delta
 from bayespv.frequentist.sem import fixed_point_covariance
 from bayespv.measures import to_tables
 from bayespv.patterns import Array, count_tests
+from bayespv.reference_check import reference_warnings
 from bayespv.results import Result
 from bayespv.study import Study
 
@@ -53,7 +54,7 @@ def maximum_likelihood(
     30.09
     """
     assumptions = fixed_assumptions("ml", study, unverified_odds, reference)
-    warnings = estimate_warnings(study)
+    warnings = estimate_warnings(study, assumptions)
     if assumptions.reference is None:
         inference = Delta.from_counts(study.counts, assumptions.fixed_odds)
     else:
@@ -177,13 +178,18 @@ def em_warnings(study: Study, run: em.EMRun, assumptions: Assumptions) -> list[B
             "reference_sweep, or the posterior, which averages over it."
         )
         found.append(BayesPVWarning("reference-dependence", message))
+    if contradiction := reference_warnings(study, reference):
+        return found + contradiction
     patients = run.cells.sum(axis=-2)
     edge = (run.cells.min(axis=-2) < 1e-5 * patients) & (patients > 0)
     if np.any(edge):
+        cure = "Prefer a posterior's intervals"
+        if len(study.tests) > 3:
+            cure = "A posterior avoids that, for two or three of the tests at a time"
         message = (
             f"In pattern {listing(study._name_groups(edge))} the reference's errors alone explain "
             "every positive, or every negative, result. The estimate lies on the boundary, where "
-            "standard errors are too small or missing. Prefer the posterior."
+            f"standard errors are too small or missing. {cure}."
         )
         found.append(BayesPVWarning("boundary-estimate", message))
     return found

@@ -127,7 +127,7 @@ def bootstrap(
 def from_replicates(study: Study, drawn: Array, assumptions: Assumptions, seed: Any) -> Result:
     """Analyse replicates that were already drawn."""
     inference = Bootstrap(study.counts, drawn, assumptions)
-    warnings = estimate_warnings(study)
+    warnings = estimate_warnings(study, assumptions)
     if assumptions.reference is not None:
         warnings += em_warnings(study, em.run_em(study.counts, assumptions), assumptions)
     values = [inference.estimates.values(Figure(name)) for name in MEASURES]

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from bayespv.assumptions import Assumptions
-from bayespv.cautions import study_warnings, unverified_warning
+from bayespv.cautions import estimate_warnings
 from bayespv.design import thin_strata
 from bayespv.errors import BayesPVWarning
 from bayespv.frequentist import profile
@@ -14,7 +14,7 @@ from bayespv.frequentist.delta import Delta
 from bayespv.frequentist.likelihood import likelihood_options, score_obstacle
 from bayespv.inference import Columns, Inference, Statistic, critical_value, upper_tail, z_test
 from bayespv.measures import Figure
-from bayespv.patterns import Array, as_strata, count_tests, pairs, positives, zero_cells
+from bayespv.patterns import Array, as_strata, count_tests, pairs, positives
 from bayespv.results import Result
 from bayespv.study import Study
 
@@ -85,6 +85,9 @@ class Score(Inference):
     def interval_name(self, figure: Figure) -> str:
         return "score"
 
+    def z_above(self, figure: Figure, bound: float) -> Array:
+        return self.signed_root(figure, bound)
+
     def doubt_above(self, figure: Figure, bound: float) -> Array:
         return upper_tail(self.signed_root(figure, bound))
 
@@ -125,17 +128,7 @@ def score(study: Study) -> Result:
     0.053 to 0.269
     """
     assumptions = Assumptions.of(study)
-    warnings = study_warnings(study) + unverified_warning(
-        study,
-        "Figures that depend on their disease status have no estimate, and their score intervals "
-        "allow for any status.",
-    )
-    if zero_cells(study.counts).any() or not study.counts.sum(axis=(0, 1)).all():
-        message = (
-            "Some cells of the table are empty. Score intervals allow for that, but a standard "
-            "error can be missing or too small, and a ratio can lack an estimate or an upper end."
-        )
-        warnings.append(BayesPVWarning("sparse-cell", message))
+    warnings = estimate_warnings(study, assumptions)
     if obstacle := score_obstacle(study.counts, assumptions):
         message = f"The score intervals and the tests of the pairs are withheld: {obstacle}."
         warnings.append(BayesPVWarning("test-withheld", message))

@@ -2,7 +2,7 @@
 
 from bayespv.plots.checks import em_trace, predictive_check, tipping_point
 from bayespv.plots.design import bias, mechanism, power, verification
-from bayespv.plots.estimates import forest, joint, prevalence
+from bayespv.plots.estimates import forest, joint, prevalence, ranking
 
 __all__ = [
     "bias",
@@ -13,6 +13,7 @@ __all__ = [
     "power",
     "predictive_check",
     "prevalence",
+    "ranking",
     "tipping_point",
     "verification",
 ]

@@ -61,22 +61,30 @@ def tipping_point(sweep: TippingPoint, measure: str = "ppv", *, ax: Axes | None 
             odds, rows["lower"], rows["upper"], color=look["color"], alpha=0.15, linewidth=0
         )
         entries.append((ax.plot(odds, rows["estimate"], **look)[0], name))
-        for tip in sweep._tips_of(measure, name)["unverified_odds"]:
-            height = np.interp(np.log(tip), np.log(odds), rows["estimate"])
-            entries.append(
-                (ax.plot(tip, height, "D", color=look["color"])[0], f"tips at {tip:.3g}")
-            )
+        # With many pairs the points speak for themselves; the table gives their odds.
+        for tip in sweep._tips_of(measure, name).itertuples():
+            height = np.interp(np.log(tip.unverified_odds), np.log(odds), rows["estimate"])
+            marker = "v" if getattr(tip, "question", None) == "non-inferiority" else "D"
+            point = ax.plot(tip.unverified_odds, height, marker, color=look["color"])[0]
+            if table["figure"].nunique() == 1:
+                entries.append((point, f"From {tip.unverified_odds:.3g}: {tip.after}"))
     if table["estimate"].isna().all():
         style.unsupported(ax)
-    entries.append((ax.axvline(1, color=style.GREY, linestyle=":"), "Missing at random"))
+    start = ax.axvline(sweep.start_odds or 1, color=style.GREY, linestyle=":")
+    entries.append((start, "Missing at random" if sweep.start_odds == 1 else "As stated"))
+    if sweep.margin is not None:
+        entries.append((ax.axhline(-sweep.margin, color=style.GREY, linestyle="--"), "Margin"))
     if "verdict" in table:
         ax.axhline(0, color=style.GREY, linewidth=0.8)
-        if sweep.adjust != "none" and (sweep.tipping_points["measure"] == measure).any():
-            ax.set_title("Tipping points allow for multiple comparisons; bands do not", fontsize=9)
+        if (sweep.tipping_points["measure"] == measure).any():
+            ax.set_title(
+                "Points follow the conclusion's tests, which ask more than a band", fontsize=9
+            )
     ax.set(xscale="log", xlim=table["unverified_odds"].agg(["min", "max"]).tolist())
     ax.xaxis.set_major_formatter("{x:g}")
-    ax.set_xlabel("Odds of disease, unverified over verified")
-    name = MEASURES[measure].label + " difference" * ("verdict" in table)
+    label = "Odds of disease, unverified over verified"
+    ax.set_xlabel(label if sweep.start_odds else "Multiple of the stated odds")
+    name = MEASURES[measure].label + (" difference" if "verdict" in table else "")
     ax.set_ylabel(f"{name}, with {display.level_text(sweep.level)} interval")
     style.legend(ax, entries)
     return ax

@@ -67,7 +67,9 @@ def forest(
         lead._require_pairs()
         validate.choice(scale, SCALES, "scale")
     (figure,) = lead._figures([measure], scale)
-    shown = {METHODS[name].label: each for name, each in result.results.items()}
+    # The quoted interval comes first, with its prior-free yardstick beside it.
+    order = sorted(result.results, key=lambda name: (name != result.lead, name != "score"))
+    shown = {METHODS[name].label: result.results[name] for name in order}
     if 0 < lead.study.verified < lead.study.patients:
         shown[_VERIFIED_ONLY] = result.verified_only()
     names = figure_names(lead.study.tests, scale) if figure.measure.per_test else ["Study"]
@@ -76,14 +78,14 @@ def forest(
     entries, anything = [], False
     for i, (label, each) in enumerate(shown.items()):
         found, rows = each._inference.describe(figure, level), step * np.arange(len(names)) + i
-        look = style.point(i)
+        look = style.method_point(each.method)
         if label == _VERIFIED_ONLY:
             look |= {"color": style.GREY, "marker": "o", "markerfacecolor": "white"}
         drawn = np.isfinite(found["lower"] + found["upper"])
         ax.hlines(rows[drawn], found["lower"][drawn], found["upper"][drawn], color=look["color"])
         entries.append((ax.plot(found["estimate"], rows, **look)[0], label))
         anything |= bool(np.isfinite(found["estimate"]).any())
-        for row in rows[np.isnan(found["estimate"])]:
+        for row in rows[np.isnan(found["estimate"]) & ~drawn]:
             place = ax.get_yaxis_transform()
             ax.text(
                 0.01,
@@ -98,11 +100,57 @@ def forest(
         ax.axvline(float(scale == "ratio"), color=style.GREY, linewidth=0.8, zorder=0)
     if figure.log and anything:
         style.log_axis(ax)
+    style.sparse_ticks(ax)
     centres = step * np.arange(len(names)) + (len(shown) - 1) / 2
     ax.set_yticks(centres, [style.text(name, 20) for name in names])
     ax.set_ylim(step * len(names) - 1, -1)
     title = f"{figure.measure.label}{f' {scale}' if scale else ''}{_where(lead)}"
     ax.set_xlabel(style.text(f"{title}, with {display.level_text(level)} interval", 50))
+    style.legend(ax, entries)
+    return ax
+
+
+def ranking(result: Comparison | Result, measure: str = "ppv", *, ax: Axes | None = None) -> Axes:
+    """Plot the tests from the highest predictive value to the lowest.
+
+    Filled points mark the best test and those that cannot be told from it. A posterior adds
+    each test's probability of being the best.
+
+    Parameters
+    ----------
+    result : Comparison or Result
+    measure : {"ppv", "npv"}
+    ax : Axes, optional
+    """
+    (lead, level), found = _lead(result, None), as_comparison(result)._findings
+    lead._require_pairs()
+    validate.choice(measure, PREDICTIVE_VALUES, "measure")
+    ax = style.axes(ax, 1.3 + 0.32 * len(lead.study.tests))
+    ranked = next((each for each in found.verdicts.rankings if each.measure == measure), None)
+    if ranked is None:
+        style.unsupported(ax)
+        return ax
+    table = lead.summary(level, measures=[measure]).set_index("test").loc[list(ranked.order)]
+    rows, look = np.arange(len(table)), style.method_point(lead.method)
+    ax.hlines(rows, table["lower"], table["upper"], color=look["color"])
+    top, entries = table.index.isin([ranked.order[0], *ranked.tied_with_best]), []
+    for chosen, fill, label in (
+        (top, look["color"], "Best, or not clearly below it"),
+        (~top, "white", "Clearly below the best"),
+    ):
+        if chosen.any():
+            points = ax.plot(table["estimate"][chosen], rows[chosen], mfc=fill, **look)
+            entries.append((points[0], label))
+    names = [style.text(name, 20) for name in ranked.order]
+    if ranked.prob_best is not None:
+        chances = map(display.chance_percent, ranked.prob_best)
+        names = [f"{name} ({chance})" for name, chance in zip(names, chances, strict=True)]
+        ax.set_title("In brackets: the probability of being the best", fontsize=9, loc="left")
+    ax.set_yticks(rows, names)
+    ax.set_ylim(len(rows) - 0.4, -0.6)
+    title = f"{MEASURES[measure].label}{_where(lead)}, with {display.level_text(level)} interval"
+    ax.set_xlabel(style.text(title, 50))
+    style.sparse_ticks(ax)
     style.legend(ax, entries)
     return ax
 
@@ -140,8 +188,9 @@ def joint(
     entries: list[tuple[Any, str]] = []
     if np.isfinite(draws).all(axis=1).any():
         x, y = draws[:: -(-len(draws) // _MOST_DRAWS)].T
-        ax.scatter(x, y, s=5, alpha=0.25, color=style.COLOURS[0], linewidths=0, rasterized=True)
-        entries.append((ax.scatter([], [], s=14, color=style.COLOURS[0]), "Posterior draws"))
+        colour = style.method_point(fit.method)["color"]
+        ax.scatter(x, y, s=5, alpha=0.25, color=colour, linewidths=0, rasterized=True)
+        entries.append((ax.scatter([], [], s=14, color=colour), "Posterior draws"))
     else:
         ax.set(xlim=(-1, 1), ylim=(-0.5, 1.5))
         style.unsupported(ax)
@@ -152,17 +201,16 @@ def joint(
             contrast
         )
         if np.isfinite(mahalanobis(value, covariance)):
-            entries[-1] = (
-                ax.plot(*(sign * value + ellipse(covariance, level)).T, color=style.COLOURS[1])[0],
-                label,
-            )
-            entries.append((ax.plot(*sign * value, "s", color=style.COLOURS[1])[0], "EM estimate"))
+            look, edge = style.method_point("em-sem"), sign * value + ellipse(covariance, level)
+            entries[-1] = ax.plot(*edge.T, color=look["color"])[0], label
+            entries.append((ax.plot(*sign * value, **look)[0], "EM estimate"))
     ax.axhline(0, color=style.GREY, linewidth=0.8)
     ax.axvline(0, color=style.GREY, linewidth=0.8)
     entries.append((ax.plot(0, 0, "X", color="black", markersize=8)[0], "No difference"))
     name = f"{tests[chosen[0]]} - {tests[chosen[1]]}"
     ax.set_xlabel(style.text(f"PPV, {name}{_where(fit)}", 50))
     ax.set_ylabel(style.text(f"NPV, {name}", 40))
+    style.sparse_ticks(ax)
     style.legend(ax, entries)
     return ax
 

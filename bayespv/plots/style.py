@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from bayespv.errors import InputError
+from bayespv.methods import METHODS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -14,6 +15,11 @@ else:
 T = TypeVar("T")
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+# In the order of the methods; those that often share a plot differ most.
+_METHOD_COLOURS = (
+    *("#0072B2", "#332288", "#56B4E9", "#44AA99", "#D55E00", "#000000"),
+    *("#E69F00", "#882255", "#009E73", "#CC79A7", "#999933", "#AA4499"),
+)
 UNSUPPORTED = "unsupported"
 GREY = "#666666"
 _MARKERS = "os^DvP<X>*"
@@ -26,6 +32,11 @@ def axes(ax: Axes | None, height: float = 3.6) -> Axes:
 
         ax = pyplot.subplots(figsize=(6.8, height), layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
+    for axis in (ax.xaxis, ax.yaxis):
+        # An NPV of 0.99997 must read as that, not as an offset and a power of ten.
+        if hasattr(formatter := axis.get_major_formatter(), "set_useOffset"):
+            formatter.set_useOffset(False)
+            formatter.set_scientific(False)  # type: ignore[attr-defined]
     return ax
 
 
@@ -39,6 +50,19 @@ def series(position: int) -> dict[str, Any]:
 
 def point(position: int) -> dict[str, Any]:
     return series(position) | {"linestyle": ""}
+
+
+def method_point(name: str) -> dict[str, Any]:
+    """Return a method's colour and marker, which are the same in every plot."""
+    position = list(METHODS).index(name)
+    return point(position) | {"color": _METHOD_COLOURS[position % len(_METHOD_COLOURS)]}
+
+
+def sparse_ticks(ax: Axes) -> None:
+    """Leave room on the x axis for numbers with many digits."""
+    low, high = ax.get_xlim()
+    if ax.get_xscale() == "linear" and high - low < 0.02:
+        ax.locator_params(axis="x", nbins=4)
 
 
 def line(position: int) -> dict[str, Any]:

@@ -24,6 +24,9 @@ def _chosen(comparison: Comparison) -> Iterator[Plot]:
     rows, compared = 0.17 * (len(comparison.results) + 2), pairs(len(study.tests))
     for name in PREDICTIVE_VALUES:
         label, forest = MEASURES[name].label, partial(plots.forest, comparison, name)
+        if len(study.tests) > 2:
+            ranked = partial(plots.ranking, comparison, name)
+            yield f"The tests in order of {label}.", ranked, 1.3 + 0.32 * len(study.tests)
         yield (
             f"The {label} of each test, by each method.",
             forest,

@@ -54,8 +54,21 @@ def methods_paragraph(comparison: Comparison) -> tuple[str, list[str]]:
         adjusted = f"adjusted by {comparison.adjust.capitalize()}'s method"
         sentences.append(
             f"Equality of all the predictive values was assessed by the "
-            f"{comparison.global_test().name} test, and the pairwise comparisons were "
+            f"{comparison._findings.overall.test.name} test, and the pairwise comparisons were "
             f"{'not adjusted' if comparison.adjust == 'none' else adjusted}."
+        )
+        if comparison._findings.overall.informative is not None:
+            sentences.append(
+                "A difference was claimed only if a second score test showed some test to be "
+                "informative."
+            )
+    if comparison.margin is not None:
+        agreeing = (
+            ", and the score test had to agree" if comparison._findings.needs_confirming else ""
+        )
+        sentences.append(
+            f"Non-inferiority within {100 * comparison.margin:g} percentage points was assessed "
+            f"one-sided at {display.level_text((1 - comparison.level) / 2)}{agreeing}."
         )
     sentences.append(f"The analysis used bayespv {comparison._versions['bayespv']}.")
     return " ".join(sentences), [SOURCES[key] for key in cited]

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from bayespv import display, files
 from bayespv.bayes.posterior import Posterior
-from bayespv.comparison.conclusion import assumption_sentences, conclusion
+from bayespv.comparison.caveats import on_the_assumptions
+from bayespv.comparison.conclusion import conclusion
 from bayespv.comparison.record import Comparison, as_comparison
 from bayespv.display import Block, Heading, Table
 from bayespv.errors import InputError
@@ -31,7 +32,7 @@ def _workings(comparison: Comparison) -> list[Block]:
         Heading("Diagnostics"),
         *(remarks or ["These methods have no sampler or iteration to diagnose."]),
         Heading("Assumptions"),
-        " ".join(assumption_sentences(comparison._findings)),
+        " ".join(on_the_assumptions(comparison._findings)),
     ]
 
 

@@ -12,6 +12,7 @@ from bayespv.errors import UnsupportedError, listing
 from bayespv.frequentist import pairwise
 from bayespv.frequentist.complete import Paired
 from bayespv.frequentist.delta import Delta
+from bayespv.frequentist.informative import informative_test
 from bayespv.frequentist.likelihood import CLOSED_FORMS
 from bayespv.inference import ADJUSTMENTS, Inference, adjust_p_values, z_test
 from bayespv.measures import PREDICTIVE_VALUES, Figure
@@ -30,7 +31,10 @@ def _recommended_p_values(counts: Array) -> Array:
         part = counts[names == name]
         complete = name in pairwise.VARIANTS
         inference = Paired(part[:, 0, :2].astype(float)) if complete else Delta.from_counts(part)
-        p_values[names == name] = inference.test(name).p_value
+        found = inference.test(name).p_value
+        if name in CLOSED_FORMS:
+            found = np.maximum(found, np.nan_to_num(informative_test(part).p_value, nan=1))
+        p_values[names == name] = found
     return p_values
 
 

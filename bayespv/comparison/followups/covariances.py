@@ -36,7 +36,7 @@ class ReferenceSweep(Analysis):
             [f"{row[0]:.2f}", f"{row[1]:.2f}", *map(display.number, row[2:])]
             for row in self.table.itertuples(index=False)
         ]
-        ends = display.interval(*self.table["sensitivity"].agg(["min", "max"]))
+        ends = display.span(*self.table["sensitivity"].agg(["min", "max"]))
         return [
             display.Heading("If the test errs with the reference"),
             "The data do not show the covariances of test and reference. Each row sets them, among "

@@ -7,13 +7,17 @@ import pandas as pd
 
 from bayespv import display, validate
 from bayespv.analysis import Analysis
-from bayespv.bayes.doubts import SAMPLING_CODES, misfit
+from bayespv.bayes.doubts import misfit, sampling_warnings
 from bayespv.bayes.model import Model
 from bayespv.bayes.posterior import Posterior
+from bayespv.comparison.conclusion import pair_names
+from bayespv.comparison.findings import Findings
+from bayespv.comparison.verdicts import DIFFER, HIGHER, LOWER, Rules, Verdicts
 from bayespv.errors import BayesPVWarning, InputError, hold_warnings, listing
 from bayespv.frames import stack
+from bayespv.frequentist.likelihood import maximum_likelihood
 from bayespv.measures import MEASURES, PREDICTIVE_VALUES
-from bayespv.results import contrast_label
+from bayespv.results import Result, contrast_label
 
 GIVEN = "as given"
 
@@ -26,10 +30,10 @@ class PriorSensitivity(Analysis):
     ----------
     table : DataFrame
         For each ``setting``: each PPV and NPV, and each difference with ``prob_greater`` and
-        its Holm-adjusted tail probability ``p_adjusted``.
+        its adjusted tail probability ``p_adjusted``.
     settings : DataFrame
-        Each setting's ``contour`` p-value, whether its conclusions are the ``same`` as the
-        given model's, and whether it has a ``poor_fit``.
+        Each setting's ``contour`` p-value, whether its verdicts are the ``same`` as the
+        given model's, the ``changes`` in words, and whether it has a ``poor_fit``.
     level, seed
     warnings : tuple of BayesPVWarning
     """
@@ -46,7 +50,7 @@ class PriorSensitivity(Analysis):
             [
                 f"{MEASURES[row.measure].label}, {row.figure}" if i == 0 else "",
                 row.setting,
-                display.number(row.estimate),
+                display.estimate(row.estimate, row.lower, row.upper),
                 display.interval(row.lower, row.upper),
                 *[display.chance(row.prob_greater)] * compared,
             ]
@@ -54,10 +58,15 @@ class PriorSensitivity(Analysis):
             for i, row in enumerate(group.itertuples())
         ]
         columns = ["Figure", "Setting", "Estimate", f"{display.level_text(self.level)} interval"]
-        changed = self.settings["setting"][~self.settings["same"]]
-        text = "The conclusions are the same under every setting." * compared
-        if len(changed):
-            text = f"The conclusions change under: {listing(changed)}."
+        changed = self.settings[~self.settings["same"]]
+        text = "The conclusions are the same under every setting." if compared else ""
+        if len(changed) and "changes" not in changed:  # as an earlier release saved it
+            text = f"The conclusions change under: {listing(changed['setting'])}."
+        elif len(changed):
+            text = "The conclusions change." + "".join(
+                f" Under {listing(group['setting'])}, {change}."
+                for change, group in changed.groupby("changes", sort=False)
+            )
         if len(misfits := self.settings["setting"][self.settings["poor_fit"]]):
             text += f" The table does not fit under: {listing(misfits)}. Give that little weight."
         return [
@@ -67,10 +76,11 @@ class PriorSensitivity(Analysis):
         ]
 
 
-def _figures(fit: Posterior, level: float) -> pd.DataFrame:
+def _figures(fit: Posterior, rules: Rules) -> pd.DataFrame:
+    level = rules.level
     table = fit.summary(level, measures=PREDICTIVE_VALUES).rename(columns={"test": "figure"})
     if len(fit.study.tests) > 1:
-        pairs = fit.contrasts(level=level, measures=PREDICTIVE_VALUES)
+        pairs = fit.contrasts(level=level, measures=PREDICTIVE_VALUES, adjust=rules.adjust)
         pairs["figure"] = [contrast_label(row) for row in pairs.itertuples()]
         table = pd.concat([table, pairs], ignore_index=True)
     kept = ["measure", "figure", "estimate", "se", "lower", "upper", "prob_greater", "p_adjusted"]
@@ -82,6 +92,8 @@ def prior_sensitivity(
     alternatives: Mapping[str, Model] | None = None,
     *,
     level: float = 0.95,
+    adjust: str = "holm",
+    margin: float | None = None,
     prevalence: float | None = None,
     seed: int | None = None,
     progress: bool | None = None,
@@ -93,9 +105,8 @@ def prior_sensitivity(
     model : Vacek, TorranceRynard, Saturated or Hierarchical
     alternatives : mapping of str to model, optional
         Your own models of the same study, by name, instead of the usual alternatives.
-    level : float
-    prevalence : float, optional
-        As in `Result.at_prevalence`.
+    level, adjust, margin, prevalence
+        As in `compare`, whose rules the verdicts follow.
     seed : int, optional
         Picked and recorded if not given.
     progress : bool, optional
@@ -103,7 +114,7 @@ def prior_sensitivity(
     """
     if not isinstance(model, Model):
         raise InputError("prior_sensitivity takes a model, such as Vacek(study).")
-    level, seed = validate.probability(level, "level"), validate.seed(seed)
+    rules, seed = Rules.checked(len(model.study.tests), level, adjust, margin), validate.seed(seed)
     if not isinstance(alternatives, Mapping | None):
         raise InputError("Give the alternatives by name, such as {'sceptical': Vacek(study, ...)}.")
     others = (
@@ -115,22 +126,61 @@ def prior_sensitivity(
         isinstance(each, Model) and each.study == model.study for each in others.values()
     ):
         raise InputError(f"Alternatives must be models of the same study, not named {GIVEN!r}.")
-    tables, settings, warnings, verdicts = {}, [], [], []
-    for name, each in {GIVEN: model, **others}.items():
+    with hold_warnings():
+        results: dict[str, Result] = {"fit": model.fit(seed=seed, progress=progress)}
+        if model._assumptions.standard and model.study.verified:
+            results["ml"] = maximum_likelihood(model.study)  # for its score test
+    if prevalence is not None:
+        results = {name: result.at_prevalence(prevalence) for name, result in results.items()}
+    found = Findings.of(results, rules).led_by(results["fit"], confirmed=False)
+    return refit(found, others, progress)._announced()
+
+
+def refit(found: Findings, others: Mapping[str, Model], progress: bool | None) -> PriorSensitivity:
+    """Judge each of the other models in place of the posterior that leads an analysis."""
+    lead, tables, settings, warnings = found.lead, {}, [], []
+    assert isinstance(lead, Posterior)
+    size = {name: lead.settings[name] for name in ("draws", "chains")}
+    for name, model in {GIVEN: None, **others}.items():
         with hold_warnings():
-            fit = each.fit(seed=seed, progress=progress)
-        fit = fit if prevalence is None else fit.at_prevalence(prevalence)
-        tables[name] = table = _figures(fit, level)
-        contour = fit.global_test("contour").p_value if len(fit.study.tests) > 1 else None
-        signs = (2 * (table["estimate"] > 0) - 1) * (table["p_adjusted"] < 1 - level)
-        verdicts.append((contour is not None and contour < 1 - level, signs.tolist()))
-        settings.append((name, contour, verdicts[-1] == verdicts[0], misfit(fit)))
-        doubts = [warning for warning in fit.warnings if warning.code in SAMPLING_CODES]
-        warnings += [BayesPVWarning(w.code, f"Under {name}: {w.message}") for w in doubts]
+            fit = lead if model is None else model.fit(seed=lead.seed, progress=progress, **size)
+        fit = fit if lead.prevalence is None else fit.at_prevalence(lead.prevalence)
+        tables[name], contour, changes = _figures(fit, found.rules), None, []
+        if found.compared:
+            contour = fit.global_test("contour").p_value
+            other = found.led_by(fit, confirmed=found.confirmed)
+            changes = _changes(found.verdicts, other.verdicts)
+        settings.append((name, contour, not changes, misfit(fit), "; ".join(changes)))
+        if model is not None:
+            warnings += [
+                BayesPVWarning(each.code, f"Under {name}: {each.message}")
+                for each in sampling_warnings(fit)
+            ]
     return PriorSensitivity(
         stack(tables, "setting"),
-        pd.DataFrame(settings, columns=["setting", "contour", "same", "poor_fit"]),
-        level,
-        seed,
-        warnings=tuple(warnings),
-    )._announced()
+        pd.DataFrame(settings, columns=["setting", "contour", "same", "poor_fit", "changes"]),
+        found.rules.level,
+        lead.seed or 0,
+        warnings=(*sampling_warnings(lead), *warnings),
+    )
+
+
+def _changes(given: Verdicts, other: Verdicts) -> list[str]:
+    """Say what another prior finds that the given one does not."""
+    changes = []
+    if (other.overall.verdict == DIFFER) != (given.overall.verdict == DIFFER):
+        finds = "finds a" if other.overall.verdict == DIFFER else "finds no clear"
+        changes.append(f"the global test {finds} difference")
+    both = list(zip(given.pairs, other.pairs, strict=True))
+    for claim, kinds in (("there is a clear", True), ("there is no clear", False)):
+        moved = [
+            new
+            for old, new in both
+            if new.verdict != old.verdict and (new.verdict in (HIGHER, LOWER)) == kinds
+        ]
+        if moved:
+            changes.append(f"{claim} difference in {pair_names(moved)}")
+    for claim, shown in (("is shown", True), ("is not shown", False)):
+        if moved := [new for old, new in both if old.non_inferior != new.non_inferior == shown]:
+            changes.append(f"non-inferiority {claim} for {pair_names(moved)}")
+    return changes

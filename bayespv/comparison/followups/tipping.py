@@ -1,33 +1,36 @@
-"""Missing not at random: where the conclusion tips, and the bounds that always hold."""
+"""Missing not at random: where the conclusion tips."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayespv import display, likelihoods, validate
+from bayespv import display, validate
 from bayespv.analysis import Analysis
 from bayespv.assumptions import Assumptions
-from bayespv.bayes import conjugate
-from bayespv.bayes.doubts import unverified_pattern_warnings
-from bayespv.bayes.posterior import withheld_figures
-from bayespv.bayes.sample import Sample
-from bayespv.bayes.saturated import require_verified
-from bayespv.cautions import estimate_warnings, study_warnings
-from bayespv.errors import InputError
-from bayespv.frames import inert
-from bayespv.frequentist.delta import Delta
-from bayespv.inference import ADJUSTMENTS, Inference, adjust_p_values
-from bayespv.measures import MEASURES, PREDICTIVE_VALUES, Figure, figure_names, to_tables
-from bayespv.patterns import Array, pairs, share, split
+from bayespv.bayes.saturated import Saturated, require_verified
+from bayespv.comparison.findings import Findings
+from bayespv.comparison.followups.bounds import unverified_bounds
+from bayespv.comparison.followups.sweep import Sweep
+from bayespv.comparison.verdicts import Rules, decide
+from bayespv.errors import InputError, UnsupportedError, hold_warnings
+from bayespv.frequentist.likelihood import maximum_likelihood
+from bayespv.inference import Inference
+from bayespv.measures import MEASURES, PREDICTIVE_VALUES, Figure, figure_names
+from bayespv.patterns import Array, pairs, share
+from bayespv.results import Result
 from bayespv.study import Study
 
 WIDEST_ODDS = 100.0
 _POINTS = 41
-_BISECTIONS = 12
-_VERDICTS = {1: "{0} higher", 0: "no clear difference", -1: "{1} higher"}
+_BETWEEN_POINTS = 200
+_MOST_TIPS_SHOWN = 12
+_SIGNS = {1: "{0} higher", 0: "no clear difference", -1: "{1} higher"}
+_MARGINS = {True: "non-inferior", False: "non-inferiority not shown"}
+# The sweep's column for each question that it follows.
+_QUESTIONS = {"difference": "verdict", "non-inferiority": "margin_verdict"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,16 +40,21 @@ class TippingPoint(Analysis):
     Attributes
     ----------
     sweep : DataFrame
-        Each PPV and NPV difference, or with one test each value, at each ``unverified_odds``.
+        Each PPV and NPV difference, or with one test each value, at each ``unverified_odds``,
+        with its ``verdict`` and, given a margin, its ``margin_verdict``.
     tipping_points : DataFrame
-        For each difference, the nearest odds on either side of 1 at which its verdict
-        changes, and ``unverified_diseased``, the share of the unverified then diseased.
+        For each difference and ``question``, the nearest odds on either side of the start at
+        which the verdict changes, and ``unverified_diseased``, the share then diseased.
     bounds : DataFrame
         The result of `unverified_bounds`; empty at another prevalence.
     unverified_diseased, verified_diseased : float
-        The share of the unverified who are diseased if missing at random, and of the verified.
-    method, level, adjust, patterns, seed
-        As given to `tipping_point`.
+        The share of the unverified who are diseased at the start, and of the verified. Like
+        every share here, they are of the patterns that move.
+    start_odds : float or None
+        The odds of the analysis itself. None if they differ between patterns or have a prior;
+        ``unverified_odds`` is then a multiple of them.
+    method, level, adjust, patterns, seed, margin
+        As given to `tipping_point`, or those of the comparison.
     warnings : tuple of BayesPVWarning
     """
 
@@ -60,146 +68,100 @@ class TippingPoint(Analysis):
     adjust: str
     patterns: list[str]
     seed: int | None
+    margin: float | None = None
+    start_odds: float | None = 1.0
 
     def _tips_of(self, measure: str, figure: str) -> pd.DataFrame:
         tips = self.tipping_points
         return tips[(tips["measure"] == measure) & (tips["figure"] == figure)]
 
-    def _sentences(self) -> list[str]:
-        sentences = []
-        for (measure, figure), rows in self.sweep.groupby(["measure", "figure"], sort=False):
-            name, tips = f"{MEASURES[measure].label}, {figure}", self._tips_of(measure, figure)
-            if rows["estimate"].isna().all():
-                sentences.append(f"{name}: not identified.")
-            elif "verdict" not in rows:
-                ends = rows["estimate"].iloc[[0, -1]]
-                sentences.append(f"{name}: moves from {display.interval(*ends)} over the sweep.")
-            elif tips.empty:
-                sentences.append(f'{name}: "{rows["verdict"].iloc[0]}" holds over the whole sweep.')
-            for tip in tips.itertuples():
+    @property
+    def _unverified(self) -> str:
+        where = f" in pattern {', '.join(self.patterns)}" if self.patterns else ""
+        return f"the unverified{where}"
+
+    def _odds(self, odds: float) -> str:
+        return f"odds of {odds:.3g}" if self.start_odds else f"{odds:.3g} times the stated odds"
+
+    def _opening(self) -> str:
+        start = self.start_odds or 1
+        reach = f"from {start / WIDEST_ODDS:g} to {start * WIDEST_ODDS:g} times"
+        sentences = [
+            f"Suppose that {self._unverified} have {reach} the odds of disease of verified "
+            "patients with the same test results. Odds below 1 mean that the sicker-looking "
+            "patients were sent for verification."
+            if self.start_odds
+            else f"Suppose that the odds of disease in {self._unverified} are {reach} those stated."
+        ]
+        if not display.missing(self.unverified_diseased):
+            at = "At 1, missing at random" if self.start_odds == 1 else "At the stated odds"
+            sentences.append(
+                f"{at}, {display.percent(self.unverified_diseased, 0)} of them are diseased, "
+                f"against {display.percent(self.verified_diseased, 0)} of the verified. The data "
+                "cannot tell which odds are right: judge the shares by what you know of these "
+                "patients."
+            )
+        return " ".join(sentences)
+
+    def _sentences(self, measure: str, figure: str, rows: pd.DataFrame) -> list[str]:
+        name, tips = f"{MEASURES[measure].label}, {figure}", self._tips_of(measure, figure)
+        if rows["estimate"].isna().all():
+            return [f"{name}: not identified."]
+        if "verdict" not in rows:
+            ends = display.span(*rows["estimate"].iloc[[0, -1]])
+            return [f"{name}: {ends} over the sweep."]
+        starts = [
+            rows[column].iloc[len(rows) // 2] for column in _QUESTIONS.values() if column in rows
+        ]
+        held = [each for each in starts if each not in set(tips["before"])]
+        sentences = [f'{name}: "{each}" holds over the whole sweep.' for each in held]
+        for tip in tips.itertuples():
+            sentence = (
+                f'{name}: "{tip.before}" becomes "{tip.after}" at {self._odds(tip.unverified_odds)}'
+            )
+            if not display.missing(tip.unverified_diseased):
                 diseased = display.percent(tip.unverified_diseased, 0)
-                sentences.append(
-                    f'{name}: "{tip.before}" becomes "{tip.after}" at odds of '
-                    f"{tip.unverified_odds:.3g}, that is, if {diseased} of the unverified were "
-                    "diseased."
-                )
+                sentence += f", that is, if {diseased} of {self._unverified} were diseased"
+            sentences.append(f"{sentence}.")
         return sentences
 
+    def _nearest_tips(self, figures: int) -> list[display.Block]:
+        tips = self.tipping_points
+        if tips.empty:
+            return ["Every verdict holds over the whole sweep."]
+        distance = np.log(tips["unverified_odds"] / (self.start_odds or 1)).abs()
+        rows = [
+            [
+                *(MEASURES[tip.measure].label, tip.figure, tip.before, tip.after),
+                *(f"{tip.unverified_odds:.3g}", display.percent(tip.unverified_diseased, 0)),
+            ]
+            for tip in tips.loc[distance.nsmallest(_MOST_TIPS_SHOWN).index].itertuples()
+        ]
+        tipped = len(tips.drop_duplicates(["measure", "figure"]))
+        return [
+            f"A verdict changes in {tipped} of the {figures} comparisons. The nearest changes:",
+            display.Table(["Measure", "Difference", "From", "To", "Odds", "Diseased"], rows, 4),
+        ]
+
     def _body(self) -> list[display.Block]:
-        where = f" in pattern {', '.join(self.patterns)}" if self.patterns else ""
         blocks: list[display.Block] = [
             display.Heading("If verification was not at random"),
-            f"Suppose that the unverified{where} have other odds of disease than verified patients "
-            f"with the same test results, from 1/{WIDEST_ODDS:g} to {WIDEST_ODDS:g} times theirs. "
-            "Odds below 1 mean that clinicians sent the sicker-looking patients for verification. "
-            f"At 1, missing at random, {display.percent(self.unverified_diseased, 0)} of the "
-            f"unverified are diseased, against {display.percent(self.verified_diseased, 0)} of the "
-            "verified. The data cannot tell which odds are right: judge the shares below by what "
-            "you know of these patients.",
-            *self._sentences(),
+            self._opening(),
         ]
-        if len(self.bounds):
+        figures, bounds = self.sweep.groupby(["measure", "figure"], sort=False), self.bounds
+        if len(figures) > len(PREDICTIVE_VALUES):
+            blocks += self._nearest_tips(len(figures))
+            bounds = bounds[~bounds["figure"].isin(self.sweep["figure"])]
+        else:
+            blocks += [text for label, rows in figures for text in self._sentences(*label, rows)]
+        if len(bounds):
             rows = [
-                [MEASURES[row.measure].label, row.figure, display.interval(row.lower, row.upper)]
-                for row in self.bounds.itertuples()
+                [MEASURES[row.measure].label, row.figure, display.span(row.lower, row.upper)]
+                for row in bounds.itertuples()
             ]
             blocks.append("Whatever the status of the unverified, the estimates lie within:")
             blocks.append(display.Table(["Measure", "Figure", "Bounds"], rows, 2))
         return blocks
-
-
-def unverified_bounds(study: Study) -> pd.DataFrame:
-    """Return the range of each predictive value and difference, whoever is diseased.
-
-    The bounds hold for any way of verifying. They are bounds on the estimates, without
-    sampling error.
-    """
-    Assumptions.of(study)
-    diseased, healthy, unverified = split(study.counts.sum(axis=0))
-    # Each figure is linear in the diseased among the unverified, so corners bound it.
-    moved = np.vstack([0 * unverified, np.diag(unverified)])
-    tables = to_tables(np.stack([diseased + moved, healthy + unverified - moved], axis=-2))
-    rows = []
-    for scale in (None, "difference"):
-        for measure in PREDICTIVE_VALUES:
-            values, names = Figure(measure, scale).values(tables), figure_names(study.tests, scale)
-            shifts = values[1:] - values[0]
-            ends = [values[0] + side(shifts, 0).sum(axis=0) for side in (np.minimum, np.maximum)]
-            rows += [(measure, *row) for row in zip(names, *ends, strict=True)]
-    return inert(pd.DataFrame(rows, columns=["measure", "figure", "lower", "upper"]))
-
-
-class _Sweep:
-    """The figures of one study at any log odds."""
-
-    def __init__(self, study: Study, method: str, moving: Array, seed: int | None) -> None:
-        self.study, self.moving, self.drawn = study, moving, None
-        self.scale = "difference" if len(study.tests) > 1 else None
-        self.withheld = withheld_figures(study, {})
-        if method != "ml":
-            # The same draws serve every value of the odds, so that the curves are smooth.
-            rng, size = np.random.default_rng(seed), 8000 if study.counts.size < 200 else 1000
-            self.drawn = conjugate.saturated_draws(study.counts, size, rng, Assumptions())
-            self.verification = conjugate.draw_verification(study.counts, size, rng)
-
-    def _odds(self, log_odds: float) -> Array:
-        return np.where(self.moving, np.exp(log_odds), 1)
-
-    def _inference(self, log_odds: float) -> Inference:
-        if self.drawn is None:
-            return Delta.from_counts(self.study.counts, self._odds(log_odds))
-        risk = likelihoods.overall_risk(self.drawn.risk, self.verification, self._odds(log_odds))
-        cells = likelihoods.join_cells(self.drawn.patterns, risk).sum(axis=-3)
-        return Sample(to_tables(cells), self.withheld)
-
-    def describe(
-        self, log_odds: float, level: float, adjust: str, prevalence: float | None
-    ) -> dict[str, Any]:
-        inference, tests = self._inference(log_odds), self.study.tests
-        parts = [
-            inference.describe(Figure(name, self.scale, prevalence), level)
-            for name in PREDICTIVE_VALUES
-        ]
-        columns: dict[str, Any] = {k: np.concatenate([p[k] for p in parts]) for k in parts[0]}
-        kept = {name: columns[name] for name in ("estimate", "lower", "upper")}
-        if self.scale is None:
-            return kept
-        clear = adjust_p_values(columns["p_value"], adjust) < 1 - level
-        signs = zip(
-            np.where(clear, np.sign(kept["estimate"]), 0), pairs(len(tests)) * 2, strict=True
-        )
-        return kept | {"verdict": [_VERDICTS[s].format(tests[j], tests[k]) for s, (j, k) in signs]}
-
-    def diseased_share(self, log_odds: float) -> float:
-        diseased, healthy, unverified = split(self.study.counts)
-        if self.drawn is None:
-            risk = share(diseased, diseased + healthy, np.nan)[None]
-        else:
-            risk = self.drawn.risk
-        expected = unverified * likelihoods.shift_odds(risk, self._odds(log_odds)).mean(axis=0)
-        unknown = self.withheld is not None
-        return np.nan if unknown else float(expected[unverified > 0].sum() / unverified.sum())
-
-
-def _tips(
-    grid: Array, steps: list[dict[str, Any]], describe: Callable[[float], Any], figure: int
-) -> list[tuple[float, str, str]]:
-    """Return a figure's first change of verdict on each side of the grid's middle."""
-    verdicts = [step["verdict"][figure] for step in steps]
-    middle, found = len(grid) // 2, []
-    for side in (range(middle - 1, -1, -1), range(middle + 1, len(grid))):
-        changed = next((i for i in side if verdicts[i] != verdicts[middle]), None)
-        if changed is None:
-            continue
-        near, far, after = grid[changed - side.step], grid[changed], verdicts[changed]
-        for _ in range(_BISECTIONS):
-            verdict = describe(half := (near + far) / 2)["verdict"][figure]
-            if verdict == verdicts[middle]:
-                near = half
-            else:
-                far, after = half, verdict
-        found.append((far, verdicts[middle], after))
-    return found
 
 
 def tipping_point(
@@ -209,10 +171,14 @@ def tipping_point(
     patterns: Sequence[str] | None = None,
     level: float = 0.95,
     adjust: str = "holm",
+    margin: float | None = None,
     prevalence: float | None = None,
     seed: int | None = None,
 ) -> TippingPoint:
     """Find how far from missing at random the unverified must be to change the conclusion.
+
+    The verdicts follow the rules of `compare`. To start from a comparison's own posterior and
+    odds, give it ``analyses=["tipping-point"]`` instead.
 
     Parameters
     ----------
@@ -220,56 +186,110 @@ def tipping_point(
     method : {"saturated", "ml"}
     patterns : sequence of str, optional
         Move the odds in these patterns only.
-    level, adjust
-        A difference is clear when its adjusted p-value is under ``1 - level``.
-    prevalence : float, optional
-        As in `Result.at_prevalence`.
+    level, adjust, margin, prevalence
+        As in `compare`.
     seed : int, optional
         For the posterior; picked and recorded if not given.
     """
     Assumptions.of(study)
     validate.choice(method, ("saturated", "ml"), "method")
-    validate.choice(adjust, ADJUSTMENTS, "adjustment")
-    level = validate.probability(level, "level")
-    prevalence = None if prevalence is None else validate.probability(prevalence, "prevalence")
+    rules = Rules.checked(len(study.tests), level, adjust, margin)
+    require_tipping(study, Assumptions())
+    with hold_warnings():
+        results: dict[str, Result] = {"ml": maximum_likelihood(study)}
+        if method != "ml":
+            results[method] = Saturated(study).fit(seed=seed, progress=False)
+    if prevalence is not None:
+        results = {name: result.at_prevalence(prevalence) for name, result in results.items()}
+    return sweep_from(Findings.of(results, rules), patterns)._announced()
+
+
+def require_tipping(study: Study, assumptions: Assumptions) -> None:
+    """Refuse a study or assumptions in which nothing can tip."""
+    if assumptions.reference is not None:
+        raise UnsupportedError("tipping-point cannot allow for an imperfect reference.")
     require_verified(study, "the tipping point")
     if study.verified == study.patients:
         raise InputError("Everyone was verified, so no assumption about the unverified can tip.")
+
+
+def sweep_from(found: Findings, patterns: Sequence[str] | None = None) -> TippingPoint:
+    """Sweep the odds both ways from those of an analysis."""
+    study, lead, odds = found.study, found.lead, found.assumptions.odds
     chosen = [validate.choice(p, study.patterns, "pattern") for p in validate.several(patterns)]
-    seed = None if method == "ml" else validate.seed(seed)
-    sweep = _Sweep(study, method, np.isin(study.patterns, chosen or study.patterns), seed)
-
-    def describe(log_odds: float) -> dict[str, Any]:
-        return sweep.describe(log_odds, level, adjust, prevalence)
-
-    grid = np.log(WIDEST_ODDS) * np.linspace(-1, 1, _POINTS)
-    steps = [describe(point) for point in grid]
-    labels = [
-        (m, name) for m in PREDICTIVE_VALUES for name in figure_names(study.tests, sweep.scale)
-    ]
-    tips = [
-        (*label, np.exp(point), sweep.diseased_share(point), before, after)
-        for i, label in enumerate(labels if sweep.scale else [])
-        for point, before, after in _tips(grid, steps, describe, i)
-    ]
-    names = pd.DataFrame(labels, columns=["measure", "figure"])
-    tables = [
-        names.assign(unverified_odds=np.exp(x), **s) for x, s in zip(grid, steps, strict=True)
-    ]
-    columns = [*names.columns, "unverified_odds", "unverified_diseased", "before", "after"]
-    warnings = estimate_warnings(study)
-    if method != "ml":
-        warnings = study_warnings(study) + unverified_pattern_warnings(study, pooled=False)
+    moving = np.isin(study.patterns, chosen or study.patterns)
+    diseased, healthy, unverified = study.counts[..., moving].sum(axis=(0, 2))
+    if not unverified:
+        raise InputError(
+            "Everyone in those patterns was verified, so nothing can tip. Name others."
+        )
+    start = 1.0 if odds is None else None
+    if isinstance(odds, tuple) and len(set(odds)) == 1:
+        start = odds[0]
+    sweep, grid = Sweep(found, moving), np.log(WIDEST_ODDS) * np.linspace(-1, 1, _POINTS)
+    steps = [sweep.inference(point) for point in grid]
+    table, tips = _curves(found, steps, (start or 1) * np.exp(grid)), []
+    if found.compared:
+        fine = np.linspace(grid[0], grid[-1], (_POINTS - 1) * _BETWEEN_POINTS + 1)
+        for question, (codes, words) in _verdicts(sweep, grid, steps, fine).items():
+            shown = codes[::_BETWEEN_POINTS]
+            table[_QUESTIONS[question]] = [words[i][c] for row in shown for i, c in enumerate(row)]
+            for i, at in _changes(codes):
+                where = (start or 1) * np.exp(fine[at]), sweep.diseased_share(fine[at])
+                change = words[i][codes[len(fine) // 2, i]], words[i][codes[at, i]]
+                tips.append((*table.loc[i, ["measure", "figure"]], *where, *change, question))
+    columns = ["measure", "figure", "unverified_odds", "unverified_diseased", "before", "after"]
     return TippingPoint(
-        sweep=pd.concat(tables, ignore_index=True),
-        tipping_points=pd.DataFrame(tips, columns=columns),
-        bounds=unverified_bounds(study).iloc[: None if prevalence is None else 0],
+        sweep=table,
+        tipping_points=pd.DataFrame(tips, columns=[*columns, "question"]),
+        bounds=unverified_bounds(study).iloc[: None if lead.prevalence is None else 0],
         unverified_diseased=sweep.diseased_share(0),
-        verified_diseased=float(study.counts[:, 0].sum() / study.verified),
-        method=method,
-        level=level,
-        adjust=adjust,
+        verified_diseased=float(share(diseased, diseased + healthy, np.nan)),
+        method=lead.method,
+        level=found.rules.level,
+        adjust=found.rules.adjust,
         patterns=chosen,
-        seed=seed,
-        warnings=tuple(warnings),
-    )._announced()
+        seed=lead.seed,
+        margin=found.rules.margin,
+        start_odds=start,
+        warnings=lead.warnings,
+    )
+
+
+def _curves(found: Findings, steps: list[Inference], odds: Array) -> pd.DataFrame:
+    scale, rows = "difference" if found.compared else None, []
+    for step, at in zip(steps, odds, strict=True):
+        for measure in PREDICTIVE_VALUES:
+            seen = step.describe(Figure(measure, scale, found.lead.prevalence), found.rules.level)
+            columns = [seen[name] for name in ("estimate", "lower", "upper")]
+            for name, *values in zip(figure_names(found.study.tests, scale), *columns, strict=True):
+                rows.append((measure, name, at, *values))
+    return pd.DataFrame(
+        rows, columns=["measure", "figure", "unverified_odds", "estimate", "lower", "upper"]
+    )
+
+
+def _verdicts(
+    sweep: Sweep, grid: Array, steps: list[Inference], fine: Array
+) -> dict[str, tuple[Array, list[dict[Any, str]]]]:
+    """Return each question's verdicts as (point, figure), and each figure's words for them."""
+    tests, rules = sweep.found.study.tests, sweep.found.rules
+    decision = decide(sweep.evidence(grid, steps, fine), rules)
+    words = [
+        {sign: text.format(tests[j], tests[k]) for sign, text in _SIGNS.items()}
+        for j, k in pairs(len(tests)) * len(PREDICTIVE_VALUES)
+    ]
+    found = {"difference": (np.nan_to_num(decision.sign), words)}
+    if rules.margin is not None:
+        found["non-inferiority"] = decision.non_inferior, [_MARGINS for _ in words]
+    return found
+
+
+def _changes(codes: Array) -> list[tuple[int, int]]:
+    """Return each figure's first change of verdict on either side of the middle."""
+    middle, found = len(codes) // 2, []
+    for figure, column in enumerate(codes.T):
+        changed = np.flatnonzero(column != column[middle])
+        nearest = [*changed[changed < middle][-1:], *changed[changed > middle][:1]]
+        found += [(figure, int(at)) for at in nearest]
+    return found

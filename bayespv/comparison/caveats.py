@@ -1,0 +1,157 @@
+"""The conclusion's sentences on what the verdicts rest on: the method and the assumptions."""
+
+from bayespv import display
+from bayespv.bayes import yardstick
+from bayespv.bayes.doubts import misfit, shaped_by_prior
+from bayespv.bayes.posterior import Posterior
+from bayespv.comparison.findings import Findings, has_own_priors
+from bayespv.defaults import set_aside
+from bayespv.errors import listing
+from bayespv.measures import PREDICTIVE_VALUES, Figure
+from bayespv.methods import METHODS
+from bayespv.priors import Between
+from bayespv.reference_check import contradicted_patterns
+
+
+def narrowed(found: Findings) -> list[Figure]:
+    """Return the figures whose score intervals the conclusion gives too."""
+    lead = found.lead
+    if not isinstance(lead, Posterior) or found.score is None or not lead._narrowed:
+        return []
+    if lead.prevalence is None:
+        return lead._narrowed
+    marks = yardstick.narrowed(lead._inference, found.score, lead.prevalence)
+    return [figure for figure, marked in marks.items() if marked]
+
+
+def on_the_method(found: Findings) -> list[str]:
+    """Say which posterior is quoted, how far to trust it, and whether the others agree."""
+    if contradicted_patterns(found.study, found.assumptions.reference):
+        return [
+            "Do not rely on these figures: the table contradicts the sensitivity and specificity "
+            "that were stated for the reference standard."
+        ]
+    sentences = _choice(found) + _prior(found)
+    if misfit(found.lead):
+        sentences.append("The model does not fit the table, so do not rely on its intervals.")
+    return sentences + (_disagreement(found) if found.compared else [])
+
+
+def _choice(found: Findings) -> list[str]:
+    if found.lead.method == "hierarchical" and not narrowed(found):
+        groups = "strata and patterns" if len(found.study.strata) > 1 else "patterns"
+        return [f"The estimates partly pool the disease rates of the {groups}."]
+    passed_over = [each for each in found.results.values() if set_aside(each)]
+    if not passed_over or set_aside(found.lead):
+        return []
+    reason = "does not fit the table"
+    if not misfit(passed_over[0]):
+        reason = "gives narrower ones than the data support"
+    quoted = (
+        "saturated model" if found.lead.method == "saturated" else f"method {found.lead.method}"
+    )
+    return [
+        f"The intervals are those of the {quoted}, since the "
+        f"{METHODS[passed_over[0].method].label} model {reason}."
+    ]
+
+
+def _prior(found: Findings) -> list[str]:
+    lead, sentences = found.lead, []
+    if not isinstance(lead, Posterior) or not found.study.verified:
+        return []
+    if has_own_priors(lead) and (lead._narrowed or shaped_by_prior(lead)):
+        sentences.append(
+            "The priors or the dependence that were chosen, more than the data, shape some of "
+            "these figures: report that choice, with a run under the defaults."
+        )
+    figures = narrowed(found)
+    if figures:
+        sentences.append(_score_intervals(found, figures))
+    elif lead._narrowed and not sentences:
+        sentences.append("The prior makes some intervals narrower than the data alone allow.")
+    elif not sentences and lead.method != "hierarchical" and _prior_fills_gaps(found):
+        sentences.append("Nobody was verified in some pattern, so this rests partly on the prior.")
+    return sentences
+
+
+def _prior_fills_gaps(found: Findings) -> bool:
+    table = found.lead.summary(measures=PREDICTIVE_VALUES)
+    return bool((table["rests_on_prior"] & table["estimate"].notna()).any())
+
+
+def _score_intervals(found: Findings, figures: list[Figure]) -> str:
+    """Give the prior-free intervals; with many tests, that of the figure most in need."""
+    assert found.score is not None
+    source = "The pooling" if found.lead.method == "hierarchical" else "The prior"
+    opening = f"{source} narrows the intervals of {yardstick.in_words(figures)}"
+    tests, parts = found.study.tests, []
+    singles = [figure for figure in figures if figure.scale is None]
+    for figure in singles:
+        ends = [
+            display.interval(*each) for each in found.score.interval(figure, found.rules.level).T
+        ]
+        if len(tests) > 2:
+            j = int(yardstick.kept_share(found.lead._inference, found.score, figure).argmin())
+            return (
+                f"{opening}, so report their score intervals too, such as {ends[j]} for the "
+                f"{figure.measure.word} of {tests[j]}."
+            )
+        named = [f"{each} for {test}" for each, test in zip(ends, tests, strict=True)]
+        parts.append(f"{figure.measure.word} {listing(named) if found.compared else ends[0]}")
+    if not parts:
+        return f"{opening}, so report their score intervals too, which use no prior."
+    level = display.level_text(found.rules.level)
+    return f"{opening}. The {level} score intervals, which use no prior, are: {'; '.join(parts)}."
+
+
+def _disagreement(found: Findings) -> list[str]:
+    if not (dissenters := [METHODS[name].label for name in found.dissenters()]):
+        return []
+    test = found.overall.test.name
+    advice = "Report the result as borderline."
+    if test.startswith("score") and found.overall.verdict != "differ":
+        advice = f"Trust the {test} test, which holds its size in small tables."
+    return [f"The methods disagree: {listing(dissenters)} would conclude otherwise. {advice}"]
+
+
+def on_the_assumptions(found: Findings) -> list[str]:
+    study, odds, reference = found.study, found.assumptions.odds, found.assumptions.reference
+    alike = "the same test results" + " and stratum" * (len(study.strata) > 1)
+    if not study.verified:
+        sentences = ["Nobody was verified, so the answer rests on the priors and the model."]
+    elif study.verified == study.patients:
+        sentences = ["Everyone was verified, so no assumption about missing statuses is needed."]
+    elif odds is None:
+        sentences = [
+            "This assumes that disease status is missing at random: among patients with "
+            f"{alike}, the verified and the unverified are as likely to be diseased. The data "
+            "cannot check that."
+        ]
+    else:
+        if isinstance(odds, Between):
+            stated = f"a prior with {odds}"
+        elif len(set(odds)) == 1:
+            stated = f"{odds[0]:g}"
+        else:
+            stated = listing(f"{o:g} in {p}" for p, o in zip(study.patterns, odds, strict=True))
+        sentences = [
+            f"This does not assume missing at random. Among patients with {alike}, the odds of "
+            f"disease in the unverified over those in the verified are set to {stated}. The data "
+            "cannot check that."
+        ]
+    if reference is not None:
+        sentences.append(
+            f"The reference standard is taken to have a sensitivity of {reference.sensitivity} "
+            f"and a specificity of {reference.specificity}."
+        )
+    if found.lead.prevalence is not None:
+        sentences.append(
+            f"Predictive values are for a prevalence of {found.lead.prevalence:g}, with the "
+            "study's sensitivities and specificities carried over."
+        )
+    if study.excluded:
+        sentences.append(
+            f"{study.excluded:,} patient(s) without a clear test result were excluded."
+        )
+    return sentences
