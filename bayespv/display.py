@@ -157,7 +157,7 @@ def to_text(blocks: Iterable[Block]) -> str:
 
 
 def _widths(table: Table) -> list[int]:
-    """Return the columns' widths, with headers and names folded as far as is needed and readable."""
+    """Return the columns' widths, with headers and names folded between words if need be."""
     widths, least = [], []
     for i, column in enumerate(zip(table.columns, *table.rows, strict=True)):
         whole = column[0].split() + [
