@@ -24,7 +24,7 @@ from bayespv.study import Study
 _PROPOSALS_PER_DRAW = 2
 _DRAWN_GROUPS = 40_000
 _LEAST_DRAWS = 334
-_EFFORT = Effort(chains=200, renewals=2, least_steps=6, most_steps=10, settling=1)
+_EFFORT = Effort(chains=200, memory=0.45, renewals=2, least_steps=6, most_steps=25, settling=1)
 
 
 def withholding(counts: Array) -> Identification:

@@ -163,6 +163,6 @@ class Hierarchical(Model):
         }
         if self._structure.tests > 1:
             priors["all positive, all negative"] = (
-                f"Beta({JEFFREYS:g}, {JEFFREYS:g}) on each risk, in place of the intercept and slopes"
+                f"Beta({JEFFREYS:g}, {JEFFREYS:g}) on each risk, in place of the linear part"
             )
         return priors | {name: f"HalfNormal({scale:g})" for name, scale in self._scales().items()}

@@ -23,7 +23,7 @@ from bayespv.patterns import Array, nobody_verified
 
 _ROUGH_DRAWS = 500
 _MIXTURE_ROUNDS, _MIXTURE_PILOT = 4, 2000
-_EFFORT = Effort(chains=1000, renewals=3, least_steps=10, most_steps=100, settling=3)
+_EFFORT = Effort(chains=800, memory=0.3, renewals=3, least_steps=10, most_steps=200, settling=3)
 
 
 def proposals(

@@ -15,14 +15,13 @@ import numpy as np
 from bayespv.bayes.independence import Values, end_to_end, tempered_weights
 from bayespv.patterns import Array
 
-_DF = 8
+_DF = 4
 _WIDE = 6
 _KEPT = 0.25
 _ACCEPTANCE = 0.28
 _MOST_STAGES = 60
 _FITTED_POINTS = 3000
-# A chain counts as renewed once no coordinate's correlation with its start exceeds this.
-_MEMORY = 0.5
+_GROWTH = 1.0
 
 
 class _Guide:
@@ -70,10 +69,11 @@ class Effort:
     """How hard to work: the chains, and the limits of each stage."""
 
     chains: int
+    memory: float  # the correlation with their start below which chains count as renewed
     renewals: int  # of each chain in a stage
     least_steps: int  # in a stage
     most_steps: int  # for one renewal
-    settling: int  # stages at the target itself, before any draw is kept
+    settling: int  # stages at the target without growth, before any draw is kept
 
 
 class _Particles:
@@ -125,7 +125,7 @@ class _Particles:
         while not self.renewed and len(visited) < self._effort.most_steps:
             visited.append(next(steps))
             memory = np.einsum("ij,ij->j", start, _standardised(visited[-1]["points"]))
-            self.renewed = bool(memory.max() < _MEMORY)
+            self.renewed = bool(memory.max() < self._effort.memory)
         span = len(visited)
         if keep_all:
             visited += islice(steps, max(span * renewals, self._effort.least_steps) - span)
@@ -167,8 +167,15 @@ def sample(
     for _ in range(_MOST_STAGES):
         if particles.power < 1:
             particles.advance(effort.renewals, keep_all=True)
-    for _ in range(effort.settling):
+    # Particles reach a long tail slowly, so go on until their spread has stopped growing.
+    calm = 0
+    for _ in range(_MOST_STAGES):
+        before = particles.points.std(axis=0)
         particles.advance(effort.renewals, keep_all=True)
+        growth = (particles.points.std(axis=0) / before).max()
+        calm += growth < 1 + _GROWTH / math.sqrt(effort.chains)
+        if calm == effort.settling:
+            break
     particles.advance(math.ceil(draws / effort.chains), keep_all=False)
     return particles.points[:draws], particles.power == 1 and particles.renewed
 
