@@ -31,7 +31,7 @@ from bayespv.study import Study
 
 _SAMPLERS = ("auto", "independence", "nuts")
 _TUNE, _TARGET_ACCEPT = 1000, 0.95
-_WARM_UP = 6
+_WARM_UP = 12
 _LEAST_ACCEPTANCE = 0.1
 _GROUPS_AT_ONCE = 200_000
 

@@ -20,6 +20,7 @@ from bayespv.patterns import Array
 
 _SEARCHES = 20
 _WARM_UP_ROUND = 3
+_REFITS = 3
 _MOST_STEPS = 16
 # Arrays of chains by groups should stay within the processor's cache.
 _GROUPS_IN_STEP = 16_000
@@ -149,7 +150,7 @@ class _Chains:
                 roots.append(np.sqrt(self.laplace.scales))
             self.centre, self.width = np.mean(roots, axis=(0, 1)), 1.2 * np.std(roots, axis=(0, 1))
             # A new approximation displaces the chains, so the last rounds leave it alone.
-            if left >= rounds // 2:
+            if rounds - left <= min(rounds // 2, _REFITS):
                 self.expansion = self.regression.expansion(np.concatenate(log_odds))
                 self.noise[:] = 0
                 self._start(self.laplace.scales)
@@ -177,7 +178,7 @@ def run_chains(
 ) -> Run:
     """Sample the posterior, after `warm_up` rounds of tuning; `scales` are the priors'."""
     regression = Regression(structure, counts)
-    size = int(np.clip(_GROUPS_IN_STEP // regression.size, 16, max(draws // 12, 48)))
+    size = int(np.clip(_GROUPS_IN_STEP // regression.size, 16, max(draws // 50, 48)))
     chains = _Chains(regression, np.array(list(scales.values())), size, rng)
     chains.warm_up(warm_up)
     kept, on_effects, on_scales = [], [], []

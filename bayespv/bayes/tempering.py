@@ -19,7 +19,7 @@ _DF = 4
 _WIDE = 6
 _KEPT = 0.25
 _ACCEPTANCE = 0.28
-_MOST_STAGES = 60
+_MOST_STAGES, _MOST_EXTRA_STAGES = 60, 3
 _FITTED_POINTS = 3000
 _GROWTH = 1.0
 
@@ -72,7 +72,7 @@ class Effort:
     memory: float  # the correlation with their start below which chains count as renewed
     renewals: int  # of each chain in a stage
     least_steps: int  # in a stage
-    most_steps: int  # for one renewal
+    most_steps: int  # in a stage, and for one renewal
     settling: int  # stages at the target without growth, before any draw is kept
 
 
@@ -128,7 +128,8 @@ class _Particles:
             self.renewed = bool(memory.max() < self._effort.memory)
         span = len(visited)
         if keep_all:
-            visited += islice(steps, max(span * renewals, self._effort.least_steps) - span)
+            length = min(max(span * renewals, self._effort.least_steps), self._effort.most_steps)
+            visited += islice(steps, length - span)
         else:
             visited = [visited[-1], *islice(steps, span - 1, span * (renewals - 1), span)]
         kept = end_to_end(visited, len(visited) * len(chosen))
@@ -169,7 +170,7 @@ def sample(
             particles.advance(effort.renewals, keep_all=True)
     # Particles reach a long tail slowly, so go on until their spread has stopped growing.
     calm = 0
-    for _ in range(_MOST_STAGES):
+    for _ in range(effort.settling + _MOST_EXTRA_STAGES):
         before = particles.points.std(axis=0)
         particles.advance(effort.renewals, keep_all=True)
         growth = (particles.points.std(axis=0) / before).max()
