@@ -121,7 +121,8 @@ class _Particles:
         chosen = self._rng.permutation(len(weights))
         chosen = np.sort(chosen[self._resample(weights[chosen], self._effort.chains)])
         steps = self._walk(guide, self.points[chosen], self.log_density[chosen])
-        start, visited, self.renewed = _standardised(self.points[chosen]), [], False
+        start, self.renewed = _standardised(self.points[chosen]), False
+        visited: list[Values] = []
         while not self.renewed and len(visited) < self._effort.most_steps:
             visited.append(next(steps))
             memory = np.einsum("ij,ij->j", start, _standardised(visited[-1]["points"]))
@@ -174,7 +175,7 @@ def sample(
         before = particles.points.std(axis=0)
         particles.advance(effort.renewals, keep_all=True)
         growth = (particles.points.std(axis=0) / before).max()
-        calm += growth < 1 + _GROWTH / math.sqrt(effort.chains)
+        calm += bool(growth < 1 + _GROWTH / math.sqrt(effort.chains))
         if calm == effort.settling:
             break
     particles.advance(math.ceil(draws / effort.chains), keep_all=False)

@@ -70,7 +70,7 @@ def test_torrance_rynard(sampler):
     close(column(fit, "estimate"), [0.7403, 0.6238, 0.8001, 0.9327, 0.8526, 0.9496], 0.002)
     assert fit.diagnostics.r_hat_max < 1.01
     assert fit.diagnostics.divergences == 0
-    assert "poor-fit" in codes(fit)
+    assert "poor-fit" not in codes(fit)  # SciPy's SLSQP finds a deviance of 0.70 on 2 df
 
 
 def test_global_tests(vacek):
