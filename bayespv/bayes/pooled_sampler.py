@@ -106,7 +106,8 @@ class _Chains:
         """Follow about a quarter of an orbit, after which a normal target forgets its start."""
         step = self.rng.uniform(0.7, 1.2, (self.size, 1)) * np.pi / 2 / self.steps
         cos, sin = np.cos(step), np.sin(step)
-        noise, momentum = self.noise, self.rng.standard_normal(self.noise.shape)
+        noise = self.noise
+        momentum: Array = np.asarray(self.rng.standard_normal(noise.shape))
         before = _squares(noise) + _squares(momentum)
         momentum += step / 2 * self._force(self.log_odds, self.unanimous)
         for left in reversed(range(self.steps)):
