@@ -31,7 +31,7 @@ from bayespv.study import Study
 
 _SAMPLERS = ("auto", "independence", "nuts")
 _TUNE, _TARGET_ACCEPT = 1000, 0.95
-_WARM_UP = 6
+_WARM_UP = 12
 _LEAST_ACCEPTANCE = 0.1
 _GROUPS_AT_ONCE = 200_000
 
@@ -163,6 +163,6 @@ class Hierarchical(Model):
         }
         if self._structure.tests > 1:
             priors["all positive, all negative"] = (
-                f"Beta({JEFFREYS:g}, {JEFFREYS:g}) on each risk, in place of the intercept and slopes"
+                f"Beta({JEFFREYS:g}, {JEFFREYS:g}) on each risk, in place of the linear part"
             )
         return priors | {name: f"HalfNormal({scale:g})" for name, scale in self._scales().items()}
