@@ -8,8 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bayespv import display, validate
+from bayespv.coding.crosstab import frame_as_crosstab
+from bayespv.coding.options import Reading
+from bayespv.coding.table import Table
 from bayespv.coding.tabulate import tabulate
-from bayespv.coding.values import MAX_PATIENTS, Codes, tidy
+from bayespv.coding.values import MAX_PATIENTS, tidy
 from bayespv.errors import BayesPVWarning, InputError, announce
 from bayespv.frames import inert
 from bayespv.patterns import (
@@ -146,6 +149,9 @@ class Study(display.Displayed):
         count: str | None = None,
         strata: Sequence[str] | None = None,
         verified: str | None = None,
+        patient: str | None = None,
+        test_name: str | None = None,
+        result: str | None = None,
         positive: Any = None,
         negative: Any = None,
         unverified: Any = None,
@@ -156,7 +162,7 @@ class Study(display.Displayed):
         Parameters
         ----------
         frame : DataFrame
-            Messages name its rows by their index.
+            Messages name its rows by their index. It may also be a labelled cross-table.
         tests, disease : str, optional
             The columns of the tests, in the order to compare them, and of the disease
             status, which is blank or NA when unverified. Guessed only where beyond doubt.
@@ -166,24 +172,23 @@ class Study(display.Displayed):
             Columns on which verification also depends.
         verified : str, optional
             A column that flags who was verified; the status of the others is set aside.
+        patient : str, optional
+            A column that identifies patients. Rows with the same value are merged, and
+            refused if they conflict.
+        test_name, result : str, optional
+            With `patient`, the columns of a long table, which has a row for each patient and
+            test. `tests` then picks and orders the names in `test_name`.
         positive, negative, unverified : value or list of values, optional
-            Codes beyond the usual ones. ``"column=value"`` applies to one column.
+            Codes beyond the usual ones. ``"column=value"`` applies to one column, and a code
+            that ends in ``*`` stands for any ending.
         exclude_missing : bool
             Leave out, and count, patients with a missing or indeterminate test result.
         """
         if not isinstance(frame, pd.DataFrame):
             raise InputError(f"Expected a pandas DataFrame, not a {type(frame).__name__}.")
-        fields = tabulate(
-            frame,
-            tests=validate.several(tests),
-            disease=disease,
-            count=count,
-            strata=validate.several(strata),
-            verified=verified,
-            codes=Codes(*map(validate.several, (positive, negative, unverified))),
-            exclude_missing=exclude_missing,
-        )
-        study = cls(**fields)
+        reading = Reading.among(locals())
+        table = frame_as_crosstab(frame, reading) or Table(frame)
+        study = cls(**tabulate(table, reading).fields)
         announce(study.warnings)
         return study
 

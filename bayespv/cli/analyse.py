@@ -9,6 +9,7 @@ import click
 from bayespv import datasets, display, files
 from bayespv.bayes.latent import LATENT_FORMS, SAMPLERS
 from bayespv.cli import options as shared
+from bayespv.coding.options import OPTIONS
 from bayespv.comparison.record import Comparison
 from bayespv.comparison.run import ANALYSES, compare
 from bayespv.errors import InputError, listing
@@ -24,9 +25,18 @@ from bayespv.methods import METHODS
 from bayespv.present import export, report
 from bayespv.study import Study
 
-_READING = (
-    *("tests", "disease", "count", "strata", "verified", "positive", "negative", "unverified"),
-    *("exclude_missing", "sheet", "encoding"),
+_READING = shared.together(
+    *(
+        click.option(
+            option.flag,
+            name,
+            metavar=option.metavar,
+            multiple=option.repeats,
+            is_flag=option.metavar is None,
+            help=option.help,
+        )
+        for name, option in OPTIONS.items()
+    )
 )
 _WRITERS: dict[str, Callable[[Comparison, Any], Any]] = {
     "save": saved.save,
@@ -58,7 +68,7 @@ def _study(data: str | None, counts: str | None, reading: dict[str, Any]) -> Stu
         if not bundled:
             return read_study(data, **reading)
     if idle := [name for name in reading if counts is None or name != "tests"]:
-        flags = [{"tests": "--test", "strata": "--stratum"}.get(n, shared.flag(n)) for n in idle]
+        flags = [OPTIONS[name].flag for name in idle]
         raise InputError(
             f"No file is being read, so there is no use for {listing(flags)}. Drop that."
         )
@@ -77,13 +87,14 @@ def _check_outputs(outputs: dict[str, str]) -> None:
 
 
 def _deliver(comparison: Comparison, as_json: bool, outputs: dict[str, str]) -> None:
-    for name, path in outputs.items():
-        _WRITERS[name](comparison, path)
+    """Print first, so that a write that fails loses nothing."""
     if as_json:
         shared.print_json(comparison.to_dict())
     else:
         click.echo(display.to_text(comparison._body()))
     shared.print_warnings(comparison.warnings)
+    for name, path in outputs.items():
+        _WRITERS[name](comparison, path)
 
 
 @click.command("compare", short_help="Compare the tests of a study.")
@@ -93,38 +104,7 @@ def _deliver(comparison: Comparison, as_json: bool, outputs: dict[str, str]) -> 
     metavar="N,N,...",
     help="Instead of DATA: the diseased, healthy and unverified, each in the order ++, +-, -+, --.",
 )
-@click.option(
-    "--test",
-    "tests",
-    metavar="COLUMN",
-    multiple=True,
-    help="A test; repeat in the order to compare.",
-)
-@click.option("--disease", metavar="COLUMN", help="The disease status; blank if unverified.")
-@click.option("--count", metavar="COLUMN", help="The number of patients in each row.")
-@click.option(
-    "--stratum",
-    "strata",
-    metavar="COLUMN",
-    multiple=True,
-    help="What else verification depends on; repeatable.",
-)
-@click.option("--verified", metavar="COLUMN", help="A flag for who was verified.")
-@click.option(
-    "--positive",
-    metavar="CODE",
-    multiple=True,
-    help="Your code for positive or diseased; COLUMN=CODE for one column.",
-)
-@click.option("--negative", metavar="CODE", multiple=True, help="Likewise for negative or healthy.")
-@click.option("--unverified", metavar="CODE", multiple=True, help="Likewise for unverified.")
-@click.option(
-    "--exclude-missing",
-    is_flag=True,
-    help="Leave out, and count, patients without a clear test result.",
-)
-@click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
-@click.option("--encoding", metavar="NAME", help="The file's encoding, if it is misread.")
+@_READING
 @click.option(
     "--method", "methods", metavar="NAME", multiple=True, help=f"Repeatable: {', '.join(METHODS)}."
 )
@@ -180,11 +160,11 @@ def compare_command(
 ) -> None:
     """Compare the predictive values of the tests in DATA.
 
-    DATA is a CSV, TSV, Excel, Stata or SPSS file, - for standard input, or a bundled study:
-    dementia, stenosis, weiner or hiv.
+    DATA is a CSV, TSV, Excel, OpenDocument, Stata or SPSS file, - for standard input, or a
+    bundled study: dementia, stenosis, weiner or hiv.
     """
     study, outputs = (
-        _study(data, counts, shared.take(options, _READING)),
+        _study(data, counts, shared.take(options, OPTIONS)),
         shared.take(options, _WRITERS),
     )
     _check_outputs(outputs)

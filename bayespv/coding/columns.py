@@ -2,11 +2,13 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
-import pandas as pd
-
-from bayespv import validate
-from bayespv.coding.values import NEGATIVE, POSITIVE, Codes, Column, fold, is_total, tidy
+from bayespv.coding.codes import FLAG, STATUS, TEST, Codes
+from bayespv.coding.options import Reading
+from bayespv.coding.sheet import Sheet
+from bayespv.coding.values import Column, fold
+from bayespv.coding.words import FINDINGS, RESULTS
 from bayespv.errors import InputError, listing
 from bayespv.patterns import MAX_TESTS
 
@@ -14,56 +16,21 @@ _DISEASE = re.compile(
     r"d|gs|(true )?disease[d]?( status)?|(true )?status|truth|gold( ?standard)?|biopsy|histology"
     r"|reference( standard)?|diagnosis|enfermedad|estado|diagnostico|biopsia|referencia"
 )
+_DISEASE_ELSEWHERE = re.compile(
+    r"(histo)?patholog(y|ie)|histolog(ie|ia)|biopsie|maladie|krankheit|erkrankung|doenca|malattia"
+    r"|ziekte|diagnose|diagnosi|goldstandard|referenz(standard)?|(patron|estandar) (de )?oro"
+    r"|padrao ouro"
+)
 _TEST = re.compile(r"t ?\d*|.*\b(test|prueba)s? ?\d*\b.*|(test|prueba).*")
 _COVARIATE = re.compile(
     r"x\d+|.*\b(sex|gender|male|female|age|old|smok\w*|site|centre|center|group|stratum|arm"
     r"|treat\w*|diabet\w*|dead|died|consent\w*|sexo|edad|centro|grupo|fumador)\b.*"
 )
-PATIENT = re.compile(r".*\bid\b.*|patient|paciente")
-_IDENTIFIER = re.compile(rf"|unnamed.*|column \d+|x|row|index|filter_\$|{PATIENT.pattern}")
 COUNT = re.compile(
-    r"n|counts?|freq(uency)?|(number of |n )?patients|number|frecuencia|recuento|pacientes"
+    r"n|counts?|_?freq(uency)?|(number of |n )?patients|number|frecuencia|recuento|pacientes"
+    r"|anzahl|haufigkeit|effectifs?|frequence|frequencia|frequenza|aantal"
 )
-FLAG = re.compile(r"v|.*verif.*|.*\b(done|performed|biopsied|realizad[oa])\b.*|had .*")
-_MOST_CATEGORIES = 50
-
-
-class Sheet:
-    """A frame whose columns are found by name and factorised on first use."""
-
-    def __init__(self, frame: pd.DataFrame) -> None:
-        self.frame = frame
-        self.names = [tidy(name) for name in frame.columns]
-        self._columns: dict[int, Column] = {}
-
-    def __getitem__(self, position: int) -> Column:
-        if position not in self._columns:
-            self._columns[position] = Column.of(self.names[position], self.frame.iloc[:, position])
-        return self._columns[position]
-
-    def find(self, name: str) -> int:
-        """Return a column's position; case and accents matter only to tell two apart."""
-        for key in (tidy, fold):
-            found = [i for i, each in enumerate(self.names) if key(each) == key(name)]
-            if len(found) > 1:
-                raise InputError(f"{len(found)} columns are named {name!r}. Rename all but one.")
-            if found:
-                return found[0]
-        return self.names.index(validate.choice(name, filter(None, self.names), "column"))
-
-    def named(self, pattern: re.Pattern[str], among: list[int]) -> list[int]:
-        return [i for i in among if pattern.fullmatch(fold(self.names[i]))]
-
-    def categorical(self, among: list[int]) -> list[int]:
-        """Return the columns with few values, judged from the first rows."""
-        head = self.frame.head(500)
-        return [i for i in among if head.iloc[:, i].nunique() <= _MOST_CATEGORIES]
-
-    def is_identifier(self, position: int) -> bool:
-        head = [tidy(value) for value in self.frame.iloc[:20, position]]
-        head = [text for text in head if text and not is_total(text)]
-        counting = len(head) > 2 and head == [str(n + 1) for n in range(len(head))]
-        return counting or _IDENTIFIER.fullmatch(fold(self.names[position])) is not None
+FLAG_NAME = re.compile(r"v|.*verif.*|.*\b(done|performed|biopsied|realizad[oa])\b.*|had .*")
 
 
 @dataclass
@@ -75,37 +42,75 @@ class Roles:
     count: int | None
     strata: list[int]
     verified: int | None
+    patient: int | None
+
+    @classmethod
+    def named(cls, sheet: Sheet, reading: Reading) -> "Roles":
+        """Find the columns that the user named."""
+        disease, count, verified, patient = (
+            None if name is None else sheet.find(name)
+            for name in (reading.disease, reading.count, reading.verified, reading.patient)
+        )
+        tests, strata = [*map(sheet.find, reading.tests)], [*map(sheet.find, reading.strata)]
+        return cls(tests, disease, count, strata, verified, patient)
+
+    @property
+    def status(self) -> int:
+        """The disease status, once it has been found."""
+        assert self.disease is not None
+        return self.disease
 
     def used(self) -> list[int]:
-        single = [i for i in (self.disease, self.count, self.verified) if i is not None]
-        return [*self.tests, *self.strata, *single]
+        single = (self.disease, self.count, self.verified, self.patient)
+        return [*self.tests, *self.strata, *(i for i in single if i is not None)]
 
     def spare(self, sheet: Sheet) -> list[int]:
         used = self.used()
         return [i for i in range(len(sheet.names)) if i not in used]
 
+    def coded(self, sheet: Sheet) -> list[tuple[Column, str]]:
+        """Return the columns whose values have meanings, each with its role."""
+        coded = [*((sheet[i], TEST) for i in self.tests), (sheet[self.status], STATUS)]
+        return coded if self.verified is None else [*coded, (sheet[self.verified], FLAG)]
 
-def complete_roles(sheet: Sheet, roles: Roles, codes: Codes) -> list[str]:
-    """Fill in the columns that the user did not name; return those guessed."""
-    used = roles.used()
-    if repeated := [sheet.names[i] for i in used if used.count(i) > 1]:
-        raise InputError(f"The column {repeated[0]!r} was named twice. Give each column one role.")
+    def names(self, sheet: Sheet) -> dict[str, Any]:
+        """Return the names of the columns in use, by option."""
+        return {
+            role: [sheet.names[i] for i in at] if isinstance(at, list) else sheet.names[at]
+            for role, at in vars(self).items()
+            if at not in (None, [])
+        }
+
+    def check(self, sheet: Sheet) -> None:
+        used = self.used()
+        if twice := [sheet.names[i] for i in used if used.count(i) > 1]:
+            raise InputError(f"The column {twice[0]!r} was named twice. Give each column one role.")
+        if len(self.tests) > MAX_TESTS:
+            raise InputError(f"{len(self.tests)} tests were named; the limit is {MAX_TESTS}.")
+
+
+def names_status(names: list[str]) -> list[str]:
+    """Return those of some names that plainly stand for the disease status."""
+    for pattern in (_DISEASE, _DISEASE_ELSEWHERE):
+        if found := [name for name in names if pattern.fullmatch(fold(name))]:
+            return found
+    return []
+
+
+def guess_status_and_count(sheet: Sheet, roles: Roles) -> list[int]:
+    """Fill in those two columns if the user did not name them; return those guessed."""
     guessed = []
     if roles.disease is None:
-        candidates = sheet.named(_DISEASE, roles.spare(sheet))
+        candidates = names_status([sheet.names[i] for i in roles.spare(sheet)])
         if len(candidates) != 1:
             raise _ask(sheet, "holds the disease status", "--disease (in Python: disease=)")
-        roles.disease = candidates[0]
-        guessed += candidates
-    if roles.count is None and (found := _guess_count(sheet, roles)) is not None:
-        roles.count = found
-        guessed.append(found)
-    if not roles.tests:
-        roles.tests = _guess_tests(sheet, roles, codes)
-        guessed += roles.tests
-    if len(roles.tests) > MAX_TESTS:
-        raise InputError(f"{len(roles.tests)} tests were named; the limit is {MAX_TESTS}.")
-    return [sheet.names[i] for i in guessed]
+        roles.disease = sheet.names.index(candidates[0])
+        guessed.append(roles.disease)
+    if roles.count is None and roles.patient is None:
+        roles.count = _guess_count(sheet, roles)
+        if roles.count is not None:
+            guessed.append(roles.count)
+    return guessed
 
 
 def _ask(sheet: Sheet, what: str, option: str) -> InputError:
@@ -123,19 +128,21 @@ def _guess_count(sheet: Sheet, roles: Roles) -> int | None:
     return None if sheet.frame.iloc[:5000, others].duplicated().any() else candidates[0]
 
 
-def _guess_tests(sheet: Sheet, roles: Roles, codes: Codes) -> list[int]:
+def guess_tests(sheet: Sheet, roles: Roles, codes: Codes) -> list[int]:
     spare = [i for i in roles.spare(sheet) if not sheet.is_identifier(i)]
-    spare = [i for i in spare if i not in sheet.named(FLAG, spare) + sheet.named(COUNT, spare)]
+    spare = [i for i in spare if i not in sheet.named(FLAG_NAME, spare) + sheet.named(COUNT, spare)]
     named = sheet.named(_TEST, spare)
     # A test with a mistyped value is still a test: dropping it would hide the mistake.
-    likely = [i for i in sheet.categorical(spare) if i in named or _mostly_results(sheet[i], codes)]
+    likely = [i for i in sheet.categorical(spare) if i in named or mostly_results(sheet[i], codes)]
+    if named:  # beside plainly named tests, "benign" is the pathologist's word
+        likely = [i for i in likely if i in named or not FINDINGS & {*map(fold, sheet[i].present)}]
     plain = not named and len(likely) <= 3 and not sheet.named(_COVARIATE, likely)
     if likely and (likely == named or plain):
         return likely
     raise _ask(sheet, "holds each test", "--test, once for each (in Python: tests=)")
 
 
-def _mostly_results(column: Column, codes: Codes) -> bool:
+def mostly_results(column: Column, codes: Codes) -> bool:
     meanings = codes.meanings(column)
-    results = column.spread(meanings.get(text) in (POSITIVE, NEGATIVE) for text in column.texts)
+    results = column.spread(meanings.get(text) in RESULTS for text in column.texts)
     return bool(results.any() and (results.mean() > 0.5 or len(meanings) <= 4))

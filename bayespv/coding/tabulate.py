@@ -1,162 +1,264 @@
-"""Count the rows of a data frame by stratum, status and pattern."""
+"""Count the rows of a table by stratum, status and pattern."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from bayespv.coding.columns import Roles, Sheet, complete_roles
-from bayespv.coding.suspicions import mixed_code_warnings, unused_column_warnings
+from bayespv.coding import repeats, suspicions
+from bayespv.coding.codes import FLAG, Codes
+from bayespv.coding.columns import Roles, guess_status_and_count, guess_tests
+from bayespv.coding.flags import apply_flag, flag_warnings
+from bayespv.coding.groups import count_warnings, whole_numbers
+from bayespv.coding.identifiers import Identifier, find_repeating
+from bayespv.coding.options import Reading, as_flags, quote
+from bayespv.coding.patients import merge, widen
+from bayespv.coding.sheet import Sheet
+from bayespv.coding.strata import stratify
+from bayespv.coding.table import Table, refuse_flaws
 from bayespv.coding.totals import find_non_patients
-from bayespv.coding.values import (
-    MISSING,
-    NEGATIVE,
-    POSITIVE,
-    USUAL,
-    Codes,
-    Column,
-    decode_counts,
-    fold,
-    name_rows,
-)
+from bayespv.coding.unknown import refuse_stray_codes, refuse_unknown
+from bayespv.coding.values import decode_counts, name_rows
 from bayespv.coding.wide import lengthen, require_everyone
+from bayespv.coding.words import MISSING, NEGATIVE, POSITIVE
 from bayespv.errors import BayesPVWarning, InputError, listing
-from bayespv.patterns import MAX_GROUPS, Array
+from bayespv.patterns import Array
 
 
-def tabulate(
-    frame: pd.DataFrame,
-    *,
-    tests: list[str],
-    disease: str | None,
-    count: str | None,
-    strata: list[str],
-    verified: str | None,
-    codes: Codes,
-    exclude_missing: bool,
-) -> dict[str, Any]:
-    """Return the fields of a `Study`."""
-    decimal = frame.attrs.get("decimal")
-    if frame.empty:
+@dataclass(frozen=True)
+class Tabulation:
+    """The fields of a `Study`, and the names of the columns that were used, by option."""
+
+    fields: dict[str, Any]
+    columns: dict[str, Any]
+
+
+def tabulate(table: Table, reading: Reading, file: str = "FILE") -> Tabulation:
+    """Count a table's patients; `file` is its name in any command that an error offers."""
+    if table.frame.empty:
         raise InputError("There are no rows of data. Give a row for each patient, under a header.")
-    stacked = lengthen(frame) if disease is None and count is None else None
-    if stacked is not None:
-        frame, disease, count = stacked, "status", "count"
-    sheet = Sheet(frame)
-    single = [None if name is None else sheet.find(name) for name in (disease, count, verified)]
-    roles = Roles(
-        [*map(sheet.find, tests)], single[0], single[1], [*map(sheet.find, strata)], single[2]
-    )
-    guessed = complete_roles(sheet, roles, codes)
-    assert roles.disease is not None
-    codes = codes.for_status(sheet.names[roles.disease])
-    empty, totals = find_non_patients(sheet, roles, codes, decimal)
-    keep = ~(empty | totals)
-    notes = [f"Guessed the columns {listing(guessed, 12)}."] if guessed else []
+    command = f"bayespv compare {quote(file)} {as_flags(reading.given())}".strip()
+    rows = _Rows(table, table.reading or reading)
+    rows.find_columns()
+    rows.read_values(command)
+    return Tabulation(rows.count(), rows.roles.names(rows.sheet))
 
-    def column(position: int) -> Column:
-        return sheet[position] if keep.all() else sheet[position].take(keep)
 
-    def decode(position: int, role: str) -> Array:
-        values, note = codes.decode(column(position), role)
-        notes.append(note)
-        return values
+class _Rows:
+    """A table on its way to counts, with the notes and warnings so far."""
 
-    results = [decode(position, "Test") for position in roles.tests]
-    status = decode(roles.disease, "Disease status")
-    found: list[BayesPVWarning] = []
-    if roles.verified is not None:
-        flagged = decode(roles.verified, "Verification") == POSITIVE
-        status = _apply_flag(status, flagged, column(roles.disease), found)
-    weights = np.ones(len(status), dtype=bool)
-    if roles.count is not None:
-        weights = decode_counts(column(roles.count), decimal)
-        notes.append(f"Counts: column {sheet.names[roles.count]}.")
-    if not (status == MISSING).any():
-        found += mixed_code_warnings(column(roles.disease), codes)
-        if stacked is not None:
-            require_everyone(sheet, roles, keep, weights, decimal)
-    patterns = 2 ** len(results)
-    stratum, labels = _stratify([*map(column, roles.strata)], len(status), patterns)
-    if roles.strata:
-        notes.append(f"Strata: {len(labels)}, by {listing(sheet.names[i] for i in roles.strata)}.")
-    if totals.any():
-        notes.append(f"Skipped the totals in {name_rows(frame.index[totals])}.")
-    if spare := [sheet.names[i] for i in roles.spare(sheet) if sheet.names[i]]:
-        notes.append(f"Not used: {listing(spare)}.")
+    def __init__(self, table: Table, reading: Reading) -> None:
+        self.table = table
+        self.notes = list(table.notes)
+        self.last_notes: list[str] = []
+        self.warnings: list[BayesPVWarning] = []
+        self.codes = Codes(reading.positive, reading.negative, reading.unverified)
+        self.sheet = Sheet(table.frame, table.declared)
+        self.repeating: Identifier | None = None
+        self.stacked = False
+        self.widened = reading.test_name is not None
+        if self.widened:
+            reading = self._widen(reading)
+        elif reading.disease is None and reading.count is None and reading.patient is None:
+            reading = self._stack(reading)
+        self.reading = self._weigh(reading)
+        self.roles = Roles.named(self.sheet, self.reading)
 
-    cell = stratum * 3 + status
-    lacking = np.zeros(len(status), dtype=bool)
-    for position, result in zip(roles.tests, results, strict=True):
-        cell = cell * 2 + (result == NEGATIVE)
-        lacking |= result > NEGATIVE
-        if lacking.any() and not exclude_missing:
-            raise InputError(
-                f"Column {sheet.names[position]!r}, {name_rows(column(position).rows[lacking])}: "
-                "the test result is missing or indeterminate. Fill it in, or leave such patients "
-                "out with --exclude-missing (in Python: exclude_missing=True)."
+    def _widen(self, reading: Reading) -> Reading:
+        result, name, patient = (
+            self.sheet.find(str(each))
+            for each in (reading.result, reading.test_name, reading.patient)
+        )
+        roles = Roles([result], None, None, [name], None, patient)
+        roles.check(self.sheet)
+        self._skip_non_patients(roles)
+        self.sheet, reading, notes = widen(self.sheet, reading)
+        self._move_flaws([result, name])
+        self.notes += notes
+        return reading
+
+    def _stack(self, reading: Reading) -> Reading:
+        if (found := lengthen(self.sheet)) is None:
+            return reading
+        self.sheet, counts = found
+        self.stacked = True
+        self._move_flaws(counts)
+        return replace(reading, disease="status", count="count")
+
+    def _move_flaws(self, gone: list[int]) -> None:
+        """Follow the flawed cells when some columns give way to new ones at the end."""
+        last = len(self.sheet.names) - 1
+        moved = [
+            replace(
+                f, column=last if f.column in gone else f.column - sum(i < f.column for i in gone)
             )
-    excluded = int(weights[lacking].sum())
-    if excluded:
+            for f in self.table.flaws
+        ]
+        self.table = replace(self.table, flaws=moved)
+
+    def _weigh(self, reading: Reading) -> Reading:
+        """Take the weight that the file declares as the count."""
+        name = self.table.weight
+        if name is None or reading.count is not None:
+            return reading
+        counts = whole_numbers(self.sheet, self.sheet.find(name), None)
+        if counts is not None and reading.patient is None:
+            self.notes.append(f"The file is weighted by {name}.")
+            return replace(reading, count=name)
+        why = "its values are not all whole numbers" if counts is None else "rows were merged"
         message = (
-            f"{excluded:,} patient(s) with a missing or indeterminate test result were excluded. "
-            "The figures hold for patients with a clear result on every test."
+            f"The file is weighted by {name!r}, but {why}, so the weights were not used as "
+            "counts. The figures are unweighted."
         )
-        found.append(BayesPVWarning("excluded-patients", message))
-    found += unused_column_warnings(sheet, roles, codes, keep, status, cell)
-    counts = np.bincount(
-        cell,
-        weights * ~lacking if excluded or roles.count is not None else None,
-        len(labels) * 3 * patterns,
-    )
-    return {
-        "counts": counts.reshape(len(labels), 3, patterns),
-        "tests": tuple(sheet.names[i] for i in roles.tests),
-        "strata": labels,
-        "notes": tuple(notes),
-        "excluded": excluded,
-        "warnings": tuple(found),
-    }
+        self.warnings.append(BayesPVWarning("unused-count-column", message))
+        return reading
 
-
-def _apply_flag(
-    status: Array, flagged: Array, disease: Column, found: list[BayesPVWarning]
-) -> Array:
-    if (unknown := flagged & (status == MISSING)).any():
-        raise InputError(
-            f"Column {disease.name!r}, {name_rows(disease.rows[unknown])}: the patient is flagged "
-            "as verified but has no disease status. Correct the status or the flag."
-        )
-    if (odd := ~flagged & (status == POSITIVE)).any():
-        message = (
-            f"In {name_rows(disease.rows[odd])} the patient is flagged as unverified yet recorded "
-            "as diseased. The flag was followed; check that it is right."
-        )
-        found.append(BayesPVWarning("status-set-aside", message))
-    return np.where(flagged, status, MISSING)
-
-
-def _stratify(columns: list[Column], size: int, patterns: int) -> tuple[Array, tuple[str, ...]]:
-    index = np.zeros(size, dtype=np.int32)
-    labels: list[tuple[str, ...]] = [()]
-    for column in columns:
-        levels: dict[str, str] = {}
-        for text in sorted(column.present, key=lambda each: (len(each) * each.isdigit(), each)):
-            if USUAL.get(fold(text)) == MISSING and fold(text) != "unknown":
-                raise InputError(
-                    f"{column.where(text)}: the stratum is missing. Fill it in, or give such "
-                    "patients a stratum of their own, such as 'unknown'."
-                )
-            levels.setdefault(fold(text), f"{column.name}={text}")
-        order = {key: i for i, key in enumerate(levels)}
-        level = column.spread(order.get(fold(text), 0) for text in column.texts)
-        index, present = pd.factorize(index.astype(np.int64) * len(levels) + level, sort=True)
-        if len(present) * patterns > MAX_GROUPS:
-            raise InputError(
-                f"The column {column.name!r} brings the strata to {len(present):,}; with "
-                f"{patterns} patterns the limit is {MAX_GROUPS // patterns:,}. Group its values "
-                "into a few bands."
+    def _skip_non_patients(self, roles: Roles) -> None:
+        empty, totals = find_non_patients(self.sheet, roles, self.codes, self.table.decimal)
+        if totals.any():
+            self.last_notes.append(
+                f"Skipped the totals in {name_rows(self.sheet.frame.index[totals])}."
             )
-        names = list(levels.values())
-        labels = [(*labels[i // len(names)], names[i % len(names)]) for i in present]
-    return index, tuple(", ".join(parts) or "all" for parts in labels)
+        self.sheet = self.sheet.take(~(empty | totals))
+        if not len(self.sheet):
+            raise InputError("There are no rows of data, only totals or empty rows.")
+
+    def find_columns(self) -> None:
+        """Guess the columns that were not named, and keep the rows that are patients."""
+        roles = self.roles
+        guessed = guess_status_and_count(self.sheet, roles)
+        searched = None
+        if not roles.tests:
+            if roles.count is None and roles.patient is None:
+                searched = self.sheet
+                self.repeating = find_repeating(self.sheet, roles.spare(self.sheet))
+            if self.repeating:
+                repeats.refuse_long(self.sheet, roles, self.codes, self.repeating)
+            roles.tests = guess_tests(self.sheet, roles, self.codes)
+            guessed += roles.tests
+        roles.check(self.sheet)
+        if guessed:
+            self.notes.append(
+                f"Guessed the columns {listing((self.sheet.names[i] for i in guessed), 12)}."
+            )
+        self.codes = self.codes.for_status(self.sheet.names[roles.status])
+        if not self.widened:
+            self._skip_non_patients(roles)
+        if roles.count is None and roles.patient is None and self.sheet is not searched:
+            self.repeating = find_repeating(self.sheet, roles.spare(self.sheet))
+
+    def read_values(self, command: str) -> None:
+        """Refuse what cannot be read, say how the rest is, and merge each patient's rows."""
+        sheet, roles = self.sheet, self.roles
+        rows, used = sheet.frame.index, roles.used()
+        refuse_flaws(
+            [flaw for flaw in self.table.flaws if flaw.column in used and flaw.row in rows]
+        )
+        coded = roles.coded(sheet)
+        columns = [column for column, _ in coded]
+        origins = [column.declared.origin or "" for column in columns]
+        refuse_stray_codes([*sheet.names, *origins], columns, self.codes)
+        self.codes = self.codes.for_columns(columns)
+        refuse_unknown(coded, self.codes, command, guessed=not self.reading.tests)
+        self.warnings += suspicions.hidden_row_warnings(sheet, self.table.hidden)
+        if roles.patient is not None:
+            self.sheet = merge(sheet, roles, self.codes)
+            self.notes.append(
+                f"Patients: column {sheet.names[roles.patient]} ({len(sheet):,} rows merged into "
+                f"{len(self.sheet):,})."
+            )
+        for column, role in roles.coded(self.sheet):
+            self.notes.append(self.codes.describe(column, role))
+            self.warnings += suspicions.label_warnings(column, self.codes, flag=role == FLAG)
+
+    def count(self) -> dict[str, Any]:
+        """Return the fields of a `Study`."""
+        sheet, roles, codes = self.sheet, self.roles, self.codes
+        results = [codes.decode(sheet[position]) for position in roles.tests]
+        status = codes.decode(sheet[roles.status])
+        if roles.verified is not None:
+            flagged = codes.decode(sheet[roles.verified], FLAG) == POSITIVE
+            status, warnings = apply_flag(status, flagged, sheet[roles.status])
+            self.warnings += warnings
+        weights = None
+        if roles.count is not None:
+            weights = decode_counts(sheet[roles.count], self.table.decimal)
+            self.notes.append(f"Counts: column {sheet.names[roles.count]}.")
+        if not (status == MISSING).any():
+            self.warnings += suspicions.mixed_code_warnings(sheet[roles.status], codes)
+            if self.stacked and weights is not None:
+                require_everyone(sheet, roles, weights, self.table.decimal)
+        patterns = 2 ** len(results)
+        stratum, labels = stratify([sheet[i] for i in roles.strata], len(sheet), patterns)
+        if roles.strata:
+            by = listing(sheet.names[i] for i in roles.strata)
+            self.notes.append(f"Strata: {len(labels)}, by {by}.")
+        self.notes += self.last_notes
+        if spare := [sheet.names[i] for i in roles.spare(sheet) if sheet.names[i]]:
+            self.notes.append(f"Not used: {listing(spare)}.")
+
+        cell = stratum * 3 + status
+        for result in results:
+            cell = cell * 2 + (result == NEGATIVE)
+        lacking = self._lacking(results, status)
+        excluded = int(lacking.sum() if weights is None else weights[lacking].sum())
+        if excluded:
+            message = (
+                f"{excluded:,} patient(s) with a missing or indeterminate test result were "
+                "excluded. The figures hold for patients with a clear result on every test."
+            )
+            self.warnings.append(BayesPVWarning("excluded-patients", message))
+        self._check_spare_columns(results, status, cell, lacking, weights)
+        if excluded:
+            weights = np.where(lacking, 0, 1 if weights is None else weights)
+        counts = np.bincount(cell, weights, len(labels) * 3 * patterns)
+        return {
+            "counts": counts.reshape(len(labels), 3, patterns),
+            "tests": tuple(sheet.names[i] for i in roles.tests),
+            "strata": labels,
+            "notes": tuple(self.notes),
+            "excluded": excluded,
+            "warnings": tuple(self.warnings),
+        }
+
+    def _lacking(self, results: list[Array], status: Array) -> Array:
+        """Mark the rows without a clear result of every test, if they may be left out."""
+        sheet = self.sheet
+        marks = [result > NEGATIVE for result in results]
+        lacking = np.asarray(np.logical_or.reduce(marks))
+        if lacking.any() and not self.reading.exclude_missing:
+            if self.repeating:
+                repeats.refuse_split(sheet, self.repeating, results, status)
+            places = [
+                f"Column {sheet.names[position]!r}, {name_rows(sheet.frame.index[marked])}"
+                for position, marked in zip(self.roles.tests, marks, strict=True)
+                if marked.any()
+            ]
+            raise InputError(
+                f"{'; '.join(places)}: the test result is missing or indeterminate. Fill it in, "
+                "or leave such patients out with --exclude-missing (in Python: "
+                "exclude_missing=True)."
+            )
+        return lacking
+
+    def _check_spare_columns(
+        self,
+        results: list[Array],
+        status: Array,
+        cell: Array,
+        lacking: Array,
+        weights: Array | None,
+    ) -> None:
+        sheet, roles = self.sheet, self.roles
+        spare = [i for i in roles.spare(sheet) if not sheet.is_identifier(i)]
+        if spare and roles.verified is None and not self.stacked:
+            negative = np.logical_and.reduce([result == NEGATIVE for result in results])
+            self.warnings += flag_warnings(sheet, spare, self.codes, status, negative, weights)
+        if self.repeating:
+            values = [*results, status]
+            self.warnings += repeats.repeat_warnings(
+                sheet, roles, self.codes, self.repeating, values
+            )
+        if spare and roles.count is None and roles.patient is None and self.table.weight is None:
+            clear = sheet.take(~lacking)
+            self.warnings += count_warnings(clear, spare, cell[~lacking], self.table.decimal)

@@ -4,12 +4,14 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Sequence
 from itertools import islice
 
 import numpy as np
 import pandas as pd
 
+from bayespv.coding.crosstab import read_crosstab
+from bayespv.coding.options import Reading
+from bayespv.coding.table import Table
 from bayespv.coding.values import name_rows, tidy
 from bayespv.errors import InputError
 from bayespv.io import layout
@@ -79,17 +81,20 @@ def _check_spaced(body: bytes, width: int, header: int) -> None:
             )
 
 
-def read_delimited(data: bytes, named: Sequence[str], encoding: str | None) -> layout.Table:
+def read_delimited(data: bytes, reading: Reading) -> Table:
     try:
-        return _read(*to_utf8(data, encoding), named)
+        text, notes = to_utf8(data, reading.encoding)
+        table = _read(text, reading)
     except (csv.Error, pd.errors.ParserError):
         raise InputError(
             "The rows cannot be told apart: a quotation mark is opened and never closed, or a "
             "cell is huge. Remove it, or save the file again as CSV."
         ) from None
+    table.notes[:0] = notes
+    return table
 
 
-def _read(data: bytes, notes: list[str], named: Sequence[str]) -> layout.Table:
+def _read(data: bytes, reading: Reading) -> Table:
     lines = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
     layout.check_size(lines - 1, 0)
     if declared := _DECLARED.match(data):
@@ -99,21 +104,24 @@ def _read(data: bytes, notes: list[str], named: Sequence[str]) -> layout.Table:
     rows = _sample(data, separator)
     width = max(map(len, rows), default=0)
     layout.check_size(0, width)
-    header = layout.find_header(rows, named)
+    decimal = _DECIMALS.get(separator)
+    if lines < layout.SAMPLE_ROWS and (table := read_crosstab(rows, reading, decimal)):
+        return table
+    found = layout.find_header(rows, reading.columns())
+    header, names = found.row, found.names
     reader = rows_of(data, separator)
-    names = list(islice(reader, header + 1))[-1]
+    list(islice(reader, header + 1))  # counts the lines, of which a quoted name may take several
     start = sum(map(len, islice(io.BytesIO(data), reader.line_num)))
     body = data[start:]
     if not body or body.isspace():
-        return layout.Table(pd.DataFrame(columns=names))
-    varied = varied_columns(rows[header + 1 :]) if lines > _MANY_ROWS else set()
+        return Table(pd.DataFrame(columns=names))
+    varied = varied_columns(rows[header + 1 :]) if lines > _MANY_ROWS else {}
     frame = parse_body(body, separator, max(map(len, rows[header:])), varied)
     if len(frame) < lines - reader.line_num:
         _check_quotes(frame, separator, header + 2)
     names = _names(frame, names, header)
     if separator == " ":
         _check_spaced(body, len(names), header)
-    table = layout.to_table(frame, names, rows[:header])
-    table.frame.attrs["decimal"] = _DECIMALS.get(separator)
-    table.notes[:0] = notes
+    table = layout.to_table(frame, names, found)
+    table.decimal = decimal
     return table

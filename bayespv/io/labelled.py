@@ -1,15 +1,20 @@
-"""Stata and SPSS files, whose numbers may carry labels."""
+"""Stata and SPSS files, whose numbers may carry labels or be declared missing."""
 
+import codecs
+import re
+import struct
 import tempfile
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from bayespv.coding.values import NEGATIVE, POSITIVE, USUAL, Codes, fold, tidy
-from bayespv.errors import BayesPVWarning, InputError
+from bayespv.coding.table import Declared, Table
+from bayespv.coding.values import tidy
+from bayespv.errors import InputError
 from bayespv.io import layout
+
+_ICONV = {"mac-roman": "MACINTOSH", "utf-8-sig": "UTF-8", "shift_jis": "SHIFT_JIS"}
 
 
 def labelled_format(data: bytes) -> str | None:
@@ -20,55 +25,86 @@ def labelled_format(data: bytes) -> str | None:
     return "Stata" if old or data.startswith(b"<stata_dta>") else None
 
 
-def _wording(labels: Mapping[Any, str], given: Mapping[str, int], stratum: bool) -> dict[Any, str]:
-    """Return the labels to read instead of their codes."""
-    known = USUAL | dict(given)
-    results = any(known.get(fold(label)) in (POSITIVE, NEGATIVE) for label in labels.values())
-    # A label that we understand outranks its code, since 1 may well stand for negative.
-    return {
-        code: label
-        for code, label in labels.items()
-        if stratum
-        or fold(label) in known
-        or (results and fold(code) not in given and not _opposite(code, labels, known))
-    }
+def _iconv_name(encoding: str | None) -> str | None:
+    """Spell one of Python's encodings as ReadStat needs it; it does not know "latin-1"."""
+    if encoding is None:
+        return None
+    try:
+        name = codecs.lookup(encoding).name
+    except LookupError:
+        return encoding
+    return _ICONV.get(name) or name.replace("iso8859", "iso-8859").replace("_", "-").upper()
 
 
-def _opposite(code: Any, labels: Mapping[Any, str], known: Mapping[str, int]) -> bool:
-    """Whether this is 0 or 1, and the other labels leave it only its usual meaning."""
-    if code not in (0, 1) or USUAL[fold(code)] in [known.get(fold(x)) for x in labels.values()]:
-        return False
-    return known.get(fold(labels.get(1 - code))) == USUAL[fold(1 - code)]
+def _spss_weight(data: bytes, names: list[str]) -> str | None:
+    """Return the variable that the header declares as the weight, which pyreadstat omits.
+
+    The header gives its place among the variable records, where a text takes one record for
+    every 8 bytes, and a text of over 255 bytes counts as several variables.
+    """
+    order = "<" if data[64] in (2, 3) else ">"
+    (place,) = struct.unpack_from(f"{order}i", data, 76)
+    at, shorts = 176, []
+    for _ in range(place):
+        record, width, labelled, missing = struct.unpack_from(f"{order}4i", data, at)
+        if record != 2:
+            return None
+        if width >= 0:
+            shorts.append(data[at + 24 : at + 32].rstrip())
+        at += 32
+        if labelled:
+            at += 4 + (struct.unpack_from(f"{order}i", data, at)[0] + 3) // 4 * 4
+        at += 8 * abs(missing)
+    if not shorts:
+        return None
+    position = len(shorts) - 1
+    if (start := data.find(struct.pack(f"{order}3i", 7, 14, 1), at)) >= 0:
+        (size,) = struct.unpack_from(f"{order}i", data, start + 12)
+        for short, width in re.findall(rb"([^\t\0=]+)=(\d+)", data[start + 16 : start + 16 + size]):
+            if short in shorts:
+                position -= (int(width) + 251) // 252 - 1
+    return names[position] if 0 <= position < len(names) else None
 
 
-def read_labelled(
-    data: bytes, kind: str, codes: Codes, strata: Sequence[str], encoding: str | None
-) -> layout.Table:
+def _declare(frame: pd.DataFrame, name: str, about: Any) -> Declared:
+    """Return a column's labels and missing codes; Stata's letters become .a, .b and so on."""
+    letters = {letter: f".{letter}" for letter in about.missing_user_values.get(name, ())}
+    missing = set(letters.values())
+    if letters:
+        frame[name] = frame[name].map(lambda value: letters.get(value, value))
+    for span in about.missing_ranges.get(name, ()):
+        values = frame[name].dropna().unique()
+        missing |= {tidy(value) for value in values if span["lo"] <= value <= span["hi"]}
+    labels = about.variable_value_labels.get(name, {})
+    texts = {tidy(letters.get(code, code)): tidy(label) for code, label in labels.items()}
+    return Declared({code: label for code, label in texts.items() if label}, missing - {""})
+
+
+def read_labelled(data: bytes, kind: str, encoding: str | None) -> Table:
     import pyreadstat
 
     read = pyreadstat.read_sav if kind == "SPSS" else pyreadstat.read_dta
+    encoding = _iconv_name(encoding)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "study"
         path.write_bytes(data)
         try:
             about = read(str(path), metadataonly=True, encoding=encoding)[1]
             layout.check_size(about.number_rows or 0, about.number_columns)
-            frame, about = read(str(path), encoding=encoding, disable_datetime_conversion=True)
-        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as problem:
+            frame, about = read(
+                str(path), encoding=encoding, user_missing=True, disable_datetime_conversion=True
+            )
+            weight = _spss_weight(data, list(frame.columns)) if kind == "SPSS" else None
+        except (
+            pyreadstat.ReadstatError,
+            pyreadstat.PyreadstatError,
+            UnicodeError,
+            struct.error,
+        ) as problem:
             raise InputError(
                 f"This {kind} file cannot be read ({problem}). Name its --encoding, or save it "
                 "again, or as CSV."
             ) from None
     frame.index = pd.RangeIndex(1, len(frame) + 1)
-    table = layout.Table(frame)
-    for name, labels in about.variable_value_labels.items():
-        given = codes.given(name)
-        wording = _wording(labels, given, fold(name) in map(fold, strata))
-        frame[name] = frame[name].astype(object).map(lambda code, w=wording: w.get(code, code))
-        if 0 in labels and 1 in labels and not ({0, 1} & set(wording) or {"0", "1"} & set(given)):
-            message = (
-                f"In column {name}, 1 is labelled {tidy(labels[1])!r} and 0 {tidy(labels[0])!r}. "
-                "1 was read as positive. If that is wrong, say so with --positive and --negative."
-            )
-            table.warnings[tidy(name)] = BayesPVWarning("unknown-labels", message)
-    return table
+    declared = {i: _declare(frame, name, about) for i, name in enumerate(frame.columns)}
+    return Table(frame, declared=declared, weight=weight)

@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from itertools import pairwise, zip_longest
 from typing import Any
 
 import pandas as pd
 
-from bayespv.coding.values import NEGATIVE, POSITIVE, USUAL, fold, name_rows, tidy
-from bayespv.errors import BayesPVWarning, InputError
+from bayespv.coding.table import Table
+from bayespv.coding.values import fold, name_rows, tidy
+from bayespv.coding.words import RESULTS, USUAL
+from bayespv.errors import InputError
 
 MAX_BYTES = 1_000_000_000
 MAX_ROWS = 20_000_000
@@ -18,13 +21,13 @@ _NUMBER = re.compile(r"[-+]?\d[\d.,]*(e[-+]?\d+)?")
 _LONGEST_FOOTER = 30
 
 
-@dataclass
-class Table:
-    """A file's rows, indexed by their number in it, and how they were found."""
+@dataclass(frozen=True)
+class Header:
+    """The columns' names, the position of the last row that gives them, and how it was found."""
 
-    frame: pd.DataFrame
-    notes: list[str] = field(default_factory=list)
-    warnings: dict[str, BayesPVWarning] = field(default_factory=dict)  # by column
+    row: int
+    names: list[str]
+    notes: list[str]
 
 
 def check_size(rows: int, columns: int) -> None:
@@ -42,7 +45,7 @@ def _filled(row: Sequence[Any]) -> list[str]:
 
 def _values(texts: list[str]) -> int:
     """Count the cells that are results or numbers rather than names."""
-    words = [text for text in texts if USUAL.get(text) in (POSITIVE, NEGATIVE)]
+    words = [text for text in texts if USUAL.get(text) in RESULTS]
     numbers = sum(bool(_NUMBER.fullmatch(text)) for text in texts if text not in words)
     if any(text not in USUAL and not _NUMBER.fullmatch(text) for text in texts):
         # Beside other names, T or N is a name too.
@@ -56,7 +59,7 @@ def is_data(row: Sequence[Any]) -> bool:
     return _values(_filled(row)) >= 2
 
 
-def find_header(rows: Sequence[Sequence[Any]], named: Sequence[str]) -> int:
+def _header_row(rows: Sequence[Sequence[Any]], named: Sequence[str]) -> int:
     """Return the position of the header among a file's first rows."""
     cells = [_filled(row) for row in rows]
     if not any(cells):
@@ -64,6 +67,8 @@ def find_header(rows: Sequence[Sequence[Any]], named: Sequence[str]) -> int:
     data = [i for i, texts in enumerate(cells) if _values(texts) >= 2]
     wanted = set(map(fold, named))
     holding = [i for i, texts in enumerate(cells) if len(wanted) > 1 and wanted <= set(texts)]
+    if not holding and wanted and data and wanted <= set(cells[data[0]]):
+        holding = data[:1]  # names such as "abnormal" and "malignant" look like results
     above = range(data[0] if data else len(rows))
     if holding:
         header = holding[0]
@@ -84,6 +89,53 @@ def find_header(rows: Sequence[Sequence[Any]], named: Sequence[str]) -> int:
     return header
 
 
+def _join(rows: Sequence[Sequence[Any]], top: int, named: Sequence[str]) -> list[str] | None:
+    """Return the names in a header of two rows, such as "MRI" over "Date" and "Result"."""
+    if top < 0 or top + 2 >= len(rows) or is_data(rows[top]) or is_data(rows[top + 1]):
+        return None
+    pairs = list(zip_longest(map(tidy, rows[top]), map(tidy, rows[top + 1]), fillvalue=""))
+    groups = [upper for upper, _ in pairs if upper]
+    lowers = [fold(lower) for _, lower in pairs if lower]
+    spans = any(
+        before and under and lower and upper in ("", before)
+        for (before, under), (upper, lower) in pairwise(pairs)
+    )
+    # A lower row that names every column by itself needs nothing from above.
+    needed = len(set(lowers)) < len(lowers) or any(upper and not lower for upper, lower in pairs)
+    asked = not set(map(fold, named)) <= set(lowers)
+    recurs = any(
+        tidy(value) == lower != ""
+        for row in rows[top + 2 : top + 12]
+        for value, (_, lower) in zip(row, pairs, strict=False)
+    )
+    if not spans or recurs or not (needed or asked) or len(set(groups)) < 2:
+        return None
+    names, group = [], ""
+    for upper, lower in pairs:
+        group = upper or (group if lower else "")
+        alone = lower == group or (
+            fold(lower) in map(fold, named) and lowers.count(fold(lower)) == 1
+        )
+        names.append(lower if alone else f"{group} {lower}".strip())
+        if not lower:
+            group = ""
+    return names
+
+
+def find_header(rows: Sequence[Sequence[Any]], named: Sequence[str]) -> Header:
+    """Find the header, of one row or two, among a file's first rows."""
+    first = last = _header_row(rows, named)
+    names = [*map(tidy, rows[first])]
+    for top in (first, first - 1):
+        if joined := _join(rows, top, named):
+            first, last, names = top, top + 1, joined
+            break
+    where = f"row {last + 1}" if first == last else f"rows {first + 1} and {last + 1}"
+    if any(map(_filled, rows[:first])):
+        return Header(last, names, [f"The header is {where}; the text above it was skipped."])
+    return Header(last, names, [] if first == last else [f"The header is {where}."])
+
+
 def _footer(frame: pd.DataFrame) -> int:
     """Count the last rows that are notes: prose after an empty row, or comments."""
     tail = [_filled(row) for row in frame.tail(_LONGEST_FOOTER).to_numpy()]
@@ -96,13 +148,11 @@ def _footer(frame: pd.DataFrame) -> int:
     return size
 
 
-def to_table(frame: pd.DataFrame, names: Sequence[Any], above: Sequence[Sequence[Any]]) -> Table:
-    """Name the rows under the header, given the rows above it."""
-    notes, header = [], len(above) + 1
-    if any(map(_filled, above)):
-        notes.append(f"The header is row {header}; the text above it was skipped.")
-    frame.index = pd.RangeIndex(header + 1, header + 1 + len(frame))
-    frame.columns = [*map(tidy, names), *[""] * (frame.shape[1] - len(names))]
+def to_table(frame: pd.DataFrame, names: Sequence[str], header: Header) -> Table:
+    """Name and number the rows under the header."""
+    notes = list(header.notes)
+    frame.index = pd.RangeIndex(header.row + 2, header.row + 2 + len(frame))
+    frame.columns = [*names, *[""] * (frame.shape[1] - len(names))]
     if size := _footer(frame):
         prose = [any(_filled(row)) for row in frame.tail(size).to_numpy()]
         if any(prose):

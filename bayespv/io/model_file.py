@@ -7,6 +7,7 @@ from typing import Any
 
 from bayespv import datasets, files, validate
 from bayespv.assumptions import Reference
+from bayespv.coding.options import OPTIONS
 from bayespv.comparison.record import Comparison
 from bayespv.comparison.run import compare
 from bayespv.errors import InputError, listing
@@ -18,16 +19,14 @@ from bayespv.study import Study
 
 FORMAT = 1
 _TEXT, _NUMBER, _LIST = (str,), (int, float), (list, str)
-_CODES, _PRIOR = (list, str, int), (int, float, str, list)
+_PRIOR = (int, float, str, list)
 _SOURCES = ("dataset", "file", "counts")
 _KINDS = {str: "text", int: "a whole number", float: "a number", list: "a list", dict: "a table"}
 _SECTIONS: dict[str, dict[str, tuple[type, ...]]] = {
     "data": {
-        **dict.fromkeys(("dataset", "file", "disease", "count", "verified", "encoding"), _TEXT),
-        **dict.fromkeys(("counts", "tests", "strata"), _LIST),
-        **dict.fromkeys(("positive", "negative", "unverified"), _CODES),
-        "exclude_missing": (bool,),
-        "sheet": (str, int),
+        **dict.fromkeys(("dataset", "file"), _TEXT),
+        "counts": _LIST,
+        **{name: option.types for name, option in OPTIONS.items()},
     },
     "model": {
         **dict.fromkeys(("likelihood", "dependence", "latent"), _TEXT),

@@ -21,16 +21,16 @@ def rows_of(data: bytes, separator: str) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def _parse(body: bytes, separator: str, width: int, varied: set[int]) -> pd.DataFrame:
+def _parse(body: bytes, separator: str, width: int, varied: dict[int, bool]) -> pd.DataFrame:
     # A first row of text keeps pandas from reading "12.000" as a number, and sets the width.
-    first = separator.join("0" if i in varied else "?" for i in range(width))
+    first = separator.join("0" if varied.get(i) else "?" for i in range(width))
     frame = pd.read_csv(
         io.BytesIO(f"{first}\n".encode() + body),
         sep=r"\s+" if separator == " " else separator,
         header=None,
         names=range(width),
         # Categories keep the values as typed; an identifier would make millions of them.
-        dtype={i: "category" for i in range(width) if i not in varied},
+        dtype={i: object if i in varied else "category" for i in range(width) if not varied.get(i)},
         na_filter=False,
         skip_blank_lines=False,
         skipinitialspace=b'"' in body,  # it slows the parser, and matters only before quotes
@@ -39,7 +39,9 @@ def _parse(body: bytes, separator: str, width: int, varied: set[int]) -> pd.Data
     return frame.iloc[1:].reset_index(drop=True)
 
 
-def _parse_in_pieces(body: bytes, separator: str, width: int, varied: set[int]) -> pd.DataFrame:
+def _parse_in_pieces(
+    body: bytes, separator: str, width: int, varied: dict[int, bool]
+) -> pd.DataFrame:
     """Parse a large text on several threads, unless a cut falls inside quotes."""
     pieces, start = [], 0
     while start < len(body):
@@ -61,17 +63,17 @@ def _parse_in_pieces(body: bytes, separator: str, width: int, varied: set[int]) 
     return _parse(body, separator, width, varied)
 
 
-def varied_columns(rows: list[list[str]]) -> set[int]:
-    """Return the columns that hold plain whole numbers, nearly all different."""
+def varied_columns(rows: list[list[str]]) -> dict[int, bool]:
+    """Return the columns whose values mostly differ, and whether each holds plain digits."""
     columns = enumerate(zip(*(row for row in rows if len(row) > 1), strict=False))
     return {
-        i
+        i: all(map(str.isdigit, values))
         for i, values in columns
-        if len(set(values)) > 0.9 * len(values) and all(map(str.isdigit, values))
+        if len(set(values)) > 0.97 * len(values)
     }
 
 
-def parse_body(body: bytes, separator: str, width: int, varied: set[int]) -> pd.DataFrame:
+def parse_body(body: bytes, separator: str, width: int, varied: dict[int, bool]) -> pd.DataFrame:
     try:
         frame = _parse_in_pieces(body, separator, width, varied)
     except pd.errors.ParserError as problem:
@@ -82,5 +84,5 @@ def parse_body(body: bytes, separator: str, width: int, varied: set[int]) -> pd.
         frame = _parse_in_pieces(body, separator, width, varied)
     # A point further down must not turn typed text into decimals.
     if any(frame[i].dtype.kind == "f" for i in varied):
-        return parse_body(body, separator, width, set())
+        return parse_body(body, separator, width, dict.fromkeys(varied, False))
     return frame

@@ -3,33 +3,47 @@
 import io
 import sys
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import IO, Any
 
-from bayespv import files, validate
-from bayespv.coding.values import Codes, tidy
-from bayespv.errors import InputError, announce, hold_warnings
+from bayespv import files
+from bayespv.coding.options import Reading
+from bayespv.coding.table import Table
+from bayespv.coding.tabulate import tabulate
+from bayespv.coding.values import tidy
+from bayespv.errors import InputError, announce
 from bayespv.io import layout
 from bayespv.io.delimited import read_delimited
-from bayespv.io.excel import read_excel
 from bayespv.io.labelled import labelled_format, read_labelled
+from bayespv.io.workbook import is_workbook, read_workbook
 from bayespv.study import Study
 
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook. Save it as .xlsx or CSV",
     b"\x89HDF": "a netCDF file. If it is a saved result, open it with bayespv.load",
     b"\x1f\x8b": "compressed, or one of R's own formats. Unpack it, or use write.csv",
     b"%PDF": "a PDF. Type its table with --counts",
 }
 
 
+def _drain(file: IO[Any]) -> bytes:
+    try:
+        data = file.read(layout.MAX_BYTES + 1)
+        return data.encode(errors="surrogateescape") if isinstance(data, str) else data
+    except UnicodeError:
+        raise InputError(
+            f"The open file is not valid {getattr(file, 'encoding', None) or 'text'}. Pass its "
+            "path instead, or open it in binary mode ('rb'), and the encoding will be detected."
+        ) from None
+    except (OSError, ValueError) as problem:
+        raise InputError(f"The open file cannot be read ({problem}). Pass its path.") from None
+
+
 def _content(source: Any) -> tuple[bytes, str]:
     """Return a source's bytes, and its name without the folders."""
     if isinstance(source, str) and source == "-":
         source = getattr(sys.stdin, "buffer", sys.stdin)
-        data, name = source.read(layout.MAX_BYTES + 1), "standard input"
+        data, name = _drain(source), "standard input"
     elif hasattr(source, "read"):
-        data, name = source.read(layout.MAX_BYTES + 1), ""
+        data, name = _drain(source), ""
     else:
         path = files.as_path(source)
         with files.file_errors(path, "read"), path.open("rb") as file:
@@ -37,7 +51,7 @@ def _content(source: Any) -> tuple[bytes, str]:
             data, name = file.read(None if path.is_file() else layout.MAX_BYTES + 1), path.name
         files.protect(path)
     _check_bytes(len(data))
-    return data.encode() if isinstance(data, str) else data, tidy(name)
+    return data, tidy(name)
 
 
 def _check_bytes(size: int) -> None:
@@ -48,6 +62,21 @@ def _check_bytes(size: int) -> None:
         )
 
 
+def _table(data: bytes, reading: Reading) -> Table:
+    for mark, what in _OTHER_FORMATS.items():
+        if data.startswith(mark):
+            raise InputError(f"The file is {what}.")
+    if is_workbook(data):
+        if reading.encoding is not None:
+            raise InputError("A workbook knows its encoding. Drop that option.")
+        return read_workbook(data, reading)
+    if reading.sheet is not None:
+        raise InputError("Only a workbook has sheets. Drop the option sheet.")
+    if kind := labelled_format(data):
+        return read_labelled(data, kind, reading.encoding)
+    return read_delimited(data, reading)
+
+
 def read_study(
     source: files.PathLike | IO[Any],
     *,
@@ -56,6 +85,9 @@ def read_study(
     count: str | None = None,
     strata: Sequence[str] | None = None,
     verified: str | None = None,
+    patient: str | None = None,
+    test_name: str | None = None,
+    result: str | None = None,
     positive: Any = None,
     negative: Any = None,
     unverified: Any = None,
@@ -63,14 +95,16 @@ def read_study(
     sheet: str | int | None = None,
     encoding: str | None = None,
 ) -> Study:
-    """Read a study from a CSV, TSV, Excel, Stata or SPSS file.
+    """Read a study from a CSV, TSV, Excel, OpenDocument, Stata or SPSS file.
 
     Parameters
     ----------
     source : path, open file or "-"
         ``"-"`` is standard input. The content, not the name, decides the format.
-    tests, disease, count, strata, verified, positive, negative, unverified, exclude_missing
-        As in `Study.from_frame`.
+    tests, disease, count, strata, verified, patient, test_name, result
+        The columns, as in `Study.from_frame`.
+    positive, negative, unverified, exclude_missing
+        How to read their values, likewise.
     sheet : str or int, optional
         A workbook's sheet, by name or counted from 1; needed when several hold data.
     encoding : str, optional
@@ -81,39 +115,11 @@ def read_study(
     Study
         Its ``notes`` say how the columns and values were read.
     """
+    reading = Reading.among(locals())
+    if encoding is not None and isinstance(source, io.TextIOBase):
+        raise InputError("An open text file knows its encoding. Drop that option.")
     data, name = _content(source)
-    for mark, what in _OTHER_FORMATS.items():
-        if data.startswith(mark):
-            raise InputError(f"The file is {what}.")
-    tests, strata = validate.several(tests), validate.several(strata)
-    named = [each for each in (*tests, *strata, disease, count, verified) if each is not None]
-    workbook, kind = data.startswith(b"PK\x03\x04"), labelled_format(data)
-    if sheet is not None and not workbook:
-        raise InputError("Only an Excel workbook has sheets. Drop the option sheet.")
-    if encoding is not None and (workbook or isinstance(source, io.TextIOBase)):
-        raise InputError("A workbook or an open text file knows its encoding. Drop that option.")
-    if workbook:
-        table = read_excel(data, named, sheet)
-    elif kind:
-        codes = Codes(*map(validate.several, (positive, negative, unverified)))
-        table = read_labelled(data, kind, codes, strata, encoding)
-    else:
-        table = read_delimited(data, named, encoding)
-    with hold_warnings():
-        study = Study.from_frame(
-            table.frame,
-            tests=tests,
-            disease=disease,
-            count=count,
-            strata=strata,
-            verified=verified,
-            positive=positive,
-            negative=negative,
-            unverified=unverified,
-            exclude_missing=exclude_missing,
-        )
-    decoded = " ".join(study.notes)
-    doubts = [each for column, each in table.warnings.items() if f": column {column} (" in decoded]
-    warnings = (*doubts, *study.warnings)
-    announce(warnings)
-    return replace(study, source=name, notes=(*table.notes, *study.notes), warnings=warnings)
+    typed = "FILE" if hasattr(source, "read") else str(source)
+    study = Study(**tabulate(_table(data, reading), reading, typed).fields, source=name)
+    announce(study.warnings)
+    return study

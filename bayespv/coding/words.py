@@ -1,0 +1,35 @@
+"""The words that are understood without being told, in the form that `fold` gives them."""
+
+import re
+
+# The first three are also the rows of a study's counts.
+POSITIVE, NEGATIVE, MISSING, INDETERMINATE, UNKNOWN = range(5)
+RESULTS = (POSITIVE, NEGATIVE)
+
+# "ND" is absent on purpose: it stands for both "not detected" and "not done".
+_WORDS = {
+    POSITIVE: "1|+|(+)|p|pos|positive|+ve|yes|y|true|t|present|detected|reactive|diseased"
+    "|malignant|abnormal|positivo|positiva|si|verdadero|presente|detectado|detectada|reactivo"
+    "|enfermo|enferma|maligno|maligna|anormal|positif|oui|vrai|malin|maligne|anormale|positiv|ja"
+    "|wahr|bosartig|positief|sim",
+    NEGATIVE: "0|-|(-)|neg|negative|-ve|no|n|false|f|absent|not detected|undetected|non reactive"
+    "|nonreactive|healthy|benign|normal|negativo|negativa|falso|ausente|no detectado|no detectada"
+    "|no reactivo|sano|sana|benigno|benigna|negatif|non|faux|benin|benigne|normale|negativ|nein"
+    "|falsch|gutartig|negatief|nee|nao",
+    MISSING: "|na|n/a|n.a|#n/a|#n/d|#null!|<na>|nan|null|.|?|missing|unknown|pending|not done"
+    "|not performed|not tested|not available|not applicable|not verified|unverified|no data"
+    "|no realizado|no realizada|no verificado|no verificada|sin verificar|sin dato|sin datos"
+    "|no disponible|desconocido|desconocida|pendiente|non realise|non realisee|non fait"
+    "|nicht durchgefuhrt|nao realizado|nao realizada|non eseguito|non eseguita",
+    INDETERMINATE: "indeterminate|inconclusive|equivocal|invalid|borderline|+/-|indeterminado"
+    "|indeterminada|dudoso|dudosa|no concluyente",
+}
+USUAL = {word: meaning for meaning, words in _WORDS.items() for word in words.split("|")}
+FLAGS = dict.fromkeys(("verified", "verificado", "verificada", "done"), POSITIVE)
+# Findings of the reference standard, which nobody writes for a patient who did not have it.
+FINDINGS = {"benign", "benigno", "benigna", "benin", "benigne", "gutartig"}
+
+NO_REFERENCE = re.compile(
+    r"un ?verified|(no|not|non|without|sin|sans|sem|senza|ohne|nicht|nao|keine) "
+    r"(biops\w+|verif\w+|reference|gold standard)"
+)

@@ -1,0 +1,123 @@
+"""What SPSS and Stata files declare: weights, missing codes, labels and filters."""
+
+import struct
+
+import numpy as np
+import pyreadstat
+import pytest
+
+import bayespv as bpv
+from tests.io.clinic import NAMED, ROWS, STUDY, read
+from tests.support import codes
+
+FRAME = ROWS.astype(float)
+FIRST_TEN = FRAME.index[FRAME["biopsy"] == 1][:10]
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(frame, writer=pyreadstat.write_sav, **about):
+        writer(frame, str(tmp_path / "study"), **about)
+        return (tmp_path / "study").read_bytes()
+
+    return write
+
+
+def weighted(data):
+    """Declare the last variable as the weight, in the header that PSPP's manual describes."""
+    return data[:76] + data[68:72] + data[80:]
+
+
+@pytest.mark.parametrize("width", [1, 20, 600])
+def test_a_declared_weight_is_the_count(write, width):
+    groups = FRAME.assign(note="x" * width).value_counts(dropna=False).astype(float)
+    frame = groups.rename("a_long_name").reset_index()
+    data = weighted(write(frame, column_labels={"rapid": "Rapid test"}))
+    assert struct.unpack_from("<i", data, 76)[0] >= 5
+    study = read(data, **NAMED)
+    assert (study, study.warnings) == (STUDY, ())
+    assert "The file is weighted by a_long_name." in study.notes
+
+
+def test_weights_that_are_not_counts_are_reported(write):
+    study = read(weighted(write(FRAME.assign(w=1.5))), **NAMED)
+    assert (study, codes(study)) == (STUDY, {"unused-count-column"})
+    assert "The figures are unweighted." in study.warnings[0].message
+
+
+@pytest.mark.parametrize(
+    ("value", "code", "about"),
+    [
+        (8.0, "8", {"missing_ranges": {"biopsy": [8]}}),
+        (8.0, "8", {"missing_ranges": {"biopsy": [{"lo": 7, "hi": 9}]}}),
+        ("a", ".a", {"writer": pyreadstat.write_dta, "missing_user_values": {"biopsy": ["a"]}}),
+    ],
+)
+def test_a_declared_missing_code_keeps_its_code_and_label(write, value, code, about):
+    frame = FRAME.astype({"biopsy": object if value == "a" else float})
+    frame.loc[FIRST_TEN, "biopsy"] = value
+    data = write(frame, variable_value_labels={"biopsy": {value: "lost slide"}}, **about)
+    study = read(data)
+    assert study.verified == STUDY.verified - 10
+    assert f"{code} 'lost slide' (declared missing) = unverified" in " ".join(study.notes)
+    for typed in (f"biopsy={code}", code, "lost slide"):
+        assert read(data, positive=typed) == STUDY
+
+
+def test_a_code_for_the_tests_does_not_revive_a_missing_status(write):
+    frame = FRAME.assign(rapid=FRAME["rapid"] * 2, biopsy=FRAME["biopsy"].fillna(2))
+    assert read(write(frame, missing_ranges={"biopsy": [2]}), positive=2) == STUDY
+
+
+def test_a_declared_missing_stratum_is_a_stratum(write):
+    data = write(
+        FRAME.assign(site=[1.0, 2.0, 9.0] * 120),
+        variable_value_labels={"site": {1: "North", 2: "South", 9: "missing"}},
+        missing_ranges={"site": [9]},
+    )
+    assert set(read(data, strata="site").strata) == {"site=North", "site=South", "site=missing"}
+
+
+def test_a_declared_missing_count_is_not_a_count(write):
+    data = write(FRAME[:3].assign(n=[5.0, 999.0, 2.0]), missing_ranges={"n": [999]})
+    with pytest.raises(bpv.InputError, match="'999' is declared missing"):
+        read(data, count="n")
+
+
+def test_labels_on_one_and_two(write):
+    frame = FRAME.assign(biopsy=FRAME["biopsy"] + 1)
+    assert (
+        read(write(frame, variable_value_labels={"biopsy": {1: "Benign", 2: "Malignant"}})) == STUDY
+    )
+    data = write(frame, variable_value_labels={"biopsy": {1: "Adenoma", 2: "Carcinoma"}})
+    with pytest.raises(
+        bpv.InputError, match=r"'Carcinoma' means \(code 2, 60 rows\), nor 'Adenoma'"
+    ):
+        read(data)
+    assert read(data, positive="biopsy=2", negative="biopsy=1") == STUDY
+    assert read(data, positive="carc*", negative="adenoma") == STUDY
+
+
+def test_unknown_labels_matter_only_in_a_column_that_is_used(write):
+    labels = {"rapid": {0: "high", 1: "low"}, "sex": {0: "male", 1: "female"}}
+    data = write(
+        FRAME.assign(rapid=1 - FRAME["rapid"], sex=[0.0, 1.0] * 180), variable_value_labels=labels
+    )
+    (warning,) = read(data, **NAMED).warnings
+    cured = read(data, **NAMED, **warning.cure)
+    assert (warning.code, cured, cured.warnings) == ("unknown-labels", STUDY, ())
+
+
+def test_a_saved_filter_is_reported(write):
+    study = read(write(FRAME.assign(**{"filter_$": np.repeat([1, 0, np.nan], [300, 50, 10])})))
+    assert (study, codes(study)) == (STUDY, {"hidden-rows"})
+    assert "60 of the 360 rows are left out by the saved filter" in study.warnings[0].message
+
+
+@pytest.mark.parametrize("encoding", ["latin-1", "latin_1", "ISO-8859-1", "cp1252", "windows-1252"])
+@pytest.mark.parametrize("about", [{}, {"writer": pyreadstat.write_dta, "version": 12}])
+def test_an_encoding_by_any_of_its_names(write, encoding, about):
+    data = write(FRAME.assign(site="Cxrdoba"), **about).replace(
+        b"Cxrdoba", "Córdoba".encode("latin-1")
+    )
+    assert read(data, strata="site", encoding=encoding).strata == ("site=Córdoba",)

@@ -1,0 +1,44 @@
+"""The ways in: their options, open files, and what the command does with its results."""
+
+import inspect
+import io
+
+import pytest
+from click.testing import CliRunner
+
+import bayespv as bpv
+from bayespv.cli import analyse, main
+from bayespv.coding.options import OPTIONS, Reading
+from bayespv.coding.table import Table
+from bayespv.coding.tabulate import tabulate
+from tests.io.clinic import NAMED, ROWS
+
+
+def test_the_functions_take_the_declared_options():
+    assert list(inspect.signature(bpv.read_study).parameters)[1:] == list(OPTIONS)
+    assert [*inspect.signature(bpv.Study.from_frame).parameters, "sheet", "encoding"][1:] == [
+        *OPTIONS
+    ]
+
+
+def test_the_tabulation_says_which_columns_it_used():
+    assert tabulate(Table(ROWS.assign(age=range(20, 380))), Reading()).columns == NAMED
+
+
+def test_an_open_file_in_the_wrong_encoding():
+    file = io.TextIOWrapper(io.BytesIO("año,disease\n1,1\n".encode("cp1252")), encoding="utf-8")
+    with pytest.raises(bpv.InputError, match=r"not valid utf-8.*binary mode"):
+        bpv.read_study(file)
+    file.close()
+    with pytest.raises(bpv.InputError, match="cannot be read"):
+        bpv.read_study(file)
+
+
+def test_a_write_that_fails_loses_no_results(tmp_path, monkeypatch):
+    def full(comparison, path):
+        raise bpv.InputError("No space left on device.")
+
+    monkeypatch.setitem(analyse._WRITERS, "export", full)
+    words = ["compare", "dementia", "--method", "ml", "--export", str(tmp_path / "t.csv")]
+    result = CliRunner().invoke(main, words)
+    assert (result.exit_code, "588 patients" in result.stdout) == (2, True)
