@@ -27,6 +27,8 @@ class Cross:
             return
         after = range(counted[-1] + 1, len(grid))
         last = max((r for r in after if self._is_labelled(grid[r])), default=counted[-1])
+        while last + 1 < len(grid) and any(map(str.isdigit, grid[last + 1])):
+            last += 1  # a row with a count missing is still part of the table
         body = range(counted[0], last + 1)
         filled = [c for c in range(len(grid[0])) if any(grid[r][c] for r in body)]
         first = self._first_counts(body, filled)
@@ -94,9 +96,9 @@ class Cross:
         return [line for line in (*self.rows.values(), *self.columns.values()) if not line.total]
 
     def is_table(self) -> bool:
-        """Whether both sides have at least two lines whose labels state a result."""
+        """Whether both sides have at least two lines whose labels all state results."""
         return all(
-            sum(bool(line.facts) for line in side.values() if not line.total) >= 2
+            sum(bool(x.facts) and not (x.total or x.unread) for x in side.values()) >= 2
             for side in (self.rows, self.columns)
         )
 

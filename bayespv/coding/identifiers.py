@@ -33,6 +33,7 @@ _DATE = re.compile(
 _MEASURE = re.compile(r"[<>-]?\d*[.,]\d+|-\d+|\d{2,3}/\d{2,3}")
 _MOST_ROWS_EACH = 12  # on average; a value that is commoner names a site or a reader
 _SAMPLE = 2000
+_MOST_READ = 10_000
 
 
 @dataclass(frozen=True)
@@ -48,10 +49,15 @@ def number_patients(sheet: Sheet, position: int) -> Array:
     """Give rows with the same value the same number; a blank row gets one of its own."""
     values = sheet.series(position)
     codes, distinct = pd.factorize(values)
-    if values.dtype.kind == "O":  # 12, 12.0 and "12 " are one patient
+    if isinstance(distinct.dtype, pd.StringDtype):
+        if not (trimmed := distinct.str.strip()).equals(distinct):
+            codes = pd.factorize(trimmed)[0][codes]
+    elif values.dtype.kind == "O":  # 12, 12.0 and "12 " are one patient
         texts = [each.strip() if type(each) is str else tidy(each) for each in distinct.tolist()]
         codes = pd.factorize(np.array([*texts, ""], dtype=object))[0][codes]
     blank = sheet.blank(position)
+    if values.dtype.kind != "O" and not blank.any():
+        return np.asarray(codes)
     return np.asarray(pd.factorize(np.where(blank, -1 - np.arange(len(codes)), codes))[0])
 
 
@@ -64,7 +70,8 @@ def _all_different(values: pd.Series) -> bool:
     if values.dtype.kind in "iuf":
         ordered = np.sort(values.dropna().to_numpy())
         return bool((ordered[1:] != ordered[:-1]).all())
-    return bool(values.is_unique)
+    rising = isinstance(values.dtype, pd.StringDtype) and not values.hasnans
+    return bool((rising and (values.array[1:] > values.array[:-1]).all()) or values.is_unique)
 
 
 def _could_name(texts: list[str]) -> bool:
@@ -96,7 +103,7 @@ def _is_long_code(numbers: Array) -> bool:
 def _are_copies(sheet: Sheet, found: Identifier) -> bool:
     """Whether rows with the same value agree throughout, more often than chance allows."""
     others = sheet.frame.iloc[:, [i for i in range(len(sheet.names)) if i != found.position]]
-    content = pd.factorize(pd.util.hash_pandas_object(others.astype(str), index=False))[0]
+    content = pd.factorize(pd.util.hash_pandas_object(others, index=False))[0]
     first = content[~found.again][found.patient]
     agree = (content == first)[found.again]
     chance = np.bincount(content)[first[found.again][agree]] / len(content)
@@ -104,22 +111,23 @@ def _are_copies(sheet: Sheet, found: Identifier) -> bool:
 
 
 def _holds_patients(sheet: Sheet, found: Identifier, filled: Array) -> bool:
-    texts = [tidy(value) for value in sheet.series(found.position)[filled & ~found.again].tolist()]
-    if len(texts) < 10:
+    first = np.flatnonzero(filled & ~found.again)
+    if len(first) < 10:
         return False
-    numbers = _numbers(texts)
-    if numbers is not None and (_is_serial(numbers, int(filled.sum())) or _is_long_code(numbers)):
-        return True
     sizes = np.bincount(found.patient[filled])
-    usual = np.bincount(sizes)[2:].max()
-    if usual >= max(0.8 * len(texts), 15):  # nearly everyone has, say, two rows
+    if np.bincount(sizes)[2:].max() >= max(0.8 * len(first), 15):
+        return True  # nearly everyone has, say, two rows
+    texts = [*map(tidy, sheet.series(found.position).iloc[first[:_MOST_READ]].tolist())]
+    rows = int(sizes[found.patient[first[:_MOST_READ]]].sum())
+    numbers = _numbers(texts)
+    if numbers is not None and (_is_serial(numbers, rows) or _is_long_code(numbers)):
         return True
     if _are_copies(sheet, found):
         return True
-    # Codes such as AB123 that repeat only in adjacent rows.
+    # Codes such as AB123 that repeat only in adjacent rows, and are too many to name sites.
     adjacent = (found.patient[1:] == found.patient[:-1])[found.again[1:]].mean() >= 0.9
     coded = sum(bool(re.fullmatch(r"(?=.*\d)(?=.*\D)\S{3,}", text)) for text in texts)
-    return bool(adjacent and coded >= 0.9 * len(texts) and 4 * len(texts) >= filled.sum())
+    return bool(adjacent and coded >= max(0.9 * len(texts), 40) and 4 * len(texts) >= rows)
 
 
 def _restarts_at_each_site(sheet: Sheet, found: Identifier, among: list[int]) -> bool:
@@ -150,17 +158,16 @@ def find_repeating(sheet: Sheet, among: list[int]) -> Identifier | None:
                 return None
             continue
         filled = ~sheet.blank(position)
-        if values.nunique() * _MOST_ROWS_EACH < filled.sum():
-            continue
         patient = number_patients(sheet, position)
         found = Identifier(position, patient, later_rows(patient))
+        each = filled.sum() / max((filled & ~found.again).sum(), 1)
+        if each > _MOST_ROWS_EACH:
+            continue
         if not found.again.any() or _restarts_at_each_site(
             sheet, found, list(range(len(sheet.names)))
         ):
             continue
-        named = position in patients or (
-            hinted and 3 * (filled & ~found.again).sum() >= filled.sum()
-        )
+        named = position in patients or (hinted and each <= 3)
         if named or _holds_patients(sheet, found, filled):
             return found
     return None

@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import re
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -13,6 +14,7 @@ import pandas as pd
 from bayespv.io import layout
 
 _PIECE_BYTES = 1 << 21
+_FEW_VALUES = 25
 
 
 def rows_of(data: bytes, separator: str) -> Any:
@@ -21,16 +23,17 @@ def rows_of(data: bytes, separator: str) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def _parse(body: bytes, separator: str, width: int, varied: dict[int, bool]) -> pd.DataFrame:
+def _parse(body: bytes, separator: str, width: int, varied: dict[int, type]) -> pd.DataFrame:
+    numbers = {i for i, kind in varied.items() if kind is not str}
     # A first row of text keeps pandas from reading "12.000" as a number, and sets the width.
-    first = separator.join("0" if varied.get(i) else "?" for i in range(width))
+    first = separator.join("0" if i in numbers else "?" for i in range(width))
     frame = pd.read_csv(
         io.BytesIO(f"{first}\n".encode() + body),
         sep=r"\s+" if separator == " " else separator,
         header=None,
         names=range(width),
         # Categories keep the values as typed; an identifier would make millions of them.
-        dtype={i: object if i in varied else "category" for i in range(width) if not varied.get(i)},
+        dtype={i: "category" for i in range(width) if i not in varied},
         na_filter=False,
         skip_blank_lines=False,
         skipinitialspace=b'"' in body,  # it slows the parser, and matters only before quotes
@@ -40,7 +43,7 @@ def _parse(body: bytes, separator: str, width: int, varied: dict[int, bool]) -> 
 
 
 def _parse_in_pieces(
-    body: bytes, separator: str, width: int, varied: dict[int, bool]
+    body: bytes, separator: str, width: int, varied: dict[int, type]
 ) -> pd.DataFrame:
     """Parse a large text on several threads, unless a cut falls inside quotes."""
     pieces, start = [], 0
@@ -63,17 +66,22 @@ def _parse_in_pieces(
     return _parse(body, separator, width, varied)
 
 
-def varied_columns(rows: list[list[str]]) -> dict[int, bool]:
-    """Return the columns whose values mostly differ, and whether each holds plain digits."""
-    columns = enumerate(zip(*(row for row in rows if len(row) > 1), strict=False))
-    return {
-        i: all(map(str.isdigit, values))
-        for i, values in columns
-        if len(set(values)) > 0.97 * len(values)
-    }
+def _kind(values: set[str]) -> type:
+    if all(re.fullmatch(r"0|[1-9]\d*", value) for value in values):
+        return int
+    # A true fraction, as 12.5 is and 12.500 may not be, shows a column of measurements.
+    decimal = all(re.fullmatch(r"-?\d+(\.\d+)?(e-?\d+)?", value) for value in values)
+    fraction = any(re.search(r"\.(\d?|\d{3,})[1-9]$", value) for value in values)
+    return float if decimal and fraction else str
 
 
-def parse_body(body: bytes, separator: str, width: int, varied: dict[int, bool]) -> pd.DataFrame:
+def varied_columns(rows: list[list[str]]) -> dict[int, type]:
+    """Return the columns with many different values, and the type to parse each as."""
+    columns = map(set, zip(*(row for row in rows if len(row) > 1), strict=False))
+    return {i: _kind(values) for i, values in enumerate(columns) if len(values) > _FEW_VALUES}
+
+
+def parse_body(body: bytes, separator: str, width: int, varied: dict[int, type]) -> pd.DataFrame:
     try:
         frame = _parse_in_pieces(body, separator, width, varied)
     except pd.errors.ParserError as problem:
@@ -83,6 +91,6 @@ def parse_body(body: bytes, separator: str, width: int, varied: dict[int, bool])
         layout.check_size(0, width)
         frame = _parse_in_pieces(body, separator, width, varied)
     # A point further down must not turn typed text into decimals.
-    if any(frame[i].dtype.kind == "f" for i in varied):
-        return parse_body(body, separator, width, dict.fromkeys(varied, False))
+    if any(frame[i].dtype.kind == "f" for i, kind in varied.items() if kind is int):
+        return parse_body(body, separator, width, dict.fromkeys(varied, str))
     return frame
