@@ -19,7 +19,7 @@ _DISEASE = re.compile(
 _DISEASE_ELSEWHERE = re.compile(
     r"(histo)?patholog(y|ie)|histolog(ie|ia)|biopsie|maladie|krankheit|erkrankung|doenca|malattia"
     r"|ziekte|diagnose|diagnosi|goldstandard|referenz(standard)?|(patron|estandar) (de )?oro"
-    r"|padrao ouro"
+    r"|padrao ouro|reference (test|method)"
 )
 _TEST = re.compile(r"t ?\d*|.*\b(test|prueba)s? ?\d*\b.*|(test|prueba).*")
 _COVARIATE = re.compile(

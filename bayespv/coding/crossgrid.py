@@ -6,7 +6,10 @@ from bayespv.coding.crosslabels import Labels, Line
 from bayespv.coding.values import fold
 from bayespv.coding.words import NEGATIVE, POSITIVE
 
-COUNT_CELL = re.compile(r"(\d[\d.,' ]*?) ?(\([\d.,]+ ?%?\))?")  # a percentage may follow
+COUNT_CELL = re.compile(
+    r"(\d[\d.,' ]*?(?:[eE]\+?\d+)?) ?(\([\d.,]+ ?%?\))?"
+)  # a percentage may follow
+_SHARE = re.compile(r"0[.,]\d*[1-9]\d*|\d\d?[.,]\d?[1-9]")
 _DIGITS = {"0", "1"}
 
 
@@ -32,21 +35,30 @@ class Cross:
         body = range(counted[0], last + 1)
         filled = [c for c in range(len(grid[0])) if any(grid[r][c] for r in body)]
         first = self._first_counts(body, filled)
-        columns = [c for c in filled if c >= first]
+        remarks = [c for c in filled if self._holds_remarks(body, c)]
+        columns = [c for c in filled if c >= first and c not in remarks]
         top = [r for r in range(body.start) if any(grid[r][c] for c in columns)]
         if first and top:
             self.plain = len(top) == 1 and all(grid[top[0]][c] for c in filled if c < first)
             corner = self._read_columns(top, columns)
             self._read_rows(range(top[-1] + 1, body.stop), first, corner)
 
+    def _is_headed(self, body: range, c: int) -> bool:
+        return any(row[c] and self.labels.split(row[c], set()) for row in self.grid[: body.start])
+
+    def _holds_remarks(self, body: range, c: int) -> bool:
+        """Whether a column holds text or shares, such as a PPV, and no counts."""
+        texts = [self.grid[r][c] for r in body]
+        counts = [text for text in texts if _is_count(text) and not _SHARE.fullmatch(text)]
+        return not counts and not self._is_headed(body, c)
+
     def _first_counts(self, body: range, filled: list[int]) -> int:
         """Return the first column of counts; one of zeros and ones may be labels instead."""
         for c in filled:
             texts = {self.grid[r][c] for r in body} - {""}
-            headed = any(
-                row[c] and self.labels.split(row[c], set()) for row in self.grid[: body.start]
-            )
-            if any(map(_is_count, texts - _DIGITS)) or (headed and texts <= _DIGITS):
+            headed = self._is_headed(body, c)
+            counted = any(map(_is_count, texts - _DIGITS)) and not self._holds_remarks(body, c)
+            if counted or (headed and texts <= _DIGITS):
                 return c
         return 0
 

@@ -13,10 +13,12 @@ STATUS, VERIFIED = "\nstatus", "\nverified"
 _STATUSES = {
     POSITIVE: re.compile(
         r"diseased?|sick|ill|enferm[oa]s?|malades?|krank(e|en)?|doentes?|malat[oi]|ziek"
+        r"|cases|casos|cancer"
     ),
     NEGATIVE: re.compile(
         r"healthy|(no|non|not|without) ?diseased?|disease free|san[oai]s?|no enferm[oa]s?|sains?"
         r"|non malades?|gesund(e|en)?|nicht krank|sadios?|saudave(l|is)|nao doentes?|gezond"
+        r"|controls|controles|non ?cases|(no|non|not) cancer"
     ),
     MISSING: NO_REFERENCE,
 }
@@ -53,8 +55,10 @@ class Labels:
     def split(self, text: str, others: set[str]) -> tuple[str, int] | None:
         """Return the variable and the result in a label such as "MRI +" or "no cancer"."""
         key = fold(text)
+        # By itself, "Disease" is a heading; beside "No disease" it is a status.
+        opposed = any(map(_STATUSES[NEGATIVE].fullmatch, others))
         for meaning, pattern in _STATUSES.items():
-            if pattern.fullmatch(key) and (key != "disease" or "no disease" in others):
+            if pattern.fullmatch(key) and (key not in ("disease", "cancer") or opposed):
                 return STATUS, meaning
         if _VERIFIED.fullmatch(key) and len(key) > 1:
             return VERIFIED, POSITIVE

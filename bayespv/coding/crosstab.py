@@ -1,5 +1,6 @@
 """Cross-tables: counts with labels down the side and along the top."""
 
+import re
 from collections.abc import Sequence
 from itertools import product
 from typing import Any
@@ -17,6 +18,7 @@ from bayespv.coding.words import MISSING, NEGATIVE, POSITIVE
 from bayespv.errors import InputError, listing
 from bayespv.patterns import STATUSES
 
+_PLAINLY_TEST = re.compile(r"(index |screening |new )?test( results?)?|prueba|teste")
 MOST_ROWS = 150
 _MOST_COLUMNS = 150
 _Cell = tuple[int, int]
@@ -57,7 +59,13 @@ def _check_totals(cross: Cross, counts: dict[_Cell, int], stated: dict[_Cell, in
 def _status_variable(cross: Cross, variables: list[str], reading: Reading) -> str:
     names = {key: cross.labels.names.get(key, "") for key in variables}
     stated = {line.facts[STATUS] for line in cross.lines() if STATUS in line.facts}
+    found = [fold(name) for name in names_status(list(names.values()))]
     if stated - {MISSING}:
+        if found:
+            raise InputError(
+                "The labels on both sides of the cross-table speak of the disease status. Label "
+                "the test's results 'positive' and 'negative'."
+            )
         allowed = [cross.labels.names.get(STATUS, "disease"), "disease", "status", "diseased"]
         if reading.disease is not None and fold(reading.disease) not in map(fold, allowed):
             raise InputError("The cross-table's labels say who is diseased. Drop --disease.")
@@ -66,7 +74,6 @@ def _status_variable(cross: Cross, variables: list[str], reading: Reading) -> st
         if fold(reading.disease) not in names:
             validate.choice(reading.disease, filter(None, names.values()), "cross-table label")
         return fold(reading.disease)
-    found = [fold(name) for name in names_status(list(names.values()))]
     if not found and stated:  # the unverified stand beside the statuses
         side = next(
             s for s in (cross.rows, cross.columns) if any(STATUS in x.facts for x in s.values())
@@ -74,11 +81,13 @@ def _status_variable(cross: Cross, variables: list[str], reading: Reading) -> st
         found = [key for key in variables if any(key in line.facts for line in side.values())]
     if not found and reading.tests and set(map(fold, reading.tests)) <= set(names):
         found = [key for key in variables if key not in map(fold, reading.tests)]
+    if not found and len(variables) == 2:
+        found = [key for key in variables if not _PLAINLY_TEST.fullmatch(key)]
     if len(found) == 1:
         return found[0]
     cure = "Label the statuses 'diseased' and 'healthy'"
     if known := [repr(name) for name in names.values() if name]:
-        cure += f", or, if one of {listing(known)} is the status, name it with --disease"
+        cure += f", or, if one of its names ({listing(known)}) is the status, pass it to --disease"
     raise InputError(
         "This is a cross-table, but its labels do not say which side is the disease status, and "
         f"the wrong way round would swap predictive values with sensitivity and specificity. "
@@ -165,6 +174,11 @@ def read_crosstab(
     if not tests:
         raise InputError(
             "The cross-table's labels name no test. Write them as 'MRI +' and 'MRI -'."
+        )
+    if any(len({x.facts[key] for x in cross.lines() if key in x.facts}) < 2 for key in tests):
+        raise InputError(
+            "A test in the cross-table has only one result, or a row of its labels is not about a "
+            "test. Label a positive and a negative line for each test, and remove other labels."
         )
     names = _test_names(cross, tests, reading)
     disease = cross.labels.names.get(status, "status")

@@ -115,7 +115,7 @@ def _holds_patients(sheet: Sheet, found: Identifier, filled: Array) -> bool:
     if len(first) < 10:
         return False
     sizes = np.bincount(found.patient[filled])
-    if np.bincount(sizes)[2:].max() >= max(0.8 * len(first), 15):
+    if np.bincount(sizes)[2:].max() >= max(0.8 * len(first), 10):
         return True  # nearly everyone has, say, two rows
     texts = [*map(tidy, sheet.series(found.position).iloc[first[:_MOST_READ]].tolist())]
     rows = int(sizes[found.patient[first[:_MOST_READ]]].sum())

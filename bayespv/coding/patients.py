@@ -149,9 +149,12 @@ def merge(sheet: Sheet, roles: Roles, codes: Codes) -> Sheet:
         if len(torn) > _MOST_CONFLICTS:
             problems[-1] += f", and {len(torn) - _MOST_CONFLICTS:,} more patients conflict there"
     if problems:
+        long = " If the rows are different tests, add --test-name and --result."
+        single = len(roles.tests) == 1 and sheet[roles.tests[0]].declared.origin is None
         raise InputError(
             f"Rows with the same {name!r} conflict, and cannot be merged: {'; '.join(problems)}. "
             "Correct them, or keep only the row that counts for each patient."
+            + (long if single else "")
         )
     holds_status = np.zeros(len(sheet), dtype=bool)
     holds_status[picked[roles.status]] = True

@@ -20,6 +20,7 @@ from bayespv.patterns import MAX_TESTS, Array
 _SIDE = re.compile(
     r"(left|right|l|r|od|os|izquierd[oa]|derech[oa]|gauche|droite?|links|rechts)( \w+)?"
 )
+_MOST_RESULTS = 6
 _MOST_COMPARED = 200_000
 
 
@@ -41,9 +42,12 @@ def long_options(
             continue
         if pd.DataFrame({0: found.patient, 1: column.codes}).duplicated().mean() > 0.05:
             continue
-        results = roles.tests or [
-            i for i in spare if i != position and mostly_results(sheet[i], codes)
-        ]
+        others = [i for i in spare if i != position]
+        results = (
+            roles.tests
+            or [i for i in others if mostly_results(sheet[i], codes)]
+            or [i for i in others if len(sheet[i].present) <= _MOST_RESULTS]
+        )
         if len(results) == 1:
             tested = np.bincount(found.patient, ~sheet.blank(results[0]))
             if (tested > 1).mean() >= 0.25:
@@ -52,14 +56,18 @@ def long_options(
     return None
 
 
-def refuse_long(sheet: Sheet, roles: Roles, codes: Codes, found: Identifier) -> None:
-    """Refuse to guess the tests of a long file, which would pool them as one."""
-    if cure := long_options(sheet, roles, codes, found):
+def refuse_long(
+    sheet: Sheet, roles: Roles, codes: Codes, found: Identifier, named: list[int]
+) -> None:
+    """Refuse to guess the tests of a long file, or to take their names for results."""
+    cure = long_options(sheet, roles, codes, found)
+    if cure and named in ([], [sheet.find(cure["test_name"])]):
         column = sheet[sheet.find(cure["test_name"])]
         raise LayoutError(
             f"The column {cure['patient']!r} repeats, with a row for each {column.name!r} "
             f"({listing(map(column.show, filter(None, column.present)))}). If those are tests, "
-            f"pass {advice(cure)}. If they are not, name the test's column with --test.",
+            f"pass {advice(cure)}, with no --test for a column. If they are not, name the column "
+            "of results with --test.",
             cure,
         )
 
@@ -68,13 +76,18 @@ def _can_merge(found: Identifier, values: list[Array]) -> bool:
     return not any(conflicts(found.patient, each, each != MISSING).any() for each in values)
 
 
-def refuse_split(sheet: Sheet, found: Identifier, results: list[Array], status: Array) -> None:
+def refuse_split(
+    sheet: Sheet, found: Identifier, results: list[Array], status: Array, *, excluding: bool
+) -> None:
     """Refuse rows without a result that are only part of a patient's record."""
     shared = np.bincount(found.patient)[found.patient] > 1
-    lacking = shared & np.any([each == MISSING for each in results], axis=0)
-    untested = shared & np.all([each == MISSING for each in results], axis=0)
-    stranded = (untested & np.isin(status, RESULTS)).any()
-    if lacking.any() and (stranded or _can_merge(found, [*results, status])):
+    missing = np.array([each == MISSING for each in results]) & shared
+    lacking, verified = missing.any(axis=0), np.isin(status, RESULTS)
+    # A status in a row of its own, which leaving that row out would take from the patient.
+    elsewhere = np.bincount(found.patient, verified & ~lacking)[found.patient] > 0
+    stranded = (missing.all(axis=0) & verified & ~elsewhere).any()
+    fits = lacking.any() and _can_merge(found, [*results, status])
+    if (stranded and fits) if excluding else (stranded or fits):
         cure = {"patient": sheet.names[found.position]}
         raise LayoutError(
             f"The column {cure['patient']!r} repeats, and a test result is missing in "

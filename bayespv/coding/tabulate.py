@@ -7,7 +7,7 @@ import numpy as np
 
 from bayespv.coding import repeats, suspicions
 from bayespv.coding.codes import FLAG, Codes
-from bayespv.coding.columns import Roles, guess_status_and_count, guess_tests
+from bayespv.coding.columns import Roles, guess_status_and_count, guess_tests, mostly_results
 from bayespv.coding.flags import apply_flag, flag_warnings
 from bayespv.coding.groups import count_warnings, whole_numbers
 from bayespv.coding.identifiers import Identifier, find_repeating
@@ -123,17 +123,27 @@ class _Rows:
         if not len(self.sheet):
             raise InputError("There are no rows of data, only totals or empty rows.")
 
+    def _refuse_long(self) -> None:
+        """Look for a row for each patient and test, while no column of results is known."""
+        roles = replace(self.roles, tests=[])
+        if roles.count is None and roles.patient is None:
+            self.repeating = find_repeating(self.sheet, roles.spare(self.sheet))
+            if self.repeating:
+                repeats.refuse_long(self.sheet, roles, self.codes, self.repeating, self.roles.tests)
+
     def find_columns(self) -> None:
         """Guess the columns that were not named, and keep the rows that are patients."""
         roles = self.roles
-        guessed = guess_status_and_count(self.sheet, roles)
+        try:
+            guessed = guess_status_and_count(self.sheet, roles)
+        except InputError:
+            self._refuse_long()  # there, the status may be in rows of its own
+            raise
         searched = None
+        if not any(mostly_results(self.sheet[i], self.codes) for i in roles.tests):
+            self._refuse_long()
+            searched = self.sheet
         if not roles.tests:
-            if roles.count is None and roles.patient is None:
-                searched = self.sheet
-                self.repeating = find_repeating(self.sheet, roles.spare(self.sheet))
-            if self.repeating:
-                repeats.refuse_long(self.sheet, roles, self.codes, self.repeating)
             roles.tests = guess_tests(self.sheet, roles, self.codes)
             guessed += roles.tests
         roles.check(self.sheet)
@@ -226,9 +236,10 @@ class _Rows:
         sheet = self.sheet
         marks = [result > NEGATIVE for result in results]
         lacking = np.asarray(np.logical_or.reduce(marks))
-        if lacking.any() and not self.reading.exclude_missing:
-            if self.repeating:
-                repeats.refuse_split(sheet, self.repeating, results, status)
+        excluding = bool(self.reading.exclude_missing)
+        if self.repeating and lacking.any():
+            repeats.refuse_split(sheet, self.repeating, results, status, excluding=excluding)
+        if lacking.any() and not excluding:
             places = [
                 f"Column {sheet.names[position]!r}, {name_rows(sheet.frame.index[marked])}"
                 for position, marked in zip(self.roles.tests, marks, strict=True)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise, zip_longest
+from itertools import pairwise, takewhile, zip_longest
 from typing import Any
 
 import pandas as pd
@@ -59,6 +59,16 @@ def is_data(row: Sequence[Any]) -> bool:
     return _values(_filled(row)) >= 2
 
 
+def _recurs(rows: Sequence[Sequence[Any]], at: int) -> bool:
+    """Whether a row's values come again in their columns, as data do and names do not."""
+    texts = [*map(tidy, rows[at])]
+    below = [other for row in rows[at + 1 : at + 21] if (other := [*map(tidy, row)]) != texts]
+    again = {
+        c for row in below for c, (a, b) in enumerate(zip(texts, row, strict=False)) if a == b != ""
+    }
+    return 3 * len(again) > len(_filled(texts))
+
+
 def _header_row(rows: Sequence[Sequence[Any]], named: Sequence[str]) -> int:
     """Return the position of the header among a file's first rows."""
     cells = [_filled(row) for row in rows]
@@ -73,7 +83,9 @@ def _header_row(rows: Sequence[Sequence[Any]], named: Sequence[str]) -> int:
     if holding:
         header = holding[0]
     else:
-        header = max(above, key=lambda i: (len(cells[i]), i if data else -i), default=0)
+        # Rows of words that we do not know are data too, if their values recur.
+        titles = list(takewhile(lambda i: len(cells[i]) < 3 or not _recurs(rows, i), above))
+        header = max(titles or above, key=lambda i: (len(cells[i]), i if data else -i), default=0)
     if not holding and (not above or not cells[header]):
         raise InputError(
             f"Row {data[0] + 1} holds data, and no row above it names the columns. Add a header, "
@@ -103,12 +115,7 @@ def _join(rows: Sequence[Sequence[Any]], top: int, named: Sequence[str]) -> list
     # A lower row that names every column by itself needs nothing from above.
     needed = len(set(lowers)) < len(lowers) or any(upper and not lower for upper, lower in pairs)
     asked = not set(map(fold, named)) <= set(lowers)
-    recurs = any(
-        tidy(value) == lower != ""
-        for row in rows[top + 2 : top + 12]
-        for value, (_, lower) in zip(row, pairs, strict=False)
-    )
-    if not spans or recurs or not (needed or asked) or len(set(groups)) < 2:
+    if not spans or not (needed or asked) or len(set(groups)) < 2 or _recurs(rows, top + 1):
         return None
     names, group = [], ""
     for upper, lower in pairs:

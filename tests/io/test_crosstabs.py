@@ -20,6 +20,9 @@ TWO_BY_TWO = {
     "name in the corner": "|Biopsy|\nMRI|Malignant|Benign\nPositive|67|20\nNegative|7|64",
     "both in the corner": "MRI \\ Biopsy|+|-\n+|67|20\n-|7|64",
     "cancer": "|Histology|\n|Cancer|No cancer\nMRI +|67|20\nMRI -|7|64",
+    "cancer alone": "|Cancer|No cancer\nMRI +|67|20\nMRI -|7|64",
+    "cases and controls": "|Cases|Controls\nMRI +|6.7e1|2e1\nMRI -|7|64",
+    "remarks": "|D+|D-|PPV|Remarks\nMRI +|67|20|0.77|checked\nMRI -|7|64||",
     "zero and one": "||Biopsy|\n||0|1\nMRI|0|64|7\n|1|20|67",
     "percentages": "|D+ (n = 74)|D- (n = 84)\nMRI +|67 (90.5%)|20 (23.8%)\nMRI -|7 (9.5)|64 (76.2)",
     "title and note": "Table 2. Accuracy\n\n|D+|D-\nMRI +|67|20\nMRI -|7|64\n\nPPV|0.77",
@@ -88,6 +91,7 @@ def test_the_user_can_state_the_orientation():
     assert read(text, disease="culture").counts[0, 0].tolist() == [67, 7]
     assert read(text, disease="PCR").counts[0, 0].tolist() == [67, 20]
     assert read(text, tests="PCR").counts[0, 0].tolist() == [67, 7]
+    assert read(text.replace("PCR", "Index test")).counts[0, 0].tolist() == [67, 7]
 
 
 @pytest.mark.parametrize(
@@ -96,6 +100,8 @@ def test_the_user_can_state_the_orientation():
         ("|Positive|Negative\nPositive|67|20\nNegative|7|64", "which side is the disease"),
         ("|+|-|Total\n+|67|20|87\n-|7|64|71", "which side is the disease"),
         ("|Culture +|Culture -\nPCR +|67|20\nPCR -|7|64", "which side.*'PCR' and 'Culture'"),
+        ("|Biopsy +|Biopsy -\nCancer|67|20\nNo cancer|7|64", "both sides"),
+        ("|D+|D-\n|-|-\nT+|67|20\nT-|7|64", "only one result"),
         ("|D+|D-|Total\nT+|67|20|120\nT-|7|64|71", "total is 120.*add up to 87.*unverified"),
         (TOP + BODY.replace("|6|8|", "||8|"), "Row 5, column 2.*blank"),
         (TOP + BODY.replace("Unverified", "Lost"), "'Lost' is neither"),

@@ -63,6 +63,8 @@ def test_a_row_for_each_visit():
     visits = pd.concat([first, later]).sort_values("who", kind="stable")
     with pytest.raises(bpv.InputError, match="'who' repeats") as caught:
         read(visits.replace("total resection", "biopsy"), **NAMED)
+    with pytest.raises(bpv.InputError, match="'who' repeats"):
+        read(visits.replace("total resection", "biopsy"), **NAMED, exclude_missing=True)
     assert "--exclude-missing" not in str(caught.value)
     study = read(visits, **NAMED, **advised(caught.value))
     assert (study, study.warnings) == (STUDY, ())
@@ -95,6 +97,22 @@ def test_a_long_file_is_refused_with_the_options_that_read_it(rows):
     assert (study, study.warnings) == (STUDY, ())
     (warning,) = read(rows, tests="Befund").warnings
     assert advised(warning) == AS_LONG
+
+
+@pytest.mark.parametrize(
+    ("rows", "options"),
+    [
+        (LONG, {"tests": "Verfahren"}),
+        (LONG.replace({"Befund": {1: "verdächtig", 0: "frei"}}), {}),
+        (LONG[LONG["who"] < "K013"], {}),
+        (WIDE.melt("who", var_name="Verfahren", value_name="Befund").dropna(), {}),
+    ],
+    ids=["names taken for results", "unknown words", "twelve patients", "no column of statuses"],
+)
+def test_other_long_files_get_the_same_advice(rows, options):
+    with pytest.raises(bpv.InputError, match="'who' repeats") as caught:
+        read(rows, **options)
+    assert caught.value.cure == AS_LONG
 
 
 def test_tests_of_a_long_file_are_picked_and_ordered():

@@ -62,6 +62,16 @@ def test_a_header_on_two_rows(write, title, id_below):
     assert (study.counts.tolist(), study.warnings) == (STUDY.counts.tolist(), ())
 
 
+def test_a_header_on_two_rows_over_unknown_words():
+    top = [["id", "rapid", None, "biopsy", None], [None, *["Date", "Result"] * 2]]
+    body = [
+        [i, "May", ["lo", "hi"][a], "June", {1: "ca", 0: "ok"}.get(d)] for i, a, _, d in CELLS[1:]
+    ]
+    given = {"positive": ["hi", "ca"], "negative": ["lo", "ok"]}
+    study = read(xlsx(top + body), tests="rapid Result", disease="biopsy Result", **given)
+    assert study.counts[0].tolist() == [[49, 11], [24, 76], [14, 186]]
+
+
 def test_a_group_over_names_that_stand_alone():
     rows = [["id", "Tests", None, "biopsy"], [None, "rapid", "standard", None], *CELLS[1:]]
     assert read(xlsx(rows, merged=[(0, 0, 1, 0), (0, 1, 0, 2), (0, 3, 1, 3)]), **NAMED) == STUDY
