@@ -104,12 +104,14 @@ def unverified_warning(study: Study, consequence: str) -> list[BayesPVWarning]:
 
 
 def thin_strata_warning(study: Study) -> list[BayesPVWarning]:
-    """Warn a method that takes each stratum alone, if the strata are too thin for that."""
+    """Warn if the strata are too thin to stand alone."""
     if not thin_strata(study.counts):
         return []
     message = (
         "The strata have so few verified patients in each pattern that methods which take each "
-        "stratum alone give intervals that are too short. The hierarchical model pools them."
+        "stratum alone give intervals that are too short. The hierarchical model pools them, but "
+        "no score interval can then check it, and with a rare disease its NPVs and sensitivities "
+        "can be too sure. Merge strata that were verified alike, if you can."
     )
     return [BayesPVWarning("thin-strata", message)]
 

@@ -154,9 +154,9 @@ def _narrowing_warnings(fit: Posterior) -> list[BayesPVWarning]:
     if fit._assumptions.odds is not None:
         cure = "Run it under missing at random too, where score intervals show by how much"
     fault = (
-        f"of the {fit.method} model makes its intervals for {yardstick.in_words(fit._narrowed)} "
-        "clearly narrower than the data alone allow, so they can miss the truth more often than "
-        "they claim."
+        f"of the {fit.method} model narrows or shifts its intervals for "
+        f"{yardstick.in_words(fit._narrowed)}. They leave out values that the data alone allow, "
+        "so they can miss the truth more often than they claim."
     )
     unchosen = fit.settings.get("informative") is False
     if unchosen and few_negatives(fit.study.counts):
@@ -180,7 +180,6 @@ def posterior_warnings(fit: Posterior) -> list[BayesPVWarning]:
     if obstacles and len(fit.study.tests) == 2 and fit.study.verified:
         message = f"The Bayes factor is withheld: it does not hold with {listing(obstacles)}."
         found.append(BayesPVWarning("test-withheld", message))
-    if fit.method != "hierarchical":
-        found += thin_strata_warning(fit.study)
+    found += thin_strata_warning(fit.study)
     found += reference_warnings(fit.study, fit._assumptions.reference) + _narrowing_warnings(fit)
     return found + _influence_warnings(fit) + sampling_warnings(fit)

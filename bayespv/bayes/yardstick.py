@@ -6,6 +6,7 @@ The yardstick is the score interval, which has no prior.
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from bayespv.errors import listing
 from bayespv.frequentist.score_intervals import Score
@@ -13,8 +14,9 @@ from bayespv.inference import Inference
 from bayespv.measures import MAIN_MEASURES, Figure
 from bayespv.patterns import Array, count_tests
 
-# Tuned with benchmarks/random_designs.py. At a zero count even Jeffreys' prior keeps only 0.66.
-_LEAST_KEPT = 0.7
+# Both were tuned with benchmarks/random_designs.py, on its seed 1.
+_LEAST_KEPT = 0.65
+_MOST_RETREAT = 1.3
 _LEVEL = 0.95
 
 
@@ -35,14 +37,30 @@ def kept_share(posterior: Inference, score: Score, figure: Figure) -> Array:
     return both / (upper - lower)
 
 
+@np.errstate(all="ignore")
+def _retreat(posterior: Inference, score: Score, figure: Figure) -> Array:
+    """Return the factor by which the odds of a credible end fall short, towards 0 or 1.
+
+    A prior adds errors to a nearly perfect test. That shuts out the best values while it hardly
+    changes the interval's width.
+    """
+    credible, (lower, upper) = posterior.describe(figure, _LEVEL), score.interval(figure, _LEVEL)
+    above = special.logit(upper) - special.logit(credible["upper"])
+    below = special.logit(credible["lower"]) - special.logit(lower)
+    return np.exp(np.where(lower + upper > 1, above, below))
+
+
 def narrowed(
     posterior: Inference, score: Score, prevalence: float | None = None
 ) -> dict[Figure, Array]:
-    """Mark, for each watched figure, the studies in which some interval is clearly narrower."""
-    return {
-        figure: (kept_share(posterior, score, figure) < _LEAST_KEPT).any(axis=-1)
-        for figure in watched(count_tests(score.counts), prevalence)
-    }
+    """Mark, for each watched figure, the studies in which some interval clearly falls short."""
+    marks = {}
+    for figure in watched(count_tests(score.counts), prevalence):
+        short = kept_share(posterior, score, figure) < _LEAST_KEPT
+        if figure.scale is None:
+            short |= _retreat(posterior, score, figure) > _MOST_RETREAT
+        marks[figure] = short.any(axis=-1)
+    return marks
 
 
 def any_marked(marks: dict[Figure, Array]) -> Array:

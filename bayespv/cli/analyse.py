@@ -1,7 +1,6 @@
 """The commands that analyse a study: compare and run."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import click
@@ -56,7 +55,7 @@ def _study(data: str | None, counts: str | None, reading: dict[str, Any]) -> Stu
     if (data is None) == (counts is None):
         raise InputError(f"Give a file, a bundled study ({studies}), or --counts: one of them.")
     if data is not None:
-        path = Path(data)
+        path = files.as_path(data)
         with files.file_errors(path, "read"):
             exists = data == "-" or path.exists()
             bundled = data in datasets._BUNDLED and not path.is_file()
@@ -138,7 +137,9 @@ def _deliver(comparison: Comparison, as_json: bool, outputs: dict[str, str]) -> 
 @click.option("--latent", type=click.Choice(LATENT_FORMS), help="The form of the latent counts.")
 @click.option("--concentration", type=float, help="saturated: each cell's prior weight.")
 @click.option("--spread", type=float, help="hierarchical: larger pools less.")
-@click.option("--sampler", type=click.Choice(SAMPLERS), help="For vacek and torrance-rynard.")
+@click.option(
+    "--sampler", type=click.Choice(SAMPLERS), help="For vacek, torrance-rynard and hierarchical."
+)
 @click.option("--draws", type=int, help="In each chain.")
 @click.option("--chains", type=int, help="4 by default.")
 @click.option("--tune", type=int, help="Warm-up steps of NUTS.")

@@ -46,7 +46,7 @@ def _choice(found: Findings) -> list[str]:
         return []
     reason = "does not fit the table"
     if not misfit(passed_over[0]):
-        reason = "gives narrower ones than the data support"
+        reason = "leaves out values that the data allow"
     quoted = (
         "saturated model" if found.lead.method == "saturated" else f"method {found.lead.method}"
     )
@@ -69,7 +69,7 @@ def _prior(found: Findings) -> list[str]:
     if figures:
         sentences.append(_score_intervals(found, figures))
     elif lead._narrowed and not sentences:
-        sentences.append("The prior makes some intervals narrower than the data alone allow.")
+        sentences.append("The prior keeps out of some intervals values that the data alone allow.")
     elif not sentences and lead.method != "hierarchical" and _prior_fills_gaps(found):
         sentences.append("Nobody was verified in some pattern, so this rests partly on the prior.")
     return sentences
@@ -84,7 +84,7 @@ def _score_intervals(found: Findings, figures: list[Figure]) -> str:
     """Give the prior-free intervals; with many tests, that of the figure most in need."""
     assert found.score is not None
     source = "The pooling" if found.lead.method == "hierarchical" else "The prior"
-    opening = f"{source} narrows the intervals of {yardstick.in_words(figures)}"
+    opening = f"{source} narrows or shifts the intervals of {yardstick.in_words(figures)}"
     tests, parts = found.study.tests, []
     singles = [figure for figure in figures if figure.scale is None]
     for figure in singles:

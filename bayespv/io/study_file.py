@@ -40,6 +40,8 @@ def _drain(file: IO[Any]) -> bytes:
 def _content(source: Any) -> tuple[bytes, str]:
     """Return a source's bytes, and its name without the folders."""
     if isinstance(source, str) and source == "-":
+        if sys.stdin is None:
+            raise InputError("This process has no standard input. Name a file.")
         source = getattr(sys.stdin, "buffer", sys.stdin)
         data, name = _drain(source), "standard input"
     elif hasattr(source, "read"):

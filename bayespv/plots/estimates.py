@@ -69,15 +69,17 @@ def forest(
     (figure,) = lead._figures([measure], scale)
     # The quoted interval comes first, with its prior-free yardstick beside it.
     order = sorted(result.results, key=lambda name: (name != result.lead, name != "score"))
-    shown = {METHODS[name].label: result.results[name] for name in order}
+    shown = {METHODS[name].label: each for name, each in result.results.items()}
+    slots = [*(METHODS[name].label for name in order), _VERIFIED_ONLY]
     if 0 < lead.study.verified < lead.study.patients:
         shown[_VERIFIED_ONLY] = result.verified_only()
     names = figure_names(lead.study.tests, scale) if figure.measure.per_test else ["Study"]
     step = len(shown) + 1
     ax = style.axes(ax, max(2.4, 1 + 0.17 * step * len(names)))
     entries, anything = [], False
-    for i, (label, each) in enumerate(shown.items()):
-        found, rows = each._inference.describe(figure, level), step * np.arange(len(names)) + i
+    for label, each in shown.items():
+        found = each._inference.describe(figure, level)
+        rows = step * np.arange(len(names)) + slots.index(label)
         look = style.method_point(each.method)
         if label == _VERIFIED_ONLY:
             look |= {"color": style.GREY, "marker": "o", "markerfacecolor": "white"}
@@ -106,7 +108,7 @@ def forest(
     ax.set_ylim(step * len(names) - 1, -1)
     title = f"{figure.measure.label}{f' {scale}' if scale else ''}{_where(lead)}"
     ax.set_xlabel(style.text(f"{title}, with {display.level_text(level)} interval", 50))
-    style.legend(ax, entries)
+    style.legend(ax, sorted(entries, key=lambda entry: slots.index(entry[1])))
     return ax
 
 
