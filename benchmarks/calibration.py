@@ -1,4 +1,4 @@
-"""The size of the recommended test and the coverage of the default intervals."""
+"""The size and power of the default tests, and the ranks of the posteriors."""
 
 from functools import partial
 
@@ -49,61 +49,10 @@ def margins(options):
     """How often non-inferiority is shown when the NPV lies on the margin; it claims 2.5%."""
     complete = bpv.Scenario(prevalence=0.2, ppv=[0.7, 0.6], npv=[0.85, 0.95], odds_ratios=(5, 2))
     sampled = complete.with_verification([0.8, 0.5, 0.5, 0.1])
-    for scenario, method, studies in ((complete, "paired", 20_000), (sampled, "default", 4000)):
-        result = run(options, scenario, SIZES, [method], studies, 20, measures=["npv"], margin=0.1)
-        show("Shown", by_size(result["shown"].isel(figure=-1)))
-
-
-def report(result):
-    contrast = result["figure"].str.contains(" - ")
-    for kind, chosen in (("predictive value", ~contrast), ("difference", contrast)):
-        worst = result["coverage"].sel(figure=chosen).min("figure")
-        show(f"Coverage of the worst {kind}", by_size(worst))
-        show("The least over the scenarios", by_size(worst.min("scenario")))
-    show("Mean coverage", by_size(result["coverage"].mean(("figure", "scenario"))))
-    show("Largest share without an interval", by_size(result["interval_undefined"].max("figure")))
-
-
-def two_tests(options):
-    """95% intervals of each PPV, NPV and difference; the target is at least 93%."""
-    grid = (
-        scenarios.EM_SEM_SIZE
-        | scenarios.EM_SEM_POWER
-        | scenarios.TWO_SIZE
-        | {"paired": scenarios.PAIRED}
-    )
-    result = run(options, grid, SIZES, ["default", "vacek", "ml", "mi"], 3000, 20)
-    report(result)
-
-
-def three_tests(options):
-    """The same with three tests, where the default fits each study in turn."""
-    grid = scenarios.THREE_SIZE | scenarios.THREE_POWER
-    weak = {name: each for name, each in grid.items() if "weak" in name}
-    report(run(options, weak, [100, 500, 2000], ["default", "ml"], 300, 2, draws=600))
-
-
-def many(tests, strata, patients, options):
-    grid = {f"{tests} tests, {strata} strata": scenarios.many(tests, strata)}
-    result = run(
-        options, grid, [patients], ["default", "saturated"], 150 if strata == 1 else 1000, 2
-    )
-    figures = result["figure"].to_numpy()
-    kinds = [name[:3] + " difference" * (" - " in name) for name in figures]
-    table = result["coverage"].squeeze(("scenario", "patients")).to_pandas()
-    show(f"{next(iter(grid))}, {patients} patients: mean coverage", table.T.groupby(kinds).mean().T)
-
-
-def many_tests(options):
-    """Coverage with four, six and eight tests."""
-    for tests, patients in [(4, 300), (6, 500), (8, 1000)][: 1 if options.quick else 3]:
-        many(tests, 1, patients, options)
-
-
-def many_strata(options):
-    """Coverage with two tests and four or twenty strata."""
-    for strata in (4, 20):
-        many(2, strata, 500, options)
+    grid = {"everyone verified": complete, "about a quarter verified": sampled}
+    methods = ["default", "vacek", "score"]
+    result = run(options, grid, SIZES, methods, 2000, 20, measures=["npv"], margin=0.1)
+    show("Shown", by_size(result["shown"].isel(figure=-1)))
 
 
 def ranks(options):
@@ -136,5 +85,5 @@ def ranks(options):
 
 
 if __name__ == "__main__":
-    parts = (size, power, margins, two_tests, three_tests, many_tests, many_strata, ranks)
+    parts = (size, power, margins, ranks)
     main(__doc__, {part.__name__: part for part in parts})

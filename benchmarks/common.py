@@ -17,6 +17,9 @@ def main(description, parts):
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"from: {', '.join(parts)}")
     parser.add_argument("--quick", action="store_true", help="small runs, to see that all works")
     parser.add_argument("--workers", type=int, default=1, help="processes for the simulations")
+    parser.add_argument(
+        "--seed", type=int, default=2, help="of the random designs; 1 tuned the rule"
+    )
     options = parser.parse_args()
     if unknown := set(options.parts) - set(parts):
         parser.error(f"unknown part: {', '.join(unknown)}")

@@ -19,6 +19,7 @@ DEMENTIA = bpv.datasets.dementia()
 SCENARIO = EM_SEM_SIZE["em-sem size, weak, low"]
 EXPERIMENT = partial(bpv.simulate, SCENARIO, 500, ["ml:wald", "ml:score"], measures=[], seed=1)
 COMPARE = "-m", "bayespv", "compare", "dementia"
+LARGE = {"Twenty strata": (2, 20, 2000), "Eight tests": (8, 1, 1000)}
 
 
 def python(*arguments, **environment):
@@ -41,7 +42,13 @@ def start(options):
         imports = seconds(lambda: python("-c", "import pymc, arviz", **caches), repeats)
         later = seconds(lambda: python(*COMPARE, **caches), repeats)
     ratio("First run ever", first, imports)
-    ratio("With its caches filled", later, imports, at_most=3)
+    ratio("With its caches filled", later, imports, at_most=1.5)
+    for name, (tests, strata, patients) in LARGE.items():
+        code = (
+            "import bayespv as bpv; from benchmarks.scenarios import many\n"
+            f"print(bpv.compare(many({tests}, {strata}).draw({patients}, seed=1), seed=1))"
+        )
+        ratio(name, seconds(partial(python, "-c", code), repeats), imports, at_most=2)
 
 
 def refit(options):
