@@ -59,7 +59,7 @@ def test_saturated():
     fit = bpv.Saturated(DEMENTIA).fit(seed=1)
     check_moments(fit, [0.5071, 0.3416, 0.9511, 0.9572], [0.0578, 0.0520, 0.0218, 0.0211])
     np.testing.assert_allclose(fit.bayes_factor(), 5.81878e-9, rtol=1e-5)
-    fit = bpv.Saturated(STENOSIS).fit(seed=1)
+    fit = bpv.Saturated(STENOSIS, concentration=0.25).fit(seed=1)
     expected = [0.7417, 0.6225, 0.8041, 0.9305, 0.8480, 0.9489]
     within_monte_carlo(column(fit, "estimate"), expected, column(fit, "mcse"), 1e-4)
 

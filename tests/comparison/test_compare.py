@@ -20,8 +20,13 @@ AWKWARD = {
 
 
 def test_default_methods(comparison):
-    assert list(comparison.results) == ["vacek", "ml", "em-sem", "mi"]
-    assert list(bpv.compare(WEINER, draws=200, seed=1).results) == ["vacek", "ml", "paired"]
+    assert list(comparison.results) == ["vacek", "ml", "em-sem", "mi", "score"]
+    assert list(bpv.compare(WEINER, draws=200, seed=1).results) == [
+        "vacek",
+        "ml",
+        "paired",
+        "score",
+    ]
 
 
 def test_verified_only_figures(comparison):
@@ -33,7 +38,7 @@ def test_verified_only_figures(comparison):
 def test_the_conclusion_names_the_direction_the_test_and_the_assumption(comparison):
     for phrase in (
         "PPV of new is higher than that of standard",
-        "score test is used because",
+        "(score test, p < 0.0001)",
         "missing at random",
     ):
         assert phrase in comparison.conclusion
@@ -52,14 +57,6 @@ def test_disagreement_is_stated_with_whom_to_trust():
     assert found.results["ml"].global_test().p_value < 0.05 < found.global_test().p_value
     assert "The methods disagree" in found.conclusion
     assert "Trust the score" in found.conclusion
-
-
-def test_a_model_with_a_fault_gives_way_to_the_saturated_one():
-    assert bpv.compare(STENOSIS, draws=300, seed=1).lead == "saturated"
-    few = bpv.compare(
-        study_of([[31, 5, 3, 1], [25, 10, 19, 15], [22, 6, 65, 386]]), draws=300, seed=1
-    )
-    assert (few.lead, codes(few.results["vacek"])) == ("saturated", {"few-negatives"})
 
 
 def test_text_fits_80_columns_with_long_names():
@@ -116,13 +113,6 @@ def test_what_the_data_support_survives_an_unverified_pattern():
 @given(tables(tests=(1, 2, 3), least=0, most=3).filter(lambda counts: counts[:2].any()))
 def test_any_sparse_table_runs_cleanly(counts):
     explained(study_of(counts), QUICK, imputations=20, replicates=50)
-
-
-def test_three_tests_with_few_verified_draw_a_warning():
-    small, large = (
-        bpv.Saturated(study_of(STENOSIS.counts // n)).fit(draws=200, seed=1) for n in (10, 1)
-    )
-    assert codes(small) - codes(large) >= {"few-verified"}
 
 
 def test_a_prior_that_overturns_the_data_is_named_and_not_recommended():

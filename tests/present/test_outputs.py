@@ -38,7 +38,7 @@ def test_forest_shows_the_methods_beside_the_verified_only(comparison, ax):
     close(ax.lines[-1].get_xdata(), [0.5070423, 0.4358974])
     assert [label.get_text() for label in ax.get_yticklabels()] == ["new", "standard"]
     assert (
-        len({(line.get_marker(), line.get_markerfacecolor() == "white") for line in ax.lines}) == 5
+        len({(line.get_marker(), line.get_markerfacecolor() == "white") for line in ax.lines}) == 6
     )
 
 
@@ -209,10 +209,10 @@ def test_the_report_in_a_browser(awkward, tmp_path):
     assert 4 <= len(re.findall(rb"/Type\s*/Page\b", (tmp_path / "r.pdf").read_bytes())) <= 14
 
 
-def test_a_p_value_at_the_floor_of_the_draws_is_shown_as_a_bound(awkward):
-    # Six comparisons, and 800 draws.
-    assert "< 0.0075" in repr(awkward)
-    assert "&lt; 0.0075" in bpv.export_table(awkward)
+def test_the_number_of_draws_sets_no_floor_on_a_p_value(awkward):
+    # Six comparisons and 800 draws, whose least count would give 0.0075.
+    assert awkward.verdicts()["p_adjusted"].min() < 1e-6
+    assert "&lt; 0.0001" in bpv.export_table(awkward)
 
 
 @pytest.mark.parametrize(

@@ -188,7 +188,7 @@ def test_the_prior_weight_is_shared_among_strata():
 )
 def test_closed_forms_are_refused_by_name(study, odds, cause):
     with pytest.raises(bpv.UnsupportedError, match=cause):
-        bpv.maximum_likelihood(study, unverified_odds=odds).global_test("score")
+        bpv.maximum_likelihood(study, unverified_odds=odds).global_test("score-exact")
     with pytest.raises(bpv.UnsupportedError, match=cause):
         bpv.Saturated(study, unverified_odds=odds).fit(draws=50, seed=1).bayes_factor()
 

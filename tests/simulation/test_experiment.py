@@ -110,7 +110,7 @@ def test_what_a_method_refuses_is_refused():
     with pytest.raises(bpv.UnsupportedError, match="everyone verified"):
         bpv.simulate(SIZE, 100, ["paired"])
     with pytest.raises(bpv.UnsupportedError, match="strata"):
-        bpv.simulate(scenarios.many(2, 2), 100, ["ml:score"])
+        bpv.simulate(scenarios.many(2, 2), 100, ["ml:score-exact"])
 
 
 def small(**options):

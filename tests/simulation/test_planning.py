@@ -4,7 +4,7 @@ from scipy import optimize, stats
 
 import bayespv as bpv
 from benchmarks import scenarios
-from tests.support import DEMENTIA, close, codes, contrast
+from tests.support import DEMENTIA, close, codes, contrast, within_monte_carlo
 
 PARTIAL = scenarios.EM_SEM_POWER["em-sem power, weak, low"]
 COMPLETE = PARTIAL.with_verification(1)
@@ -83,5 +83,25 @@ def test_best_verification_goes_back_into_a_scenario_with_strata():
     close(scenario.with_verification(best).expected(100_000).verified, 30_000, 12)
 
 
-def test_a_small_plan_for_a_margin_draws_a_warning():
-    assert codes(bpv.plan(COMPLETE, margin=0.1, studies=200, seed=1)) == {"few-verified"}
+def test_a_small_plan_for_a_margin_warns_where_no_score_test_must_agree():
+    assert codes(bpv.plan(COMPLETE, margin=0.1, studies=200, seed=1)) == set()
+    tilted = COMPLETE.with_verification(0.9, unverified_odds=2)
+    assert codes(bpv.plan(tilted, patients=200, margin=0.1, studies=100, seed=1)) == {
+        "few-verified"
+    }
+
+
+def test_a_plan_for_a_margin_has_the_power_that_compare_shows():
+    found = bpv.plan(COMPLETE, patients=150, margin=0.1, studies=1000, seed=1)
+    studies = [COMPLETE.draw(150, seed=seed) for seed in range(60)]
+    runs = [bpv.compare(each, ["vacek"], margin=0.1, draws=250, seed=1) for each in studies]
+    shown = np.mean([run.verdicts()["non_inferior"][0] for run in runs])
+    power = found.simulated_power
+    assert found.method == "default"
+    within_monte_carlo(shown, power, np.sqrt(power * (1 - power) / 60))
+
+
+def test_quotas_cap_the_power():
+    scenario = COMPLETE.with_verification(1, quota=3)
+    with pytest.raises(bpv.InputError, match="Raise the quotas"):
+        bpv.plan(scenario, margin=0.01, seed=1)
