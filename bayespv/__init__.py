@@ -5,39 +5,39 @@ nor Matplotlib.
 """
 
 from bayespv import datasets, plots
-from bayespv.assumptions import Reference
-from bayespv.bayes.checks import predictive_check
-from bayespv.bayes.hierarchical import Hierarchical
-from bayespv.bayes.imputation import multiple_imputation, pool_imputations
-from bayespv.bayes.latent import TorranceRynard, Vacek
-from bayespv.bayes.posterior import Posterior
-from bayespv.bayes.saturated import Saturated
 from bayespv.comparison.followups.bounds import unverified_bounds
 from bayespv.comparison.followups.covariances import reference_sweep
+from bayespv.comparison.followups.predictive import predictive_check
 from bayespv.comparison.followups.prior import prior_sensitivity
 from bayespv.comparison.followups.tipping import tipping_point
+from bayespv.comparison.model_file import run_model_file
 from bayespv.comparison.record import Comparison
 from bayespv.comparison.run import compare
-from bayespv.errors import BayesPVError, BayesPVWarning, InputError, UnsupportedError
-from bayespv.frequentist.complete import paired
-from bayespv.frequentist.em_sem import em_sem
-from bayespv.frequentist.likelihood import maximum_likelihood
-from bayespv.frequentist.resampling import bootstrap
-from bayespv.frequentist.score_intervals import score
-from bayespv.io.model_file import run_model_file
-from bayespv.io.saved import load, save
-from bayespv.io.study_file import read_study
-from bayespv.present.export import export_table
-from bayespv.present.report import write_report
-from bayespv.priors import Beta, Between
-from bayespv.results import Result
+from bayespv.data.study import Study
+from bayespv.data.study_file import read_study
+from bayespv.inference.assumptions import Reference
+from bayespv.inference.priors import Beta, Between
+from bayespv.inference.results import Result
+from bayespv.methods.bayes.models.hierarchical import Hierarchical
+from bayespv.methods.bayes.models.latent import TorranceRynard, Vacek
+from bayespv.methods.bayes.models.saturated import Saturated
+from bayespv.methods.bayes.posterior import Posterior
+from bayespv.methods.frequentist.bootstrap import bootstrap
+from bayespv.methods.frequentist.em_sem import em_sem
+from bayespv.methods.frequentist.likelihood import maximum_likelihood
+from bayespv.methods.frequentist.paired import paired
+from bayespv.methods.frequentist.score_intervals import score
+from bayespv.methods.imputation.impute import multiple_imputation, pool_imputations
+from bayespv.output.export import export_table
+from bayespv.output.report import write_report
+from bayespv.output.saved import load, save
 from bayespv.simulation.allocation import best_verification
 from bayespv.simulation.calibration import calibrate
 from bayespv.simulation.experiment import simulate
 from bayespv.simulation.planning import plan
 from bayespv.simulation.scenario import Scenario
-from bayespv.study import Study
-from bayespv.version import __version__
+from bayespv.support.errors import BayesPVError, BayesPVWarning, InputError, UnsupportedError
+from bayespv.support.version import __version__
 
 __all__ = [
     "BayesPVError",

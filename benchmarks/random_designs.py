@@ -11,10 +11,10 @@ import pandas as pd
 from loky import ProcessPoolExecutor
 from threadpoolctl import threadpool_limits
 
-from bayespv.assumptions import Assumptions
-from bayespv.bayes import yardstick
-from bayespv.design import thin_strata
-from bayespv.methods import Batch
+from bayespv.data.design import thin_strata
+from bayespv.inference.assumptions import Assumptions
+from bayespv.methods.bayes import yardstick
+from bayespv.methods.registry import Batch
 from bayespv.simulation.quoted import Quoted
 from benchmarks import designs, scenarios
 from benchmarks.common import main, show

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from bayespv import likelihoods
-from bayespv.bayes import compat
-from bayespv.measures import Figure, to_tables
+from bayespv.inference import likelihoods
+from bayespv.inference.measures import Figure, to_tables
+from bayespv.methods.bayes import compat
 
 JAGS_MODEL = """model {
   prevalence ~ dbeta(1, 1)

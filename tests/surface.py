@@ -47,10 +47,10 @@ def _lines():
             yield f"name {full}"
             if inspect.isclass(value) and not issubclass(value, Exception):
                 yield from _members(name, value)
-            if callable(value) and not (inspect.isclass(value) and issubclass(value, Exception)):
-                # Results are made by the methods, never by users.
-                if value not in (bpv.Result, bpv.Posterior, bpv.Comparison):
-                    yield from _arguments(full, value)
+            # Results and errors are made by the package, never by users.
+            made = (bpv.Result, bpv.Comparison, Exception)
+            if callable(value) and not (inspect.isclass(value) and issubclass(value, made)):
+                yield from _arguments(full, value)
     for name, command in main.commands.items():
         yield from (f"flag {name} {flag}" for each in command.params for flag in each.opts)
     for found in _comparisons():

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayespv as bpv
-from bayespv import likelihoods
+from bayespv.inference import likelihoods
 from tests.support import close, column, contrast, study_of, tables
 
 EVERY = ["ppv", "npv", "sensitivity", "specificity", "lr_positive", "lr_negative", "prevalence"]

@@ -9,8 +9,8 @@ import matplotlib
 import pytest
 
 import bayespv as bpv
-from bayespv import isolation
-from bayespv.bayes import compat
+from bayespv.methods.bayes import compat
+from bayespv.support import isolation
 from tests.support import DEMENTIA
 
 
@@ -79,7 +79,7 @@ def test_comparisons_on_threads_give_the_same_figures_and_leave_warnings_on():
 
 def test_overlapping_reports_restore_matplotlib(tmp_path, monkeypatch):
     result, own = bpv.maximum_likelihood(DEMENTIA), threading.local()
-    monkeypatch.setattr("bayespv.present.figures._chosen", lambda _: own.pause() or [])
+    monkeypatch.setattr("bayespv.output.images._chosen", lambda _: own.pause() or [])
 
     def write(pause):
         own.pause = pause

@@ -5,11 +5,11 @@ from typing import Any
 
 import click
 
-from bayespv import display, progress
 from bayespv.cli.analyse import compare_command, run_command
 from bayespv.cli.design import plan_command, simulate_command
-from bayespv.errors import BayesPVError, hold_warnings
-from bayespv.version import __version__
+from bayespv.support import display, progress
+from bayespv.support.errors import BayesPVError, hold_warnings
+from bayespv.support.version import __version__
 
 
 class _Group(click.Group):

@@ -5,24 +5,24 @@ from typing import Any
 
 import click
 
-from bayespv import datasets, display, files
-from bayespv.bayes.latent import LATENT_FORMS, SAMPLERS
+from bayespv import datasets
 from bayespv.cli import options as shared
-from bayespv.coding.options import OPTIONS
+from bayespv.comparison.model_file import run_model_file
 from bayespv.comparison.record import Comparison
 from bayespv.comparison.run import ANALYSES, compare
-from bayespv.errors import InputError, listing
-from bayespv.frequentist.em_sem import JACOBIANS
-from bayespv.frequentist.pooling import INDIVIDUAL_TESTS
-from bayespv.inference import ADJUSTMENTS
-from bayespv.io import saved
-from bayespv.io.model_file import run_model_file
-from bayespv.io.study_file import read_study
-from bayespv.io.typed import study_from_typed
-from bayespv.likelihoods import DEPENDENCE
-from bayespv.methods import METHODS
-from bayespv.present import export, report
-from bayespv.study import Study
+from bayespv.data.rows.options import OPTIONS
+from bayespv.data.study import Study
+from bayespv.data.study_file import read_study
+from bayespv.data.typed import study_from_typed
+from bayespv.inference.interface import ADJUSTMENTS
+from bayespv.inference.likelihoods import DEPENDENCE
+from bayespv.methods.bayes.models.latent import LATENT_FORMS, SAMPLERS
+from bayespv.methods.frequentist.em_sem import JACOBIANS
+from bayespv.methods.imputation.pooling import INDIVIDUAL_TESTS
+from bayespv.methods.registry import METHODS
+from bayespv.output import export, report, saved
+from bayespv.support import display, files
+from bayespv.support.errors import InputError, listing
 
 _READING = shared.together(
     *(

@@ -8,16 +8,16 @@ from typing import Any
 import click
 import xarray as xr
 
-from bayespv import display, files, validate
-from bayespv.analysis import Analysis
 from bayespv.cli import options as shared
-from bayespv.errors import InputError, listing
-from bayespv.io import saved
-from bayespv.measures import PREDICTIVE_VALUES, SCALES
+from bayespv.inference.analysis import Analysis
+from bayespv.inference.measures import PREDICTIVE_VALUES, SCALES
+from bayespv.output import saved
 from bayespv.simulation.allocation import best_verification
 from bayespv.simulation.experiment import ZERO_CELLS, simulate
 from bayespv.simulation.planning import TARGETS, plan
 from bayespv.simulation.scenario import Scenario
+from bayespv.support import display, files, validate
+from bayespv.support.errors import InputError, listing
 
 _STATED = {
     "prevalence": "Of the disease.",

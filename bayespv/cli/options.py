@@ -7,10 +7,10 @@ from typing import Any
 
 import click
 
-from bayespv import display
-from bayespv.assumptions import BOUNDS, Reference
-from bayespv.errors import BayesPVWarning, InputError
-from bayespv.results import plain
+from bayespv.inference.assumptions import BOUNDS, Reference
+from bayespv.inference.results import plain
+from bayespv.support import display
+from bayespv.support.errors import BayesPVWarning, InputError
 
 Decorator = Callable[[Any], Any]
 

@@ -1,16 +1,16 @@
 """The conclusion's sentences on what the verdicts rest on: the method and the assumptions."""
 
-from bayespv import display
-from bayespv.bayes import yardstick
-from bayespv.bayes.doubts import misfit, shaped_by_prior
-from bayespv.bayes.posterior import Posterior
 from bayespv.comparison.findings import Findings, has_own_priors
-from bayespv.defaults import set_aside
-from bayespv.errors import listing
-from bayespv.measures import PREDICTIVE_VALUES, Figure
-from bayespv.methods import METHODS
-from bayespv.priors import Between
-from bayespv.reference_check import contradicted_patterns
+from bayespv.inference.measures import PREDICTIVE_VALUES, Figure
+from bayespv.inference.priors import Between
+from bayespv.inference.reference_check import contradicted_patterns
+from bayespv.methods.bayes import yardstick
+from bayespv.methods.bayes.posterior import Posterior
+from bayespv.methods.bayes.posterior_warnings import misfit, shaped_by_prior
+from bayespv.methods.defaults import set_aside
+from bayespv.methods.registry import METHODS
+from bayespv.support import display
+from bayespv.support.errors import listing
 
 
 def narrowed(found: Findings) -> list[Figure]:

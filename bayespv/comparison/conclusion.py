@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable
 
-from bayespv import display
-from bayespv.bayes.posterior import Posterior
 from bayespv.comparison import caveats
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.verdicts import (
@@ -14,8 +12,10 @@ from bayespv.comparison.verdicts import (
     PairVerdict,
     Ranking,
 )
-from bayespv.errors import listing
-from bayespv.measures import MEASURES, PREDICTIVE_VALUES, Figure
+from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Figure
+from bayespv.methods.bayes.posterior import Posterior
+from bayespv.support import display
+from bayespv.support.errors import listing
 
 _NEAR_ONE = 0.99  # from here, an NPV is easier to read as missed cases
 _NEGATIVES = 10_000

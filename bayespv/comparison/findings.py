@@ -7,9 +7,6 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from bayespv.assumptions import Assumptions
-from bayespv.bayes.doubts import misfit
-from bayespv.bayes.posterior import Posterior
 from bayespv.comparison import verdicts
 from bayespv.comparison.verdicts import (
     Evidence,
@@ -19,15 +16,18 @@ from bayespv.comparison.verdicts import (
     Rules,
     Verdicts,
 )
-from bayespv.defaults import recommended_test, set_aside
-from bayespv.frequentist.informative import informative_test
-from bayespv.frequentist.likelihood import CLOSED_FORMS, score_obstacle
-from bayespv.frequentist.score_intervals import Score, score_of
-from bayespv.inference import Inference, upper_tail
-from bayespv.measures import PREDICTIVE_VALUES, Figure
-from bayespv.patterns import Array, pairs
-from bayespv.results import GlobalTest, Result
-from bayespv.study import Study
+from bayespv.data.patterns import Array, pairs
+from bayespv.data.study import Study
+from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.interface import Inference, upper_tail
+from bayespv.inference.measures import PREDICTIVE_VALUES, Figure
+from bayespv.inference.results import GlobalTest, Result
+from bayespv.methods.bayes.posterior import Posterior
+from bayespv.methods.bayes.posterior_warnings import misfit
+from bayespv.methods.defaults import recommended_test, set_aside
+from bayespv.methods.frequentist.informative import informative_test
+from bayespv.methods.frequentist.likelihood import CLOSED_FORMS, score_obstacle
+from bayespv.methods.frequentist.score_intervals import Score, score_of
 
 
 def choose_lead(results: Mapping[str, Result]) -> Result:

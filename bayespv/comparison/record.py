@@ -6,18 +6,18 @@ from typing import Any
 
 import pandas as pd
 
-from bayespv import display
-from bayespv.analysis import Analysis
 from bayespv.comparison import tables
 from bayespv.comparison.conclusion import conclusion
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.verdicts import DIFFER, Rules
-from bayespv.errors import BayesPVWarning, InputError, UnsupportedError, hold_warnings
-from bayespv.frames import inert, stack
-from bayespv.frequentist.likelihood import maximum_likelihood
-from bayespv.results import GlobalTest, Result, plain
-from bayespv.study import Study
-from bayespv.version import versions
+from bayespv.data.study import Study
+from bayespv.inference.analysis import Analysis
+from bayespv.inference.results import GlobalTest, Result, plain
+from bayespv.methods.frequentist.likelihood import maximum_likelihood
+from bayespv.support import display
+from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError, hold_warnings
+from bayespv.support.frames import inert, stack
+from bayespv.support.version import versions
 
 
 class Comparison(display.Displayed):

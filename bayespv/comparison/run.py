@@ -4,23 +4,23 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from bayespv import validate
-from bayespv.analysis import Analysis
-from bayespv.assumptions import Assumptions, Reference, UnverifiedOdds
-from bayespv.bayes.checks import predictive_check
-from bayespv.bayes.posterior import Posterior
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.followups.covariances import reference_sweep
+from bayespv.comparison.followups.predictive import predictive_check
 from bayespv.comparison.followups.prior import refit
 from bayespv.comparison.followups.tipping import require_tipping, sweep_from
 from bayespv.comparison.record import Comparison
 from bayespv.comparison.verdicts import Rules
-from bayespv.defaults import default_model, fit_default
-from bayespv.errors import UnsupportedError, announce, hold_warnings, listing
-from bayespv.frequentist.likelihood import score_obstacle
-from bayespv.methods import METHODS
-from bayespv.results import Result
-from bayespv.study import Study
+from bayespv.data.study import Study
+from bayespv.inference.analysis import Analysis
+from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
+from bayespv.inference.results import Result
+from bayespv.methods.bayes.posterior import Posterior
+from bayespv.methods.defaults import default_model, fit_default
+from bayespv.methods.frequentist.likelihood import score_obstacle
+from bayespv.methods.registry import METHODS
+from bayespv.support import validate
+from bayespv.support.errors import UnsupportedError, announce, hold_warnings, listing
 
 ANALYSES = ("predictive-check", "tipping-point", "prior-sensitivity", "reference-sweep")
 _COMMON = ("unverified_odds", "reference", "seed", "progress")

@@ -6,17 +6,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayespv import display
-from bayespv.bayes.posterior import Posterior
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.verdicts import PairVerdict
-from bayespv.display import Block, Heading, Table
-from bayespv.errors import UnsupportedError
-from bayespv.frequentist.informative import informative_test
-from bayespv.identification import is_screen_positive
-from bayespv.measures import MAIN_MEASURES, MEASURES, PREDICTIVE_VALUES, Figure, contrast_name
-from bayespv.methods import METHODS
-from bayespv.results import Result, contrast_label
+from bayespv.inference.identification import is_screen_positive
+from bayespv.inference.measures import (
+    MAIN_MEASURES,
+    MEASURES,
+    PREDICTIVE_VALUES,
+    Figure,
+    contrast_name,
+)
+from bayespv.inference.results import Result, contrast_label
+from bayespv.methods.bayes.posterior import Posterior
+from bayespv.methods.frequentist.informative import informative_test
+from bayespv.methods.registry import METHODS
+from bayespv.support import display
+from bayespv.support.display import Block, Heading, Table
+from bayespv.support.errors import UnsupportedError
 
 _MOST_PAIRS_SHOWN = 30
 _SCORE = "Score interval"

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayespv import validate
-from bayespv.errors import UnsupportedError
-from bayespv.inference import ADJUSTMENTS, adjust_p_values, upper_tail
-from bayespv.measures import PREDICTIVE_VALUES
-from bayespv.patterns import Array
-from bayespv.results import GlobalTest
+from bayespv.data.patterns import Array
+from bayespv.inference.interface import ADJUSTMENTS, adjust_p_values, upper_tail
+from bayespv.inference.measures import PREDICTIVE_VALUES
+from bayespv.inference.results import GlobalTest
+from bayespv.support import validate
+from bayespv.support.errors import UnsupportedError
 
 HIGHER, LOWER, UNCLEAR, UNDEFINED, DIFFER = "higher", "lower", "unclear", "undefined", "differ"
 

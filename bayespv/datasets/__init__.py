@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from bayespv.errors import BayesPVWarning
-from bayespv.study import Study
+from bayespv.data.study import Study
+from bayespv.support.errors import BayesPVWarning
 
 __all__ = ["dementia", "hiv", "stenosis", "weiner"]
 

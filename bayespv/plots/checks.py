@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from bayespv import display, validate
-from bayespv.bayes.checks import TABLE_FIT, PredictiveCheck
+from bayespv.comparison.followups.predictive import TABLE_FIT, PredictiveCheck
 from bayespv.comparison.followups.tipping import TippingPoint
-from bayespv.frequentist.em_sem import EMResult
-from bayespv.measures import MEASURES, PREDICTIVE_VALUES
+from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
+from bayespv.methods.frequentist.em_sem import EMResult
 from bayespv.plots import style
 from bayespv.plots.style import Axes
+from bayespv.support import display, validate
 
 
 def predictive_check(

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayespv import display, validate
-from bayespv.errors import InputError
-from bayespv.measures import MEASURES
-from bayespv.patterns import STATUSES
+from bayespv.data.patterns import STATUSES
+from bayespv.data.study import Study
+from bayespv.inference.measures import MEASURES
 from bayespv.plots import style
 from bayespv.plots.style import Axes
 from bayespv.simulation.planning import Plan
 from bayespv.simulation.scenario import Scenario
-from bayespv.study import Study
+from bayespv.support import display, validate
+from bayespv.support.errors import InputError
 
 _MOST_PATTERNS = 16
 _NODES = {"Disease": (0.17, 0.72), "Tests": (0.83, 0.72), "Verified": (0.5, 0.2)}

@@ -5,14 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from bayespv import display, validate
-from bayespv.bayes.posterior import Posterior
 from bayespv.comparison.record import Comparison, as_comparison
-from bayespv.errors import InputError
-from bayespv.frequentist.complete import ellipse
-from bayespv.frequentist.em_sem import em_sem_inference
-from bayespv.inference import mahalanobis
-from bayespv.measures import (
+from bayespv.data.patterns import pairs
+from bayespv.inference.interface import mahalanobis
+from bayespv.inference.measures import (
     MEASURES,
     PREDICTIVE_VALUES,
     SCALES,
@@ -20,11 +16,15 @@ from bayespv.measures import (
     GlobalContrast,
     figure_names,
 )
-from bayespv.methods import METHODS
-from bayespv.patterns import pairs
+from bayespv.inference.results import Result
+from bayespv.methods.bayes.posterior import Posterior
+from bayespv.methods.frequentist.em_sem import em_sem_inference
+from bayespv.methods.frequentist.paired import ellipse
+from bayespv.methods.registry import METHODS
 from bayespv.plots import style
 from bayespv.plots.style import Axes
-from bayespv.results import Result
+from bayespv.support import display, validate
+from bayespv.support.errors import InputError
 
 _VERIFIED_ONLY = "Verified only (biased)"
 _MOST_DRAWS = 3000

@@ -4,8 +4,8 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from bayespv.errors import InputError
-from bayespv.methods import METHODS
+from bayespv.methods.registry import METHODS
+from bayespv.support.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

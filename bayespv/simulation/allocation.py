@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayespv import display, validate
-from bayespv.analysis import Analysis
-from bayespv.errors import InputError, UnsupportedError
-from bayespv.frequentist.delta import Delta
-from bayespv.measures import MEASURES, PREDICTIVE_VALUES, Figure, figure_names, to_tables
-from bayespv.patterns import Array, share
+from bayespv.data.patterns import Array, share
+from bayespv.inference.analysis import Analysis
+from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Figure, figure_names, to_tables
+from bayespv.methods.frequentist.delta import Delta
 from bayespv.simulation.scenario import Scenario
+from bayespv.support import display, validate
+from bayespv.support.errors import InputError, UnsupportedError
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,17 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayespv import display, likelihoods, validate
-from bayespv import progress as reporting
-from bayespv.analysis import Analysis
-from bayespv.bayes.model import Model
-from bayespv.bayes.posterior import TITLES
-from bayespv.errors import InputError, hold_warnings
-from bayespv.frequentist.score import pearson
-from bayespv.inference import adjust_p_values, chi_squared
-from bayespv.measures import MAIN_MEASURES, PREDICTIVE_VALUES, Figure, figure_names, to_tables
-from bayespv.patterns import Array, share
-from bayespv.study import Study
+from bayespv.data.patterns import Array, share
+from bayespv.data.study import Study
+from bayespv.inference import likelihoods
+from bayespv.inference.analysis import Analysis
+from bayespv.inference.interface import adjust_p_values, chi_squared
+from bayespv.inference.measures import (
+    MAIN_MEASURES,
+    PREDICTIVE_VALUES,
+    Figure,
+    figure_names,
+    to_tables,
+)
+from bayespv.methods.bayes.models.model import Model
+from bayespv.methods.bayes.posterior import TITLES
+from bayespv.methods.frequentist.score_tests import pearson
+from bayespv.support import display, validate
+from bayespv.support import progress as reporting
+from bayespv.support.errors import InputError, hold_warnings
 
 _RANKED_DRAWS = 99
 _BINS = 10

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from bayespv.errors import InputError
-from bayespv.files import PathLike, file_errors, writable
 from bayespv.simulation.chunk import Sums
+from bayespv.support.errors import InputError
+from bayespv.support.files import PathLike, file_errors, writable
 
 Key = tuple[int, int, int]
 _MARK = "bayespv_checkpoint"

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from bayespv.assumptions import Assumptions
-from bayespv.inference import Inference
-from bayespv.measures import Figure, figure_names
-from bayespv.methods import Batch
-from bayespv.patterns import Array
+from bayespv.data.patterns import Array
+from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.interface import Inference
+from bayespv.inference.measures import Figure, figure_names
+from bayespv.methods.registry import Batch
 from bayespv.simulation.procedures import Procedure
 from bayespv.simulation.scenario import Scenario
 

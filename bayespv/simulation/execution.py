@@ -6,10 +6,10 @@ from contextlib import contextmanager
 from queue import Queue
 from typing import Any
 
-from bayespv import validate
-from bayespv.errors import InputError
 from bayespv.simulation.checkpoint import Checkpoint, Key
 from bayespv.simulation.chunk import Sums
+from bayespv.support import validate
+from bayespv.support.errors import InputError
 
 Task = tuple[Key, Callable[[], Sums]]
 _MOST_IN_FLIGHT = 256

@@ -8,18 +8,18 @@ from typing import Any
 
 import xarray as xr
 
-from bayespv import isolation, validate
-from bayespv import progress as reporting
-from bayespv.errors import InputError, UnsupportedError
-from bayespv.files import PathLike
-from bayespv.measures import MEASURES, PREDICTIVE_VALUES, SCALES, margin_bound
+from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, SCALES, margin_bound
 from bayespv.simulation.checkpoint import Checkpoint
 from bayespv.simulation.chunk import Design, Sums, one_thread, run_chunk
 from bayespv.simulation.execution import Task, executor_for, in_order
 from bayespv.simulation.procedures import Procedure
 from bayespv.simulation.rates import rates
 from bayespv.simulation.scenario import Scenario
-from bayespv.version import __version__
+from bayespv.support import isolation, validate
+from bayespv.support import progress as reporting
+from bayespv.support.errors import InputError, UnsupportedError
+from bayespv.support.files import PathLike
+from bayespv.support.version import __version__
 
 ZERO_CELLS = ("keep", "discard", "replace")
 _SIZES = {"draws": 1000, "imputations": 20}

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayespv import display, validate
-from bayespv.analysis import Analysis
-from bayespv.errors import BayesPVWarning, InputError, UnsupportedError
-from bayespv.inference import critical_value, mahalanobis
-from bayespv.measures import (
+from bayespv.data.patterns import Array
+from bayespv.inference.analysis import Analysis
+from bayespv.inference.interface import critical_value, mahalanobis
+from bayespv.inference.measures import (
     MAIN_MEASURES,
     MEASURES,
     SCALES,
@@ -20,10 +19,11 @@ from bayespv.measures import (
     GlobalContrast,
     margin_bound,
 )
-from bayespv.methods import METHODS, Batch
-from bayespv.patterns import Array
+from bayespv.methods.registry import METHODS, Batch
 from bayespv.simulation.experiment import simulate
 from bayespv.simulation.scenario import Scenario
+from bayespv.support import display, validate
+from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError
 
 TARGETS = (*MAIN_MEASURES, "global")
 _LARGE = 1e6  # patients; the variance of one is scaled from a study of this size

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from bayespv import likelihoods, validate
-from bayespv.errors import InputError, listing
-from bayespv.measures import accuracy_from_predictive_values
-from bayespv.patterns import MAX_TESTS, STATUSES, Array, pairs
+from bayespv.data.patterns import MAX_TESTS, STATUSES, Array, pairs
+from bayespv.inference import likelihoods
+from bayespv.inference.measures import accuracy_from_predictive_values
+from bayespv.support import validate
+from bayespv.support.errors import InputError, listing
 
 
 def _probabilities(values: Any, what: str) -> Array:

@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from bayespv import validate
-from bayespv.assumptions import Assumptions
-from bayespv.defaults import recommended_test
-from bayespv.errors import UnsupportedError, listing
-from bayespv.frequentist import pairwise
-from bayespv.frequentist.complete import Paired
-from bayespv.frequentist.delta import Delta
-from bayespv.frequentist.informative import informative_test
-from bayespv.frequentist.likelihood import CLOSED_FORMS
-from bayespv.inference import ADJUSTMENTS, Inference, adjust_p_values, z_test
-from bayespv.measures import PREDICTIVE_VALUES, Figure
-from bayespv.methods import METHODS, Batch
-from bayespv.patterns import Array, count_tests
+from bayespv.data.patterns import Array, count_tests
+from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.interface import ADJUSTMENTS, Inference, adjust_p_values, z_test
+from bayespv.inference.measures import PREDICTIVE_VALUES, Figure
+from bayespv.methods.defaults import recommended_test
+from bayespv.methods.frequentist import pairwise
+from bayespv.methods.frequentist.delta import Delta
+from bayespv.methods.frequentist.informative import informative_test
+from bayespv.methods.frequentist.likelihood import CLOSED_FORMS
+from bayespv.methods.frequentist.paired import Paired
+from bayespv.methods.registry import METHODS, Batch
 from bayespv.simulation.quoted import Quoted, default_inference
 from bayespv.simulation.scenario import Scenario
+from bayespv.support import validate
+from bayespv.support.errors import UnsupportedError, listing
 
 DEFAULT, VERIFIED_ONLY = "default", "verified-only"
 _POOLED_PAIRS = ("kosinski", "leisenring", "leisenring-mean")

@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from bayespv.assumptions import Assumptions
-from bayespv.bayes import yardstick
-from bayespv.bayes.batched import withholding
-from bayespv.bayes.goodness import torrance_rynard_fit
-from bayespv.bayes.posterior import Posterior
-from bayespv.bayes.sample import Sample
-from bayespv.defaults import STRUCTURED, fit_default, unpooled_model
-from bayespv.design import needs_pooling
-from bayespv.frequentist.score_intervals import Score
-from bayespv.inference import Columns, Inference, Statistic
-from bayespv.measures import Figure
-from bayespv.methods import METHODS, Batch, fit_each
-from bayespv.patterns import Array, count_tests
-from bayespv.study import Study
+from bayespv.data.design import needs_pooling
+from bayespv.data.patterns import Array, count_tests
+from bayespv.data.study import Study
+from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.interface import Columns, Inference, Statistic
+from bayespv.inference.measures import Figure
+from bayespv.methods.bayes import yardstick
+from bayespv.methods.bayes.batched import withholding
+from bayespv.methods.bayes.models.goodness import torrance_rynard_fit
+from bayespv.methods.bayes.posterior import Posterior
+from bayespv.methods.bayes.sample import Sample
+from bayespv.methods.defaults import STRUCTURED, fit_default, unpooled_model
+from bayespv.methods.frequentist.score_intervals import Score
+from bayespv.methods.registry import METHODS, Batch, fit_each
 
 
 def _last_fit(study: Study, **options: Any) -> Posterior:
@@ -27,7 +27,7 @@ def _last_fit(study: Study, **options: Any) -> Posterior:
 
 
 def default_inference(batch: Batch) -> Inference:
-    """Follow the rule of `bayespv.defaults`, in whole batches wherever the samplers allow."""
+    """Follow the rule for the quoted posterior, in whole batches where the samplers allow."""
     counts, given = batch.counts, batch.assumptions
     first = unpooled_model(count_tests(counts), counts.shape[-3])
     if given.reference is not None or (first == "torrance-rynard" and not given.standard):

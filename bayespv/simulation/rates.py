@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from bayespv.patterns import Array
+from bayespv.data.patterns import Array
 from bayespv.simulation.chunk import Design, Sums
 from bayespv.simulation.scenario import Scenario
 

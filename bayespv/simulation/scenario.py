@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayespv import display, likelihoods, validate
-from bayespv.assumptions import Assumptions, Reference, UnverifiedOdds
-from bayespv.errors import InputError, UnsupportedError
-from bayespv.frames import inert
-from bayespv.frequentist import em
-from bayespv.frequentist.delta import Delta
-from bayespv.measures import MEASURES, Figure, to_tables
-from bayespv.patterns import Array, share, split
+from bayespv.data.patterns import Array, share, split
+from bayespv.data.study import Study
+from bayespv.inference import likelihoods
+from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
+from bayespv.inference.measures import MEASURES, Figure, to_tables
+from bayespv.methods.frequentist import em
+from bayespv.methods.frequentist.delta import Delta
 from bayespv.simulation import population
-from bayespv.study import Study
+from bayespv.support import display, validate
+from bayespv.support.errors import InputError, UnsupportedError
+from bayespv.support.frames import inert
 
 _ENDLESS = 1e9  # patients
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import bayespv as bpv
-from bayespv.bayes import compat
+from bayespv.methods.bayes import compat
 from tests.support import DEMENTIA, study_of
 
 SHORT = {"draws": 50, "tune": 50, "chains": 2, "seed": 1}

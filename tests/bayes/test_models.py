@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import bayespv as bpv
-from bayespv.bayes import compat
+from bayespv.methods.bayes import compat
 from tests.support import DEMENTIA, STENOSIS, close, codes, column, contrast, within_monte_carlo
 
 VACEK_MEAN = [0.5034, 0.3390, 0.9541, 0.9611]

@@ -8,10 +8,12 @@ import pytest
 from scipy import special, stats
 
 import bayespv as bpv
-from bayespv.assumptions import Assumptions
-from bayespv.bayes import batched, hierarchical, independence, proposals
-from bayespv.bayes.goodness import torrance_rynard_fit
-from bayespv.measures import Figure
+from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.measures import Figure
+from bayespv.methods.bayes import batched
+from bayespv.methods.bayes.models import hierarchical
+from bayespv.methods.bayes.models.goodness import torrance_rynard_fit
+from bayespv.methods.bayes.samplers import independence, proposals
 from tests.support import PV, ROOT, STENOSIS, close, study_of, within_monte_carlo
 
 FIGURES = [*PV, "sensitivity"]
@@ -178,8 +180,8 @@ def test_a_batch_refuses_what_it_cannot_honour():
 def test_batches_do_not_import_pymc():
     program = """
 import sys, numpy as np
-from bayespv.assumptions import Assumptions
-from bayespv.bayes import batched
+from bayespv.inference.assumptions import Assumptions
+from bayespv.methods.bayes import batched
 for batch in (batched.hierarchical, batched.torrance_rynard):
     batch(np.ones((1, 1, 3, 8), int), 50, np.random.default_rng(1), Assumptions())
 assert "pymc" not in sys.modules

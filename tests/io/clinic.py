@@ -12,7 +12,7 @@ import xlwt
 
 import bayespv as bpv
 from bayespv.cli.analyse import compare_command
-from bayespv.coding.options import OPTIONS
+from bayespv.data.rows.options import OPTIONS
 
 COUNTS = [[35, 14, 7, 4], [11, 13, 22, 54], [6, 8, 26, 160]]  # 360 patients, 160 verified
 STUDY = bpv.Study.from_counts(*COUNTS, tests=["rapid", "standard"])

@@ -9,8 +9,8 @@ import xarray as xr
 from click.testing import CliRunner
 
 import bayespv as bpv
-from bayespv.bayes import compat
 from bayespv.cli import design, main
+from bayespv.methods.bayes import compat
 from tests.support import DEMENTIA
 
 SIMULATE = "simulate --prevalence 0.3 --ppv 0.8,0.7 --npv 0.9,0.85 --patients 200 --method ml"

@@ -8,9 +8,9 @@ from click.testing import CliRunner
 
 import bayespv as bpv
 from bayespv.cli import analyse, main
-from bayespv.coding.options import OPTIONS, Reading
-from bayespv.coding.table import Table
-from bayespv.coding.tabulate import tabulate
+from bayespv.data.rows.options import OPTIONS, Reading
+from bayespv.data.rows.table import Table
+from bayespv.data.rows.tabulate import tabulate
 from tests.io.clinic import NAMED, ROWS
 
 

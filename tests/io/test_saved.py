@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import bayespv as bpv
-from bayespv.bayes import compat
+from bayespv.methods.bayes import compat
 from tests.support import DEMENTIA, HIV, ROOT, SPECT, WEINER, close, column
 
 

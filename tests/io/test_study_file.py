@@ -9,7 +9,7 @@ import pyreadstat
 import pytest
 
 import bayespv as bpv
-from bayespv.io import layout
+from bayespv.data.formats import layout
 from tests.support import codes
 
 STUDY = bpv.Study.from_counts([6, 2, 3, 1], [3, 2, 4, 9], [2, 1, 3, 24], tests=["año", "b"])

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from bayespv.assumptions import Assumptions
-from bayespv.frames import inert
-from bayespv.measures import PREDICTIVE_VALUES, Figure, figure_names, to_tables
-from bayespv.patterns import split
-from bayespv.study import Study
+from bayespv.data.patterns import split
+from bayespv.data.study import Study
+from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.measures import PREDICTIVE_VALUES, Figure, figure_names, to_tables
+from bayespv.support.frames import inert
 
 
 def unverified_bounds(study: Study) -> pd.DataFrame:

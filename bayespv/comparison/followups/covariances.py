@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayespv import display
-from bayespv.analysis import Analysis
-from bayespv.assumptions import Assumptions, Reference
-from bayespv.errors import BayesPVWarning, UnsupportedError
-from bayespv.frequentist import em
-from bayespv.frequentist.likelihood import at_fixed_point, fixed_assumptions
-from bayespv.measures import MEASURES, Figure
-from bayespv.study import Study
+from bayespv.data.study import Study
+from bayespv.inference.analysis import Analysis
+from bayespv.inference.assumptions import Assumptions, Reference
+from bayespv.inference.measures import MEASURES, Figure
+from bayespv.methods.frequentist import em
+from bayespv.methods.frequentist.likelihood import at_fixed_point, fixed_assumptions
+from bayespv.support import display
+from bayespv.support.errors import BayesPVWarning, UnsupportedError
 
 _SHOWN = ("sensitivity", "specificity", "ppv", "npv", "prevalence")
 _FRACTIONS = [*((f, f) for f in (0, 0.25, 0.5, 0.75, 1)), (0, 1), (1, 0)]

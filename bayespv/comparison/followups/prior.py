@@ -5,19 +5,19 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from bayespv import display, validate
-from bayespv.analysis import Analysis
-from bayespv.bayes.doubts import misfit, sampling_warnings
-from bayespv.bayes.model import Model
-from bayespv.bayes.posterior import Posterior
 from bayespv.comparison.conclusion import pair_names
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.verdicts import DIFFER, HIGHER, LOWER, Rules, Verdicts
-from bayespv.errors import BayesPVWarning, InputError, hold_warnings, listing
-from bayespv.frames import stack
-from bayespv.frequentist.likelihood import maximum_likelihood
-from bayespv.measures import MEASURES, PREDICTIVE_VALUES
-from bayespv.results import Result, contrast_label
+from bayespv.inference.analysis import Analysis
+from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
+from bayespv.inference.results import Result, contrast_label
+from bayespv.methods.bayes.models.model import Model
+from bayespv.methods.bayes.posterior import Posterior
+from bayespv.methods.bayes.posterior_warnings import misfit, sampling_warnings
+from bayespv.methods.frequentist.likelihood import maximum_likelihood
+from bayespv.support import display, validate
+from bayespv.support.errors import BayesPVWarning, InputError, hold_warnings, listing
+from bayespv.support.frames import stack
 
 GIVEN = "as given"
 

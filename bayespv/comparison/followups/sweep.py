@@ -3,16 +3,16 @@
 import numpy as np
 from scipy import special
 
-from bayespv import likelihoods
-from bayespv.bayes.groups import TABLE_GROUP, flat
-from bayespv.bayes.posterior import Posterior
-from bayespv.bayes.sample import Sample
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.verdicts import Evidence
-from bayespv.frequentist.delta import Delta
-from bayespv.inference import Inference
-from bayespv.measures import to_tables
-from bayespv.patterns import Array, share, split
+from bayespv.data.patterns import Array, share, split
+from bayespv.inference import likelihoods
+from bayespv.inference.interface import Inference
+from bayespv.inference.measures import to_tables
+from bayespv.methods.bayes.groups import TABLE_GROUP, flat
+from bayespv.methods.bayes.posterior import Posterior
+from bayespv.methods.bayes.sample import Sample
+from bayespv.methods.frequentist.delta import Delta
 
 _LARGEST_Z = 37  # a p-value underflows beyond it
 

@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayespv import display, validate
-from bayespv.analysis import Analysis
-from bayespv.assumptions import Assumptions
-from bayespv.bayes.saturated import Saturated, require_verified
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.followups.bounds import unverified_bounds
 from bayespv.comparison.followups.sweep import Sweep
 from bayespv.comparison.verdicts import Rules, decide
-from bayespv.errors import InputError, UnsupportedError, hold_warnings
-from bayespv.frequentist.likelihood import maximum_likelihood
-from bayespv.inference import Inference
-from bayespv.measures import MEASURES, PREDICTIVE_VALUES, Figure, figure_names
-from bayespv.patterns import Array, pairs, share
-from bayespv.results import Result
-from bayespv.study import Study
+from bayespv.data.patterns import Array, pairs, share
+from bayespv.data.study import Study
+from bayespv.inference.analysis import Analysis
+from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.interface import Inference
+from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Figure, figure_names
+from bayespv.inference.results import Result
+from bayespv.methods.bayes.models.saturated import Saturated, require_verified
+from bayespv.methods.frequentist.likelihood import maximum_likelihood
+from bayespv.support import display, validate
+from bayespv.support.errors import InputError, UnsupportedError, hold_warnings
 
 WIDEST_ODDS = 100.0
 _POINTS = 41

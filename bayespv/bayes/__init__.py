@@ -1,1 +1,0 @@
-"""Posteriors. PyMC and ArviZ are imported only when a fit needs them."""

@@ -1,0 +1,1 @@
+"""A study: its counts, its design, and how files become one."""

@@ -1,0 +1,1 @@
+"""From CSV, workbooks, SPSS and Stata to rows."""

@@ -1,0 +1,56 @@
+"""OpenDocument's .ods. Calamine reads the values; what it passes over is taken from the XML."""
+
+import zipfile
+from xml.etree import ElementTree
+
+from bayespv.data.formats.grid import Grid, check_cells, fill_values, local
+
+
+def _about(element: ElementTree.Element) -> dict[str, str]:
+    return {local(key): value for key, value in element.items()}
+
+
+def _scan_row(row: ElementTree.Element, rows: range, grid: Grid) -> int:
+    """Note what is special about a row, which may stand for several; return its width."""
+    c, width = 0, 0
+    for cell in row:
+        about = _about(cell)
+        columns = range(c, c + int(about.get("number-columns-repeated", 1)))
+        c = columns.stop
+        if "value-type" not in about and "formula" not in about:
+            continue
+        width = c
+        check_cells(rows.stop * width)
+        text = "".join(each for part in cell.iterfind("{*}p") for each in part.itertext())
+        down, across = (int(about.get(f"number-{x}-spanned", 1)) - 1 for x in ("rows", "columns"))
+        formula = "formula" in about
+        if not (formula or down or across):
+            continue
+        for place in ((r, column) for r in rows for column in columns):
+            if down or across:
+                grid.merged.append((*place, place[0] + down, place[1] + across))
+            if formula and text.startswith(("#", "Err:")):
+                grid.errors[place] = text
+            elif formula and not len(cell) and not any(key.endswith("value") for key in about):
+                grid.uncomputed.append(place)
+    return width
+
+
+def read_ods(data: bytes, archive: zipfile.ZipFile) -> dict[str, Grid]:
+    grids, grid, r, width = {}, Grid(), 0, 0
+    with archive.open("content.xml") as part:
+        for _, element in ElementTree.iterparse(part):
+            if element.tag.endswith("}table-row"):
+                about = _about(element)
+                rows = range(r, r + int(about.get("number-rows-repeated", 1)))
+                r = rows.stop
+                if filled := _scan_row(element, rows, grid):
+                    width = max(width, filled)
+                    check_cells(r * width)
+                    if about.get("visibility", "visible") != "visible":
+                        grid.hidden.update(rows)
+                element.clear()
+            elif element.tag.endswith("}table"):
+                grids[_about(element).get("name", "")] = grid
+                grid, r, width = Grid(), 0, 0
+    return fill_values(data, grids)

@@ -1,0 +1,122 @@
+"""Workbooks of any format: choose the sheet, and find its table."""
+
+from collections.abc import Sequence
+from itertools import product
+
+import pandas as pd
+
+from bayespv.data.formats import layout
+from bayespv.data.formats.grid import Grid, cell_name, open_archive
+from bayespv.data.formats.ods import read_ods
+from bayespv.data.formats.xls import read_xls
+from bayespv.data.formats.xlsx import read_xlsx
+from bayespv.data.rows.crosstab import read_crosstab
+from bayespv.data.rows.options import Reading
+from bayespv.data.rows.table import MERGED, UNCOMPUTED, Flaw, Table, refuse_flaws
+from bayespv.data.rows.values import fold, tidy
+from bayespv.data.rows.words import MISSING, USUAL
+from bayespv.support import validate
+from bayespv.support.errors import InputError, listing
+
+_ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((_ZIP, _COMPOUND))
+
+
+def _open(data: bytes) -> dict[str, Grid]:
+    try:
+        if data.startswith(_COMPOUND):
+            return read_xls(data)
+        with open_archive(data) as archive:
+            return (read_ods if "content.xml" in archive.namelist() else read_xlsx)(data, archive)
+    except (InputError, ImportError, MemoryError):
+        raise
+    except Exception:  # a damaged workbook fails in many ways
+        raise InputError(
+            "The file is a damaged workbook, one with a password, or another kind of archive. "
+            "Save it as .xlsx, .xls, .ods or CSV, without a password."
+        ) from None
+
+
+def _choose(grids: dict[str, Grid], wanted: str | int | None, named: Sequence[str]) -> str:
+    if not grids:
+        raise InputError("The workbook has no worksheet. Give a row for each patient.")
+    if wanted is not None:
+        by_number = {str(i): name for i, name in enumerate(grids, 1)}
+        known = by_number | {fold(name): name for name in grids}
+        return known.get(fold(wanted)) or validate.choice(wanted, grids, "sheet")
+    tests = (
+        lambda row: any(map(tidy, row)),
+        lambda row: set(map(fold, named)) <= set(map(fold, row)),
+        layout.is_data,
+    )
+    candidates = list(grids)
+    for test in tests:
+        passed = [n for n in candidates if any(map(test, grids[n].rows[: layout.SAMPLE_ROWS]))]
+        candidates = passed or candidates
+    candidates = [name for name in candidates if grids[name].visible] or candidates
+    if len(candidates) > 1:
+        raise InputError(
+            f"The study could be in the sheets {listing(map(repr, candidates), 12)}. Choose one "
+            "with --sheet (in Python: sheet=)."
+        )
+    return candidates[0]
+
+
+def _restore(grid: Grid) -> list[Flaw]:
+    """Put back error values and uncomputed formulas, so that neither passes for a blank."""
+    # A formula stands in as 0: its column still looks like results, and is refused if used.
+    special = dict.fromkeys(grid.uncomputed, "0") | grid.errors
+    height = max([len(grid.rows), *(r + 1 for r, _ in special)])
+    width = max([0, *map(len, grid.rows), *(c + 1 for _, c in special)])
+    grid.rows += [[] for _ in range(height - len(grid.rows))]
+    for row in grid.rows:
+        row += [""] * (width - len(row))
+    for (r, c), text in special.items():
+        grid.rows[r][c] = text
+    return [Flaw(r + 1, c, cell_name(r, c), UNCOMPUTED) for r, c in sorted(grid.uncomputed)]
+
+
+def _unmerge(grid: Grid) -> list[Flaw]:
+    """Fill merged cells. One speaks for all its rows, but for several columns only if missing."""
+    flaws = []
+    for top, left, bottom, right in sorted(grid.merged):
+        if top >= len(grid.rows) or left >= len(grid.rows[top]):
+            continue
+        value = grid.rows[top][left]
+        doubtful = right > left and USUAL.get(fold(value)) != MISSING
+        name = f"{cell_name(top, left)}:{cell_name(bottom, right)}"
+        rows = range(top, min(bottom + 1, len(grid.rows)))
+        for r, c in product(rows, range(left, min(right + 1, len(grid.rows[top])))):
+            grid.rows[r][c] = value
+            if doubtful:
+                flaws.append(Flaw(r + 1, c, name, MERGED))
+    return flaws
+
+
+def _table(grid: Grid, reading: Reading) -> Table:
+    uncomputed = _restore(grid)
+    if table := read_crosstab(grid.rows, reading, flaws=uncomputed):
+        return table
+    # A title that is merged across the sheet is still one cell, so the header is found first.
+    header = layout.find_header(grid.rows[: layout.SAMPLE_ROWS], reading.columns())
+    refuse_flaws([flaw for flaw in uncomputed if flaw.row == header.row + 1])
+    merged = _unmerge(grid)
+    frame = pd.DataFrame(grid.rows[header.row :], dtype=object).iloc[1:]
+    table = layout.to_table(frame, header.names, header)
+    table.flaws = [*uncomputed, *merged]
+    return table
+
+
+def read_workbook(data: bytes, reading: Reading) -> Table:
+    grids = _open(data)
+    name = _choose(grids, reading.sheet, reading.columns())
+    table = _table(grids[name], reading)
+    table.hidden = {r + 1 for r in grids[name].hidden}
+    notes = [f"Sheet: {name}." if grids[name].visible else f"Sheet: {name}, which is hidden."]
+    if hidden := [each for each, grid in grids.items() if not grid.visible and each != name]:
+        notes.append(f"Hidden sheets, not read: {listing(hidden)}.")
+    table.notes[:0] = notes
+    return table

@@ -1,0 +1,1 @@
+"""From rows to counts: codes, layouts, and warnings about a file."""

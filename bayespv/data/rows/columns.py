@@ -1,0 +1,148 @@
+"""Which column is which: the user's names, and guesses that are beyond doubt."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from bayespv.data.patterns import MAX_TESTS
+from bayespv.data.rows.codes import FLAG, STATUS, TEST, Codes
+from bayespv.data.rows.options import Reading
+from bayespv.data.rows.sheet import Sheet
+from bayespv.data.rows.values import Column, fold
+from bayespv.data.rows.words import FINDINGS, RESULTS
+from bayespv.support.errors import InputError, listing
+
+_DISEASE = re.compile(
+    r"d|gs|(true )?disease[d]?( status)?|(true )?status|truth|gold( ?standard)?|biopsy|histology"
+    r"|reference( standard)?|diagnosis|enfermedad|estado|diagnostico|biopsia|referencia"
+)
+_DISEASE_ELSEWHERE = re.compile(
+    r"(histo)?patholog(y|ie)|histolog(ie|ia)|biopsie|maladie|krankheit|erkrankung|doenca|malattia"
+    r"|ziekte|diagnose|diagnosi|goldstandard|referenz(standard)?|(patron|estandar) (de )?oro"
+    r"|padrao ouro|reference (test|method)"
+)
+_TEST = re.compile(r"t ?\d*|.*\b(test|prueba)s? ?\d*\b.*|(test|prueba).*")
+_COVARIATE = re.compile(
+    r"x\d+|.*\b(sex|gender|male|female|age|old|smok\w*|site|centre|center|group|stratum|arm"
+    r"|treat\w*|diabet\w*|dead|died|consent\w*|sexo|edad|centro|grupo|fumador)\b.*"
+)
+COUNT = re.compile(
+    r"n|counts?|_?freq(uency)?|(number of |n )?patients|number|frecuencia|recuento|pacientes"
+    r"|anzahl|haufigkeit|effectifs?|frequence|frequencia|frequenza|aantal"
+)
+FLAG_NAME = re.compile(r"v|.*verif.*|.*\b(done|performed|biopsied|realizad[oa])\b.*|had .*")
+
+
+@dataclass
+class Roles:
+    """Positions of the columns in use."""
+
+    tests: list[int]
+    disease: int | None
+    count: int | None
+    strata: list[int]
+    verified: int | None
+    patient: int | None
+
+    @classmethod
+    def named(cls, sheet: Sheet, reading: Reading) -> "Roles":
+        """Find the columns that the user named."""
+        disease, count, verified, patient = (
+            None if name is None else sheet.find(name)
+            for name in (reading.disease, reading.count, reading.verified, reading.patient)
+        )
+        tests, strata = [*map(sheet.find, reading.tests)], [*map(sheet.find, reading.strata)]
+        return cls(tests, disease, count, strata, verified, patient)
+
+    @property
+    def status(self) -> int:
+        """The disease status, once it has been found."""
+        assert self.disease is not None
+        return self.disease
+
+    def used(self) -> list[int]:
+        single = (self.disease, self.count, self.verified, self.patient)
+        return [*self.tests, *self.strata, *(i for i in single if i is not None)]
+
+    def spare(self, sheet: Sheet) -> list[int]:
+        used = self.used()
+        return [i for i in range(len(sheet.names)) if i not in used]
+
+    def coded(self, sheet: Sheet) -> list[tuple[Column, str]]:
+        """Return the columns whose values have meanings, each with its role."""
+        coded = [*((sheet[i], TEST) for i in self.tests), (sheet[self.status], STATUS)]
+        return coded if self.verified is None else [*coded, (sheet[self.verified], FLAG)]
+
+    def names(self, sheet: Sheet) -> dict[str, Any]:
+        """Return the names of the columns in use, by option."""
+        return {
+            role: [sheet.names[i] for i in at] if isinstance(at, list) else sheet.names[at]
+            for role, at in vars(self).items()
+            if at not in (None, [])
+        }
+
+    def check(self, sheet: Sheet) -> None:
+        used = self.used()
+        if twice := [sheet.names[i] for i in used if used.count(i) > 1]:
+            raise InputError(f"The column {twice[0]!r} was named twice. Give each column one role.")
+        if len(self.tests) > MAX_TESTS:
+            raise InputError(f"{len(self.tests)} tests were named; the limit is {MAX_TESTS}.")
+
+
+def names_status(names: list[str]) -> list[str]:
+    """Return those of some names that plainly stand for the disease status."""
+    for pattern in (_DISEASE, _DISEASE_ELSEWHERE):
+        if found := [name for name in names if pattern.fullmatch(fold(name))]:
+            return found
+    return []
+
+
+def guess_status_and_count(sheet: Sheet, roles: Roles) -> list[int]:
+    """Fill in those two columns if the user did not name them; return those guessed."""
+    guessed = []
+    if roles.disease is None:
+        candidates = names_status([sheet.names[i] for i in roles.spare(sheet)])
+        if len(candidates) != 1:
+            raise _ask(sheet, "holds the disease status", "--disease (in Python: disease=)")
+        roles.disease = sheet.names.index(candidates[0])
+        guessed.append(roles.disease)
+    if roles.count is None and roles.patient is None:
+        roles.count = _guess_count(sheet, roles)
+        if roles.count is not None:
+            guessed.append(roles.count)
+    return guessed
+
+
+def _ask(sheet: Sheet, what: str, option: str) -> InputError:
+    names = listing(map(repr, filter(None, sheet.names)), 24)
+    return InputError(f"Cannot tell which column {what}. Name it with {option}. There are {names}.")
+
+
+def _guess_count(sheet: Sheet, roles: Roles) -> int | None:
+    spare = [i for i in roles.spare(sheet) if not sheet.is_identifier(i)]
+    candidates = sheet.named(COUNT, spare)
+    if len(candidates) != 1:
+        return None
+    # In a table of counts no combination of the other columns repeats.
+    others = [i for i in {*roles.used(), *sheet.categorical(spare)} if i != candidates[0]]
+    return None if sheet.frame.iloc[:5000, others].duplicated().any() else candidates[0]
+
+
+def guess_tests(sheet: Sheet, roles: Roles, codes: Codes) -> list[int]:
+    spare = [i for i in roles.spare(sheet) if not sheet.is_identifier(i)]
+    spare = [i for i in spare if i not in sheet.named(FLAG_NAME, spare) + sheet.named(COUNT, spare)]
+    named = sheet.named(_TEST, spare)
+    # A test with a mistyped value is still a test: dropping it would hide the mistake.
+    likely = [i for i in sheet.categorical(spare) if i in named or mostly_results(sheet[i], codes)]
+    if named:  # beside plainly named tests, "benign" is the pathologist's word
+        likely = [i for i in likely if i in named or not FINDINGS & {*map(fold, sheet[i].present)}]
+    plain = not named and len(likely) <= 3 and not sheet.named(_COVARIATE, likely)
+    if likely and (likely == named or plain):
+        return likely
+    raise _ask(sheet, "holds each test", "--test, once for each (in Python: tests=)")
+
+
+def mostly_results(column: Column, codes: Codes) -> bool:
+    meanings = codes.meanings(column)
+    results = column.spread(meanings.get(text) in RESULTS for text in column.texts)
+    return bool(results.any() and (results.mean() > 0.5 or len(meanings) <= 4))

@@ -1,0 +1,175 @@
+"""Columns that say who was verified: follow one that is named, and point out one that is not."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayespv.data.patterns import Array
+from bayespv.data.rows.codes import Codes
+from bayespv.data.rows.columns import FLAG_NAME
+from bayespv.data.rows.options import advice
+from bayespv.data.rows.problems import with_cure
+from bayespv.data.rows.sheet import Sheet
+from bayespv.data.rows.values import Column, fold, name_rows
+from bayespv.data.rows.words import MISSING, NEGATIVE, NO_REFERENCE, POSITIVE, UNKNOWN
+from bayespv.support.errors import BayesPVWarning, InputError, listing
+
+_PLAINLY_FLAG = re.compile(r"v|.*verif.*|.*\bbiopsied\b.*")
+_MOST_VALUES = 12
+_FILLED_OR_NOT = ["*", ""]
+# How unlikely it must be that a value meets no diseased patient by chance.
+_CHANCE, _CHANCE_IF_NAMED = 1e-4, 1e-2
+
+
+def apply_flag(
+    status: Array, flagged: Array, disease: Column
+) -> tuple[Array, list[BayesPVWarning]]:
+    """Set aside the status of those who are not flagged as verified."""
+    if (unknown := flagged & (status == MISSING)).any():
+        raise InputError(
+            f"Column {disease.name!r}, {name_rows(disease.rows[unknown])}: the patient is flagged "
+            "as verified but has no disease status. Correct the status or the flag."
+        )
+    found = []
+    if (odd := ~flagged & (status == POSITIVE)).any():
+        message = (
+            f"In {name_rows(disease.rows[odd])} the patient is flagged as unverified yet recorded "
+            "as diseased. The flag was followed; check that it is right."
+        )
+        found.append(BayesPVWarning("status-set-aside", message))
+    return np.where(flagged, status, MISSING), found
+
+
+@dataclass(frozen=True)
+class _Suspect:
+    rank: tuple[bool, bool, float]  # the least is the likeliest
+    message: str
+    cure: dict[str, Any]
+
+
+def _log_chance(size: float, diseased: float, everyone: float) -> float:
+    """Return the log probability that so many patients, drawn at random, are all healthy."""
+    healthy = everyone - diseased
+    if size > healthy:
+        return -math.inf
+    gamma = math.lgamma
+    return (gamma(healthy + 1) - gamma(healthy - size + 1) - gamma(everyone + 1)) + gamma(
+        everyone - size + 1
+    )
+
+
+def _levels(sheet: Sheet, position: int, few: bool) -> tuple[list[str], Array]:
+    """Return a column's values and each row's; of many, such as dates, only blank or not."""
+    if few and len(sheet[position].present) <= _MOST_VALUES:
+        column = sheet[position]
+        levels = sorted(column.present)
+        return levels, column.spread(levels.index(t) if t in levels else 0 for t in column.texts)
+    return _FILLED_OR_NOT, sheet.blank(position)
+
+
+def _cure(
+    name: str, meanings: dict[str, int], verified: list[str], others: list[str]
+) -> dict[str, Any]:
+    cure: dict[str, Any] = {"verified": name}
+    right = all(meanings.get(text) == POSITIVE for text in verified)
+    if not right or any(meanings.get(text, MISSING) in (POSITIVE, UNKNOWN) for text in others):
+        cure["positive"] = [f"{name}={text}" for text in verified]
+        cure["negative"] = [f"{name}={text}" for text in others if text]
+    return {option: value for option, value in cure.items() if value}
+
+
+def _examine(
+    sheet: Sheet, position: int, few: bool, codes: Codes, rows: tuple[Array, Array, Array | None]
+) -> _Suspect | None:
+    status, negative, weights = rows
+    name = sheet.names[position]
+    levels, level = _levels(sheet, position, few)
+    if not level.any():
+        return None
+    table = np.bincount(level * 3 + status, weights, 3 * len(levels)).reshape(-1, 3)
+    diseased, healthy, unverified = table.T
+    meanings = (
+        codes.meanings(sheet[position], flag=True) if levels != _FILLED_OR_NOT else {"": MISSING}
+    )
+    says_no = np.array([meanings.get(text) in (NEGATIVE, MISSING) for text in levels])
+    says_yes = np.array([meanings.get(text) == POSITIVE for text in levels])
+
+    plain = _PLAINLY_FLAG.fullmatch(fold(name)) and not NO_REFERENCE.search(fold(name))
+    if plain and (says_no | says_yes).all() and table[says_no, :2].any():
+        message = (
+            f"The column {name!r} seems to flag who was verified, yet patients whom it marks as "
+            "unverified have a disease status, and were counted as verified. If that status is a "
+            f"filler the answer is badly wrong: pass {advice({'verified': name})}."
+        )
+        if diseased[says_yes].sum() >= diseased[says_no].sum():
+            return _Suspect((False, False, -math.inf), message, {"verified": name})
+
+    named = FLAG_NAME.fullmatch(fold(name)) is not None
+    ill, everyone = float(diseased.sum()), float(table[:, :2].sum())
+    chance = np.array([_log_chance(n, ill, everyone) for n in healthy])
+    limit = (_CHANCE_IF_NAMED if named else _CHANCE) / (len(levels) - 1)
+    slips = 0.01 * healthy if named else 0
+    suspect = (diseased <= slips) & (chance < math.log(limit))
+    # A column that restates the status has no mixed value; one that leaves the verified's
+    # statuses blank is not what says who was verified.
+    mixed = (diseased > 0) & (healthy > 0) & ~suspect
+    size = healthy[suspect].sum()
+    if not (size and mixed.any()) or unverified[~suspect].sum() > 0.1 * size:
+        return None
+
+    texts = [text for text, marked in zip(levels, suspect, strict=True) if marked]
+    shown = listing(sheet[position].show(text) for text in texts) if any(texts) else "no value"
+    start = f"{size:,.0f} patients with {shown} in column {name!r} are recorded as healthy"
+    start += (
+        f", and {diseased[suspect].sum():,.0f} as diseased."
+        if diseased[suspect].any()
+        else ", and none as diseased."
+    )
+    ticked = bool(says_yes[suspect].all())
+    rank = (ticked, not named, float(chance[suspect].min()))
+    inside, well = suspect[level.astype(np.intp)], status == NEGATIVE
+    shares = [
+        np.average(negative[part], weights=None if weights is None else weights[part])
+        for part in (well & inside, well & ~inside)
+    ]
+    if ticked and shares[0] < shares[1]:
+        # The unverified are mostly test-negative, so this box is ticked for the truly healthy.
+        message = (
+            f"{start} Another {healthy[~suspect].sum():,.0f} count as healthy without that value. "
+            "If they were never verified the answer is badly wrong: leave their disease status "
+            "blank."
+        )
+        return _Suspect(rank, message, {})
+    verified = [
+        t for t, n, marked in zip(levels, diseased, suspect, strict=True) if n and not marked
+    ]
+    cure = _cure(name, meanings, verified, texts)
+    message = (
+        f"{start} If that means that they were never verified, their status is a filler and the "
+        f"answer is badly wrong: pass {advice(cure)}."
+    )
+    return _Suspect(rank, message, cure)
+
+
+def flag_warnings(
+    sheet: Sheet,
+    spare: list[int],
+    codes: Codes,
+    status: Array,
+    negative: Array,
+    weights: Array | None,
+) -> list[BayesPVWarning]:
+    """Look for a spare column, one of whose values goes with no diseased patient among many.
+
+    `negative` marks the rows in which every test is negative.
+    """
+    few = sheet.categorical(spare)
+    examined = (_examine(sheet, i, i in few, codes, (status, negative, weights)) for i in spare)
+    suspects = [each for each in examined if each]
+    if not suspects:
+        return []
+    best = min(suspects, key=lambda each: each.rank)
+    return [with_cure(BayesPVWarning("unused-verified-column", best.message), best.cure)]

@@ -1,0 +1,93 @@
+"""Rows that were read as patients, but look like groups with a column of counts."""
+
+import math
+import re
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from bayespv.data.patterns import Array
+from bayespv.data.rows.columns import COUNT
+from bayespv.data.rows.options import advice
+from bayespv.data.rows.problems import with_cure
+from bayespv.data.rows.sheet import Sheet
+from bayespv.data.rows.values import parse_count
+from bayespv.support.errors import BayesPVWarning
+
+# These may as well be a body weight, a score or a case number.
+_MAYBE_COUNT = re.compile(r"f?w(eights?|gt|t)?|cases|casos|total|peso|poids|gewicht|falle")
+_MOST_GROUPS = 50_000
+_MOST_FACTORS = 8
+
+
+def whole_numbers(sheet: Sheet, position: int, decimal: str | None) -> list[int] | None:
+    """Return a column's distinct values, if all are counts."""
+    column = sheet[position]
+    if set(column.declared.missing) & set(column.present):
+        return None
+    try:
+        return [parse_count(t, numeric=column.numeric, decimal=decimal) for t in column.present]
+    except ValueError:
+        return None
+
+
+def _could_count(sheet: Sheet, position: int) -> bool:
+    column = sheet[position]
+    if column.declared.labels or (len(sheet) > 50 and len(column.present) == len(sheet)):
+        return False
+    first = (text.split(" (")[0] for text in column.present if text)
+    numbers = [re.sub(r"\D", "", t) for t in first if re.fullmatch(r"\d+([., ]\d{3})*([.,]0+)?", t)]
+    return len(numbers) >= 0.8 * len(list(filter(None, column.present))) and any(
+        int(number) > 1 for number in numbers
+    )
+
+
+def _all_different(*codes: Array) -> bool:
+    return not pd.DataFrame(dict(enumerate(codes))).duplicated().any()
+
+
+def _factors(sheet: Sheet, spare: list[int], cell: Array) -> tuple[int, ...] | None:
+    """Return the spare columns with which no combination repeats, as patients' would."""
+    size, cells = len(cell), len(np.unique(cell))
+    if cells == size:
+        return ()
+    levels = {i: len(sheet[i].present) for i in spare}
+    narrow = sorted((i for i in spare if 1 < levels[i] <= size / 2), key=levels.__getitem__)
+    for depth in range(1, 5):
+        for factors in combinations(narrow[:_MOST_FACTORS], depth):
+            room = cells * math.prod(levels[i] for i in factors)
+            # The birthday problem: the chance that so many patients all differ.
+            if size <= room <= 5 * size and np.log1p(-np.arange(size) / room).sum() < math.log(
+                5e-3
+            ):
+                codes = [sheet[i].codes for i in factors]
+                if _all_different(cell, *codes) and not _all_different(*codes):
+                    return factors
+    return None
+
+
+def count_warnings(
+    sheet: Sheet, spare: list[int], cell: Array, decimal: str | None
+) -> list[BayesPVWarning]:
+    """Look for a spare column of counts, given each row's cell of the study's table."""
+    named, hinted = sheet.named(COUNT, spare), sheet.named(_MAYBE_COUNT, spare)
+    suspects = named
+    if 0 < len(cell) <= _MOST_GROUPS:
+        if (factors := _factors(sheet, spare, cell)) is not None:
+            rest = sorted(spare, key=lambda i: (len(sheet[i].present), i), reverse=True)
+            suspects = [*named, *(i for i in (*hinted, *rest) if i not in factors)]
+        elif np.bincount(cell).max() <= 4:
+            small = [i for i in hinted if min(whole_numbers(sheet, i, decimal) or [9]) <= 5]
+            suspects = [*named, *small]
+    names = [sheet.names[i] for i in dict.fromkeys(suspects) if _could_count(sheet, i)]
+    if not names:
+        return []
+    cure = {"count": names[0]}
+    message = (
+        f"Each row was read as one patient, but the column {names[0]!r} may hold counts. If so, "
+        f"pass {advice(cure)}."
+    )
+    if len(names) > 1:
+        message += f" So may {names[1]!r}: name the one that does."
+    return [with_cure(BayesPVWarning("unused-count-column", message), cure)]

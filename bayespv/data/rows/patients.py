@@ -1,0 +1,166 @@
+"""Several rows for a patient: merge them, and spread a long file's results into columns."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayespv.data.patterns import MAX_TESTS, Array
+from bayespv.data.rows.codes import FLAG, Codes
+from bayespv.data.rows.columns import Roles, names_status
+from bayespv.data.rows.identifiers import later_rows, number_patients
+from bayespv.data.rows.options import Reading
+from bayespv.data.rows.sheet import Sheet
+from bayespv.data.rows.strata import level_of
+from bayespv.data.rows.table import Declared
+from bayespv.data.rows.values import Column, fold, name_rows, tidy
+from bayespv.data.rows.words import MISSING, POSITIVE
+from bayespv.support import validate
+from bayespv.support.errors import InputError, listing
+
+_MOST_CONFLICTS = 3
+
+
+def _test_names(column: Column, reading: Reading, header: list[str]) -> dict[str, list[str]]:
+    """Return the names to make columns of, each with the values that stand for it."""
+    spellings: dict[str, list[str]] = {}
+    names: dict[str, str] = {}
+    for code in pd.unique(column.codes):
+        if text := column.texts[code]:
+            label = column.declared.labels.get(text, text)
+            name = names.setdefault(fold(label), label)
+            names.setdefault(fold(text), name)
+            spellings.setdefault(name, []).append(text)
+    if not reading.tests:
+        if len(spellings) > MAX_TESTS + 1:
+            raise InputError(
+                f"The column {column.name!r} names {len(spellings):,} tests; the limit is "
+                f"{MAX_TESTS}. Pick some with --test (in Python: tests=)."
+            )
+        return spellings
+    tests = [
+        names.get(fold(each)) or validate.choice(each, spellings, f"test in {column.name!r}:")
+        for each in reading.tests
+    ]
+    if len(set(tests)) < len(tests):
+        raise InputError("A test was named twice. Name each once.")
+    # The reference standard may be one more row of the patient's.
+    others = [fold(each) for each in (reading.disease, reading.verified, *reading.strata) if each]
+    if reading.disease is None and not names_status(header):
+        others += map(fold, names_status(list(spellings)))
+    kept = [*tests, *(names[each] for each in others if each in names)]
+    return {name: spellings[name] for name in kept}
+
+
+def widen(sheet: Sheet, reading: Reading) -> tuple[Sheet, Reading, list[str]]:
+    """Give each test of a long file a column; also return the options for them, and notes."""
+    assert reading.test_name is not None and reading.result is not None
+    pair = sheet.find(reading.test_name), sheet.find(reading.result)
+    which, result = sheet[pair[0]], sheet.series(pair[1]).astype(object)
+    if (nameless := which.spread(not t for t in which.texts) & ~sheet.blank(pair[1])).any():
+        raise InputError(
+            f"Column {which.name!r}, {name_rows(which.rows[nameless])}: there is a result, but no "
+            "name of a test. Fill it in."
+        )
+    others = [i for i in range(len(sheet.names)) if i not in pair]
+    header = [sheet.names[i] for i in others]
+    names = _test_names(which, reading, header)
+    if clash := [name for name in names if fold(name) in map(fold, header)]:
+        raise InputError(f"{clash[0]!r} names both a test and a column. Rename the column.")
+    rows = {name: which.spread(t in texts for t in which.texts) for name, texts in names.items()}
+    spread = pd.DataFrame({name: result.where(own) for name, own in rows.items()})
+    declared = {i: sheet.declared[old] for i, old in enumerate(others) if old in sheet.declared}
+    shared = replace(sheet.declared.get(pair[1], Declared()), origin=sheet.names[pair[1]])
+    declared |= dict.fromkeys(range(len(others), len(others) + len(names)), shared)
+
+    disease = reading.disease
+    if disease is None and not names_status(header):
+        disease = next(iter(names_status(list(names))), None)
+    taken = [fold(each) for each in (disease, reading.verified, *reading.strata) if each]
+    tests = [name for name in names if fold(name) not in taken]
+    if not tests:
+        raise InputError(f"The column {which.name!r} names no test. Check --test-name.")
+    notes = [f"The tests are named in column {which.name}, with results in {shared.origin}."]
+    used = {text for texts in names.values() for text in texts}
+    if unused := [which.show(text) for text in which.present if text and text not in used]:
+        notes.append(f"Tests not used: {listing(unused)}.")
+    wide = Sheet(pd.concat([sheet.frame.iloc[:, others], spread], axis=1), declared)
+    return wide, replace(reading, tests=tests, disease=disease, test_name=None, result=None), notes
+
+
+def first_rows(patient: Array, *preferred: Array) -> Array:
+    """Return each patient's first row among those marked; a later mark outranks an earlier."""
+    rows = np.flatnonzero(~later_rows(patient))
+    for marks in preferred:
+        marked = np.flatnonzero(marks)
+        patients, first = np.unique(patient[marked], return_index=True)
+        rows[patients] = marked[first]
+    return rows
+
+
+def conflicts(patient: Array, values: Array, stated: Array) -> Array:
+    """Mark the rows that state another value than an earlier row of the same patient."""
+    return np.asarray(stated & (values != values[first_rows(patient, stated)][patient]))
+
+
+def _statements(
+    sheet: Sheet, roles: Roles, codes: Codes, patient: Array
+) -> dict[int, tuple[Array, Array]]:
+    """Return, for each column in use, the rows' values and which rows state one."""
+    found = {}
+    for position in (*roles.tests, roles.status):
+        values = codes.decode(sheet[position])
+        found[position] = values, values != MISSING
+    for position in roles.strata:
+        column = sheet[position]
+        values = column.spread(fold(level_of(column, text)) for text in column.texts)
+        found[position] = values, values != ""
+    if roles.verified is not None:
+        flags = codes.decode(sheet[roles.verified], FLAG)
+        found[roles.verified] = flags, flags == POSITIVE
+        # Beside a flagged status, those in the patient's other rows are fillers.
+        status, stated = found[roles.status]
+        flagged = stated & (flags == POSITIVE)
+        settled = np.bincount(patient, flagged)[patient] > 0
+        found[roles.status] = status, np.where(settled, flagged, stated)
+    return found
+
+
+def merge(sheet: Sheet, roles: Roles, codes: Codes) -> Sheet:
+    """Return a row for each patient, with the one value that the patient's rows state."""
+    assert roles.patient is not None
+    name, rows = sheet.names[roles.patient], sheet.frame.index
+    if (blank := sheet.blank(roles.patient)).any():
+        raise InputError(
+            f"Column {name!r}, {name_rows(rows[blank])}: the patient is not named. Fill it in."
+        )
+    patient = number_patients(sheet, roles.patient)
+    picked, problems = {}, []
+    for position, (values, stated) in _statements(sheet, roles, codes, patient).items():
+        picked[position] = first_rows(patient, stated)
+        torn = pd.unique(patient[conflicts(patient, values, stated)])
+        for each in torn[:_MOST_CONFLICTS]:
+            column, own = sheet[position], np.flatnonzero((patient == each) & stated)
+            texts = dict.fromkeys(repr(column.texts[code]) for code in column.codes[own])
+            problems.append(
+                f"{tidy(sheet.series(roles.patient).iloc[own[0]])!r} has {listing(texts)} for "
+                f"{column.name!r} in {name_rows(rows[own])}"
+            )
+        if len(torn) > _MOST_CONFLICTS:
+            problems[-1] += f", and {len(torn) - _MOST_CONFLICTS:,} more patients conflict there"
+    if problems:
+        long = " If the rows are different tests, add --test-name and --result."
+        single = len(roles.tests) == 1 and sheet[roles.tests[0]].declared.origin is None
+        raise InputError(
+            f"Rows with the same {name!r} conflict, and cannot be merged: {'; '.join(problems)}. "
+            "Correct them, or keep only the row that counts for each patient."
+            + (long if single else "")
+        )
+    holds_status = np.zeros(len(sheet), dtype=bool)
+    holds_status[picked[roles.status]] = True
+    for position in roles.spare(sheet):
+        filled = ~sheet.blank(position)
+        picked[position] = first_rows(patient, filled, filled & holds_status)
+    first = picked[roles.patient] = first_rows(patient)
+    columns = [sheet.series(i).iloc[picked[i]].reset_index(drop=True) for i in sorted(picked)]
+    return Sheet(pd.concat(columns, axis=1).set_axis(rows[first]), sheet.declared)

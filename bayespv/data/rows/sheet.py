@@ -1,0 +1,83 @@
+"""A frame whose columns are found by name and factorised on first use."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayespv.data.patterns import Array
+from bayespv.data.rows.table import Declared
+from bayespv.data.rows.values import Column, fold, is_total, tidy
+from bayespv.support import validate
+from bayespv.support.errors import InputError, listing
+
+_ROW_NAMES = re.compile(r"|unnamed.*|column \d+|x|row|index|filter_\$|.*\bid\b.*|patient|paciente")
+_BLANKS = ["", " ", "NA", "N/A", "."]
+_MOST_CATEGORIES = 50
+
+
+class Sheet:
+    """The rows of a table, with what the file declares about each column."""
+
+    def __init__(self, frame: pd.DataFrame, declared: Mapping[int, Declared]) -> None:
+        self.frame = frame
+        self.declared = declared
+        self.names = [tidy(name) for name in frame.columns]
+        self._columns: dict[int, Column] = {}
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def __getitem__(self, position: int) -> Column:
+        if position not in self._columns:
+            self._columns[position] = Column.of(
+                self.names[position], self.series(position), self.declared.get(position, Declared())
+            )
+        return self._columns[position]
+
+    def series(self, position: int) -> pd.Series:
+        return self.frame.iloc[:, position]
+
+    def take(self, keep: Array) -> "Sheet":
+        return self if keep.all() else Sheet(self.frame[keep], self.declared)
+
+    def find(self, name: str) -> int:
+        """Return a column's position; case, accents and spaces matter only to tell two apart."""
+        for key in (tidy, fold, lambda each: fold(each).replace(" ", "")):
+            found = [i for i, each in enumerate(self.names) if key(each) == key(name)]
+            if len(found) > 1:
+                raise InputError(f"{len(found)} columns are named {name!r}. Rename all but one.")
+            if found:
+                return found[0]
+        under = [each for each in self.names if fold(each).startswith(f"{fold(name)} ")]
+        if len(under) > 1:  # the nearest spelling might be the date, not the result
+            raise InputError(
+                f"Unknown column {name!r}. Name one of {listing(map(repr, under), 24)} in full."
+            )
+        return self.names.index(validate.choice(name, filter(None, self.names), "column"))
+
+    def named(self, pattern: re.Pattern[str], among: list[int]) -> list[int]:
+        return [i for i in among if pattern.fullmatch(fold(self.names[i]))]
+
+    def categorical(self, among: list[int]) -> list[int]:
+        """Return the columns with few values, judged from some 500 rows throughout."""
+        sample = self.frame.iloc[:: 1 + len(self) // 500]
+        return [i for i in among if sample.iloc[:, i].nunique() <= _MOST_CATEGORIES]
+
+    def is_identifier(self, position: int) -> bool:
+        """Whether a column plainly only numbers or names the rows."""
+        head = [tidy(value) for value in self.frame.iloc[:20, position]]
+        head = [text for text in head if text and not is_total(text)]
+        counting = len(head) > 2 and head == [str(n + 1) for n in range(len(head))]
+        return counting or _ROW_NAMES.fullmatch(fold(self.names[position])) is not None
+
+    def blank(self, position: int) -> Array:
+        """Mark the rows with no value, without reading each of a million different ones."""
+        values = self.series(position)
+        blank = values.isna().to_numpy()
+        if values.dtype.kind == "O":
+            blank = blank | values.isin(_BLANKS).to_numpy()
+        if position in self.declared and (missing := self.declared[position].missing):
+            blank = blank | self[position].spread(t in missing for t in self[position].texts)
+        return np.asarray(blank)

@@ -1,0 +1,50 @@
+"""Number the strata that some columns form."""
+
+import numpy as np
+import pandas as pd
+
+from bayespv.data.patterns import MAX_GROUPS, Array
+from bayespv.data.rows.values import Column, fold
+from bayespv.data.rows.words import MISSING, USUAL
+from bayespv.support.errors import InputError
+
+_UNKNOWN = ("unknown", "desconocido", "desconocida")
+
+
+def level_of(column: Column, text: str) -> str | None:
+    """Return the name of a value's stratum, or None if it is missing."""
+    label = column.declared.labels.get(text)
+    if text in column.declared.missing:  # a code of its own, such as 9, makes a stratum
+        return label or f"{text} (declared missing)"
+    name = label or text
+    return None if USUAL.get(fold(name)) == MISSING and fold(name) not in _UNKNOWN else name
+
+
+def stratify(columns: list[Column], size: int, patterns: int) -> tuple[Array, tuple[str, ...]]:
+    """Return each row's stratum, and the strata's names."""
+    index = np.zeros(size, dtype=np.int32)
+    labels: list[tuple[str, ...]] = [()]
+    for column in columns:
+        named = {}
+        for text in column.present:
+            if (name := level_of(column, text)) is None:
+                raise InputError(
+                    f"{column.where(text)}: the stratum is missing. Fill it in, or give such "
+                    "patients a stratum of their own, such as 'unknown'."
+                )
+            named[text] = name
+        levels: dict[str, str] = {}
+        for name in sorted(named.values(), key=lambda each: (len(each) * each.isdigit(), each)):
+            levels.setdefault(fold(name), f"{column.name}={name}")
+        order = {key: i for i, key in enumerate(levels)}
+        level = column.spread(order.get(fold(named.get(text)), 0) for text in column.texts)
+        index, present = pd.factorize(index.astype(np.int64) * len(levels) + level, sort=True)
+        if len(present) * patterns > MAX_GROUPS:
+            raise InputError(
+                f"The column {column.name!r} brings the strata to {len(present):,}; with "
+                f"{patterns} patterns the limit is {MAX_GROUPS // patterns:,}. Group its values "
+                "into a few bands."
+            )
+        names = list(levels.values())
+        labels = [(*labels[i // len(names)], names[i % len(names)]) for i in present]
+    return index, tuple(", ".join(parts) or "all" for parts in labels)

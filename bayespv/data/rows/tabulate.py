@@ -1,0 +1,275 @@
+"""Count the rows of a table by stratum, status and pattern."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayespv.data.patterns import Array
+from bayespv.data.rows import repeats, suspicions
+from bayespv.data.rows.codes import FLAG, Codes
+from bayespv.data.rows.columns import Roles, guess_status_and_count, guess_tests, mostly_results
+from bayespv.data.rows.flags import apply_flag, flag_warnings
+from bayespv.data.rows.groups import count_warnings, whole_numbers
+from bayespv.data.rows.identifiers import Identifier, find_repeating
+from bayespv.data.rows.options import Reading, as_flags, quote
+from bayespv.data.rows.patients import merge, widen
+from bayespv.data.rows.sheet import Sheet
+from bayespv.data.rows.strata import stratify
+from bayespv.data.rows.table import Table, refuse_flaws
+from bayespv.data.rows.totals import find_non_patients
+from bayespv.data.rows.unknown import refuse_stray_codes, refuse_unknown
+from bayespv.data.rows.values import decode_counts, name_rows
+from bayespv.data.rows.wide import lengthen, require_everyone
+from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
+from bayespv.support.errors import BayesPVWarning, InputError, listing
+
+
+@dataclass(frozen=True)
+class Tabulation:
+    """The fields of a `Study`, and the names of the columns that were used, by option."""
+
+    fields: dict[str, Any]
+    columns: dict[str, Any]
+
+
+def tabulate(table: Table, reading: Reading, file: str = "FILE") -> Tabulation:
+    """Count a table's patients; `file` is its name in any command that an error offers."""
+    if table.frame.empty:
+        raise InputError("There are no rows of data. Give a row for each patient, under a header.")
+    command = f"bayespv compare {quote(file)} {as_flags(reading.given())}".strip()
+    rows = _Rows(table, table.reading or reading)
+    rows.find_columns()
+    rows.read_values(command)
+    return Tabulation(rows.count(), rows.roles.names(rows.sheet))
+
+
+class _Rows:
+    """A table on its way to counts, with the notes and warnings so far."""
+
+    def __init__(self, table: Table, reading: Reading) -> None:
+        self.table = table
+        self.notes = list(table.notes)
+        self.last_notes: list[str] = []
+        self.warnings: list[BayesPVWarning] = []
+        self.codes = Codes(reading.positive, reading.negative, reading.unverified)
+        self.sheet = Sheet(table.frame, table.declared)
+        self.repeating: Identifier | None = None
+        self.stacked = False
+        self.widened = reading.test_name is not None
+        if self.widened:
+            reading = self._widen(reading)
+        elif reading.disease is None and reading.count is None and reading.patient is None:
+            reading = self._stack(reading)
+        self.reading = self._weigh(reading)
+        self.roles = Roles.named(self.sheet, self.reading)
+
+    def _widen(self, reading: Reading) -> Reading:
+        result, name, patient = (
+            self.sheet.find(str(each))
+            for each in (reading.result, reading.test_name, reading.patient)
+        )
+        roles = Roles([result], None, None, [name], None, patient)
+        roles.check(self.sheet)
+        self._skip_non_patients(roles)
+        self.sheet, reading, notes = widen(self.sheet, reading)
+        self._move_flaws([result, name])
+        self.notes += notes
+        return reading
+
+    def _stack(self, reading: Reading) -> Reading:
+        if (found := lengthen(self.sheet)) is None:
+            return reading
+        self.sheet, counts = found
+        self.stacked = True
+        self._move_flaws(counts)
+        return replace(reading, disease="status", count="count")
+
+    def _move_flaws(self, gone: list[int]) -> None:
+        """Follow the flawed cells when some columns give way to new ones at the end."""
+        last = len(self.sheet.names) - 1
+        moved = [
+            replace(
+                f, column=last if f.column in gone else f.column - sum(i < f.column for i in gone)
+            )
+            for f in self.table.flaws
+        ]
+        self.table = replace(self.table, flaws=moved)
+
+    def _weigh(self, reading: Reading) -> Reading:
+        """Take the weight that the file declares as the count."""
+        name = self.table.weight
+        if name is None or reading.count is not None:
+            return reading
+        counts = whole_numbers(self.sheet, self.sheet.find(name), None)
+        if counts is not None and reading.patient is None:
+            self.notes.append(f"The file is weighted by {name}.")
+            return replace(reading, count=name)
+        why = "its values are not all whole numbers" if counts is None else "rows were merged"
+        message = (
+            f"The file is weighted by {name!r}, but {why}, so the weights were not used as "
+            "counts. The figures are unweighted."
+        )
+        self.warnings.append(BayesPVWarning("unused-count-column", message))
+        return reading
+
+    def _skip_non_patients(self, roles: Roles) -> None:
+        empty, totals = find_non_patients(self.sheet, roles, self.codes, self.table.decimal)
+        if totals.any():
+            self.last_notes.append(
+                f"Skipped the totals in {name_rows(self.sheet.frame.index[totals])}."
+            )
+        self.sheet = self.sheet.take(~(empty | totals))
+        if not len(self.sheet):
+            raise InputError("There are no rows of data, only totals or empty rows.")
+
+    def _refuse_long(self) -> None:
+        """Look for a row for each patient and test, while no column of results is known."""
+        roles = replace(self.roles, tests=[])
+        if roles.count is None and roles.patient is None:
+            self.repeating = find_repeating(self.sheet, roles.spare(self.sheet))
+            if self.repeating:
+                repeats.refuse_long(self.sheet, roles, self.codes, self.repeating, self.roles.tests)
+
+    def find_columns(self) -> None:
+        """Guess the columns that were not named, and keep the rows that are patients."""
+        roles = self.roles
+        try:
+            guessed = guess_status_and_count(self.sheet, roles)
+        except InputError:
+            self._refuse_long()  # there, the status may be in rows of its own
+            raise
+        searched = None
+        if not any(mostly_results(self.sheet[i], self.codes) for i in roles.tests):
+            self._refuse_long()
+            searched = self.sheet
+        if not roles.tests:
+            roles.tests = guess_tests(self.sheet, roles, self.codes)
+            guessed += roles.tests
+        roles.check(self.sheet)
+        if guessed:
+            self.notes.append(
+                f"Guessed the columns {listing((self.sheet.names[i] for i in guessed), 12)}."
+            )
+        self.codes = self.codes.for_status(self.sheet.names[roles.status])
+        if not self.widened:
+            self._skip_non_patients(roles)
+        if roles.count is None and roles.patient is None and self.sheet is not searched:
+            self.repeating = find_repeating(self.sheet, roles.spare(self.sheet))
+
+    def read_values(self, command: str) -> None:
+        """Refuse what cannot be read, say how the rest is, and merge each patient's rows."""
+        sheet, roles = self.sheet, self.roles
+        rows, used = sheet.frame.index, roles.used()
+        refuse_flaws(
+            [flaw for flaw in self.table.flaws if flaw.column in used and flaw.row in rows]
+        )
+        coded = roles.coded(sheet)
+        columns = [column for column, _ in coded]
+        origins = [column.declared.origin or "" for column in columns]
+        refuse_stray_codes([*sheet.names, *origins], columns, self.codes)
+        self.codes = self.codes.for_columns(columns)
+        refuse_unknown(coded, self.codes, command, guessed=not self.reading.tests)
+        self.warnings += suspicions.hidden_row_warnings(sheet, self.table.hidden)
+        if roles.patient is not None:
+            self.sheet = merge(sheet, roles, self.codes)
+            self.notes.append(
+                f"Patients: column {sheet.names[roles.patient]} ({len(sheet):,} rows merged into "
+                f"{len(self.sheet):,})."
+            )
+        for column, role in roles.coded(self.sheet):
+            self.notes.append(self.codes.describe(column, role))
+            self.warnings += suspicions.label_warnings(column, self.codes, flag=role == FLAG)
+
+    def count(self) -> dict[str, Any]:
+        """Return the fields of a `Study`."""
+        sheet, roles, codes = self.sheet, self.roles, self.codes
+        results = [codes.decode(sheet[position]) for position in roles.tests]
+        status = codes.decode(sheet[roles.status])
+        if roles.verified is not None:
+            flagged = codes.decode(sheet[roles.verified], FLAG) == POSITIVE
+            status, warnings = apply_flag(status, flagged, sheet[roles.status])
+            self.warnings += warnings
+        weights = None
+        if roles.count is not None:
+            weights = decode_counts(sheet[roles.count], self.table.decimal)
+            self.notes.append(f"Counts: column {sheet.names[roles.count]}.")
+        if not (status == MISSING).any():
+            self.warnings += suspicions.mixed_code_warnings(sheet[roles.status], codes)
+            if self.stacked and weights is not None:
+                require_everyone(sheet, roles, weights, self.table.decimal)
+        patterns = 2 ** len(results)
+        stratum, labels = stratify([sheet[i] for i in roles.strata], len(sheet), patterns)
+        if roles.strata:
+            by = listing(sheet.names[i] for i in roles.strata)
+            self.notes.append(f"Strata: {len(labels)}, by {by}.")
+        self.notes += self.last_notes
+        if spare := [sheet.names[i] for i in roles.spare(sheet) if sheet.names[i]]:
+            self.notes.append(f"Not used: {listing(spare)}.")
+
+        cell = stratum * 3 + status
+        for result in results:
+            cell = cell * 2 + (result == NEGATIVE)
+        lacking = self._lacking(results, status)
+        excluded = int(lacking.sum() if weights is None else weights[lacking].sum())
+        if excluded:
+            message = (
+                f"{excluded:,} patient(s) with a missing or indeterminate test result were "
+                "excluded. The figures hold for patients with a clear result on every test."
+            )
+            self.warnings.append(BayesPVWarning("excluded-patients", message))
+        self._check_spare_columns(results, status, cell, lacking, weights)
+        if excluded:
+            weights = np.where(lacking, 0, 1 if weights is None else weights)
+        counts = np.bincount(cell, weights, len(labels) * 3 * patterns)
+        return {
+            "counts": counts.reshape(len(labels), 3, patterns),
+            "tests": tuple(sheet.names[i] for i in roles.tests),
+            "strata": labels,
+            "notes": tuple(self.notes),
+            "excluded": excluded,
+            "warnings": tuple(self.warnings),
+        }
+
+    def _lacking(self, results: list[Array], status: Array) -> Array:
+        """Mark the rows without a clear result of every test, if they may be left out."""
+        sheet = self.sheet
+        marks = [result > NEGATIVE for result in results]
+        lacking = np.asarray(np.logical_or.reduce(marks))
+        excluding = bool(self.reading.exclude_missing)
+        if self.repeating and lacking.any():
+            repeats.refuse_split(sheet, self.repeating, results, status, excluding=excluding)
+        if lacking.any() and not excluding:
+            places = [
+                f"Column {sheet.names[position]!r}, {name_rows(sheet.frame.index[marked])}"
+                for position, marked in zip(self.roles.tests, marks, strict=True)
+                if marked.any()
+            ]
+            raise InputError(
+                f"{'; '.join(places)}: the test result is missing or indeterminate. Fill it in, "
+                "or leave such patients out with --exclude-missing (in Python: "
+                "exclude_missing=True)."
+            )
+        return lacking
+
+    def _check_spare_columns(
+        self,
+        results: list[Array],
+        status: Array,
+        cell: Array,
+        lacking: Array,
+        weights: Array | None,
+    ) -> None:
+        sheet, roles = self.sheet, self.roles
+        spare = [i for i in roles.spare(sheet) if not sheet.is_identifier(i)]
+        if spare and roles.verified is None and not self.stacked:
+            negative = np.logical_and.reduce([result == NEGATIVE for result in results])
+            self.warnings += flag_warnings(sheet, spare, self.codes, status, negative, weights)
+        if self.repeating:
+            values = [*results, status]
+            self.warnings += repeats.repeat_warnings(
+                sheet, roles, self.codes, self.repeating, values
+            )
+        if spare and roles.count is None and roles.patient is None and self.table.weight is None:
+            clear = sheet.take(~lacking)
+            self.warnings += count_warnings(clear, spare, cell[~lacking], self.table.decimal)

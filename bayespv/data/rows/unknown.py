@@ -1,0 +1,103 @@
+"""One error for every value that cannot be read, with a command to complete."""
+
+from collections import Counter
+
+import numpy as np
+
+from bayespv.data.rows.codes import FLAG, STATUS, TEST, Codes, scopes
+from bayespv.data.rows.options import quote
+from bayespv.data.rows.problems import UnknownValue, UnknownValuesError
+from bayespv.data.rows.values import Column, fold, name_rows, tidy
+from bayespv.data.rows.words import INDETERMINATE, UNKNOWN
+from bayespv.support.errors import InputError, listing
+
+_MOST_LISTED = 30
+
+
+def _unknown(column: Column, role: str, codes: Codes) -> list[UnknownValue]:
+    meanings = codes.meanings(column, flag=role == FLAG)
+    refused = (UNKNOWN, INDETERMINATE) if role == STATUS else (UNKNOWN,)
+    texts = sorted(text for text, meaning in meanings.items() if meaning in refused)
+    if not texts:
+        return []
+    keys, own = codes.keys(column, flag=role == FLAG), codes.given(column)[1]
+    if any(keys[text] == "2" for text in texts):
+        # Where 2 is a code, 0 and 1 need not have their usual meanings.
+        texts += sorted(
+            t for t, key in keys.items() if key in {"0", "1"} - {*own, *map(fold, texts)}
+        )
+    rows: Counter[str] = Counter()
+    sizes = np.bincount(column.codes.astype(np.intp) % len(column.texts))
+    for text, size in zip(column.texts, sizes.tolist(), strict=False):
+        rows[text] += size
+    labels = column.declared.labels
+    return [UnknownValue(column.name, text, labels.get(text), rows[text]) for text in texts]
+
+
+def _sentence(column: Column, values: list[UnknownValue]) -> str:
+    def facts(each: UnknownValue) -> str:
+        code = f"code {each.value}, " if each.label else ""
+        return f"({code}{each.rows:,} {'row' if each.rows == 1 else 'rows'})"
+
+    def shown(each: UnknownValue) -> str:
+        return repr((each.label or each.value)[:60])
+
+    first, *others = values
+    texts = {each.value for each in values}
+    rows = column.rows[column.spread(text in texts for text in column.texts)]
+    sentence = (
+        f"Column {column.name!r}, {name_rows(rows, 3)}: cannot tell what {shown(first)} "
+        f"means {facts(first)}"
+    )
+    if others:
+        rest = [f"{shown(each)} {facts(each)}" for each in others]
+        sentence += f", nor {listing(rest, _MOST_LISTED - 1)}"
+    if len(values) > _MOST_LISTED:
+        sentence += "; with so many values, this may be the wrong column"
+    return f"{sentence}."
+
+
+def refuse_unknown(
+    columns: list[tuple[Column, str]], codes: Codes, command: str, *, guessed: bool
+) -> None:
+    """Refuse the values of these columns, each given with its role, that have no meaning."""
+    found = [(column, role, _unknown(column, role, codes)) for column, role in columns]
+    found = [each for each in found if each[2]]
+    if not found:
+        return
+    sentences = [_sentence(column, values) for column, _, values in found]
+    sentences.append(
+        "Correct the values, or complete the command below: replace each --MEANING with "
+        "--positive, --negative or --unverified (in Python: positive=, negative=, unverified=, "
+        "each a list of such codes). A code may end in *."
+    )
+    if any(role == TEST for _, role, _ in found):
+        sentences.append(
+            "For a test, --unverified marks a failed or missing result; add --exclude-missing to "
+            "leave those patients out."
+        )
+        if guessed:
+            sentences.append("The tests were guessed; if one is not a test, name them with --test.")
+    # Each code names its column, so that it cannot change how another column is read.
+    blanks = [
+        f"--MEANING {quote(f'{each.column}={each.value}')}"
+        for _, _, values in found
+        for each in values[:_MOST_LISTED]
+    ]
+    raise UnknownValuesError(
+        f"{' '.join(sentences)}\n{command} {' '.join(blanks)}",
+        tuple(each for _, _, values in found for each in values),
+    )
+
+
+def refuse_stray_codes(names: list[str], columns: list[Column], codes: Codes) -> None:
+    """Refuse a ``column=value`` whose column is not in the file."""
+    for code in (code for values in codes.lists() for code in values):
+        named = set(filter(None, scopes(code)))
+        if named and not named & set(map(fold, names)):
+            values = [text for c in columns for text in (*c.present, *c.declared.labels.values())]
+            if not any(fold(text).startswith(fold(code).rstrip("*")) for text in values):
+                raise InputError(
+                    f"The code {tidy(code)!r} names no column of the file. Write COLUMN=CODE, "
+                    f"with one of {listing((repr(each.name) for each in columns), 12)}."
+                )

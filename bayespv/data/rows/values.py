@@ -1,0 +1,153 @@
+"""Values as text, columns as their distinct values, and counts as people type them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayespv.data.patterns import Array
+from bayespv.data.rows.table import Declared
+from bayespv.support.errors import InputError, listing
+
+MAX_PATIENTS = 10**12
+_FEW_VALUES = 16
+
+_DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
+_WHOLE = re.compile(r"[+-]?\d+([.,]0*)?(e[+-]?0+)?")
+_TOTAL = re.compile(
+    r"(grand |sub ?)?(totals?|totales?|totaal|gesamt|summe|sum|suma)( general)?\b.*"
+)
+
+
+def tidy(value: Any) -> str:
+    """Return a name or value as one trimmed line of printable text."""
+    if value is None or (pd.api.types.is_scalar(value) and pd.isna(value)):
+        return ""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    words = " ".join(unicodedata.normalize("NFC", str(value)).split())
+    return "".join(filter(str.isprintable, words)).strip()
+
+
+def fold(value: Any) -> str:
+    """Return the form in which names and codes are compared: no case, accents or decoration."""
+    return _fold(tidy(value))
+
+
+@lru_cache(maxsize=1024)
+def _fold(text: str) -> str:
+    text = unicodedata.normalize("NFKD", text.translate(_DASHES)).casefold()
+    text = "".join(c for c in text if not unicodedata.combining(c))
+    # Spreadsheets protect text as '+ or ="+".
+    text = re.sub(r'^=?"(.*)"$|^\'(.+?)\'?$', lambda m: m[1] or m[2] or "", text).strip()
+    if _WHOLE.fullmatch(text):
+        return str(int(re.split("[.,e]", text)[0]))
+    return re.sub(r"(?<=\w)[-_](?=\w)", " ", re.sub(r"(?<=\w)\.$", "", text))
+
+
+def is_total(text: str) -> bool:
+    return _TOTAL.fullmatch(fold(text)) is not None
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column as its distinct values, so that a million rows cost a few look-ups."""
+
+    name: str
+    codes: Array
+    texts: list[str]
+    rows: pd.Index
+    numeric: bool  # stored as numbers, so a point is a decimal point
+    declared: Declared
+
+    @classmethod
+    def of(cls, name: str, series: pd.Series, declared: Declared) -> "Column":
+        if isinstance(series.dtype, pd.CategoricalDtype):
+            codes, distinct = series.cat.codes.to_numpy(), series.cat.categories
+        else:
+            codes, distinct = pd.factorize(series)
+        texts = [*map(tidy, distinct), ""]  # the code -1, for NA, finds the last
+        numeric = pd.api.types.is_numeric_dtype(distinct)
+        return cls(name, codes, texts, series.index, numeric, declared)
+
+    @cached_property
+    def present(self) -> list[str]:
+        """The distinct values that occur."""
+        used = np.zeros(len(self.texts), dtype=bool)
+        if len(self.texts) < _FEW_VALUES:  # a few comparisons beat one scattered write
+            used[:] = [(self.codes == code).any() for code in (*range(len(used) - 1), -1)]
+        else:
+            used[self.codes] = True
+        return list(dict.fromkeys(t for t, u in zip(self.texts, used, strict=True) if u))
+
+    def spread(self, values: Iterable[Any]) -> Array:
+        """Give each row the entry of its value."""
+        entries = np.array(list(values))
+        if (entries == entries[0]).all():
+            return np.full(len(self.codes), entries[0])
+        return entries.take(self.codes)
+
+    def where(self, text: str) -> str:
+        rows = self.rows[self.spread(each == text for each in self.texts)]
+        return f"Column {self.name!r}, {name_rows(rows)}"
+
+    def show(self, text: str) -> str:
+        """Return a value with what the file says about it."""
+        label = self.declared.labels.get(text)
+        shown = f"{text} {label!r}" if label else text or "blank"
+        return f"{shown} (declared missing)" if text in self.declared.missing else shown
+
+
+def name_rows(rows: pd.Index, most: int = 10) -> str:
+    rows = rows.unique()
+    if len(rows) > most:
+        return f"rows {', '.join(map(str, rows[:most]))} and {len(rows) - most:,} more"
+    return f"{'rows' if len(rows) > 1 else 'row'} {listing(rows, most)}"
+
+
+def parse_count(text: str, *, numeric: bool = False, decimal: str | None = None) -> int:
+    """Read a count as people type it; the ValueError says what is wrong with it."""
+    text = re.sub(r"(?<=\d)[ '\u2019](?=\d{3})", "", text.translate(_DASHES)).strip("'=\"+")
+    if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text) and not numeric:
+        if decimal != ",":
+            raise ValueError("is ambiguous, since the point may mark thousands or decimals")
+    elif decimal == "," and re.fullmatch(r"[1-9]\d{0,2},000", text):
+        raise ValueError("is ambiguous, since the comma may mark thousands or decimals")
+    if not numeric:
+        if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?", text):
+            text = text.replace(",", "")
+        elif re.fullmatch(r"[1-9]\d{0,2}(\.\d{3})+(,\d*)?", text):
+            text = text.replace(".", "")
+    if not re.fullmatch(r"-?\d+([.,]\d*)?([eE][-+]?\d+)?", text):
+        raise ValueError("is not a number" if text else "is blank")
+    value = float(text.replace(",", "."))
+    if value < 0:
+        raise ValueError("is negative")
+    if value > MAX_PATIENTS:
+        raise ValueError(f"is above the limit of {MAX_PATIENTS:,}")
+    if not value.is_integer():
+        raise ValueError("is not a whole number")
+    return int(value)
+
+
+def decode_counts(column: Column, decimal: str | None) -> Array:
+    """Return each row's count."""
+    values, present = {}, column.present
+    if all(re.fullmatch(r"\d{1,3}\.000|0", text) for text in present):
+        decimal = None  # three decimals throughout are as likely as thousands throughout
+    for text in present:
+        try:
+            if text in column.declared.missing:
+                raise ValueError("is declared missing")
+            values[text] = parse_count(text, numeric=column.numeric, decimal=decimal)
+        except ValueError as problem:
+            raise InputError(
+                f"{column.where(text)}: the count {text[:40]!r} {problem}. Write a whole number "
+                "of patients, 0 or more, in digits alone."
+            ) from None
+    return column.spread(values.get(text, 0) for text in column.texts)

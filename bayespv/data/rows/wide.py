@@ -1,0 +1,54 @@
+"""Tables with a row for each pattern, and a column of counts for each status."""
+
+import pandas as pd
+
+from bayespv.data.patterns import STATUSES, Array
+from bayespv.data.rows.columns import Roles
+from bayespv.data.rows.sheet import Sheet
+from bayespv.data.rows.totals import numbers_in
+from bayespv.data.rows.values import fold
+from bayespv.data.rows.words import MISSING, NO_REFERENCE, USUAL
+from bayespv.support.errors import InputError
+
+
+def _status(name: object) -> str | None:
+    key = fold(name)
+    if key and (USUAL.get(key) == MISSING or NO_REFERENCE.fullmatch(key)):
+        return "unverified"
+    return key if key in STATUSES else None
+
+
+def lengthen(sheet: Sheet) -> tuple[Sheet, list[int]] | None:
+    """Stack such a table into the columns ``status`` and ``count``; None for any other.
+
+    The positions of the columns that were stacked come second.
+    """
+    frame = sheet.frame
+    statuses = [status for name in frame.columns if (status := _status(name))]
+    if not {"diseased", "healthy"} <= set(statuses) or len(set(statuses)) < len(statuses):
+        return None
+    if {"status", "count"} & set(map(fold, frame.columns)):
+        return None
+    kept = [i for i, name in enumerate(frame.columns) if _status(name) is None]
+    others = frame.iloc[:, kept]
+    filled = frame.map(fold).any(axis=1).to_numpy()
+    parts = [
+        others.assign(status=status, count=frame[name].astype(object))[filled]
+        for name in frame.columns
+        if (status := _status(name))
+    ]
+    declared = {i: sheet.declared[old] for i, old in enumerate(kept) if old in sheet.declared}
+    return Sheet(pd.concat(parts), declared), [i for i in range(frame.shape[1]) if i not in kept]
+
+
+def require_everyone(sheet: Sheet, roles: Roles, weights: Array, decimal: str | None) -> None:
+    """Refuse a table without the unverified whose other counts may be, or include, them."""
+    verified = weights.reshape(2, -1).sum(axis=0)
+    for position in roles.spare(sheet):
+        numbers = numbers_in(sheet[position], decimal)[: len(verified)]
+        if numbers.max() > 1 and (numbers != verified).any() and not sheet.is_identifier(position):
+            raise InputError(
+                f"The column {sheet.names[position]!r} holds other counts than the diseased and "
+                "the healthy, so some patients may be unverified. Give their number in a column "
+                "named 'unverified', with zeros if there are none."
+            )

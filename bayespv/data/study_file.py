@@ -1,0 +1,127 @@
+"""Read a study from a file of any supported format."""
+
+import io
+import sys
+from collections.abc import Sequence
+from typing import IO, Any
+
+from bayespv.data.formats import layout
+from bayespv.data.formats.delimited import read_delimited
+from bayespv.data.formats.labelled import labelled_format, read_labelled
+from bayespv.data.formats.workbook import is_workbook, read_workbook
+from bayespv.data.rows.options import Reading
+from bayespv.data.rows.table import Table
+from bayespv.data.rows.tabulate import tabulate
+from bayespv.data.rows.values import tidy
+from bayespv.data.study import Study
+from bayespv.support import files
+from bayespv.support.errors import InputError, announce
+
+_OTHER_FORMATS = {
+    b"\x89HDF": "a netCDF file. If it is a saved result, open it with bayespv.load",
+    b"\x1f\x8b": "compressed, or one of R's own formats. Unpack it, or use write.csv",
+    b"%PDF": "a PDF. Type its table with --counts",
+}
+
+
+def _drain(file: IO[Any]) -> bytes:
+    try:
+        data = file.read(layout.MAX_BYTES + 1)
+        return data.encode(errors="surrogateescape") if isinstance(data, str) else data
+    except UnicodeError:
+        raise InputError(
+            f"The open file is not valid {getattr(file, 'encoding', None) or 'text'}. Pass its "
+            "path instead, or open it in binary mode ('rb'), and the encoding will be detected."
+        ) from None
+    except (OSError, ValueError) as problem:
+        raise InputError(f"The open file cannot be read ({problem}). Pass its path.") from None
+
+
+def _content(source: Any) -> tuple[bytes, str]:
+    """Return a source's bytes, and its name without the folders."""
+    if isinstance(source, str) and source == "-":
+        if sys.stdin is None:
+            raise InputError("This process has no standard input. Name a file.")
+        source = getattr(sys.stdin, "buffer", sys.stdin)
+        data, name = _drain(source), "standard input"
+    elif hasattr(source, "read"):
+        data, name = _drain(source), ""
+    else:
+        path = files.as_path(source)
+        with files.file_errors(path, "read"), path.open("rb") as file:
+            _check_bytes(path.stat().st_size)
+            data, name = file.read(None if path.is_file() else layout.MAX_BYTES + 1), path.name
+        files.protect(path)
+    _check_bytes(len(data))
+    return data, tidy(name)
+
+
+def _check_bytes(size: int) -> None:
+    if size > layout.MAX_BYTES:
+        raise InputError(
+            "The file is over the limit of 1 GB. Keep only the columns you need, and count "
+            "identical rows into a column for --count."
+        )
+
+
+def _table(data: bytes, reading: Reading) -> Table:
+    for mark, what in _OTHER_FORMATS.items():
+        if data.startswith(mark):
+            raise InputError(f"The file is {what}.")
+    if is_workbook(data):
+        if reading.encoding is not None:
+            raise InputError("A workbook knows its encoding. Drop that option.")
+        return read_workbook(data, reading)
+    if reading.sheet is not None:
+        raise InputError("Only a workbook has sheets. Drop the option sheet.")
+    if kind := labelled_format(data):
+        return read_labelled(data, kind, reading.encoding)
+    return read_delimited(data, reading)
+
+
+def read_study(
+    source: files.PathLike | IO[Any],
+    *,
+    tests: Sequence[str] | None = None,
+    disease: str | None = None,
+    count: str | None = None,
+    strata: Sequence[str] | None = None,
+    verified: str | None = None,
+    patient: str | None = None,
+    test_name: str | None = None,
+    result: str | None = None,
+    positive: Any = None,
+    negative: Any = None,
+    unverified: Any = None,
+    exclude_missing: bool = False,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+) -> Study:
+    """Read a study from a CSV, TSV, Excel, OpenDocument, Stata or SPSS file.
+
+    Parameters
+    ----------
+    source : path, open file or "-"
+        ``"-"`` is standard input. The content, not the name, decides the format.
+    tests, disease, count, strata, verified, patient, test_name, result
+        The columns, as in `Study.from_frame`.
+    positive, negative, unverified, exclude_missing
+        How to read their values, likewise.
+    sheet : str or int, optional
+        A workbook's sheet, by name or counted from 1; needed when several hold data.
+    encoding : str, optional
+        Needed only for a code page other than Windows-1252.
+
+    Returns
+    -------
+    Study
+        Its ``notes`` say how the columns and values were read.
+    """
+    reading = Reading.among(locals())
+    if encoding is not None and isinstance(source, io.TextIOBase):
+        raise InputError("An open text file knows its encoding. Drop that option.")
+    data, name = _content(source)
+    typed = "FILE" if hasattr(source, "read") else str(source)
+    study = Study(**tabulate(_table(data, reading), reading, typed).fields, source=name)
+    announce(study.warnings)
+    return study

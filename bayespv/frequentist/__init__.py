@@ -1,1 +1,0 @@
-"""Maximum likelihood and its relatives. Nothing here imports PyMC."""

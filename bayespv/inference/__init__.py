@@ -1,0 +1,1 @@
+"""What all methods share: measures, likelihoods, assumptions, priors and the result."""

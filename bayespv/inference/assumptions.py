@@ -1,0 +1,205 @@
+"""What an analysis assumes about the unverified patients and the reference standard."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from bayespv.data.patterns import Array
+from bayespv.data.study import Study
+from bayespv.inference.priors import Beta, Between, as_beta, log_normal, parse_range
+from bayespv.support import validate
+from bayespv.support.errors import InputError, UnsupportedError
+
+UnverifiedOdds = float | Sequence[float] | Mapping[str, float] | Between | str
+BOUNDS = ("smaller", "published")
+
+
+@dataclass(frozen=True)
+class Reference:
+    """An imperfect reference standard.
+
+    With one test, its errors may be correlated with the test's. With more, they are taken
+    as independent of the tests, given the true status.
+
+    Parameters
+    ----------
+    sensitivity, specificity : float or prior
+        Its accuracy. The PyMC models also take a `Beta` or `Between` prior.
+    fraction : float or pair of float, optional
+        Each covariance between test and reference, as a fraction of its upper bound; a pair
+        is for the diseased, then the healthy. By default EM uses one half, and the PyMC
+        model a uniform prior.
+    covariances : pair of float, optional
+        Known covariances among the diseased and the healthy, instead of `fraction`.
+    bound : {"smaller", "published"}
+        ``"published"`` always takes the bound as ``test * (1 - reference)``, which gives
+        the published HIV figures but can make a cell negative.
+    """
+
+    sensitivity: Any
+    specificity: Any
+    fraction: float | tuple[float, float] | None = None
+    covariances: tuple[float, float] | None = None
+    bound: str = "smaller"
+
+    def __post_init__(self) -> None:
+        total = 0.0
+        for name in ("sensitivity", "specificity"):
+            value, what = getattr(self, name), f"the reference's {name}"
+            if isinstance(value, Beta | Between | str | tuple | list):
+                value = as_beta(value, what)
+                total += value.alpha / (value.alpha + value.beta)
+            else:
+                value = validate.probability(value, what.capitalize(), closed=True)
+                total += value
+            object.__setattr__(self, name, value)
+        if total <= 1 + 1e-12:
+            raise InputError(
+                f"The reference's sensitivity and specificity sum to {total:.3g}. At 1 or less "
+                "it is no better than chance, and says nothing of disease. Check both figures."
+            )
+        validate.choice(self.bound, BOUNDS, "bound")
+        if self.fraction is not None:
+            fractions = tuple(
+                validate.probability(each, "The reference's fraction", closed=True)
+                for each in validate.several(self.fraction)
+            )
+            if len(fractions) not in (1, 2):
+                raise InputError("Give one fraction, or two: for the diseased, then the healthy.")
+            object.__setattr__(self, "fraction", fractions if fractions[1:] else fractions[0])
+        if self.covariances is not None:
+            given = tuple(validate.several(self.covariances))
+            if len(given) != 2 or not all(map(validate.is_number, given)):
+                raise InputError("Give two covariances: among the diseased, then the healthy.")
+            if self.fraction is not None or self.bound != "smaller":
+                raise InputError("Known covariances leave no use for fraction or bound; drop one.")
+            object.__setattr__(self, "covariances", given)
+
+    @property
+    def _uncertain(self) -> bool:
+        return isinstance(self.sensitivity, Beta) or isinstance(self.specificity, Beta)
+
+    @property
+    def _correlated(self) -> bool:
+        stated = [*validate.several(self.fraction), *(self.covariances or ())]
+        return any(stated) or self.bound != "smaller"
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """The checked departures from missing at random and a perfect reference."""
+
+    odds: tuple[float, ...] | Between | None = None  # by pattern; None is missing at random
+    reference: Reference | None = None
+
+    @classmethod
+    def of(
+        cls, study: Study, unverified_odds: UnverifiedOdds = 1.0, reference: Reference | None = None
+    ) -> "Assumptions":
+        if not isinstance(study, Study):
+            raise InputError(
+                f"Expected a Study, not a {type(study).__name__}. Make one with read_study, "
+                "Study.from_frame or Study.from_counts."
+            )
+        if reference is not None and not isinstance(reference, Reference):
+            raise InputError("Give the reference as bayespv.Reference(sensitivity, specificity).")
+        if reference is not None and reference._correlated and len(study.tests) > 1:
+            raise UnsupportedError(
+                "A reference correlated with the test (fraction, covariances or bound) is defined "
+                "for one test only. With more tests its errors are independent: drop that option."
+            )
+        if reference is not None and reference.sensitivity == reference.specificity == 1:
+            reference = None
+        return cls(_read_odds(unverified_odds, study.patterns), reference)
+
+    @property
+    def standard(self) -> bool:
+        return self.odds is None and self.reference is None
+
+    @property
+    def has_prior(self) -> bool:
+        """Whether only a posterior can honour these assumptions."""
+        uncertain = self.reference is not None and self.reference._uncertain
+        return isinstance(self.odds, Between) or uncertain
+
+    @property
+    def suits_likelihood(self) -> bool:
+        """Whether maximum likelihood and EM can honour these assumptions."""
+        return not self.has_prior and None in (self.odds, self.reference)
+
+    @property
+    def fixed_odds(self) -> Array | float:
+        return np.array(self.odds) if isinstance(self.odds, tuple) else 1.0
+
+    def draw_odds(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array | float:
+        """Return odds that broadcast against (*shape, stratum, pattern)."""
+        if isinstance(self.odds, Between):
+            return rng.lognormal(*log_normal(self.odds), size=(*shape, 1, 1))
+        return self.fixed_odds
+
+    def require_fixed(self, method: str) -> None:
+        """Refuse what no frequentist method can honour."""
+        if self.has_prior:
+            raise UnsupportedError(
+                f"{method} cannot use a prior on unverified_odds or on the reference. Give fixed "
+                "values, or use a posterior such as vacek."
+            )
+        if self.odds is not None and self.reference is not None:
+            raise UnsupportedError(
+                f"{method} cannot combine unverified_odds with an imperfect reference. Use vacek "
+                "or torrance-rynard, which can."
+            )
+
+    def require_perfect_reference(self, method: str) -> None:
+        if self.reference is not None:
+            raise UnsupportedError(
+                f"{method} cannot allow for an imperfect reference. Use em-sem, ml, bootstrap, "
+                "vacek or torrance-rynard."
+            )
+
+    @property
+    def departures(self) -> list[str]:
+        """Name what departs from missing at random and a perfect reference."""
+        found = {"unverified_odds": self.odds, "an imperfect reference": self.reference}
+        return [name for name, stated in found.items() if stated is not None]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return plain values that `from_dict` reads back."""
+        reference = self.reference and asdict(self.reference)
+        for name in ("sensitivity", "specificity"):
+            if reference and isinstance(reference[name], dict):
+                reference[name] = list(reference[name].values())
+        odds = str(self.odds) if isinstance(self.odds, Between) else self.odds
+        return {"unverified_odds": 1.0 if odds is None else odds, "reference": reference}
+
+    @classmethod
+    def from_dict(cls, study: Study, saved: Mapping[str, Any]) -> "Assumptions":
+        stated = dict(saved["reference"] or {})
+        for name in ("sensitivity", "specificity"):
+            if isinstance(stated.get(name), list):
+                stated[name] = Beta(*stated[name])
+        reference = Reference(**stated) if stated else None
+        return cls.of(study, saved["unverified_odds"], reference)
+
+    def as_options(self) -> dict[str, Any]:
+        """Return the keyword arguments that state these assumptions to a method."""
+        return {"unverified_odds": self.odds or 1.0, "reference": self.reference}
+
+
+def _read_odds(value: Any, patterns: tuple[str, ...]) -> tuple[float, ...] | Between | None:
+    if isinstance(value, str):
+        value = parse_range(value) or value
+    if isinstance(value, Between):
+        return value
+    if isinstance(value, Mapping):
+        named = {validate.choice(key, patterns, "pattern"): odds for key, odds in value.items()}
+        value = [named.get(pattern, 1.0) for pattern in patterns]
+    odds = [validate.positive(each, "unverified_odds") for each in validate.several(value)]
+    if len(odds) not in (1, len(patterns)):
+        raise InputError(
+            f"unverified_odds has {len(odds)} values. Give one, or one for each of the "
+            f"{len(patterns)} patterns, from all positive to all negative."
+        )
+    return None if set(odds) == {1.0} else tuple(odds * (len(patterns) // len(odds)))

@@ -1,0 +1,43 @@
+"""Which figures the data identify when nobody was verified in some pattern."""
+
+import numpy as np
+
+from bayespv.data.patterns import Array, nobody_verified, split
+from bayespv.inference.measures import Figure, GlobalContrast, to_tables
+
+
+class Identification:
+    """Finds the figures that depend on the disease rate of a pattern with nobody verified.
+
+    The check moves that rate in a table of arbitrary numbers with the study's empty
+    patterns, so a coincidence in the real counts cannot pass for identification.
+    """
+
+    def __init__(self, counts: Array, *, entangled: Array | bool = False) -> None:
+        unknown = np.asarray(nobody_verified(counts).any(axis=-2))
+        self._affected = np.asarray(unknown.any(axis=-1))
+        # Where entangled, every figure depends on every pattern.
+        self._entangled = np.broadcast_to(entangled, self._affected.shape)[self._affected][:, None]
+        occupied = counts[self._affected].sum(axis=(-3, -2)) > 0
+        arbitrary = np.random.default_rng(0).uniform(1, 2, (3, counts.shape[-1]))
+        cells = occupied[:, None, :] * arbitrary[:2]
+        moved = (unknown[self._affected] * arbitrary[2] / 2)[:, None, :] * [[1], [-1]]
+        self._tables = to_tables(np.stack([cells, cells + moved]))
+
+    def lacking(self, figure: Figure | GlobalContrast) -> Array:
+        """Mark the values of a figure that are not identified."""
+        before, after = figure.values(self._tables)
+        marks = np.zeros((*self._affected.shape, before.shape[-1]), dtype=bool)
+        marks[self._affected] = self._entangled | (np.abs(before - after) > 1e-11)
+        return marks
+
+    def keep(self, figure: Figure | GlobalContrast, values: Array) -> Array:
+        """Return `values` with NaN where the figure is not identified."""
+        return np.where(self.lacking(figure), np.nan, values) if self._affected.any() else values
+
+
+def is_screen_positive(counts: Array) -> Array:
+    """Mark the studies in which patients with every test negative were never verified."""
+    diseased, healthy, unverified = split(counts.sum(axis=-3))
+    verified = diseased + healthy
+    return (verified[..., -1] == 0) & (unverified[..., -1] > 0) & (verified.sum(axis=-1) > 0)

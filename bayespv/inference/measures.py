@@ -1,0 +1,204 @@
+"""Measures of accuracy and their contrasts, as functions of the cells.
+
+A new measure needs one entry in `MEASURES`. Its formula must not change when all four
+counts are scaled together, and must accept complex numbers, which give its gradient.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from bayespv.data.patterns import Array, count_tests, pairs, positives, times
+
+SCALES = ("difference", "ratio")
+COMPLEX_STEP = 1e-30
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A function of one test's true and false positives and negatives."""
+
+    name: str
+    label: str
+    formula: Callable[[Array, Array, Array, Array], Array]
+    family: str  # p-values are adjusted together within a family
+    probability: bool = True
+    per_test: bool = True
+    higher_is_better: bool = True
+    by_default: bool = True
+
+    @property
+    def word(self) -> str:
+        """The label as it stands within a sentence."""
+        return self.label if self.label[:2].isupper() else self.label.lower()
+
+    @property
+    def plural(self) -> str:
+        return self.word[:-1] + "ies" if self.word.endswith("y") else self.word + "s"
+
+
+MEASURES = {
+    measure.name: measure
+    for measure in (
+        Measure("ppv", "PPV", lambda tp, fn, fp, tn: tp / (tp + fp), "predictive values"),
+        Measure("npv", "NPV", lambda tp, fn, fp, tn: tn / (tn + fn), "predictive values"),
+        Measure("sensitivity", "Sensitivity", lambda tp, fn, fp, tn: tp / (tp + fn), "accuracy"),
+        Measure("specificity", "Specificity", lambda tp, fn, fp, tn: tn / (tn + fp), "accuracy"),
+        Measure(
+            "lr_positive",
+            "LR+",
+            lambda tp, fn, fp, tn: (tp / (tp + fn)) / (fp / (fp + tn)),
+            "likelihood ratios",
+            probability=False,
+        ),
+        Measure(
+            "lr_negative",
+            "LR-",
+            lambda tp, fn, fp, tn: (fn / (tp + fn)) / (tn / (fp + tn)),
+            "likelihood ratios",
+            probability=False,
+            higher_is_better=False,
+        ),
+        Measure(
+            "prevalence",
+            "Prevalence",
+            lambda tp, fn, fp, tn: (tp + fn) / (tp + fn + fp + tn),
+            "prevalence",
+            per_test=False,
+        ),
+        Measure(
+            "false_positive_rate",
+            "False-positive rate",
+            lambda tp, fn, fp, tn: fp / (fp + tn),
+            "accuracy",
+            higher_is_better=False,
+            by_default=False,
+        ),
+    )
+}
+PREDICTIVE_VALUES = ("ppv", "npv")
+MAIN_MEASURES = (*PREDICTIVE_VALUES, "sensitivity", "specificity")
+
+
+@cache
+def outcomes(tests: int) -> Array:
+    """Return a (pattern, 2 * test) matrix: each test positive, then each test negative."""
+    return np.hstack([positives(tests), 1 - positives(tests)])
+
+
+def to_tables(cells: Array) -> Array:
+    """Collapse cells to each test's two-by-two table."""
+    tests = count_tests(cells)
+    return times(cells, outcomes(tests)).reshape(*cells.shape[:-2], 4, tests)
+
+
+def accuracy_from_predictive_values(
+    ppv: Array, npv: Array, prevalence: Array | float
+) -> tuple[Array, Array]:
+    """Return the sensitivity and specificity that give these predictive values."""
+    positive = (npv - (1 - prevalence)) / (ppv + npv - 1)
+    return ppv * positive / prevalence, npv * (1 - positive) / (1 - prevalence)
+
+
+def figure_names(tests: Sequence[str], scale: str | None = None) -> list[str]:
+    """Name each test or, given a scale, each pair's contrast."""
+    if scale is None:
+        return list(tests)
+    return [contrast_name(tests[j], tests[k], scale) for j, k in pairs(len(tests))]
+
+
+def contrast_name(first: str, second: str, scale: str) -> str:
+    return f"{first} {'/' if scale == 'ratio' else '-'} {second}"
+
+
+def margin_bound(margin: float, scale: str) -> float:
+    """Return a margin as a distance from zero on a contrast's working scale."""
+    return -math.log(margin) if scale == "ratio" else margin
+
+
+@cache
+def _first_minus_second(tests: int) -> tuple[Array, Array]:
+    first, second = np.array(pairs(tests), dtype=int).reshape(-1, 2).T
+    return first, second
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A measure for every test or, given a scale, its contrast for every pair of tests."""
+
+    name: str
+    scale: str | None = None
+    prevalence: float | None = None
+
+    @property
+    def measure(self) -> Measure:
+        return MEASURES[self.name]
+
+    @property
+    def log(self) -> bool:
+        """Whether `values` gives the logarithm of the figure."""
+        return self.scale == "ratio" or (self.scale is None and not self.measure.probability)
+
+    def natural(self, values: Array) -> Array:
+        """Undo the logarithm, if there is one."""
+        return np.exp(values) if self.log else values
+
+    @np.errstate(all="ignore")
+    def values(self, tables: Array) -> Array:
+        """Return the figure on its working scale, NaN where it is undefined."""
+        values = self._measure(*np.moveaxis(tables, -2, 0))
+        if self.log:
+            values = np.log(values)
+        return self._arrange(np.where(np.isfinite(values), values, np.nan))
+
+    @np.errstate(all="ignore")
+    def gradient(self, tables: Array) -> Array:
+        """Return the derivatives of `values`, as (figure, 4 * test)."""
+        tests = tables.shape[-1]
+        rows = list(np.moveaxis(tables, -2, 0))
+        slopes = np.empty(tables.shape)
+        for i in range(4):
+            stepped = self._measure(*[*rows[:i], rows[i] + COMPLEX_STEP * 1j, *rows[i + 1 :]])
+            slopes[..., i, :] = stepped.imag / (stepped.real if self.log else 1) / COMPLEX_STEP
+        # An undefined figure is NaN in `values`; its slope must not spread to the others.
+        slopes[~np.isfinite(slopes)] = 0
+        weights = self._arrange(np.eye(tests)).T
+        return slopes.reshape(*tables.shape[:-2], 1, 4 * tests) * np.tile(weights, 4)
+
+    def _measure(self, tp: Array, fn: Array, fp: Array, tn: Array) -> Array:
+        if self.prevalence is not None:
+            diseased, healthy = self.prevalence / (tp + fn), (1 - self.prevalence) / (fp + tn)
+            tp, fn, fp, tn = tp * diseased, fn * diseased, fp * healthy, tn * healthy
+        return self.measure.formula(tp, fn, fp, tn)
+
+    def _arrange(self, values: Array) -> Array:
+        if self.scale is None:
+            return values if self.measure.per_test else values[..., :1]
+        first, second = _first_minus_second(values.shape[-1])
+        return values[..., first] - values[..., second]
+
+
+@dataclass(frozen=True)
+class GlobalContrast:
+    """The first test's PPV and NPV against each other test's: zero when all are equal."""
+
+    prevalence: float | None = None
+    scale: str = "difference"
+    pair: int | None = None  # only this pair
+
+    def values(self, tables: Array) -> Array:
+        kept = self._kept(tables)
+        return np.concatenate([f.values(tables)[..., kept] for f in self._figures()], -1)
+
+    def gradient(self, tables: Array) -> Array:
+        kept = self._kept(tables)
+        return np.concatenate([f.gradient(tables)[..., kept, :] for f in self._figures()], -2)
+
+    def _kept(self, tables: Array) -> slice:
+        return slice(tables.shape[-1] - 1) if self.pair is None else slice(self.pair, self.pair + 1)
+
+    def _figures(self) -> list[Figure]:
+        return [Figure(name, self.scale, self.prevalence) for name in PREDICTIVE_VALUES]

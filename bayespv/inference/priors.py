@@ -1,0 +1,135 @@
+"""Priors as people state them: Beta parameters, or a range with its probability."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayespv.inference.interface import critical_value
+from bayespv.support import validate
+from bayespv.support.errors import InputError
+
+_NUMBER = r"([0-9]*\.?[0-9]+(?:e[-+]?[0-9]+)?)"
+_BETWEEN = re.compile(rf"(?:{_NUMBER}\s*%\s*)?between\s+{_NUMBER}\s+and\s+{_NUMBER}")
+_BETA = re.compile(rf"(?:beta\s*)?\(?\s*{_NUMBER}\s*,\s*{_NUMBER}\s*\)?")
+
+
+@dataclass(frozen=True)
+class Beta:
+    """A Beta prior for a probability.
+
+    Parameters
+    ----------
+    alpha, beta : float
+        The shape parameters; ``Beta(1, 1)`` is uniform.
+    """
+
+    alpha: float
+    beta: float
+
+    def __post_init__(self) -> None:
+        for name in ("alpha", "beta"):
+            value = validate.positive(getattr(self, name), f"A Beta prior's {name}")
+            object.__setattr__(self, name, value)
+
+    def __str__(self) -> str:
+        return f"Beta({self.alpha:.4g}, {self.beta:.4g})"
+
+    def interval(self, level: float = 0.95) -> tuple[float, float]:
+        """Return the central interval that holds `level` of the prior."""
+        tail = (1 - validate.probability(level, "level")) / 2
+        lower, upper = special.betaincinv(self.alpha, self.beta, [tail, 1 - tail])
+        return float(lower), float(upper)
+
+
+@dataclass(frozen=True)
+class Between:
+    """A prior stated as "95% between `lower` and `upper`", with equal tails.
+
+    It becomes a Beta prior for a probability, and a log-normal one for an odds ratio.
+
+    Parameters
+    ----------
+    lower, upper : float
+        The ends of the range.
+    level : float
+        The prior probability of the range.
+    """
+
+    lower: float
+    upper: float
+    level: float = 0.95
+
+    def __post_init__(self) -> None:
+        for name in ("lower", "upper"):
+            value = validate.positive(getattr(self, name), f"A prior range's {name} end")
+            object.__setattr__(self, name, value)
+        object.__setattr__(self, "level", validate.probability(self.level, "A prior range's level"))
+        if self.lower >= self.upper:
+            raise InputError(f"The prior {self} is empty: give the lower end first.")
+
+    def __str__(self) -> str:
+        return f"{100 * self.level:.10g}% between {self.lower:.10g} and {self.upper:.10g}"
+
+
+def log_normal(prior: Between) -> tuple[float, float]:
+    """Return the mean and standard deviation of the logarithm of an odds ratio."""
+    lower, upper = math.log(prior.lower), math.log(prior.upper)
+    return (lower + upper) / 2, (upper - lower) / (2 * float(critical_value(prior.level)))
+
+
+def parse_range(text: str) -> Between | None:
+    """Read "95% between x and y", or return None."""
+    match = _BETWEEN.fullmatch(text.strip().casefold())
+    if match is None:
+        return None
+    return Between(float(match[2]), float(match[3]), float(match[1] or 95) / 100)
+
+
+def as_beta(value: Any, what: str) -> Beta:
+    """Turn any accepted way of stating a probability's prior into a Beta."""
+    if isinstance(value, str):
+        match = _BETA.fullmatch(value.strip().casefold())
+        if match and "beta" in value.casefold():
+            return Beta(float(match[1]), float(match[2]))
+        value = (float(match[1]), float(match[2])) if match else parse_range(value) or value
+    if isinstance(value, Between):
+        return _match_quantiles(value, what)
+    if isinstance(value, tuple | list) and len(value) == 2:
+        prior = Beta(*value)
+        if prior.alpha < prior.beta < 1:
+            raise InputError(
+                f"The prior {value!r} for {what} could be a range or Beta parameters. Write "
+                f"'95% between {prior.alpha:g} and {prior.beta:g}', or '{prior}'."
+            )
+        return prior
+    if isinstance(value, Beta):
+        return value
+    raise InputError(
+        f"Cannot read the prior {value!r} for {what}. Give Beta parameters, as in "
+        "'Beta(8, 2)', or a range, as in '95% between 0.7 and 0.9'."
+    )
+
+
+def _match_quantiles(prior: Between, what: str) -> Beta:
+    from scipy import optimize
+
+    ends = np.array([prior.lower, validate.probability(prior.upper, f"The prior range of {what}")])
+    tail = (1 - prior.level) / 2
+
+    def gap(log_shapes: Any) -> Any:
+        reached = special.betaincinv(*np.exp(log_shapes), [tail, 1 - tail])
+        return special.logit(np.clip(reached, 1e-300, 1 - 1e-16)) - special.logit(ends)
+
+    # The logit of a Beta variable has a variance near 1/alpha + 1/beta.
+    lower, upper = special.logit(ends)
+    centre = special.expit((lower + upper) / 2)
+    variance = ((upper - lower) / (2 * critical_value(prior.level))) ** 2
+    start = np.log(np.array([1 / (1 - centre), 1 / centre]) / variance + 0.3)
+    solution = optimize.root(gap, start, method="lm")
+    if np.abs(gap(solution.x)).max() > 1e-6:
+        raise InputError(f"No Beta prior puts {prior} for {what}. Give Beta parameters instead.")
+    return Beta(*np.exp(solution.x))

@@ -1,0 +1,154 @@
+"""Warnings that follow from a study's counts, whichever method reads them."""
+
+import numpy as np
+
+from bayespv.data.design import thin_strata
+from bayespv.data.patterns import (
+    Array,
+    nobody_verified,
+    pairs,
+    positives,
+    split,
+    zero_cells,
+)
+from bayespv.data.study import Study
+from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.identification import is_screen_positive
+from bayespv.inference.likelihoods import expected_cells
+from bayespv.inference.measures import to_tables
+from bayespv.support.errors import BayesPVWarning, listing
+
+_FEW = 5
+
+
+def is_sparse(counts: Array) -> Array:
+    """Mark the studies with a pattern of under five verified diseased or healthy patients."""
+    return (counts.sum(axis=-3)[..., :2, :] < _FEW).any(axis=(-2, -1))
+
+
+def few_negatives(counts: Array) -> Array:
+    """Mark the studies that verified some, but under a quarter, of their all-negative patients."""
+    negative = counts[..., -1].sum(axis=-2)
+    verified = negative[..., :2].sum(axis=-1)
+    return (verified > 0) & (4 * verified < negative.sum(axis=-1))
+
+
+def _worse_than_chance(study: Study) -> list[str]:
+    """Name the tests that go clearly against the disease, before and after the correction."""
+    if is_screen_positive(study.counts):
+        return []
+    tables = (
+        to_tables(np.stack([study.counts[:, :2], expected_cells(study.counts)]).sum(axis=1)) + 0.5
+    )
+    log_odds_ratios = np.array([1, -1, -1, 1]) @ np.log(tables)
+    marks = log_odds_ratios.max(axis=0) < -2.5 * np.sqrt((1 / tables[0]).sum(axis=0))
+    return [name for name, marked in zip(study.tests, marks, strict=True) if marked]
+
+
+def study_warnings(study: Study) -> list[BayesPVWarning]:
+    """Return the warnings that concern every method."""
+    found = list(study.warnings)
+    patients = study.counts.sum(axis=(0, 1))
+    results = positives(len(study.tests))
+    for name, positive in zip(study.tests, patients @ results, strict=True):
+        if positive in (0, study.patients):
+            never, value = ("positive", "PPV") if positive == 0 else ("negative", "NPV")
+            message = (
+                f"The test {name} is never {never}, so the data hold nothing on its {value}, nor "
+                "on any comparison or ratio that needs it. Check how the column is coded."
+            )
+            found.append(BayesPVWarning("constant-test", message))
+    for j, k in pairs(len(study.tests)):
+        if not patients[results[:, j] != results[:, k]].any():
+            message = (
+                f"The tests {study.tests[j]} and {study.tests[k]} agree on every patient, so "
+                "their difference has no standard error, and a posterior of it rests on the "
+                "prior. Check that one column is not a copy of the other."
+            )
+            found.append(BayesPVWarning("identical-tests", message))
+    for status, verified in zip(("diseased", "healthy"), split(study.counts), strict=False):
+        if study.verified and not verified.any():
+            message = (
+                f"No verified patient is {status}, so the data cannot show how the tests do in "
+                "such patients. Check how the disease status is coded."
+            )
+            found.append(BayesPVWarning("one-status", message))
+    if backwards := _worse_than_chance(study):
+        message = (
+            f"Patients who are positive on {listing(backwards)} are less often diseased than those "
+            "who are negative. Check that the tests and the disease status are not coded backwards."
+        )
+        found.append(BayesPVWarning("worse-than-chance", message))
+    if is_screen_positive(study.counts):
+        message = (
+            "No patient with every test negative was verified, as in a screen-positive design. "
+            "The data identify the PPVs and the ratios between tests of sensitivities and of "
+            "false-positive rates, but not the NPVs, sensitivities, specificities or prevalence. "
+            "Those need some verified negatives, or informative priors."
+        )
+        found.append(BayesPVWarning("screen-positive", message))
+    return found
+
+
+def unverified_warning(study: Study, consequence: str) -> list[BayesPVWarning]:
+    """Name the patterns in which nobody was verified."""
+    marks = nobody_verified(study.counts)
+    if not marks.any():
+        return []
+    patients = split(study.counts)[2][marks].sum()
+    message = (
+        f"Nobody was verified in pattern {listing(study._name_groups(marks), 12)} "
+        f"({patients:,} of {study.patients:,} patients). {consequence}"
+    )
+    return [BayesPVWarning("unverified-pattern", message)]
+
+
+def thin_strata_warning(study: Study) -> list[BayesPVWarning]:
+    """Warn if the strata are too thin to stand alone."""
+    if not thin_strata(study.counts):
+        return []
+    message = (
+        "The strata have so few verified patients in each pattern that methods which take each "
+        "stratum alone give intervals that are too short. The hierarchical model pools them, but "
+        "no score interval can then check it, and with a rare disease its NPVs and sensitivities "
+        "can be too sure. Merge strata that were verified alike, if you can."
+    )
+    return [BayesPVWarning("thin-strata", message)]
+
+
+def _better_intervals(study: Study, assumptions: Assumptions) -> str:
+    """Recommend only what can be had for this study."""
+    if assumptions.reference is not None and len(study.tests) > 3:
+        return ""
+    if assumptions.standard and not thin_strata(study.counts):
+        return " Score tests and intervals allow for that, and so does a posterior."
+    return " A posterior allows for that."
+
+
+def estimate_warnings(
+    study: Study, assumptions: Assumptions, *, imputed: bool = False
+) -> list[BayesPVWarning]:
+    """Return the warnings of the methods that rest on large-sample variances."""
+    found = study_warnings(study)
+    if not imputed:
+        found += unverified_warning(
+            study,
+            "Figures that depend on their disease status have no estimate.",
+        )
+        found += thin_strata_warning(study)
+    zero = zero_cells(study.counts)
+    if zero.any():
+        message = (
+            f"In pattern {listing(study._name_groups(zero))} the verified patients are all "
+            "diseased or all healthy. Standard errors can then be too small, or missing, and Wald "
+            f"tests and intervals mislead.{_better_intervals(study, assumptions)}"
+        )
+        found.append(BayesPVWarning("sparse-cell", message))
+    empty = study.counts.sum(axis=(0, 1)) == 0
+    if empty.any():
+        message = (
+            f"No patient has pattern {listing(np.array(study.patterns)[empty])}. It gets no "
+            "weight; a figure or standard error that needs such patients is left out."
+        )
+        found.append(BayesPVWarning("empty-pattern", message))
+    return found

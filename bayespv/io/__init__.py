@@ -1,1 +1,0 @@
-"""Study files, model files and saved results."""

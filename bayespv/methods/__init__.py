@@ -1,0 +1,1 @@
+"""The methods, each of which turns a study into cell probabilities."""

@@ -1,0 +1,1 @@
+"""Posteriors: their models, samplers and summaries."""

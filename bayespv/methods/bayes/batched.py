@@ -1,0 +1,111 @@
+"""Posteriors of many studies at once, under the default priors, for simulation."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from bayespv.data.patterns import Array, count_tests
+from bayespv.data.study import Study
+from bayespv.inference import likelihoods
+from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.identification import Identification, is_screen_positive
+from bayespv.inference.measures import to_tables
+from bayespv.methods.bayes import conjugate
+from bayespv.methods.bayes.models.pooled_structure import PooledStructure, with_shares
+from bayespv.methods.bayes.posterior import Posterior
+from bayespv.methods.bayes.sample import Sample
+from bayespv.methods.bayes.samplers.latent_sampler import Target, default_betas
+from bayespv.methods.bayes.samplers.pooled_sampler import run_chains
+from bayespv.methods.bayes.samplers.tempering import Effort
+from bayespv.support.errors import InputError, UnsupportedError, hold_warnings
+
+_PROPOSALS_PER_DRAW = 2
+_DRAWN_GROUPS = 40_000
+_LEAST_DRAWS = 334
+_EFFORT = Effort(chains=200, memory=0.45, renewals=2, least_steps=6, most_steps=25, settling=1)
+
+
+def withholding(counts: Array) -> Identification:
+    """Withhold what a single fit would: all that a screen-positive study leaves unidentified."""
+    nobody = counts[..., :2, :].sum(axis=(-3, -2, -1)) == 0
+    silent = is_screen_positive(counts) | nobody
+    return Identification(np.where(silent[..., None, None, None], counts, 1), entangled=nobody)
+
+
+def saturated(counts: Array, draws: int, rng: np.random.Generator, given: Assumptions) -> Sample:
+    drawn = conjugate.saturated_draws(counts, draws, rng, given)
+    return Sample(to_tables(drawn.cells()), withholding(counts))
+
+
+@np.errstate(all="ignore")
+def free_vacek(counts: Array, draws: int, rng: np.random.Generator, given: Assumptions) -> Sample:
+    """Resample saturated draws by their weight under uniform priors on Vacek's parameters."""
+    drawn = conjugate.saturated_draws(counts, _PROPOSALS_PER_DRAW * draws, rng, given)
+    cells = drawn.cells()
+    log_weights = -likelihoods.vacek_parameters(cells)[1] - conjugate.saturated_log_prior(drawn)
+    log_weights = np.where(np.isfinite(log_weights), log_weights, -1e300)
+    ladder = np.cumsum(special.softmax(log_weights, axis=0), axis=0)
+    rungs = (np.arange(draws) + rng.random()) / draws
+    chosen = [np.searchsorted(column, rungs * column[-1]) for column in ladder.T]
+    kept = cells[np.transpose(chosen), np.arange(len(counts))]
+    return Sample(to_tables(kept), withholding(counts))
+
+
+def hierarchical(counts: Array, draws: int, rng: np.random.Generator, given: Assumptions) -> Sample:
+    """Run the single fit's chains on each study, with a shorter warm-up."""
+    structure = PooledStructure(count_tests(counts), counts.shape[-3])
+    groups = structure.strata * counts.shape[-1]
+    # A large table uses each draw of its risks several times, with fresh shares.
+    uses = math.ceil(draws / max(_DRAWN_GROUPS // groups, _LEAST_DRAWS))
+
+    def cells(study: Array) -> Array:
+        run = run_chains(structure, study, structure.scales(), -(-draws // uses), rng, warm_up=2)
+        risk = special.expit(structure.log_odds(run.values))
+        blocks = [with_shares(study, risk, given, rng).cells() for _ in range(uses)]
+        return np.concatenate(blocks)[:draws]
+
+    return _each_verified(counts, draws, cells)
+
+
+def torrance_rynard(
+    counts: Array, draws: int, rng: np.random.Generator, given: Assumptions
+) -> Sample:
+    """Run the single fit's sequential sampler on each study, with less effort."""
+    if counts.shape[-3] > 1 or not given.standard:
+        raise UnsupportedError(
+            "The batched Torrance-Rynard sampler needs one stratum, missing at random and a "
+            "perfect reference. Fit such studies one by one."
+        )
+
+    def cells(study: Array) -> Array:
+        target = Target(study, default_betas(3))
+        return target.cells(target.sample(draws, _EFFORT, rng)[0])
+
+    return _each_verified(counts, draws, cells)
+
+
+def _each_verified(counts: Array, draws: int, cells: Callable[[Array], Array]) -> Sample:
+    """Draw the cells of each study in which somebody was verified."""
+    tables = np.full((draws, len(counts), 4, count_tests(counts)), np.nan)
+    for i in np.flatnonzero(counts[..., :2, :].any(axis=(-3, -2, -1))):
+        tables[:, i] = to_tables(cells(counts[i]))
+    return Sample(tables, withholding(counts))
+
+
+def one_by_one(
+    counts: Array, draws: int, rng: np.random.Generator, fit: Callable[..., Posterior]
+) -> Sample:
+    """Fit each study in turn; `fit` takes a study, draws, chains and a seed."""
+    size, tests = draws // 2, count_tests(counts)
+    tables = np.full((2 * size, len(counts), 4, tests), np.nan)
+    for i, each in enumerate(counts):
+        study, seed = Study.from_counts(*np.moveaxis(each, 1, 0)), int(rng.integers(2**31))
+        try:
+            with hold_warnings():
+                tables[:, i] = fit(study, draws=size, chains=2, seed=seed)._inference.tables
+        except InputError:
+            if study.verified:
+                raise
+    return Sample(tables, withholding(counts))

@@ -1,0 +1,132 @@
+"""Every difference between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from importlib import import_module
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayespv.data.patterns import Array
+from bayespv.support import isolation
+
+# The settings that the samplers' converters and the diagnostics read; each version has some.
+_ARVIZ_DEFAULTS = {
+    "data.index_origin": 0,
+    "data.sample_dims": ("chain", "draw"),
+    "data.save_warmup": False,
+    "stats.module": "base",
+}
+
+
+@cache
+def arviz() -> Any:
+    """Import ArviZ without the notice that version 0.23 prints."""
+    with isolation.settings_lock, isolation.ignoring(category=FutureWarning):
+        try:
+            return import_module("arviz")
+        except OSError:
+            # Version 0.23 dates its notice in the user's cache folder, which it may fail to make.
+            from unittest.mock import patch
+
+            with (
+                TemporaryDirectory() as folder,
+                patch("platformdirs.user_cache_dir", return_value=folder),
+            ):
+                return import_module("arviz")
+
+
+@cache
+def pymc() -> Any:
+    arviz()
+    with isolation.settings_lock:  # importing it swaps the warning filters
+        import pymc
+
+    return pymc
+
+
+def _legacy() -> bool:
+    return bool(arviz().__version__.startswith("0."))
+
+
+def to_idata(groups: Mapping[str, xr.Dataset]) -> Any:
+    """Return an `InferenceData` or a `DataTree`, whichever this ArviZ takes."""
+    return arviz().InferenceData(**groups) if _legacy() else xr.DataTree.from_dict(dict(groups))
+
+
+def groups_of(idata: Any) -> dict[str, xr.Dataset]:
+    if isinstance(idata, xr.DataTree):
+        return {name: node.to_dataset() for name, node in idata.children.items()}
+    return {name: idata[name] for name in idata.groups()}
+
+
+def set_group(idata: Any, name: str, dataset: xr.Dataset) -> None:
+    if isinstance(idata, xr.DataTree):
+        idata[name] = xr.DataTree(dataset)
+    elif name in idata.groups():
+        setattr(idata, name, dataset)
+    else:
+        idata.add_groups({name: dataset})
+
+
+def _per_figure(function: str, draws: Array, **options: Any) -> Array:
+    # ArviZ would log a complaint about a withheld figure, so it gets zeros in its place.
+    usable = np.isfinite(draws).all(axis=(0, 1))
+    data = xr.Dataset({"x": (("chain", "draw", "figure"), np.where(usable, draws, 0))})
+    with hushed():
+        found = getattr(arviz(), function)(data, **options)["x"].transpose(..., "figure")
+    return np.where(usable, found, np.nan)
+
+
+def _r_hat(draws: Array) -> Array:
+    if len(draws) < 2:  # ArviZ would log a complaint; the fit has a warning of its own
+        return np.full(draws.shape[-1], np.nan)
+    return _per_figure("rhat", draws)
+
+
+def diagnostics(draws: Array) -> dict[str, Array]:
+    """Return ArviZ's diagnostics of draws shaped (chain, draw, figure)."""
+    return {
+        "mcse": _per_figure("mcse", draws),
+        "ess_bulk": _per_figure("ess", draws, method="bulk"),
+        "r_hat": _r_hat(draws),
+    }
+
+
+def convergence(draws: Array) -> tuple[Array, Array]:
+    """Return R-hat and the bulk effective sample size."""
+    return _r_hat(draws), _per_figure("ess", draws, method="bulk")
+
+
+def hdi(draws: Array, level: float) -> Array:
+    """Return highest-density intervals, as (2, figure)."""
+    return _per_figure("hdi", draws, **{"hdi_prob" if _legacy() else "prob": level})
+
+
+@contextmanager
+def hushed() -> Iterator[None]:
+    """Run PyMC, nutpie or ArviZ: one thread at a time, at ArviZ's defaults, and in silence.
+
+    Our own diagnostics say what matters. Ctrl-C always ends the block.
+    """
+    settings = arviz().rcParams
+    loggers = [logging.getLogger(name) for name in ("pymc", "pytensor")]
+    with (
+        isolation.settings_lock,
+        isolation.ignoring(),
+        np.errstate(all="ignore"),
+        ExitStack() as restore,
+    ):
+        for logger in loggers:
+            restore.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
+        for name, default in _ARVIZ_DEFAULTS.items():
+            if name in settings and settings[name] != default:
+                restore.callback(settings.update, {name: settings[name]})
+                settings[name] = default
+        with isolation.interruptible():
+            yield

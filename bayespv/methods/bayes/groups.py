@@ -1,0 +1,130 @@
+"""Draws laid out as the groups of an ArviZ data set."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from bayespv.data.patterns import STATUSES, Array, pairs, split
+from bayespv.data.study import Study
+from bayespv.inference import likelihoods
+from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Figure, to_tables
+from bayespv.methods.bayes.conjugate import Draws, draw_latent, draw_verification
+
+# The probabilities behind the table have a group of their own, to keep ArviZ's plots of
+# the posterior readable.
+TABLE_GROUP = "table_probabilities"
+_MOST_TESTS_WITH_PAIRS = 4
+
+
+def coordinates(study: Study) -> dict[str, list[str]]:
+    names = study.tests
+    return {
+        "test": list(names),
+        "pair": [f"{names[j]} vs {names[k]}" for j, k in pairs(len(names))],
+        "stratum": list(study.strata),
+        "pattern": list(study.patterns),
+        "status": list(STATUSES[:2]),
+    }
+
+
+def dataset(
+    study: Study, variables: Mapping[str, tuple[tuple[str, ...], Array]], chains: int | None
+) -> xr.Dataset:
+    """Label arrays; with `chains`, their first axis holds the chains end to end."""
+    labelled = {}
+    for name, (dims, array) in variables.items():
+        if chains is not None:
+            dims = ("chain", "draw", *dims)
+            array = array.reshape(chains, -1, *array.shape[1:])
+        labelled[name] = (dims, array)
+    data = xr.Dataset(labelled)
+    known: dict[str, Any] = coordinates(study)
+    data = data.assign_coords({d: known.get(str(d), np.arange(n)) for d, n in data.sizes.items()})
+    return data.squeeze("stratum", drop=True) if data.sizes.get("stratum") == 1 else data
+
+
+def by_group(arrays: Mapping[str, Array]) -> dict[str, tuple[tuple[str, ...], Array]]:
+    return {name: (("stratum", "pattern"), array) for name, array in arrays.items()}
+
+
+def flat(data: xr.Dataset, name: str, study: Study) -> Array:
+    """Return a variable by stratum and pattern, with chains and draws on one axis."""
+    return data[name].to_numpy().reshape(-1, *study.counts[:, 0].shape)
+
+
+def measure_variables(study: Study, draws: Draws) -> dict[str, tuple[tuple[str, ...], Array]]:
+    cells = draws.cells()
+    tables, tests = to_tables(cells), len(study.tests)
+    variables: dict[str, tuple[tuple[str, ...], Array]] = {}
+    for name, measure in MEASURES.items():
+        if measure.by_default:
+            values = Figure(name).natural(Figure(name).values(tables))
+            variables[name] = (("test",), values) if measure.per_test else ((), values[:, 0])
+    if 1 < tests <= _MOST_TESTS_WITH_PAIRS:
+        for name in PREDICTIVE_VALUES:
+            variables[f"{name}_difference"] = ("pair",), Figure(name, "difference").values(tables)
+        covariance, alpha = likelihoods.dependence_of(cells)
+        for k, status in enumerate(STATUSES[:2]):
+            variables[f"covariance_{status}"] = ("pair",), covariance[:, k]
+        if tests == 2:
+            variables |= {"alpha1": ((), alpha[:, 0, 0]), "alpha0": ((), alpha[:, 1, 0])}
+    return variables | {name: ((), values) for name, values in draws.extras.items()}
+
+
+@np.errstate(all="ignore")
+def _log_likelihood(counts: Array, draws: Draws) -> Array:
+    """Return a term for each stratum and pattern; they add up to the log-likelihood."""
+    diseased, healthy, _ = split(counts)
+    patients, total = counts.sum(axis=-2), counts.sum()
+    # Poisson terms sum to the multinomial but for a constant, which is shared out.
+    expected = total * draws.patterns
+    poisson = special.xlogy(patients, expected) - expected - special.gammaln(patients + 1)
+    constant = (special.gammaln(total + 1) + total - total * np.log(total)) / patients.size
+    ways = -np.log(diseased + healthy + 1) - special.betaln(diseased + 1, healthy + 1)
+    rate = draws.positive_rate
+    binomial = special.xlogy(diseased, rate) + special.xlog1py(healthy, -rate) + ways
+    return poisson + constant + binomial
+
+
+def observed(study: Study) -> xr.Dataset:
+    return dataset(study, by_group(dict(zip(STATUSES, split(study.counts), strict=True))), None)
+
+
+def posterior_groups(
+    study: Study,
+    draws: Draws,
+    chains: int,
+    rng: np.random.Generator,
+    statistics: Mapping[str, Array],
+    explicit: Array | None = None,
+) -> dict[str, xr.Dataset]:
+    """Return every group of a fit; `explicit` holds latent counts that the sampler drew."""
+    counts, size = study.counts, len(draws.risk)
+    latent = draw_latent(counts, draws, rng)
+    if explicit is not None:
+        latent["unverified_diseased"] = explicit
+    if study.verified == study.patients:
+        del latent["unverified_diseased"]
+    verification = draws.verification
+    table = {
+        "pattern_share": draws.patterns,
+        "positive_rate": draws.positive_rate,
+        "verification": draw_verification(counts, size, rng)
+        if verification is None
+        else verification,
+    }
+    stats = {"diverging": np.zeros(size, dtype=bool), **statistics}
+    return {
+        "posterior": dataset(study, measure_variables(study, draws) | by_group(latent), chains),
+        TABLE_GROUP: dataset(
+            study, by_group(table) | {"cells": (("status", "pattern"), draws.cells())}, chains
+        ),
+        "log_likelihood": dataset(
+            study, by_group({"counts": _log_likelihood(counts, draws)}), chains
+        ),
+        "sample_stats": dataset(study, {k: ((), v) for k, v in stats.items()}, chains),
+        "observed_data": observed(study),
+    }

@@ -1,0 +1,55 @@
+"""Users' priors for the Vacek and Torrance-Rynard models, by parameter and test name."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from bayespv.inference.priors import Beta, as_beta
+from bayespv.support import validate
+from bayespv.support.errors import InputError
+
+UNIFORM = Beta(1, 1)
+PER_TEST = ("sensitivity", "specificity")
+
+
+def resolve_priors(
+    given: Mapping[str, Any] | None, tests: tuple[str, ...], others: list[str]
+) -> dict[str, Beta]:
+    """Return a prior for each of ``others`` and each ``"sensitivity[test]"`` and its twin.
+
+    A prior for one test overrides one given for all.
+    """
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError("Give priors as a mapping, such as {'prevalence': (2, 8)}.")
+    names = [*others, *(f"{name}[{test}]" for name in PER_TEST for test in tests)]
+    priors = dict.fromkeys(names, UNIFORM)
+    for key, value in sorted((given or {}).items(), key=lambda item: "[" in str(item[0])):
+        validate.choice(key, [*names, *PER_TEST], "prior")
+        measure, _, test = key.removesuffix("]").partition("[")
+        if isinstance(nested := (given or {}).get(measure), Mapping) and test in nested:
+            raise InputError(f"The prior of {key} is given twice. Keep one.")
+        if key in PER_TEST:
+            by_test = value if isinstance(value, Mapping) else dict.fromkeys(tests, value)
+            for test, prior in by_test.items():
+                name = f"{key}[{validate.choice(test, tests, 'test')}]"
+                priors[name] = as_beta(prior, name)
+        else:
+            priors[key] = as_beta(value, key)
+    return priors
+
+
+def other_priors(priors: Mapping[str, Beta], verified: bool) -> dict[str, dict[str, Beta]]:
+    """Return other reasonable priors for a sensitivity analysis, by a short description."""
+    stated = {name: prior for name, prior in priors.items() if prior != UNIFORM}
+    if not stated:
+        accuracy = [name for name in priors if name.startswith(PER_TEST)]
+        return {
+            "Jeffreys priors": dict.fromkeys([*accuracy, "prevalence"], Beta(0.5, 0.5)),
+            "accuracy near 0.8": dict.fromkeys(accuracy, Beta(4, 1)),
+        }
+    others = {
+        f"priors {word} as strong": {
+            name: Beta(prior.alpha * factor, prior.beta * factor) for name, prior in stated.items()
+        }
+        for word, factor in (("half", 0.5), ("twice", 2))
+    }
+    return others | ({"uniform priors": {}} if verified else {})

@@ -1,0 +1,253 @@
+"""The result of a Bayesian fit."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayespv.data.patterns import Array, split
+from bayespv.data.study import Study
+from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.identification import Identification, is_screen_positive
+from bayespv.inference.interface import Columns
+from bayespv.inference.likelihoods import expected_cells, join_cells
+from bayespv.inference.measures import Figure, to_tables
+from bayespv.inference.results import GlobalTest, Result
+from bayespv.methods.bayes import compat, conjugate, yardstick
+from bayespv.methods.bayes.groups import TABLE_GROUP, flat
+from bayespv.methods.bayes.sample import GLOBAL_TESTS, Sample
+from bayespv.methods.frequentist.score_intervals import score_of
+from bayespv.support import display
+from bayespv.support.errors import BayesPVWarning, UnsupportedError, listing
+
+TITLES = {
+    "vacek": "Vacek model",
+    "torrance-rynard": "Torrance-Rynard model",
+    "saturated": "Saturated posterior",
+    "hierarchical": "Hierarchical model",
+}
+_MONITORED = ("prevalence", "sensitivity", "specificity", "ppv", "npv")
+_LARGEST_LOG = 700
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """The worst R-hat and bulk effective sample size over the measures, and the divergences."""
+
+    r_hat_max: float
+    ess_bulk_min: float
+    divergences: int
+
+
+def diagnose(groups: Mapping[str, xr.Dataset]) -> Diagnostics:
+    posterior = groups["posterior"]
+    names = [*_MONITORED, *(n for n in ("ppv_difference", "npv_difference") if n in posterior)]
+    draws = [np.atleast_3d(posterior[name].to_numpy()) for name in names]
+    r_hat, ess = compat.convergence(np.concatenate(draws, axis=-1))
+    divergences = int(groups["sample_stats"]["diverging"].sum())
+    return Diagnostics(float(np.fmax.reduce(r_hat)), float(np.fmin.reduce(ess)), divergences)
+
+
+def withheld_figures(study: Study, settings: Mapping[str, Any]) -> Identification | None:
+    """In a screen-positive design, withhold what only a default prior would speak for."""
+    silent = is_screen_positive(study.counts) and not settings.get("informative")
+    return Identification(study.counts) if silent else None
+
+
+def bayes_factor_obstacles(study: Study, assumptions: Assumptions) -> list[str]:
+    """Name whatever voids the closed form of the Bayes factor."""
+    found = {
+        "strata": len(study.strata) > 1,
+        **dict.fromkeys(assumptions.departures, True),
+        "other than two tests": len(study.tests) != 2,
+        "nobody verified": study.verified == 0,
+    }
+    return [name for name, present in found.items() if present]
+
+
+class Posterior(Result):
+    """A `Result` from posterior draws.
+
+    ``estimate`` and ``se`` are the posterior mean and standard deviation; on the log scale
+    they are the median and the standard deviation of the logarithm. The tables also give
+    ArviZ's ``mcse``, ``ess_bulk`` and ``r_hat``, and mark in ``rests_on_prior`` each figure
+    that the data alone do not determine.
+
+    Attributes
+    ----------
+    idata : InferenceData or DataTree
+        The draws, for any ArviZ function.
+    diagnostics : Diagnostics
+        With ``r_hat_max``, ``ess_bulk_min`` and ``divergences``.
+    sampler : str
+        The sampler that ran.
+    """
+
+    _inference: Sample
+    _verdict_column = "probability"
+    _model: Any = None  # a loaded fit has none
+
+    def __init__(
+        self,
+        method: str,
+        study: Study,
+        groups: Mapping[str, xr.Dataset],
+        *,
+        assumptions: Assumptions,
+        settings: Mapping[str, Any],
+        seed: int | None,
+        warnings: Iterable[BayesPVWarning] = (),
+    ) -> None:
+        cells = groups[TABLE_GROUP]["cells"].to_numpy()
+        tables = to_tables(cells.reshape(-1, *cells.shape[2:]))
+        super().__init__(
+            method,
+            TITLES[method],
+            study,
+            Sample(tables, withheld_figures(study, settings)),
+            tests=GLOBAL_TESTS,
+            assumptions=assumptions,
+            warnings=warnings,
+            settings=settings,
+            seed=seed,
+        )
+        self.idata = compat.to_idata(groups)
+        self.diagnostics = diagnose(groups)
+        self.sampler = settings["sampler"]
+        self._chains = cells.shape[0]
+        self._groups = dict(groups)
+        self._known: dict[Figure, Columns] = {}
+
+    def summary(
+        self, level: float = 0.95, *, measures: Sequence[str] | None = None, hdi: bool = False
+    ) -> pd.DataFrame:
+        """Return a row for each measure and test; `hdi` gives highest-density intervals."""
+        return self._described(self._figures(measures), level, *self._describer(hdi))
+
+    def contrasts(
+        self,
+        scale: str = "difference",
+        level: float = 0.95,
+        *,
+        measures: Sequence[str] | None = None,
+        adjust: str = "holm",
+        hdi: bool = False,
+    ) -> pd.DataFrame:
+        """Return a row for each measure and pair of tests, as in `Result.contrasts`.
+
+        ``prob_greater`` is P(first > second). ``p_value`` is twice the smaller tail: the
+        counterpart of the interval, for adjusting over the pairs. A tail that holds under ten
+        draws is extrapolated, so that the number of draws sets no floor.
+        """
+        return self._contrasts(scale, level, measures, adjust, *self._describer(hdi))
+
+    def global_test(self, name: str | None = None) -> GlobalTest:
+        """Test equal predictive values by ``"posterior-wald"`` (default) or ``"contour"``."""
+        test = super().global_test(name)
+        if test.name == "contour" and test.p_value == 0:
+            return replace(test, p_value=1 / len(self._inference.tables), upper_bound=True)
+        return test
+
+    def bayes_factor(self) -> float:
+        """Return BF01 for two tests: the evidence for equal predictive values over unequal.
+
+        It is computed under the saturated prior, whichever model was fitted. It compares the
+        sensitivities and specificities, so it holds only if some test is informative.
+        """
+        return math.exp(max(self._log_bayes_factor(), -_LARGEST_LOG))
+
+    def _log_bayes_factor(self) -> float:
+        if obstacles := bayes_factor_obstacles(self.study, self._assumptions):
+            raise UnsupportedError(
+                f"The Bayes factor is withheld: its formula does not hold with "
+                f"{listing(obstacles)}. Use the contour test."
+            )
+        weight = self.settings.get("concentration") or conjugate.default_concentration(4)
+        return float(conjugate.log_bayes_factor(self.study.counts[0], weight))
+
+    @cached_property
+    def _identification(self) -> Identification:
+        return Identification(self.study.counts)
+
+    @cached_property
+    def _narrowed(self) -> list[Figure]:
+        """The figures whose intervals the prior has made clearly narrower than the score's."""
+        if self._assumptions.reference is not None:
+            return []
+        sample = self._inference
+        if self._assumptions.odds is not None:
+            # The yardstick holds under missing at random, so the draws are judged there.
+            shares, rates = (
+                flat(self._groups[TABLE_GROUP], name, self.study)
+                for name in ("pattern_share", "positive_rate")
+            )
+            sample = Sample(to_tables(join_cells(shares, rates).sum(axis=-3)), sample._withhold)
+        marks = yardstick.narrowed(sample, score_of(self.study))
+        return [figure for figure, marked in marks.items() if marked]
+
+    def _rests_on_prior(self, figure: Figure) -> Array:
+        counts = self.study.counts
+        without_patients = to_tables(expected_cells(counts).sum(axis=0))
+        # A plain share has a denominator unless the study lacks such patients altogether.
+        empty = np.isnan(figure.values(without_patients)) if not figure.log else False
+        return self._identification.lacking(figure) | empty
+
+    def _describer(self, hdi: bool) -> tuple[Any, str | None]:
+        def describe(figure: Figure, level: float) -> Columns:
+            columns = self._inference.describe(figure, level)
+            draws = self._inference.values(figure)
+            draws = draws.reshape(self._chains, -1, draws.shape[-1])
+            if hdi:
+                ends = compat.hdi(figure.natural(draws), level) + 0 * columns["estimate"]
+                columns["lower"], columns["upper"] = ends
+            if figure not in self._known:
+                self._known[figure] = compat.diagnostics(draws)
+            return columns | self._known[figure] | {"rests_on_prior": self._rests_on_prior(figure)}
+
+        return describe, "HDI" if hdi else None
+
+    def _completed(self) -> Array:
+        """Return each draw's completed table."""
+        posterior = self._groups["posterior"]
+        size = len(self._inference.tables)
+        latent = {"unverified_diseased": np.zeros((size, *split(self.study.counts)[0].shape), int)}
+        for name in ("unverified_diseased", "verified_diseased"):
+            if name in posterior:
+                latent[name] = flat(posterior, name, self.study)
+        return conjugate.complete_tables(self.study.counts, latent)
+
+    def _remarks(self) -> list[str]:
+        found = self.diagnostics
+        return [
+            f"{len(self._inference.tables):,} draws by the {self.sampler} sampler, seed "
+            f"{self.seed}; R-hat at most {display.rounded(found.r_hat_max, 3)}, effective sample "
+            f"size at least {display.rounded(found.ess_bulk_min, 0)}, {found.divergences} "
+            "divergences."
+        ]
+
+    def _details(self, level: float) -> dict[str, Any]:
+        try:
+            factor = {"bf01": self.bayes_factor(), "log_bf01": self._log_bayes_factor()}
+        except UnsupportedError:
+            factor = None
+        posterior = self._groups["posterior"]
+        dependence = [
+            {"parameter": name, "pair": pair, "estimate": draws.mean(), "se": draws.std(ddof=1)}
+            for name in ("covariance_diseased", "covariance_healthy", "alpha1", "alpha0")
+            if name in posterior
+            for pair, draws in zip(
+                posterior["pair"].to_numpy().tolist(),
+                np.atleast_3d(posterior[name].to_numpy()).T,
+                strict=True,
+            )
+        ]
+        return {
+            "diagnostics": vars(self.diagnostics),
+            "bayes_factor": factor,
+            "dependence": dependence if self._inference._withhold is None else [],
+        }

@@ -1,0 +1,190 @@
+"""Warnings about a posterior: its sampling, and how much of it is prior."""
+
+import numpy as np
+
+from bayespv.data.patterns import Array, nobody_verified, split
+from bayespv.data.study import Study
+from bayespv.inference.identification import is_screen_positive
+from bayespv.inference.measures import MAIN_MEASURES, MEASURES, Figure, to_tables
+from bayespv.inference.reference_check import reference_warnings
+from bayespv.inference.results import Result
+from bayespv.inference.study_warnings import (
+    few_negatives,
+    study_warnings,
+    thin_strata_warning,
+    unverified_warning,
+)
+from bayespv.methods.bayes import yardstick
+from bayespv.methods.bayes.posterior import Posterior, bayes_factor_obstacles
+from bayespv.methods.frequentist.delta import Delta
+from bayespv.support.errors import BayesPVWarning, listing
+
+SAMPLING_CODES = ("poor-r-hat", "low-ess", "divergences")
+# In standard errors, how far unknown statuses must be able to move a figure to matter.
+_MATERIAL = 1.0
+
+
+def _name(study: Study, marks: dict[str, Array]) -> list[str]:
+    return [
+        f"the {MEASURES[name].word} of {study.tests[j]}"
+        for name, marked in marks.items()
+        for j in np.flatnonzero(marked)
+    ]
+
+
+def prior_led(counts: Array) -> dict[str, Array]:
+    """Mark the figures that patients in patterns with nobody verified can move materially."""
+    unknown = (split(counts)[2] * nobody_verified(counts)).sum(axis=-2)
+    delta = Delta.from_counts(counts)
+    moved = to_tables(np.stack([unknown, -unknown], axis=-2) / 2)
+    marks = {}
+    for name in MAIN_MEASURES:
+        figure = Figure(name)
+        gradient = figure.gradient(delta.tables)
+        variance = np.einsum("...ka,...ka->...k", gradient @ delta.covariance, gradient)
+        # Each pattern may go either way, so add up the pulls of a positive and a negative result.
+        pulls = gradient.reshape(*gradient.shape[:-1], 2, -1) * moved.reshape(
+            *moved.shape[:-2], 1, 2, -1
+        )
+        reach = 2 * np.abs(pulls.sum(axis=-2)).sum(axis=-1)
+        marks[name] = reach > _MATERIAL * np.sqrt(np.maximum(variance, 0)) + 1e-12
+    return marks
+
+
+def unverified_pattern_warnings(study: Study, pooled: bool) -> list[BayesPVWarning]:
+    """Say which figures rest on the prior for want of verified patients."""
+    if not study.verified:
+        message = (
+            "Nobody was verified, so this is a latent class fit: every figure rests on the priors "
+            "and the dependence assumption, and more patients would not change that. Each test "
+            "is taken to be better than chance, which keeps the classes from switching labels."
+        )
+        return [BayesPVWarning("rests-on-prior", message)]
+    found = unverified_warning(study, "Their disease rate comes from the model, not from data.")
+    figures = _name(study, prior_led(study.counts)) if found else []
+    if figures:
+        source = "the pooling across patterns" if pooled else "the prior and the model"
+        cure = "Only verifying some of those patients can mend that"
+        if is_screen_positive(study.counts):
+            cure = "With default priors they are withheld"
+        message = (
+            f"Patients in patterns with nobody verified are enough to move {listing(figures, 8)}. "
+            f"These figures rest partly on {source}, and can be confidently wrong. {cure}."
+        )
+        found.append(BayesPVWarning("rests-on-prior", message))
+    return found
+
+
+def misfit(result: Result) -> bool:
+    return any(warning.code == "poor-fit" for warning in result.warnings)
+
+
+def sampling_warnings(fit: Posterior) -> list[BayesPVWarning]:
+    found, seen = [], fit.diagnostics
+    if fit.settings["chains"] == 1:
+        consequence = "nothing shows whether the sampler converged"
+        if fit.sampler == "exact":
+            consequence = "it is left out; these draws are independent, and need no such check"
+        message = f"R-hat cannot be computed from one chain, so {consequence}. Use chains=4."
+        found.append(BayesPVWarning("poor-r-hat", message))
+    elif np.isnan(seen.r_hat_max):
+        message = (
+            "R-hat cannot be computed, as when the chains never move, so the figures are "
+            "unreliable. Raise draws and tune; if it persists, add informative priors."
+        )
+        found.append(BayesPVWarning("poor-r-hat", message))
+    elif seen.r_hat_max > 1.01:
+        message = (
+            f"The chains disagree (R-hat {seen.r_hat_max:.3f}, above 1.01), so the figures are "
+            "unreliable. Raise draws and tune; if it persists, add informative priors."
+        )
+        found.append(BayesPVWarning("poor-r-hat", message))
+    if not seen.ess_bulk_min >= 400:
+        message = (
+            "The effective sample size is under 400, so the ends of the intervals are noisy. "
+            "Raise draws."
+        )
+        found.append(BayesPVWarning("low-ess", message))
+    if seen.divergences:
+        message = (
+            f"NUTS diverged {seen.divergences:,} time(s), so it may have missed part of the "
+            "posterior. Raise target_accept, say to 0.99."
+        )
+        found.append(BayesPVWarning("divergences", message))
+    return found
+
+
+def shaped_by_prior(fit: Posterior) -> list[str]:
+    """Name the figures that lie far from the data's own estimates, or are much more precise."""
+    assumptions = fit._assumptions
+    if assumptions.reference is not None or assumptions.has_prior:
+        return []
+    alone = Delta.from_counts(fit.study.counts, assumptions.fixed_odds)
+    marks = {}
+    for name in MAIN_MEASURES:
+        estimate, se = alone.estimate(Figure(name))
+        posterior = fit._inference.describe(Figure(name), 0.95)
+        marks[name] = np.abs(posterior["estimate"] - estimate) > np.fmax(se, posterior["se"])
+        if fit.settings.get("informative"):
+            marks[name] |= posterior["se"] < se / np.sqrt(2)
+    return _name(fit.study, marks)
+
+
+def _influence_warnings(fit: Posterior) -> list[BayesPVWarning]:
+    """Say where the prior has taken over."""
+    if fit._assumptions.reference is not None:
+        message = (
+            "With an imperfect reference the data do not show how its errors go with the tests'. "
+            "The posterior rests on what the model assumes about that, however large the study."
+        )
+    elif fit._assumptions.has_prior:
+        message = "The data say nothing of unverified_odds: that part of the answer is its prior."
+    elif figures := shaped_by_prior(fit):
+        message = (
+            f"The prior or the model's form, more than the data, shapes {listing(figures, 8)}: "
+            "the posterior lies over a standard error from the data's own estimate, or is much "
+            "narrower. A prior sensitivity analysis shows how much that matters."
+        )
+    else:
+        return []
+    return [BayesPVWarning("rests-on-prior", message)]
+
+
+def _narrowing_warnings(fit: Posterior) -> list[BayesPVWarning]:
+    """Say where the credible intervals claim more than the data alone support."""
+    if not fit._narrowed:
+        return []
+    source = "The pooling" if fit.method == "hierarchical" else "The prior"
+    cure = "The score intervals (the method score) use no prior: report those too"
+    if fit._assumptions.odds is not None:
+        cure = "Run it under missing at random too, where score intervals show by how much"
+    fault = (
+        f"of the {fit.method} model narrows or shifts its intervals for "
+        f"{yardstick.in_words(fit._narrowed)}. They leave out values that the data alone allow, "
+        "so they can miss the truth more often than they claim."
+    )
+    unchosen = fit.settings.get("informative") is False
+    if unchosen and few_negatives(fit.study.counts):
+        negatives = fit.study.counts[:, :, -1]
+        message = (
+            f"Only {negatives[:, :2].sum():,} of the {negatives.sum():,} patients with every test "
+            f"negative were verified. {source} {fault} The saturated model's prior pulls less."
+        )
+        return [BayesPVWarning("few-negatives", message)]
+    return [BayesPVWarning("prior-narrows", f"{source} {fault} {cure}.")]
+
+
+def posterior_warnings(fit: Posterior) -> list[BayesPVWarning]:
+    """Return every warning that does not depend on the model's form."""
+    found = study_warnings(fit.study)
+    if any(warning.code in ("constant-test", "one-status") for warning in found):
+        message = "Figures about a kind of patient that the study lacks show only the prior."
+        found.append(BayesPVWarning("rests-on-prior", message))
+    found += unverified_pattern_warnings(fit.study, fit.method == "hierarchical")
+    obstacles = bayes_factor_obstacles(fit.study, fit._assumptions)
+    if obstacles and len(fit.study.tests) == 2 and fit.study.verified:
+        message = f"The Bayes factor is withheld: it does not hold with {listing(obstacles)}."
+        found.append(BayesPVWarning("test-withheld", message))
+    found += thin_strata_warning(fit.study)
+    found += reference_warnings(fit.study, fit._assumptions.reference) + _narrowing_warnings(fit)
+    return found + _influence_warnings(fit) + sampling_warnings(fit)

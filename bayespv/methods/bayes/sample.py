@@ -1,0 +1,94 @@
+"""Inference from posterior draws, with the draws on the first axis."""
+
+import numpy as np
+from scipy import special
+
+from bayespv.data.patterns import Array
+from bayespv.inference.identification import Identification
+from bayespv.inference.interface import (
+    Columns,
+    Inference,
+    Statistic,
+    chi_squared,
+    mahalanobis,
+    moments,
+    quantiles,
+    upper_tail,
+)
+from bayespv.inference.measures import Figure, GlobalContrast
+
+GLOBAL_TESTS = ("posterior-wald", "contour")
+_ONE_SD = [0.158655254, 0.5, 0.841344746]
+_LEAST_IN_TAIL = 10
+_LEAST_P = 1e-300
+
+
+@np.errstate(all="ignore")
+def _z_above(values: Array, bound: float) -> Array:
+    """Return the z whose upper tail is the chance of lying at or below the bound.
+
+    Beyond the last few draws the tail goes on as a normal one, at the slope that it has there.
+    """
+    below = (values <= bound).sum(axis=0) / np.isfinite(values).sum(axis=0)
+    edge = -special.ndtri(min(_LEAST_IN_TAIL / len(values), 0.1))
+    low, lowish, highish, high = quantiles(values, special.ndtr([-edge, 1 - edge, edge - 1, edge]))
+    z = np.where(bound < low, edge + (low - bound) / (lowish - low), -special.ndtri(below))
+    return np.where(bound > high, -edge - (bound - high) / (high - highish), z)
+
+
+class Sample(Inference):
+    """Summaries of draws of the tables; figures that `withhold` does not identify are left out."""
+
+    def __init__(self, tables: Array, withhold: Identification | None = None) -> None:
+        self.tables = tables
+        self._withhold = withhold
+
+    def values(self, figure: Figure | GlobalContrast) -> Array:
+        values = figure.values(self.tables)
+        return values if self._withhold is None else self._withhold.keep(figure, values)
+
+    @np.errstate(all="ignore")
+    def describe(self, figure: Figure, level: float) -> Columns:
+        values = self.values(figure)
+        lower, upper, below, median, above = quantiles(
+            values, [(1 - level) / 2, (1 + level) / 2, *_ONE_SD]
+        )
+        mean, variance = moments(values[..., None])
+        estimate, se = mean[..., 0], np.sqrt(variance[..., 0, 0]) + 0 * median
+        if figure.log:
+            estimate = np.exp(median)
+        elif not figure.measure.probability:
+            # A difference of likelihood ratios may have no finite mean or variance.
+            estimate, se = median, (above - below) / 2
+        columns = {"estimate": estimate, "se": se}
+        columns |= {"lower": figure.natural(lower), "upper": figure.natural(upper)}
+        if figure.scale is not None:
+            tails = np.maximum(2 * upper_tail(np.abs(_z_above(values, 0))), _LEAST_P)
+            columns |= {"prob_greater": self._chance(values, values > 0), "p_value": tails}
+        return columns
+
+    def interval_name(self, figure: Figure) -> str:
+        return "equal-tailed"
+
+    @staticmethod
+    @np.errstate(all="ignore")
+    def _chance(values: Array, event: Array) -> Array:
+        return event.sum(axis=0) / np.isfinite(values).sum(axis=0)
+
+    def z_above(self, figure: Figure, bound: float) -> Array:
+        return _z_above(self.values(figure), bound)
+
+    def doubt_above(self, figure: Figure, bound: float) -> Array:
+        return upper_tail(self.z_above(figure, bound))
+
+    def doubt_within(self, figure: Figure, bound: float) -> Array:
+        return self.doubt_above(figure, -bound) + upper_tail(-self.z_above(figure, bound))
+
+    def test(self, name: str, prevalence: float | None = None) -> Statistic:
+        values = self.values(GlobalContrast(prevalence))
+        mean, covariance = moments(values)
+        statistic = chi_squared(mahalanobis(mean, covariance), values.shape[-1])
+        if name == "posterior-wald":
+            return statistic
+        farther = (mahalanobis(values - mean, covariance) > statistic.value).mean(axis=0)
+        return statistic._replace(p_value=np.where(np.isnan(statistic.value), np.nan, farther))

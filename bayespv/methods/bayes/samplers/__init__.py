@@ -1,0 +1,1 @@
+"""The samplers; all but NUTS work without compiling."""

@@ -1,0 +1,134 @@
+"""NUTS, by nutpie or by PyMC, compiled once for each model shape."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayespv.data.patterns import Array
+from bayespv.methods.bayes import compat
+from bayespv.methods.bayes.samplers.density import Shapes, placeholder, shapes_of
+from bayespv.methods.bayes.samplers.independence import Chains
+from bayespv.methods.bayes.structure import Data, Structure
+from bayespv.support import progress as reporting
+
+_COMPILING = "Compiling the model; this takes up to a minute, once for each model shape ..."
+_STARTS_TRIED = 10
+_compiled: dict[tuple[Structure, Shapes, str], Any] = {}
+
+
+@dataclass(frozen=True)
+class Settings:
+    draws: int
+    tune: int
+    chains: int
+    target_accept: float
+    progress: bool | None = None
+
+
+def _chains(sampler: str, idata: Any, settings: Settings) -> Chains:
+    groups = compat.groups_of(idata)
+    sizes = groups["posterior"].sizes
+    if (sizes["chain"], sizes["draw"]) != (settings.chains, settings.draws):
+        raise KeyboardInterrupt  # a sampler returns a short trace only when it has caught one
+    values, statistics = (
+        {
+            str(name): array.to_numpy().reshape(-1, *array.shape[2:])
+            for name, array in groups[group].items()
+            if array.dtype.kind in "biuf"
+        }
+        for group in ("posterior", "sample_stats")
+    )
+    return Chains(sampler, values, {k: v for k, v in statistics.items() if v.ndim == 1})
+
+
+def sample_nutpie(
+    structure: Structure, data: Data, settings: Settings, rng: np.random.Generator
+) -> Chains:
+    compat.pymc()
+    with compat.hushed():
+        import nutpie
+
+    key = (structure, shapes_of(data), "nutpie")
+    with compat.hushed():
+        if key not in _compiled:
+            reporting.note(_COMPILING, settings.progress)
+            _compiled[key] = nutpie.compile_pymc_model(structure.build(placeholder(key[1])))
+        compiled = _compiled[key]
+        for name, value in data.items():
+            # nutpie drops the data that the density does not use; the counts must never be.
+            try:
+                compiled = compiled.with_data(**{name: value})
+            except KeyError:
+                if name in ("pattern_verified", "pattern_diseased"):
+                    raise
+    with compat.hushed():
+        reporting.note(f"Sampling {settings.chains} chains with NUTS ...", settings.progress)
+        idata = nutpie.sample(
+            compiled,
+            draws=settings.draws,
+            tune=settings.tune,
+            chains=settings.chains,
+            target_accept=settings.target_accept,
+            seed=int(rng.integers(2**31)),
+            save_warmup=False,
+            progress_bar=reporting.animated(settings.progress),
+        )
+    return _chains("nuts", idata, settings)
+
+
+def _starts(
+    model: Any, density: Callable[..., Any], chains: int, rng: np.random.Generator
+) -> list[dict[str, Array]]:
+    """Jitter each chain's start as PyMC does, except that it does not when given `step`.
+
+    R-hat can see a chain that is stuck only if the others began elsewhere.
+    """
+    centre = model.initial_point(random_seed=0)
+    names = [value.name for value in model.continuous_value_vars]
+
+    def start() -> dict[str, Array]:
+        for _ in range(_STARTS_TRIED):
+            moved = {name: centre[name] + rng.uniform(-1, 1, centre[name].shape) for name in names}
+            if np.isfinite(density(centre | moved)):
+                return moved
+        return {}
+
+    return [start() for _ in range(chains)]
+
+
+def sample_pymc(
+    structure: Structure, data: Data, settings: Settings, rng: np.random.Generator, explicit: bool
+) -> Chains:
+    """Run PyMC's own NUTS, alternating with a Gibbs draw of any explicit latent counts."""
+    pm = compat.pymc()
+    from bayespv.methods.bayes.samplers.gibbs import LatentStatusStep
+
+    key = (structure, shapes_of(data), f"pymc {explicit} {settings.target_accept}")
+    with compat.hushed():
+        if key not in _compiled:
+            reporting.note(_COMPILING, settings.progress)
+            model = structure.build(placeholder(key[1]), explicit=explicit)
+            with model:
+                steps = [pm.NUTS(model.continuous_value_vars, target_accept=settings.target_accept)]
+                steps += [LatentStatusStep([model["unverified_diseased"]])] if explicit else []
+            _compiled[key] = model, steps, model.compile_logp(mode="FAST_COMPILE")
+    # Every study of this shape shares the model, so setting the data and sampling are one block.
+    with compat.hushed():
+        model, steps, density = _compiled[key]
+        reporting.note(f"Sampling {settings.chains} chains with PyMC ...", settings.progress)
+        with model:
+            pm.set_data(data)
+            idata = pm.sample(
+                settings.draws,
+                tune=settings.tune,
+                chains=settings.chains,
+                cores=1,  # worker processes would need a __main__ guard on Windows and macOS
+                step=steps,
+                initvals=_starts(model, density, settings.chains, rng),
+                random_seed=int(rng.integers(2**31)),
+                progressbar=reporting.animated(settings.progress),
+                compute_convergence_checks=False,
+            )
+    return _chains("pymc", idata, settings)

@@ -1,0 +1,187 @@
+"""Sequential Monte Carlo, for posteriors too skewed or bent for one fitted proposal.
+
+Particles start from a rough guess, and are reweighted, resampled and moved until they follow
+the target. Every point that a move visits is kept for the next stage (Dau and Chopin's
+waste-free form). The moves are Metropolis steps, guided by a t fitted to the particles.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from bayespv.data.patterns import Array
+from bayespv.methods.bayes.samplers.independence import Values, end_to_end, tempered_weights
+
+_DF = 4
+_WIDE = 6
+_KEPT = 0.25
+_ACCEPTANCE = 0.28
+_MOST_STAGES, _MOST_EXTRA_STAGES = 60, 3
+_FITTED_POINTS = 3000
+_GROWTH = 1.0
+
+
+class _Guide:
+    """A multivariate t, bent so that its narrow axes follow a quadratic in its wide ones."""
+
+    def __init__(self, points: Array, wide: int) -> None:
+        points = points[:: math.ceil(len(points) / _FITTED_POINTS)]
+        self.centre = points.mean(axis=0)
+        variances, axes = np.linalg.eigh(np.cov(points.T))
+        spreads = np.sqrt(np.maximum(variances[::-1], 1e-14 * variances[-1]))
+        self.axes, self.inverse_axes = axes[:, ::-1] / spreads, (axes[:, ::-1] * spreads).T
+        self.wide, self.pairs = wide, np.triu_indices(wide)
+        turned = (points - self.centre) @ self.axes
+        terms = self._terms(turned)
+        self.bend = np.linalg.solve(terms.T @ terms + np.eye(terms.shape[1]), terms.T @ turned)
+        self.bend[:, :wide] = 0
+        straight = turned - terms @ self.bend
+        self.root = np.linalg.cholesky(np.cov(straight.T) + 1e-9 * np.eye(len(spreads))).T
+        self.inverse_root = np.linalg.inv(self.root)
+
+    def _terms(self, turned: Array) -> Array:
+        wide = turned[:, : self.wide]
+        squares = wide[:, self.pairs[0]] * wide[:, self.pairs[1]]
+        return np.hstack([np.ones((len(wide), 1)), wide, squares])
+
+    def whiten(self, points: Array) -> Array:
+        turned = (points - self.centre) @ self.axes
+        return (turned - self._terms(turned) @ self.bend) @ self.inverse_root
+
+    def restore(self, white: Array) -> Array:
+        straight = white @ self.root
+        return (straight + self._terms(straight) @ self.bend) @ self.inverse_axes + self.centre
+
+
+def _squares(white: Array) -> Array:
+    return np.einsum("ij,ij->i", white, white)
+
+
+def _log_t(white: Array) -> Array:
+    return -(_DF + white.shape[1]) / 2 * np.log1p(_squares(white) / _DF)
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard to work: the chains, and the limits of each stage."""
+
+    chains: int
+    memory: float  # the correlation with their start below which chains count as renewed
+    renewals: int  # of each chain in a stage
+    least_steps: int  # in a stage
+    most_steps: int  # in a stage, and for one renewal
+    settling: int  # stages at the target without growth, before any draw is kept
+
+
+class _Particles:
+    """Points on their way from a t fitted to `rough` to the target."""
+
+    def __init__(
+        self,
+        log_target: Callable[[Array], Array],
+        rough: Array,
+        effort: Effort,
+        rng: np.random.Generator,
+    ) -> None:
+        self._log_target, self._effort, self._rng = log_target, effort, rng
+        self._origin = _Guide(rough, 0)
+        white = rng.standard_normal(rough.shape)
+        white /= np.sqrt(rng.chisquare(_DF, (len(rough), 1)) / _DF)
+        self.points = self._origin.restore(white)
+        self.log_density = log_target(self.points)
+        self.power, self.renewed, self._angle = 0.0, False, 1.0
+
+    def _log_origin(self, points: Array) -> Array:
+        return _log_t(self._origin.whiten(points))
+
+    def _tempered(self, points: Array, log_density: Array) -> Array:
+        if self.power == 1:
+            return log_density
+        return self.power * log_density + (1 - self.power) * self._log_origin(points)
+
+    def _resample(self, weights: Array, size: int) -> Array:
+        ladder = np.cumsum(weights)
+        return np.searchsorted(ladder, (np.arange(size) + self._rng.random()) / size * ladder[-1])
+
+    def advance(self, renewals: int, keep_all: bool) -> None:
+        """Reweight towards the target, and run chains from a resample.
+
+        The chains' steps, or only their renewals, become the particles, laid end to end.
+        """
+        left = 1 - self.power
+        log_weights = np.zeros(len(self.points))
+        if left:
+            log_weights = left * (self.log_density - self._log_origin(self.points))
+        weights, share = tempered_weights(log_weights, _KEPT)
+        self.power = 1 - left * (1 - share)
+        guide = _Guide(self.points[self._resample(weights, len(weights))], _WIDE)
+        chosen = self._rng.permutation(len(weights))
+        chosen = np.sort(chosen[self._resample(weights[chosen], self._effort.chains)])
+        steps = self._walk(guide, self.points[chosen], self.log_density[chosen])
+        start, self.renewed = _standardised(self.points[chosen]), False
+        visited: list[Values] = []
+        while not self.renewed and len(visited) < self._effort.most_steps:
+            visited.append(next(steps))
+            memory = np.einsum("ij,ij->j", start, _standardised(visited[-1]["points"]))
+            self.renewed = bool(memory.max() < self._effort.memory)
+        span = len(visited)
+        if keep_all:
+            length = min(max(span * renewals, self._effort.least_steps), self._effort.most_steps)
+            visited += islice(steps, length - span)
+        else:
+            visited = [visited[-1], *islice(steps, span - 1, span * (renewals - 1), span)]
+        kept = end_to_end(visited, len(visited) * len(chosen))
+        self.points, self.log_density = kept["points"], kept["log_density"]
+
+    def _walk(self, guide: _Guide, points: Array, log_density: Array) -> Iterator[Values]:
+        rng, size, white = self._rng, len(points), guide.whiten(points)
+        height = self._tempered(points, log_density) - _log_t(white)
+        while True:
+            # A turn towards a fresh draw of the t leaves it invariant; a right angle forgets all.
+            angle = np.minimum(self._angle * rng.lognormal(0, 0.6, size), np.pi / 2)
+            scale = np.sqrt((_DF + _squares(white)) / rng.chisquare(_DF + white.shape[1], size))
+            fresh = rng.standard_normal(white.shape)
+            moved = np.cos(angle)[:, None] * white + (np.sin(angle) * scale)[:, None] * fresh
+            proposed = guide.restore(moved)
+            proposed_density = self._log_target(proposed)
+            new = self._tempered(proposed, proposed_density) - _log_t(moved)
+            taken = new - height + rng.standard_exponential(size) > 0
+            white[taken], height[taken] = moved[taken], new[taken]
+            points = np.where(taken[:, None], proposed, points)
+            log_density = np.where(taken, proposed_density, log_density)
+            self._angle = min(self._angle * np.exp(taken.mean() - _ACCEPTANCE), 3)
+            yield {"points": points, "log_density": log_density}
+
+
+@np.errstate(all="ignore")
+def sample(
+    log_target: Callable[[Array], Array],
+    rough: Array,
+    draws: int,
+    effort: Effort,
+    rng: np.random.Generator,
+) -> tuple[Array, bool]:
+    """Return draws as rows, and whether the chains reached the target and mixed there."""
+    particles = _Particles(log_target, rough, effort, rng)
+    for _ in range(_MOST_STAGES):
+        if particles.power < 1:
+            particles.advance(effort.renewals, keep_all=True)
+    # Particles reach a long tail slowly, so go on until their spread has stopped growing.
+    calm = 0
+    for _ in range(effort.settling + _MOST_EXTRA_STAGES):
+        before = particles.points.std(axis=0)
+        particles.advance(effort.renewals, keep_all=True)
+        growth = (particles.points.std(axis=0) / before).max()
+        calm += bool(growth < 1 + _GROWTH / math.sqrt(effort.chains))
+        if calm == effort.settling:
+            break
+    particles.advance(math.ceil(draws / effort.chains), keep_all=False)
+    return particles.points[:draws], particles.power == 1 and particles.renewed
+
+
+def _standardised(points: Array) -> Array:
+    centred = points - points.mean(axis=0)
+    return centred / np.sqrt(np.einsum("ij,ij->j", centred, centred))

@@ -1,0 +1,76 @@
+"""Whether a prior has made a posterior's intervals narrower than the data alone allow.
+
+The yardstick is the score interval, which has no prior.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from bayespv.data.patterns import Array, count_tests
+from bayespv.inference.interface import Inference
+from bayespv.inference.measures import MAIN_MEASURES, Figure
+from bayespv.methods.frequentist.score_intervals import Score
+from bayespv.support.errors import listing
+
+# Both were tuned with benchmarks/random_designs.py, on its seed 1.
+_LEAST_KEPT = 0.65
+_MOST_RETREAT = 1.3
+_LEVEL = 0.95
+
+
+def watched(tests: int, prevalence: float | None = None) -> list[Figure]:
+    """Return the figures that are held against the yardstick."""
+    scales = [None] if tests == 1 else [None, "difference"]
+    return [Figure(name, scale, prevalence) for scale in scales for name in MAIN_MEASURES]
+
+
+@np.errstate(all="ignore")
+def kept_share(posterior: Inference, score: Score, figure: Figure) -> Array:
+    """Return the share of each score interval that the credible interval holds too.
+
+    Unlike a ratio of widths, it also falls when the prior moves the interval aside.
+    """
+    credible, (lower, upper) = posterior.describe(figure, _LEVEL), score.interval(figure, _LEVEL)
+    both = np.minimum(credible["upper"], upper) - np.maximum(credible["lower"], lower)
+    return both / (upper - lower)
+
+
+@np.errstate(all="ignore")
+def _retreat(posterior: Inference, score: Score, figure: Figure) -> Array:
+    """Return the factor by which the odds of a credible end fall short, towards 0 or 1.
+
+    A prior adds errors to a nearly perfect test. That shuts out the best values while it hardly
+    changes the interval's width.
+    """
+    credible, (lower, upper) = posterior.describe(figure, _LEVEL), score.interval(figure, _LEVEL)
+    above = special.logit(upper) - special.logit(credible["upper"])
+    below = special.logit(credible["lower"]) - special.logit(lower)
+    return np.exp(np.where(lower + upper > 1, above, below))
+
+
+def narrowed(
+    posterior: Inference, score: Score, prevalence: float | None = None
+) -> dict[Figure, Array]:
+    """Mark, for each watched figure, the studies in which some interval clearly falls short."""
+    marks = {}
+    for figure in watched(count_tests(score.counts), prevalence):
+        short = kept_share(posterior, score, figure) < _LEAST_KEPT
+        if figure.scale is None:
+            short |= _retreat(posterior, score, figure) > _MOST_RETREAT
+        marks[figure] = short.any(axis=-1)
+    return marks
+
+
+def any_marked(marks: dict[Figure, Array]) -> Array:
+    """Mark the studies in which any figure is marked."""
+    return np.any(list(marks.values()), axis=0)
+
+
+def in_words(figures: Sequence[Figure]) -> str:
+    """Name narrowed figures, as in "the NPVs, sensitivities and differences of NPV"."""
+    names = [figure.measure.plural for figure in figures if figure.scale is None]
+    if contrasted := [figure.measure.word for figure in figures if figure.scale is not None]:
+        names.append(f"differences of {listing(contrasted)}")
+    return f"the {listing(names)}"

@@ -1,0 +1,1 @@
+"""Maximum likelihood, EM-SEM, score inference, the bootstrap and the paired methods."""

@@ -1,0 +1,157 @@
+"""The bootstrap: resample the table of counts, and estimate again."""
+
+from typing import Any
+
+import numpy as np
+
+from bayespv.data.patterns import Array
+from bayespv.data.study import Study
+from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
+from bayespv.inference.identification import Identification
+from bayespv.inference.interface import (
+    Columns,
+    Inference,
+    Statistic,
+    chi_squared,
+    mahalanobis,
+    moments,
+    quantiles,
+    upper_tail,
+    z_test,
+)
+from bayespv.inference.likelihoods import expected_cells
+from bayespv.inference.measures import MEASURES, Figure, GlobalContrast, to_tables
+from bayespv.inference.results import Result
+from bayespv.inference.study_warnings import estimate_warnings
+from bayespv.methods.frequentist import em
+from bayespv.methods.frequentist.likelihood import em_warnings, entangled, fixed_assumptions
+from bayespv.support import validate
+from bayespv.support.errors import BayesPVWarning
+
+_FEW_REPLICATES = 200
+
+
+def resample(counts: Array, replicates: int, rng: np.random.Generator) -> Array:
+    """Return tables of patients drawn with replacement, on a new first axis."""
+    flat = counts.reshape(*counts.shape[:-3], -1)
+    patients = flat.sum(axis=-1)
+    drawn = rng.multinomial(patients, flat / patients[..., None], (replicates, *patients.shape))
+    return drawn.reshape(replicates, *counts.shape)
+
+
+class _Estimates:
+    def __init__(self, counts: Array, assumptions: Assumptions) -> None:
+        if assumptions.reference is None:
+            cells = expected_cells(counts, assumptions.fixed_odds)
+        else:
+            # For replicates, stop far within the sampling error, before the crawl to a boundary.
+            limits = (1e-5, 5000) if counts.ndim > 3 else (em.TOLERANCE, em.MAX_ITERATIONS)
+            cells = em.run_em(counts, assumptions, *limits).cells
+        self._tables = to_tables(cells.sum(axis=-3))
+        self._identification = Identification(counts, entangled=entangled(counts, assumptions))
+
+    def values(self, figure: Figure | GlobalContrast) -> Array:
+        return self._identification.keep(figure, figure.values(self._tables))
+
+
+class Bootstrap(Inference):
+    """The study's own estimates, with the spread of its replicates."""
+
+    def __init__(self, counts: Array, replicates: Array, assumptions: Assumptions) -> None:
+        self.replicates = replicates
+        self._study = _Estimates(counts, assumptions)
+        self.estimates = _Estimates(replicates, assumptions)
+
+    def _spread(self, figure: Figure) -> tuple[Array, Array, Array]:
+        value, draws = self._study.values(figure), self.estimates.values(figure)
+        variance = moments(draws[..., None])[1][..., 0, 0]
+        # The few replicates that define a rare figure are no sample of its error.
+        usable = np.isfinite(value) & (np.isnan(draws).mean(axis=0) < 0.5) & (variance > 0)
+        return value, np.sqrt(np.where(usable, variance, np.nan)), draws
+
+    def describe(self, figure: Figure, level: float) -> Columns:
+        value, se, draws = self._spread(figure)
+        ends = quantiles(draws, [(1 - level) / 2, (1 + level) / 2])
+        lower, upper = figure.natural(np.where(np.isnan(se), np.nan, ends))
+        columns = {"estimate": figure.natural(value), "se": se, "lower": lower, "upper": upper}
+        if figure.scale is not None:
+            columns |= z_test(value / se)
+        return columns | {"undefined": np.isnan(draws).sum(axis=0)}
+
+    def interval_name(self, figure: Figure) -> str:
+        return "percentile"
+
+    def doubt_above(self, figure: Figure, bound: float) -> Array:
+        value, se, _ = self._spread(figure)
+        return upper_tail((value - bound) / se)
+
+    def test(self, name: str, prevalence: float | None = None) -> Statistic:
+        contrast = GlobalContrast(prevalence)
+        value, draws = self._study.values(contrast), self.estimates.values(contrast)
+        usable = np.isnan(draws).any(axis=-1).mean(axis=0) < 0.5
+        statistic = np.where(usable, mahalanobis(value, moments(draws)[1]), np.nan)
+        return chi_squared(statistic, value.shape[-1])
+
+
+def bootstrap(
+    study: Study,
+    *,
+    unverified_odds: UnverifiedOdds = 1.0,
+    reference: Reference | None = None,
+    replicates: int = 2000,
+    seed: int | None = None,
+) -> Result:
+    """Give the maximum-likelihood estimates with bootstrap errors and percentile intervals.
+
+    Parameters
+    ----------
+    study, unverified_odds, reference
+        As in `maximum_likelihood`.
+    replicates : int
+    seed : int, optional
+        Picked and recorded if not given.
+
+    Returns
+    -------
+    Result
+        With the global test ``wald``. The column ``undefined`` of its tables counts the
+        replicates in which a figure could not be estimated.
+    """
+    assumptions = fixed_assumptions("bootstrap", study, unverified_odds, reference)
+    seed = validate.seed(seed)
+    size = validate.whole(replicates, "replicates", 2)
+    drawn = resample(study.counts, size, np.random.default_rng(seed))
+    return from_replicates(study, drawn, assumptions, seed)._announced()
+
+
+def from_replicates(study: Study, drawn: Array, assumptions: Assumptions, seed: Any) -> Result:
+    """Analyse replicates that were already drawn."""
+    inference = Bootstrap(study.counts, drawn, assumptions)
+    warnings = estimate_warnings(study, assumptions)
+    if assumptions.reference is not None:
+        warnings += em_warnings(study, em.run_em(study.counts, assumptions), assumptions)
+    values = [inference.estimates.values(Figure(name)) for name in MEASURES]
+    undefined = int(np.isnan(np.hstack(values)).any(axis=1).sum())
+    if undefined:
+        message = (
+            f"In {undefined:,} of {len(drawn):,} replicates some figure is undefined, through "
+            "a zero cell or a pattern with nobody verified. Each figure uses the replicates that "
+            "define it, if most do (see the column 'undefined'), and its error may be too small."
+        )
+        warnings.append(BayesPVWarning("undefined-replicates", message))
+    if len(drawn) < _FEW_REPLICATES:
+        message = f"With {len(drawn)} replicates the intervals are noisy and too short. Use 2,000."
+        warnings.append(BayesPVWarning("few-replicates", message))
+    result = Result(
+        "bootstrap",
+        f"Bootstrap ({len(drawn):,} replicates)",
+        study,
+        inference,
+        tests=["wald"],
+        assumptions=assumptions,
+        warnings=warnings,
+        settings={"replicates": len(drawn)},
+        seed=seed,
+    )
+    result._arrays["replicates"] = drawn
+    return result

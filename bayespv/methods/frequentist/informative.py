@@ -1,0 +1,33 @@
+"""Whether any test tells the diseased from the healthy at all.
+
+If none does, each PPV is the prevalence, so the predictive values are equal however the
+sensitivities differ. The score and Wilks tests and the Bayes factor see only sensitivities and
+specificities, and so speak of predictive values only once this test has rejected too.
+"""
+
+import numpy as np
+
+from bayespv.data.patterns import Array, count_tests, positives, share, split, times
+from bayespv.inference.interface import Statistic, chi_squared
+
+
+def informative_test(counts: Array) -> Statistic:
+    """Test that no test's result goes with the disease, where anybody was verified.
+
+    It is the score test of each test's covariance with the disease, at a common disease rate.
+    """
+    diseased, healthy, unverified = split(np.asarray(counts, dtype=float))
+    verified = diseased + healthy
+    weight = share(verified + unverified, verified)  # the patients for whom each one speaks
+    total = verified.sum(axis=(-2, -1))[..., None, None]
+    risk = share(diseased.sum(axis=(-2, -1))[..., None, None], total)
+    patients, results = (weight * verified).sum(axis=-2), positives(count_tests(counts))
+    rates = share(times(patients, results), patients.sum(axis=-1, keepdims=True))
+    centred = results - rates[..., None, :]
+    excess = (weight * (diseased - risk * verified)).sum(axis=-2)
+    spread = (weight**2 * verified * share(risk * (1 - risk) * total, total - 1)).sum(axis=-2)
+    covariance = np.einsum("...t,...tj,...tk->...jk", spread, centred, centred)
+    sizes, axes = np.linalg.eigh(covariance)
+    along = np.einsum("...t,...tj,...jk->...k", excess, centred, axes)
+    kept = sizes > 1e-12 * np.maximum(sizes[..., -1:], 1)
+    return chi_squared(share(along**2, sizes * kept).sum(axis=-1), kept.sum(axis=-1))

@@ -1,0 +1,232 @@
+"""The paired-samples methods, for studies in which everyone is verified."""
+
+from functools import cache
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayespv.data.patterns import Array, pairs
+from bayespv.data.study import Study
+from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.interface import Columns, Inference, Statistic, upper_tail, z_test
+from bayespv.inference.measures import PREDICTIVE_VALUES, Figure, GlobalContrast
+from bayespv.inference.results import Result
+from bayespv.inference.study_warnings import estimate_warnings
+from bayespv.methods.frequentist import pairwise
+from bayespv.methods.frequentist.delta import Delta
+from bayespv.methods.frequentist.pairwise import UNPOOLED, VARIANTS, Contrast
+from bayespv.support import validate
+from bayespv.support.errors import InputError, UnsupportedError
+from bayespv.support.frames import inert
+
+_ACCURACY = ("sensitivity", "specificity")
+
+
+def _scale(variant: str) -> str:
+    return "difference" if variant.startswith("d") else "ratio"
+
+
+class Paired(Inference):
+    """Inference by one of the nine methods or, for None, by the paper's recommendations."""
+
+    def __init__(self, cells: Array, variant: str | None = None) -> None:
+        self.variant = variant
+        self.plain = Delta.from_complete(cells)
+        self.pair_cells = pairwise.by_pair(cells)
+        self.contrast = cache(lambda name: Contrast.of(self.pair_cells, name))
+
+    def _variant(self, figure: Figure) -> str:
+        """Return the method that gives intervals on the figure's scale."""
+        if self.variant is None:
+            return "d(a)" if figure.scale == "difference" else "R(a)"
+        if _scale(self.variant) == figure.scale:
+            return self.variant
+        twin = "d" if figure.scale == "difference" else "LR"
+        return twin + self.variant.lstrip("dLR")
+
+    def describe(self, figure: Figure, level: float) -> Columns:
+        columns = self.plain.describe(figure, level)
+        if figure.scale is None:
+            return columns
+        if figure.name in PREDICTIVE_VALUES:
+            side, variant = PREDICTIVE_VALUES.index(figure.name), self._variant(figure)
+            contrast = self.contrast(variant)
+            lower, upper = contrast.interval(level)
+            if variant not in UNPOOLED:
+                lower = upper = np.full_like(lower, np.nan)
+            z = self.contrast(variant if self.variant else "d(p)").z()
+            own = {"se": contrast.se, "lower": lower, "upper": upper} | z_test(z)
+            # Half a patient in each cell must not conjure up a contrast that has no data.
+            defined = np.isfinite(columns["estimate"])
+            return columns | {k: np.where(defined, v[..., side], np.nan) for k, v in own.items()}
+        if figure.name in _ACCURACY:
+            z = pairwise.mcnemar_z(self.pair_cells)[..., _ACCURACY.index(figure.name)]
+            return columns | z_test(z)
+        return columns
+
+    def interval_name(self, figure: Figure) -> str:
+        if figure.scale is None or figure.name not in PREDICTIVE_VALUES:
+            return self.plain.interval_name(figure)
+        variant = self._variant(figure)
+        return variant if variant in UNPOOLED else f"(none: {variant} assumes equal values)"
+
+    def doubt_above(self, figure: Figure, bound: float) -> Array:
+        if figure.name not in PREDICTIVE_VALUES:
+            return self.plain.doubt_above(figure, bound)
+        z = self.contrast(require_unpooled(self._variant(figure))).z(bound)
+        defined = np.isfinite(figure.values(self.plain.tables))
+        return np.where(defined, upper_tail(z[..., PREDICTIVE_VALUES.index(figure.name)]), np.nan)
+
+    def test(self, name: str, prevalence: float | None = None) -> Statistic:
+        if name not in VARIANTS:
+            return self.plain.test(name)
+        if self.pair_cells.shape[-3] > 1:
+            return self.plain.wald(GlobalContrast(scale=_scale(name)))
+        value, df, p_value, _ = self.contrast(name).global_test()
+        defined = np.isfinite(GlobalContrast().values(self.plain.tables)).all(axis=-1)
+        return Statistic(np.where(defined, value[..., 0], np.nan), df, p_value[..., 0])
+
+
+def require_unpooled(variant: str) -> str:
+    if variant not in UNPOOLED:
+        raise UnsupportedError(
+            f"{variant} assumes equal predictive values, so it tests equality only. For intervals, "
+            f"regions and margins use one of {', '.join(UNPOOLED)}."
+        )
+    return variant
+
+
+def global_test_names(tests: int, variant: str | None = None) -> list[str]:
+    """Return the global tests that are defined, the default first."""
+    names = ["R", *VARIANTS] if tests == 2 else ["score", "d", "LR"]
+    return list(dict.fromkeys([variant] * (variant in names) + names))  # type: ignore[arg-type]
+
+
+class PairedResult(Result):
+    """A `Result` that also lays the paired-samples methods side by side."""
+
+    _inference: Paired
+
+    def individual_tests(self) -> pd.DataFrame:
+        """Return every statistic for the equality of each measure in each pair of tests.
+
+        ``statistic`` is a signed z, and ``chi_squared`` its square, as the papers print it.
+        """
+        cells = self._inference.pair_cells
+        tests = {variant: self._inference.contrast(variant).z() for variant in VARIANTS}
+        tests |= {"leisenring": pairwise.leisenring(cells), **pairwise.bennett_family(cells)}
+        parts = [self._by_side(name, PREDICTIVE_VALUES, z_test(z)) for name, z in tests.items()]
+        parts.append(self._by_side("mcnemar", _ACCURACY, z_test(pairwise.mcnemar_z(cells))))
+        table = pd.concat(parts, ignore_index=True).drop(columns="scale")
+        return table.assign(chi_squared=table["statistic"] ** 2)
+
+    def intervals(self, level: float = 0.95) -> pd.DataFrame:
+        """Return the intervals of the six methods that are not pooled."""
+        level, parts = validate.probability(level, "level"), []
+        for variant in UNPOOLED:
+            lower, upper = self._inference.contrast(variant).interval(level)
+            columns = {"lower": lower, "upper": upper, "level": np.full_like(lower, level)}
+            parts.append(self._by_side(variant, PREDICTIVE_VALUES, columns, _scale(variant)))
+        return pd.concat(parts, ignore_index=True)
+
+    def region(self, variant: str = "d(a)", level: float = 0.95) -> pd.DataFrame:
+        """Return points on the edge of the joint confidence region of each pair.
+
+        Parameters
+        ----------
+        variant : {"d", "d(a)", "LR", "LR(a)", "R", "R(a)"}
+            The ``d`` methods give differences, and the others ratios.
+        level : float
+        """
+        require_unpooled(validate.choice(variant, VARIANTS, "variant"))
+        contrast = self._inference.contrast(variant)
+        if np.isnan(contrast.global_test().value).any():
+            raise UnsupportedError(
+                f"Zero cells leave the {variant} region undefined. Try an adjusted method, (a)."
+            )
+        edge = contrast.at_distance(ellipse(contrast.covariance, level))
+        names = self.study.tests
+        parts = [
+            pd.DataFrame(edge[:, i], columns=list(PREDICTIVE_VALUES)).assign(
+                first=names[j], second=names[k], scale=_scale(variant)
+            )
+            for i, (j, k) in enumerate(pairs(len(names)))
+        ]
+        return inert(pd.concat(parts, ignore_index=True))
+
+    def at_prevalence(self, prevalence: float) -> Self:
+        """Refuse: the paired formulas hold at the study's own prevalence."""
+        raise UnsupportedError(
+            "paired cannot move to another prevalence: its formulas hold at the study's own. "
+            "Use ml or a posterior."
+        )
+
+    def _by_side(
+        self, method: str, measures: tuple[str, ...], columns: Columns, scale: str = "difference"
+    ) -> pd.DataFrame:
+        def pick(figure: Figure) -> Columns:
+            defined = np.isfinite(figure.values(self._inference.plain.tables))
+            side = measures.index(figure.name)
+            return {k: np.where(defined, v[..., side], np.nan) for k, v in columns.items()}
+
+        table = self._frame([Figure(name, scale) for name in measures], pick)
+        table.insert(0, "method", method)
+        return table
+
+    def _remarks(self) -> list[str]:
+        variant = self._inference.variant
+        return [f"Intervals by {variant or 'd(a)'}, and individual tests by {variant or 'd(p)'}."]
+
+    def _details(self, level: float) -> dict[str, Any]:
+        return {"individual_tests": self.individual_tests(), "intervals": self.intervals(level)}
+
+
+def ellipse(covariance: Array, level: float) -> Array:
+    """Return the edge of a confidence ellipse about zero, with its points on the first axis."""
+    radius = np.sqrt(special.chdtri(2, 1 - validate.probability(level, "level")))
+    angle = np.linspace(0, 2 * np.pi, 201)
+    circle = radius * np.stack([np.cos(angle), np.sin(angle)], axis=-1)
+    return np.einsum("...ij,pj->p...i", np.linalg.cholesky(covariance), circle)
+
+
+def paired(study: Study, *, variant: str | None = None) -> PairedResult:
+    """Compare tests in a fully verified study, after Martín Andrés and Femia Marzo.
+
+    Parameters
+    ----------
+    study : Study
+        With two or more tests and nobody unverified. Strata are added up.
+    variant : str, optional
+        One of ``d``, ``LR`` and ``R``, plain or with ``(a)`` or ``(p)``, to use throughout.
+        By default: d(a) and R(a) for intervals and margins, d(p) for individual tests and
+        R for the global test, as the paper recommends.
+
+    Returns
+    -------
+    PairedResult
+        Sensitivities and specificities are compared by McNemar's test.
+    """
+    assumptions = Assumptions.of(study)
+    if study.verified < study.patients:
+        raise InputError(
+            f"paired needs everyone verified, but {study.patients - study.verified:,} of "
+            f"{study.patients:,} patients are not, and dropping them biases the answer. Use "
+            "compare, or one of vacek, torrance-rynard, saturated, ml, em-sem, bootstrap and mi."
+        )
+    if len(study.tests) < 2:
+        raise UnsupportedError("paired compares tests, and the study has one. Use ml.")
+    if variant is not None:
+        validate.choice(variant, VARIANTS, "variant")
+    pooled = Study(study.counts.sum(axis=0, keepdims=True), study.tests, warnings=study.warnings)
+    return PairedResult(
+        "paired",
+        "Paired-samples methods",
+        study,
+        Paired(pooled.counts[0, :2].astype(float), variant),
+        tests=global_test_names(len(study.tests), variant),
+        assumptions=assumptions,
+        warnings=estimate_warnings(pooled, assumptions),
+        settings={"variant": variant},
+    )._announced()

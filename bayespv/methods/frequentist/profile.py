@@ -1,0 +1,232 @@
+"""The likeliest cells at which a figure has a given value, and how badly they fit.
+
+Counts are (fit, stratum, 3, pattern) and hold only the one or two tests of the figure; any
+other test is one more stratum. The best fit often puts patients in cells that the study left
+empty, so it is found by a primal-dual interior-point method, which steps a whole batch at once.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayespv.data.patterns import Array, count_tests, share, times
+from bayespv.inference.likelihoods import expected_cells
+from bayespv.inference.measures import Figure, outcomes, to_tables
+from bayespv.methods.frequentist.constrained import Curvature
+from bayespv.methods.frequentist.delta import table_covariance
+
+_LEAST_BARRIER = 1e-10
+_TOLERANCE = 1e-8
+_NEAR_EDGE = 1e-8
+_UNBOUNDED = 1e7  # a figure that passes this, or its reciprocal, has no end on that side
+_RUNGS = np.geomspace(0.5, 20, 24)
+
+
+class _Pace(NamedTuple):
+    steps: int
+    shrink: float  # what is left of the barrier after a step
+    reach: float  # the most that a cell may lose in one step
+    bend: float  # the share of the figure's own curvature that is used
+    careful: bool  # shorten the whole step, not only that of the pattern that meets a wall
+
+
+# Nearly every fit ends at the first pace; the few that do not start again more slowly.
+_PACES = (
+    _Pace(40, 0.1, 0.9, 1, careful=False),
+    _Pace(120, 0.5, 0.6, 1, careful=True),
+    _Pace(250, 0.8, 0.3, 0.5, careful=True),
+)
+
+
+class _Goal(NamedTuple):
+    """Raise ``side * figure`` until it reaches `stop`, or the statistic reaches `limit`."""
+
+    side: Array
+    stop: Array
+    limit: Array
+
+    def of(self, fits: Array) -> "_Goal":
+        return _Goal(*(each[fits] for each in self))
+
+
+class _Line(NamedTuple):
+    """The Newton steps ``start + t * direction``, which change the figure by t."""
+
+    start: Array
+    direction: Array
+
+
+def pearson_at(counts: Array, cells: Array) -> Array:
+    """Return Pearson's statistic of the whole table, at each pattern's own share verified."""
+    verified = share(counts[..., :2, :].sum(axis=-2), counts.sum(axis=-2), 1)[..., None, :]
+    unverified = (1 - verified) * cells.sum(axis=-2, keepdims=True)
+    fitted = np.concatenate([verified * cells, unverified], axis=-2)
+    return _total(share((counts - fitted) ** 2, fitted))
+
+
+def furthest(counts: Array, figure: Figure, side: Array, limit: Array) -> Array:
+    """Return the last working value, above (1) or below (-1), whose statistic is within `limit`."""
+    if figure.log or not figure.measure.probability:
+        edge = np.inf * side
+        stop = np.full(len(side), np.log(_UNBOUNDED) if figure.log else _UNBOUNDED)
+    else:
+        edge = np.maximum(side, 0) if figure.scale is None else side
+        stop = side * edge - _NEAR_EDGE
+    values = _values(figure, _fit(counts, figure, _Goal(side, stop, limit)))
+    return np.where(_arrived(stop - side * values, stop), edge, values)
+
+
+def signed_root(counts: Array, figure: Figure, value: float) -> Array:
+    """Return the root of Rao's score statistic for the figure having this working value.
+
+    It is positive where the estimate lies above the value.
+    """
+    side = np.where(_values(figure, expected_cells(counts) + _LEAST_BARRIER) > value, -1.0, 1.0)
+    cells = _fit(counts, figure, _Goal(side, side * value, np.full(len(side), np.inf)))
+    root = np.sqrt(pearson_at(counts, cells))
+    # A value can lie too far off to be fitted. The widest interval that still leaves it out
+    # then bounds the statistic from below.
+    for i in np.flatnonzero(np.isnan(root)):
+        same = np.full(len(_RUNGS), i)
+        short = side[i] * (value - furthest(counts[same], figure, side[same], _RUNGS**2)) > 0
+        root[i] = _RUNGS[short].max() if short.any() else np.nan
+    return -side * root
+
+
+def _total(array: Array) -> Array:
+    return np.einsum("ij->i", array.reshape(len(array), -1).astype(float, copy=False))
+
+
+def _each(values: Array) -> Array:
+    return values[:, None, None, None]
+
+
+def _values(figure: Figure, cells: Array) -> Array:
+    return figure.values(to_tables(cells.sum(axis=1)))[:, 0]
+
+
+def _arrived(room: Array, stop: Array) -> Array:
+    return room < _NEAR_EDGE * np.maximum(stop, 1)
+
+
+def _fit(counts: Array, figure: Figure, goal: _Goal) -> Array:
+    """Return the fitted cells of each fit; NaN if they could not be found."""
+    fitted = np.full(counts[..., :2, :].shape, np.nan)
+    for pace in _PACES:
+        left = np.isnan(fitted[:, 0, 0, 0])
+        if left.any():
+            fitted[left] = _iterate(counts[left], figure, goal.of(left), pace)
+    return fitted
+
+
+@np.errstate(all="ignore")
+def _iterate(counts: Array, figure: Figure, goal: _Goal, pace: _Pace) -> Array:
+    """Step from the free estimate; a fit leaves the batch once it has settled."""
+    fits, empty = np.arange(len(counts)), counts[..., :2, :] == 0
+    barrier = share(np.full(len(fits), 0.2), _total(empty))
+    weight = counts[..., :2, :] + _each(barrier) * empty
+    cells = weight * (1 + counts[..., 2:, :] / weight.sum(axis=-2, keepdims=True))
+    fitted, dual, multiplier = np.full(cells.shape, np.nan), weight / cells, np.zeros(len(fits))
+    for _ in range(pace.steps):
+        weight = counts[..., :2, :] + _each(barrier) * empty
+        curvature = Curvature.at(cells, dual, counts[..., 2, :])
+        slope = weight / cells + counts[..., 2:, :] / cells.sum(axis=-2, keepdims=True) - 1
+        bend = pace.bend * np.maximum(multiplier, 0)
+        line, multipliers = _newton(figure, goal.side, cells, slope, curvature, bend)
+        value, statistic = goal.side * _values(figure, cells), pearson_at(counts, cells)
+        change = np.fmin(_root(counts, cells, line, statistic, goal.limit), goal.stop - value)
+        move = line.start + _each(change) * line.direction
+        aimed = multipliers[0] + change * multipliers[1]
+
+        # Any cells at the figure's edge will do, if they fit well enough.
+        at_edge = _arrived(goal.stop - value, goal.stop) & (statistic < goal.limit)
+        at_edge &= np.isfinite(goal.limit)
+        progress = _total(move * curvature.times(move)) + barrier
+        settled = (progress < _TOLERANCE) & (np.abs(change) < 1e-6 * np.maximum(np.abs(value), 1))
+
+        loss = (-move / cells).max(axis=-2, keepdims=True)
+        whole = 1 / np.maximum(loss.reshape(len(fits), -1).max(axis=1) / pace.reach, 1)
+        move *= _each(whole) if pace.careful else 1 / np.maximum(loss / pace.reach, 1)
+        dual = np.maximum((weight - dual * move) / cells, (1 - pace.reach) * dual)
+        multiplier += whole * (aimed - multiplier)
+        # Nor may a cell grow without bound: the linear model is long out of date by then.
+        moved = cells + np.minimum(move, 10 * cells + 10)
+        gap = share(_total(moved * dual * empty), _total(empty))
+        barrier = np.maximum(np.minimum(pace.shrink * gap, barrier), _LEAST_BARRIER)
+
+        # A negative multiplier marks a fit that has ended on the wrong side of the estimate.
+        found = settled & ((aimed > -1e-3) | (statistic < 1e-6))
+        fitted[fits[found]], fitted[fits[at_edge]] = moved[found], cells[at_edge]
+        going = ~(settled | at_edge) & np.isfinite(progress)
+        if not going.any():
+            break
+        state = fits, counts, empty, moved, dual, multiplier, barrier
+        fits, counts, empty, cells, dual, multiplier, barrier = (each[going] for each in state)
+        goal = goal.of(going)
+    return fitted
+
+
+def _newton(
+    figure: Figure, side: Array, cells: Array, slope: Array, curvature: Curvature, bend: Array
+) -> tuple[_Line, Array]:
+    """Solve the Newton system in the few entries of the tables, and spread it over the cells.
+
+    Also returns the Lagrange multiplier at the line's start, and its slope along the line.
+    """
+    tests, fits = count_tests(cells), len(cells)
+    gradient, hessian = _derivatives(figure, to_tables(cells.sum(axis=1)))
+    gradient, hessian = side[:, None] * gradient, (side * bend)[:, None, None] * hessian
+    covariance, size = table_covariance(curvature.inverse.sum(axis=1)), 4 * tests
+    system, target = np.zeros((fits, size + 1, size + 1)), np.zeros((fits, size + 1, 2))
+    system[:, :size, :size] = np.eye(size) - covariance @ hessian
+    system[:, :size, size] = -np.einsum("nab,nb->na", covariance, gradient)
+    system[:, size, :size] = gradient
+    target[:, :size, 0] = to_tables(curvature.solve(slope).sum(axis=1)).reshape(fits, -1)
+    target[:, size, 1] = 1
+    try:
+        solution = np.linalg.solve(system, target)
+    except np.linalg.LinAlgError:  # one singular system must not stop the rest
+        broken = ~(np.abs(np.linalg.det(system)) > 0)
+        system[broken], target[broken] = np.eye(size + 1), np.nan
+        solution = np.linalg.solve(system, target)
+    multipliers = solution[:, size]
+    prices = hessian @ solution[:, :size] + gradient[..., None] * multipliers[:, None]
+    start, direction = (
+        times(prices[..., k].reshape(fits, 1, 2, -1), outcomes(tests).T) for k in range(2)
+    )
+    return _Line(curvature.solve(slope + start), curvature.solve(direction)), multipliers.T
+
+
+def _derivatives(figure: Figure, tables: Array) -> tuple[Array, Array]:
+    """Return the figure's gradient and Hessian in the flattened tables."""
+    tests = tables.shape[-1]
+    # A contrast has no term that joins its tests, so both can be nudged at once.
+    nudges = 1e-6 * tables[:, None] * np.eye(5, 4, -1)[..., None]
+    slopes = figure.gradient(tables[:, None] + nudges)[..., 0, :].reshape(nudges.shape)
+    own = (slopes[:, 1:] - slopes[:, :1]) / (1e-6 * tables[:, :, None])
+    hessian = np.einsum("nabj,jk->nbjak", own, np.eye(tests))
+    return slopes[:, 0].reshape(len(tables), -1), hessian.reshape(len(tables), 4 * tests, -1)
+
+
+def _root(counts: Array, cells: Array, line: _Line, statistic: Array, limit: Array) -> Array:
+    """Return where along the line a quadratic model of the statistic reaches the limit."""
+
+    def with_sum(array: Array) -> Array:
+        return np.concatenate([array, array[..., :1, :] + array[..., 1:, :]], axis=-2)
+
+    # But for a constant, the statistic is the sum of the cells plus that of weight / cell.
+    patients = counts.sum(axis=-2, keepdims=True)
+    weight = counts * patients
+    weight[..., :2, :] *= share(counts[..., :2, :], patients - counts[..., 2:, :])
+    size, start, direction = with_sum(cells), with_sum(line.start), with_sum(line.direction)
+    slope = -weight / (size * size)
+    bend = -slope / size
+    slope[..., 2, :] += 1
+    quadratic = _total(bend * direction**2)
+    linear = _total((slope + 2 * bend * start) * direction)
+    # A distant limit is approached in stages, so that the fit stays on its path.
+    constant = statistic - np.minimum(limit, 4 * statistic + 16)
+    constant += _total((slope + bend * start) * start)
+    root = np.sqrt(np.maximum(linear**2 - 4 * quadratic * constant, 0))
+    stable = (linear > 0) & (root > 0)
+    return np.where(stable, -2 * constant / (linear + root), (root - linear) / (2 * quadratic))

@@ -1,0 +1,1 @@
+"""Multiple imputation by data augmentation, and the rules that pool it."""

@@ -1,0 +1,191 @@
+"""Multiple imputation by data augmentation."""
+
+from typing import Any
+
+import numpy as np
+
+from bayespv.data.patterns import Array, split
+from bayespv.data.study import Study
+from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
+from bayespv.inference.study_warnings import estimate_warnings, thin_strata_warning
+from bayespv.methods.bayes import conjugate
+from bayespv.methods.bayes.models.saturated import require_verified
+from bayespv.methods.bayes.posterior import Posterior
+from bayespv.methods.bayes.posterior_warnings import SAMPLING_CODES, unverified_pattern_warnings
+from bayespv.methods.imputation import augmentation
+from bayespv.methods.imputation.imputed import Imputed
+from bayespv.methods.imputation.pooling import INDIVIDUAL_TESTS
+from bayespv.support import validate
+from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError
+
+_MANY_GROUPS = 64
+# A fit's doubts about its own draws pass on to the imputations made from them.
+_INHERITED = ("poor-fit", *SAMPLING_CODES, "rests-on-prior")
+
+
+def impute(counts: Array, size: int, rng: np.random.Generator, assumptions: Assumptions) -> Array:
+    """Complete a batch of studies from their saturated posteriors."""
+    draws = conjugate.saturated_draws(counts, size, rng, assumptions)
+    return conjugate.complete_tables(counts, conjugate.draw_latent(counts, draws, rng))
+
+
+def multiple_imputation(
+    study: Study,
+    *,
+    unverified_odds: UnverifiedOdds = 1.0,
+    reference: Reference | None = None,
+    imputations: int | None = None,
+    source: str | Posterior = "saturated",
+    individual: str = "wang",
+    seed: int | None = None,
+) -> Imputed:
+    """Impute the status of the unverified many times, and pool the completed tables.
+
+    Parameters
+    ----------
+    study : Study
+    unverified_odds : float, sequence, mapping or Between
+        As in `maximum_likelihood`, or a prior.
+    reference : None
+        To allow for an imperfect reference, impute from a fit that does.
+    imputations : int, optional
+        2,000 by default, or 500 beyond 64 strata times patterns.
+    source : {"saturated", "chain"} or Posterior
+        Exact draws from the saturated posterior; a chain of I-steps and P-steps with the
+        same limit; or any fit of this study, whose assumptions then apply.
+    individual : {"wang", "kosinski", "leisenring"}
+        The test of each pair's PPVs and NPVs: Rubin's rules with Wang's or Kosinski's
+        variance, or Leisenring's statistic pooled by D2.
+    seed : int, optional
+        Picked and recorded if not given.
+
+    Returns
+    -------
+    Imputed
+        With the global tests ``d1``, ``d2`` and ``d3``.
+    """
+    assumptions = Assumptions.of(study, unverified_odds, reference)
+    validate.choice(individual, INDIVIDUAL_TESTS, "individual test")
+    seed = validate.seed(seed)
+    rng = np.random.default_rng(seed)
+    if imputations is None:
+        imputations = 2000 if study.counts[:, 0].size <= _MANY_GROUPS else 500
+        if isinstance(source, Posterior):
+            imputations = min(imputations, len(source._inference.tables))
+    size = validate.whole(imputations, "imputations", 2)
+    settings: dict[str, Any] = {"imputations": size, "individual": individual, "source": source}
+    warnings, arrays = estimate_warnings(study, assumptions, imputed=True), {}
+    if isinstance(source, Posterior):
+        arrays["tables"] = _from_fit(study, source, assumptions, size, rng)
+        assumptions = source._assumptions
+        settings |= {"source": source.method, "informative": source.settings.get("informative")}
+        warnings += [w for w in source.warnings if w.code in ("unverified-pattern", *_INHERITED)]
+    else:
+        validate.choice(source, ("saturated", "chain"), "source")
+        assumptions.require_perfect_reference("mi, unless its source is a fit that does,")
+        require_verified(study, "mi")
+        warnings += unverified_pattern_warnings(study, pooled=False) + thin_strata_warning(study)
+        if source == "saturated":
+            arrays["tables"] = impute(study.counts, size, rng, assumptions)
+        else:
+            arrays = _from_chain(study, assumptions, size, rng, warnings)
+    return Imputed(study, arrays, assumptions, settings, seed, warnings)._announced()
+
+
+def _from_fit(
+    study: Study, fit: Posterior, assumptions: Assumptions, size: int, rng: np.random.Generator
+) -> Array:
+    if fit.study != study:
+        raise InputError("The source was fitted to another study. Fit a model to this one.")
+    if not assumptions.standard and assumptions != fit._assumptions:
+        raise UnsupportedError(
+            "Imputations from a fit follow that fit's assumptions. Give unverified_odds and "
+            "reference to its model instead."
+        )
+    tables = fit._completed()
+    if size > len(tables):
+        raise InputError(
+            f"The fit has {len(tables):,} draws, too few for {size:,} imputations. Raise its draws."
+        )
+    return tables[np.sort(rng.choice(len(tables), size, replace=False))]
+
+
+def _from_chain(
+    study: Study,
+    assumptions: Assumptions,
+    size: int,
+    rng: np.random.Generator,
+    warnings: list[BayesPVWarning],
+) -> dict[str, Array]:
+    if not assumptions.standard:
+        raise UnsupportedError("The chain cannot honour unverified_odds. Use source='saturated'.")
+    cycles = augmentation.cycles_needed(study.counts)
+    if cycles > augmentation.MOST_CYCLES:
+        message = (
+            f"So few patients of some pattern are verified that the chain needs {cycles:,} cycles, "
+            f"and it stopped at {augmentation.MOST_CYCLES:,}. Use source='saturated', "
+            "which is exact."
+        )
+        warnings.append(BayesPVWarning("chain-not-converged", message))
+    last, trace = augmentation.augment(
+        study.counts, size, min(cycles, augmentation.MOST_CYCLES), rng
+    )
+    tables = conjugate.complete_tables(study.counts, {"unverified_diseased": last})
+    return {"tables": tables, "trace": trace}
+
+
+def pool_imputations(study: Study, tables: Any, *, individual: str = "wang") -> Imputed:
+    """Pool tables that were completed elsewhere.
+
+    Parameters
+    ----------
+    study : Study
+        The study before imputation.
+    tables : sequence of Study, or array_like
+        Each completed data set as a `Study`, or its diseased and healthy counts as
+        (imputation, status, pattern); with strata, (imputation, stratum, status, pattern).
+    individual : str
+        As in `multiple_imputation`.
+    """
+    assumptions = Assumptions.of(study)
+    validate.choice(individual, INDIVIDUAL_TESTS, "individual test")
+    completed = _read_tables(study, validate.several(tables))
+    settings = {"imputations": len(completed), "individual": individual, "source": "given"}
+    warnings = estimate_warnings(study, assumptions, imputed=True)
+    warnings += unverified_pattern_warnings(study, pooled=False)
+    if study.verified < study.patients and (completed == completed[0]).all():
+        message = (
+            "The completed tables are all the same, so the standard errors ignore that any status "
+            "is unknown, and are too small. Impute by random draws."
+        )
+        warnings.append(BayesPVWarning("identical-imputations", message))
+    return Imputed(study, {"tables": completed}, assumptions, settings, None, warnings)._announced()
+
+
+def _read_tables(study: Study, tables: list[Any]) -> Array:
+    if len(tables) < 2:
+        raise InputError("Pooling needs at least two completed tables.")
+    shape, read = study.counts[:, :2].shape, []
+    for number, table in enumerate(tables, 1):
+        if isinstance(table, Study):
+            if (table.tests, table.strata) != (study.tests, study.strata):
+                raise InputError(f"Table {number} has other tests or strata than the study.")
+            table = table.counts[:, :2]
+        try:
+            cells = np.array(table, dtype=float, ndmin=3)
+        except (TypeError, ValueError):
+            cells = np.empty(0)
+        if cells.shape != shape:
+            raise InputError(
+                f"Table {number} must hold a row of {shape[-1]} diseased counts and a row of "
+                "healthy counts, for each stratum."
+            )
+        added = cells - study.counts[:, :2]
+        fits = (added >= 0).all() and (added.sum(axis=1) == split(study.counts)[2]).all()
+        if not fits or (cells % 1).any():
+            raise InputError(
+                f"Table {number} is not a completion of this study: in each pattern it must keep "
+                "the verified patients, and give a status to each unverified one."
+            )
+        read.append(cells.astype(np.int64))
+    return np.array(read)

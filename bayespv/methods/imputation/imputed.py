@@ -1,0 +1,152 @@
+"""The result of multiple imputation."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayespv.data.patterns import Array
+from bayespv.data.study import Study
+from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.measures import PREDICTIVE_VALUES, Figure
+from bayespv.inference.results import Result
+from bayespv.methods.bayes.groups import coordinates
+from bayespv.methods.bayes.posterior import withheld_figures
+from bayespv.methods.imputation.pooling import INDIVIDUAL_TESTS, Pooled
+from bayespv.support import display, validate
+from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError
+from bayespv.support.frames import stack
+
+GLOBAL_TESTS = ("d1", "d2", "d3")
+_SOURCES = {"chain": "by a chain of I-steps and P-steps", "given": "made elsewhere"}
+
+
+class Imputed(Result):
+    """A `Result` pooled over completed tables.
+
+    Its tables add Rubin's ``within`` and ``between`` variances, ``df``, the fraction of
+    ``missing_information``, and ``mcse``, the Monte Carlo error of the estimate.
+    """
+
+    _inference: Pooled
+
+    def __init__(
+        self,
+        study: Study,
+        arrays: Mapping[str, Array],
+        assumptions: Assumptions,
+        settings: Mapping[str, Any],
+        seed: int | None,
+        warnings: Iterable[BayesPVWarning] = (),
+    ) -> None:
+        cells = arrays["tables"].sum(axis=1)
+        super().__init__(
+            "mi",
+            "Multiple imputation",
+            study,
+            Pooled(cells, settings["individual"], withheld_figures(study, settings)),
+            tests=GLOBAL_TESTS,
+            assumptions=assumptions,
+            warnings=warnings,
+            settings=settings,
+            seed=seed,
+        )
+        self._arrays = dict(arrays)
+        self._warn([*self.warnings, *self._undefined_warnings()])
+
+    def _undefined_warnings(self) -> list[BayesPVWarning]:
+        tables = self._inference.each.tables
+        lacking = int((tables == 0).any(axis=(-2, -1)).sum())
+        if len(self.study.tests) == 2:
+            discordant = self._inference.cells[..., 1:3]
+            lacking = max(lacking, int((np.count_nonzero(discordant, axis=(-2, -1)) < 2).sum()))
+        if not lacking:
+            return []
+        message = (
+            f"Zero cells in {lacking:,} or more of the {len(tables):,} completed tables leave a "
+            "likelihood ratio or a test statistic undefined. What is undefined in any table cannot "
+            "be pooled, and is left out. The posterior gives these figures."
+        )
+        return [BayesPVWarning("undefined-imputations", message)]
+
+    def completed_tables(self) -> xr.DataArray:
+        """Return the counts as (imputation, status, pattern), with ``stratum`` if there are any."""
+        tables, known = self._arrays["tables"], coordinates(self.study)
+        coords: dict[str, Any] = {"imputation": np.arange(len(tables))}
+        coords |= {name: known[name] for name in ("stratum", "status", "pattern")}
+        labelled = xr.DataArray(tables.copy(), coords, name="patients")
+        return labelled if len(self.study.strata) > 1 else labelled.squeeze("stratum", drop=True)
+
+    def completed_study(self, imputation: int = 0) -> Study:
+        """Return one completed table as a study in which everyone's status is known."""
+        tables = self._arrays["tables"]
+        if validate.whole(imputation, "imputation", 0) >= len(tables):
+            raise InputError(f"The imputations are numbered 0 to {len(tables) - 1}.")
+        diseased, healthy = np.swapaxes(tables[imputation], 0, 1)
+        return Study.from_counts(
+            diseased, healthy, tests=self.study.tests, strata=self.study.strata
+        )
+
+    def completed_rows(self, imputation: int = 0) -> pd.DataFrame:
+        """Return one completed data set, a row for each patient, with ``imputed`` marked."""
+        if self._assumptions.reference is not None:
+            raise UnsupportedError(
+                "With an imperfect reference everyone's status is imputed. Use "
+                "completed_study(imputation).to_frame()."
+            )
+        if "imputed" in self.study.tests:
+            raise InputError("A test is named 'imputed', as is another column. Rename it.")
+        added = self.completed_study(imputation).counts[:, :2] - self.study.counts[:, :2]
+        rows = self.study.to_frame()
+        rows["imputed"] = rows["disease"].isna()
+        # The unverified rows run by stratum, then pattern.
+        sizes = np.swapaxes(added, 1, 2).ravel()
+        rows.loc[rows["imputed"], "disease"] = np.repeat(np.tile([1, 0], len(sizes) // 2), sizes)
+        return rows
+
+    @property
+    def trace(self) -> pd.DataFrame:
+        """With ``source="chain"``: the diseased among the unverified at each cycle of one chain."""
+        if "trace" not in self._arrays:
+            raise UnsupportedError("Only source='chain' iterates, so only it has a trace.")
+        trace = self._arrays["trace"]
+        names = self.study._name_groups(np.ones_like(trace[0]))
+        return pd.DataFrame(trace.reshape(len(trace), -1), columns=names).rename_axis("cycle")
+
+    def individual_tests(self) -> pd.DataFrame:
+        """Return Wang's, Kosinski's and Leisenring's pooled tests of each PPV and NPV pair."""
+        self._require_pairs()
+        if self.prevalence is not None:
+            raise UnsupportedError("These tests hold at the study's prevalence. Use contrasts.")
+        figures = [Figure(name, "difference") for name in PREDICTIVE_VALUES]
+
+        def table_of(name: str) -> pd.DataFrame:
+            return self._frame(figures, lambda f: self._inference.individual_test(name, f.name))
+
+        parts = {name: table_of(name) for name in INDIVIDUAL_TESTS}
+        return stack(parts, "method").drop(columns="scale")
+
+    def at_prevalence(self, prevalence: float) -> Self:
+        """Return this result for another prevalence, as `Result.at_prevalence` does."""
+        if self._inference.individual != "wang":
+            raise UnsupportedError(
+                f"The {self._inference.individual} test holds at the study's own prevalence only. "
+                "Use individual='wang'."
+            )
+        return super().at_prevalence(prevalence)
+
+    def _remarks(self) -> list[str]:
+        source = self.settings["source"]
+        error = self.summary(measures=PREDICTIVE_VALUES)["mcse"].max()
+        return [
+            f"{self.settings['imputations']:,} imputations "
+            f"{_SOURCES.get(source, f'from the {source} posterior')}"
+            f"{'' if self.seed is None else f', seed {self.seed}'}; the Monte Carlo error of the "
+            f"predictive values is at most {display.number(error, 4)}."
+        ]
+
+    def _details(self, level: float) -> dict[str, Any]:
+        defined = len(self.study.tests) > 1 and self.prevalence is None
+        return {"individual_tests": self.individual_tests() if defined else []}

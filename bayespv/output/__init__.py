@@ -1,0 +1,1 @@
+"""What leaves the program: the report, exported tables and saved results."""

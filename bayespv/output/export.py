@@ -1,0 +1,132 @@
+"""Tables as CSV, Markdown and LaTeX, with users' text kept as text."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from bayespv.comparison.record import Comparison
+from bayespv.inference.results import contrast_label, is_bound
+from bayespv.output import latex
+from bayespv.support import display, files, validate
+from bayespv.support.errors import InputError
+
+FORMATS = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
+_FIGURES = ("estimate", "se", "lower", "upper", "score_lower", "score_upper")
+
+
+def _spreadsheet(value: Any) -> Any:
+    """Mark text that a spreadsheet would run as a formula."""
+    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if risky else value
+
+
+def _markdown(text: str) -> str:
+    text = re.sub(r"[\\`*_\[\]$|~^@]|:(?=\S)|(?<=www)\.", lambda found: "\\" + found[0], text)
+    return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+
+
+def _rows(table: pd.DataFrame, digits: int, escape: Callable[[str], str]) -> list[list[str]]:
+    def cell(name: Any, value: Any, row: dict[Any, Any]) -> str:
+        if not isinstance(value, float):
+            return "" if value is None or value is pd.NA else str(value)
+        if name in ("p_value", "p_adjusted", "margin_p_value", "score_margin_p_value"):
+            return display.p_value(value, is_bound(row))
+        if name in ("prob_greater", "probability"):
+            return display.chance(value)
+        if name in _FIGURES:
+            ends = [
+                row.get(end) if validate.is_number(row.get(end)) else None
+                for end in ("lower", "upper")
+            ]
+            return display.estimate(value, *ends, digits=digits)
+        return display.rounded(value, digits) if name == "r_hat" else display.number(value, digits)
+
+    named = [list(zip(table.columns, row, strict=True)) for row in table.itertuples(index=False)]
+    body = [[cell(name, value, dict(row)) for name, value in row] for row in named]
+    return [
+        [escape(" ".join(text.split())) for text in row] for row in (map(str, table.columns), *body)
+    ]
+
+
+def _everything(comparison: Comparison) -> pd.DataFrame:
+    """Return every method's estimates and contrasts in one table."""
+    parts = [comparison.summary().rename(columns={"test": "figure"})]
+    for scale in ("difference", "ratio") * (len(comparison.study.tests) > 1):
+        pairs = comparison.contrasts(scale)
+        parts.append(pairs.assign(figure=[contrast_label(row) for row in pairs.itertuples()]))
+    kept = [
+        "method",
+        "measure",
+        "figure",
+        "estimate",
+        "se",
+        "se_scale",
+        "lower",
+        "upper",
+        "interval",
+    ]
+    table = pd.concat(parts, ignore_index=True)
+    table = table[[name for name in (*kept, "prob_greater", "p_adjusted") if name in table]]
+    about = {
+        "at_prevalence": comparison.results[comparison.lead].prevalence,
+        "patients_excluded": comparison.study.excluded,
+    }
+    return table.fillna({"figure": ""}).assign(**{k: v for k, v in about.items() if v})
+
+
+def format_of(path: files.PathLike) -> str:
+    suffix = files.as_path(path).suffix.casefold()
+    return FORMATS[validate.choice(suffix, FORMATS, "ending for a table")]
+
+
+def export_table(
+    table: pd.DataFrame | Comparison,
+    path: files.PathLike | None = None,
+    *,
+    format: str | None = None,
+    digits: int = 3,
+) -> str:
+    """Return a table as CSV, Markdown or LaTeX, and write it if given a path.
+
+    Parameters
+    ----------
+    table : DataFrame or Comparison
+        Any table of a result, or all of a comparison's estimates and contrasts.
+    path : path, optional
+        Ending in ``.csv``, ``.md`` or ``.tex``.
+    format : {"csv", "markdown", "latex"}, optional
+        By default from the path, or Markdown.
+    digits : int
+        Decimals in Markdown and LaTeX. CSV is never rounded.
+    """
+    table = _everything(table) if isinstance(table, Comparison) else table
+    if not isinstance(table, pd.DataFrame):
+        raise InputError("export_table takes a Comparison, or a table such as result.summary().")
+    format = format or ("markdown" if path is None else format_of(path))
+    validate.choice(format, FORMATS.values(), "format")
+    digits = validate.whole(digits, "digits", 0)
+    if table.index.name or table.index.dtype.kind != "i":
+        table = table.reset_index(allow_duplicates=True)
+    if isinstance(table.columns, pd.MultiIndex):
+        table = table.set_axis([" ".join(map(str, each)).strip() for each in table.columns], axis=1)
+    numeric = [kind.kind in "iuf" for kind in table.dtypes]
+    if format == "csv":
+        safe = table.astype(object).map(_spreadsheet).rename(columns=_spreadsheet)
+        text = safe.to_csv(index=False, lineterminator="\n")
+    elif format == "markdown":
+        head, *body = _rows(table, digits, _markdown)
+        rule = ["--:" if each else ":--" for each in numeric]
+        text = "".join(f"| {' | '.join(row)} |\n" for row in (head, rule, *body))
+    else:
+        top, *lines = (" & ".join(row) + " \\\\\n" for row in _rows(table, digits, latex.escape))
+        columns = "".join("r" if each else "l" for each in numeric)
+        parts = f"\\begin{{tabular}}{{{columns}}}\n", top, "".join(lines), "\\end{tabular}\n"
+        text = "\\hline\n".join(parts)
+    if path is not None:
+        # Excel reads UTF-8 only after a byte-order mark.
+        files.write_text(
+            path, text, "utf-8-sig" if format == "csv" and not text.isascii() else "utf-8"
+        )
+    return text

@@ -1,0 +1,74 @@
+"""The methods paragraph of a report, with its references."""
+
+from bayespv.comparison.record import Comparison
+from bayespv.methods.bayes.posterior import Posterior
+from bayespv.methods.registry import METHODS
+from bayespv.support import display
+
+SOURCES = {
+    "vacek": "Vacek PM (1985). The effect of conditional dependence on the evaluation of "
+    "diagnostic tests. Biometrics 41, 959-968.",
+    "torrance-rynard": "Torrance-Rynard VL, Walter SD (1997). Effects of dependent errors in the "
+    "assessment of diagnostic test performance. Statistics in Medicine 16, 2157-2175.",
+    "pymc": "The PyMC developers. PyMC, https://www.pymc.io.",
+    "multiple-tests": "Marín-Jiménez AE, Roldán-Nofuentes JA. Comparison of the predictive values "
+    "of multiple binary diagnostic tests in the presence of ignorable missing data.",
+    "em-sem": "Roldán-Nofuentes JA (2021). Computational methods to simultaneously compare the "
+    "predictive values of two diagnostic tests with missing data: EM-SEM algorithms and multiple "
+    "imputation. Journal of Statistical Computation and Simulation.",
+    "tango": "Tango T (1998). Equivalence test and confidence interval for the difference in "
+    "proportions for the paired-sample design. Statistics in Medicine 17, 891-908.",
+    "rubin": "Rubin DB (1987). Multiple Imputation for Nonresponse in Surveys. Wiley.",
+    "paired-samples": "Martín Andrés A, Femia Marzo P. Comparison of predictive values with "
+    "paired samples.",
+    "imperfect-reference": "Roldán Nofuentes JA, Femia Marzo P, Luna del Castillo JD. An "
+    "approximate method to assess a binary diagnostic test without the gold standard in the "
+    "presence of ignorable missing data.",
+}
+
+
+def methods_paragraph(comparison: Comparison) -> tuple[str, list[str]]:
+    """Return the paragraph, and the references that it numbers."""
+    cited: list[str] = []
+
+    def cite(*keys: str) -> str:
+        cited.extend(key for key in keys if key not in cited)
+        return f" [{', '.join(str(cited.index(key) + 1) for key in keys)}]" * bool(keys)
+
+    def describe(name: str) -> str:
+        return METHODS[name].description + cite(*METHODS[name].sources)
+
+    lead = comparison.results[comparison.lead]
+    sentences = [f"Predictive values were estimated by {describe(lead.method)}."]
+    if others := [describe(name) for name in comparison.results if name != lead.method]:
+        sentences.append(f"Beside it we report {'; '.join(others)}.")
+    if lead._assumptions.reference is not None:
+        sentences.append(
+            f"The reference standard was treated as imperfect{cite('imperfect-reference')}."
+        )
+    kind = "equal-tailed credible" if isinstance(lead, Posterior) else "confidence"
+    sentences.append(
+        f"The conclusion quotes {display.level_text(comparison.level)} {kind} intervals."
+    )
+    if len(comparison.study.tests) > 1:
+        adjusted = f"adjusted by {comparison.adjust.capitalize()}'s method"
+        sentences.append(
+            f"Equality of all the predictive values was assessed by the "
+            f"{comparison._findings.overall.test.name} test, and the pairwise comparisons were "
+            f"{'not adjusted' if comparison.adjust == 'none' else adjusted}."
+        )
+        if comparison._findings.overall.informative is not None:
+            sentences.append(
+                "A difference was claimed only if a second score test showed some test to be "
+                "informative."
+            )
+    if comparison.margin is not None:
+        agreeing = (
+            ", and the score test had to agree" if comparison._findings.needs_confirming else ""
+        )
+        sentences.append(
+            f"Non-inferiority within {100 * comparison.margin:g} percentage points was assessed "
+            f"one-sided at {display.level_text((1 - comparison.level) / 2)}{agreeing}."
+        )
+    sentences.append(f"The analysis used bayespv {comparison._versions['bayespv']}.")
+    return " ".join(sentences), [SOURCES[key] for key in cited]

@@ -1,0 +1,220 @@
+"""Saved results: one netCDF file, with counts and draws but no patient rows and no pickle.
+
+The lead posterior's groups have ArviZ's names; another posterior's are prefixed with its
+method. The group ``bayespv`` holds the counts, other draws, and the rest as JSON text.
+"""
+
+import json
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayespv.comparison.followups.covariances import ReferenceSweep
+from bayespv.comparison.followups.predictive import PredictiveCheck
+from bayespv.comparison.followups.prior import PriorSensitivity
+from bayespv.comparison.followups.tipping import TippingPoint
+from bayespv.comparison.record import Comparison
+from bayespv.data.study import Study
+from bayespv.inference.analysis import Analysis
+from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.results import Result, plain
+from bayespv.methods.bayes.posterior import Posterior
+from bayespv.methods.registry import METHODS, Saved
+from bayespv.support import files
+from bayespv.support.errors import BayesPVWarning, InputError, hold_warnings
+from bayespv.support.version import versions
+
+FORMAT = 1
+_OWN = "bayespv"
+_ENGINE: Any = "h5netcdf"
+_ANALYSES: dict[str, type[Analysis]] = {
+    "predictive-check": PredictiveCheck,
+    "tipping-point": TippingPoint,
+    "prior-sensitivity": PriorSensitivity,
+    "reference-sweep": ReferenceSweep,
+}
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        # Text columns have another type in each pandas, so only numbers state theirs.
+        numeric = {name: str(each) for name, each in value.dtypes.items() if each.kind in "biuf"}
+        return {"$table": value.to_dict("list"), "types": numeric}
+    if isinstance(value, BayesPVWarning):
+        return {"$warning": value.args}
+    return value.tolist()
+
+
+def _decode(record: dict[str, Any]) -> Any:
+    if "$table" in record:
+        return pd.DataFrame(record["$table"]).astype(record["types"])
+    return BayesPVWarning(*record["$warning"]) if "$warning" in record else record
+
+
+def _fields(record: Any) -> dict[str, Any]:
+    return {each.name: getattr(record, each.name) for each in fields(record)}
+
+
+def _pack(result: Result, prefix: str, groups: dict[str, xr.Dataset]) -> dict[str, Any]:
+    """Put a result's draws in `groups`, and return the rest."""
+    own = result._groups if isinstance(result, Posterior) else {}
+    groups |= {prefix + name: data for name, data in own.items()}
+    arrays = {name: f"{result.method}_{name}" for name in result._arrays}
+    for name, stored in arrays.items():
+        array = result._arrays[name]
+        groups[_OWN][stored] = [f"{stored}_{axis}" for axis in range(array.ndim)], array
+    return {
+        "assumptions": plain(result._assumptions.to_dict()),
+        "settings": result.settings,
+        "seed": result.seed,
+        "prevalence": result.prevalence,
+        "warnings": result.warnings,
+        "groups": {name: prefix + name for name in own},
+        "arrays": arrays,
+    }
+
+
+def _attribute_names(path: Path) -> set[str]:
+    """Return the names of a netCDF file's own attributes; none for any other file."""
+    import h5py  # type: ignore[import-untyped]
+
+    with files.file_errors(path, "write"), path.open("rb") as file:
+        try:
+            with h5py.File(file) as opened:
+                return set(opened.attrs)
+        except (OSError, ValueError, KeyError, RuntimeError):
+            return set()
+
+
+def _replaceable(path: files.PathLike, marks: set[str], kind: str) -> Path:
+    target = files.writable(path)
+    if target.exists() and target.stat().st_size and not marks <= _attribute_names(target):
+        raise InputError(
+            f"{target} is not a saved {kind}, and would be lost. Name another file, or delete it."
+        )
+    return target
+
+
+def check_target(path: files.PathLike) -> Path:
+    """Refuse a path that holds anything but an earlier saved result."""
+    return _replaceable(path, {"bayespv_format"}, "result")
+
+
+def check_experiment_target(path: files.PathLike) -> Path:
+    """Refuse a path that holds anything but an earlier saved experiment."""
+    return _replaceable(path, {"bayespv", "studies", "zero_cells"}, "experiment")
+
+
+def save_experiment(experiment: xr.Dataset, path: files.PathLike) -> None:
+    with files.replacing(check_experiment_target(path)) as temporary:
+        experiment.to_netcdf(temporary, engine=_ENGINE)
+
+
+def save(result: Comparison | Result, path: files.PathLike) -> None:
+    """Save a comparison, or one method's result, as netCDF that ArviZ can also open.
+
+    Parameters
+    ----------
+    result : Comparison or Result
+    path : path
+        An earlier saved result there is replaced, once the new one is whole. Any other file
+        is refused.
+    """
+    if not isinstance(result, Comparison | Result):
+        raise InputError(f"save takes a Comparison or a Result, not a {type(result).__name__}.")
+    target, study = check_target(path), _fields(result.study)
+    counts = ("stratum", "status", "pattern"), study.pop("counts")
+    groups = {_OWN: xr.Dataset({"counts": counts})}
+    record: dict[str, Any] = {"study": study, "versions": versions(), "comparison": None}
+    if isinstance(result, Comparison):
+        results, lead = result.results, result.lead
+        record["comparison"] = {
+            k: getattr(result, k) for k in ("level", "adjust", "margin", "seed")
+        }
+        record["analyses"] = {name: _fields(each) for name, each in result.analyses.items()}
+        record["versions"] = result._versions
+    else:
+        results, lead = {result.method: result}, result.method
+    record["results"] = {
+        name: _pack(each, "" if name == lead else f"{name}_", groups)
+        for name, each in results.items()
+    }
+    text = json.dumps(record, default=_encode).encode()
+    groups[_OWN]["record"] = "byte", np.frombuffer(text, np.uint8)
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs={"bayespv_format": FORMAT}), **groups})
+    compressed = {
+        f"/{group}": {name: {"zlib": True, "complevel": 1} for name in data.data_vars}
+        for group, data in groups.items()
+    }
+    with files.replacing(target) as temporary:
+        tree.to_netcdf(temporary, engine=_ENGINE, encoding=compressed)
+
+
+def _read_groups(path: Path) -> dict[str, xr.Dataset]:
+    with files.file_errors(path, "read"), path.open("rb") as file:
+        try:
+            with xr.open_datatree(file, engine=_ENGINE) as tree:
+                version = int(tree.attrs["bayespv_format"])
+                groups = {
+                    name: node.to_dataset().load().drop_encoding()
+                    for name, node in tree.children.items()
+                }
+        except (OSError, ValueError, KeyError, RuntimeError):
+            raise InputError(
+                f"{path} is not a result that bayespv saved, or it is damaged."
+            ) from None
+    if version > FORMAT:
+        raise InputError(
+            f"{path} has format {version}, and this bayespv reads up to {FORMAT}. Upgrade bayespv."
+        )
+    return groups
+
+
+def _unpack(
+    method: str, record: dict[str, Any], study: Study, groups: dict[str, xr.Dataset]
+) -> Result:
+    saved = Saved(
+        method,
+        study,
+        Assumptions.from_dict(study, record["assumptions"]),
+        record["settings"],
+        record["seed"],
+        {name: groups[_OWN][stored].to_numpy() for name, stored in record["arrays"].items()},
+        {name: groups[stored] for name, stored in record["groups"].items()},
+    )
+    with hold_warnings():
+        result = METHODS[method].restore(saved)
+    result.warnings, result.prevalence = tuple(record["warnings"]), record["prevalence"]
+    return result
+
+
+def load(path: files.PathLike) -> Any:
+    """Open what `save` or ``--save`` wrote.
+
+    Returns
+    -------
+    Comparison or Result
+        Whichever was saved, with the same tables, tests and plots.
+    """
+    source = files.as_path(path)
+    groups = _read_groups(source)
+    try:
+        record = json.loads(groups[_OWN]["record"].to_numpy().tobytes(), object_hook=_decode)
+        about: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in record["study"].items()}
+        study = Study(groups[_OWN]["counts"].to_numpy(), **about)
+        results = {
+            name: _unpack(name, each, study, groups) for name, each in record["results"].items()
+        }
+        if record["comparison"] is None:
+            return next(iter(results.values()))
+        analyses = {
+            name: _ANALYSES[name](**each | {"warnings": tuple(each["warnings"])})
+            for name, each in record["analyses"].items()
+        }
+    except (KeyError, json.JSONDecodeError) as problem:
+        raise InputError(f"{source} is damaged, or is from a later bayespv ({problem}).") from None
+    return Comparison(results, analyses, made_with=record["versions"], **record["comparison"])

@@ -1,0 +1,1 @@
+"""What everything else leans on: errors, checks of options, safe writing and number formats."""

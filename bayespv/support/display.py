@@ -1,0 +1,228 @@
+"""A tiny document model, rendered as plain text for terminals and as HTML for notebooks."""
+
+import math
+import textwrap
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+from bayespv.support.errors import BayesPVWarning
+
+WIDTH = 80
+MISSING = "n/a"
+_LONGEST_WORD = 14
+_EXACT = 1e-12  # a smaller difference is rounding
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of ready text; the first `labels` columns align left, the rest right."""
+
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int = 1
+
+
+Block = Heading | Table | str
+
+
+class Displayed(ABC):
+    """Prints as text, and shows as tables in a notebook."""
+
+    @abstractmethod
+    def _blocks(self) -> list[Block]: ...
+
+    def __repr__(self) -> str:
+        return to_text(self._blocks())
+
+    def _repr_html_(self) -> str:
+        return without_maths(to_html(self._blocks()))
+
+
+def missing(value: Any) -> bool:
+    return value is None or not math.isfinite(value)
+
+
+def rounded(value: Any, digits: int) -> str:
+    """Format a count, a statistic or a diagnostic, for which 0 and 1 mean nothing special."""
+    if missing(value):
+        return MISSING
+    return f"{value:.3g}" if abs(value) >= 1e6 else f"{value:z.{digits}f}"
+
+
+def number(value: Any, digits: int = 3, whole: float = 1) -> str:
+    """Format a figure, with more digits where it would else be rounded to 0 or to `whole`."""
+    if missing(value):
+        return MISSING
+    for edge in (0, whole):
+        gap = abs(abs(value) - edge)
+        if _EXACT * whole < gap < 1e-7 and edge == 0:
+            return f"{value:.0e}"
+        while gap > _EXACT * whole and round(abs(value), digits) == edge:
+            digits += 1
+    return rounded(value, digits)
+
+
+def decimals(lower: Any, upper: Any, least: int = 3) -> int:
+    """Return the decimals that give an interval's width two digits."""
+    if missing(lower) or missing(upper) or upper - lower < _EXACT:
+        return least
+    return max(least, 1 - math.floor(math.log10(upper - lower)))
+
+
+def estimate(value: Any, lower: Any, upper: Any, digits: int = 3, whole: float = 1) -> str:
+    """Format a figure as precisely as its interval."""
+    return number(value, decimals(lower, upper, digits), whole)
+
+
+def interval(lower: Any, upper: Any, digits: int = 3, whole: float = 1) -> str:
+    """Format an interval so that its ends differ; one with no width is no interval."""
+    if missing(lower) or missing(upper) or abs(upper - lower) < _EXACT:
+        return MISSING
+    digits = decimals(*sorted([lower, upper]), digits)
+    return f"{number(lower, digits, whole)} to {number(upper, digits, whole)}"
+
+
+def span(lower: Any, upper: Any) -> str:
+    """Format a range of estimates, which may be a single one."""
+    same = not (missing(lower) or missing(upper)) and abs(upper - lower) < _EXACT
+    return number(lower) if same else interval(lower, upper)
+
+
+def with_error(value: Any, error: Any) -> list[str]:
+    """Format a figure and its standard error, with two digits of the error."""
+    digits = decimals(0, error)
+    return [number(value, digits), number(error, digits)]
+
+
+def percent(value: Any, digits: int = 1) -> str:
+    return MISSING if missing(value) else f"{number(100 * value, digits, 100)}%"
+
+
+def level_text(level: float) -> str:
+    return f"{100 * level:.6g}%"
+
+
+def p_value(value: Any, bound: bool = False) -> str:
+    if missing(value):
+        return MISSING
+    if bound:
+        return f"< {math.ceil(round(value * 1e4, 6)) / 1e4:.4f}"
+    return "< 0.0001" if value < 1e-4 else f"{value:.4f}" if value < 0.1 else f"{value:.2f}"
+
+
+def p_relation(text: str) -> str:
+    """Make a formatted probability follow the letter p."""
+    return text if text.startswith(("<", ">")) else f"= {text}"
+
+
+def chance(value: Any) -> str:
+    """Format a probability estimated from draws, which is never quite 0 or 1."""
+    if missing(value):
+        return MISSING
+    return "< 0.001" if value < 0.001 else "> 0.999" if value > 0.999 else f"{value:.3f}"
+
+
+def chance_percent(value: float) -> str:
+    """Format such a probability in whole per cent."""
+    return "under 1%" if value < 0.01 else "over 99%" if value > 0.99 else percent(value, 0)
+
+
+def warning_blocks(warnings: Iterable[BayesPVWarning]) -> list[Block]:
+    notes: list[Block] = [str(warning) for warning in warnings]
+    return [Heading("Warnings"), *notes] if notes else []
+
+
+def wrap(text: str, width: int = WIDTH) -> list[str]:
+    return textwrap.wrap(text, width, break_on_hyphens=False) or [""]
+
+
+def to_text(blocks: Iterable[Block]) -> str:
+    """Render within 80 columns."""
+    lines: list[str] = []
+    for block in blocks:
+        if isinstance(block, Heading):
+            title = wrap(block.text)
+            lines += [*title, "=" * max(map(len, title))]
+        else:
+            lines += [*(_table_lines(block) if isinstance(block, Table) else wrap(block)), ""]
+    return "\n".join(lines).rstrip()
+
+
+def _widths(table: Table) -> list[int]:
+    """Return the columns' widths, with headers and names folded between words if need be."""
+    widths, least = [], []
+    for i, column in enumerate(zip(table.columns, *table.rows, strict=True)):
+        whole = column[0].split() + [
+            part for cell in column[1:] for part in (cell.split() if i < table.labels else [cell])
+        ]
+        widths.append(max(1, *map(len, column)))
+        least.append(max([1, *map(len, whole)]))
+        least[i] = min(least[i], _LONGEST_WORD) if i < table.labels else least[i]
+    while sum(widths) + 2 * (len(widths) - 1) > WIDTH and widths != least:
+        foldable = [i for i, width in enumerate(widths) if width > least[i]]
+        # Headers fold first, since they cost one line in all.
+        widths[max(foldable, key=lambda i: (i >= table.labels, widths[i] - least[i]))] -= 1
+    return widths
+
+
+def _table_lines(table: Table) -> list[str]:
+    rows, widths = [table.columns, *table.rows], _widths(table)
+    numbers = len(widths) - table.labels
+    if sum(widths) + 2 * (len(widths) - 1) > WIDTH and numbers > 1:
+        # No number is ever folded: the table is cut in two, and each part keeps the labels.
+        cut, parts = table.labels + (numbers + 1) // 2, []
+        for kept in (slice(table.labels, cut), slice(cut, None)):
+            head, *body = ([*row[: table.labels], *row[kept]] for row in rows)
+            parts.append(_table_lines(Table(head, body, table.labels)))
+        return [*parts[0], "", *parts[1]]
+    lines = []
+    for position, row in enumerate(rows):
+        cells = [wrap(cell, width) for cell, width in zip(row, widths, strict=True)]
+        for depth in range(max(map(len, cells))):
+            parts = [
+                (str.ljust if i < table.labels else str.rjust)("".join(cell[depth:][:1]), width)
+                for i, (cell, width) in enumerate(zip(cells, widths, strict=True))
+            ]
+            lines.append("  ".join(parts).rstrip())
+        if position == 0:
+            lines.append("  ".join("-" * width for width in widths))
+    return lines
+
+
+def without_maths(markup: str) -> str:
+    """Make HTML inert to the maths renderers of notebooks."""
+    markup = markup.replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
+    return f'<div class="tex2jax_ignore mathjax_ignore">{markup}</div>'
+
+
+def to_html(blocks: Iterable[Block], heading: str = "h4") -> str:
+    parts = []
+    for block in blocks:
+        if isinstance(block, Heading):
+            parts.append(f"<{heading}>{escape(block.text)}</{heading}>")
+        elif isinstance(block, Table):
+            head = _html_row(block.columns, "th", block.labels)
+            body = "".join(_html_row(row, "td", block.labels) for row in block.rows)
+            parts.append(f"<table><thead>{head}</thead><tbody>{body}</tbody></table>")
+        else:
+            parts.append(f"<p>{escape(block)}</p>")
+    return "\n".join(parts)
+
+
+def _html_row(cells: Sequence[str], tag: str, labels: int) -> str:
+    parts = []
+    for i, cell in enumerate(cells):
+        style = "text-align:left" * (i < labels)
+        if cell and not cell.strip("+-"):
+            style += ";font-family:monospace;letter-spacing:.3em"  # or -- reads as one dash
+        attribute = f' style="{style}"' * bool(style)
+        parts.append(f"<{tag}{attribute}>{escape(cell)}</{tag}>")
+    return f"<tr>{''.join(parts)}</tr>"

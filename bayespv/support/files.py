@@ -1,0 +1,84 @@
+"""Safe reading and writing: clear errors, atomic writes, and inputs that stay untouched."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from bayespv.support.errors import InputError
+
+PathLike = str | os.PathLike[str]
+_inputs: set[Path] = set()
+
+
+def as_path(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Expected the name of a file, not a {type(path).__name__}.")
+    try:
+        return Path(path).expanduser()
+    except RuntimeError:  # a name such as ~draft.csv, which is nobody's home
+        return Path(path)
+
+
+@contextmanager
+def file_errors(path: Path, verb: str) -> Iterator[None]:
+    """Turn the system's complaints into one message."""
+    try:
+        yield
+    except OSError as problem:
+        reason = problem.strerror or problem
+        raise InputError(
+            f"Cannot {verb} {path}: {reason}. Check the name and the folder."
+        ) from None
+
+
+def protect(path: Path) -> None:
+    """Remember an input, so that no output of this process replaces it."""
+    _inputs.add(path.resolve())
+
+
+def _temporary_beside(path: Path) -> Path:
+    return path.with_name(f".bayespv-{secrets.token_hex(6)}.tmp")
+
+
+def writable(path: PathLike) -> Path:
+    """Check an output's path; a command does so before its slow work."""
+    target = as_path(path)
+    with file_errors(target, "write"):
+        if target.exists() and any(each.exists() and target.samefile(each) for each in _inputs):
+            raise InputError(f"{target} was read as input, and would be lost. Name another file.")
+        if target.exists() and not target.is_file():
+            raise InputError(f"Cannot write {target}: it is a folder or a device. Name a file.")
+        if not target.resolve().parent.is_dir():
+            raise InputError(f"Cannot write {target}: its folder does not exist. Create it first.")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise InputError(f"Cannot write {target}: it is read-only. Name another file.")
+        # Only trying shows whether a folder takes new files: permissions miss shares and quotas.
+        trial = _temporary_beside(target.resolve())
+        trial.touch()
+        trial.unlink()
+    return target
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary file that takes the target's place only once it is whole."""
+    target = writable(path)
+    final = target.resolve()
+    temporary = _temporary_beside(final)
+    with file_errors(target, "write"):
+        try:
+            yield temporary
+            with temporary.open("r+b") as file:
+                os.fsync(file.fileno())
+            if final.exists():
+                temporary.chmod(final.stat().st_mode)
+            temporary.replace(final)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str, encoding: str = "utf-8") -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(text.encode(encoding))
