@@ -50,8 +50,8 @@ def _missed_by_all(tests):
 
 CHOSEN = {
     "two tests, 100 of 9,100 negatives verified": Design(
-        screening((np.array([[300, 40, 40, 136.5]]), np.array([[40, 240, 240, 8963.5]])), 100),
-        10_000,
+        screening((np.array([[60, 10, 10, 136.5]]), np.array([[4, 8, 8, 8963.5]])), 100),
+        9200,
         "screening",
     ),
     "three tests, a fifth missed by all": _missed_by_all(3),

@@ -8,7 +8,7 @@ import bayespv as bpv
 from benchmarks import designs
 from tests.support import DEMENTIA, STENOSIS, close, codes, column, study_of, within_monte_carlo
 
-NONE_FOUND = study_of([[300, 40, 40, 0], [40, 240, 240, 100], [0, 0, 0, 9000]])
+NONE_FOUND = study_of([[60, 10, 10, 0], [4, 8, 8, 100], [0, 0, 0, 9000]])
 SITES = designs.CHOSEN["20 sites, two verified in each pattern"]
 
 

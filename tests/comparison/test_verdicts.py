@@ -185,7 +185,7 @@ def test_digits_follow_the_uncertainty():
     shown = text_of(found) + bpv.export_table(found.results["score"].summary(measures=["npv"]))
     assert not re.search(r"(?<![\d.])(0\.0+|1\.0+|0%)(?![\d.])", shown)
     missed = 10_000 * (1 - found.results[found.lead].summary(measures=["npv"])["estimate"][0])
-    assert f"Per 10,000 negative results, test1 misses {missed:.1f} cases" in found.conclusion
+    assert f"Per 10,000 negative results, test1 misses {missed:.0f} cases" in found.conclusion
     ax = bpv.plots.forest(found, "npv", ax=Figure().subplots())
     ax.figure.draw_without_rendering()
     labels = [label.get_text() for label in ax.get_xticklabels()]

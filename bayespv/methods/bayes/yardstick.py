@@ -14,8 +14,9 @@ from bayespv.inference.measures import MAIN_MEASURES, Figure
 from bayespv.methods.frequentist.score_intervals import Score
 from bayespv.support.errors import listing
 
-# Both were tuned with benchmarks/random_designs.py, on its seed 1.
+# These were tuned with benchmarks/random_designs.py, on its seed 1.
 _LEAST_KEPT = 0.65
+_LEAST_KEPT_AT_A_ZERO = 0.75  # there, the far end of a credible interval is all prior
 _MOST_RETREAT = 1.3
 _LEVEL = 0.95
 
@@ -50,13 +51,20 @@ def _retreat(posterior: Inference, score: Score, figure: Figure) -> Array:
     return np.exp(np.where(lower + upper > 1, above, below))
 
 
+def _at_a_zero(score: Score, figure: Figure) -> Array:
+    """Mark the values whose doubt comes mostly from a zero count, which standard errors miss."""
+    lower, upper = score.interval(figure, _LEVEL)
+    return ~(upper - lower < 8 * score.delta.estimate(figure)[1])  # twice a Wald interval
+
+
 def narrowed(
     posterior: Inference, score: Score, prevalence: float | None = None
 ) -> dict[Figure, Array]:
     """Mark, for each watched figure, the studies in which some interval clearly falls short."""
     marks = {}
     for figure in watched(count_tests(score.counts), prevalence):
-        short = kept_share(posterior, score, figure) < _LEAST_KEPT
+        least = np.where(_at_a_zero(score, figure), _LEAST_KEPT_AT_A_ZERO, _LEAST_KEPT)
+        short = kept_share(posterior, score, figure) < least
         if figure.scale is None:
             short |= _retreat(posterior, score, figure) > _MOST_RETREAT
         marks[figure] = short.any(axis=-1)
