@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 import bayespv as bpv
 from bayespv.cli import main
-from tests.io.clinic import COUNTS, IDS, NAMED, ROWS, STUDY, VERIFIED, advised, read
+from tests.data.clinic import COUNTS, IDS, NAMED, ROWS, STUDY, VERIFIED, advised, read
 from tests.support import codes
 
 RANDOM = np.random.default_rng(1)

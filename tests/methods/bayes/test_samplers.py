@@ -9,7 +9,7 @@ from scipy import special, stats
 
 import bayespv as bpv
 from bayespv.inference.assumptions import Assumptions
-from bayespv.inference.measures import Figure
+from bayespv.inference.measures import Quantity
 from bayespv.methods.bayes import batched
 from bayespv.methods.bayes.models import hierarchical
 from bayespv.methods.bayes.models.goodness import torrance_rynard_fit
@@ -46,7 +46,7 @@ def same_quantiles(draws, expected, size):
 
 
 def figures(sample):
-    return np.concatenate([Figure(name).values(sample.tables) for name in FIGURES], axis=-1)
+    return np.concatenate([Quantity(name).values(sample.tables) for name in FIGURES], axis=-1)
 
 
 @pytest.mark.parametrize(

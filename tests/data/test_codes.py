@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import bayespv as bpv
-from tests.io.clinic import NAMED, ROWS, STUDY, options_in, read
+from tests.data.clinic import NAMED, ROWS, STUDY, options_in, read
 
 
 def recoded(**words):

@@ -11,7 +11,7 @@ from bayespv.cli import analyse, main
 from bayespv.data.rows.options import OPTIONS, Reading
 from bayespv.data.rows.table import Table
 from bayespv.data.rows.tabulate import tabulate
-from tests.io.clinic import NAMED, ROWS
+from tests.data.clinic import NAMED, ROWS
 
 
 def test_the_functions_take_the_declared_options():

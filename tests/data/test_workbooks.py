@@ -7,7 +7,7 @@ import zipfile
 import pytest
 
 import bayespv as bpv
-from tests.io.clinic import IDS, NAMED, ROWS, STUDY, cells, ods, read, xls, xlsx
+from tests.data.clinic import IDS, NAMED, ROWS, STUDY, cells, ods, read, xls, xlsx
 
 CELLS = cells(ROWS.assign(id=IDS)[["id", *ROWS]])
 every_format = pytest.mark.parametrize("write", [xlsx, xls, ods])

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayespv as bpv
-from tests.io.clinic import NAMED, ROWS, STUDY, VERIFIED, advised, read
+from tests.data.clinic import NAMED, ROWS, STUDY, VERIFIED, advised, read
 from tests.support import codes
 
 FILLED = ROWS.fillna(0)

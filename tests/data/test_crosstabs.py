@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import bayespv as bpv
-from tests.io.clinic import COUNTS, ROWS, STUDY, ods, read, xls, xlsx
+from tests.data.clinic import COUNTS, ROWS, STUDY, ods, read, xls, xlsx
 
 TWO_BY_TWO = {
     "signs": "|Disease +|Disease -\nMRI +|67|20\nMRI -|7|64",

@@ -7,7 +7,7 @@ import pyreadstat
 import pytest
 
 import bayespv as bpv
-from tests.io.clinic import NAMED, ROWS, STUDY, read
+from tests.data.clinic import NAMED, ROWS, STUDY, read
 from tests.support import codes
 
 FRAME = ROWS.astype(float)
