@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from bayespv.inference import likelihoods
-from bayespv.inference.measures import Figure, to_tables
+from bayespv.inference.measures import Quantity, to_tables
 from bayespv.methods.bayes import compat
 
 JAGS_MODEL = """model {
@@ -51,7 +51,7 @@ def _run(folder, package, *command):
 
 
 def _predictive_values(cells):
-    return np.concatenate([Figure(name).values(to_tables(cells)) for name in ("ppv", "npv")], -1)
+    return np.concatenate([Quantity(name).values(to_tables(cells)) for name in ("ppv", "npv")], -1)
 
 
 def effective_size(draws):

@@ -1,7 +1,7 @@
 """The conclusion's sentences on what the verdicts rest on: the method and the assumptions."""
 
 from bayespv.comparison.findings import Findings, has_own_priors
-from bayespv.inference.measures import PREDICTIVE_VALUES, Figure
+from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity
 from bayespv.inference.priors import Between
 from bayespv.inference.reference_check import contradicted_patterns
 from bayespv.methods.bayes import yardstick
@@ -13,7 +13,7 @@ from bayespv.support import display
 from bayespv.support.errors import listing
 
 
-def narrowed(found: Findings) -> list[Figure]:
+def narrowed(found: Findings) -> list[Quantity]:
     """Return the figures whose score intervals the conclusion gives too."""
     lead = found.lead
     if not isinstance(lead, Posterior) or found.score is None or not lead._narrowed:
@@ -80,7 +80,7 @@ def _prior_fills_gaps(found: Findings) -> bool:
     return bool((table["rests_on_prior"] & table["estimate"].notna()).any())
 
 
-def _score_intervals(found: Findings, figures: list[Figure]) -> str:
+def _score_intervals(found: Findings, figures: list[Quantity]) -> str:
     """Give the prior-free intervals; with many tests, that of the figure most in need."""
     assert found.score is not None
     source = "The pooling" if found.lead.method == "hierarchical" else "The prior"

@@ -12,7 +12,7 @@ from bayespv.comparison.verdicts import (
     PairVerdict,
     Ranking,
 )
-from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Figure
+from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Quantity
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.support import display
 from bayespv.support.errors import listing
@@ -68,7 +68,7 @@ def _missed_cases(found: Findings) -> list[str]:
     if len(table) > 2:
         fewest, most = missed["estimate"].idxmin(), missed["estimate"].idxmax()
         return [f"{opening} the tests miss from {cases[fewest]} to {cases[most]} cases."]
-    parts, too_narrow = [], Figure("npv", None, found.lead.prevalence) in caveats.narrowed(found)
+    parts, too_narrow = [], Quantity("npv", None, found.lead.prevalence) in caveats.narrowed(found)
     for name, _, low, high in missed.itertuples():
         ends = display.interval(low, high, 0, 0)
         count = f"{name} {cases[name]}" if parts else f"{name} misses {cases[name]} cases"
@@ -123,7 +123,7 @@ def _points(found: Findings, pair: PairVerdict, sign: int) -> tuple[str, str]:
     """Return a difference and its intervals, in percentage points."""
     ends = sorted([100 * sign * pair.lower, 100 * sign * pair.upper])
     intervals = f"{_interval_name(found)} {display.interval(*ends, digits=1, whole=100)}"
-    if Figure(pair.measure, "difference", found.lead.prevalence) in caveats.narrowed(found):
+    if Quantity(pair.measure, "difference", found.lead.prevalence) in caveats.narrowed(found):
         own = sorted([100 * sign * pair.score_lower, 100 * sign * pair.score_upper])
         intervals += f"; score interval {display.interval(*own, digits=1, whole=100)}"
     return display.estimate(100 * sign * pair.estimate, *ends, digits=1, whole=100), intervals

@@ -20,7 +20,7 @@ from bayespv.data.patterns import Array, pairs
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.interface import Inference, upper_tail
-from bayespv.inference.measures import PREDICTIVE_VALUES, Figure
+from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity
 from bayespv.inference.results import GlobalTest, Result
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.bayes.posterior_warnings import misfit
@@ -82,8 +82,8 @@ class Findings:
         return None if withheld else score_of(self.study)
 
     @property
-    def differences(self) -> list[Figure]:
-        return [Figure(name, "difference", self.lead.prevalence) for name in PREDICTIVE_VALUES]
+    def differences(self) -> list[Quantity]:
+        return [Quantity(name, "difference", self.lead.prevalence) for name in PREDICTIVE_VALUES]
 
     @cached_property
     def overall(self) -> GlobalVerdict:
@@ -177,7 +177,7 @@ class Findings:
         return Verdicts(self.lead.method, self.overall, judged, self._rankings(judged))
 
     def _rankings(self, judged: tuple[PairVerdict, ...]) -> tuple[Ranking, ...]:
-        figures = [Figure(name, None, self.lead.prevalence) for name in PREDICTIVE_VALUES]
+        figures = [Quantity(name, None, self.lead.prevalence) for name in PREDICTIVE_VALUES]
         described = [self.lead._inference.describe(each, self.rules.level) for each in figures]
         chances = None
         if isinstance(self.lead, Posterior):

@@ -13,7 +13,7 @@ from bayespv.inference.measures import (
     MAIN_MEASURES,
     MEASURES,
     PREDICTIVE_VALUES,
-    Figure,
+    Quantity,
     contrast_name,
 )
 from bayespv.inference.results import Result, contrast_label
@@ -66,7 +66,7 @@ def estimates(found: Findings, verified_only: pd.DataFrame | None) -> list[Block
     if verified_only is not None:
         notes.insert(0, "Verified only drops the unverified patients, which biases it.")
     if found.score is not None and _beside(found):
-        figures = [Figure(name, None, lead.prevalence) for name in measures]
+        figures = [Quantity(name, None, lead.prevalence) for name in measures]
         ends = np.hstack([found.score.interval(figure, level) for figure in figures])
         rows = [[*row, display.interval(*each)] for row, each in zip(rows, ends.T, strict=True)]
         headers.append(_SCORE)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayespv.data.patterns import Array, nobody_verified, split
-from bayespv.inference.measures import Figure, GlobalContrast, to_tables
+from bayespv.inference.measures import GlobalContrast, Quantity, to_tables
 
 
 class Identification:
@@ -24,14 +24,14 @@ class Identification:
         moved = (unknown[self._affected] * arbitrary[2] / 2)[:, None, :] * [[1], [-1]]
         self._tables = to_tables(np.stack([cells, cells + moved]))
 
-    def lacking(self, figure: Figure | GlobalContrast) -> Array:
+    def lacking(self, figure: Quantity | GlobalContrast) -> Array:
         """Mark the values of a figure that are not identified."""
         before, after = figure.values(self._tables)
         marks = np.zeros((*self._affected.shape, before.shape[-1]), dtype=bool)
         marks[self._affected] = self._entangled | (np.abs(before - after) > 1e-11)
         return marks
 
-    def keep(self, figure: Figure | GlobalContrast, values: Array) -> Array:
+    def keep(self, figure: Quantity | GlobalContrast, values: Array) -> Array:
         """Return `values` with NaN where the figure is not identified."""
         return np.where(self.lacking(figure), np.nan, values) if self._affected.any() else values
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from bayespv.data.patterns import Array
-from bayespv.inference.measures import Figure
+from bayespv.inference.measures import Quantity
 
 Columns = dict[str, Array]
 ADJUSTMENTS = ("holm", "bonferroni", "hochberg", "none")
@@ -26,11 +26,11 @@ class Inference(ABC):
     """A method's view of one study or of a batch of studies."""
 
     @abstractmethod
-    def describe(self, figure: Figure, level: float) -> Columns:
+    def describe(self, figure: Quantity, level: float) -> Columns:
         """Return estimate, se, lower and upper, and whatever else the method knows."""
 
     @abstractmethod
-    def interval_name(self, figure: Figure) -> str:
+    def interval_name(self, figure: Quantity) -> str:
         """Name the kind of interval that `describe` gives."""
 
     @abstractmethod
@@ -38,20 +38,20 @@ class Inference(ABC):
         """Run a global test of equal predictive values."""
 
     @abstractmethod
-    def doubt_above(self, figure: Figure, bound: float) -> Array:
+    def doubt_above(self, figure: Quantity, bound: float) -> Array:
         """Return the one-sided p-value for exceeding `bound`, on the working scale."""
 
-    def z_above(self, figure: Figure, bound: float) -> Array:
+    def z_above(self, figure: Quantity, bound: float) -> Array:
         """Return `doubt_above` as a z, which stays smooth where the p-value underflows."""
         return -special.ndtri(self.doubt_above(figure, bound))
 
-    def doubt_no_worse(self, figure: Figure, bound: float) -> Array:
+    def doubt_no_worse(self, figure: Quantity, bound: float) -> Array:
         """Return the one-sided p-value for the first test being worse by less than `bound`."""
         if figure.measure.higher_is_better:
             return self.doubt_above(figure, -bound)
         return 1 - self.doubt_above(figure, bound)
 
-    def doubt_within(self, figure: Figure, bound: float) -> Array:
+    def doubt_within(self, figure: Quantity, bound: float) -> Array:
         """Return the p-value of two one-sided tests for lying within `bound` of zero."""
         return np.maximum(self.doubt_above(figure, -bound), 1 - self.doubt_above(figure, bound))
 
@@ -82,7 +82,7 @@ def z_test(statistic: Array, df: Array | float = np.inf) -> Columns:
 
 @np.errstate(all="ignore")
 def wald_columns(
-    figure: Figure, value: Array, se: Array, level: float, df: Array | float = np.inf
+    figure: Quantity, value: Array, se: Array, level: float, df: Array | float = np.inf
 ) -> Columns:
     """Describe a figure from its working value and standard error."""
     reach = critical_value(level, df) * se

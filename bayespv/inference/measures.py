@@ -126,7 +126,7 @@ def _first_minus_second(tests: int) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class Figure:
+class Quantity:
     """A measure for every test or, given a scale, its contrast for every pair of tests."""
 
     name: str
@@ -200,5 +200,5 @@ class GlobalContrast:
     def _kept(self, tables: Array) -> slice:
         return slice(tables.shape[-1] - 1) if self.pair is None else slice(self.pair, self.pair + 1)
 
-    def _figures(self) -> list[Figure]:
-        return [Figure(name, self.scale, self.prevalence) for name in PREDICTIVE_VALUES]
+    def _figures(self) -> list[Quantity]:
+        return [Quantity(name, self.scale, self.prevalence) for name in PREDICTIVE_VALUES]

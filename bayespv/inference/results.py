@@ -18,7 +18,7 @@ from bayespv.inference.measures import (
     MEASURES,
     PREDICTIVE_VALUES,
     SCALES,
-    Figure,
+    Quantity,
     contrast_name,
     margin_bound,
 )
@@ -26,7 +26,7 @@ from bayespv.support import display, validate
 from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError, announce
 from bayespv.support.frames import inert
 
-Describe = Callable[[Figure, float], Columns]
+Describe = Callable[[Quantity, float], Columns]
 
 
 @dataclass(frozen=True)
@@ -287,7 +287,7 @@ class Result(display.Displayed):
         if len(self.study.tests) < 2:
             raise UnsupportedError("The study has one test, so there is nothing to compare.")
 
-    def _figures(self, measures: Sequence[str] | None, scale: str | None = None) -> list[Figure]:
+    def _figures(self, measures: Sequence[str] | None, scale: str | None = None) -> list[Quantity]:
         if measures is None:
             everything = bool(is_screen_positive(self.study.counts))
             measures = [
@@ -300,9 +300,9 @@ class Result(display.Displayed):
         names = [validate.choice(name, known, "measure") for name in validate.several(measures)]
         if not names:
             raise InputError(f"Name at least one measure, from: {', '.join(known)}.")
-        return [Figure(name, scale, self.prevalence) for name in names]
+        return [Quantity(name, scale, self.prevalence) for name in names]
 
-    def _labels(self, figure: Figure) -> list[dict[str, Any]]:
+    def _labels(self, figure: Quantity) -> list[dict[str, Any]]:
         tests = self.study.tests
         if figure.scale is None:
             named = tests if figure.measure.per_test else (None,)
@@ -312,7 +312,9 @@ class Result(display.Displayed):
             for j, k in pairs(len(tests))
         ]
 
-    def _frame(self, figures: list[Figure], columns: Callable[[Figure], Columns]) -> pd.DataFrame:
+    def _frame(
+        self, figures: list[Quantity], columns: Callable[[Quantity], Columns]
+    ) -> pd.DataFrame:
         rows = []
         for figure in figures:
             values = {name: np.asarray(column).tolist() for name, column in columns(figure).items()}
@@ -325,11 +327,11 @@ class Result(display.Displayed):
         return inert(pd.DataFrame(rows, columns=None if rows else bare))
 
     def _described(
-        self, figures: list[Figure], level: float, describe: Describe, kind: str | None = None
+        self, figures: list[Quantity], level: float, describe: Describe, kind: str | None = None
     ) -> pd.DataFrame:
         level = validate.probability(level, "level")
 
-        def columns(figure: Figure) -> Columns:
+        def columns(figure: Quantity) -> Columns:
             name = f"{display.level_text(level)} {kind or self._inference.interval_name(figure)}"
             return describe(figure, level) | {
                 "interval": np.array(name),
@@ -369,14 +371,14 @@ class Result(display.Displayed):
         scale: str,
         level: float,
         measures: Sequence[str],
-        doubt: Callable[[Figure, float], Any],
+        doubt: Callable[[Quantity, float], Any],
     ) -> pd.DataFrame:
         self._require_pairs()
         figures = self._figures(measures, validate.choice(scale, SCALES, "scale"))
         margin, level = validate.margin(margin, scale), validate.probability(level, "level")
         bound = margin_bound(margin, scale)
 
-        def columns(figure: Figure) -> Columns:
+        def columns(figure: Quantity) -> Columns:
             described = self._inference.describe(figure, level)
             against = doubt(figure, bound)
             return {name: described[name] for name in ("estimate", "lower", "upper")} | {

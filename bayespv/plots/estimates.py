@@ -12,8 +12,8 @@ from bayespv.inference.measures import (
     MEASURES,
     PREDICTIVE_VALUES,
     SCALES,
-    Figure,
     GlobalContrast,
+    Quantity,
     figure_names,
 )
 from bayespv.inference.results import Result
@@ -233,7 +233,7 @@ def prevalence(
     if lead.method == "paired":
         lead.at_prevalence(0.5)  # refuses, and says why
     grid = (1 - np.cos(np.linspace(0.05, np.pi - 0.05, 41))) / 2  # closest where the curves bend
-    steps = [lead._inference.describe(Figure(measure, None, each), level) for each in grid]
+    steps = [lead._inference.describe(Quantity(measure, None, each), level) for each in grid]
     estimate, lower, upper = (
         np.array([s[k] for s in steps]) for k in ("estimate", "lower", "upper")
     )
@@ -243,7 +243,7 @@ def prevalence(
             grid, lower[:, j], upper[:, j], color=style.line(j)["color"], alpha=0.15, linewidth=0
         )
         entries.append((ax.plot(grid, estimate[:, j], **style.line(j))[0], test))
-    own = lead._inference.describe(Figure("prevalence"), level)["estimate"][0]
+    own = lead._inference.describe(Quantity("prevalence"), level)["estimate"][0]
     if np.isnan(estimate).all():
         style.unsupported(ax)
     elif np.isfinite(own):

@@ -8,7 +8,13 @@ import pandas as pd
 
 from bayespv.data.patterns import Array, share
 from bayespv.inference.analysis import Analysis
-from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Figure, figure_names, to_tables
+from bayespv.inference.measures import (
+    MEASURES,
+    PREDICTIVE_VALUES,
+    Quantity,
+    figure_names,
+    to_tables,
+)
 from bayespv.methods.frequentist.delta import Delta
 from bayespv.simulation.scenario import Scenario
 from bayespv.support import display, validate
@@ -105,7 +111,7 @@ def best_verification(
     scale = "difference" if len(scenario.tests) > 1 else None
     known = [name for name, measure in MEASURES.items() if measure.per_test]
     figures = [
-        Figure(validate.choice(m, known, "measure"), scale) for m in validate.several(measures)
+        Quantity(validate.choice(m, known, "measure"), scale) for m in validate.several(measures)
     ]
     if not figures:
         raise InputError("Name at least one measure.")

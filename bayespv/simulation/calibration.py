@@ -13,7 +13,7 @@ from bayespv.inference.interface import adjust_p_values, chi_squared
 from bayespv.inference.measures import (
     MAIN_MEASURES,
     PREDICTIVE_VALUES,
-    Figure,
+    Quantity,
     figure_names,
     to_tables,
 )
@@ -99,8 +99,8 @@ def calibrate(
     chances = likelihoods.observed_table(
         prior.patterns, np.nan_to_num(prior.positive_rate), verification
     )
-    figures = [Figure(name) for name in MAIN_MEASURES]
-    figures += [Figure(name, "difference") for name in PREDICTIVE_VALUES] * (len(study.tests) > 1)
+    figures = [Quantity(name) for name in MAIN_MEASURES]
+    figures += [Quantity(name, "difference") for name in PREDICTIVE_VALUES] * (len(study.tests) > 1)
 
     def values(tables: Array) -> Array:
         return np.concatenate([figure.values(tables) for figure in figures], axis=-1)

@@ -10,7 +10,7 @@ import numpy as np
 from bayespv.data.patterns import Array
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.interface import Inference
-from bayespv.inference.measures import Figure, figure_names
+from bayespv.inference.measures import Quantity, figure_names
 from bayespv.methods.registry import Batch
 from bayespv.simulation.procedures import Procedure
 from bayespv.simulation.scenario import Scenario
@@ -40,12 +40,12 @@ class Design:
     def assumptions(self, scenario: Scenario) -> Assumptions:
         return scenario._assumptions if self.informed else Assumptions()
 
-    def figures(self, scenario: Scenario) -> dict[Figure, list[str]]:
+    def figures(self, scenario: Scenario) -> dict[Quantity, list[str]]:
         """Return the figures to follow, with the label of each value."""
         found = {}
         for scale in (None, self.scale)[: len(scenario.tests)]:
             for name in self.measures:
-                figure = Figure(name, scale)
+                figure = Quantity(name, scale)
                 if figure.measure.per_test:
                     found[figure] = [f"{name}[{x}]" for x in figure_names(scenario.tests, scale)]
                 elif scale is None:

@@ -15,8 +15,8 @@ from bayespv.inference.measures import (
     MAIN_MEASURES,
     MEASURES,
     SCALES,
-    Figure,
     GlobalContrast,
+    Quantity,
     margin_bound,
 )
 from bayespv.methods.registry import METHODS, Batch
@@ -101,7 +101,7 @@ class _Formula:
     """Large-sample power, from the noncentrality of the average study of each size."""
 
     scenario: Scenario
-    figure: Figure | GlobalContrast
+    figure: Quantity | GlobalContrast
     bound: float
     level: float
 
@@ -150,7 +150,7 @@ class _Formula:
 
 
 def _formula(scenario: Scenario, measure: str, scale: str, bound: float, level: float) -> _Formula:
-    figure = GlobalContrast() if measure == "global" else Figure(measure, scale)
+    figure = GlobalContrast() if measure == "global" else Quantity(measure, scale)
     formula = _Formula(scenario, figure, bound, level)
     gap, effect = formula.effect(1)
     if np.isnan(effect):

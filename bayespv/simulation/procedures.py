@@ -8,7 +8,7 @@ import numpy as np
 from bayespv.data.patterns import Array, count_tests
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.interface import ADJUSTMENTS, Inference, adjust_p_values, z_test
-from bayespv.inference.measures import PREDICTIVE_VALUES, Figure
+from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity
 from bayespv.methods.defaults import recommended_test
 from bayespv.methods.frequentist import pairwise
 from bayespv.methods.frequentist.delta import Delta
@@ -114,7 +114,7 @@ class Procedure:
                 [inference.individual_test(test, m)["p_value"] for m in PREDICTIVE_VALUES]
             )
         elif test in ADJUSTMENTS:
-            figures = [Figure(name, "difference") for name in PREDICTIVE_VALUES]
+            figures = [Quantity(name, "difference") for name in PREDICTIVE_VALUES]
             raw = np.hstack([inference.describe(figure, 0.95)["p_value"] for figure in figures])
         elif test == "recommended":
             contour = inference.test("contour").p_value

@@ -11,7 +11,7 @@ from bayespv.data.patterns import Array, count_tests
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.interface import Columns, Inference, Statistic
-from bayespv.inference.measures import Figure
+from bayespv.inference.measures import Quantity
 from bayespv.methods.bayes import yardstick
 from bayespv.methods.bayes.batched import withholding
 from bayespv.methods.bayes.models.goodness import torrance_rynard_fit
@@ -70,11 +70,11 @@ class Quoted(Inference):
         self.posterior = Sample(tables, withholding(counts))
 
     @cached_property
-    def narrowed(self) -> dict[Figure, Array]:
+    def narrowed(self) -> dict[Quantity, Array]:
         """Mark, for each watched figure, the studies that would draw ``prior-narrows``."""
         return yardstick.narrowed(self.posterior, self.score)
 
-    def describe(self, figure: Figure, level: float) -> Columns:
+    def describe(self, figure: Quantity, level: float) -> Columns:
         columns = self.posterior.describe(figure, level)
         if figure in self.narrowed:
             for end, own in zip(
@@ -84,13 +84,13 @@ class Quoted(Inference):
                 columns[end] = np.where(replaced, own, columns[end])
         return columns
 
-    def interval_name(self, figure: Figure) -> str:
+    def interval_name(self, figure: Quantity) -> str:
         return self.posterior.interval_name(figure)
 
-    def doubt_above(self, figure: Figure, bound: float) -> Array:
+    def doubt_above(self, figure: Quantity, bound: float) -> Array:
         return self.posterior.doubt_above(figure, bound)
 
-    def doubt_no_worse(self, figure: Figure, bound: float) -> Array:
+    def doubt_no_worse(self, figure: Quantity, bound: float) -> Array:
         """Return the larger doubt, since the score test must agree to non-inferiority."""
         doubt = self.posterior.doubt_no_worse(figure, bound)
         return np.maximum(doubt, self.score.doubt_no_worse(figure, bound)) if bound else doubt

@@ -10,7 +10,7 @@ from bayespv.data.patterns import Array, share, split
 from bayespv.data.study import Study
 from bayespv.inference import likelihoods
 from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
-from bayespv.inference.measures import MEASURES, Figure, to_tables
+from bayespv.inference.measures import MEASURES, Quantity, to_tables
 from bayespv.methods.frequentist import em
 from bayespv.methods.frequentist.delta import Delta
 from bayespv.simulation import population
@@ -258,7 +258,7 @@ class Scenario(display.Displayed):
         counts = np.round(validate.whole(patients, "patients") * self._table_of(patients))
         return Study(counts, self.tests, self.strata, source="expected counts")
 
-    def _true(self, figure: Figure) -> Array:
+    def _true(self, figure: Quantity) -> Array:
         return figure.natural(figure.values(to_tables(self.cells.sum(axis=0))))
 
     def summary(self) -> pd.DataFrame:
@@ -273,7 +273,7 @@ class Scenario(display.Displayed):
         for name, measure in MEASURES.items():
             if not measure.by_default:
                 continue
-            figure, tests = Figure(name), self.tests if measure.per_test else [None]
+            figure, tests = Quantity(name), self.tests if measure.per_test else [None]
             limits = figure.natural(
                 np.array([figure.values(verified), corrected.moments(figure)[0]])
             )

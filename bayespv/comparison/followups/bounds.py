@@ -6,7 +6,7 @@ import pandas as pd
 from bayespv.data.patterns import split
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
-from bayespv.inference.measures import PREDICTIVE_VALUES, Figure, figure_names, to_tables
+from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity, figure_names, to_tables
 from bayespv.support.frames import inert
 
 
@@ -24,7 +24,10 @@ def unverified_bounds(study: Study) -> pd.DataFrame:
     rows = []
     for scale in (None, "difference"):
         for measure in PREDICTIVE_VALUES:
-            values, names = Figure(measure, scale).values(tables), figure_names(study.tests, scale)
+            values, names = (
+                Quantity(measure, scale).values(tables),
+                figure_names(study.tests, scale),
+            )
             shifts = values[1:] - values[0]
             ends = [values[0] + side(shifts, 0).sum(axis=0) for side in (np.minimum, np.maximum)]
             rows += [(measure, *row) for row in zip(names, *ends, strict=True)]

@@ -8,7 +8,7 @@ import pandas as pd
 from bayespv.data.study import Study
 from bayespv.inference.analysis import Analysis
 from bayespv.inference.assumptions import Assumptions, Reference
-from bayespv.inference.measures import MEASURES, Figure
+from bayespv.inference.measures import MEASURES, Quantity
 from bayespv.methods.frequentist import em
 from bayespv.methods.frequentist.likelihood import at_fixed_point, fixed_assumptions
 from bayespv.support import display
@@ -69,7 +69,7 @@ def reference_sweep(study: Study, reference: Reference) -> ReferenceSweep:
             at_fixed_point(study.counts, run, varied),
             settled and bool(run.converged),
         )
-        rows.append([*fractions, *(inference.estimate(Figure(name))[0][0] for name in _SHOWN)])
+        rows.append([*fractions, *(inference.estimate(Quantity(name))[0][0] for name in _SHOWN)])
     table = pd.DataFrame(rows, columns=["fraction_diseased", "fraction_healthy", *_SHOWN])
     warnings = []
     if not settled:

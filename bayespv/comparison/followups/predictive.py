@@ -9,7 +9,7 @@ from bayespv.data.patterns import STATUSES, Array, split
 from bayespv.data.study import Study
 from bayespv.inference.analysis import Analysis
 from bayespv.inference.assumptions import Assumptions
-from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Figure
+from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Quantity
 from bayespv.inference.reference_check import reference_warnings
 from bayespv.methods.bayes import compat, groups
 from bayespv.methods.bayes.posterior import TITLES, Posterior
@@ -92,7 +92,7 @@ def _statistics(study: Study, counts: Array, assumptions: Assumptions) -> dict[s
     inference, _ = em_sem_inference(counts, assumptions, run)
     estimates, errors = {}, {}
     for name in PREDICTIVE_VALUES:
-        value, se = inference.estimate(Figure(name))
+        value, se = inference.estimate(Quantity(name))
         for j, test in enumerate(study.tests):
             label = f"{MEASURES[name].label} of {test}"
             estimates[label], errors[f"SE of the {label}"] = value[..., j], se[..., j]
@@ -198,7 +198,7 @@ def _check(name: str, observed: Array, replicated: Array) -> dict[str, object]:
 def _agreement(fit: Posterior, assumptions: Assumptions | None) -> pd.DataFrame:
     inference = None if assumptions is None else em_sem_inference(fit.study.counts, assumptions)[0]
 
-    def columns(figure: Figure) -> dict[str, Array]:
+    def columns(figure: Quantity) -> dict[str, Array]:
         posterior = fit._inference.describe(figure, 0.95)
         value = se = np.full_like(posterior["estimate"], np.nan)
         if inference is not None:

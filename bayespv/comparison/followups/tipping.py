@@ -16,7 +16,7 @@ from bayespv.data.study import Study
 from bayespv.inference.analysis import Analysis
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.interface import Inference
-from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Figure, figure_names
+from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Quantity, figure_names
 from bayespv.inference.results import Result
 from bayespv.methods.bayes.models.saturated import Saturated, require_verified
 from bayespv.methods.frequentist.likelihood import maximum_likelihood
@@ -260,7 +260,7 @@ def _curves(found: Findings, steps: list[Inference], odds: Array) -> pd.DataFram
     scale, rows = "difference" if found.compared else None, []
     for step, at in zip(steps, odds, strict=True):
         for measure in PREDICTIVE_VALUES:
-            seen = step.describe(Figure(measure, scale, found.lead.prevalence), found.rules.level)
+            seen = step.describe(Quantity(measure, scale, found.lead.prevalence), found.rules.level)
             columns = [seen[name] for name in ("estimate", "lower", "upper")]
             for name, *values in zip(figure_names(found.study.tests, scale), *columns, strict=True):
                 rows.append((measure, name, at, *values))

@@ -10,7 +10,7 @@ from scipy import special
 from bayespv.data.patterns import STATUSES, Array, pairs, split
 from bayespv.data.study import Study
 from bayespv.inference import likelihoods
-from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Figure, to_tables
+from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Quantity, to_tables
 from bayespv.methods.bayes.conjugate import Draws, draw_latent, draw_verification
 
 # The probabilities behind the table have a group of their own, to keep ArviZ's plots of
@@ -61,11 +61,11 @@ def measure_variables(study: Study, draws: Draws) -> dict[str, tuple[tuple[str, 
     variables: dict[str, tuple[tuple[str, ...], Array]] = {}
     for name, measure in MEASURES.items():
         if measure.by_default:
-            values = Figure(name).natural(Figure(name).values(tables))
+            values = Quantity(name).natural(Quantity(name).values(tables))
             variables[name] = (("test",), values) if measure.per_test else ((), values[:, 0])
     if 1 < tests <= _MOST_TESTS_WITH_PAIRS:
         for name in PREDICTIVE_VALUES:
-            variables[f"{name}_difference"] = ("pair",), Figure(name, "difference").values(tables)
+            variables[f"{name}_difference"] = ("pair",), Quantity(name, "difference").values(tables)
         covariance, alpha = likelihoods.dependence_of(cells)
         for k, status in enumerate(STATUSES[:2]):
             variables[f"covariance_{status}"] = ("pair",), covariance[:, k]

@@ -16,7 +16,7 @@ from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.identification import Identification, is_screen_positive
 from bayespv.inference.interface import Columns
 from bayespv.inference.likelihoods import expected_cells, join_cells
-from bayespv.inference.measures import Figure, to_tables
+from bayespv.inference.measures import Quantity, to_tables
 from bayespv.inference.results import GlobalTest, Result
 from bayespv.methods.bayes import compat, conjugate, yardstick
 from bayespv.methods.bayes.groups import TABLE_GROUP, flat
@@ -121,7 +121,7 @@ class Posterior(Result):
         self.sampler = settings["sampler"]
         self._chains = cells.shape[0]
         self._groups = dict(groups)
-        self._known: dict[Figure, Columns] = {}
+        self._known: dict[Quantity, Columns] = {}
 
     def summary(
         self, level: float = 0.95, *, measures: Sequence[str] | None = None, hdi: bool = False
@@ -175,7 +175,7 @@ class Posterior(Result):
         return Identification(self.study.counts)
 
     @cached_property
-    def _narrowed(self) -> list[Figure]:
+    def _narrowed(self) -> list[Quantity]:
         """The figures whose intervals the prior has made clearly narrower than the score's."""
         if self._assumptions.reference is not None:
             return []
@@ -190,7 +190,7 @@ class Posterior(Result):
         marks = yardstick.narrowed(sample, score_of(self.study))
         return [figure for figure, marked in marks.items() if marked]
 
-    def _rests_on_prior(self, figure: Figure) -> Array:
+    def _rests_on_prior(self, figure: Quantity) -> Array:
         counts = self.study.counts
         without_patients = to_tables(expected_cells(counts).sum(axis=0))
         # A plain share has a denominator unless the study lacks such patients altogether.
@@ -198,7 +198,7 @@ class Posterior(Result):
         return self._identification.lacking(figure) | empty
 
     def _describer(self, hdi: bool) -> tuple[Any, str | None]:
-        def describe(figure: Figure, level: float) -> Columns:
+        def describe(figure: Quantity, level: float) -> Columns:
             columns = self._inference.describe(figure, level)
             draws = self._inference.values(figure)
             draws = draws.reshape(self._chains, -1, draws.shape[-1])

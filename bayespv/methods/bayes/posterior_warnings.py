@@ -5,7 +5,7 @@ import numpy as np
 from bayespv.data.patterns import Array, nobody_verified, split
 from bayespv.data.study import Study
 from bayespv.inference.identification import is_screen_positive
-from bayespv.inference.measures import MAIN_MEASURES, MEASURES, Figure, to_tables
+from bayespv.inference.measures import MAIN_MEASURES, MEASURES, Quantity, to_tables
 from bayespv.inference.reference_check import reference_warnings
 from bayespv.inference.results import Result
 from bayespv.inference.study_warnings import (
@@ -39,7 +39,7 @@ def prior_led(counts: Array) -> dict[str, Array]:
     moved = to_tables(np.stack([unknown, -unknown], axis=-2) / 2)
     marks = {}
     for name in MAIN_MEASURES:
-        figure = Figure(name)
+        figure = Quantity(name)
         gradient = figure.gradient(delta.tables)
         variance = np.einsum("...ka,...ka->...k", gradient @ delta.covariance, gradient)
         # Each pattern may go either way, so add up the pulls of a positive and a negative result.
@@ -122,8 +122,8 @@ def shaped_by_prior(fit: Posterior) -> list[str]:
     alone = Delta.from_counts(fit.study.counts, assumptions.fixed_odds)
     marks = {}
     for name in MAIN_MEASURES:
-        estimate, se = alone.estimate(Figure(name))
-        posterior = fit._inference.describe(Figure(name), 0.95)
+        estimate, se = alone.estimate(Quantity(name))
+        posterior = fit._inference.describe(Quantity(name), 0.95)
         marks[name] = np.abs(posterior["estimate"] - estimate) > np.fmax(se, posterior["se"])
         if fit.settings.get("informative"):
             marks[name] |= posterior["se"] < se / np.sqrt(2)

@@ -15,7 +15,7 @@ from bayespv.inference.interface import (
     quantiles,
     upper_tail,
 )
-from bayespv.inference.measures import Figure, GlobalContrast
+from bayespv.inference.measures import GlobalContrast, Quantity
 
 GLOBAL_TESTS = ("posterior-wald", "contour")
 _ONE_SD = [0.158655254, 0.5, 0.841344746]
@@ -43,12 +43,12 @@ class Sample(Inference):
         self.tables = tables
         self._withhold = withhold
 
-    def values(self, figure: Figure | GlobalContrast) -> Array:
+    def values(self, figure: Quantity | GlobalContrast) -> Array:
         values = figure.values(self.tables)
         return values if self._withhold is None else self._withhold.keep(figure, values)
 
     @np.errstate(all="ignore")
-    def describe(self, figure: Figure, level: float) -> Columns:
+    def describe(self, figure: Quantity, level: float) -> Columns:
         values = self.values(figure)
         lower, upper, below, median, above = quantiles(
             values, [(1 - level) / 2, (1 + level) / 2, *_ONE_SD]
@@ -67,7 +67,7 @@ class Sample(Inference):
             columns |= {"prob_greater": self._chance(values, values > 0), "p_value": tails}
         return columns
 
-    def interval_name(self, figure: Figure) -> str:
+    def interval_name(self, figure: Quantity) -> str:
         return "equal-tailed"
 
     @staticmethod
@@ -75,13 +75,13 @@ class Sample(Inference):
     def _chance(values: Array, event: Array) -> Array:
         return event.sum(axis=0) / np.isfinite(values).sum(axis=0)
 
-    def z_above(self, figure: Figure, bound: float) -> Array:
+    def z_above(self, figure: Quantity, bound: float) -> Array:
         return _z_above(self.values(figure), bound)
 
-    def doubt_above(self, figure: Figure, bound: float) -> Array:
+    def doubt_above(self, figure: Quantity, bound: float) -> Array:
         return upper_tail(self.z_above(figure, bound))
 
-    def doubt_within(self, figure: Figure, bound: float) -> Array:
+    def doubt_within(self, figure: Quantity, bound: float) -> Array:
         return self.doubt_above(figure, -bound) + upper_tail(-self.z_above(figure, bound))
 
     def test(self, name: str, prevalence: float | None = None) -> Statistic:

@@ -10,7 +10,7 @@ from scipy import special
 
 from bayespv.data.patterns import Array, count_tests
 from bayespv.inference.interface import Inference
-from bayespv.inference.measures import MAIN_MEASURES, Figure
+from bayespv.inference.measures import MAIN_MEASURES, Quantity
 from bayespv.methods.frequentist.score_intervals import Score
 from bayespv.support.errors import listing
 
@@ -21,14 +21,14 @@ _MOST_RETREAT = 1.3
 _LEVEL = 0.95
 
 
-def watched(tests: int, prevalence: float | None = None) -> list[Figure]:
+def watched(tests: int, prevalence: float | None = None) -> list[Quantity]:
     """Return the figures that are held against the yardstick."""
     scales = [None] if tests == 1 else [None, "difference"]
-    return [Figure(name, scale, prevalence) for scale in scales for name in MAIN_MEASURES]
+    return [Quantity(name, scale, prevalence) for scale in scales for name in MAIN_MEASURES]
 
 
 @np.errstate(all="ignore")
-def kept_share(posterior: Inference, score: Score, figure: Figure) -> Array:
+def kept_share(posterior: Inference, score: Score, figure: Quantity) -> Array:
     """Return the share of each score interval that the credible interval holds too.
 
     Unlike a ratio of widths, it also falls when the prior moves the interval aside.
@@ -39,7 +39,7 @@ def kept_share(posterior: Inference, score: Score, figure: Figure) -> Array:
 
 
 @np.errstate(all="ignore")
-def _retreat(posterior: Inference, score: Score, figure: Figure) -> Array:
+def _retreat(posterior: Inference, score: Score, figure: Quantity) -> Array:
     """Return the factor by which the odds of a credible end fall short, towards 0 or 1.
 
     A prior adds errors to a nearly perfect test. That shuts out the best values while it hardly
@@ -51,7 +51,7 @@ def _retreat(posterior: Inference, score: Score, figure: Figure) -> Array:
     return np.exp(np.where(lower + upper > 1, above, below))
 
 
-def _at_a_zero(score: Score, figure: Figure) -> Array:
+def _at_a_zero(score: Score, figure: Quantity) -> Array:
     """Mark the values whose doubt comes mostly from a zero count, which standard errors miss."""
     lower, upper = score.interval(figure, _LEVEL)
     return ~(upper - lower < 8 * score.delta.estimate(figure)[1])  # twice a Wald interval
@@ -59,7 +59,7 @@ def _at_a_zero(score: Score, figure: Figure) -> Array:
 
 def narrowed(
     posterior: Inference, score: Score, prevalence: float | None = None
-) -> dict[Figure, Array]:
+) -> dict[Quantity, Array]:
     """Mark, for each watched figure, the studies in which some interval clearly falls short."""
     marks = {}
     for figure in watched(count_tests(score.counts), prevalence):
@@ -71,12 +71,12 @@ def narrowed(
     return marks
 
 
-def any_marked(marks: dict[Figure, Array]) -> Array:
+def any_marked(marks: dict[Quantity, Array]) -> Array:
     """Mark the studies in which any figure is marked."""
     return np.any(list(marks.values()), axis=0)
 
 
-def in_words(figures: Sequence[Figure]) -> str:
+def in_words(figures: Sequence[Quantity]) -> str:
     """Name narrowed figures, as in "the NPVs, sensitivities and differences of NPV"."""
     names = [figure.measure.plural for figure in figures if figure.scale is None]
     if contrasted := [figure.measure.word for figure in figures if figure.scale is not None]:

@@ -20,7 +20,7 @@ from bayespv.inference.interface import (
     z_test,
 )
 from bayespv.inference.likelihoods import expected_cells
-from bayespv.inference.measures import MEASURES, Figure, GlobalContrast, to_tables
+from bayespv.inference.measures import MEASURES, GlobalContrast, Quantity, to_tables
 from bayespv.inference.results import Result
 from bayespv.inference.study_warnings import estimate_warnings
 from bayespv.methods.frequentist import em
@@ -50,7 +50,7 @@ class _Estimates:
         self._tables = to_tables(cells.sum(axis=-3))
         self._identification = Identification(counts, entangled=entangled(counts, assumptions))
 
-    def values(self, figure: Figure | GlobalContrast) -> Array:
+    def values(self, figure: Quantity | GlobalContrast) -> Array:
         return self._identification.keep(figure, figure.values(self._tables))
 
 
@@ -62,14 +62,14 @@ class Bootstrap(Inference):
         self._study = _Estimates(counts, assumptions)
         self.estimates = _Estimates(replicates, assumptions)
 
-    def _spread(self, figure: Figure) -> tuple[Array, Array, Array]:
+    def _spread(self, figure: Quantity) -> tuple[Array, Array, Array]:
         value, draws = self._study.values(figure), self.estimates.values(figure)
         variance = moments(draws[..., None])[1][..., 0, 0]
         # The few replicates that define a rare figure are no sample of its error.
         usable = np.isfinite(value) & (np.isnan(draws).mean(axis=0) < 0.5) & (variance > 0)
         return value, np.sqrt(np.where(usable, variance, np.nan)), draws
 
-    def describe(self, figure: Figure, level: float) -> Columns:
+    def describe(self, figure: Quantity, level: float) -> Columns:
         value, se, draws = self._spread(figure)
         ends = quantiles(draws, [(1 - level) / 2, (1 + level) / 2])
         lower, upper = figure.natural(np.where(np.isnan(se), np.nan, ends))
@@ -78,10 +78,10 @@ class Bootstrap(Inference):
             columns |= z_test(value / se)
         return columns | {"undefined": np.isnan(draws).sum(axis=0)}
 
-    def interval_name(self, figure: Figure) -> str:
+    def interval_name(self, figure: Quantity) -> str:
         return "percentile"
 
-    def doubt_above(self, figure: Figure, bound: float) -> Array:
+    def doubt_above(self, figure: Quantity, bound: float) -> Array:
         value, se, _ = self._spread(figure)
         return upper_tail((value - bound) / se)
 
@@ -130,7 +130,7 @@ def from_replicates(study: Study, drawn: Array, assumptions: Assumptions, seed: 
     warnings = estimate_warnings(study, assumptions)
     if assumptions.reference is not None:
         warnings += em_warnings(study, em.run_em(study.counts, assumptions), assumptions)
-    values = [inference.estimates.values(Figure(name)) for name in MEASURES]
+    values = [inference.estimates.values(Quantity(name)) for name in MEASURES]
     undefined = int(np.isnan(np.hstack(values)).any(axis=1).sum())
     if undefined:
         message = (

@@ -22,7 +22,7 @@ from bayespv.inference.interface import (
     wald_columns,
 )
 from bayespv.inference.likelihoods import expected_cells
-from bayespv.inference.measures import Figure, GlobalContrast, outcomes, to_tables
+from bayespv.inference.measures import GlobalContrast, Quantity, outcomes, to_tables
 from bayespv.methods.frequentist import score_tests as score
 
 
@@ -78,7 +78,7 @@ class Delta(Inference):
         counts = np.concatenate([cells, np.zeros_like(cells[..., :1, :])], axis=-2)
         return cls.from_counts(counts[..., None, :, :])
 
-    def moments(self, figure: Figure) -> tuple[Array, Array]:
+    def moments(self, figure: Quantity) -> tuple[Array, Array]:
         """Return a figure's working value and its variance."""
         value = self.identification.keep(figure, figure.values(self.tables))
         gradient = figure.gradient(self.tables)
@@ -99,22 +99,22 @@ class Delta(Inference):
         terms = np.einsum("...ka,...ka,...a->...k", gradient, gradient, diagonal)
         return variance > 1e-13 * terms + 1e-28
 
-    def estimate(self, figure: Figure) -> tuple[Array, Array]:
+    def estimate(self, figure: Quantity) -> tuple[Array, Array]:
         """Return the working value and its standard error, NaN where the variance collapses."""
         value, variance = self.moments(figure)
         return value, np.sqrt(np.where(variance > 0, variance, np.nan))
 
-    def describe(self, figure: Figure, level: float) -> Columns:
+    def describe(self, figure: Quantity, level: float) -> Columns:
         return wald_columns(figure, *self.estimate(figure), level)
 
-    def interval_name(self, figure: Figure) -> str:
+    def interval_name(self, figure: Quantity) -> str:
         return wald_interval_name(figure)
 
-    def z_above(self, figure: Figure, bound: float) -> Array:
+    def z_above(self, figure: Quantity, bound: float) -> Array:
         value, se = self.estimate(figure)
         return (value - bound) / se
 
-    def doubt_above(self, figure: Figure, bound: float) -> Array:
+    def doubt_above(self, figure: Quantity, bound: float) -> Array:
         return upper_tail(self.z_above(figure, bound))
 
     def wald(self, contrast: GlobalContrast) -> Statistic:
@@ -135,7 +135,7 @@ class Delta(Inference):
         return Statistic(value, df, np.where(thin_strata(self.counts), np.nan, p_value))
 
 
-def wald_interval_name(figure: Figure) -> str:
+def wald_interval_name(figure: Quantity) -> str:
     if figure.log:
         return "Wald, log scale"
     return "Wald" if figure.scale else "Wald, logit scale"

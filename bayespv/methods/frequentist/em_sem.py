@@ -10,7 +10,7 @@ from bayespv.data.patterns import STATUSES, Array, nobody_verified
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
 from bayespv.inference.interface import Columns
-from bayespv.inference.measures import PREDICTIVE_VALUES, Figure, to_tables
+from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity, to_tables
 from bayespv.inference.results import Result
 from bayespv.inference.study_warnings import estimate_warnings
 from bayespv.methods.frequentist import em, sem
@@ -134,7 +134,7 @@ class EMResult(Result):
         """Return the share of each estimate's variance that is due to unknown statuses."""
         complete = Delta.from_complete(self._cells.sum(axis=0))
 
-        def columns(figure: Figure) -> Columns:
+        def columns(figure: Quantity) -> Columns:
             kept = complete.moments(figure)[1] / self._inference.estimate(figure)[1] ** 2
             return {"missing_information": np.maximum(1 - kept, 0)}
 
@@ -222,7 +222,7 @@ def _trace(study: Study, steps: list[tuple[Array, Array]]) -> pd.DataFrame:
     likelihood, tables = map(np.array, zip(*steps, strict=True))
     columns = {"log_likelihood": likelihood}
     for name in PREDICTIVE_VALUES:
-        values = Figure(name).values(tables)
+        values = Quantity(name).values(tables)
         columns |= {f"{name}[{test}]": values[:, j] for j, test in enumerate(study.tests)}
-    columns["prevalence"] = Figure("prevalence").values(tables)[:, 0]
+    columns["prevalence"] = Quantity("prevalence").values(tables)[:, 0]
     return inert(pd.DataFrame(columns).rename_axis("iteration"))

@@ -11,7 +11,7 @@ from bayespv.data.patterns import Array, pairs
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.interface import Columns, Inference, Statistic, upper_tail, z_test
-from bayespv.inference.measures import PREDICTIVE_VALUES, Figure, GlobalContrast
+from bayespv.inference.measures import PREDICTIVE_VALUES, GlobalContrast, Quantity
 from bayespv.inference.results import Result
 from bayespv.inference.study_warnings import estimate_warnings
 from bayespv.methods.frequentist import pairwise
@@ -37,7 +37,7 @@ class Paired(Inference):
         self.pair_cells = pairwise.by_pair(cells)
         self.contrast = cache(lambda name: Contrast.of(self.pair_cells, name))
 
-    def _variant(self, figure: Figure) -> str:
+    def _variant(self, figure: Quantity) -> str:
         """Return the method that gives intervals on the figure's scale."""
         if self.variant is None:
             return "d(a)" if figure.scale == "difference" else "R(a)"
@@ -46,7 +46,7 @@ class Paired(Inference):
         twin = "d" if figure.scale == "difference" else "LR"
         return twin + self.variant.lstrip("dLR")
 
-    def describe(self, figure: Figure, level: float) -> Columns:
+    def describe(self, figure: Quantity, level: float) -> Columns:
         columns = self.plain.describe(figure, level)
         if figure.scale is None:
             return columns
@@ -66,13 +66,13 @@ class Paired(Inference):
             return columns | z_test(z)
         return columns
 
-    def interval_name(self, figure: Figure) -> str:
+    def interval_name(self, figure: Quantity) -> str:
         if figure.scale is None or figure.name not in PREDICTIVE_VALUES:
             return self.plain.interval_name(figure)
         variant = self._variant(figure)
         return variant if variant in UNPOOLED else f"(none: {variant} assumes equal values)"
 
-    def doubt_above(self, figure: Figure, bound: float) -> Array:
+    def doubt_above(self, figure: Quantity, bound: float) -> Array:
         if figure.name not in PREDICTIVE_VALUES:
             return self.plain.doubt_above(figure, bound)
         z = self.contrast(require_unpooled(self._variant(figure))).z(bound)
@@ -166,12 +166,12 @@ class PairedResult(Result):
     def _by_side(
         self, method: str, measures: tuple[str, ...], columns: Columns, scale: str = "difference"
     ) -> pd.DataFrame:
-        def pick(figure: Figure) -> Columns:
+        def pick(figure: Quantity) -> Columns:
             defined = np.isfinite(figure.values(self._inference.plain.tables))
             side = measures.index(figure.name)
             return {k: np.where(defined, v[..., side], np.nan) for k, v in columns.items()}
 
-        table = self._frame([Figure(name, scale) for name in measures], pick)
+        table = self._frame([Quantity(name, scale) for name in measures], pick)
         table.insert(0, "method", method)
         return table
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayespv.data.patterns import Array, count_tests, share, times
 from bayespv.inference.likelihoods import expected_cells
-from bayespv.inference.measures import Figure, outcomes, to_tables
+from bayespv.inference.measures import Quantity, outcomes, to_tables
 from bayespv.methods.frequentist.constrained import Curvature
 from bayespv.methods.frequentist.delta import table_covariance
 
@@ -64,7 +64,7 @@ def pearson_at(counts: Array, cells: Array) -> Array:
     return _total(share((counts - fitted) ** 2, fitted))
 
 
-def furthest(counts: Array, figure: Figure, side: Array, limit: Array) -> Array:
+def furthest(counts: Array, figure: Quantity, side: Array, limit: Array) -> Array:
     """Return the last working value, above (1) or below (-1), whose statistic is within `limit`."""
     if figure.log or not figure.measure.probability:
         edge = np.inf * side
@@ -76,7 +76,7 @@ def furthest(counts: Array, figure: Figure, side: Array, limit: Array) -> Array:
     return np.where(_arrived(stop - side * values, stop), edge, values)
 
 
-def signed_root(counts: Array, figure: Figure, value: float) -> Array:
+def signed_root(counts: Array, figure: Quantity, value: float) -> Array:
     """Return the root of Rao's score statistic for the figure having this working value.
 
     It is positive where the estimate lies above the value.
@@ -101,7 +101,7 @@ def _each(values: Array) -> Array:
     return values[:, None, None, None]
 
 
-def _values(figure: Figure, cells: Array) -> Array:
+def _values(figure: Quantity, cells: Array) -> Array:
     return figure.values(to_tables(cells.sum(axis=1)))[:, 0]
 
 
@@ -109,7 +109,7 @@ def _arrived(room: Array, stop: Array) -> Array:
     return room < _NEAR_EDGE * np.maximum(stop, 1)
 
 
-def _fit(counts: Array, figure: Figure, goal: _Goal) -> Array:
+def _fit(counts: Array, figure: Quantity, goal: _Goal) -> Array:
     """Return the fitted cells of each fit; NaN if they could not be found."""
     fitted = np.full(counts[..., :2, :].shape, np.nan)
     for pace in _PACES:
@@ -120,7 +120,7 @@ def _fit(counts: Array, figure: Figure, goal: _Goal) -> Array:
 
 
 @np.errstate(all="ignore")
-def _iterate(counts: Array, figure: Figure, goal: _Goal, pace: _Pace) -> Array:
+def _iterate(counts: Array, figure: Quantity, goal: _Goal, pace: _Pace) -> Array:
     """Step from the free estimate; a fit leaves the batch once it has settled."""
     fits, empty = np.arange(len(counts)), counts[..., :2, :] == 0
     barrier = share(np.full(len(fits), 0.2), _total(empty))
@@ -167,7 +167,7 @@ def _iterate(counts: Array, figure: Figure, goal: _Goal, pace: _Pace) -> Array:
 
 
 def _newton(
-    figure: Figure, side: Array, cells: Array, slope: Array, curvature: Curvature, bend: Array
+    figure: Quantity, side: Array, cells: Array, slope: Array, curvature: Curvature, bend: Array
 ) -> tuple[_Line, Array]:
     """Solve the Newton system in the few entries of the tables, and spread it over the cells.
 
@@ -197,7 +197,7 @@ def _newton(
     return _Line(curvature.solve(slope + start), curvature.solve(direction)), multipliers.T
 
 
-def _derivatives(figure: Figure, tables: Array) -> tuple[Array, Array]:
+def _derivatives(figure: Quantity, tables: Array) -> tuple[Array, Array]:
     """Return the figure's gradient and Hessian in the flattened tables."""
     tests = tables.shape[-1]
     # A contrast has no term that joins its tests, so both can be nudged at once.

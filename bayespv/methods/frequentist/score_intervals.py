@@ -17,7 +17,7 @@ from bayespv.inference.interface import (
     upper_tail,
     z_test,
 )
-from bayespv.inference.measures import Figure
+from bayespv.inference.measures import Quantity
 from bayespv.inference.results import Result
 from bayespv.inference.study_warnings import estimate_warnings
 from bayespv.methods.frequentist import profile
@@ -36,10 +36,10 @@ class Score(Inference):
         self.counts = np.asarray(counts, dtype=float)
         self.delta = Delta.from_counts(self.counts)
         self.withheld = thin_strata(self.counts) | ~self.counts[..., :2, :].any(axis=(-3, -2, -1))
-        self._intervals: dict[tuple[Figure, float], Array] = {}
-        self._roots: dict[tuple[Figure, float], Array] = {}
+        self._intervals: dict[tuple[Quantity, float], Array] = {}
+        self._roots: dict[tuple[Quantity, float], Array] = {}
 
-    def interval(self, figure: Figure, level: float) -> Array:
+    def interval(self, figure: Quantity, level: float) -> Array:
         """Return the lower and the upper ends; an end that does not exist is infinite."""
         if (figure, level) not in self._intervals:
             limit = float(critical_value(level)) ** 2
@@ -53,14 +53,14 @@ class Score(Inference):
             self._intervals[figure, level] = figure.natural(ends)
         return self._intervals[figure, level]
 
-    def signed_root(self, figure: Figure, value: float) -> Array:
+    def signed_root(self, figure: Quantity, value: float) -> Array:
         """Return the score statistic, as a z, for the figure having this working value."""
         if (figure, value) not in self._roots:
             roots = self._solved(figure, lambda c: profile.signed_root(c, figure, value), 1)
             self._roots[figure, value] = roots[..., 0]
         return self._roots[figure, value]
 
-    def _solved(self, figure: Figure, solve: Callable[[Array], Array], width: int) -> Array:
+    def _solved(self, figure: Quantity, solve: Callable[[Array], Array], width: int) -> Array:
         """Solve for each study and each test or pair, giving `width` values for each."""
         tests = count_tests(self.counts)
         chosen: list[tuple[int, ...]] = [(j,) for j in range(tests)]
@@ -76,26 +76,26 @@ class Score(Inference):
             found[wanted] = np.concatenate(parts).reshape(-1, width)
         return found
 
-    def _has_patients(self, figure: Figure) -> Array:
+    def _has_patients(self, figure: Quantity) -> Array:
         """Mark the values that some choice of statuses would define: not a PPV of no positives."""
         patients = self.counts.sum(axis=(-3, -2))
         results = positives(count_tests(self.counts))
         sides = np.stack([patients @ results, patients @ (1 - results)], axis=-2)
         return np.isfinite(figure.values(np.concatenate([sides, sides], axis=-2)))
 
-    def describe(self, figure: Figure, level: float) -> Columns:
+    def describe(self, figure: Quantity, level: float) -> Columns:
         value, se = self.delta.estimate(figure)
         lower, upper = self.interval(figure, level)
         columns = {"estimate": figure.natural(value), "se": se, "lower": lower, "upper": upper}
         return columns if figure.scale is None else columns | z_test(self.signed_root(figure, 0))
 
-    def interval_name(self, figure: Figure) -> str:
+    def interval_name(self, figure: Quantity) -> str:
         return "score"
 
-    def z_above(self, figure: Figure, bound: float) -> Array:
+    def z_above(self, figure: Quantity, bound: float) -> Array:
         return self.signed_root(figure, bound)
 
-    def doubt_above(self, figure: Figure, bound: float) -> Array:
+    def doubt_above(self, figure: Quantity, bound: float) -> Array:
         return upper_tail(self.signed_root(figure, bound))
 
     def test(self, name: str, prevalence: float | None = None) -> Statistic:

@@ -10,7 +10,7 @@ from bayespv.inference import likelihoods
 from bayespv.inference.assumptions import Assumptions, Reference
 from bayespv.inference.measures import (
     COMPLEX_STEP,
-    Figure,
+    Quantity,
     accuracy_from_predictive_values,
     to_tables,
 )
@@ -107,7 +107,7 @@ def paper_parameters(tests: tuple[str, ...]) -> Parameters:
     def from_cells(cells: Array) -> Array:
         cells = cells[..., 0, :, :]
         ppv, npv, prevalence = (
-            Figure(name).values(to_tables(cells)) for name in ("ppv", "npv", "prevalence")
+            Quantity(name).values(to_tables(cells)) for name in ("ppv", "npv", "prevalence")
         )
         values = np.stack([ppv, npv], axis=-1).reshape(*ppv.shape[:-1], 4)
         return np.concatenate([values, prevalence, likelihoods.dependence_of(cells)[1][..., 0]], -1)
@@ -132,7 +132,7 @@ def accuracy_parameters(test: str) -> Parameters:
     def from_cells(cells: Array) -> Array:
         tables = to_tables(cells[..., 0, :, :])
         names = ("sensitivity", "specificity", "prevalence")
-        return np.concatenate([Figure(name).values(tables) for name in names], axis=-1)
+        return np.concatenate([Quantity(name).values(tables) for name in names], axis=-1)
 
     def to_cells(theta: Array) -> Array:
         rates = np.stack([theta[..., 0], 1 - theta[..., 1]], axis=-1)

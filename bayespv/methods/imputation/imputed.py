@@ -10,7 +10,7 @@ import xarray as xr
 from bayespv.data.patterns import Array
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
-from bayespv.inference.measures import PREDICTIVE_VALUES, Figure
+from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity
 from bayespv.inference.results import Result
 from bayespv.methods.bayes.groups import coordinates
 from bayespv.methods.bayes.posterior import withheld_figures
@@ -120,7 +120,7 @@ class Imputed(Result):
         self._require_pairs()
         if self.prevalence is not None:
             raise UnsupportedError("These tests hold at the study's prevalence. Use contrasts.")
-        figures = [Figure(name, "difference") for name in PREDICTIVE_VALUES]
+        figures = [Quantity(name, "difference") for name in PREDICTIVE_VALUES]
 
         def table_of(name: str) -> pd.DataFrame:
             return self._frame(figures, lambda f: self._inference.individual_test(name, f.name))

@@ -17,7 +17,7 @@ from bayespv.inference.interface import (
     wald_columns,
     z_test,
 )
-from bayespv.inference.measures import PREDICTIVE_VALUES, Figure, GlobalContrast
+from bayespv.inference.measures import PREDICTIVE_VALUES, GlobalContrast, Quantity
 from bayespv.methods.frequentist import pairwise
 from bayespv.methods.frequentist.constrained import margin_contrasts, null_cells
 from bayespv.methods.frequentist.delta import Delta, wald_interval_name
@@ -128,10 +128,10 @@ class Pooled(Inference):
         self.each = Delta.from_complete(self.cells)
         self._withhold = withhold
 
-    def _keep(self, figure: Figure | GlobalContrast, values: Array) -> Array:
+    def _keep(self, figure: Quantity | GlobalContrast, values: Array) -> Array:
         return values if self._withhold is None else self._withhold.keep(figure, values)
 
-    def rubin(self, figure: Figure) -> Rubin:
+    def rubin(self, figure: Quantity) -> Rubin:
         value, variance = self.each.moments(figure)
         return Rubin.of(self._keep(figure, value), variance)
 
@@ -141,7 +141,7 @@ class Pooled(Inference):
 
     def individual_test(self, name: str, measure: str) -> Columns:
         """Test one predictive value in each pair, by a named complete-data statistic."""
-        figure, side = Figure(measure, "difference"), PREDICTIVE_VALUES.index(measure)
+        figure, side = Quantity(measure, "difference"), PREDICTIVE_VALUES.index(measure)
         pooled = self.rubin(figure)
         if name == "leisenring":
             squares = pairwise.leisenring(self.pair_cells)[..., side] ** 2
@@ -153,7 +153,7 @@ class Pooled(Inference):
             pooled = Rubin.of(self._keep(figure, figure.values(self.each.tables)), variance)
         return z_test(pooled.z, pooled.df) | {"df": pooled.df}
 
-    def describe(self, figure: Figure, level: float) -> Columns:
+    def describe(self, figure: Quantity, level: float) -> Columns:
         pooled = self.rubin(figure)
         columns = wald_columns(figure, pooled.mean, np.sqrt(pooled.total), level, pooled.df)
         columns["df"] = pooled.df
@@ -166,10 +166,10 @@ class Pooled(Inference):
             "mcse": pooled.mcse,
         }
 
-    def interval_name(self, figure: Figure) -> str:
+    def interval_name(self, figure: Quantity) -> str:
         return wald_interval_name(figure).replace("Wald", "Rubin's t")
 
-    def doubt_above(self, figure: Figure, bound: float) -> Array:
+    def doubt_above(self, figure: Quantity, bound: float) -> Array:
         pooled = self.rubin(figure)
         return upper_tail((pooled.mean - bound) / np.sqrt(pooled.total), pooled.df)
 

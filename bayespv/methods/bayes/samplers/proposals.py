@@ -10,7 +10,7 @@ from scipy import special
 from bayespv.data.patterns import Array, nobody_verified
 from bayespv.inference import likelihoods
 from bayespv.inference.assumptions import Assumptions
-from bayespv.inference.measures import Figure, to_tables
+from bayespv.inference.measures import Quantity, to_tables
 from bayespv.methods.bayes import conjugate
 from bayespv.methods.bayes.conjugate import Draws
 from bayespv.methods.bayes.models.latent_priors import PER_TEST
@@ -53,8 +53,8 @@ def proposals(
         tables = to_tables(rough.cells())
         start = draw_prior(_ROUGH_DRAWS, rng)
         if not structure.reference:
-            start |= {name: Figure(name).values(tables) for name in PER_TEST}
-            start["prevalence"] = Figure("prevalence").values(tables)[:, 0]
+            start |= {name: Quantity(name).values(tables) for name in PER_TEST}
+            start["prevalence"] = Quantity("prevalence").values(tables)[:, 0]
         yield adapted_proposal(lambda values: log_density(structure, data, values), start, rng)
     if like_saturated:
         yield _tilted(weigh, counts, assumptions, rng)
