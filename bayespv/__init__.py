@@ -26,7 +26,7 @@ from bayespv.methods.frequentist.bootstrap import bootstrap
 from bayespv.methods.frequentist.em_sem import em_sem
 from bayespv.methods.frequentist.likelihood import maximum_likelihood
 from bayespv.methods.frequentist.paired import paired
-from bayespv.methods.frequentist.score_intervals import score
+from bayespv.methods.frequentist.score import score
 from bayespv.methods.imputation.impute import multiple_imputation, pool_imputations
 from bayespv.output.export import export_table
 from bayespv.output.report import write_report

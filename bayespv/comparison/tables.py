@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.verdicts import PairVerdict
-from bayespv.inference.identification import is_screen_positive
+from bayespv.data.design import is_screen_positive
 from bayespv.inference.measures import (
     MAIN_MEASURES,
     MEASURES,

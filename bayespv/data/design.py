@@ -9,14 +9,21 @@ from bayespv.data.patterns import (
     pairs,
     positives,
     share,
+    split,
     times,
 )
-from bayespv.inference.identification import is_screen_positive
 
 # The shares of a variance that strata may hide before intervals get too short. They are reached
 # with about five, and about eight, verified patients in each stratum and pattern.
 _TOO_THIN_FOR_SCORE = 0.15
 _TOO_THIN_UNPOOLED = 0.10
+
+
+def is_screen_positive(counts: Array) -> Array:
+    """Mark the studies in which patients with every test negative were never verified."""
+    diseased, healthy, unverified = split(counts.sum(axis=-3))
+    verified = diseased + healthy
+    return (verified[..., -1] == 0) & (unverified[..., -1] > 0) & (verified.sum(axis=-1) > 0)
 
 
 def _hidden_variance(counts: Array) -> Array:

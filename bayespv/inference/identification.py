@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayespv.data.patterns import Array, nobody_verified, split
+from bayespv.data.patterns import Array, nobody_verified
 from bayespv.inference.measures import GlobalContrast, Quantity, to_tables
 
 
@@ -24,6 +24,17 @@ class Identification:
         moved = (unknown[self._affected] * arbitrary[2] / 2)[:, None, :] * [[1], [-1]]
         self._tables = to_tables(np.stack([cells, cells + moved]))
 
+    @classmethod
+    def between(cls, probes: Array | None) -> "Identification":
+        """Check one study by two tables, as (2, row, test), that no data could tell apart.
+
+        They must differ, by arbitrary amounts, in every way that the data leave open.
+        """
+        found = cls.__new__(cls)
+        found._affected, found._entangled = np.array(probes is not None), np.array([[False]])
+        found._tables = np.ones((2, 0, 4, 1)) if probes is None else probes[:, None]
+        return found
+
     def lacking(self, figure: Quantity | GlobalContrast) -> Array:
         """Mark the values of a figure that are not identified."""
         before, after = figure.values(self._tables)
@@ -34,10 +45,3 @@ class Identification:
     def keep(self, figure: Quantity | GlobalContrast, values: Array) -> Array:
         """Return `values` with NaN where the figure is not identified."""
         return np.where(self.lacking(figure), np.nan, values) if self._affected.any() else values
-
-
-def is_screen_positive(counts: Array) -> Array:
-    """Mark the studies in which patients with every test negative were never verified."""
-    diseased, healthy, unverified = split(counts.sum(axis=-3))
-    verified = diseased + healthy
-    return (verified[..., -1] == 0) & (unverified[..., -1] > 0) & (verified.sum(axis=-1) > 0)

@@ -62,6 +62,15 @@ def chi_squared(value: Array, df: Array | float) -> Statistic:
     return Statistic(value, df, special.chdtrc(df, np.maximum(value, 0)))
 
 
+def f_test(value: Array, df: int, denominator: Array) -> Statistic:
+    """Refer a statistic to the F distribution, or to its limit."""
+    value = np.maximum(value, 0)
+    limit = special.chdtrc(df, df * value)
+    huge = denominator > 1e12
+    p_value = np.where(huge, limit, special.fdtrc(df, denominator, value))
+    return Statistic(value, df, p_value, np.where(huge, np.inf, denominator))
+
+
 def upper_tail(statistic: Array, df: Array | float = np.inf) -> Array:
     """Return the upper tail of Student's t, which is the normal for infinite `df`."""
     if np.ndim(df) == 0 and np.isinf(df):

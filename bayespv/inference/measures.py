@@ -23,12 +23,14 @@ class Measure:
 
     name: str
     label: str
-    formula: Callable[[Array, Array, Array, Array], Array]
+    formula: Callable[..., Array]
     family: str  # p-values are adjusted together within a family
     probability: bool = True
     per_test: bool = True
     higher_is_better: bool = True
     by_default: bool = True
+    # The formula also takes the diseased and the healthy with an indeterminate result.
+    counts_indeterminate: bool = False
 
     @property
     def word(self) -> str:
@@ -65,9 +67,10 @@ MEASURES = {
         Measure(
             "prevalence",
             "Prevalence",
-            lambda tp, fn, fp, tn: (tp + fn) / (tp + fn + fp + tn),
+            lambda tp, fn, fp, tn, di, hi: (tp + fn + di) / (tp + fn + fp + tn + di + hi),
             "prevalence",
             per_test=False,
+            counts_indeterminate=True,
         ),
         Measure(
             "false_positive_rate",
@@ -77,9 +80,34 @@ MEASURES = {
             higher_is_better=False,
             by_default=False,
         ),
+        Measure(
+            "yield",
+            "Yield",
+            lambda tp, fn, fp, tn, di, hi: (tp + fn + fp + tn) / (tp + fn + fp + tn + di + hi),
+            "yield",
+            by_default=False,
+            counts_indeterminate=True,
+        ),
+        Measure(
+            "sensitivity_itd",
+            "ITD sensitivity",
+            lambda tp, fn, fp, tn, di, hi: tp / (tp + fn + di),
+            "intention to diagnose",
+            by_default=False,
+            counts_indeterminate=True,
+        ),
+        Measure(
+            "specificity_itd",
+            "ITD specificity",
+            lambda tp, fn, fp, tn, di, hi: tn / (tn + fp + hi),
+            "intention to diagnose",
+            by_default=False,
+            counts_indeterminate=True,
+        ),
     )
 }
 PREDICTIVE_VALUES = ("ppv", "npv")
+INDETERMINATE_MEASURES = ("yield", "sensitivity_itd", "specificity_itd")
 MAIN_MEASURES = (*PREDICTIVE_VALUES, "sensitivity", "specificity")
 
 
@@ -156,22 +184,30 @@ class Quantity:
 
     @np.errstate(all="ignore")
     def gradient(self, tables: Array) -> Array:
-        """Return the derivatives of `values`, as (figure, 4 * test)."""
+        """Return the derivatives of `values`, as (value, row * test)."""
         tests = tables.shape[-1]
         rows = list(np.moveaxis(tables, -2, 0))
         slopes = np.empty(tables.shape)
-        for i in range(4):
+        for i in range(len(rows)):
             stepped = self._measure(*[*rows[:i], rows[i] + COMPLEX_STEP * 1j, *rows[i + 1 :]])
             slopes[..., i, :] = stepped.imag / (stepped.real if self.log else 1) / COMPLEX_STEP
         # An undefined figure is NaN in `values`; its slope must not spread to the others.
         slopes[~np.isfinite(slopes)] = 0
         weights = self._arrange(np.eye(tests)).T
-        return slopes.reshape(*tables.shape[:-2], 1, 4 * tests) * np.tile(weights, 4)
+        return slopes.reshape(*tables.shape[:-2], 1, len(rows) * tests) * np.tile(
+            weights, len(rows)
+        )
 
-    def _measure(self, tp: Array, fn: Array, fp: Array, tn: Array) -> Array:
+    def _measure(self, *rows: Array) -> Array:
+        tp, fn, fp, tn, *rest = rows
+        di, hi = rest or (0, 0)
         if self.prevalence is not None:
-            diseased, healthy = self.prevalence / (tp + fn), (1 - self.prevalence) / (fp + tn)
+            diseased = self.prevalence / (tp + fn + di)
+            healthy = (1 - self.prevalence) / (fp + tn + hi)
             tp, fn, fp, tn = tp * diseased, fn * diseased, fp * healthy, tn * healthy
+            di, hi = di * diseased, hi * healthy
+        if self.measure.counts_indeterminate:
+            return self.measure.formula(tp, fn, fp, tn, di, hi)
         return self.measure.formula(tp, fn, fp, tn)
 
     def _arrange(self, values: Array) -> Array:

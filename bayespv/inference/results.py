@@ -9,10 +9,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from bayespv.data.design import is_screen_positive
 from bayespv.data.patterns import Array, pairs
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
-from bayespv.inference.identification import is_screen_positive
 from bayespv.inference.interface import ADJUSTMENTS, Columns, Inference, Statistic, adjust_p_values
 from bayespv.inference.measures import (
     MEASURES,
@@ -293,7 +293,7 @@ class Result(display.Displayed):
             measures = [
                 name
                 for name, measure in MEASURES.items()
-                if (measure.by_default or everything)
+                if (measure.by_default or (everything and not measure.counts_indeterminate))
                 and (measure.per_test or (scale is None and self.prevalence is None))
             ]
         known = [name for name, measure in MEASURES.items() if measure.per_test or scale is None]

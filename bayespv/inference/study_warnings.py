@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayespv.data.design import thin_strata
+from bayespv.data.design import is_screen_positive, thin_strata
 from bayespv.data.patterns import (
     Array,
     nobody_verified,
@@ -13,7 +13,6 @@ from bayespv.data.patterns import (
 )
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
-from bayespv.inference.identification import is_screen_positive
 from bayespv.inference.likelihoods import expected_cells
 from bayespv.inference.measures import to_tables
 from bayespv.support.errors import BayesPVWarning, listing

@@ -29,7 +29,8 @@ from bayespv.methods.frequentist.likelihood import (
     maximum_likelihood,
 )
 from bayespv.methods.frequentist.paired import Paired, global_test_names, paired
-from bayespv.methods.frequentist.score_intervals import Score, score
+from bayespv.methods.frequentist.score import score
+from bayespv.methods.frequentist.score_intervals import Score
 from bayespv.methods.imputation import imputed
 from bayespv.methods.imputation.impute import impute, multiple_imputation
 from bayespv.methods.imputation.pooling import Pooled

@@ -6,11 +6,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
+from bayespv.data.design import is_screen_positive
 from bayespv.data.patterns import Array, count_tests
 from bayespv.data.study import Study
 from bayespv.inference import likelihoods
 from bayespv.inference.assumptions import Assumptions
-from bayespv.inference.identification import Identification, is_screen_positive
+from bayespv.inference.identification import Identification
 from bayespv.inference.measures import to_tables
 from bayespv.methods.bayes import conjugate
 from bayespv.methods.bayes.models.pooled_structure import PooledStructure, with_shares

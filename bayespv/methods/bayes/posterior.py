@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayespv.data.design import is_screen_positive
 from bayespv.data.patterns import Array, split
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
-from bayespv.inference.identification import Identification, is_screen_positive
+from bayespv.inference.identification import Identification
 from bayespv.inference.interface import Columns
 from bayespv.inference.likelihoods import expected_cells, join_cells
 from bayespv.inference.measures import Quantity, to_tables

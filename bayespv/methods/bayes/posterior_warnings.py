@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from bayespv.data.design import is_screen_positive
 from bayespv.data.patterns import Array, nobody_verified, split
 from bayespv.data.study import Study
-from bayespv.inference.identification import is_screen_positive
 from bayespv.inference.measures import MAIN_MEASURES, MEASURES, Quantity, to_tables
 from bayespv.inference.reference_check import reference_warnings
 from bayespv.inference.results import Result

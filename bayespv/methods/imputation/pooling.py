@@ -12,6 +12,7 @@ from bayespv.inference.interface import (
     Columns,
     Inference,
     Statistic,
+    f_test,
     mahalanobis,
     upper_tail,
     wald_columns,
@@ -60,14 +61,6 @@ class Rubin:
         return self.mean / np.sqrt(self.total)
 
 
-def _f_test(value: Array, df: int, denominator: Array) -> Statistic:
-    value = np.maximum(value, 0)
-    limit = special.chdtrc(df, df * value)
-    huge = denominator > 1e12
-    p_value = np.where(huge, limit, special.fdtrc(df, denominator, value))
-    return Statistic(value, df, p_value, np.where(huge, np.inf, denominator))
-
-
 def _li_denominator(df: int, size: int, increase: Array) -> Array:
     """Return the denominator degrees of freedom of D1 and D3."""
     t = df * (size - 1)
@@ -85,7 +78,7 @@ def d1(values: Array, covariances: Array) -> Statistic:
     trace = mahalanobis(centred, within).sum(axis=0) / (size - 1)
     increase = (1 + 1 / size) * trace / df
     value = mahalanobis(mean, within) / (df * (1 + increase))
-    return _f_test(value, df, _li_denominator(df, size, increase))
+    return f_test(value, df, _li_denominator(df, size, increase))
 
 
 @np.errstate(all="ignore")
@@ -94,7 +87,7 @@ def d2(statistics: Array, df: int) -> Statistic:
     size = len(statistics)
     increase = (1 + 1 / size) * _between(np.sqrt(statistics))
     value = (statistics.mean(axis=0) / df - increase * (size + 1) / (size - 1)) / (1 + increase)
-    return _f_test(value, df, df ** (-3 / size) * (size - 1) * (1 + 1 / increase) ** 2)
+    return f_test(value, df, df ** (-3 / size) * (size - 1) * (1 + 1 / increase) ** 2)
 
 
 @np.errstate(all="ignore")
@@ -111,7 +104,7 @@ def d3(cells: Array, df: int) -> Statistic:
     at_own, at_mean = mean_statistic(cells, null), mean_statistic(cells.mean(0), null.mean(0))
     varies = _between(cells).any(axis=(-2, -1))
     increase = varies * np.maximum(at_own - at_mean, 0) * (size + 1) / (df * (size - 1))
-    return _f_test(at_mean / (df * (1 + increase)), df, _li_denominator(df, size, increase))
+    return f_test(at_mean / (df * (1 + increase)), df, _li_denominator(df, size, increase))
 
 
 class Pooled(Inference):

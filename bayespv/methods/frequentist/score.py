@@ -1,0 +1,47 @@
+"""The score method: maximum-likelihood estimates with score intervals and tests."""
+
+from bayespv.data.study import Study
+from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.results import Result
+from bayespv.inference.study_warnings import estimate_warnings
+from bayespv.methods.frequentist.likelihood import likelihood_options, score_obstacle
+from bayespv.methods.frequentist.score_intervals import score_of
+from bayespv.support.errors import BayesPVWarning
+
+
+def score(study: Study) -> Result:
+    """Estimate by maximum likelihood, with score intervals and score tests.
+
+    A score interval holds every value of a figure that the table does not contradict. It needs
+    no prior and, unlike the delta method's, stays honest at a zero count. With everyone verified
+    it is Wilson's interval for one value, Tango's for a difference of sensitivities and Tang's
+    for their ratio. It assumes missing at random and a perfect reference.
+
+    Parameters
+    ----------
+    study : Study
+
+    Returns
+    -------
+    Result
+        With the global tests ``score``, ``wilks`` and, for two tests without strata,
+        ``score-exact``. ``se`` is the delta method's; the intervals do not use it. Where the
+        strata are too thin, the intervals and tests are withheld.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> row = bpv.score(bpv.datasets.dementia()).contrasts(measures=["ppv"]).iloc[0]
+    >>> print(f"{row.lower:.3f} to {row.upper:.3f}")
+    0.053 to 0.269
+    """
+    assumptions = Assumptions.of(study)
+    warnings = estimate_warnings(study, assumptions)
+    if obstacle := score_obstacle(study.counts, assumptions):
+        message = f"The score intervals and the tests of the pairs are withheld: {obstacle}."
+        warnings.append(BayesPVWarning("test-withheld", message))
+    options = likelihood_options(study, assumptions, warnings)
+    # A withheld score test stays listed, as undefined, so that the result has a global test.
+    options["tests"] = [name for name in options["tests"] if name != "wald"] or ["score"]
+    title = "Maximum likelihood with score intervals"
+    return Result("score", title, study, score_of(study), **options)._announced()

@@ -1,0 +1,1 @@
+"""The methods for studies with missing or indeterminate results, clusters or covariates."""
