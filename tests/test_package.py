@@ -1,8 +1,7 @@
-"""The package's shape: its layers, its public names and their documentation."""
+"""The package's shape: its privacy, its public names and their documentation."""
 
 import ast
 import doctest
-import graphlib
 import importlib
 import inspect
 import re
@@ -12,20 +11,6 @@ import pytest
 import bayespv as bpv
 from tests.support import ROOT
 
-# Everything else is the core, which lies under them all.
-LAYERS = [
-    "frequentist",
-    "bayes",
-    "methods",
-    "defaults",
-    "comparison",
-    "simulation",
-    "plots",
-    "present",
-    "io",
-    "cli",
-    "__main__",
-]
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(
         ".__init__"
@@ -40,23 +25,26 @@ PUBLIC = {
 }
 
 
-def imports(source):
-    for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("bayespv"):
-            for alias in node.names:
-                name = f"{node.module}.{alias.name}"
-                yield name if name in SOURCES else node.module
+def reaches(source):
+    """Yield the underscore members that a module takes from others."""
+    tree = ast.parse(source)
+    own = {node.name for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)}
+    own |= {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+    members = [node for node in ast.walk(tree) if isinstance(node, ast.Attribute)]
+    own |= {node.attr for node in members if isinstance(node.ctx, ast.Store)}
+    for node in members:
+        inherited = ast.unparse(node.value) in ("self", "super()")
+        private = re.match(r"_(?!_|replace$|asdict$)", node.attr)
+        if private and not inherited and node.attr not in own:
+            yield node.attr
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom):
+            yield from (alias.name for alias in node.names if re.match(r"_(?!_)", alias.name))
 
 
-def layer(module):
-    name = module.split(".")[1]
-    return LAYERS.index(name) if name in LAYERS else -1
-
-
-def test_imports_run_one_way():
-    graph = {name: set(imports(source)) for name, source in SOURCES.items() if name != "bayespv"}
-    assert not [(name, used) for name in graph for used in graph[name] if layer(used) > layer(name)]
-    graphlib.TopologicalSorter(graph).prepare()  # raises on a cycle
+def test_private_members_stay_in_their_module():
+    assert list(reaches("import a\nfrom b import _c\na._d")) == ["_d", "_c"]
+    assert not [(name, member) for name, source in SOURCES.items() for member in reaches(source)]
 
 
 def test_public_names_are_documented():

@@ -64,6 +64,25 @@ def test_files_of_earlier_releases_still_open(name):
     json.dumps(loaded.to_dict(), allow_nan=False)
 
 
+def test_a_saved_result_keeps_its_figures_when_the_methods_change(
+    comparison, tmp_path, monkeypatch
+):
+    bpv.save(comparison, tmp_path / "result.nc")
+
+    def corrected(*arguments, **options):
+        raise AssertionError("computed again")
+
+    for name in (
+        "em.run_em",
+        "profile.furthest",
+        "profile.signed_root",
+        "delta.Delta.estimate",
+        "delta.Delta.test",
+    ):
+        monkeypatch.setattr(f"bayespv.methods.frequentist.{name}", corrected)
+    assert bpv.load(tmp_path / "result.nc").to_dict() == comparison.to_dict()
+
+
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     path, result = tmp_path / "result.nc", bpv.maximum_likelihood(DEMENTIA)
     bpv.save(result, path)
@@ -86,8 +105,9 @@ def test_no_output_replaces_the_input(tmp_path):
     result = bpv.maximum_likelihood(bpv.read_study(path))
     with pytest.raises(bpv.InputError, match="read as input"):
         bpv.save(result, tmp_path / "link.nc")
-    with pytest.raises(bpv.InputError, match="read as input"):
-        bpv.export_table(result.summary(), path)
+    for table in (result.summary(), bpv.compare(result.study, ["ml"])):
+        with pytest.raises(bpv.InputError, match="read as input"):
+            bpv.export_table(table, path)
 
 
 def test_foreign_and_later_files_are_refused(tmp_path):

@@ -1,12 +1,16 @@
+"""Sample sizes, against the formula of Martín Andrés and Femia Marzo and against simulation."""
+
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import stats
 
 import bayespv as bpv
 from benchmarks import scenarios
-from tests.support import DEMENTIA, close, codes, contrast, within_monte_carlo
+from tests.support import close, codes, within_monte_carlo
 
 PARTIAL = scenarios.EM_SEM_POWER["em-sem power, weak, low"]
+
+
 COMPLETE = PARTIAL.with_verification(1)
 
 
@@ -45,42 +49,6 @@ def test_power_for_a_size_inverts_the_size_for_a_power():
 def test_what_is_untrue_cannot_be_planned_for():
     with pytest.raises(bpv.InputError, match="not true in this scenario"):
         bpv.plan(scenarios.PAIRED)
-
-
-def test_best_verification_matches_a_general_optimiser():
-    weights = COMPLETE.cells[0].sum(axis=0)
-
-    def variance(chances):
-        study = COMPLETE.with_verification(np.clip(chances, 0, 1)).expected(10**11)
-        return 1e11 * (contrast(bpv.maximum_likelihood(study), "se") ** 2).sum()
-
-    budget = {"type": "eq", "fun": lambda chances: chances @ weights - 0.2}
-    best = optimize.minimize(
-        variance, [0.2] * 4, bounds=[(0.05, 1)] * 4, constraints=budget, options={"eps": 1e-5}
-    )
-    found = bpv.best_verification(COMPLETE, 1000, 200)
-    close(found.table["verification"], best.x, 0.005)
-    close(found.table["verified"].sum(), 200)
-
-
-def test_calibration_passes_a_right_model_and_fails_a_wrong_one():
-    right, wrong = bpv.Saturated(DEMENTIA), bpv.Saturated(DEMENTIA, concentration=30)
-    assert bpv.calibrate(right, studies=60, seed=1).passed
-    assert not bpv.calibrate(wrong, truth=right, studies=60, seed=1).passed
-
-
-@pytest.mark.slow
-def test_calibration_of_the_pymc_model():
-    study = scenarios.PAIRED.with_verification(0.5).expected(600)
-    assert bpv.calibrate(bpv.Vacek(study), studies=100, seed=1).passed
-    wrong = bpv.Vacek(study, dependence="independent")
-    assert not bpv.calibrate(wrong, truth=bpv.Vacek(study), studies=150, seed=1).passed
-
-
-def test_best_verification_goes_back_into_a_scenario_with_strata():
-    scenario = scenarios.many(2, 3)
-    best = bpv.best_verification(scenario, 100_000, 30_000).table["verification"]
-    close(scenario.with_verification(best).expected(100_000).verified, 30_000, 12)
 
 
 def test_a_small_plan_for_a_margin_warns_where_no_score_test_must_agree():

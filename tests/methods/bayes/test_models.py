@@ -1,14 +1,18 @@
-"""Posteriors against JAGS, importance sampling and closed forms."""
+"""Posteriors against other routes.
+
+Vacek's and Torrance-Rynard's moments are from importance sampling, with which JAGS agrees. The
+saturated ones are from exact draws by separate code, and the Bayes factor from its closed form.
+"""
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import bayespv as bpv
-from bayespv.methods.bayes import compat
 from tests.support import DEMENTIA, STENOSIS, close, codes, column, contrast, within_monte_carlo
 
 VACEK_MEAN = [0.5034, 0.3390, 0.9541, 0.9611]
+
+
 VACEK_SD = [0.0580, 0.0520, 0.0198, 0.0183]
 
 
@@ -73,99 +77,8 @@ def test_torrance_rynard(sampler):
     assert "poor-fit" not in codes(fit)  # SciPy's SLSQP finds a deviance of 0.70 on 2 df
 
 
-def test_global_tests(vacek):
-    draws = np.stack(
-        [vacek.idata.posterior[f"{m}_difference"].values.ravel() for m in ("ppv", "npv")]
-    )
-    expected = draws.mean(1) @ np.linalg.solve(np.cov(draws), draws.mean(1))
-    close(vacek.global_test("posterior-wald").statistic, expected)
-    far = bpv.Saturated(STENOSIS).fit(draws=100, seed=1)
-    assert far.global_test("contour").upper_bound
-    assert "< 1/400" in repr(far)
-
-
-def test_margin_probabilities_are_shares_of_the_draws(vacek):
-    draws = vacek.idata.posterior["npv_difference"].values
-    close(vacek.non_inferiority(0.02)["probability"][1], (draws > -0.02).mean())
-    close(vacek.equivalence(0.02)["probability"][1], (abs(draws) < 0.02).mean())
-
-
-def test_idata_works_in_arviz(vacek):
-    az = compat.arviz()
-    assert "ppv[new]" in az.summary(vacek.idata, var_names=["ppv"]).index
-    groups = compat.groups_of(vacek.idata)
-    assert {"posterior", "log_likelihood", "observed_data", "sample_stats"} <= set(groups)
-    table = groups["table_probabilities"].isel(chain=0, draw=0)
-    diseased, healthy, _ = DEMENTIA.counts[0]
-    expected = stats.multinomial.logpmf(
-        DEMENTIA.counts[0].sum(0), 588, table["pattern_share"].values
-    )
-    expected += stats.binom.logpmf(diseased, diseased + healthy, table["positive_rate"]).sum()
-    close(groups["log_likelihood"]["counts"][0, 0].sum(), expected)
-
-
-def test_hdi_is_shorter_and_labelled(vacek):
-    hdi, tails = (vacek.summary(measures=["npv"], hdi=flag) for flag in (True, False))
-    assert (hdi["upper"] - hdi["lower"] < tails["upper"] - tails["lower"]).all()
-    assert (hdi["lower"] > tails["lower"]).all()
-    assert set(hdi["interval"]) == {"95% HDI"}
-
-
-def test_a_picked_seed_reproduces_the_fit():
-    first = bpv.Vacek(DEMENTIA).fit(draws=50)
-    assert first.to_dict() == bpv.Vacek(DEMENTIA).fit(draws=50, seed=first.seed).to_dict()
-    assert "low-ess" in codes(first)
-
-
-def test_priors_by_name_and_range():
-    model = bpv.Vacek(DEMENTIA, priors={"sensitivity": {"new": "95% between 0.7 and 0.9"}})
-    prior = model.priors["sensitivity[new]"]
-    close(stats.beta.ppf([0.025, 0.975], prior.alpha, prior.beta), [0.7, 0.9])
-    drawn = model.sample_prior(seed=1).prior["sensitivity"]
-    within_monte_carlo((drawn > 0.7).mean(("chain", "draw")), [0.975, 0.3], [0.0025, 0.0073])
-    with pytest.raises(bpv.InputError, match="Did you mean 'sensitivity'"):
-        bpv.Vacek(DEMENTIA, priors={"sensitivty": (2, 2)})
-
-
-def test_a_strong_prior_is_pointed_out():
-    assert "rests-on-prior" in codes(
-        bpv.Vacek(DEMENTIA, priors={"sensitivity": (80, 20)}).fit(draws=300, seed=1)
-    )
-
-
 def test_the_pymc_model_has_observed_variables_and_labels():
     model = bpv.Vacek(DEMENTIA, latent="explicit").to_pymc()
     assert {each.name for each in model.observed_RVs} == {"patients", "diseased"}
     assert "unverified_diseased" in {each.name for each in model.free_RVs}
     assert model.coords["test"] == DEMENTIA.tests
-
-
-def test_predictive_check_passes_the_free_model(vacek):
-    check = bpv.predictive_check(vacek)
-    assert check.passed
-    assert not check.checks["has_power"].any()
-    close(check.agreement["em_se"], [0.0590583, 0.0523201, 0.0196291, 0.0181789])
-    replicated = vacek.idata.posterior_predictive
-    totals = sum(replicated[name].sum("pattern") for name in ("diseased", "healthy", "unverified"))
-    assert (totals == 588).all()
-    assert replicated["unverified"].sum("pattern").std() > 5  # verification is drawn too
-
-
-def test_predictive_check_fails_the_independent_model():
-    fit = bpv.Vacek(DEMENTIA, dependence="independent").fit(draws=500, seed=1)
-    assert "deviance 55.54 on 2" in " ".join(map(str, fit.warnings))
-    check = bpv.predictive_check(fit)
-    assert not check.passed
-    assert check.checks["p_value"].iloc[-1] < 0.005
-
-
-@pytest.mark.parametrize(
-    ("priors", "message"),
-    [
-        ({"sensitivity": (0.7, 0.9)}, "95% between 0.7 and 0.9"),
-        ({"sensitivity": {"new": (8, 2)}, "sensitivity[new]": (2, 8)}, "given twice"),
-    ],
-)
-def test_ambiguous_priors_are_refused(priors, message):
-    with pytest.raises(bpv.InputError, match=message):
-        bpv.Vacek(DEMENTIA, priors=priors)

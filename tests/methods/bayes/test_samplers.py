@@ -10,9 +10,11 @@ from scipy import special, stats
 import bayespv as bpv
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.measures import Quantity
+from bayespv.inference.results import core_of
 from bayespv.methods.bayes import batched
 from bayespv.methods.bayes.models import hierarchical
 from bayespv.methods.bayes.models.goodness import torrance_rynard_fit
+from bayespv.methods.bayes.models.model import prior_draws_of
 from bayespv.methods.bayes.samplers import independence, proposals
 from tests.support import PV, ROOT, STENOSIS, close, study_of, within_monte_carlo
 
@@ -69,7 +71,7 @@ def test_the_hierarchical_posterior_is_the_weighted_prior():
         [[[2, 1, 0, 0], [0, 1, 2, 6], [1, 3, 2, 40]], [[1, 0, 1, 0], [1, 2, 0, 5], [0, 1, 4, 30]]]
     )
     model = bpv.Hierarchical(study)
-    risk = model._prior_draws(400_000, np.random.default_rng(1)).risk
+    risk = prior_draws_of(model, 400_000, np.random.default_rng(1)).risk
     diseased, healthy = study.counts[:, 0], study.counts[:, 1]
     log_weights = stats.binom.logpmf(diseased, diseased + healthy, risk).sum(axis=(1, 2))
     weights = special.softmax(log_weights)
@@ -134,7 +136,9 @@ def test_two_routes_give_one_posterior_at_a_rare_disease(monkeypatch):
         patch.setattr(proposals.Target, "sample", None)
         tilted = model.fit(seed=1)
     monkeypatch.setattr(independence, "sample", lambda *_: None)
-    same_quantiles(figures(tilted._inference), figures(model.fit(seed=1)._inference), 1500)
+    same_quantiles(
+        figures(core_of(tilted).inference), figures(core_of(model.fit(seed=1)).inference), 1500
+    )
 
 
 @pytest.mark.slow
@@ -150,7 +154,7 @@ def test_the_samplers_agree_with_nuts(model):
     own, nuts = (model.fit(sampler=sampler, seed=1) for sampler in ("independence", "nuts"))
     assert nuts.sampler == "nuts"
     size = 1 / (1 / own.diagnostics.ess_bulk_min + 1 / nuts.diagnostics.ess_bulk_min)
-    same_quantiles(figures(own._inference), figures(nuts._inference), size)
+    same_quantiles(figures(core_of(own).inference), figures(core_of(nuts).inference), size)
 
 
 @pytest.mark.parametrize(
@@ -167,7 +171,7 @@ def test_a_batch_agrees_with_the_single_fit(batch, model, study, odds):
     counts = np.array([nobody, *[study.counts] * 4])
     sample = batch(counts, 1000, np.random.default_rng(1), Assumptions.of(study, odds))
     assert np.isnan(sample.tables[:, 0]).all()
-    single = figures(model(study, unverified_odds=odds).fit(seed=1)._inference)
+    single = figures(core_of(model(study, unverified_odds=odds).fit(seed=1)).inference)
     # A batch's draws are worth at least a quarter as many independent ones.
     same_quantiles(figures(sample)[:, 1:].reshape(4000, -1), single, 800)
 

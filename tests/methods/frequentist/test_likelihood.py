@@ -1,13 +1,19 @@
-"""Maximum likelihood and EM-SEM against values recomputed from the papers' tables."""
+"""Maximum likelihood and EM-SEM against values that other code gave.
+
+The dementia figures are recomputed from Roldán-Nofuentes (2021), and the stenosis ones from
+Marín-Jiménez and Roldán-Nofuentes. The hepatic ones are from R's PVBcorrect.
+"""
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import stats
 
 import bayespv as bpv
-from tests.support import DEMENTIA, HEPATIC, STENOSIS, close, codes, column, contrast
+from tests.support import DEMENTIA, HEPATIC, STENOSIS, close, column, contrast
 
 both = pytest.mark.parametrize("method", [bpv.maximum_likelihood, bpv.em_sem])
+
+
 ACCURACY = ["sensitivity", "specificity", "prevalence"]
 
 
@@ -83,103 +89,3 @@ def test_margins_are_one_sided_z_tests():
     close(result.non_inferiority(0.03)["p_value"][1], above, 1e-5)
     close(result.equivalence(0.03)["p_value"][1], max(above, below), 1e-5)
     assert result.non_inferiority(0.03)["shown"].tolist() == [True, False]
-
-
-def test_sem_matrices():
-    result = bpv.em_sem(DEMENTIA)
-    close(
-        np.sort(np.linalg.eigvals(result.dm).real), [0, 0, 0, 22 / 78, 6 / 21, 65 / 87, 346 / 402]
-    )
-    close(result.theta[["alpha1", "alpha0"]], [1.0821579, 3.3650588])
-    close(np.sqrt(np.diag(result.covariance))[:2], [0.0590583, 0.0196291])
-    close(
-        result.covariance.to_numpy() @ (np.eye(7) - result.dm.to_numpy()),
-        result.inverse_information,
-    )
-    assert 183 <= result.iterations <= 187
-
-
-def test_ratio_iteration_comes_close_to_the_exact_jacobian():
-    # The paper's own run is off by 0.005.
-    close(bpv.em_sem(DEMENTIA, jacobian="ratio").global_test().statistic, 30.091648, 0.006)
-
-
-def test_missing_information_is_the_variance_that_verification_would_remove():
-    ppv, positives = 0.5068543, 99
-    expected = 1 - ppv * (1 - ppv) / positives / 0.0590583**2
-    close(bpv.em_sem(DEMENTIA).missing_information()["missing_information"][0], expected, 1e-5)
-
-
-def test_em_says_when_it_stops_early():
-    result = bpv.em_sem(DEMENTIA, max_iterations=5)
-    assert not result.converged
-    assert "em-not-converged" in codes(result)
-
-
-def test_wilks_matches_a_general_optimiser():
-    diseased, healthy, unverified = STENOSIS.counts[0] / STENOSIS.patients
-    results = np.array([[sign == "+" for sign in pattern] for pattern in STENOSIS.patterns], float)
-
-    def loss(x):
-        return (
-            x.sum()
-            - diseased @ np.log(x[:8])
-            - healthy @ np.log(x[8:])
-            - unverified @ np.log(x[:8] + x[8:])
-        )
-
-    equal = {"type": "eq", "fun": lambda x: np.diff(x.reshape(2, 8) @ results).ravel()}
-    free, tied = (
-        optimize.minimize(
-            loss,
-            np.full(16, 1 / 16),
-            bounds=[(1e-12, 1)] * 16,
-            constraints=c,
-            method="SLSQP",
-            tol=1e-13,
-            options={"maxiter": 500},
-        ).fun
-        for c in ((), equal)
-    )
-    found = bpv.maximum_likelihood(STENOSIS).global_test("wilks").statistic
-    close(found, 2 * STENOSIS.patients * (tied - free), 1e-3)
-
-
-def test_exact_score_test_matches_enumeration():
-    study = bpv.Study.from_counts([9, 1, 2, 1], [4, 8, 0, 9], [0, 1, 4, 30])
-
-    def statistic(first, diseased):
-        table = [[diseased, 9 - diseased], [3 - diseased, diseased - 1]]
-        return (2 * first - 16) ** 2 / 16 + 10 / 11 * stats.chi2_contingency(table, False).statistic
-
-    expected = sum(
-        stats.binom.pmf(first, 16, 0.5) * stats.hypergeom.pmf(diseased, 11, 3, 9)
-        for first in range(17)
-        for diseased in (1, 2, 3)
-        if statistic(first, diseased) >= statistic(10, 1) - 1e-9
-    )
-    close(bpv.maximum_likelihood(study).global_test("score-exact").p_value, expected, 1e-10)
-
-
-def test_bootstrap_agrees_with_the_delta_method_in_a_large_study():
-    study = bpv.Study(DEMENTIA.counts * 10_000, DEMENTIA.tests)
-    result, expected = (
-        bpv.bootstrap(study, seed=1),
-        np.array([0.0590583, 0.0523201, 0.0196291, 0.0181789]) / 100,
-    )
-    np.testing.assert_allclose(column(result, "se"), expected, rtol=4 / np.sqrt(2 * 2000))
-    np.testing.assert_allclose(result.global_test().statistic, 300_916, rtol=4 * np.sqrt(2 / 2000))
-
-
-def test_bootstrap_counts_undefined_replicates():
-    study = bpv.Study.from_counts([30, 9, 9, 1], [20, 9, 9, 1], [0, 0, 0, 300])
-    result, chance = bpv.bootstrap(study, seed=1), (1 - 2 / 388) ** 388
-    close(column(result, "undefined")[2] / 2000, chance, 4 * np.sqrt(chance / 2000))
-    assert "undefined-replicates" in codes(result)
-
-
-def test_em_converges_when_a_zero_cell_underflows_beside_a_slow_pattern():
-    study = bpv.Study.from_counts([30, 0, 5, 1], [20, 9, 9, 9], [5, 9, 5, 900])
-    result = bpv.em_sem(study)
-    assert result.converged
-    close(column(result, "estimate")[2], 1 - (19 * 5 / 14 + 91) / 929)

@@ -1,0 +1,80 @@
+"""Each plot draws its data. The dementia figures are recomputed with separate code."""
+
+import io
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import bayespv as bpv
+from bayespv import plots
+from benchmarks.scenarios import EM_SEM_POWER
+from tests.support import DEMENTIA, close
+
+SCENARIO = EM_SEM_POWER["em-sem power, weak, low"]
+
+
+def test_forest_shows_the_methods_beside_the_verified_only(comparison, ax):
+    assert plots.forest(comparison, ax=ax) is ax
+    close(ax.lines[1].get_xdata(), [0.5068543, 0.3335891])
+    close(ax.lines[-1].get_xdata(), [0.5070423, 0.4358974])
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["new", "standard"]
+    assert (
+        len({(line.get_marker(), line.get_markerfacecolor() == "white") for line in ax.lines}) == 6
+    )
+
+
+@pytest.mark.parametrize(("pair", "sign"), [(None, 1), (["standard", "new"], -1)])
+def test_the_ellipse_has_the_wald_radius(comparison, ax, pair, sign):
+    edge = sign * plots.joint(comparison, pair, ax=ax).lines[1].get_xdata()
+    reach = np.sqrt(5.991465) * 0.1732652 / 3.25135
+    close([edge.min(), edge.max()], [0.1732652 - reach, 0.1732652 + reach], 1e-5)
+
+
+def test_verification_bars_are_the_counts(ax):
+    close(
+        [bar.get_width() for bar in plots.verification(DEMENTIA, ax=ax).patches],
+        DEMENTIA.counts.ravel(),
+    )
+
+
+def test_prevalence_curve_follows_bayes_theorem(ax):
+    x, y = plots.prevalence(bpv.maximum_likelihood(DEMENTIA), ax=ax).lines[0].get_data()
+    close(y, 0.7249062 * x / (0.7249062 * x + 0.0941083 * (1 - x)))
+
+
+def test_the_other_plots_draw_their_data(comparison):
+    experiment = bpv.simulate(SCENARIO, [100, 400], ["ml:score"], studies=200, seed=1)
+    check, sweep = comparison.analyses.values()
+    cases = [
+        (plots.predictive_check, check, check.checks["observed"].iloc[-1]),
+        (plots.tipping_point, sweep, sweep.sweep["estimate"][0]),
+        (plots.power, experiment, experiment["rejection_overall"].values.flat[0]),
+        (
+            plots.power,
+            plan := bpv.plan(SCENARIO, patients=300, studies=20, seed=1),
+            plan.formula_power,
+        ),
+        (plots.em_trace, comparison.results["em-sem"], 0.5068543),
+        (plots.bias, SCENARIO, 100 * (SCENARIO.summary()["verified_only"][0] - 0.9)),
+    ]
+    for plot, source, value in cases:
+        ax = plot(source, ax=Figure().subplots())
+        ax.figure.savefig(io.BytesIO(), format="png")
+        assert any(np.isclose(line.get_xydata(), value).any() for line in ax.lines)
+
+
+@pytest.mark.parametrize(
+    ("verification", "odds", "arrows"), [(0.5, 1, 1), ([1, 1, 1, 0.5], 1, 2), (0.5, 2, 3)]
+)
+def test_each_mechanism_adds_an_arrow(ax, verification, odds, arrows):
+    plots.mechanism(SCENARIO.with_verification(verification, odds), ax=ax)
+    assert sum(hasattr(text, "arrow_patch") for text in ax.texts) == arrows
+
+
+@pytest.mark.parametrize(
+    ("measure", "scale"), [("lr_positive", None), ("npv", "ratio"), ("lr_negative", "ratio")]
+)
+def test_a_log_axis_has_numbers_on_it(awkward, ax, measure, scale):
+    low, high = plots.forest(awkward, measure, scale=scale, ax=ax).get_xlim()
+    assert sum(low <= tick <= high for tick in ax.get_xticks()) >= 3
