@@ -1,7 +1,8 @@
 """Saved results: one netCDF file, with counts and draws but no patient rows and no pickle.
 
 The lead posterior's groups have ArviZ's names; another posterior's are prefixed with its
-method. The group ``bayespv`` holds the counts, other draws, and the rest as JSON text.
+method. The group ``bayespv`` holds the counts, other arrays, and the rest as JSON text: the
+settings, the warnings and every figure of the tables, so that no later release changes them.
 """
 
 import json
@@ -9,50 +10,24 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 
-from bayespv.comparison.followups.covariances import ReferenceSweep
-from bayespv.comparison.followups.predictive import PredictiveCheck
-from bayespv.comparison.followups.prior import PriorSensitivity
-from bayespv.comparison.followups.tipping import TippingPoint
-from bayespv.comparison.record import Comparison
-from bayespv.data.study import Study
-from bayespv.inference.analysis import Analysis
+from bayespv.comparison.followups.catalogue import FOLLOW_UPS
+from bayespv.comparison.record import Comparison, versions_of
+from bayespv.data.study import Study, inputs_of
 from bayespv.inference.assumptions import Assumptions
-from bayespv.inference.results import Result, plain
-from bayespv.methods.bayes.posterior import Posterior
+from bayespv.inference.results import Result, core_of
+from bayespv.methods.bayes.posterior import Posterior, draws_of
 from bayespv.methods.registry import METHODS, Saved
-from bayespv.support import files
-from bayespv.support.errors import BayesPVWarning, InputError, hold_warnings
+from bayespv.output import encoding, migrations
+from bayespv.support import display, files
+from bayespv.support.errors import InputError, hold_warnings
+from bayespv.support.frames import plain
 from bayespv.support.version import versions
 
-FORMAT = 1
+FORMAT = 2
 _OWN = "bayespv"
 _ENGINE: Any = "h5netcdf"
-_ANALYSES: dict[str, type[Analysis]] = {
-    "predictive-check": PredictiveCheck,
-    "tipping-point": TippingPoint,
-    "prior-sensitivity": PriorSensitivity,
-    "reference-sweep": ReferenceSweep,
-}
-
-
-def _encode(value: Any) -> Any:
-    if isinstance(value, pd.DataFrame):
-        # Text columns have another type in each pandas, so only numbers state theirs.
-        numeric = {name: str(each) for name, each in value.dtypes.items() if each.kind in "biuf"}
-        return {"$table": value.to_dict("list"), "types": numeric}
-    if isinstance(value, BayesPVWarning):
-        return {"$warning": value.args}
-    return value.tolist()
-
-
-def _decode(record: dict[str, Any]) -> Any:
-    if "$table" in record:
-        return pd.DataFrame(record["$table"]).astype(record["types"])
-    return BayesPVWarning(*record["$warning"]) if "$warning" in record else record
 
 
 def _fields(record: Any) -> dict[str, Any]:
@@ -61,18 +36,20 @@ def _fields(record: Any) -> dict[str, Any]:
 
 def _pack(result: Result, prefix: str, groups: dict[str, xr.Dataset]) -> dict[str, Any]:
     """Put a result's draws in `groups`, and return the rest."""
-    own = result._groups if isinstance(result, Posterior) else {}
+    own = draws_of(result).groups if isinstance(result, Posterior) else {}
     groups |= {prefix + name: data for name, data in own.items()}
-    arrays = {name: f"{result.method}_{name}" for name in result._arrays}
+    arrays = {name: f"{result.method}_{name}" for name in core_of(result).arrays}
     for name, stored in arrays.items():
-        array = result._arrays[name]
+        array = core_of(result).arrays[name]
         groups[_OWN][stored] = [f"{stored}_{axis}" for axis in range(array.ndim)], array
     return {
-        "assumptions": plain(result._assumptions.to_dict()),
+        "assumptions": plain(core_of(result).assumptions.to_dict()),
         "settings": result.settings,
         "seed": result.seed,
         "prevalence": result.prevalence,
         "warnings": result.warnings,
+        "misfit": core_of(result).misfit,
+        "figures": encoding.listed(core_of(result).figures),
         "groups": {name: prefix + name for name in own},
         "arrays": arrays,
     }
@@ -126,25 +103,28 @@ def save(result: Comparison | Result, path: files.PathLike) -> None:
     """
     if not isinstance(result, Comparison | Result):
         raise InputError(f"save takes a Comparison or a Result, not a {type(result).__name__}.")
-    target, study = check_target(path), _fields(result.study)
+    target = check_target(files.writable(path, inputs_of(result.study)))
+    study = {name: value for name, value in _fields(result.study).items() if name[0] != "_"}
+    # A result computes each figure when it is first asked for.
+    result.to_dict()
+    display.blocks_of(result)
     counts = ("stratum", "status", "pattern"), study.pop("counts")
     groups = {_OWN: xr.Dataset({"counts": counts})}
     record: dict[str, Any] = {"study": study, "versions": versions(), "comparison": None}
     if isinstance(result, Comparison):
         results, lead = result.results, result.lead
         record["comparison"] = {
-            k: getattr(result, k) for k in ("level", "adjust", "margin", "seed")
+            k: getattr(result, k) for k in ("level", "adjust", "margin", "seed", "lead")
         }
         record["analyses"] = {name: _fields(each) for name, each in result.analyses.items()}
-        record["versions"] = result._versions
+        record["versions"] = versions_of(result)
     else:
         results, lead = {result.method: result}, result.method
     record["results"] = {
         name: _pack(each, "" if name == lead else f"{name}_", groups)
         for name, each in results.items()
     }
-    text = json.dumps(record, default=_encode).encode()
-    groups[_OWN]["record"] = "byte", np.frombuffer(text, np.uint8)
+    groups[_OWN]["record"] = "byte", encoding.to_bytes(record)
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs={"bayespv_format": FORMAT}), **groups})
     compressed = {
         f"/{group}": {name: {"zlib": True, "complevel": 1} for name in data.data_vars}
@@ -154,7 +134,7 @@ def save(result: Comparison | Result, path: files.PathLike) -> None:
         tree.to_netcdf(temporary, engine=_ENGINE, encoding=compressed)
 
 
-def _read_groups(path: Path) -> dict[str, xr.Dataset]:
+def _read_groups(path: Path) -> tuple[int, dict[str, xr.Dataset]]:
     with files.file_errors(path, "read"), path.open("rb") as file:
         try:
             with xr.open_datatree(file, engine=_ENGINE) as tree:
@@ -171,7 +151,7 @@ def _read_groups(path: Path) -> dict[str, xr.Dataset]:
         raise InputError(
             f"{path} has format {version}, and this bayespv reads up to {FORMAT}. Upgrade bayespv."
         )
-    return groups
+    return version, groups
 
 
 def _unpack(
@@ -189,6 +169,8 @@ def _unpack(
     with hold_warnings():
         result = METHODS[method].restore(saved)
     result.warnings, result.prevalence = tuple(record["warnings"]), record["prevalence"]
+    core = core_of(result)
+    core.misfit, core.figures = record["misfit"], record["figures"]
     return result
 
 
@@ -201,9 +183,10 @@ def load(path: files.PathLike) -> Any:
         Whichever was saved, with the same tables, tests and plots.
     """
     source = files.as_path(path)
-    groups = _read_groups(source)
+    version, groups = _read_groups(source)
     try:
-        record = json.loads(groups[_OWN]["record"].to_numpy().tobytes(), object_hook=_decode)
+        record = encoding.from_bytes(groups[_OWN]["record"].to_numpy())
+        migrations.upgrade(record, version)
         about: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in record["study"].items()}
         study = Study(groups[_OWN]["counts"].to_numpy(), **about)
         results = {
@@ -212,7 +195,7 @@ def load(path: files.PathLike) -> Any:
         if record["comparison"] is None:
             return next(iter(results.values()))
         analyses = {
-            name: _ANALYSES[name](**each | {"warnings": tuple(each["warnings"])})
+            name: FOLLOW_UPS[name].record(**each | {"warnings": tuple(each["warnings"])})
             for name, each in record["analyses"].items()
         }
     except (KeyError, json.JSONDecodeError) as problem:
