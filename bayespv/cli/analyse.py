@@ -1,40 +1,68 @@
 """The commands that analyse a study: compare and run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any
 
 import click
 
 from bayespv import datasets
 from bayespv.cli import options as shared
+from bayespv.cli.help import Command, option
+from bayespv.comparison.followups.catalogue import FOLLOW_UPS
 from bayespv.comparison.model_file import run_model_file
-from bayespv.comparison.record import Comparison
-from bayespv.comparison.run import ANALYSES, compare
+from bayespv.comparison.record import Comparison, without_warnings
+from bayespv.comparison.run import compare
 from bayespv.data.rows.options import OPTIONS
-from bayespv.data.study import Study
+from bayespv.data.study import Study, inputs_of
 from bayespv.data.study_file import read_study
 from bayespv.data.typed import study_from_typed
 from bayespv.inference.interface import ADJUSTMENTS
-from bayespv.inference.likelihoods import DEPENDENCE
-from bayespv.methods.bayes.models.latent import LATENT_FORMS, SAMPLERS
-from bayespv.methods.frequentist.em_sem import JACOBIANS
-from bayespv.methods.imputation.pooling import INDIVIDUAL_TESTS
+from bayespv.methods.options import SETTINGS, takers
 from bayespv.methods.registry import METHODS
 from bayespv.output import export, report, saved
 from bayespv.support import display, files
 from bayespv.support.errors import InputError, listing
 
+_FIRST, _FILE = "What most analyses need", "How your file is laid out and coded"
+_UNTIDY, _ASSUMPTIONS = "Untidy studies", "Other assumptions, and priors"
+_TUNING = "Options of single methods"
+_READING_GROUPS = {
+    **dict.fromkeys(("tests", "disease"), _FIRST),
+    **dict.fromkeys(("strata", "cluster", "covariates", "exclude_missing"), _UNTIDY),
+    **dict.fromkeys(("missing_results", "indeterminate_results", "indeterminate"), _UNTIDY),
+}
+_EXAMPLES = """Examples:
+
+\b
+  bayespv compare dementia
+  bayespv compare trial.csv --test new --test standard --disease biopsy \\
+      --report trial.html
+  bayespv compare dementia --margin 0.05 --analysis tipping-point
+"""
 _READING = shared.together(
     *(
-        click.option(
-            option.flag,
+        option(
+            _READING_GROUPS.get(name, _FILE),
+            each.flag,
             name,
-            metavar=option.metavar,
-            multiple=option.repeats,
-            is_flag=option.metavar is None,
-            help=option.help,
+            metavar=each.metavar,
+            multiple=each.repeats,
+            is_flag=each.metavar is None,
+            help=each.help,
         )
-        for name, option in OPTIONS.items()
+        for name, each in OPTIONS.items()
+    )
+)
+_SETTINGS = shared.together(
+    *(
+        option(
+            _TUNING,
+            shared.flag(name),
+            type=click.Choice(each.choices) if each.choices else each.kind,
+            help=f"{each.help} For {listing(takers(name))}.",
+        )
+        for name, each in SETTINGS.items()
     )
 )
 _WRITERS: dict[str, Callable[[Comparison, Any], Any]] = {
@@ -42,23 +70,38 @@ _WRITERS: dict[str, Callable[[Comparison, Any], Any]] = {
     "report": report.write_report,
     "export": export.export_table,
 }
-_OUTPUTS = shared.together(
-    shared.PRINTING,
-    click.option("--report", metavar="FILE.html", help="Write a report."),
-    click.option("--save", metavar="FILE.nc", help="Save the results, for bayespv.load and ArviZ."),
-    click.option("--export", metavar="FILE", help="Write the figures as .csv, .md or .tex."),
-)
+
+
+def _outputs(report_group: str) -> shared.Decorator:
+    return shared.together(
+        option(
+            report_group, "--report", metavar="FILE.html", help="Write a report for co-authors."
+        ),
+        shared.PRINTING,
+        option(
+            shared.OUTPUT,
+            "--save",
+            metavar="FILE.nc",
+            help="Save the results, for bayespv.load and ArviZ.",
+        ),
+        option(
+            shared.OUTPUT,
+            "--export",
+            metavar="FILE",
+            help="Write the figures as .csv, .md or .tex.",
+        ),
+    )
 
 
 def _study(data: str | None, counts: str | None, reading: dict[str, Any]) -> Study:
-    studies = ", ".join(datasets._BUNDLED)
+    studies = ", ".join(datasets.BUNDLED)
     if (data is None) == (counts is None):
         raise InputError(f"Give a file, a bundled study ({studies}), or --counts: one of them.")
     if data is not None:
         path = files.as_path(data)
         with files.file_errors(path, "read"):
             exists = data == "-" or path.exists()
-            bundled = data in datasets._BUNDLED and not path.is_file()
+            bundled = data in datasets.BUNDLED and not path.is_file()
         if not (exists or bundled):
             raise InputError(
                 f"There is no file {data}. Check the name and the folder, or try a bundled study: "
@@ -72,13 +115,13 @@ def _study(data: str | None, counts: str | None, reading: dict[str, Any]) -> Stu
             f"No file is being read, so there is no use for {listing(flags)}. Drop that."
         )
     return (
-        datasets._BUNDLED[data]() if data else study_from_typed(counts or "", reading.get("tests"))
+        datasets.BUNDLED[data]() if data else study_from_typed(counts or "", reading.get("tests"))
     )
 
 
-def _check_outputs(outputs: dict[str, str]) -> None:
+def _check_outputs(outputs: dict[str, str], inputs: Iterable[Path]) -> None:
     """Refuse a bad name before the slow work."""
-    if len({files.writable(path).resolve() for path in outputs.values()}) < len(outputs):
+    if len({files.writable(path, inputs).resolve() for path in outputs.values()}) < len(outputs):
         raise InputError("Two outputs have the same file name. Give each its own.")
     checks = {"save": saved.check_target, "report": report.check_target, "export": export.format_of}
     for name, path in outputs.items():
@@ -90,85 +133,90 @@ def _deliver(comparison: Comparison, as_json: bool, outputs: dict[str, str]) -> 
     if as_json:
         shared.print_json(comparison.to_dict())
     else:
-        click.echo(display.to_text(comparison._body()))
+        click.echo(display.to_text(without_warnings(comparison)))
     shared.print_warnings(comparison.warnings)
     for name, path in outputs.items():
         _WRITERS[name](comparison, path)
 
 
-@click.command("compare", short_help="Compare the tests of a study.")
+@click.command(
+    "compare",
+    cls=Command,
+    short_help="Compare the tests of a study.",
+    groups=(_FIRST, _FILE, _UNTIDY, shared.ANALYSIS, _ASSUMPTIONS, shared.IMPERFECT, _TUNING),
+    epilog=_EXAMPLES,
+)
 @click.argument("data", required=False)
-@click.option(
+@_READING
+@option(
+    _FIRST,
     "--counts",
     metavar="N,N,...",
     help="Instead of DATA: the diseased, healthy and unverified, each in the order ++, +-, -+, --.",
 )
-@_READING
-@click.option(
-    "--method", "methods", metavar="NAME", multiple=True, help=f"Repeatable: {', '.join(METHODS)}."
+@option(
+    _FIRST,
+    "--margin",
+    type=float,
+    help="Ask whether the first test is worse by less than this, such as 0.05.",
 )
-@click.option(
+@option(
+    shared.ANALYSIS,
+    "--method",
+    "methods",
+    metavar="NAME",
+    multiple=True,
+    help=f"Run only these; repeatable: {', '.join(METHODS)}.",
+)
+@option(
+    shared.ANALYSIS,
     "--analysis",
     "analyses",
     metavar="NAME",
     multiple=True,
-    help=f"Repeatable: {', '.join(ANALYSES)}.",
+    help=f"Follow up with these; repeatable: {', '.join(FOLLOW_UPS)}.",
 )
-@click.option(
+@option(
+    shared.ANALYSIS, "--prevalence", type=float, help="Give predictive values at this prevalence."
+)
+@option(
+    shared.ANALYSIS,
+    "--adjust",
+    type=click.Choice(ADJUSTMENTS),
+    help="For multiple comparisons; holm by default.",
+)
+@option(
+    _ASSUMPTIONS,
     "--unverified-odds",
     metavar="X",
     multiple=True,
     help="Odds of disease, unverified over verified: a number, one for each pattern, PATTERN=X, "
     "or '95% between 0.5 and 2'.",
 )
-@shared.REFERENCE
-@click.option("--prevalence", type=float, help="Give predictive values at this prevalence.")
-@click.option("--margin", type=float, help="For non-inferiority and equivalence, such as 0.05.")
-@click.option(
-    "--adjust", type=click.Choice(ADJUSTMENTS), help="For multiple comparisons; holm by default."
-)
-@click.option(
+@option(
+    _ASSUMPTIONS,
     "--prior",
     metavar="NAME=PRIOR",
     multiple=True,
     help="Such as 'sensitivity[new]=95% between 0.7 and 0.9'.",
 )
-@click.option("--dependence", type=click.Choice(DEPENDENCE), help="Between the tests.")
-@click.option("--latent", type=click.Choice(LATENT_FORMS), help="The form of the latent counts.")
-@click.option("--concentration", type=float, help="saturated: each cell's prior weight.")
-@click.option("--spread", type=float, help="hierarchical: larger pools less.")
-@click.option(
-    "--sampler", type=click.Choice(SAMPLERS), help="For vacek, torrance-rynard and hierarchical."
-)
-@click.option("--draws", type=int, help="In each chain.")
-@click.option("--chains", type=int, help="4 by default.")
-@click.option("--tune", type=int, help="Warm-up steps of NUTS.")
-@click.option("--target-accept", type=float, help="Of NUTS.")
-@click.option("--imputations", type=int, help="mi: how many.")
-@click.option("--source", metavar="NAME", help="mi: saturated, chain, or a model that is also run.")
-@click.option(
-    "--individual", type=click.Choice(INDIVIDUAL_TESTS), help="mi: the test of each pair."
-)
-@click.option("--replicates", type=int, help="bootstrap: how many.")
-@click.option("--jacobian", type=click.Choice(JACOBIANS), help="em-sem: ratio is the papers' SEM.")
-@click.option("--tolerance", type=float, help="em-sem: when to stop.")
-@click.option("--max-iterations", type=int, help="em-sem: when to give up.")
-@click.option("--variant", metavar="NAME", help="paired: one method throughout, such as 'LR(a)'.")
+@shared.REFERENCE
+@_SETTINGS
 @shared.LEVEL_AND_SEED
-@_OUTPUTS
+@_outputs(_FIRST)
 def compare_command(
     data: str | None, counts: str | None, as_json: bool, quiet: bool, **options: Any
 ) -> None:
     """Compare the predictive values of the tests in DATA.
 
     DATA is a CSV, TSV, Excel, OpenDocument, Stata or SPSS file, - for standard input, or a
-    bundled study: dementia, stenosis, weiner or hiv.
+    bundled study: dementia, stenosis, weiner, hiv or heart.
     """
     study, outputs = (
         _study(data, counts, shared.take(options, OPTIONS)),
         shared.take(options, _WRITERS),
     )
-    _check_outputs(outputs)
+    _check_outputs(outputs, inputs_of(study))
     options["reference"] = shared.reference(options)
     options["unverified_odds"] = shared.unverified_odds(options["unverified_odds"])
     options["priors"] = (
@@ -179,11 +227,11 @@ def compare_command(
 
 @click.command("run", short_help="Run a TOML model file.")
 @click.argument("model_file")
-@_OUTPUTS
+@_outputs(shared.OUTPUT)
 def run_command(model_file: str, as_json: bool, quiet: bool, **options: Any) -> None:
     """Run the analysis that MODEL_FILE states: its data, likelihood, priors, sampler and seed."""
     outputs = shared.given(options)
-    _check_outputs(outputs)
+    _check_outputs(outputs, [files.as_path(model_file)])
     comparison = run_model_file(model_file, progress=not quiet)
-    _check_outputs(outputs)  # the inputs are known only now
+    _check_outputs(outputs, inputs_of(comparison.study))  # the inputs are known only now
     _deliver(comparison, as_json, outputs)

@@ -9,7 +9,8 @@ import click
 import xarray as xr
 
 from bayespv.cli import options as shared
-from bayespv.inference.analysis import Analysis
+from bayespv.cli.help import Command, option
+from bayespv.inference.analysis import Analysis, body_of
 from bayespv.inference.measures import PREDICTIVE_VALUES, SCALES
 from bayespv.output import saved
 from bayespv.simulation.allocation import best_verification
@@ -19,6 +20,7 @@ from bayespv.simulation.scenario import Scenario
 from bayespv.support import display, files, validate
 from bayespv.support.errors import InputError, listing
 
+_POPULATION, _LONG = "The scenario", "Long runs"
 _STATED = {
     "prevalence": "Of the disease.",
     "ppv": "One for each test, such as 0.9,0.85.",
@@ -35,14 +37,16 @@ _STATED = {
 }
 _SCENARIO = shared.together(
     *(
-        click.option(shared.flag(name), metavar="X,...", multiple=True, help=text)
+        option(_POPULATION, shared.flag(name), metavar="X,...", multiple=True, help=text)
         for name, text in _STATED.items()
     ),
     shared.REFERENCE,
-    click.option("--test", "tests", metavar="NAME", multiple=True, help="Names of the tests."),
-    click.option("--scale", type=click.Choice(SCALES), help="Of the contrasts."),
-    click.option("--margin", type=float, help="For non-inferiority."),
-    click.option("--studies", type=int, help="How many to simulate for each figure."),
+    option(
+        _POPULATION, "--test", "tests", metavar="NAME", multiple=True, help="Names of the tests."
+    ),
+    option(shared.ANALYSIS, "--scale", type=click.Choice(SCALES), help="Of the contrasts."),
+    option(shared.ANALYSIS, "--margin", type=float, help="For non-inferiority."),
+    option(shared.ANALYSIS, "--studies", type=int, help="How many to simulate for each figure."),
 )
 
 
@@ -93,7 +97,7 @@ def _client(address: str | None) -> Iterator[Any]:
 
 def _records(result: xr.Dataset, by_figure: bool) -> Any:
     names = [name for name in result.data_vars if ("figure" in result[name].dims) == by_figure]
-    dims = ["scenario", "patients", "procedure", *["figure"] * by_figure]
+    dims = ["scenario", "patients", "procedure", *(["figure"] if by_figure else [])]
     if not names:
         return None
     part = result[names].assign_coords(procedure=result["procedure"])
@@ -107,7 +111,8 @@ def _experiment_blocks(result: xr.Dataset) -> list[display.Block]:
         blocks.append(display.Heading(f"Experiment: {name}"))
         if "rejection" in tests:
             shares = ["rejection", "rejection_mcse", "undefined", "rejection_overall"]
-            shares += ["discarded"] * bool(tests["discarded"].any())
+            if tests["discarded"].any():
+                shares.append("discarded")
             rows = [
                 [
                     row["procedure"],
@@ -148,34 +153,66 @@ def _print_experiment(result: xr.Dataset, as_json: bool) -> None:
         click.echo(display.to_text(_experiment_blocks(result)))
 
 
-@click.command("simulate", short_help="Measure size, power, bias and coverage.")
+@click.command(
+    "simulate",
+    cls=Command,
+    short_help="Measure size, power, bias and coverage.",
+    groups=(_POPULATION, shared.ANALYSIS, shared.IMPERFECT, _LONG, shared.OUTPUT),
+    epilog="""Example:
+
+\b
+  bayespv simulate --prevalence 0.25 --ppv 0.85,0.8 --npv 0.95,0.95 \\
+      --verification 0.9,0.6,0.6,0.1 --patients 500 --studies 200
+""",
+)
 @_SCENARIO
-@click.option("--patients", metavar="N,...", multiple=True, required=True, help="Sample sizes.")
-@click.option(
+@option(
+    shared.ANALYSIS,
+    "--patients",
+    metavar="N,...",
+    multiple=True,
+    required=True,
+    help="Sample sizes.",
+)
+@option(
+    shared.ANALYSIS,
     "--method",
     "methods",
     metavar="NAME[:TEST]",
     multiple=True,
     help="Repeatable, such as ml:score. By default: default and ml.",
 )
-@click.option(
+@option(
+    shared.ANALYSIS,
     "--measure",
     "measures",
     metavar="NAME",
     multiple=True,
     help="Follow these; ppv and npv by default.",
 )
-@click.option("--tests-only", is_flag=True, help="Follow no estimates, which is much quicker.")
-@click.option("--informed", is_flag=True, help="Tell the methods the true odds and reference.")
-@click.option("--zero-cells", type=click.Choice(ZERO_CELLS), help="keep by default.")
-@click.option("--draws", type=int, help="Posterior draws or replicates in each study.")
-@click.option("--imputations", type=int, help="In each study.")
-@click.option("--workers", type=int, help="Local processes.")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
-@click.option("--checkpoint", metavar="FILE", help="Keep finished chunks here, and resume from it.")
+@option(
+    shared.ANALYSIS,
+    "--tests-only",
+    is_flag=True,
+    help="Follow no estimates, which is much quicker.",
+)
+@option(
+    shared.ANALYSIS,
+    "--informed",
+    is_flag=True,
+    help="Tell the methods the true odds and reference.",
+)
+@option(shared.ANALYSIS, "--zero-cells", type=click.Choice(ZERO_CELLS), help="keep by default.")
+@option(shared.ANALYSIS, "--draws", type=int, help="Posterior draws or replicates in each study.")
+@option(shared.ANALYSIS, "--imputations", type=int, help="In each study.")
+@option(_LONG, "--workers", type=int, help="Local processes.")
+@option(_LONG, "--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
+@option(
+    _LONG, "--checkpoint", metavar="FILE", help="Keep finished chunks here, and resume from it."
+)
 @shared.LEVEL_AND_SEED
 @shared.PRINTING
-@click.option("--save", metavar="FILE.nc", help="Save the dataset, for xarray.")
+@option(shared.OUTPUT, "--save", metavar="FILE.nc", help="Save the dataset, for xarray.")
 def simulate_command(
     scheduler: str | None, save: str | None, as_json: bool, quiet: bool, **options: Any
 ) -> None:
@@ -209,16 +246,30 @@ def simulate_command(
             saved.save_experiment(result, target)
 
 
-@click.command("plan", short_help="Find a sample size, or its power.")
+@click.command(
+    "plan",
+    cls=Command,
+    short_help="Find a sample size, or its power.",
+    groups=(_POPULATION, shared.ANALYSIS, shared.IMPERFECT, shared.OUTPUT),
+    epilog="""Example:
+
+\b
+  bayespv plan --prevalence 0.25 --ppv 0.85,0.75 --npv 0.95,0.95 --power 0.8
+""",
+)
 @_SCENARIO
-@click.option("--power", type=float, help="Find the patients for this power; 0.8 by default.")
-@click.option("--patients", type=int, help="Or find the power of this many.")
-@click.option(
+@option(
+    shared.ANALYSIS, "--power", type=float, help="Find the patients for this power; 0.8 by default."
+)
+@option(shared.ANALYSIS, "--patients", type=int, help="Or find the power of this many.")
+@option(
+    shared.ANALYSIS,
     "--measure",
     type=click.Choice(TARGETS),
     help="In which to show the first test better; ppv by default.",
 )
-@click.option(
+@option(
+    shared.ANALYSIS,
     "--verifications",
     type=int,
     help="With --patients: the best use of this many gold-standard tests, and its power.",
@@ -253,5 +304,5 @@ def plan_command(verifications: int | None, as_json: bool, quiet: bool, **option
     if as_json:
         shared.print_json({name: part.to_dict() for name, part in parts.items()})
     else:
-        click.echo(display.to_text(block for part in parts.values() for block in part._body()))
+        click.echo(display.to_text(block for part in parts.values() for block in body_of(part)))
     shared.print_warnings(warning for part in parts.values() for warning in part.warnings)

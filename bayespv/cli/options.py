@@ -7,41 +7,50 @@ from typing import Any
 
 import click
 
+from bayespv.cli.help import option
 from bayespv.inference.assumptions import BOUNDS, Reference
-from bayespv.inference.results import plain
 from bayespv.support import display
 from bayespv.support.errors import BayesPVWarning, InputError
+from bayespv.support.frames import plain
 
+ANALYSIS, IMPERFECT, OUTPUT = "The analysis", "An imperfect reference standard", "Output"
 Decorator = Callable[[Any], Any]
 
 
 def together(*options: Decorator) -> Decorator:
     def decorate(command: Any) -> Any:
-        for option in reversed(options):
-            command = option(command)
+        for each in reversed(options):
+            command = each(command)
         return command
 
     return decorate
 
 
 LEVEL_AND_SEED = together(
-    click.option("--level", type=float, default=0.95, show_default=True, help="Of the intervals."),
-    click.option("--seed", type=int, help="Picked and printed if not given."),
+    option(
+        ANALYSIS, "--level", type=float, default=0.95, show_default=True, help="Of the intervals."
+    ),
+    option(ANALYSIS, "--seed", type=int, help="Picked and printed if not given."),
 )
 PRINTING = together(
-    click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text."),
-    click.option("--quiet", is_flag=True, help="Show no progress. Warnings still show."),
+    option(OUTPUT, "--json", "as_json", is_flag=True, help="Print JSON instead of text."),
+    option(OUTPUT, "--quiet", is_flag=True, help="Show no progress. Warnings still show."),
 )
 REFERENCE = together(
-    click.option("--reference-sensitivity", metavar="X", help="Of an imperfect reference."),
-    click.option("--reference-specificity", metavar="X", help="Of an imperfect reference."),
-    click.option(
+    option(IMPERFECT, "--reference-sensitivity", metavar="X", help="Of an imperfect reference."),
+    option(IMPERFECT, "--reference-specificity", metavar="X", help="Of an imperfect reference."),
+    option(
+        IMPERFECT,
         "--reference-fraction",
         metavar="X[,X]",
         help="Its covariances with one test, as fractions of their bounds.",
     ),
-    click.option("--reference-covariances", metavar="X,X", help="Known ones: diseased, healthy."),
-    click.option("--reference-bound", type=click.Choice(BOUNDS), help="The rule for those bounds."),
+    option(
+        IMPERFECT, "--reference-covariances", metavar="X,X", help="Known ones: diseased, healthy."
+    ),
+    option(
+        IMPERFECT, "--reference-bound", type=click.Choice(BOUNDS), help="The rule for those bounds."
+    ),
 )
 
 
