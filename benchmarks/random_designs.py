@@ -16,6 +16,7 @@ from bayespv.inference.assumptions import Assumptions
 from bayespv.methods.bayes import yardstick
 from bayespv.methods.registry import Batch
 from bayespv.simulation.quoted import Quoted
+from bayespv.simulation.scenario import truth_of
 from benchmarks import designs, scenarios
 from benchmarks.common import main, show
 
@@ -31,7 +32,7 @@ def measure(design, studies, seed):
     step = max(min(STUDIES_AT_ONCE, 3200 // scenario.verification.size), 1)
     with threadpool_limits(1), np.errstate(all="ignore"):
         for start in range(0, studies, step):
-            counts = scenario._draw(design.patients, min(step, studies - start), rng)
+            counts = truth_of(scenario).draw(design.patients, min(step, studies - start), rng)
             quoted = Quoted(Batch(counts, Assumptions(), rng, DRAWS, 0))
             narrows = yardstick.any_marked(quoted.narrowed)
             about = {
@@ -42,7 +43,7 @@ def measure(design, studies, seed):
                 "warned": narrows | thin_strata(counts),
             }
             for figure in figures:
-                found, truth = quoted.describe(figure, 0.95), scenario._true(figure)
+                found, truth = quoted.describe(figure, 0.95), truth_of(scenario).true(figure)
                 lower, upper = quoted.score.interval(figure, 0.95)
                 width = found["upper"] - found["lower"]
                 inside = (found["lower"] <= truth) & (truth <= found["upper"])

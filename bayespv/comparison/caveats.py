@@ -4,10 +4,12 @@ from bayespv.comparison.findings import Findings, has_own_priors
 from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity
 from bayespv.inference.priors import Between
 from bayespv.inference.reference_check import contradicted_patterns
+from bayespv.inference.results import core_of
 from bayespv.methods.bayes import yardstick
-from bayespv.methods.bayes.posterior import Posterior
-from bayespv.methods.bayes.posterior_warnings import misfit, shaped_by_prior
+from bayespv.methods.bayes.posterior import Posterior, narrowed_in
+from bayespv.methods.bayes.posterior_warnings import shaped_by_prior
 from bayespv.methods.defaults import set_aside
+from bayespv.methods.frequentist.score_intervals import score_of
 from bayespv.methods.registry import METHODS
 from bayespv.support import display
 from bayespv.support.errors import listing
@@ -16,11 +18,11 @@ from bayespv.support.errors import listing
 def narrowed(found: Findings) -> list[Quantity]:
     """Return the figures whose score intervals the conclusion gives too."""
     lead = found.lead
-    if not isinstance(lead, Posterior) or found.score is None or not lead._narrowed:
+    if not isinstance(lead, Posterior) or found.score is None or not narrowed_in(lead):
         return []
     if lead.prevalence is None:
-        return lead._narrowed
-    marks = yardstick.narrowed(lead._inference, found.score, lead.prevalence)
+        return narrowed_in(lead)
+    marks = yardstick.narrowed(core_of(lead), score_of(found.study), lead.prevalence)
     return [figure for figure, marked in marks.items() if marked]
 
 
@@ -32,7 +34,7 @@ def on_the_method(found: Findings) -> list[str]:
             "that were stated for the reference standard."
         ]
     sentences = _choice(found) + _prior(found)
-    if misfit(found.lead):
+    if core_of(found.lead).misfit:
         sentences.append("The model does not fit the table, so do not rely on its intervals.")
     return sentences + (_disagreement(found) if found.compared else [])
 
@@ -45,7 +47,7 @@ def _choice(found: Findings) -> list[str]:
     if not passed_over or set_aside(found.lead):
         return []
     reason = "does not fit the table"
-    if not misfit(passed_over[0]):
+    if not core_of(passed_over[0]).misfit:
         reason = "leaves out values that the data allow"
     quoted = (
         "saturated model" if found.lead.method == "saturated" else f"method {found.lead.method}"
@@ -60,7 +62,7 @@ def _prior(found: Findings) -> list[str]:
     lead, sentences = found.lead, []
     if not isinstance(lead, Posterior) or not found.study.verified:
         return []
-    if has_own_priors(lead) and (lead._narrowed or shaped_by_prior(lead)):
+    if has_own_priors(lead) and (narrowed_in(lead) or shaped_by_prior(lead)):
         sentences.append(
             "The priors or the dependence that were chosen, more than the data, shape some of "
             "these figures: report that choice, with a run under the defaults."
@@ -68,7 +70,7 @@ def _prior(found: Findings) -> list[str]:
     figures = narrowed(found)
     if figures:
         sentences.append(_score_intervals(found, figures))
-    elif lead._narrowed and not sentences:
+    elif narrowed_in(lead) and not sentences:
         sentences.append("The prior keeps out of some intervals values that the data alone allow.")
     elif not sentences and lead.method != "hierarchical" and _prior_fills_gaps(found):
         sentences.append("Nobody was verified in some pattern, so this rests partly on the prior.")
@@ -92,7 +94,7 @@ def _score_intervals(found: Findings, figures: list[Quantity]) -> str:
             display.interval(*each) for each in found.score.interval(figure, found.rules.level).T
         ]
         if len(tests) > 2:
-            j = int(yardstick.kept_share(found.lead._inference, found.score, figure).argmin())
+            j = int(yardstick.kept_share(core_of(found.lead), found.score, figure).argmin())
             return (
                 f"{opening}, so report their score intervals too, such as {ends[j]} for the "
                 f"{figure.measure.word} of {tests[j]}."
@@ -117,7 +119,7 @@ def _disagreement(found: Findings) -> list[str]:
 
 def on_the_assumptions(found: Findings) -> list[str]:
     study, odds, reference = found.study, found.assumptions.odds, found.assumptions.reference
-    alike = "the same test results" + " and stratum" * (len(study.strata) > 1)
+    alike = "the same test results and stratum" if study.strata[1:] else "the same test results"
     if not study.verified:
         sentences = ["Nobody was verified, so the answer rests on the priors and the model."]
     elif study.verified == study.patients:

@@ -4,14 +4,8 @@ from collections.abc import Iterable
 
 from bayespv.comparison import caveats
 from bayespv.comparison.findings import Findings
-from bayespv.comparison.verdicts import (
-    DIFFER,
-    HIGHER,
-    LOWER,
-    UNDEFINED,
-    PairVerdict,
-    Ranking,
-)
+from bayespv.comparison.verdicts import DIFFER, HIGHER, LOWER, UNDEFINED, PairVerdict, Ranking
+from bayespv.inference.global_test import p_text
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Quantity
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.support import display
@@ -64,11 +58,14 @@ def _missed_cases(found: Findings) -> list[str]:
         return []
     missed = _NEGATIVES * (1 - table.set_index("test")[["estimate", "upper", "lower"]])
     opening = f"Per {_NEGATIVES:,} negative results,"
-    cases = {name: display.estimate(*row, digits=0, whole=0) for name, *row in missed.itertuples()}
+    cases = {
+        name: display.estimate(n, low, high, 0, 0) for name, n, low, high in missed.itertuples()
+    }
     if len(table) > 2:
         fewest, most = missed["estimate"].idxmin(), missed["estimate"].idxmax()
         return [f"{opening} the tests miss from {cases[fewest]} to {cases[most]} cases."]
-    parts, too_narrow = [], Quantity("npv", None, found.lead.prevalence) in caveats.narrowed(found)
+    parts: list[str] = []
+    too_narrow = Quantity("npv", None, found.lead.prevalence) in caveats.narrowed(found)
     for name, _, low, high in missed.itertuples():
         ends = display.interval(low, high, 0, 0)
         count = f"{name} {cases[name]}" if parts else f"{name} misses {cases[name]} cases"
@@ -96,16 +93,15 @@ def _overall(found: Findings) -> list[str]:
     test, informative = overall.test, overall.informative
     if overall.verdict == UNDEFINED or test.p_value is None:
         return ["The data do not allow a global test of the predictive values."]
-    evidence = f"{test.name} test, p {display.p_relation(test._p_text())}"
+    evidence = f"{test.name} test, p {display.p_relation(p_text(test))}"
     if overall.verdict == DIFFER:
-        if informative is not None and display.p_value(overall.p_value) != test._p_text():
+        if informative is not None and display.p_value(overall.p_value) != p_text(test):
             evidence += (
-                f"; for the tests being informative, p {display.p_relation(informative._p_text())}"
+                f"; for the tests being informative, p {display.p_relation(p_text(informative))}"
             )
         return [f"The tests' predictive values differ ({evidence})."]
     if informative is not None and test.p_value < doubt:
-        p_text = display.p_relation(informative._p_text())
-        reason = f" (p {p_text})"
+        reason = f" (p {display.p_relation(p_text(informative))})"
         if informative.p_value is None:
             reason = " (the verified patients do not differ in it, or in their results)"
         return [
@@ -121,12 +117,12 @@ def _overall(found: Findings) -> list[str]:
 
 def _points(found: Findings, pair: PairVerdict, sign: int) -> tuple[str, str]:
     """Return a difference and its intervals, in percentage points."""
-    ends = sorted([100 * sign * pair.lower, 100 * sign * pair.upper])
-    intervals = f"{_interval_name(found)} {display.interval(*ends, digits=1, whole=100)}"
+    low, high = sorted([100 * sign * pair.lower, 100 * sign * pair.upper])
+    intervals = f"{_interval_name(found)} {display.interval(low, high, 1, 100)}"
     if Quantity(pair.measure, "difference", found.lead.prevalence) in caveats.narrowed(found):
-        own = sorted([100 * sign * pair.score_lower, 100 * sign * pair.score_upper])
-        intervals += f"; score interval {display.interval(*own, digits=1, whole=100)}"
-    return display.estimate(100 * sign * pair.estimate, *ends, digits=1, whole=100), intervals
+        least, most = sorted([100 * sign * pair.score_lower, 100 * sign * pair.score_upper])
+        intervals += f"; score interval {display.interval(least, most, 1, 100)}"
+    return display.estimate(100 * sign * pair.estimate, low, high, 1, 100), intervals
 
 
 def _pair(found: Findings, pair: PairVerdict) -> str:

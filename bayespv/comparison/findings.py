@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
@@ -19,24 +19,28 @@ from bayespv.comparison.verdicts import (
 from bayespv.data.patterns import Array, pairs
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
-from bayespv.inference.interface import Inference, upper_tail
+from bayespv.inference.global_test import GlobalTest, named_test
+from bayespv.inference.interface import Inference, Statistic, upper_tail
 from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity
-from bayespv.inference.results import GlobalTest, Result
-from bayespv.methods.bayes.posterior import Posterior
-from bayespv.methods.bayes.posterior_warnings import misfit
+from bayespv.inference.results import Result, core_of
+from bayespv.methods.bayes.posterior import Posterior, draws_of
 from bayespv.methods.defaults import recommended_test, set_aside
 from bayespv.methods.frequentist.informative import informative_test
 from bayespv.methods.frequentist.likelihood import CLOSED_FORMS, score_obstacle
-from bayespv.methods.frequentist.score_intervals import Score, score_of
+from bayespv.methods.frequentist.score_intervals import score_of
 
 
 def choose_lead(results: Mapping[str, Result]) -> Result:
     """Return the result to quote: a posterior that fits if there is one, else the score's."""
 
     def faults(result: Result) -> tuple[bool, ...]:
-        lesser = result.method != "score" or result._withheld.get("score") is not None
+        lesser = result.method != "score" or "score" in core_of(result).withheld
         posterior = isinstance(result, Posterior)
-        return misfit(result), not posterior, set_aside(result) if posterior else lesser
+        return (
+            bool(core_of(result).misfit),
+            not posterior,
+            set_aside(result) if posterior else lesser,
+        )
 
     return min(results.values(), key=faults)
 
@@ -55,8 +59,9 @@ class Findings:
     confirmed: bool
 
     @classmethod
-    def of(cls, results: Mapping[str, Result], rules: Rules) -> "Findings":
-        lead = choose_lead(results)
+    def of(cls, results: Mapping[str, Result], rules: Rules, name: str | None = None) -> "Findings":
+        """`name` is the result that led when they were saved."""
+        lead = choose_lead(results) if name is None else results[name]
         return cls(results, lead, rules, not has_own_priors(lead))
 
     def led_by(self, result: Result, *, confirmed: bool) -> "Findings":
@@ -69,17 +74,25 @@ class Findings:
 
     @property
     def assumptions(self) -> Assumptions:
-        return self.lead._assumptions
+        return core_of(self.lead).assumptions
 
     @property
     def compared(self) -> bool:
         return len(self.study.tests) > 1
 
     @cached_property
-    def score(self) -> Score | None:
+    def score(self) -> Inference | None:
         """The prior-free intervals and tests, where they hold."""
-        withheld = score_obstacle(self.study.counts, self.assumptions)
-        return None if withheld else score_of(self.study)
+        if score_obstacle(self.study.counts, self.assumptions):
+            return None
+        return core_of(self.results["score"]) if "score" in self.results else score_of(self.study)
+
+    @cached_property
+    def informative(self) -> GlobalTest:
+        """The test that some test tells the diseased from the healthy."""
+        compute = partial(informative_test, self.study.counts)
+        found = core_of(self.lead).remember(("informative",), compute)
+        return named_test("informative", Statistic(*found))
 
     @property
     def differences(self) -> list[Quantity]:
@@ -89,10 +102,14 @@ class Findings:
     def overall(self) -> GlobalVerdict:
         """The verdict of the global test on which the conclusion rests."""
         wanted = [str(recommended_test(self.study.counts)), "score"]
-        offered = [(r, name) for name in wanted for r in self.results.values() if name in r._tests]
+        offered = [
+            (r, name) for name in wanted for r in self.results.values() if name in core_of(r).tests
+        ]
         if isinstance(self.lead, Posterior):
             offered.append((self.lead, "contour"))
-        offered += [(result, result._tests[0]) for result in (self.lead, *self.results.values())]
+        offered += [
+            (result, core_of(result).tests[0]) for result in (self.lead, *self.results.values())
+        ]
         for result, name in offered:
             if (judged := self._judge(result, name)).p_value is not None:
                 return judged
@@ -106,7 +123,7 @@ class Findings:
         if p_value is None:
             return GlobalVerdict(verdicts.UNDEFINED, result.method, test, None, None)
         if name in CLOSED_FORMS:
-            informative = GlobalTest._of("informative", informative_test(self.study.counts))
+            informative = self.informative
             p_value = max(p_value, 1 if informative.p_value is None else informative.p_value)
         verdict = verdicts.DIFFER if p_value < 1 - self.rules.level else verdicts.UNCLEAR
         return GlobalVerdict(verdict, result.method, test, informative, p_value)
@@ -123,7 +140,7 @@ class Findings:
         return np.concatenate([inference.z_above(f, -self.rules.margin) for f in self.differences])
 
     def _pair_z(self, result: Result) -> Array:
-        inference = result._inference
+        inference = core_of(result)
         # A method's own p-value may come from another test than its interval does.
         size = -special.ndtri(np.maximum(self._joined(inference, "p_value"), 1e-300) / 2)
         side = np.concatenate([inference.z_above(figure, 0) for figure in self.differences])
@@ -136,18 +153,20 @@ class Findings:
 
     @cached_property
     def evidence(self) -> Evidence:
-        margin_z = self.margin_z(self.lead._inference)
+        margin_z = self.margin_z(core_of(self.lead))
         confirming = np.full(len(margin_z), np.inf)
         if self.needs_confirming:
-            confirming = self.margin_z(score_of(self.study))
+            confirming = self.margin_z(self.score) if self.score else np.nan * margin_z
         global_p = np.array(self.overall.p_value, dtype=float)
         return Evidence(global_p, self._pair_z(self.lead), margin_z, confirming)
 
     @cached_property
     def verdicts(self) -> Verdicts:
-        tests, lead = self.study.tests, self.lead._inference
+        tests, lead = self.study.tests, core_of(self.lead)
         decision = verdicts.decide(self.evidence, self.rules)
-        labels = [(m, tests[j], tests[k]) for m in PREDICTIVE_VALUES for j, k in pairs(len(tests))]
+        labels: list[tuple[str, str, str]] = [
+            (m, tests[j], tests[k]) for m in PREDICTIVE_VALUES for j, k in pairs(len(tests))
+        ]
         columns = {
             name: self._joined(lead, name) for name in ("estimate", "lower", "upper", "p_value")
         }
@@ -168,7 +187,7 @@ class Findings:
         judged = tuple(
             PairVerdict(
                 *label,
-                verdict=verdicts.pair_verdict(decision.sign[i]),
+                verdicts.pair_verdict(decision.sign[i]),
                 non_inferior=None if self.rules.margin is None else bool(decision.non_inferior[i]),
                 **{name: float(column[i]) for name, column in columns.items()},
             )
@@ -178,10 +197,12 @@ class Findings:
 
     def _rankings(self, judged: tuple[PairVerdict, ...]) -> tuple[Ranking, ...]:
         figures = [Quantity(name, None, self.lead.prevalence) for name in PREDICTIVE_VALUES]
-        described = [self.lead._inference.describe(each, self.rules.level) for each in figures]
+        described = [core_of(self.lead).describe(each, self.rules.level) for each in figures]
         chances = None
         if isinstance(self.lead, Posterior):
-            draws = np.stack([self.lead._inference.values(figure) for figure in figures], axis=1)
+            draws = np.stack(
+                [draws_of(self.lead).sample.values(figure) for figure in figures], axis=1
+            )
             chances = (draws == draws.max(axis=-1, keepdims=True)).mean(axis=0)
         estimates = np.array([each["estimate"] for each in described])
         return verdicts.rank(self.study.tests, judged, estimates, chances)
@@ -196,7 +217,7 @@ class Findings:
         verdict, signs = self.overall.verdict, verdicts.decide(self.evidence, self.rules).sign
         found = []
         for name, result in self.results.items():
-            own = self._judge(result, result._tests[0]).verdict
+            own = self._judge(result, core_of(result).tests[0]).verdict
             overall = verdicts.UNDEFINED not in (own, verdict) and own != verdict
             pairwise = (np.abs(self.own_signs(result) - signs) > 0).any()
             # With many pairs, some always lie so near the line that the methods part ways.

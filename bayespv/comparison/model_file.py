@@ -10,10 +10,11 @@ from bayespv.comparison.record import Comparison
 from bayespv.comparison.run import compare
 from bayespv.data.formats.encoding import to_utf8
 from bayespv.data.rows.options import OPTIONS
-from bayespv.data.study import Study
+from bayespv.data.study import Study, with_inputs
 from bayespv.data.study_file import read_study
 from bayespv.data.typed import study_from_typed
 from bayespv.inference.assumptions import Reference
+from bayespv.methods.options import SETTINGS
 from bayespv.methods.registry import METHODS
 from bayespv.support import files, validate
 from bayespv.support.errors import InputError, listing
@@ -29,15 +30,8 @@ _SECTIONS: dict[str, dict[str, tuple[type, ...]]] = {
         "counts": _LIST,
         **{name: option.types for name, option in OPTIONS.items()},
     },
-    "model": {
-        **dict.fromkeys(("likelihood", "dependence", "latent"), _TEXT),
-        **dict.fromkeys(("concentration", "spread"), _NUMBER),
-    },
-    "sampler": {
-        "name": _TEXT,
-        **dict.fromkeys(("draws", "chains", "tune"), (int,)),
-        "target_accept": _NUMBER,
-    },
+    "model": {"likelihood": _TEXT},
+    "sampler": {},
     "assumptions": {"unverified_odds": (*_PRIOR, dict), "prevalence": _NUMBER},
     "reference": {
         **dict.fromkeys(("sensitivity", "specificity"), _PRIOR),
@@ -48,11 +42,12 @@ _SECTIONS: dict[str, dict[str, tuple[type, ...]]] = {
     "analysis": {
         **dict.fromkeys(("beside", "analyses"), _LIST),
         **dict.fromkeys(("level", "margin"), _NUMBER),
-        **dict.fromkeys(("adjust", "source", "individual", "jacobian", "variant"), _TEXT),
-        **dict.fromkeys(("imputations", "replicates", "max_iterations"), (int,)),
-        "tolerance": _NUMBER,
+        "adjust": _TEXT,
     },
 }
+for _name, _setting in SETTINGS.items():
+    _key = "name" if _name == _setting.section else _name  # [sampler] has a name, not a sampler
+    _SECTIONS[_setting.section][_key] = _NUMBER if _setting.kind is float else (_setting.kind,)
 _TOP: dict[str, tuple[type, ...]] = {
     "format": (int,),
     "seed": (int,),
@@ -63,7 +58,8 @@ _TOP: dict[str, tuple[type, ...]] = {
 def _check(table: dict[str, Any], known: dict[str, tuple[type, ...]], where: str) -> None:
     for key, value in table.items():
         homes = [f"[{name}]" for name, keys in _SECTIONS.items() if key in keys]
-        homes += ["the top of the file"] * (key in _TOP)
+        if key in _TOP:
+            homes.append("the top of the file")
         if key not in known and homes:
             raise InputError(f"The key {key!r} does not belong {where}. Move it to {homes[0]}.")
         kinds = known[validate.choice(key, known, f"key {where}:")]
@@ -75,7 +71,6 @@ def _check(table: dict[str, Any], known: dict[str, tuple[type, ...]], where: str
 def _parse(path: Path) -> dict[str, Any]:
     with files.file_errors(path, "read"):
         text = to_utf8(path.read_bytes(), None)[0].decode()
-    files.protect(path)
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as problem:
@@ -106,12 +101,12 @@ def _study(data: dict[str, Any], folder: Path) -> Study:
     if "file" in data:
         return read_study(folder / files.as_path(data.pop("file")), **data)
     source = "counts" if "counts" in data else "dataset"
-    if idle := set(data) - {source, *["tests"] * (source == "counts")}:
+    if idle := set(data) - ({source, "tests"} if source == "counts" else {source}):
         raise InputError(
             f"In [data], {source} leaves no use for {listing(sorted(idle))}. Drop that."
         )
     if source == "dataset":
-        return datasets._BUNDLED[validate.choice(data["dataset"], datasets._BUNDLED, "dataset")]()
+        return datasets.BUNDLED[validate.choice(data["dataset"], datasets.BUNDLED, "dataset")]()
     return study_from_typed(data["counts"], data.get("tests"))
 
 
@@ -140,5 +135,5 @@ def run_model_file(path: files.PathLike, *, progress: bool | None = None) -> Com
         options["priors"] = document["priors"]
     if "reference" in document:
         options["reference"] = Reference(**document["reference"])
-    study = replace(study, source=study.source or source.name)
+    study = with_inputs(replace(study, source=study.source or source.name), source)
     return compare(study, methods, seed=document["seed"], progress=progress, **options)

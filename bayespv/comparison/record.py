@@ -10,13 +10,16 @@ from bayespv.comparison import tables
 from bayespv.comparison.conclusion import conclusion
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.verdicts import DIFFER, Rules
-from bayespv.data.study import Study
-from bayespv.inference.analysis import Analysis
-from bayespv.inference.results import GlobalTest, Result, plain
+from bayespv.data.study import Study, inputs_of
+from bayespv.inference.analysis import Analysis, body_of
+from bayespv.inference.core import Figures
+from bayespv.inference.global_test import GlobalTest
+from bayespv.inference.labels import require_pairs
+from bayespv.inference.results import Result, core_of
 from bayespv.methods.frequentist.likelihood import maximum_likelihood
 from bayespv.support import display
 from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError, hold_warnings
-from bayespv.support.frames import inert, stack
+from bayespv.support.frames import inert, marked, plain, stack
 from bayespv.support.version import versions
 
 
@@ -48,11 +51,12 @@ class Comparison(display.Displayed):
         margin: float | None,
         seed: int | None,
         made_with: Mapping[str, str] | None = None,
+        lead: str | None = None,
     ) -> None:
         self.results = dict(results)
         self.analyses: dict[str, Any] = dict(analyses)
         self.level, self.adjust, self.margin, self.seed = level, adjust, margin, seed
-        self._findings = Findings.of(self.results, Rules(level, adjust, margin))
+        self._findings = Findings.of(self.results, Rules(level, adjust, margin), lead)
         self._versions = dict(made_with or versions())
         self.study: Study = self._findings.study
         self.lead = self._findings.lead.method
@@ -73,7 +77,7 @@ class Comparison(display.Displayed):
         It is the test named ``"informative"`` where the score test rejects, but no test is shown
         to be informative: the predictive values may then still be equal.
         """
-        self._findings.lead._require_pairs()
+        require_pairs(self.study)
         overall = self._findings.overall
         rejects = (overall.test.p_value or 0) < 1 - self.level
         if overall.informative is not None and rejects and overall.verdict != DIFFER:
@@ -90,8 +94,9 @@ class Comparison(display.Displayed):
             first test against the second. ``non_inferior`` is None without a margin. The
             quoted interval and p-values stand beside those of the score method.
         """
-        self._findings.lead._require_pairs()
-        return inert(pd.DataFrame(map(asdict, self._findings.verdicts.pairs)))
+        require_pairs(self.study)
+        table = inert(pd.DataFrame(map(asdict, self._findings.verdicts.pairs)))
+        return marked(table, inputs_of(self.study))
 
     def global_tests(self) -> pd.DataFrame:
         """Return every global test of every method."""
@@ -114,7 +119,9 @@ class Comparison(display.Displayed):
             result = maximum_likelihood(
                 Study.from_counts(diseased, healthy, tests=self.study.tests)
             )
-        result._title = "Verified patients only (biased)"
+        core = core_of(result)
+        core.title = "Verified patients only (biased)"
+        core.figures = core_of(self._findings.lead).remember(("verified only",), Figures)
         prevalence = self._findings.lead.prevalence
         return result if prevalence is None else result.at_prevalence(prevalence)
 
@@ -152,26 +159,36 @@ class Comparison(display.Displayed):
         partial = 0 < self.study.verified < self.study.patients
         return self.verified_only().summary(self.level) if partial else None
 
-    def _tables(self) -> list[display.Block]:
-        found = self._findings
-        blocks = self.study._blocks() + tables.estimates(found, self._biased())
-        blocks += tables.side_by_side(found)
-        if found.compared:
-            blocks += tables.pairs(found)
-        for analysis in self.analyses.values():
-            blocks += analysis._body()
-        return blocks
-
-    def _body(self) -> list[display.Block]:
-        """Return all but the warnings, which the command sends to standard error."""
-        blocks = self._tables()
-        blocks += [display.Heading("Conclusion"), *conclusion(self._findings)]
-        codes = ", ".join(dict.fromkeys(warning.code for warning in self.warnings))
-        reminder = f" Read the warnings too: {codes}." if codes else ""
-        return [*blocks, f"Seed {self.seed}.{reminder}"]
-
     def _blocks(self) -> list[display.Block]:
-        return self._body() + display.warning_blocks(self.warnings)
+        return without_warnings(self) + display.warning_blocks(self.warnings)
+
+
+def findings_of(comparison: Comparison) -> Findings:
+    return comparison._findings
+
+
+def versions_of(comparison: Comparison) -> dict[str, str]:
+    """Return the versions of the software that made a comparison."""
+    return comparison._versions
+
+
+def tables_of(comparison: Comparison) -> list[display.Block]:
+    found = comparison._findings
+    blocks = display.blocks_of(comparison.study) + tables.estimates(found, comparison._biased())
+    blocks += tables.side_by_side(found)
+    if found.compared:
+        blocks += tables.pairs(found)
+    for analysis in comparison.analyses.values():
+        blocks += body_of(analysis)
+    return blocks
+
+
+def without_warnings(comparison: Comparison) -> list[display.Block]:
+    """Return all but the warnings, which the command sends to standard error."""
+    blocks = [*tables_of(comparison), display.Heading("Conclusion")]
+    codes = ", ".join(dict.fromkeys(warning.code for warning in comparison.warnings))
+    reminder = f" Read the warnings too: {codes}." if codes else ""
+    return [*blocks, *conclusion(comparison._findings), f"Seed {comparison.seed}.{reminder}"]
 
 
 def as_comparison(result: Comparison | Result) -> Comparison:

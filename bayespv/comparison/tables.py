@@ -8,7 +8,9 @@ import pandas as pd
 
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.verdicts import PairVerdict
-from bayespv.data.design import is_screen_positive
+from bayespv.data.design import design_of
+from bayespv.inference.global_test import as_row, p_text
+from bayespv.inference.labels import contrast_label, quantities
 from bayespv.inference.measures import (
     MAIN_MEASURES,
     MEASURES,
@@ -16,9 +18,8 @@ from bayespv.inference.measures import (
     Quantity,
     contrast_name,
 )
-from bayespv.inference.results import Result, contrast_label
+from bayespv.inference.results import Result
 from bayespv.methods.bayes.posterior import Posterior
-from bayespv.methods.frequentist.informative import informative_test
 from bayespv.methods.registry import METHODS
 from bayespv.support import display
 from bayespv.support.display import Block, Heading, Table
@@ -43,7 +44,10 @@ def _beside(found: Findings) -> bool:
 
 def estimates(found: Findings, verified_only: pd.DataFrame | None) -> list[Block]:
     lead, level = found.lead, found.rules.level
-    measures = list(MAIN_MEASURES) if lead.prevalence else [*MAIN_MEASURES, "prevalence"]
+    usual = quantities(found.study, None, None, lead.prevalence)
+    # The study's own measures come last.
+    usual.sort(key=lambda quantity: not quantity.measure.per_test)
+    measures = [quantity.name for quantity in usual if quantity.measure.printed]
     table = lead.summary(level, measures=measures)
     columns = {}
     if verified_only is not None:
@@ -90,12 +94,12 @@ def side_by_side(found: Findings) -> list[Block]:
         return [Heading("The methods side by side"), table] if len(rows) > 1 else []
     blocks: list[Block] = [Heading("Do the predictive values differ?"), _headline(found)]
     if len(tests) > 2:
-        rows = [[_label(r), *r.global_test()._row(), _clear_pairs(found, r)] for r in results]
+        rows = [[_label(r), *as_row(r.global_test()), _clear_pairs(found, r)] for r in results]
         columns = ["Method", "Global test", "Statistic", "df", "p", "Clear pairs"]
         return [*blocks, Table(columns, rows)]
     rows = []
     for result in results:
-        name, _, _, p_value = result.global_test()._row()
+        name, _, _, p_value = as_row(result.global_test())
         differences = _with_errors(result.contrasts(measures=PREDICTIVE_VALUES))
         rows.append([_label(result), *differences, name, p_value])
     columns = ["Method", "PPV diff. (SE)", "NPV diff. (SE)", "Global test", "p"]
@@ -111,14 +115,13 @@ def _headline(found: Findings) -> str:
     test, informative = found.overall.test, found.overall.informative
     if test.p_value is None:
         return "No global test is defined for these data."
-    _, statistic, df, p_value = test._row()
+    _, statistic, df, p_value = as_row(test)
     sentences = [f"Global test ({test.name}): statistic {statistic}, df {df}, p {p_value}."]
     if informative is not None:
-        sentences.append(f"It needs some test to be informative: p {informative._p_text()}.")
-    counts = found.study.counts
+        sentences.append(f"It needs some test to be informative: p {p_text(informative)}.")
     # Like the score test, the Bayes factor speaks of predictive values only for informative tests.
-    holds = informative_test(counts).p_value < 1 - found.rules.level
-    if isinstance(found.lead, Posterior) and holds and not is_screen_positive(counts):
+    holds = (found.informative.p_value or 0) < 1 - found.rules.level and found.informative.df
+    if isinstance(found.lead, Posterior) and holds and not design_of(found.study).screen_positive:
         with suppress(UnsupportedError):  # the warning test-withheld gives the reason
             factor = found.lead.bayes_factor()
             shown = f"{factor:.2g}" if factor > 1e-300 else "under 1e-300"
@@ -161,7 +164,7 @@ def pairs(found: Findings) -> list[Block]:
         for pair, *cells in zip(judged, *more.values(), strict=True)
     ]
     blocks.append(Table(["PV", "Pair", "Diff.", _level(found), *more], rows, 2))
-    if is_screen_positive(found.study.counts):
+    if design_of(found.study).screen_positive:
         blocks.append(_ratios(found))
     if found.rules.margin is not None:
         blocks += _margins(found, found.rules.margin)
@@ -180,7 +183,8 @@ def _ratios(found: Findings) -> Table:
 
 def _margins(found: Findings, margin: float) -> list[Block]:
     lead, rows = found.lead, []
-    alike = lead.equivalence(margin, level=found.rules.level)[lead._verdict_column]
+    column = "probability" if isinstance(lead, Posterior) else "p_value"
+    alike = lead.equivalence(margin, level=found.rules.level)[column]
     columns = ["p, non-inferiority", "p, equivalence"]
     if isinstance(lead, Posterior):
         columns = [f"P(> -{margin:g})", f"P(within {margin:g})"]

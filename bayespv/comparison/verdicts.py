@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayespv.data.patterns import Array
+from bayespv.inference.global_test import GlobalTest
 from bayespv.inference.interface import ADJUSTMENTS, adjust_p_values, upper_tail
 from bayespv.inference.measures import PREDICTIVE_VALUES
-from bayespv.inference.results import GlobalTest
 from bayespv.support import validate
 from bayespv.support.errors import UnsupportedError
 

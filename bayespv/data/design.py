@@ -1,5 +1,8 @@
 """What kind of study a table of counts is, for one study or a batch."""
 
+from dataclasses import dataclass
+from functools import lru_cache
+
 import numpy as np
 
 from bayespv.data.patterns import (
@@ -12,7 +15,9 @@ from bayespv.data.patterns import (
     split,
     times,
 )
+from bayespv.data.study import Study
 
+_FEW = 5
 # The shares of a variance that strata may hide before intervals get too short. They are reached
 # with about five, and about eight, verified patients in each stratum and pattern.
 _TOO_THIN_FOR_SCORE = 0.15
@@ -65,3 +70,40 @@ def has_gaps(counts: Array) -> Array:
     # What a screen-positive design leaves out on purpose is withheld, not extrapolated.
     unknown[..., -1] &= ~is_screen_positive(counts)[..., None]
     return np.asarray(unknown.any(axis=(-2, -1)))
+
+
+def is_sparse(counts: Array) -> Array:
+    """Mark the studies with a pattern of under five verified diseased or healthy patients."""
+    return (counts.sum(axis=-3)[..., :2, :] < _FEW).any(axis=(-2, -1))
+
+
+@dataclass(frozen=True)
+class Design:
+    """What kind of study this is, worked out once."""
+
+    tests: int
+    strata: int
+    fully_verified: bool
+    nobody_verified: bool
+    screen_positive: bool
+    thin_strata: bool
+    needs_pooling: bool
+    indeterminate: bool = False
+
+    @classmethod
+    def of_shape(cls, tests: int, strata: int, *, fully_verified: bool) -> "Design":
+        """Return the design of studies that are yet to be drawn."""
+        return cls(tests, strata, fully_verified, False, False, False, False)
+
+
+@lru_cache(maxsize=16)
+def design_of(study: Study) -> Design:
+    return Design(
+        tests=len(study.tests),
+        strata=len(study.strata),
+        fully_verified=study.verified == study.patients,
+        nobody_verified=study.verified == 0,
+        screen_positive=bool(is_screen_positive(study.counts)),
+        thin_strata=bool(thin_strata(study.counts)),
+        needs_pooling=bool(needs_pooling(study.counts)),
+    )

@@ -2,14 +2,13 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, field, fields
-from typing import Any, Self
+from typing import Any
 
 import pandas as pd
 
-from bayespv.inference.results import plain
 from bayespv.support import display
-from bayespv.support.errors import BayesPVWarning, announce
-from bayespv.support.frames import inert
+from bayespv.support.errors import BayesPVWarning
+from bayespv.support.frames import inert, plain
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +35,6 @@ class Analysis(display.Displayed):
     def _blocks(self) -> list[display.Block]:
         return self._body() + display.warning_blocks(self.warnings)
 
-    def _announced(self) -> Self:
-        announce(self.warnings)
-        return self
+
+def body_of(analysis: Analysis) -> list[display.Block]:
+    return analysis._body()

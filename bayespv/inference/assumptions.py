@@ -77,14 +77,14 @@ class Reference:
                 raise InputError("Known covariances leave no use for fraction or bound; drop one.")
             object.__setattr__(self, "covariances", given)
 
-    @property
-    def _uncertain(self) -> bool:
-        return isinstance(self.sensitivity, Beta) or isinstance(self.specificity, Beta)
 
-    @property
-    def _correlated(self) -> bool:
-        stated = [*validate.several(self.fraction), *(self.covariances or ())]
-        return any(stated) or self.bound != "smaller"
+def _is_uncertain(reference: Reference) -> bool:
+    return isinstance(reference.sensitivity, Beta) or isinstance(reference.specificity, Beta)
+
+
+def _is_correlated(reference: Reference) -> bool:
+    stated = [*validate.several(reference.fraction), *(reference.covariances or ())]
+    return any(stated) or reference.bound != "smaller"
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ class Assumptions:
             )
         if reference is not None and not isinstance(reference, Reference):
             raise InputError("Give the reference as bayespv.Reference(sensitivity, specificity).")
-        if reference is not None and reference._correlated and len(study.tests) > 1:
+        if reference is not None and _is_correlated(reference) and len(study.tests) > 1:
             raise UnsupportedError(
                 "A reference correlated with the test (fraction, covariances or bound) is defined "
                 "for one test only. With more tests its errors are independent: drop that option."
@@ -121,7 +121,7 @@ class Assumptions:
     @property
     def has_prior(self) -> bool:
         """Whether only a posterior can honour these assumptions."""
-        uncertain = self.reference is not None and self.reference._uncertain
+        uncertain = self.reference is not None and _is_uncertain(self.reference)
         return isinstance(self.odds, Between) or uncertain
 
     @property
@@ -138,26 +138,6 @@ class Assumptions:
         if isinstance(self.odds, Between):
             return rng.lognormal(*log_normal(self.odds), size=(*shape, 1, 1))
         return self.fixed_odds
-
-    def require_fixed(self, method: str) -> None:
-        """Refuse what no frequentist method can honour."""
-        if self.has_prior:
-            raise UnsupportedError(
-                f"{method} cannot use a prior on unverified_odds or on the reference. Give fixed "
-                "values, or use a posterior such as vacek."
-            )
-        if self.odds is not None and self.reference is not None:
-            raise UnsupportedError(
-                f"{method} cannot combine unverified_odds with an imperfect reference. Use vacek "
-                "or torrance-rynard, which can."
-            )
-
-    def require_perfect_reference(self, method: str) -> None:
-        if self.reference is not None:
-            raise UnsupportedError(
-                f"{method} cannot allow for an imperfect reference. Use em-sem, ml, bootstrap, "
-                "vacek or torrance-rynard."
-            )
 
     @property
     def departures(self) -> list[str]:

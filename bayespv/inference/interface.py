@@ -41,6 +41,11 @@ class Inference(ABC):
     def doubt_above(self, figure: Quantity, bound: float) -> Array:
         """Return the one-sided p-value for exceeding `bound`, on the working scale."""
 
+    def interval(self, quantity: Quantity, level: float) -> Array:
+        """Return the lower and the upper ends, on a first axis."""
+        columns = self.describe(quantity, level)
+        return np.stack([columns["lower"], columns["upper"]])
+
     def z_above(self, figure: Quantity, bound: float) -> Array:
         """Return `doubt_above` as a z, which stays smooth where the p-value underflows."""
         return -special.ndtri(self.doubt_above(figure, bound))

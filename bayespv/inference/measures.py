@@ -28,7 +28,8 @@ class Measure:
     probability: bool = True
     per_test: bool = True
     higher_is_better: bool = True
-    by_default: bool = True
+    by_default: bool = True  # in a result's tables and its JSON
+    printed: bool = True  # in a comparison's text and report too
     # The formula also takes the diseased and the healthy with an indeterminate result.
     counts_indeterminate: bool = False
 
@@ -55,6 +56,7 @@ MEASURES = {
             lambda tp, fn, fp, tn: (tp / (tp + fn)) / (fp / (fp + tn)),
             "likelihood ratios",
             probability=False,
+            printed=False,
         ),
         Measure(
             "lr_negative",
@@ -62,6 +64,7 @@ MEASURES = {
             lambda tp, fn, fp, tn: (fn / (tp + fn)) / (tn / (fp + tn)),
             "likelihood ratios",
             probability=False,
+            printed=False,
             higher_is_better=False,
         ),
         Measure(
@@ -79,6 +82,7 @@ MEASURES = {
             "accuracy",
             higher_is_better=False,
             by_default=False,
+            printed=False,
         ),
         Measure(
             "yield",

@@ -1,86 +1,38 @@
 """What every method returns: an inference with labels on."""
 
 import copy
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from bayespv.data.design import is_screen_positive
-from bayespv.data.patterns import Array, pairs
+from bayespv.data.patterns import pairs
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
-from bayespv.inference.interface import ADJUSTMENTS, Columns, Inference, Statistic, adjust_p_values
+from bayespv.inference.core import Core
+from bayespv.inference.global_test import GlobalTest, as_row, named_test
+from bayespv.inference.interface import ADJUSTMENTS, Columns, Inference, adjust_p_values
+from bayespv.inference.labels import (
+    contrast_table,
+    estimate_table,
+    labelled,
+    quantities,
+    require_pairs,
+)
 from bayespv.inference.measures import (
     MEASURES,
     PREDICTIVE_VALUES,
     SCALES,
     Quantity,
-    contrast_name,
     margin_bound,
 )
 from bayespv.support import display, validate
-from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError, announce
-from bayespv.support.frames import inert
+from bayespv.support.errors import BayesPVWarning, UnsupportedError
+from bayespv.support.frames import plain
 
 Describe = Callable[[Quantity, float], Columns]
-
-
-@dataclass(frozen=True)
-class GlobalTest:
-    """A test that all the tests share one PPV and one NPV.
-
-    Attributes
-    ----------
-    name : str
-    statistic, df, p_value : float or None
-        None where the data do not define the test.
-    df_denominator : float or None
-        For an F statistic; None when it is infinite.
-    upper_bound : bool
-        The p-value is below what the draws can resolve, and `p_value` is 1/draws.
-    """
-
-    name: str
-    statistic: float | None
-    df: int | None
-    p_value: float | None
-    df_denominator: float | None = None
-    upper_bound: bool = False
-
-    @classmethod
-    def _of(cls, name: str, statistic: Statistic) -> "GlobalTest":
-        value, df, p_value, denominator = plain(statistic)
-        if value is None or p_value is None:
-            return cls(name, None, None, None)
-        return cls(name, value, int(df), p_value, denominator)
-
-    def _p_text(self) -> str:
-        if self.upper_bound and self.p_value:
-            return f"< 1/{round(1 / self.p_value)}"
-        return display.p_value(self.p_value)
-
-    def _row(self) -> list[str]:
-        df = display.rounded(self.df, 0)
-        if self.df_denominator is not None:
-            df += f", {display.rounded(self.df_denominator, 0)}"
-        return [self.name, display.rounded(self.statistic, 2), df, self._p_text()]
-
-
-def plain(value: Any) -> Any:
-    """Return JSON-ready values: None for NaN and infinity, records for a data frame."""
-    if isinstance(value, pd.DataFrame):
-        value = value.to_dict("records")
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 class Result(display.Displayed):
@@ -123,14 +75,9 @@ class Result(display.Displayed):
         self.seed = seed
         self.settings = dict(settings or {})
         self.prevalence: float | None = None
-        self._title = title
-        self._inference = inference
-        self._assumptions = assumptions
-        self._withheld = dict(withheld or {})
-        self._tests = tuple(tests) if len(study.tests) > 1 else ()
-        self._arrays: dict[str, Array] = {}  # random draws, which a saved file must hold
-        self._tested: dict[tuple[str, float | None], Statistic] = {}
-        self._warn(warnings)
+        self.warnings = tuple(warnings)
+        offered = tuple(tests) if len(study.tests) > 1 else ()
+        self._core = Core(title, inference, assumptions, offered, dict(withheld or {}))
 
     def summary(
         self, level: float = 0.95, *, measures: Sequence[str] | None = None
@@ -150,7 +97,7 @@ class Result(display.Displayed):
             With ``estimate``, ``se``, ``lower`` and ``upper``. Where ``se_scale`` is
             ``"log"``, ``se`` is that of the logarithm.
         """
-        return self._described(self._figures(measures), level, self._inference.describe)
+        return self._described(self._quantities(measures), level, self._core.describe)
 
     def contrasts(
         self,
@@ -172,7 +119,7 @@ class Result(display.Displayed):
             How ``p_adjusted`` allows for the whole family: the predictive values, the
             sensitivities with the specificities, or the likelihood ratios.
         """
-        return self._contrasts(scale, level, measures, adjust, self._inference.describe)
+        return self._contrasts(scale, level, measures, adjust, self._core.describe)
 
     def global_test(self, name: str | None = None) -> GlobalTest:
         """Test that all the tests have the same PPV and the same NPV.
@@ -182,19 +129,16 @@ class Result(display.Displayed):
         name : str, optional
             One of the names in `global_tests`; by default the first.
         """
-        self._require_pairs()
-        if name in self._withheld and name not in self._tests:
-            raise UnsupportedError(self._withheld[name])
-        name = self._tests[0] if name is None else name
-        validate.choice(name, self._tests, f"global test of {self.method}")
-        key = name, self.prevalence
-        if key not in self._tested:
-            self._tested[key] = self._inference.test(*key)
-        return GlobalTest._of(name, self._tested[key])
+        require_pairs(self.study)
+        if name in self._core.withheld and name not in self._core.tests:
+            raise UnsupportedError(self._core.withheld[name])
+        name = self._core.tests[0] if name is None else name
+        validate.choice(name, self._core.tests, f"global test of {self.method}")
+        return named_test(name, self._core.test(name, self.prevalence))
 
     def global_tests(self) -> pd.DataFrame:
         """Return a row for each of the method's global tests."""
-        records = [asdict(self.global_test(name)) for name in self._tests]
+        records = [asdict(self.global_test(name)) for name in self._core.tests]
         return pd.DataFrame(records, columns=list(GlobalTest.__dataclass_fields__))
 
     def non_inferiority(
@@ -222,7 +166,7 @@ class Result(display.Displayed):
             With a one-sided ``p_value`` or, for a posterior, the ``probability``.
             Neither is adjusted for multiple comparisons.
         """
-        return self._margin_table(margin, scale, level, measures, self._inference.doubt_no_worse)
+        return self._margin_table(margin, scale, level, measures, self._core.doubt_no_worse)
 
     def equivalence(
         self,
@@ -237,7 +181,7 @@ class Result(display.Displayed):
         The parameters and columns are those of `non_inferiority`. The p-value is that of
         two one-sided tests.
         """
-        return self._margin_table(margin, scale, level, measures, self._inference.doubt_within)
+        return self._margin_table(margin, scale, level, measures, self._core.doubt_within)
 
     def at_prevalence(self, prevalence: float) -> Self:
         """Return this result for a population with another prevalence.
@@ -256,10 +200,12 @@ class Result(display.Displayed):
         record = {
             "estimates": self.summary(level),
             "contrasts": [row for table in contrasts for row in plain(table)],
-            "global_tests": [asdict(self.global_test(name)) for name in self._tests],
+            "global_tests": [asdict(self.global_test(name)) for name in self._core.tests],
             "warnings": [warning.to_dict() for warning in self.warnings],
             "settings": self.settings,
-            **self._details(level),
+            **self._core.remember(
+                ("details", self.prevalence, level), lambda: plain(self._details(level))
+            ),
         }
         if margin is not None:
             record["non_inferiority"] = self.non_inferiority(margin, level=level)
@@ -274,57 +220,10 @@ class Result(display.Displayed):
         """Return sentences on how the method ran."""
         return []
 
-    def _warn(self, warnings: Iterable[BayesPVWarning]) -> None:
-        # A study's reminder about its reference is moot once the analysis allows for it.
-        moot = "imperfect-reference" if self._assumptions.reference else None
-        self.warnings = tuple(warning for warning in warnings if warning.code != moot)
-
-    def _announced(self) -> Self:
-        announce(self.warnings)
-        return self
-
-    def _require_pairs(self) -> None:
-        if len(self.study.tests) < 2:
-            raise UnsupportedError("The study has one test, so there is nothing to compare.")
-
-    def _figures(self, measures: Sequence[str] | None, scale: str | None = None) -> list[Quantity]:
-        if measures is None:
-            everything = bool(is_screen_positive(self.study.counts))
-            measures = [
-                name
-                for name, measure in MEASURES.items()
-                if (measure.by_default or (everything and not measure.counts_indeterminate))
-                and (measure.per_test or (scale is None and self.prevalence is None))
-            ]
-        known = [name for name, measure in MEASURES.items() if measure.per_test or scale is None]
-        names = [validate.choice(name, known, "measure") for name in validate.several(measures)]
-        if not names:
-            raise InputError(f"Name at least one measure, from: {', '.join(known)}.")
-        return [Quantity(name, scale, self.prevalence) for name in names]
-
-    def _labels(self, figure: Quantity) -> list[dict[str, Any]]:
-        tests = self.study.tests
-        if figure.scale is None:
-            named = tests if figure.measure.per_test else (None,)
-            return [{"measure": figure.name, "test": test} for test in named]
-        return [
-            {"measure": figure.name, "first": tests[j], "second": tests[k], "scale": figure.scale}
-            for j, k in pairs(len(tests))
-        ]
-
-    def _frame(
-        self, figures: list[Quantity], columns: Callable[[Quantity], Columns]
-    ) -> pd.DataFrame:
-        rows = []
-        for figure in figures:
-            values = {name: np.asarray(column).tolist() for name, column in columns(figure).items()}
-            for i, row in enumerate(self._labels(figure)):
-                for name, column in values.items():
-                    value = column[i] if isinstance(column, list) else column
-                    row[name] = np.nan if value in (np.inf, -np.inf) else value
-                rows.append(row)
-        bare = ["measure", "first", "second", "scale", "estimate", "se", "lower", "upper"]
-        return inert(pd.DataFrame(rows, columns=None if rows else bare))
+    def _quantities(
+        self, measures: Sequence[str] | None, scale: str | None = None
+    ) -> list[Quantity]:
+        return quantities(self.study, measures, scale, self.prevalence)
 
     def _described(
         self, figures: list[Quantity], level: float, describe: Describe, kind: str | None = None
@@ -332,13 +231,13 @@ class Result(display.Displayed):
         level = validate.probability(level, "level")
 
         def columns(figure: Quantity) -> Columns:
-            name = f"{display.level_text(level)} {kind or self._inference.interval_name(figure)}"
+            name = f"{display.level_text(level)} {kind or self._core.interval_name(figure)}"
             return describe(figure, level) | {
                 "interval": np.array(name),
                 "se_scale": np.array("log" if figure.log else "natural"),
             }
 
-        return self._frame(figures, columns)
+        return labelled(self.study, figures, columns)
 
     def _contrasts(
         self,
@@ -350,12 +249,12 @@ class Result(display.Displayed):
         kind: str | None = None,
     ) -> pd.DataFrame:
         validate.choice(adjust, ADJUSTMENTS, "adjustment")
-        asked = self._figures(measures, validate.choice(scale, SCALES, "scale"))
+        asked = self._quantities(measures, validate.choice(scale, SCALES, "scale"))
         if len(self.study.tests) < 2:
             return self._described([], level, describe)
         # A family keeps its size when the user looks at part of it.
         families = {figure.measure.family for figure in asked}
-        kin = [f for f in self._figures(None, scale) if f.measure.family in families]
+        kin = [f for f in self._quantities(None, scale) if f.measure.family in families]
         table = self._described(list(dict.fromkeys(asked + kin)), level, describe, kind)
         if "p_value" in table:
             family = np.array([MEASURES[name].family for name in table["measure"]])
@@ -373,13 +272,13 @@ class Result(display.Displayed):
         measures: Sequence[str],
         doubt: Callable[[Quantity, float], Any],
     ) -> pd.DataFrame:
-        self._require_pairs()
-        figures = self._figures(measures, validate.choice(scale, SCALES, "scale"))
+        require_pairs(self.study)
+        figures = self._quantities(measures, validate.choice(scale, SCALES, "scale"))
         margin, level = validate.margin(margin, scale), validate.probability(level, "level")
         bound = margin_bound(margin, scale)
 
         def columns(figure: Quantity) -> Columns:
-            described = self._inference.describe(figure, level)
+            described = self._core.describe(figure, level)
             against = doubt(figure, bound)
             return {name: described[name] for name in ("estimate", "lower", "upper")} | {
                 "margin": np.array(margin),
@@ -387,55 +286,27 @@ class Result(display.Displayed):
                 "shown": against < (1 - level) / 2,
             }
 
-        return self._frame(figures, columns)
+        return labelled(self.study, figures, columns)
 
     def _blocks(self) -> list[display.Block]:
-        blocks: list[display.Block] = [display.Heading(self._title)]
+        blocks: list[display.Block] = [display.Heading(self._core.title)]
         remarks = self._remarks()
         if self.prevalence is not None:
             remarks.append(f"Predictive values are for a prevalence of {self.prevalence:g}.")
         blocks += [" ".join(remarks)] if remarks else []
         blocks.append(estimate_table(self.summary()))
         blocks += ["The SE of a likelihood ratio is that of its logarithm."]
-        if self._tests:
-            rows = [self.global_test(name)._row() for name in self._tests]
+        if self._core.tests:
+            rows = [as_row(self.global_test(name)) for name in self._core.tests]
             blocks.append(display.Table(["Global test", "Statistic", "df", "p"], rows))
             blocks.append(contrast_table(self.contrasts(measures=PREDICTIVE_VALUES)))
         return blocks + display.warning_blocks(self.warnings)
 
 
-def _cells(row: Any) -> list[str]:
-    numbers = [display.estimate(each, row.lower, row.upper) for each in (row.estimate, row.se)]
-    return [*numbers, display.interval(row.lower, row.upper)]
+def core_of(result: Result) -> Core:
+    return result._core
 
 
-def estimate_table(summary: pd.DataFrame) -> display.Table:
-    rows = [
-        [MEASURES[row.measure].label, row.test if isinstance(row.test, str) else "", *_cells(row)]
-        for row in summary.itertuples()
-    ]
-    return display.Table(["Measure", "Test", "Estimate", "SE", "95% interval"], rows, 2)
-
-
-def is_bound(row: Mapping[Any, Any]) -> bool:
-    """Say whether a row's p-value is only the least that the draws can show."""
-    return row.get("upper_bound") is True
-
-
-def contrast_label(row: Any) -> str:
-    return contrast_name(row.first, row.second, row.scale)
-
-
-def contrast_table(contrasts: pd.DataFrame) -> display.Table:
-    bayesian = "prob_greater" in contrasts
-    rows = [
-        [
-            MEASURES[row.measure].label,
-            contrast_label(row),
-            *_cells(row),
-            display.chance(row.prob_greater) if bayesian else display.p_value(row.p_adjusted),
-        ]
-        for row in contrasts.itertuples()
-    ]
-    last = "P(> 0)" if bayesian else "p (Holm)"
-    return display.Table(["Measure", "Difference", "Estimate", "SE", "95% interval", last], rows, 2)
+def remarks_of(result: Result) -> list[str]:
+    """Return sentences on how a method ran."""
+    return result._remarks()

@@ -4,6 +4,7 @@ import numpy as np
 
 from bayespv.data.design import is_screen_positive, thin_strata
 from bayespv.data.patterns import (
+    STATUSES,
     Array,
     nobody_verified,
     pairs,
@@ -11,18 +12,11 @@ from bayespv.data.patterns import (
     split,
     zero_cells,
 )
-from bayespv.data.study import Study
+from bayespv.data.study import Study, name_groups, warnings_of
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.likelihoods import expected_cells
 from bayespv.inference.measures import to_tables
 from bayespv.support.errors import BayesPVWarning, listing
-
-_FEW = 5
-
-
-def is_sparse(counts: Array) -> Array:
-    """Mark the studies with a pattern of under five verified diseased or healthy patients."""
-    return (counts.sum(axis=-3)[..., :2, :] < _FEW).any(axis=(-2, -1))
 
 
 def few_negatives(counts: Array) -> Array:
@@ -44,19 +38,42 @@ def _worse_than_chance(study: Study) -> list[str]:
     return [name for name, marked in zip(study.tests, marks, strict=True) if marked]
 
 
-def study_warnings(study: Study) -> list[BayesPVWarning]:
+def _constant_tests(study: Study) -> dict[str, bool]:
+    """Name the tests that always give one result, and say whether it is the positive one."""
+    positive = study.counts.sum(axis=(0, 1)) @ positives(len(study.tests))
+    return {
+        name: n > 0
+        for name, n in zip(study.tests, positive, strict=True)
+        if n in (0, study.patients)
+    }
+
+
+def _absent_statuses(study: Study) -> list[str]:
+    seen = study.counts[:, :2].any(axis=(0, 2))
+    return [
+        status
+        for status, found in zip(STATUSES, seen, strict=False)
+        if study.verified and not found
+    ]
+
+
+def lacks_some_patients(study: Study) -> bool:
+    """Whether a test has one result only, or the verified have one status only."""
+    return bool(_constant_tests(study) or _absent_statuses(study))
+
+
+def study_warnings(study: Study, assumptions: Assumptions) -> list[BayesPVWarning]:
     """Return the warnings that concern every method."""
-    found = list(study.warnings)
+    found = list(warnings_of(study, reference_allowed_for=assumptions.reference is not None))
     patients = study.counts.sum(axis=(0, 1))
     results = positives(len(study.tests))
-    for name, positive in zip(study.tests, patients @ results, strict=True):
-        if positive in (0, study.patients):
-            never, value = ("positive", "PPV") if positive == 0 else ("negative", "NPV")
-            message = (
-                f"The test {name} is never {never}, so the data hold nothing on its {value}, nor "
-                "on any comparison or ratio that needs it. Check how the column is coded."
-            )
-            found.append(BayesPVWarning("constant-test", message))
+    for name, positive in _constant_tests(study).items():
+        never, value = ("negative", "NPV") if positive else ("positive", "PPV")
+        message = (
+            f"The test {name} is never {never}, so the data hold nothing on its {value}, nor "
+            "on any comparison or ratio that needs it. Check how the column is coded."
+        )
+        found.append(BayesPVWarning("constant-test", message))
     for j, k in pairs(len(study.tests)):
         if not patients[results[:, j] != results[:, k]].any():
             message = (
@@ -65,13 +82,12 @@ def study_warnings(study: Study) -> list[BayesPVWarning]:
                 "prior. Check that one column is not a copy of the other."
             )
             found.append(BayesPVWarning("identical-tests", message))
-    for status, verified in zip(("diseased", "healthy"), split(study.counts), strict=False):
-        if study.verified and not verified.any():
-            message = (
-                f"No verified patient is {status}, so the data cannot show how the tests do in "
-                "such patients. Check how the disease status is coded."
-            )
-            found.append(BayesPVWarning("one-status", message))
+    for status in _absent_statuses(study):
+        message = (
+            f"No verified patient is {status}, so the data cannot show how the tests do in "
+            "such patients. Check how the disease status is coded."
+        )
+        found.append(BayesPVWarning("one-status", message))
     if backwards := _worse_than_chance(study):
         message = (
             f"Patients who are positive on {listing(backwards)} are less often diseased than those "
@@ -96,7 +112,7 @@ def unverified_warning(study: Study, consequence: str) -> list[BayesPVWarning]:
         return []
     patients = split(study.counts)[2][marks].sum()
     message = (
-        f"Nobody was verified in pattern {listing(study._name_groups(marks), 12)} "
+        f"Nobody was verified in pattern {listing(name_groups(study, marks), 12)} "
         f"({patients:,} of {study.patients:,} patients). {consequence}"
     )
     return [BayesPVWarning("unverified-pattern", message)]
@@ -128,7 +144,7 @@ def estimate_warnings(
     study: Study, assumptions: Assumptions, *, imputed: bool = False
 ) -> list[BayesPVWarning]:
     """Return the warnings of the methods that rest on large-sample variances."""
-    found = study_warnings(study)
+    found = study_warnings(study, assumptions)
     if not imputed:
         found += unverified_warning(
             study,
@@ -138,7 +154,7 @@ def estimate_warnings(
     zero = zero_cells(study.counts)
     if zero.any():
         message = (
-            f"In pattern {listing(study._name_groups(zero))} the verified patients are all "
+            f"In pattern {listing(name_groups(study, zero))} the verified patients are all "
             "diseased or all healthy. Standard errors can then be too small, or missing, and Wald "
             f"tests and intervals mislead.{_better_intervals(study, assumptions)}"
         )

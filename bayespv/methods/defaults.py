@@ -1,64 +1,59 @@
-"""Which model and which global test a study gets when the user names none.
+"""Which methods and which global test a study gets when the user names none.
 
 The rule for the quoted posterior has three steps. Strata or patterns with too few verified
 patients are pooled. Otherwise Vacek or Torrance-Rynard is fitted, if the study suits one. It
-gives way to the saturated model if it fits badly, or is clearly narrower than the score intervals.
+gives way to the saturated model if it fits badly, or clearly falls short of the score intervals.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
-from bayespv.data.design import needs_pooling
+from bayespv.data.design import is_sparse
 from bayespv.data.patterns import Array, count_tests
 from bayespv.data.study import Study
-from bayespv.inference.assumptions import Assumptions
-from bayespv.inference.study_warnings import is_sparse
-from bayespv.methods.bayes.posterior import Posterior
-from bayespv.methods.bayes.posterior_warnings import misfit
+from bayespv.inference.results import Result, core_of
+from bayespv.methods.bayes.posterior import Posterior, narrowed_in
 from bayespv.methods.frequentist.score_tests import unequally_verified
-from bayespv.methods.registry import METHODS
-from bayespv.support.errors import UnsupportedError
-
-STRUCTURED = {2: "vacek", 3: "torrance-rynard"}
-_LATENT_ONLY = ("priors", "dependence", "latent", "sampler")
+from bayespv.methods.registry import METHODS, Request, able
 
 
-def unpooled_model(tests: int, strata: int) -> str:
-    """Name the first model of a study that needs no pooling."""
+def default_model(request: Request, options: Collection[str] = ()) -> str | None:
+    """Name the model to fit first; None if no model can serve the request."""
+    design, models = request.design, [name for name in able(request) if METHODS[name].bayesian]
+    structured = [name for name in models if METHODS[name].structured]
     # With strata, Torrance-Rynard can be sampled only by compiling it.
-    return "saturated" if tests == 3 and strata > 1 else STRUCTURED.get(tests, "saturated")
+    quick = structured and not (design.tests == 3 and design.strata > 1)
+    preferred = structured if quick else ["saturated", *structured]
+    if design.needs_pooling:
+        preferred = ["hierarchical", *preferred]
+    candidates = [name for name in preferred if name in models] or models
+    # An option that only a later candidate takes, such as priors, asks for that one.
+    asked = {o for name in candidates for o in METHODS[name].options if o in options}
+    takers = [name for name in candidates if asked <= set(METHODS[name].options)]
+    return next(iter(takers or candidates), None)
 
 
-def default_model(study: Study, assumptions: Assumptions, options: Mapping[str, Any]) -> str | None:
-    """Name the model to fit first; None if no model can honour the assumptions."""
-    tests = len(study.tests)
-    if assumptions.reference is not None:
-        return STRUCTURED.get(max(tests, 2))
-    if tests in STRUCTURED and (not study.verified or any(o in options for o in _LATENT_ONLY)):
-        return STRUCTURED[tests]
-    unpooled = unpooled_model(tests, len(study.strata))
-    asked_for = unpooled == "saturated" and "concentration" in options
-    return "hierarchical" if needs_pooling(study.counts) and not asked_for else unpooled
+def companions(request: Request) -> list[str]:
+    """Name the methods that stand beside the posterior."""
+    return [name for name in able(request) if (rule := METHODS[name].beside) and rule(request)]
 
 
-def fit_default(study: Study, **options: Any) -> dict[str, Posterior]:
+def fit_quoted(name: str, request: Request, study: Study, **options: Any) -> dict[str, Posterior]:
     """Fit the default model, and the saturated one too if that is the better one to quote."""
-    assumptions = Assumptions.of(study, options["unverified_odds"], options["reference"])
-    name = default_model(study, assumptions, options)
-    if name is None:
-        raise UnsupportedError("No model of over three tests allows for an imperfect reference.")
     fits = {name: METHODS[name].run(study, **options)}
-    if set_aside(fits[name]) and assumptions.reference is None and study.verified:
+    if set_aside(fits[name]) and "saturated" in able(request):
         fits["saturated"] = METHODS["saturated"].run(study, **options)
     return fits
 
 
-def set_aside(result: Any) -> bool:
+def set_aside(result: Result) -> bool:
     """Whether a result has a fault that makes another posterior the better one to quote."""
-    unchosen = result.method in STRUCTURED.values() and not result.settings["informative"]
-    return misfit(result) or (unchosen and bool(result._narrowed))
+    if not isinstance(result, Posterior):
+        return False
+    unchosen = METHODS[result.method].structured and not result.settings.get("informative")
+    return bool(core_of(result).misfit or (unchosen and narrowed_in(result)))
 
 
 def recommended_test(counts: Array) -> Array:

@@ -1,40 +1,62 @@
-"""The methods by name. A new method needs its own module, and one entry in `METHODS`."""
+"""What a method declares about itself. Refusals, defaults, help and the docs all read this."""
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from enum import Enum
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from bayespv.data.patterns import Array, count_tests
+from bayespv.data.design import Design, design_of
+from bayespv.data.patterns import MAX_TESTS, Array
 from bayespv.data.study import Study
-from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
 from bayespv.inference.interface import Inference
 from bayespv.inference.results import Result
-from bayespv.methods.bayes import batched, sample
-from bayespv.methods.bayes.models.hierarchical import Hierarchical
-from bayespv.methods.bayes.models.latent import TorranceRynard, Vacek
-from bayespv.methods.bayes.models.saturated import Saturated
-from bayespv.methods.bayes.posterior import Posterior
-from bayespv.methods.frequentist import bootstrap as resampling
-from bayespv.methods.frequentist import em
-from bayespv.methods.frequentist.delta import Delta
-from bayespv.methods.frequentist.em_sem import em_sem, em_sem_inference
-from bayespv.methods.frequentist.likelihood import (
-    at_fixed_point,
-    likelihood_tests,
-    maximum_likelihood,
-)
-from bayespv.methods.frequentist.paired import Paired, global_test_names, paired
-from bayespv.methods.frequentist.score import score
-from bayespv.methods.frequentist.score_intervals import Score
-from bayespv.methods.imputation import imputed
-from bayespv.methods.imputation.impute import impute, multiple_imputation
-from bayespv.methods.imputation.pooling import Pooled
 from bayespv.support.errors import UnsupportedError, listing
+
+
+class Feature(Enum):
+    """What a study or an analysis can ask of a method: a heading, and the words of a refusal."""
+
+    UNVERIFIED = "unverified patients", "needs everyone verified, and dropping the others is biased"
+    NOBODY_VERIFIED = "nobody verified", "has nothing to learn from, since nobody was verified"
+    ODDS = "other odds of disease in the unverified", "cannot honour unverified_odds"
+    REFERENCE = "an imperfect reference", "cannot allow for an imperfect reference"
+    PRIOR = (
+        "a prior on the odds or the reference",
+        "cannot use a prior on unverified_odds or on the reference",
+    )
+    ODDS_AND_REFERENCE = (
+        "odds with an imperfect reference",
+        "cannot combine unverified_odds with an imperfect reference",
+    )
+    PREVALENCE = "another prevalence", "cannot move to another prevalence"
+
+
+@dataclass(frozen=True)
+class Request:
+    """A study's design, and what the user assumes and wants."""
+
+    design: Design
+    assumptions: Assumptions
+    prevalence: float | None = None
+
+    @property
+    def features(self) -> list[Feature]:
+        odds, reference = self.assumptions.odds, self.assumptions.reference
+        asked = {
+            Feature.UNVERIFIED: not self.design.fully_verified,
+            Feature.REFERENCE: reference is not None,
+            Feature.NOBODY_VERIFIED: self.design.nobody_verified,
+            Feature.ODDS: odds is not None,
+            Feature.PRIOR: self.assumptions.has_prior,
+            Feature.ODDS_AND_REFERENCE: odds is not None and reference is not None,
+            Feature.PREVALENCE: self.prevalence is not None,
+        }
+        return [feature for feature, present in asked.items() if present]
 
 
 @dataclass(frozen=True)
@@ -71,17 +93,24 @@ def _pick(options: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if name in names}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Method:
-    """How the commands, the simulations, the report and saved files reach one method."""
+    """One method, as `compare`, the commands, simulations, reports and saved files know it."""
 
-    label: str
+    name: str
+    label: str  # in a table or a legend
+    title: str  # over its own result
+    description: str  # in the report's methods paragraph
     call: Any  # a function of a study, or a model class
-    batch: Callable[[Batch], Inference]
-    tests: Callable[[int], Sequence[str]]  # the global tests, for a number of diagnostic tests
-    description: str
+    supports: frozenset[Feature]
+    tests: Sequence[int] = range(1, MAX_TESTS + 1)
+    tests_with_reference: Sequence[int] | None = None  # if these differ
+    structured: bool = False  # a model that gives way to the saturated one when it does badly
+    beside: Callable[[Request], bool] | None = None  # when compare runs it unasked
     sources: tuple[str, ...] = ()  # keys of the report's citations
-    rebuild: Callable[[Saved], Result] | None = None  # None: run it again
+    rebuild: Callable[[Saved], Result] | None = None  # from a result's arrays
+    batch: Callable[[Batch], Inference] | None = None  # for simulations
+    global_tests: Callable[[int], Sequence[str]] = lambda _: ["wald"]  # likewise
     drawn: str | None = None  # the field of Batch that multiplies its memory
 
     @property
@@ -92,173 +121,73 @@ class Method:
     def options(self) -> list[str]:
         return _keywords(self.call) + (_keywords(self.call.fit) if self.bayesian else [])
 
+    def obstacle(self, request: Request) -> str | None:
+        """Say why the method cannot serve a request, or None if it can."""
+        tests = self.tests
+        if request.assumptions.reference is not None:
+            tests = self.tests_with_reference or tests
+        if request.design.tests not in tests:
+            kind = "model" if self.bayesian else "method"
+            return f"is a {kind} of {_span(tests)} tests, and the study has {request.design.tests}"
+        lacking = [feature for feature in request.features if feature not in self.supports]
+        return lacking[0].value[1] if lacking else None
+
+    def check(self, request: Request) -> None:
+        """Refuse by name what the method cannot honour, and name those that can."""
+        if obstacle := self.obstacle(request):
+            others = able(request)
+            cure = f"Use {listing(others, 12, 'or')}" if others else "No method can do all that"
+            raise UnsupportedError(f"{self.name} {obstacle}. {cure}.")
+
     def run(self, study: Study, **options: Any) -> Any:
         """Run with those of the options that the method takes."""
         made = self.call(study, **_pick(options, _keywords(self.call)))
         return made.fit(**_pick(options, _keywords(made.fit))) if self.bayesian else made
 
     def restore(self, saved: Saved) -> Result:
-        if self.rebuild is not None:
+        """Rebuild a saved result; one without arrays is set up again from the study's counts."""
+        if self.rebuild is not None and (saved.arrays or saved.groups):
             return self.rebuild(saved)
-        return self.run(saved.study, **saved.settings, **saved.assumptions.as_options())
+        return self.run(
+            saved.study, **saved.settings, **saved.assumptions.as_options(), seed=saved.seed
+        )
 
 
-def _likelihood_batch(batch: Batch) -> Inference:
-    batch.assumptions.require_fixed("ml")
-    if batch.assumptions.reference is None:
-        return Delta.from_counts(batch.counts, batch.assumptions.fixed_odds)
-    run = em.run_em(batch.counts, batch.assumptions, 1e-6, 5000)
-    return at_fixed_point(batch.counts, run, batch.assumptions)
+METHODS: dict[str, Method] = {}
 
 
-def _score_batch(batch: Batch) -> Inference:
-    if batch.assumptions.departures:
-        raise UnsupportedError(f"score cannot honour {listing(batch.assumptions.departures)}.")
-    return Score(batch.counts)
+def register(method: Method) -> None:
+    METHODS[method.name] = method
 
 
-def _em_batch(batch: Batch) -> Inference:
-    batch.assumptions.require_fixed("em-sem")
-    if batch.assumptions.reference is not None:
-        return _likelihood_batch(batch)
-    return em_sem_inference(batch.counts, batch.assumptions)[0]
+def able(request: Request) -> list[str]:
+    """Name the methods that can serve a request."""
+    return [name for name, method in METHODS.items() if method.obstacle(request) is None]
 
 
-def _bootstrap_batch(batch: Batch) -> Inference:
-    batch.assumptions.require_fixed("bootstrap")
-    replicates = resampling.resample(batch.counts, batch.draws, batch.rng)
-    return resampling.Bootstrap(batch.counts, replicates, batch.assumptions)
+def accept(
+    name: str, study: Study, odds: UnverifiedOdds = 1.0, reference: Reference | None = None
+) -> Assumptions:
+    """Check a method's study and assumptions against its declaration."""
+    assumptions = Assumptions.of(study, odds, reference)
+    METHODS[name].check(Request(design_of(study), assumptions))
+    return assumptions
 
 
-def _imputation_batch(batch: Batch) -> Inference:
-    batch.assumptions.require_perfect_reference("mi")
-    tables = impute(batch.counts, batch.imputations, batch.rng, batch.assumptions)
-    return Pooled(tables.sum(axis=-3), withhold=batched.withholding(batch.counts))
+def _span(numbers: Sequence[int]) -> str:
+    if len(numbers) == 1:
+        return str(numbers[0])
+    return f"{numbers[0]} {'or' if len(numbers) == 2 else 'to'} {numbers[-1]}"
 
 
-def _saturated_batch(batch: Batch) -> Inference:
-    batch.assumptions.require_perfect_reference("saturated")
-    return batched.saturated(batch.counts, batch.draws, batch.rng, batch.assumptions)
-
-
-def fit_each(run: Callable[..., Posterior], batch: Batch) -> Inference:
-    """Fit the studies of a batch in turn."""
-    fit = partial(run, tune=400, progress=False, **batch.assumptions.as_options())
-    return batched.one_by_one(batch.counts, batch.draws, batch.rng, fit)
-
-
-def _vacek_batch(batch: Batch) -> Inference:
-    if batch.assumptions.reference is None and count_tests(batch.counts) == 2:
-        return batched.free_vacek(batch.counts, batch.draws, batch.rng, batch.assumptions)
-    return fit_each(METHODS["vacek"].run, batch)
-
-
-def _torrance_rynard_batch(batch: Batch) -> Inference:
-    if batch.assumptions.standard and batch.counts.shape[-3:] == (1, 3, 8):
-        return batched.torrance_rynard(batch.counts, batch.draws, batch.rng, batch.assumptions)
-    return fit_each(METHODS["torrance-rynard"].run, batch)
-
-
-def _hierarchical_batch(batch: Batch) -> Inference:
-    batch.assumptions.require_perfect_reference("hierarchical")
-    return batched.hierarchical(batch.counts, batch.draws, batch.rng, batch.assumptions)
-
-
-def _posterior(saved: Saved) -> Result:
-    options = {"assumptions": saved.assumptions, "settings": saved.settings, "seed": saved.seed}
-    return Posterior(saved.method, saved.study, saved.groups, **options)  # type: ignore[arg-type]
-
-
-def _model(
-    label: str, model: type, batch: Callable[[Batch], Inference], text: str, *sources: str
-) -> Method:
-    tests = sample.GLOBAL_TESTS
-    return Method(label, model, batch, lambda _: tests, text, sources, _posterior, "draws")
-
-
-METHODS: dict[str, Method] = {
-    "vacek": _model(
-        "Vacek",
-        Vacek,
-        _vacek_batch,
-        "a Bayesian model with Vacek's likelihood and the unknown disease statuses latent",
-        "vacek",
-        "pymc",
-    ),
-    "torrance-rynard": _model(
-        "Torrance-Rynard",
-        TorranceRynard,
-        _torrance_rynard_batch,
-        "a Bayesian model with Torrance-Rynard's likelihood and the unknown "
-        "disease statuses latent",
-        "torrance-rynard",
-        "pymc",
-    ),
-    "saturated": _model(
-        "Saturated",
-        Saturated,
-        _saturated_batch,
-        "the exact posterior under a Dirichlet prior on the cells of the table",
-    ),
-    "hierarchical": _model(
-        "Hierarchical",
-        Hierarchical,
-        _hierarchical_batch,
-        "a Bayesian logistic model that partly pools the disease rates of the test patterns",
-        "pymc",
-    ),
-    "ml": Method(
-        "ML (delta)",
-        maximum_likelihood,
-        _likelihood_batch,
-        likelihood_tests,
-        "maximum likelihood with standard errors by the delta method",
-        ("multiple-tests",),
-    ),
-    "score": Method(
-        "Score",
-        score,
-        _score_batch,
-        lambda tests: likelihood_tests(tests)[1:],
-        "maximum likelihood with score intervals and score tests",
-        ("tango",),
-    ),
-    "em-sem": Method(
-        "EM-SEM",
-        em_sem,
-        _em_batch,
-        likelihood_tests,
-        "the EM algorithm with supplemented-EM standard errors",
-        ("em-sem",),
-    ),
-    "bootstrap": Method(
-        "Bootstrap",
-        resampling.bootstrap,
-        _bootstrap_batch,
-        lambda _: ["wald"],
-        "the bootstrap, with percentile intervals",
-        ("multiple-tests",),
-        lambda s: resampling.from_replicates(
-            s.study, s.arrays["replicates"], s.assumptions, s.seed
-        ),
-        "draws",
-    ),
-    "mi": Method(
-        "Imputation",
-        multiple_imputation,
-        _imputation_batch,
-        lambda _: imputed.GLOBAL_TESTS,
-        "multiple imputation by data augmentation, pooled by Rubin's rules",
-        ("em-sem", "rubin"),
-        lambda s: imputed.Imputed(s.study, s.arrays, s.assumptions, s.settings, s.seed),
-        "imputations",
-    ),
-    "paired": Method(
-        "Paired",
-        paired,
-        lambda batch: Paired(batch.counts.sum(axis=-3)[..., :2, :].astype(float), batch.variant),
-        global_test_names,
-        "the paired-samples methods for fully verified studies",
-        ("paired-samples",),
-    ),
-}
+def support_table() -> str:
+    """Return, in Markdown, which methods support what."""
+    rows = [("What the analysis has", "Methods that honour it")]
+    for feature in Feature:
+        names = [f"`{name}`" for name, method in METHODS.items() if feature in method.supports]
+        rows.append((feature.value[0].capitalize(), ", ".join(names)))
+    for name, method in METHODS.items():
+        if len(method.tests) < MAX_TESTS:
+            rows.append((f"{_span(method.tests)} tests", f"`{name}` needs this"))
+    rows.insert(1, ("---", "---"))
+    return "\n".join(f"| {asked} | {methods} |" for asked, methods in rows)

@@ -7,10 +7,13 @@ from typing import Any
 import pandas as pd
 
 from bayespv.comparison.record import Comparison
-from bayespv.inference.results import contrast_label, is_bound
+from bayespv.data.study import inputs_of
+from bayespv.inference.labels import contrast_label
+from bayespv.inference.measures import SCALES
 from bayespv.output import latex
 from bayespv.support import display, files, validate
 from bayespv.support.errors import InputError
+from bayespv.support.frames import inputs_behind, marked
 
 FORMATS = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
 _FIGURES = ("estimate", "se", "lower", "upper", "score_lower", "score_upper")
@@ -32,15 +35,15 @@ def _rows(table: pd.DataFrame, digits: int, escape: Callable[[str], str]) -> lis
         if not isinstance(value, float):
             return "" if value is None or value is pd.NA else str(value)
         if name in ("p_value", "p_adjusted", "margin_p_value", "score_margin_p_value"):
-            return display.p_value(value, is_bound(row))
+            return display.p_value(value, row.get("upper_bound") is True)
         if name in ("prob_greater", "probability"):
             return display.chance(value)
         if name in _FIGURES:
-            ends = [
+            lower, upper = [
                 row.get(end) if validate.is_number(row.get(end)) else None
                 for end in ("lower", "upper")
             ]
-            return display.estimate(value, *ends, digits=digits)
+            return display.estimate(value, lower, upper, digits)
         return display.rounded(value, digits) if name == "r_hat" else display.number(value, digits)
 
     named = [list(zip(table.columns, row, strict=True)) for row in table.itertuples(index=False)]
@@ -53,7 +56,7 @@ def _rows(table: pd.DataFrame, digits: int, escape: Callable[[str], str]) -> lis
 def _everything(comparison: Comparison) -> pd.DataFrame:
     """Return every method's estimates and contrasts in one table."""
     parts = [comparison.summary().rename(columns={"test": "figure"})]
-    for scale in ("difference", "ratio") * (len(comparison.study.tests) > 1):
+    for scale in SCALES if len(comparison.study.tests) > 1 else ():
         pairs = comparison.contrasts(scale)
         parts.append(pairs.assign(figure=[contrast_label(row) for row in pairs.itertuples()]))
     kept = [
@@ -101,9 +104,12 @@ def export_table(
     digits : int
         Decimals in Markdown and LaTeX. CSV is never rounded.
     """
-    table = _everything(table) if isinstance(table, Comparison) else table
+    if isinstance(table, Comparison):
+        table = marked(_everything(table), inputs_of(table.study))
     if not isinstance(table, pd.DataFrame):
         raise InputError("export_table takes a Comparison, or a table such as result.summary().")
+    if path is not None:
+        files.writable(path, inputs_behind(table))
     format = format or ("markdown" if path is None else format_of(path))
     validate.choice(format, FORMATS.values(), "format")
     digits = validate.whole(digits, "digits", 0)

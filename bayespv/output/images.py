@@ -11,6 +11,7 @@ from bayespv.comparison.record import Comparison
 from bayespv.data.patterns import pairs
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
 from bayespv.methods.bayes.posterior import Posterior
+from bayespv.methods.registry import METHODS, Feature
 from bayespv.plots.style import UNSUPPORTED
 from bayespv.support import isolation
 
@@ -49,7 +50,7 @@ def _chosen(comparison: Comparison) -> Iterator[Plot]:
             )
     for name in PREDICTIVE_VALUES:
         label = MEASURES[name].label
-        if lead.method != "paired":
+        if Feature.PREVALENCE in METHODS[lead.method].supports:
             yield (
                 f"The {label} in other populations.",
                 partial(plots.prevalence, comparison, name),

@@ -1,6 +1,7 @@
 """The methods paragraph of a report, with its references."""
 
-from bayespv.comparison.record import Comparison
+from bayespv.comparison.record import Comparison, findings_of, versions_of
+from bayespv.inference.results import core_of
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.registry import METHODS
 from bayespv.support import display
@@ -33,7 +34,7 @@ def methods_paragraph(comparison: Comparison) -> tuple[str, list[str]]:
 
     def cite(*keys: str) -> str:
         cited.extend(key for key in keys if key not in cited)
-        return f" [{', '.join(str(cited.index(key) + 1) for key in keys)}]" * bool(keys)
+        return f" [{', '.join(str(cited.index(key) + 1) for key in keys)}]" if keys else ""
 
     def describe(name: str) -> str:
         return METHODS[name].description + cite(*METHODS[name].sources)
@@ -42,7 +43,7 @@ def methods_paragraph(comparison: Comparison) -> tuple[str, list[str]]:
     sentences = [f"Predictive values were estimated by {describe(lead.method)}."]
     if others := [describe(name) for name in comparison.results if name != lead.method]:
         sentences.append(f"Beside it we report {'; '.join(others)}.")
-    if lead._assumptions.reference is not None:
+    if core_of(lead).assumptions.reference is not None:
         sentences.append(
             f"The reference standard was treated as imperfect{cite('imperfect-reference')}."
         )
@@ -54,21 +55,21 @@ def methods_paragraph(comparison: Comparison) -> tuple[str, list[str]]:
         adjusted = f"adjusted by {comparison.adjust.capitalize()}'s method"
         sentences.append(
             f"Equality of all the predictive values was assessed by the "
-            f"{comparison._findings.overall.test.name} test, and the pairwise comparisons were "
+            f"{findings_of(comparison).overall.test.name} test, and the pairwise comparisons were "
             f"{'not adjusted' if comparison.adjust == 'none' else adjusted}."
         )
-        if comparison._findings.overall.informative is not None:
+        if findings_of(comparison).overall.informative is not None:
             sentences.append(
                 "A difference was claimed only if a second score test showed some test to be "
                 "informative."
             )
     if comparison.margin is not None:
         agreeing = (
-            ", and the score test had to agree" if comparison._findings.needs_confirming else ""
+            ", and the score test had to agree" if findings_of(comparison).needs_confirming else ""
         )
         sentences.append(
             f"Non-inferiority within {100 * comparison.margin:g} percentage points was assessed "
             f"one-sided at {display.level_text((1 - comparison.level) / 2)}{agreeing}."
         )
-    sentences.append(f"The analysis used bayespv {comparison._versions['bayespv']}.")
+    sentences.append(f"The analysis used bayespv {versions_of(comparison)['bayespv']}.")
     return " ".join(sentences), [SOURCES[key] for key in cited]

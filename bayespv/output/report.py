@@ -5,8 +5,9 @@ from pathlib import Path
 
 from bayespv.comparison.caveats import on_the_assumptions
 from bayespv.comparison.conclusion import conclusion
-from bayespv.comparison.record import Comparison, as_comparison
-from bayespv.inference.results import Result
+from bayespv.comparison.record import Comparison, as_comparison, findings_of, tables_of, versions_of
+from bayespv.data.study import inputs_of
+from bayespv.inference.results import Result, remarks_of
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.registry import METHODS
 from bayespv.output.images import figures
@@ -23,16 +24,17 @@ def _workings(comparison: Comparison) -> list[Block]:
         label = METHODS[name].label
         if isinstance(result, Posterior):
             priors += [
-                [label * (i == 0), *row] for i, row in enumerate(result.settings["priors"].items())
+                ["" if i else label, *row]
+                for i, row in enumerate(result.settings["priors"].items())
             ]
-        remarks += [f"{label}: {remark}" for remark in result._remarks()]
+        remarks += [f"{label}: {remark}" for remark in remarks_of(result)]
     return [
         Heading("Priors"),
         Table(["Model", "Parameter", "Prior"], priors, 3) if priors else "No posterior was fitted.",
         Heading("Diagnostics"),
         *(remarks or ["These methods have no sampler or iteration to diagnose."]),
         Heading("Assumptions"),
-        " ".join(on_the_assumptions(comparison._findings)),
+        " ".join(on_the_assumptions(findings_of(comparison))),
     ]
 
 
@@ -56,20 +58,21 @@ def write_report(result: Comparison | Result, path: files.PathLike) -> None:
 
     comparison, target = as_comparison(result), check_target(path)
     study = comparison.study
+    files.writable(target, inputs_of(study))
     paragraph, references = methods_paragraph(comparison)
     source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     page = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined).render(
         study=study,
         statuses=study.counts.sum(axis=(0, 2)).tolist(),
-        imperfect=comparison._findings.assumptions.reference is not None,
-        conclusion=conclusion(comparison._findings),
+        imperfect=findings_of(comparison).assumptions.reference is not None,
+        conclusion=conclusion(findings_of(comparison)),
         warnings=comparison.warnings,
-        tables=display.to_html(comparison._tables(), "h2"),
+        tables=display.to_html(tables_of(comparison), "h2"),
         figures=figures(comparison),
         workings=display.to_html(_workings(comparison), "h2"),
         paragraph=paragraph,
         references=references,
-        versions=comparison._versions,
+        versions=versions_of(comparison),
         seed=comparison.seed,
     )
     files.write_text(target, page)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayespv.comparison.followups.predictive import TABLE_FIT, PredictiveCheck
-from bayespv.comparison.followups.tipping import TippingPoint
+from bayespv.comparison.followups.tipping import TippingPoint, tips_of
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
 from bayespv.methods.frequentist.em_sem import EMResult
 from bayespv.plots import style
@@ -62,7 +62,7 @@ def tipping_point(sweep: TippingPoint, measure: str = "ppv", *, ax: Axes | None 
         )
         entries.append((ax.plot(odds, rows["estimate"], **look)[0], name))
         # With many pairs the points speak for themselves; the table gives their odds.
-        for tip in sweep._tips_of(measure, name).itertuples():
+        for tip in tips_of(sweep, measure, name).itertuples():
             height = np.interp(np.log(tip.unverified_odds), np.log(odds), rows["estimate"])
             marker = "v" if getattr(tip, "question", None) == "non-inferiority" else "D"
             point = ax.plot(tip.unverified_odds, height, marker, color=look["color"])[0]

@@ -60,8 +60,12 @@ def verification(study: Study, *, ax: Axes | None = None) -> Axes:
     )
     ax.tick_params(axis="y", length=0)  # a tick would read as one more minus
     ax.set(ylim=(len(kept) - 0.4, -0.6), xlim=(0, 1.28 * patients.max()))
-    label = "Patients" + f", in the {len(kept)} largest patterns" * (len(kept) < len(patients))
-    ax.set_xlabel(label + f" ({study.excluded:,} more were excluded)" * bool(study.excluded))
+    label = "Patients"
+    if len(kept) < len(patients):
+        label += f", in the {len(kept)} largest patterns"
+    if study.excluded:
+        label += f" ({study.excluded:,} more were excluded)"
+    ax.set_xlabel(label)
     ax.set_ylabel(style.text(", ".join(study.tests), 14 + 3 * len(kept)))
     style.legend(ax, list(zip(bars, map(str.capitalize, STATUSES), strict=True)))
     return ax

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from bayespv.comparison.record import Comparison, as_comparison
+from bayespv.comparison.record import Comparison, as_comparison, findings_of
 from bayespv.data.patterns import pairs
 from bayespv.inference.interface import mahalanobis
+from bayespv.inference.labels import quantities, require_pairs
 from bayespv.inference.measures import (
     MEASURES,
     PREDICTIVE_VALUES,
@@ -16,8 +17,8 @@ from bayespv.inference.measures import (
     Quantity,
     figure_names,
 )
-from bayespv.inference.results import Result
-from bayespv.methods.bayes.posterior import Posterior
+from bayespv.inference.results import Result, core_of
+from bayespv.methods.bayes.posterior import Posterior, draws_of
 from bayespv.methods.frequentist.em_sem import em_sem_inference
 from bayespv.methods.frequentist.paired import ellipse
 from bayespv.methods.registry import METHODS
@@ -38,7 +39,8 @@ def _lead(result: Comparison | Result, level: float | None) -> tuple[Result, flo
 
 def _where(result: Result) -> str:
     where = "" if result.prevalence is None else f" at a prevalence of {result.prevalence:g}"
-    return where + f" ({result.study.excluded:,} patients excluded)" * bool(result.study.excluded)
+    excluded = result.study.excluded
+    return f"{where} ({excluded:,} patients excluded)" if excluded else where
 
 
 def forest(
@@ -64,9 +66,9 @@ def forest(
     lead, level = _lead(result, level)
     result = as_comparison(result)
     if scale is not None:
-        lead._require_pairs()
+        require_pairs(lead.study)
         validate.choice(scale, SCALES, "scale")
-    (figure,) = lead._figures([measure], scale)
+    (figure,) = quantities(lead.study, [measure], scale, lead.prevalence)
     # The quoted interval comes first, with its prior-free yardstick beside it.
     order = sorted(result.results, key=lambda name: (name != result.lead, name != "score"))
     shown = {METHODS[name].label: each for name, each in result.results.items()}
@@ -78,7 +80,7 @@ def forest(
     ax = style.axes(ax, max(2.4, 1 + 0.17 * step * len(names)))
     entries, anything = [], False
     for label, each in shown.items():
-        found = each._inference.describe(figure, level)
+        found = core_of(each).describe(figure, level)
         rows = step * np.arange(len(names)) + slots.index(label)
         look = style.method_point(each.method)
         if label == _VERIFIED_ONLY:
@@ -124,8 +126,8 @@ def ranking(result: Comparison | Result, measure: str = "ppv", *, ax: Axes | Non
     measure : {"ppv", "npv"}
     ax : Axes, optional
     """
-    (lead, level), found = _lead(result, None), as_comparison(result)._findings
-    lead._require_pairs()
+    (lead, level), found = _lead(result, None), findings_of(as_comparison(result))
+    require_pairs(lead.study)
     validate.choice(measure, PREDICTIVE_VALUES, "measure")
     ax = style.axes(ax, 1.3 + 0.32 * len(lead.study.tests))
     ranked = next((each for each in found.verdicts.rankings if each.measure == measure), None)
@@ -176,8 +178,8 @@ def joint(
     """
     lead, level = _lead(result, level)
     fit = style.expect(lead, Posterior, "a posterior, or a comparison that has one")
-    fit._require_pairs()
-    tests, assumptions = fit.study.tests, fit._assumptions
+    require_pairs(fit.study)
+    tests, assumptions = fit.study.tests, core_of(fit).assumptions
     chosen = [
         tests.index(validate.choice(t, tests, "test")) for t in validate.several(pair) or tests[:2]
     ]
@@ -185,7 +187,7 @@ def joint(
         raise InputError("A pair is two different tests.")
     position = pairs(len(tests)).index((min(chosen), max(chosen)))
     contrast, sign = GlobalContrast(fit.prevalence, pair=position), np.sign(chosen[1] - chosen[0])
-    draws = sign * fit._inference.values(contrast)
+    draws = sign * draws_of(fit).sample.values(contrast)
     ax = style.axes(ax, 4.2)
     entries: list[tuple[Any, str]] = []
     if np.isfinite(draws).all(axis=1).any():
@@ -230,10 +232,9 @@ def prevalence(
     """
     lead, level = _lead(result, level)
     validate.choice(measure, PREDICTIVE_VALUES, "measure")
-    if lead.method == "paired":
-        lead.at_prevalence(0.5)  # refuses, and says why
+    lead.at_prevalence(0.5)  # a method that cannot move refuses, and says why
     grid = (1 - np.cos(np.linspace(0.05, np.pi - 0.05, 41))) / 2  # closest where the curves bend
-    steps = [lead._inference.describe(Quantity(measure, None, each), level) for each in grid]
+    steps = [core_of(lead).describe(Quantity(measure, None, each), level) for each in grid]
     estimate, lower, upper = (
         np.array([s[k] for s in steps]) for k in ("estimate", "lower", "upper")
     )
@@ -243,7 +244,7 @@ def prevalence(
             grid, lower[:, j], upper[:, j], color=style.line(j)["color"], alpha=0.15, linewidth=0
         )
         entries.append((ax.plot(grid, estimate[:, j], **style.line(j))[0], test))
-    own = lead._inference.describe(Quantity("prevalence"), level)["estimate"][0]
+    own = core_of(lead).describe(Quantity("prevalence"), level)["estimate"][0]
     if np.isnan(estimate).all():
         style.unsupported(ax)
     elif np.isfinite(own):

@@ -17,8 +17,8 @@ T = TypeVar("T")
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 # In the order of the methods; those that often share a plot differ most.
 _METHOD_COLOURS = (
-    *("#0072B2", "#332288", "#56B4E9", "#44AA99", "#D55E00", "#000000"),
-    *("#E69F00", "#882255", "#009E73", "#CC79A7", "#999933", "#AA4499"),
+    *("#0072B2", "#332288", "#56B4E9", "#44AA99", "#D55E00", "#E69F00"),
+    *("#882255", "#009E73", "#CC79A7", "#000000", "#999933", "#AA4499"),
 )
 UNSUPPORTED = "unsupported"
 GREY = "#666666"
@@ -78,7 +78,7 @@ def legend(ax: Axes, entries: Sequence[tuple[Any, str]]) -> None:
     """Put the legend beside the axes, where it hides nothing."""
     if entries:
         # Matplotlib drops a label that begins with an underscore.
-        labels = [" " * label.startswith("_") + text(label, 22) for _, label in entries]
+        labels = [(" " if label.startswith("_") else "") + text(label, 22) for _, label in entries]
         handles = [handle for handle, _ in entries]
         ax.legend(
             handles, labels, frameon=False, fontsize=9, loc="upper left", bbox_to_anchor=(1, 1)

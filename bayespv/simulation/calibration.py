@@ -17,9 +17,10 @@ from bayespv.inference.measures import (
     figure_names,
     to_tables,
 )
-from bayespv.methods.bayes.models.model import Model
-from bayespv.methods.bayes.posterior import TITLES
+from bayespv.methods.bayes.models.model import Model, name_of, prior_draws_of, refitted_to
+from bayespv.methods.bayes.posterior import draws_of
 from bayespv.methods.frequentist.score_tests import pearson
+from bayespv.methods.registry import METHODS
 from bayespv.support import display, validate
 from bayespv.support import progress as reporting
 from bayespv.support.errors import InputError, hold_warnings
@@ -58,7 +59,7 @@ class Calibration(Analysis):
             for row in self.tests.itertuples()
         ]
         return [
-            display.Heading(f"Calibration: {TITLES[self.method]}"),
+            display.Heading(f"Calibration: {METHODS[self.method].title}"),
             f"Over {len(self.ranks):,} studies the model {'passes' if self.passed else 'fails'}.",
             display.Table(["Figure", "In the central 90%", "p (Holm)"], rows),
         ]
@@ -91,7 +92,7 @@ def calibrate(
         )
     studies, seed = validate.whole(studies, "studies", 5 * _BINS), validate.seed(seed)
     rng, study = np.random.default_rng(seed), model.study
-    prior = truth._prior_draws(studies, rng)
+    prior = prior_draws_of(truth, studies, rng)
     verification = prior.verification
     if verification is None:
         overall = study.verified / study.patients
@@ -100,7 +101,8 @@ def calibrate(
         prior.patterns, np.nan_to_num(prior.positive_rate), verification
     )
     figures = [Quantity(name) for name in MAIN_MEASURES]
-    figures += [Quantity(name, "difference") for name in PREDICTIVE_VALUES] * (len(study.tests) > 1)
+    if len(study.tests) > 1:
+        figures += [Quantity(name, "difference") for name in PREDICTIVE_VALUES]
 
     def values(tables: Array) -> Array:
         return np.concatenate([figure.values(tables) for figure in figures], axis=-1)
@@ -112,15 +114,17 @@ def calibrate(
             simulated = Study(counts, study.tests, study.strata)
             # Leaving a study out for what its data show keeps the ranks uniform.
             if simulated.verified or not study.verified:
-                fit = model._variant(simulated).fit(
+                fit = refitted_to(model, simulated).fit(
                     draws=5 * _RANKED_DRAWS, chains=2, seed=int(rng.integers(2**31)), progress=False
                 )
-                ranks.append((values(fit._inference.tables[::10]) < true).sum(axis=0))
+                ranks.append((values(draws_of(fit).sample.tables[::10]) < true).sum(axis=0))
             bar.update()
     names = [f"{f.name}[{name}]" for f in figures for name in figure_names(study.tests, f.scale)]
     frame = pd.DataFrame(ranks, columns=names)
     tests = _uniformity(frame)
-    return Calibration(model._method, bool(tests["p_adjusted"].min() >= _LEVEL), tests, frame, seed)
+    return Calibration(
+        name_of(model), bool(tests["p_adjusted"].min() >= _LEVEL), tests, frame, seed
+    )
 
 
 def _uniformity(ranks: pd.DataFrame) -> pd.DataFrame:

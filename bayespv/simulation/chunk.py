@@ -13,7 +13,7 @@ from bayespv.inference.interface import Inference
 from bayespv.inference.measures import Quantity, figure_names
 from bayespv.methods.registry import Batch
 from bayespv.simulation.procedures import Procedure
-from bayespv.simulation.scenario import Scenario
+from bayespv.simulation.scenario import Scenario, truth_of
 
 Sums = dict[str, Array]
 # Small enough for the processor's cache, and large enough to hide Python's overhead.
@@ -38,7 +38,7 @@ class Design:
     seed: int
 
     def assumptions(self, scenario: Scenario) -> Assumptions:
-        return scenario._assumptions if self.informed else Assumptions()
+        return truth_of(scenario).assumptions if self.informed else Assumptions()
 
     def figures(self, scenario: Scenario) -> dict[Quantity, list[str]]:
         """Return the figures to follow, with the label of each value."""
@@ -52,14 +52,14 @@ class Design:
                     found[figure] = [name]
         return found
 
-    def _infers(self, procedure: Procedure, scenario: Scenario) -> bool:
+    def infers(self, procedure: Procedure, scenario: Scenario) -> bool:
         return bool(self.measures) or procedure.needs_inference(
             scenario, self.assumptions(scenario)
         )
 
     def chunk_size(self, scenario: Scenario) -> int:
         """Return the studies in a chunk; it must not depend on the workers."""
-        drawn = [p.drawn for p in self.procedures if p.drawn and self._infers(p, scenario)]
+        drawn = [p.drawn for p in self.procedures if p.drawn and self.infers(p, scenario)]
         copies = max((getattr(self, name) for name in drawn), default=1)
         width = max(scenario.verification.size, len(scenario.tests) ** 2)
         if self.assumptions(scenario).reference is not None:
@@ -96,7 +96,7 @@ def run_chunk(design: Design, scenario: Scenario, key: tuple[int, int, int], siz
         return np.random.default_rng(np.random.SeedSequence(design.seed, spawn_key=spawn_key))
 
     _keep_memory()
-    counts = scenario._draw(key[1], size, stream("studies"))
+    counts = truth_of(scenario).draw(key[1], size, stream("studies"))
     if design.zero_cells == "discard":
         counts = counts[counts[:, :, :2].all(axis=(1, 2, 3))]
     elif design.zero_cells == "replace":
@@ -109,7 +109,7 @@ def run_chunk(design: Design, scenario: Scenario, key: tuple[int, int, int], siz
     with one_thread(), np.errstate(all="ignore"):
         for procedure in design.procedures:
             name, sizes = (procedure.method, procedure.variant), (design.draws, design.imputations)
-            if name not in inferences and design._infers(procedure, scenario):
+            if name not in inferences and design.infers(procedure, scenario):
                 batch = Batch(
                     counts, design.assumptions(scenario), stream(procedure.method), *sizes
                 )
@@ -128,7 +128,7 @@ def run_chunk(design: Design, scenario: Scenario, key: tuple[int, int, int], siz
 def _estimate_sums(design: Design, scenario: Scenario, inference: Inference) -> Sums:
     parts = []
     for figure in design.figures(scenario):
-        columns, truth = inference.describe(figure, design.level), scenario._true(figure)
+        columns, truth = inference.describe(figure, design.level), truth_of(scenario).true(figure)
         error, width = columns["estimate"] - truth, columns["upper"] - columns["lower"]
         p_value = doubt = np.full_like(error, np.nan)
         if figure.scale is not None:

@@ -14,7 +14,7 @@ from bayespv.simulation.chunk import Design, Sums, one_thread, run_chunk
 from bayespv.simulation.execution import Task, executor_for, in_order
 from bayespv.simulation.procedures import Procedure
 from bayespv.simulation.rates import rates
-from bayespv.simulation.scenario import Scenario
+from bayespv.simulation.scenario import Scenario, truth_of
 from bayespv.support import isolation, validate
 from bayespv.support import progress as reporting
 from bayespv.support.errors import InputError, UnsupportedError
@@ -181,8 +181,12 @@ def _check(design: Design, grid: list[Scenario]) -> None:
 
 def _fingerprint(design: Design, grid: list[Scenario], studies: int) -> str:
     truths = [
-        (each.cells.round(12).tolist(), each._table.round(12).tolist(), each._assumptions)
-        + ((each.quota.tolist(),) if each._rationed else ())
+        (
+            each.cells.round(12).tolist(),
+            truth_of(each).table.round(12).tolist(),
+            truth_of(each).assumptions,
+        )
+        + ((each.quota.tolist(),) if truth_of(each).rationed else ())
         for each in grid
     ]
     return hashlib.sha256(repr((__version__, design, truths, studies)).encode()).hexdigest()

@@ -19,11 +19,12 @@ from bayespv.inference.measures import (
     Quantity,
     margin_bound,
 )
-from bayespv.methods.registry import METHODS, Batch
+from bayespv.methods import batches
+from bayespv.methods.registry import Batch
 from bayespv.simulation.experiment import simulate
-from bayespv.simulation.scenario import Scenario
+from bayespv.simulation.scenario import Scenario, truth_of
 from bayespv.support import display, validate
-from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError
+from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError, announced
 
 TARGETS = (*MAIN_MEASURES, "global")
 _LARGE = 1e6  # patients; the variance of one is scaled from a study of this size
@@ -109,9 +110,9 @@ class _Formula:
         """Return the distance from the null hypothesis, and the noncentrality."""
         sizes = np.atleast_1d(patients)
         # One patient's share is taken from a large study, where EM's tolerance does not matter.
-        counts = _LARGE * np.stack([self.scenario._table_of(size) for size in sizes])
-        batch = Batch(counts, self.scenario._assumptions, np.random.default_rng(0), 0, 0)
-        limit: Any = METHODS["ml"].batch(batch)
+        counts = _LARGE * np.stack([truth_of(self.scenario).table_of(size) for size in sizes])
+        batch = Batch(counts, truth_of(self.scenario).assumptions, np.random.default_rng(0), 0, 0)
+        limit: Any = batches.likelihood(batch)
         if isinstance(self.figure, GlobalContrast):
             value, covariance = limit.joint_moments(self.figure)
             return np.abs(value).max(-1), mahalanobis(value, covariance) * sizes / _LARGE
@@ -144,7 +145,7 @@ class _Formula:
             last, size = size, size * needed / self.effect(size)[1][0]
             if abs(size - last) < 1e-3 or size > _MOST_PATIENTS:
                 break
-        if self.scenario._rationed and size > _MOST_PATIENTS:
+        if truth_of(self.scenario).rationed and size > _MOST_PATIENTS:
             raise InputError("No study has this power while so few are verified. Raise the quotas.")
         return size
 
@@ -185,11 +186,11 @@ def _aim(scenario: Scenario, measure: str, scale: str, margin: float | None, lev
 
 def _method(scenario: Scenario, measure: str, margin: float | None) -> str:
     """Return the analysis to simulate: that of `compare`, or its quick stand-in."""
-    if scenario._assumptions.reference is not None:
+    if truth_of(scenario).assumptions.reference is not None:
         return "ml"
     if scenario.mechanism == "complete" and measure != "global" and margin is None:
         return "paired"
-    standard, strata = scenario._assumptions.standard, len(scenario.strata)
+    standard, strata = truth_of(scenario).assumptions.standard, len(scenario.strata)
     if strata == 1 and (len(scenario.tests) == 2 or (measure == "global" and standard)):
         return "default"
     # Non-inferiority needs the score test's agreement, which is the harder one to get.
@@ -256,7 +257,7 @@ def plan(
             size,
             [method],
             studies=studies,
-            measures=[measure] * (measure != "global"),
+            measures=[] if measure == "global" else [measure],
             scale=scale,
             margin=margin,
             informed=True,
@@ -290,9 +291,13 @@ def plan(
     if power is not None and reached < power:
         message = "Even this size fell short in simulation. Verify more of the rarest patterns."
         warnings.append(BayesPVWarning("power-not-reached", message))
-    verified = float(patients * scenario._table_of(patients)[:, :2].sum())
+    verified = float(patients * truth_of(scenario).table_of(patients)[:, :2].sum())
     # Where the score test must agree, non-inferiority holds its size in small studies too.
-    if margin is not None and not scenario._assumptions.standard and verified < _FEW_FOR_A_MARGIN:
+    if (
+        margin is not None
+        and not truth_of(scenario).assumptions.standard
+        and verified < _FEW_FOR_A_MARGIN
+    ):
         message = (
             f"With about {verified:,.0f} verified patients, a test of non-inferiority can pass an "
             "inferior test twice as often as it claims. Simulate a scenario that lies on the "
@@ -300,19 +305,21 @@ def plan(
         )
         warnings.append(BayesPVWarning("few-verified", message))
     sizes = np.unique(np.ceil(np.linspace(0.05, 2, 40) * patients)).astype(int)
-    return Plan(
-        aim=_aim(scenario, measure, scale, margin, level),
-        patients=patients,
-        verified=verified,
-        target_power=power,
-        formula_patients=first,
-        formula_power=float(formula.power(patients)[0]),
-        simulated_power=reached,
-        simulated_mcse=error,
-        method=method,
-        curve=pd.DataFrame({"patients": sizes, "power": formula.power(sizes)}),
-        studies=studies,
-        level=level,
-        seed=seed,
-        warnings=tuple(warnings),
-    )._announced()
+    return announced(
+        Plan(
+            aim=_aim(scenario, measure, scale, margin, level),
+            patients=patients,
+            verified=verified,
+            target_power=power,
+            formula_patients=first,
+            formula_power=float(formula.power(patients)[0]),
+            simulated_power=reached,
+            simulated_mcse=error,
+            method=method,
+            curve=pd.DataFrame({"patients": sizes, "power": formula.power(sizes)}),
+            studies=studies,
+            level=level,
+            seed=seed,
+            warnings=tuple(warnings),
+        )
+    )

@@ -26,9 +26,9 @@ def positive_rates(prevalence: float, stated: dict[str, Any]) -> Array:
     if "ppv" in given:
         least, most = (1 - second).max(), first.min()
         if not least < prevalence < most:
-            cure = f"the prevalence must lie between {least:.4g} and {most:.4g}, or " * int(
-                least < most
-            )
+            cure = ""
+            if least < most:
+                cure = f"the prevalence must lie between {least:.4g} and {most:.4g}, or "
             raise InputError(
                 f"No informative tests have these predictive values at a prevalence of "
                 f"{prevalence:g}: {cure}each PPV must lie between {prevalence:.4g} and 1 and each "

@@ -15,9 +15,9 @@ from bayespv.methods.frequentist.delta import Delta
 from bayespv.methods.frequentist.informative import informative_test
 from bayespv.methods.frequentist.likelihood import CLOSED_FORMS
 from bayespv.methods.frequentist.paired import Paired
-from bayespv.methods.registry import METHODS, Batch
+from bayespv.methods.registry import METHODS, Batch, Request
 from bayespv.simulation.quoted import Quoted, default_inference
-from bayespv.simulation.scenario import Scenario
+from bayespv.simulation.scenario import Scenario, truth_of
 from bayespv.support import validate
 from bayespv.support.errors import UnsupportedError, listing
 
@@ -53,14 +53,16 @@ class Procedure:
     def _tests(self, tests: int) -> list[str]:
         own = ["recommended"] if self.method == DEFAULT else ["wald"]
         if self.method in METHODS:
-            own = list(METHODS[self.method].tests(tests))
-        return [*own, *ADJUSTMENTS, *_POOLED_PAIRS * (self.method == "mi")]
+            own = list(METHODS[self.method].global_tests(tests))
+        return [*own, *ADJUSTMENTS, *(_POOLED_PAIRS if self.method == "mi" else ())]
 
     def check(self, scenario: Scenario, assumptions: Assumptions) -> None:
         """Refuse, before any work, what the method would refuse in one study."""
         tests = len(scenario.tests)
         if self.test is not None:
-            validate.choice(self.test, self._tests(tests) * (tests > 1), f"test of {self.method}")
+            validate.choice(
+                self.test, self._tests(tests) if tests > 1 else [], f"test of {self.method}"
+            )
         departures = assumptions.departures
         if self.test == "score-exact" and len(scenario.strata) > 1:
             departures.append("strata")
@@ -68,12 +70,10 @@ class Procedure:
             raise UnsupportedError(
                 f"The {self.test} test does not hold with {listing(departures)}."
             )
-        if self.method == "paired" and (
-            scenario.mechanism != "complete" or tests < 2 or not assumptions.standard
-        ):
-            raise UnsupportedError(
-                "paired needs two or more tests, everyone verified and a perfect reference. Use ml."
-            )
+        if self.method in METHODS:
+            METHODS[self.method].check(Request(truth_of(scenario).design, assumptions))
+            if METHODS[self.method].batch is None:
+                raise UnsupportedError(f"{self.method} cannot run on a batch of simulated studies.")
 
     @property
     def drawn(self) -> str | None:
@@ -87,7 +87,8 @@ class Procedure:
             return default_inference(batch)
         if self.method == VERIFIED_ONLY:
             return Delta.from_complete(batch.counts[..., :2, :].sum(axis=-3))
-        return METHODS[self.method].batch(replace(batch, variant=self.variant))
+        run: Any = METHODS[self.method].batch
+        return run(replace(batch, variant=self.variant))
 
     @property
     def variant(self) -> str | None:

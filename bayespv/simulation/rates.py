@@ -5,7 +5,7 @@ import xarray as xr
 
 from bayespv.data.patterns import Array
 from bayespv.simulation.chunk import Design, Sums
-from bayespv.simulation.scenario import Scenario
+from bayespv.simulation.scenario import Scenario, truth_of
 
 
 def _rate(name: str, hits: Array, size: Array) -> dict[str, Array]:
@@ -50,5 +50,8 @@ def rates(design: Design, scenario: Scenario, sums: Sums, studies: int) -> xr.Da
     usable = contrast & (by_figure("intervals") > 0)
     found |= _rate("shown", np.where(usable, by_figure("shown"), np.nan), kept)
     data = data.assign({name: (("procedure", "figure"), values) for name, values in found.items()})
-    data["truth"] = "figure", np.concatenate([scenario._true(figure) for figure in figures])
+    data["truth"] = (
+        "figure",
+        np.concatenate([truth_of(scenario).true(figure) for figure in figures]),
+    )
     return data.assign_coords(figure=labels)

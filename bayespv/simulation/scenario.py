@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayespv.data.patterns import Array, share, split
+from bayespv.data.patterns import Array, share
 from bayespv.data.study import Study
 from bayespv.inference import likelihoods
 from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
@@ -14,11 +14,10 @@ from bayespv.inference.measures import MEASURES, Quantity, to_tables
 from bayespv.methods.frequentist import em
 from bayespv.methods.frequentist.delta import Delta
 from bayespv.simulation import population
+from bayespv.simulation.truth import Truth
 from bayespv.support import display, validate
 from bayespv.support.errors import InputError, UnsupportedError
 from bayespv.support.frames import inert
-
-_ENDLESS = 1e9  # patients
 
 
 def _by_pattern(values: Any, shape: tuple[int, ...], what: str) -> Array:
@@ -145,42 +144,28 @@ class Scenario(display.Displayed):
         if not (np.isfinite(cells).all() and (cells >= 0).all() and cells.any(axis=(0, -1)).all()):
             raise InputError("Cells must be 0 or more, with some diseased and some healthy.")
         ones = np.ones_like(cells[:, 0])
-        self._layout = Study.from_counts(ones, ones, tests=tests, strata=strata)
-        self.tests, self.strata = self._layout.tests, self._layout.strata
+        layout = Study.from_counts(ones, ones, tests=tests, strata=strata)
+        self.tests, self.strata = layout.tests, layout.strata
         self.cells = cells / cells.sum()
         self.verification = _by_pattern(verification, ones.shape, "chance of verification")
         self.quota = _by_pattern(np.inf if quota is None else quota, ones.shape, "quota")
         if not ((self.quota >= 0) & (self.quota == np.round(self.quota))).all():
             raise InputError("Each quota must be a whole number of patients, or inf for no limit.")
-        self._rationed = bool(np.isfinite(self.quota).any())
         for chance in self.verification.ravel().tolist():
             validate.probability(chance, "Each chance of verification", closed=True)
-        self._assumptions = Assumptions.of(self._layout, odds, reference)
-        if self._assumptions.has_prior:
+        assumptions = Assumptions.of(layout, odds, reference)
+        self._truth = Truth(layout, self.cells, self.verification, self.quota, assumptions)
+        if self._truth.assumptions.has_prior:
             raise InputError("A scenario is a known truth: give fixed values, not priors.")
-        if self._assumptions.odds is not None and self._rationed:
+        if self._truth.assumptions.odds is not None and self._truth.rationed:
             raise InputError("A quota is filled at random, so drop either it or unverified_odds.")
-        if self._assumptions.odds is not None and (self.verification == 1).all():
+        if self._truth.assumptions.odds is not None and (self.verification == 1).all():
             raise InputError(
                 "Everyone is verified, so unverified_odds has no use. Give verification."
             )
-        self._table = self._table_of(_ENDLESS)
+        if assumptions.reference is not None:
+            self._check_reference(assumptions.reference)
         self.cells.flags.writeable = False
-
-    def _table_of(self, patients: float) -> Array:
-        """Return the average table of a study of this size, as probabilities."""
-        most = share(self.quota, patients * self.cells.sum(axis=1), 1)
-        return self._observed_table(np.minimum(self.verification, most))
-
-    def _observed_table(self, verification: Array) -> Array:
-        patterns, reference = self.cells.sum(axis=1), self._assumptions.reference
-        risk = share(self.cells[:, 0], patterns)
-        rate = likelihoods.verified_risk(risk, verification, self._assumptions.fixed_odds)
-        if reference is not None:
-            self._check_reference(reference)
-            true, false = np.moveaxis(em.reference_positive(self.cells, reference), -2, 0)
-            rate = rate * true + (1 - rate) * false
-        return likelihoods.observed_table(patterns, rate, verification)
 
     def _check_reference(self, reference: Reference) -> None:
         if len(self.tests) > 1:
@@ -198,11 +183,11 @@ class Scenario(display.Displayed):
     @property
     def mechanism(self) -> str:
         """``"complete"``, ``"completely at random"``, ``"at random"`` or ``"not at random"``."""
-        if self._rationed:
+        if self._truth.rationed:
             return "at random"
         if (self.verification == 1).all():
             return "complete"
-        if self._assumptions.odds is not None:
+        if self._truth.assumptions.odds is not None:
             return "not at random"
         return "at random" if np.ptp(self.verification) else "completely at random"
 
@@ -214,9 +199,9 @@ class Scenario(display.Displayed):
 
     def lookalike(self) -> "Scenario":
         """Return the other population that, verified at random, gives the very same data."""
-        if self._assumptions.reference is not None:
+        if self._truth.assumptions.reference is not None:
             raise UnsupportedError("lookalike needs a perfect reference.")
-        diseased, verified = self._table[:, 0], self._table[:, :2].sum(axis=1)
+        diseased, verified = self._truth.table[:, 0], self._truth.table[:, :2].sum(axis=1)
         patterns = self.cells.sum(axis=1)
         risk = np.where(verified > 0, share(diseased, verified), share(self.cells[:, 0], patterns))
         return self._with(
@@ -232,7 +217,7 @@ class Scenario(display.Displayed):
             verification=verification,
             quota=quota,
             unverified_odds=odds,
-            reference=self._assumptions.reference,
+            reference=self._truth.assumptions.reference,
             tests=self.tests,
             strata=self.strata,
         )
@@ -240,26 +225,13 @@ class Scenario(display.Displayed):
     def draw(self, patients: int, *, seed: int | None = None) -> Study:
         """Draw one study; its ``source`` records the seed."""
         patients, seed = validate.whole(patients, "patients"), validate.seed(seed)
-        counts = self._draw(patients, 1, np.random.default_rng(seed))[0]
+        counts = self._truth.draw(patients, 1, np.random.default_rng(seed))[0]
         return Study(counts, self.tests, self.strata, source=f"simulated with seed {seed}")
-
-    def _draw(self, patients: int, studies: int, rng: np.random.Generator) -> Array:
-        table = self._observed_table(self.verification) if self._rationed else self._table
-        drawn = rng.multinomial(patients, table.ravel(), studies).reshape(studies, *table.shape)
-        if not self._rationed:
-            return drawn
-        diseased, healthy, _ = split(drawn)
-        verified = np.minimum(diseased + healthy, self.quota).astype(int)
-        found = rng.hypergeometric(diseased, healthy, verified)
-        return np.stack([found, verified - found, drawn.sum(axis=-2) - verified], axis=-2)
 
     def expected(self, patients: int) -> Study:
         """Return the average study of this size, with its counts rounded."""
-        counts = np.round(validate.whole(patients, "patients") * self._table_of(patients))
+        counts = np.round(validate.whole(patients, "patients") * self._truth.table_of(patients))
         return Study(counts, self.tests, self.strata, source="expected counts")
-
-    def _true(self, figure: Quantity) -> Array:
-        return figure.natural(figure.values(to_tables(self.cells.sum(axis=0))))
 
     def summary(self) -> pd.DataFrame:
         """Return each measure's ``truth``, and what two analyses give in an endless study.
@@ -267,8 +239,8 @@ class Scenario(display.Displayed):
         ``verified_only`` drops the unverified; ``corrected`` assumes missing at random and a
         perfect reference.
         """
-        corrected = Delta.from_counts(self._table)
-        verified = to_tables(self._table[:, :2].sum(axis=0))
+        corrected = Delta.from_counts(self._truth.table)
+        verified = to_tables(self._truth.table[:, :2].sum(axis=0))
         rows: list[tuple[Any, ...]] = []
         for name, measure in MEASURES.items():
             if not measure.by_default:
@@ -277,13 +249,15 @@ class Scenario(display.Displayed):
             limits = figure.natural(
                 np.array([figure.values(verified), corrected.moments(figure)[0]])
             )
-            rows += [(name, *row) for row in zip(tests, self._true(figure), *limits, strict=True)]
+            rows += [
+                (name, *row) for row in zip(tests, self._truth.true(figure), *limits, strict=True)
+            ]
         return inert(
             pd.DataFrame(rows, columns=["measure", "test", "truth", "verified_only", "corrected"])
         )
 
     def _reference_sentences(self) -> list[str]:
-        reference = self._assumptions.reference
+        reference = self._truth.assumptions.reference
         if reference is None:
             return []
         errors = "are independent of the tests'"
@@ -306,8 +280,8 @@ class Scenario(display.Displayed):
             for name, test, *rest in self.summary().itertuples(index=False)
             if MEASURES[name].probability
         ]
-        reach = f"and reaches {display.percent(self._table[:, :2].sum(), 0)} of patients"
-        if self._rationed:
+        reach = f"and reaches {display.percent(self._truth.table[:, :2].sum(), 0)} of patients"
+        if self._truth.rationed:
             reach = "within quotas"
         return [
             display.Heading("Scenario"),
@@ -317,3 +291,7 @@ class Scenario(display.Displayed):
             *self._reference_sentences(),
             display.Table(["Measure", "Test", "Truth", "Verified only", "Corrected"], rows, 2),
         ]
+
+
+def truth_of(scenario: Scenario) -> Truth:
+    return scenario._truth

@@ -46,6 +46,10 @@ class Displayed(ABC):
         return without_maths(to_html(self._blocks()))
 
 
+def blocks_of(shown: Displayed) -> list[Block]:
+    return shown._blocks()
+
+
 def missing(value: Any) -> bool:
     return value is None or not math.isfinite(value)
 
@@ -86,7 +90,7 @@ def interval(lower: Any, upper: Any, digits: int = 3, whole: float = 1) -> str:
     """Format an interval so that its ends differ; one with no width is no interval."""
     if missing(lower) or missing(upper) or abs(upper - lower) < _EXACT:
         return MISSING
-    digits = decimals(*sorted([lower, upper]), digits)
+    digits = decimals(min(lower, upper), max(lower, upper), digits)
     return f"{number(lower, digits, whole)} to {number(upper, digits, whole)}"
 
 
@@ -178,11 +182,11 @@ def _table_lines(table: Table) -> list[str]:
     numbers = len(widths) - table.labels
     if sum(widths) + 2 * (len(widths) - 1) > WIDTH and numbers > 1:
         # No number is ever folded: the table is cut in two, and each part keeps the labels.
-        cut, parts = table.labels + (numbers + 1) // 2, []
+        cut, halves = table.labels + (numbers + 1) // 2, []
         for kept in (slice(table.labels, cut), slice(cut, None)):
             head, *body = ([*row[: table.labels], *row[kept]] for row in rows)
-            parts.append(_table_lines(Table(head, body, table.labels)))
-        return [*parts[0], "", *parts[1]]
+            halves.append(_table_lines(Table(head, body, table.labels)))
+        return [*halves[0], "", *halves[1]]
     lines = []
     for position, row in enumerate(rows):
         cells = [wrap(cell, width) for cell, width in zip(row, widths, strict=True)]
@@ -220,9 +224,9 @@ def to_html(blocks: Iterable[Block], heading: str = "h4") -> str:
 def _html_row(cells: Sequence[str], tag: str, labels: int) -> str:
     parts = []
     for i, cell in enumerate(cells):
-        style = "text-align:left" * (i < labels)
+        style = "text-align:left" if i < labels else ""
         if cell and not cell.strip("+-"):
             style += ";font-family:monospace;letter-spacing:.3em"  # or -- reads as one dash
-        attribute = f' style="{style}"' * bool(style)
+        attribute = f' style="{style}"' if style else ""
         parts.append(f"<{tag}{attribute}>{escape(cell)}</{tag}>")
     return f"<tr>{''.join(parts)}</tr>"

@@ -5,6 +5,9 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
 class BayesPVError(Exception):
@@ -73,9 +76,15 @@ def announce(found: Iterable[BayesPVWarning]) -> None:
         warnings.warn(warning, stacklevel=depth)
 
 
-def listing(items: Iterable[object], most: int = 6) -> str:
+def announced(result: T) -> T:
+    """Issue a result's warnings, and hand it back."""
+    announce(result.warnings)  # type: ignore[attr-defined]
+    return result
+
+
+def listing(items: Iterable[object], most: int = 6, last: str = "and") -> str:
     """Join items for a message, counting those that do not fit."""
     words = [str(item) for item in items]
     if len(words) > most:
         return f"{', '.join(words[:most])} and {len(words) - most:,} more"
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

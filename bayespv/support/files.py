@@ -2,14 +2,13 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from bayespv.support.errors import InputError
 
 PathLike = str | os.PathLike[str]
-_inputs: set[Path] = set()
 
 
 def as_path(path: PathLike) -> Path:
@@ -33,20 +32,15 @@ def file_errors(path: Path, verb: str) -> Iterator[None]:
         ) from None
 
 
-def protect(path: Path) -> None:
-    """Remember an input, so that no output of this process replaces it."""
-    _inputs.add(path.resolve())
-
-
 def _temporary_beside(path: Path) -> Path:
     return path.with_name(f".bayespv-{secrets.token_hex(6)}.tmp")
 
 
-def writable(path: PathLike) -> Path:
-    """Check an output's path; a command does so before its slow work."""
+def writable(path: PathLike, inputs: Iterable[Path] = ()) -> Path:
+    """Check that an output can be written and is none of the `inputs`."""
     target = as_path(path)
     with file_errors(target, "write"):
-        if target.exists() and any(each.exists() and target.samefile(each) for each in _inputs):
+        if target.exists() and any(each.exists() and target.samefile(each) for each in inputs):
             raise InputError(f"{target} was read as input, and would be lost. Name another file.")
         if target.exists() and not target.is_file():
             raise InputError(f"Cannot write {target}: it is a folder or a device. Name a file.")

@@ -1,10 +1,16 @@
 """The data frames that users get: stacked by name, and with text that stays text."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayespv.support import display
+
+_INPUTS = "bayespv_inputs"
 
 
 class _InertFrame(pd.DataFrame):
@@ -22,6 +28,17 @@ def stack(tables: Mapping[str, pd.DataFrame], column: str) -> pd.DataFrame:
     return pd.concat(tables, names=[column]).reset_index(level=0).reset_index(drop=True)
 
 
+def marked(frame: pd.DataFrame, inputs: Sequence[Path]) -> pd.DataFrame:
+    """Note in a table the files that it came from, so that exporting it cannot replace them."""
+    if inputs:
+        frame.attrs[_INPUTS] = [str(path) for path in inputs]
+    return frame
+
+
+def inputs_behind(frame: pd.DataFrame) -> list[Path]:
+    return [Path(name) for name in frame.attrs.get(_INPUTS, ())]
+
+
 def inert(frame: pd.DataFrame) -> pd.DataFrame:
     """Keep a notebook from reading names as maths; pandas guards against HTML only."""
     sample = frame.head(5000)
@@ -32,3 +49,16 @@ def inert(frame: pd.DataFrame) -> pd.DataFrame:
     ]
     risky = any(isinstance(text, str) and ("$" in text or "\\" in text) for text in texts)
     return _InertFrame(frame) if risky else frame
+
+
+def plain(value: Any) -> Any:
+    """Return JSON-ready values: None for NaN and infinity, records for a data frame."""
+    if isinstance(value, pd.DataFrame):
+        value = value.to_dict("records")
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

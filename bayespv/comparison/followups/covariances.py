@@ -12,7 +12,7 @@ from bayespv.inference.measures import MEASURES, Quantity
 from bayespv.methods.frequentist import em
 from bayespv.methods.frequentist.likelihood import at_fixed_point, fixed_assumptions
 from bayespv.support import display
-from bayespv.support.errors import BayesPVWarning, UnsupportedError
+from bayespv.support.errors import BayesPVWarning, UnsupportedError, announced
 
 _SHOWN = ("sensitivity", "specificity", "ppv", "npv", "prevalence")
 _FRACTIONS = [*((f, f) for f in (0, 0.25, 0.5, 0.75, 1)), (0, 1), (1, 0)]
@@ -56,7 +56,7 @@ def reference_sweep(study: Study, reference: Reference) -> ReferenceSweep:
     reference : Reference
         Its sensitivity and specificity; the sweep sets the covariances itself.
     """
-    imperfect = fixed_assumptions("reference_sweep", study, 1.0, reference).reference
+    imperfect = fixed_assumptions("em-sem", study, 1.0, reference).reference
     if len(study.tests) > 1 or imperfect is None:
         raise UnsupportedError("reference_sweep needs one test and an imperfect reference.")
     rows, settled = [], True
@@ -78,4 +78,4 @@ def reference_sweep(study: Study, reference: Reference) -> ReferenceSweep:
     if np.isnan(rows).any():
         message = "The sweep lacks estimates: some pattern has no verified patients."
         warnings.append(BayesPVWarning("unverified-pattern", message))
-    return ReferenceSweep(table, warnings=tuple(warnings))._announced()
+    return announced(ReferenceSweep(table, warnings=tuple(warnings)))

@@ -9,15 +9,18 @@ from bayespv.data.patterns import STATUSES, Array, split
 from bayespv.data.study import Study
 from bayespv.inference.analysis import Analysis
 from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.labels import labelled, quantities
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Quantity
 from bayespv.inference.reference_check import reference_warnings
+from bayespv.inference.results import core_of
 from bayespv.methods.bayes import compat, groups
-from bayespv.methods.bayes.posterior import TITLES, Posterior
+from bayespv.methods.bayes.posterior import Posterior, draws_of
 from bayespv.methods.bayes.replication import discrepancies, replicate
 from bayespv.methods.frequentist import em
 from bayespv.methods.frequentist.em_sem import em_sem_inference
+from bayespv.methods.registry import METHODS
 from bayespv.support import display, validate
-from bayespv.support.errors import BayesPVWarning, InputError, listing
+from bayespv.support.errors import BayesPVWarning, InputError, announced, listing
 
 TABLE_FIT = "chi-squared of the table"
 _LEVEL = 0.05
@@ -77,7 +80,7 @@ class PredictiveCheck(Analysis):
             for measure, test, mean, sd, estimate, se in self.agreement.itertuples(index=False)
         ]
         return [
-            display.Heading(f"Predictive checks: {TITLES[self.method]}"),
+            display.Heading(f"Predictive checks: {METHODS[self.method].title}"),
             f"{verdict} No check can test missing at random. p is the share of "
             f"{len(self.replicates):,} replicated studies at or above the observed value.",
             display.Table(["Statistic", "Observed", "p"], checks),
@@ -120,10 +123,14 @@ def predictive_check(fit: Posterior, *, seed: int | None = None) -> PredictiveCh
     study, seed = fit.study, validate.seed(fit.seed if seed is None else seed)
     replicates = replicate(fit, np.random.default_rng([seed, 1]))
     counts = groups.by_group(dict(zip(STATUSES, split(replicates), strict=True)))
-    fit._groups["posterior_predictive"] = groups.dataset(study, counts, fit._chains)
-    compat.set_group(fit.idata, "posterior_predictive", fit._groups["posterior_predictive"])
+    draws_of(fit).groups["posterior_predictive"] = groups.dataset(
+        study, counts, draws_of(fit).chains
+    )
+    compat.set_group(
+        fit.idata, "posterior_predictive", draws_of(fit).groups["posterior_predictive"]
+    )
 
-    assumptions, warnings = fit._assumptions, []
+    assumptions, warnings = core_of(fit).assumptions, []
     honoured = assumptions.suits_likelihood
     if not honoured:
         assumptions = Assumptions()
@@ -151,11 +158,11 @@ def predictive_check(fit: Posterior, *, seed: int | None = None) -> PredictiveCh
     tail = np.minimum(checks["p_value"], 1 - checks["p_value"] + checks.pop("ties"))
     extreme = tail < _LEVEL / 2 / len(checks)
     extreme.iloc[-1] = checks["p_value"].iloc[-1] < _LEVEL
-    contradiction = reference_warnings(study, fit._assumptions.reference)
+    contradiction = reference_warnings(study, core_of(fit).assumptions.reference)
     warnings += contradiction
     if extreme.any() and not contradiction:
         cure = "Check the priors" if saturated else "Use free dependence, or the saturated model"
-        if fit._assumptions.reference is not None:
+        if core_of(fit).assumptions.reference is not None:
             cure = "Check the reference's stated accuracy, the priors and the dependence"
         message = (
             f"Studies replicated from the model are unlike this one in the "
@@ -170,16 +177,18 @@ def predictive_check(fit: Posterior, *, seed: int | None = None) -> PredictiveCh
         warnings.append(BayesPVWarning("undefined-check", message))
     agreement = _agreement(fit, assumptions if honoured else None)
     frame = pd.DataFrame(replicated | {TABLE_FIT: table_statistic[::step]})
-    return PredictiveCheck(
-        fit.method,
-        not (extreme.any() or contradiction),
-        saturated,
-        checks,
-        agreement,
-        frame,
-        seed,
-        warnings=tuple(warnings),
-    )._announced()
+    return announced(
+        PredictiveCheck(
+            fit.method,
+            not (extreme.any() or contradiction),
+            saturated,
+            checks,
+            agreement,
+            frame,
+            seed,
+            warnings=tuple(warnings),
+        )
+    )
 
 
 @np.errstate(all="ignore")
@@ -199,7 +208,7 @@ def _agreement(fit: Posterior, assumptions: Assumptions | None) -> pd.DataFrame:
     inference = None if assumptions is None else em_sem_inference(fit.study.counts, assumptions)[0]
 
     def columns(figure: Quantity) -> dict[str, Array]:
-        posterior = fit._inference.describe(figure, 0.95)
+        posterior = core_of(fit).describe(figure, 0.95)
         value = se = np.full_like(posterior["estimate"], np.nan)
         if inference is not None:
             value, se = inference.estimate(figure)
@@ -210,4 +219,6 @@ def _agreement(fit: Posterior, assumptions: Assumptions | None) -> pd.DataFrame:
             "em_se": se,
         }
 
-    return fit._frame(fit._figures(PREDICTIVE_VALUES), columns)
+    return labelled(
+        fit.study, quantities(fit.study, PREDICTIVE_VALUES, None, fit.prevalence), columns
+    )

@@ -9,14 +9,15 @@ from bayespv.comparison.conclusion import pair_names
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.verdicts import DIFFER, HIGHER, LOWER, Rules, Verdicts
 from bayespv.inference.analysis import Analysis
+from bayespv.inference.labels import contrast_label
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
-from bayespv.inference.results import Result, contrast_label
-from bayespv.methods.bayes.models.model import Model
+from bayespv.inference.results import Result, core_of
+from bayespv.methods.bayes.models.model import Model, alternatives_of
 from bayespv.methods.bayes.posterior import Posterior
-from bayespv.methods.bayes.posterior_warnings import misfit, sampling_warnings
+from bayespv.methods.bayes.posterior_warnings import sampling_warnings
 from bayespv.methods.frequentist.likelihood import maximum_likelihood
 from bayespv.support import display, validate
-from bayespv.support.errors import BayesPVWarning, InputError, hold_warnings, listing
+from bayespv.support.errors import BayesPVWarning, InputError, announced, hold_warnings, listing
 from bayespv.support.frames import stack
 
 GIVEN = "as given"
@@ -45,14 +46,15 @@ class PriorSensitivity(Analysis):
 
     def _body(self) -> list[display.Block]:
         differences = self.table[self.table["prob_greater"].notna()]
-        shown, compared = (differences, 1) if len(differences) else (self.table, 0)
+        compared = len(differences) > 0
+        shown = differences if compared else self.table
         rows = [
             [
                 f"{MEASURES[row.measure].label}, {row.figure}" if i == 0 else "",
                 row.setting,
                 display.estimate(row.estimate, row.lower, row.upper),
                 display.interval(row.lower, row.upper),
-                *[display.chance(row.prob_greater)] * compared,
+                *([display.chance(row.prob_greater)] if compared else []),
             ]
             for _, group in shown.groupby(["measure", "figure"], sort=False)
             for i, row in enumerate(group.itertuples())
@@ -71,7 +73,7 @@ class PriorSensitivity(Analysis):
             text += f" The table does not fit under: {listing(misfits)}. Give that little weight."
         return [
             display.Heading("Under other priors"),
-            display.Table(columns + ["P(> 0)"] * compared, rows, 2),
+            display.Table([*columns, "P(> 0)"] if compared else columns, rows, 2),
             *([text.strip()] if text else []),
         ]
 
@@ -118,7 +120,7 @@ def prior_sensitivity(
     if not isinstance(alternatives, Mapping | None):
         raise InputError("Give the alternatives by name, such as {'sceptical': Vacek(study, ...)}.")
     others = (
-        model._alternatives()
+        alternatives_of(model)
         if alternatives is None
         else {str(name): each for name, each in alternatives.items()}
     )
@@ -128,12 +130,12 @@ def prior_sensitivity(
         raise InputError(f"Alternatives must be models of the same study, not named {GIVEN!r}.")
     with hold_warnings():
         results: dict[str, Result] = {"fit": model.fit(seed=seed, progress=progress)}
-        if model._assumptions.standard and model.study.verified:
+        if core_of(results["fit"]).assumptions.standard and model.study.verified:
             results["ml"] = maximum_likelihood(model.study)  # for its score test
     if prevalence is not None:
         results = {name: result.at_prevalence(prevalence) for name, result in results.items()}
     found = Findings.of(results, rules).led_by(results["fit"], confirmed=False)
-    return refit(found, others, progress)._announced()
+    return announced(refit(found, others, progress))
 
 
 def refit(found: Findings, others: Mapping[str, Model], progress: bool | None) -> PriorSensitivity:
@@ -150,7 +152,7 @@ def refit(found: Findings, others: Mapping[str, Model], progress: bool | None) -
             contour = fit.global_test("contour").p_value
             other = found.led_by(fit, confirmed=found.confirmed)
             changes = _changes(found.verdicts, other.verdicts)
-        settings.append((name, contour, not changes, misfit(fit), "; ".join(changes)))
+        settings.append((name, contour, not changes, bool(core_of(fit).misfit), "; ".join(changes)))
         if model is not None:
             warnings += [
                 BayesPVWarning(each.code, f"Under {name}: {each.message}")

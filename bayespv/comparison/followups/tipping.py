@@ -11,6 +11,7 @@ from bayespv.comparison.findings import Findings
 from bayespv.comparison.followups.bounds import unverified_bounds
 from bayespv.comparison.followups.sweep import Sweep
 from bayespv.comparison.verdicts import Rules, decide
+from bayespv.data.design import design_of
 from bayespv.data.patterns import Array, pairs, share
 from bayespv.data.study import Study
 from bayespv.inference.analysis import Analysis
@@ -18,10 +19,11 @@ from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.interface import Inference
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Quantity, figure_names
 from bayespv.inference.results import Result
-from bayespv.methods.bayes.models.saturated import Saturated, require_verified
+from bayespv.methods.bayes.models.saturated import Saturated
 from bayespv.methods.frequentist.likelihood import maximum_likelihood
+from bayespv.methods.registry import Request
 from bayespv.support import display, validate
-from bayespv.support.errors import InputError, UnsupportedError, hold_warnings
+from bayespv.support.errors import InputError, UnsupportedError, announced, hold_warnings
 
 WIDEST_ODDS = 100.0
 _POINTS = 41
@@ -71,10 +73,6 @@ class TippingPoint(Analysis):
     margin: float | None = None
     start_odds: float | None = 1.0
 
-    def _tips_of(self, measure: str, figure: str) -> pd.DataFrame:
-        tips = self.tipping_points
-        return tips[(tips["measure"] == measure) & (tips["figure"] == figure)]
-
     @property
     def _unverified(self) -> str:
         where = f" in pattern {', '.join(self.patterns)}" if self.patterns else ""
@@ -104,7 +102,7 @@ class TippingPoint(Analysis):
         return " ".join(sentences)
 
     def _sentences(self, measure: str, figure: str, rows: pd.DataFrame) -> list[str]:
-        name, tips = f"{MEASURES[measure].label}, {figure}", self._tips_of(measure, figure)
+        name, tips = f"{MEASURES[measure].label}, {figure}", tips_of(self, measure, figure)
         if rows["estimate"].isna().all():
             return [f"{name}: not identified."]
         if "verdict" not in rows:
@@ -153,7 +151,8 @@ class TippingPoint(Analysis):
             blocks += self._nearest_tips(len(figures))
             bounds = bounds[~bounds["figure"].isin(self.sweep["figure"])]
         else:
-            blocks += [text for label, rows in figures for text in self._sentences(*label, rows)]
+            for (measure, figure), rows in figures:
+                blocks += self._sentences(measure, figure, rows)
         if len(bounds):
             rows = [
                 [MEASURES[row.measure].label, row.figure, display.span(row.lower, row.upper)]
@@ -194,23 +193,29 @@ def tipping_point(
     Assumptions.of(study)
     validate.choice(method, ("saturated", "ml"), "method")
     rules = Rules.checked(len(study.tests), level, adjust, margin)
-    require_tipping(study, Assumptions())
+    require_tipping(Request(design_of(study), Assumptions()))
     with hold_warnings():
         results: dict[str, Result] = {"ml": maximum_likelihood(study)}
         if method != "ml":
             results[method] = Saturated(study).fit(seed=seed, progress=False)
     if prevalence is not None:
         results = {name: result.at_prevalence(prevalence) for name, result in results.items()}
-    return sweep_from(Findings.of(results, rules), patterns)._announced()
+    return announced(sweep_from(Findings.of(results, rules), patterns))
 
 
-def require_tipping(study: Study, assumptions: Assumptions) -> None:
+def require_tipping(request: Request) -> None:
     """Refuse a study or assumptions in which nothing can tip."""
-    if assumptions.reference is not None:
+    if request.assumptions.reference is not None:
         raise UnsupportedError("tipping-point cannot allow for an imperfect reference.")
-    require_verified(study, "the tipping point")
-    if study.verified == study.patients:
+    if request.design.nobody_verified:
+        raise UnsupportedError("Nobody was verified, so there are no odds to start a sweep from.")
+    if request.design.fully_verified:
         raise InputError("Everyone was verified, so no assumption about the unverified can tip.")
+
+
+def tips_of(sweep: TippingPoint, measure: str, figure: str) -> pd.DataFrame:
+    tips = sweep.tipping_points
+    return tips[(tips["measure"] == measure) & (tips["figure"] == figure)]
 
 
 def sweep_from(found: Findings, patterns: Sequence[str] | None = None) -> TippingPoint:
@@ -279,7 +284,7 @@ def _verdicts(
         {sign: text.format(tests[j], tests[k]) for sign, text in _SIGNS.items()}
         for j, k in pairs(len(tests)) * len(PREDICTIVE_VALUES)
     ]
-    found = {"difference": (np.nan_to_num(decision.sign), words)}
+    found: dict[str, Any] = {"difference": (np.nan_to_num(decision.sign), words)}
     if rules.margin is not None:
         found["non-inferiority"] = decision.non_inferior, [_MARGINS for _ in words]
     return found

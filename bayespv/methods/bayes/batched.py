@@ -15,7 +15,7 @@ from bayespv.inference.identification import Identification
 from bayespv.inference.measures import to_tables
 from bayespv.methods.bayes import conjugate
 from bayespv.methods.bayes.models.pooled_structure import PooledStructure, with_shares
-from bayespv.methods.bayes.posterior import Posterior
+from bayespv.methods.bayes.posterior import Posterior, draws_of
 from bayespv.methods.bayes.sample import Sample
 from bayespv.methods.bayes.samplers.latent_sampler import Target, default_betas
 from bayespv.methods.bayes.samplers.pooled_sampler import run_chains
@@ -105,7 +105,7 @@ def one_by_one(
         study, seed = Study.from_counts(*np.moveaxis(each, 1, 0)), int(rng.integers(2**31))
         try:
             with hold_warnings():
-                tables[:, i] = fit(study, draws=size, chains=2, seed=seed)._inference.tables
+                tables[:, i] = draws_of(fit(study, draws=size, chains=2, seed=seed)).sample.tables
         except InputError:
             if study.verified:
                 raise

@@ -1,7 +1,7 @@
 """The result of a Bayesian fit."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,27 +11,23 @@ import pandas as pd
 import xarray as xr
 
 from bayespv.data.design import is_screen_positive
-from bayespv.data.patterns import Array, split
+from bayespv.data.patterns import Array
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.global_test import GlobalTest
 from bayespv.inference.identification import Identification
 from bayespv.inference.interface import Columns
-from bayespv.inference.likelihoods import expected_cells, join_cells
+from bayespv.inference.likelihoods import expected_cells
 from bayespv.inference.measures import Quantity, to_tables
-from bayespv.inference.results import GlobalTest, Result
+from bayespv.inference.results import Result, core_of
 from bayespv.methods.bayes import compat, conjugate, yardstick
-from bayespv.methods.bayes.groups import TABLE_GROUP, flat
-from bayespv.methods.bayes.sample import GLOBAL_TESTS, Sample
+from bayespv.methods.bayes.labelled_draws import LabelledDraws
+from bayespv.methods.bayes.sample import GLOBAL_TESTS
 from bayespv.methods.frequentist.score_intervals import score_of
+from bayespv.methods.registry import METHODS, Saved
 from bayespv.support import display
-from bayespv.support.errors import BayesPVWarning, UnsupportedError, listing
+from bayespv.support.errors import UnsupportedError, listing
 
-TITLES = {
-    "vacek": "Vacek model",
-    "torrance-rynard": "Torrance-Rynard model",
-    "saturated": "Saturated posterior",
-    "hierarchical": "Hierarchical model",
-}
 _MONITORED = ("prevalence", "sensitivity", "specificity", "ppv", "npv")
 _LARGEST_LOG = 700
 
@@ -89,9 +85,7 @@ class Posterior(Result):
         The sampler that ran.
     """
 
-    _inference: Sample
     _verdict_column = "probability"
-    _model: Any = None  # a loaded fit has none
 
     def __init__(
         self,
@@ -102,33 +96,29 @@ class Posterior(Result):
         assumptions: Assumptions,
         settings: Mapping[str, Any],
         seed: int | None,
-        warnings: Iterable[BayesPVWarning] = (),
     ) -> None:
-        cells = groups[TABLE_GROUP]["cells"].to_numpy()
-        tables = to_tables(cells.reshape(-1, *cells.shape[2:]))
+        self._draws = LabelledDraws(study, dict(groups), withheld_figures(study, settings))
         super().__init__(
             method,
-            TITLES[method],
+            METHODS[method].title,
             study,
-            Sample(tables, withheld_figures(study, settings)),
+            self._draws.sample,
             tests=GLOBAL_TESTS,
             assumptions=assumptions,
-            warnings=warnings,
+            warnings=(),
             settings=settings,
             seed=seed,
         )
         self.idata = compat.to_idata(groups)
         self.diagnostics = diagnose(groups)
         self.sampler = settings["sampler"]
-        self._chains = cells.shape[0]
-        self._groups = dict(groups)
         self._known: dict[Quantity, Columns] = {}
 
     def summary(
         self, level: float = 0.95, *, measures: Sequence[str] | None = None, hdi: bool = False
     ) -> pd.DataFrame:
         """Return a row for each measure and test; `hdi` gives highest-density intervals."""
-        return self._described(self._figures(measures), level, *self._describer(hdi))
+        return self._described(self._quantities(measures), level, *self._describer(hdi))
 
     def contrasts(
         self,
@@ -151,7 +141,7 @@ class Posterior(Result):
         """Test equal predictive values by ``"posterior-wald"`` (default) or ``"contour"``."""
         test = super().global_test(name)
         if test.name == "contour" and test.p_value == 0:
-            return replace(test, p_value=1 / len(self._inference.tables), upper_bound=True)
+            return replace(test, p_value=1 / len(self._draws.sample.tables), upper_bound=True)
         return test
 
     def bayes_factor(self) -> float:
@@ -163,7 +153,7 @@ class Posterior(Result):
         return math.exp(max(self._log_bayes_factor(), -_LARGEST_LOG))
 
     def _log_bayes_factor(self) -> float:
-        if obstacles := bayes_factor_obstacles(self.study, self._assumptions):
+        if obstacles := bayes_factor_obstacles(self.study, self._core.assumptions):
             raise UnsupportedError(
                 f"The Bayes factor is withheld: its formula does not hold with "
                 f"{listing(obstacles)}. Use the contour test."
@@ -175,22 +165,6 @@ class Posterior(Result):
     def _identification(self) -> Identification:
         return Identification(self.study.counts)
 
-    @cached_property
-    def _narrowed(self) -> list[Quantity]:
-        """The figures whose intervals the prior has made clearly narrower than the score's."""
-        if self._assumptions.reference is not None:
-            return []
-        sample = self._inference
-        if self._assumptions.odds is not None:
-            # The yardstick holds under missing at random, so the draws are judged there.
-            shares, rates = (
-                flat(self._groups[TABLE_GROUP], name, self.study)
-                for name in ("pattern_share", "positive_rate")
-            )
-            sample = Sample(to_tables(join_cells(shares, rates).sum(axis=-3)), sample._withhold)
-        marks = yardstick.narrowed(sample, score_of(self.study))
-        return [figure for figure, marked in marks.items() if marked]
-
     def _rests_on_prior(self, figure: Quantity) -> Array:
         counts = self.study.counts
         without_patients = to_tables(expected_cells(counts).sum(axis=0))
@@ -200,9 +174,9 @@ class Posterior(Result):
 
     def _describer(self, hdi: bool) -> tuple[Any, str | None]:
         def describe(figure: Quantity, level: float) -> Columns:
-            columns = self._inference.describe(figure, level)
-            draws = self._inference.values(figure)
-            draws = draws.reshape(self._chains, -1, draws.shape[-1])
+            columns = self._core.describe(figure, level)
+            draws = self._draws.sample.values(figure)
+            draws = draws.reshape(self._draws.chains, -1, draws.shape[-1])
             if hdi:
                 ends = compat.hdi(figure.natural(draws), level) + 0 * columns["estimate"]
                 columns["lower"], columns["upper"] = ends
@@ -212,20 +186,10 @@ class Posterior(Result):
 
         return describe, "HDI" if hdi else None
 
-    def _completed(self) -> Array:
-        """Return each draw's completed table."""
-        posterior = self._groups["posterior"]
-        size = len(self._inference.tables)
-        latent = {"unverified_diseased": np.zeros((size, *split(self.study.counts)[0].shape), int)}
-        for name in ("unverified_diseased", "verified_diseased"):
-            if name in posterior:
-                latent[name] = flat(posterior, name, self.study)
-        return conjugate.complete_tables(self.study.counts, latent)
-
     def _remarks(self) -> list[str]:
         found = self.diagnostics
         return [
-            f"{len(self._inference.tables):,} draws by the {self.sampler} sampler, seed "
+            f"{len(self._draws.sample.tables):,} draws by the {self.sampler} sampler, seed "
             f"{self.seed}; R-hat at most {display.rounded(found.r_hat_max, 3)}, effective sample "
             f"size at least {display.rounded(found.ess_bulk_min, 0)}, {found.divergences} "
             "divergences."
@@ -236,7 +200,7 @@ class Posterior(Result):
             factor = {"bf01": self.bayes_factor(), "log_bf01": self._log_bayes_factor()}
         except UnsupportedError:
             factor = None
-        posterior = self._groups["posterior"]
+        posterior = self._draws.groups["posterior"]
         dependence = [
             {"parameter": name, "pair": pair, "estimate": draws.mean(), "se": draws.std(ddof=1)}
             for name in ("covariance_diseased", "covariance_healthy", "alpha1", "alpha0")
@@ -250,5 +214,29 @@ class Posterior(Result):
         return {
             "diagnostics": vars(self.diagnostics),
             "bayes_factor": factor,
-            "dependence": dependence if self._inference._withhold is None else [],
+            "dependence": dependence if self._draws.sample.withhold is None else [],
         }
+
+
+def draws_of(fit: Posterior) -> LabelledDraws:
+    return fit._draws
+
+
+def narrowed_in(fit: Posterior) -> list[Quantity]:
+    """Return the quantities whose intervals clearly fall short of the score intervals."""
+    core, watched = core_of(fit), yardstick.watched(len(fit.study.tests))
+
+    def marks() -> list[bool]:
+        if core.assumptions.reference is not None:
+            return [False for _ in watched]
+        # The yardstick holds under missing at random, so the draws are judged there.
+        sample = core.inference if core.assumptions.odds is None else fit._draws.at_random()
+        return [bool(each) for each in yardstick.narrowed(sample, score_of(fit.study)).values()]
+
+    found = core.remember(("narrowed",), marks)
+    return [quantity for quantity, marked in zip(watched, found, strict=True) if marked]
+
+
+def rebuild_posterior(saved: Saved) -> Posterior:
+    about: Any = {"assumptions": saved.assumptions, "settings": saved.settings, "seed": saved.seed}
+    return Posterior(saved.method, saved.study, saved.groups, **about)

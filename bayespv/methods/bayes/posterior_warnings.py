@@ -7,19 +7,19 @@ from bayespv.data.patterns import Array, nobody_verified, split
 from bayespv.data.study import Study
 from bayespv.inference.measures import MAIN_MEASURES, MEASURES, Quantity, to_tables
 from bayespv.inference.reference_check import reference_warnings
-from bayespv.inference.results import Result
+from bayespv.inference.results import core_of
 from bayespv.inference.study_warnings import (
     few_negatives,
+    lacks_some_patients,
     study_warnings,
     thin_strata_warning,
     unverified_warning,
 )
 from bayespv.methods.bayes import yardstick
-from bayespv.methods.bayes.posterior import Posterior, bayes_factor_obstacles
+from bayespv.methods.bayes.posterior import Posterior, bayes_factor_obstacles, narrowed_in
 from bayespv.methods.frequentist.delta import Delta
 from bayespv.support.errors import BayesPVWarning, listing
 
-SAMPLING_CODES = ("poor-r-hat", "low-ess", "divergences")
 # In standard errors, how far unknown statuses must be able to move a figure to matter.
 _MATERIAL = 1.0
 
@@ -75,10 +75,6 @@ def unverified_pattern_warnings(study: Study, pooled: bool) -> list[BayesPVWarni
     return found
 
 
-def misfit(result: Result) -> bool:
-    return any(warning.code == "poor-fit" for warning in result.warnings)
-
-
 def sampling_warnings(fit: Posterior) -> list[BayesPVWarning]:
     found, seen = [], fit.diagnostics
     if fit.settings["chains"] == 1:
@@ -116,14 +112,14 @@ def sampling_warnings(fit: Posterior) -> list[BayesPVWarning]:
 
 def shaped_by_prior(fit: Posterior) -> list[str]:
     """Name the figures that lie far from the data's own estimates, or are much more precise."""
-    assumptions = fit._assumptions
+    assumptions = core_of(fit).assumptions
     if assumptions.reference is not None or assumptions.has_prior:
         return []
     alone = Delta.from_counts(fit.study.counts, assumptions.fixed_odds)
     marks = {}
     for name in MAIN_MEASURES:
         estimate, se = alone.estimate(Quantity(name))
-        posterior = fit._inference.describe(Quantity(name), 0.95)
+        posterior = core_of(fit).describe(Quantity(name), 0.95)
         marks[name] = np.abs(posterior["estimate"] - estimate) > np.fmax(se, posterior["se"])
         if fit.settings.get("informative"):
             marks[name] |= posterior["se"] < se / np.sqrt(2)
@@ -132,12 +128,12 @@ def shaped_by_prior(fit: Posterior) -> list[str]:
 
 def _influence_warnings(fit: Posterior) -> list[BayesPVWarning]:
     """Say where the prior has taken over."""
-    if fit._assumptions.reference is not None:
+    if core_of(fit).assumptions.reference is not None:
         message = (
             "With an imperfect reference the data do not show how its errors go with the tests'. "
             "The posterior rests on what the model assumes about that, however large the study."
         )
-    elif fit._assumptions.has_prior:
+    elif core_of(fit).assumptions.has_prior:
         message = "The data say nothing of unverified_odds: that part of the answer is its prior."
     elif figures := shaped_by_prior(fit):
         message = (
@@ -152,15 +148,15 @@ def _influence_warnings(fit: Posterior) -> list[BayesPVWarning]:
 
 def _narrowing_warnings(fit: Posterior) -> list[BayesPVWarning]:
     """Say where the credible intervals claim more than the data alone support."""
-    if not fit._narrowed:
+    if not narrowed_in(fit):
         return []
     source = "The pooling" if fit.method == "hierarchical" else "The prior"
     cure = "The score intervals (the method score) use no prior: report those too"
-    if fit._assumptions.odds is not None:
+    if core_of(fit).assumptions.odds is not None:
         cure = "Run it under missing at random too, where score intervals show by how much"
     fault = (
         f"of the {fit.method} model narrows or shifts its intervals for "
-        f"{yardstick.in_words(fit._narrowed)}. They leave out values that the data alone allow, "
+        f"{yardstick.in_words(narrowed_in(fit))}. They leave out values that the data alone allow, "
         "so they can miss the truth more often than they claim."
     )
     unchosen = fit.settings.get("informative") is False
@@ -174,17 +170,29 @@ def _narrowing_warnings(fit: Posterior) -> list[BayesPVWarning]:
     return [BayesPVWarning("prior-narrows", f"{source} {fault} {cure}.")]
 
 
-def posterior_warnings(fit: Posterior) -> list[BayesPVWarning]:
-    """Return every warning that does not depend on the model's form."""
-    found = study_warnings(fit.study)
-    if any(warning.code in ("constant-test", "one-status") for warning in found):
+def _prior_only_warnings(fit: Posterior) -> list[BayesPVWarning]:
+    found = []
+    if lacks_some_patients(fit.study):
         message = "Figures about a kind of patient that the study lacks show only the prior."
         found.append(BayesPVWarning("rests-on-prior", message))
-    found += unverified_pattern_warnings(fit.study, fit.method == "hierarchical")
-    obstacles = bayes_factor_obstacles(fit.study, fit._assumptions)
-    if obstacles and len(fit.study.tests) == 2 and fit.study.verified:
+    return found + unverified_pattern_warnings(fit.study, fit.method == "hierarchical")
+
+
+def warnings_on_the_draws(fit: Posterior) -> list[BayesPVWarning]:
+    """Return the warnings that pass on to imputations made from a fit."""
+    core = core_of(fit)
+    found = _prior_only_warnings(fit) + reference_warnings(fit.study, core.assumptions.reference)
+    return found + _influence_warnings(fit) + sampling_warnings(fit) + core.misfit
+
+
+def posterior_warnings(fit: Posterior) -> list[BayesPVWarning]:
+    """Return every warning of a fit."""
+    study, core = fit.study, core_of(fit)
+    found = study_warnings(study, core.assumptions) + _prior_only_warnings(fit)
+    obstacles = bayes_factor_obstacles(study, core.assumptions)
+    if obstacles and len(study.tests) == 2 and study.verified:
         message = f"The Bayes factor is withheld: it does not hold with {listing(obstacles)}."
         found.append(BayesPVWarning("test-withheld", message))
-    found += thin_strata_warning(fit.study)
-    found += reference_warnings(fit.study, fit._assumptions.reference) + _narrowing_warnings(fit)
-    return found + _influence_warnings(fit) + sampling_warnings(fit)
+    found += thin_strata_warning(study) + reference_warnings(study, core.assumptions.reference)
+    found += _narrowing_warnings(fit) + _influence_warnings(fit)
+    return found + sampling_warnings(fit) + core.misfit

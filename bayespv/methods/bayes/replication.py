@@ -4,15 +4,13 @@ import numpy as np
 
 from bayespv.data.patterns import Array
 from bayespv.inference.likelihoods import observed_table
-from bayespv.methods.bayes.groups import TABLE_GROUP, flat
-from bayespv.methods.bayes.posterior import Posterior
+from bayespv.methods.bayes.posterior import Posterior, draws_of
 from bayespv.methods.frequentist.score_tests import pearson
 
 
 def table_probabilities(fit: Posterior) -> Array:
     """Return each draw's probabilities of the observed table, as (draw, stratum, 3, pattern)."""
-    names = ("pattern_share", "positive_rate", "verification")
-    return observed_table(*(flat(fit._groups[TABLE_GROUP], name, fit.study) for name in names))
+    return observed_table(*draws_of(fit).probabilities())
 
 
 def replicate(fit: Posterior, rng: np.random.Generator) -> Array:

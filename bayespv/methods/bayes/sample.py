@@ -41,11 +41,11 @@ class Sample(Inference):
 
     def __init__(self, tables: Array, withhold: Identification | None = None) -> None:
         self.tables = tables
-        self._withhold = withhold
+        self.withhold = withhold
 
     def values(self, figure: Quantity | GlobalContrast) -> Array:
         values = figure.values(self.tables)
-        return values if self._withhold is None else self._withhold.keep(figure, values)
+        return values if self.withhold is None else self.withhold.keep(figure, values)
 
     @np.errstate(all="ignore")
     def describe(self, figure: Quantity, level: float) -> Columns:

@@ -28,7 +28,7 @@ def watched(tests: int, prevalence: float | None = None) -> list[Quantity]:
 
 
 @np.errstate(all="ignore")
-def kept_share(posterior: Inference, score: Score, figure: Quantity) -> Array:
+def kept_share(posterior: Inference, score: Inference, figure: Quantity) -> Array:
     """Return the share of each score interval that the credible interval holds too.
 
     Unlike a ratio of widths, it also falls when the prior moves the interval aside.

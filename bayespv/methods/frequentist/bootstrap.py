@@ -1,5 +1,6 @@
 """The bootstrap: resample the table of counts, and estimate again."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,12 +22,13 @@ from bayespv.inference.interface import (
 )
 from bayespv.inference.likelihoods import expected_cells
 from bayespv.inference.measures import MEASURES, GlobalContrast, Quantity, to_tables
-from bayespv.inference.results import Result
+from bayespv.inference.results import Result, core_of
 from bayespv.inference.study_warnings import estimate_warnings
 from bayespv.methods.frequentist import em
 from bayespv.methods.frequentist.likelihood import em_warnings, entangled, fixed_assumptions
+from bayespv.methods.registry import Saved
 from bayespv.support import validate
-from bayespv.support.errors import BayesPVWarning
+from bayespv.support.errors import BayesPVWarning, announced
 
 _FEW_REPLICATES = 200
 
@@ -39,28 +41,37 @@ def resample(counts: Array, replicates: int, rng: np.random.Generator) -> Array:
     return drawn.reshape(replicates, *counts.shape)
 
 
-class _Estimates:
-    def __init__(self, counts: Array, assumptions: Assumptions) -> None:
+@dataclass(frozen=True)
+class Estimates:
+    """The tables of one study or of many, and what they identify."""
+
+    tables: Array
+    identification: Identification
+
+    @classmethod
+    def of(cls, counts: Array, assumptions: Assumptions) -> "Estimates":
         if assumptions.reference is None:
             cells = expected_cells(counts, assumptions.fixed_odds)
         else:
             # For replicates, stop far within the sampling error, before the crawl to a boundary.
             limits = (1e-5, 5000) if counts.ndim > 3 else (em.TOLERANCE, em.MAX_ITERATIONS)
             cells = em.run_em(counts, assumptions, *limits).cells
-        self._tables = to_tables(cells.sum(axis=-3))
-        self._identification = Identification(counts, entangled=entangled(counts, assumptions))
+        identification = Identification(counts, entangled=entangled(counts, assumptions))
+        return cls(to_tables(cells.sum(axis=-3)), identification)
 
     def values(self, figure: Quantity | GlobalContrast) -> Array:
-        return self._identification.keep(figure, figure.values(self._tables))
+        return self.identification.keep(figure, figure.values(self.tables))
 
 
 class Bootstrap(Inference):
     """The study's own estimates, with the spread of its replicates."""
 
-    def __init__(self, counts: Array, replicates: Array, assumptions: Assumptions) -> None:
-        self.replicates = replicates
-        self._study = _Estimates(counts, assumptions)
-        self.estimates = _Estimates(replicates, assumptions)
+    def __init__(self, study: Estimates, replicates: Estimates) -> None:
+        self._study, self.estimates = study, replicates
+
+    @classmethod
+    def from_counts(cls, counts: Array, replicates: Array, assumptions: Assumptions) -> "Bootstrap":
+        return cls(Estimates.of(counts, assumptions), Estimates.of(replicates, assumptions))
 
     def _spread(self, figure: Quantity) -> tuple[Array, Array, Array]:
         value, draws = self._study.values(figure), self.estimates.values(figure)
@@ -121,12 +132,12 @@ def bootstrap(
     seed = validate.seed(seed)
     size = validate.whole(replicates, "replicates", 2)
     drawn = resample(study.counts, size, np.random.default_rng(seed))
-    return from_replicates(study, drawn, assumptions, seed)._announced()
+    return announced(from_replicates(study, drawn, assumptions, seed))
 
 
 def from_replicates(study: Study, drawn: Array, assumptions: Assumptions, seed: Any) -> Result:
     """Analyse replicates that were already drawn."""
-    inference = Bootstrap(study.counts, drawn, assumptions)
+    inference = Bootstrap.from_counts(study.counts, drawn, assumptions)
     warnings = estimate_warnings(study, assumptions)
     if assumptions.reference is not None:
         warnings += em_warnings(study, em.run_em(study.counts, assumptions), assumptions)
@@ -153,5 +164,9 @@ def from_replicates(study: Study, drawn: Array, assumptions: Assumptions, seed: 
         settings={"replicates": len(drawn)},
         seed=seed,
     )
-    result._arrays["replicates"] = drawn
+    core_of(result).arrays["replicates"] = drawn
     return result
+
+
+def rebuild_bootstrap(saved: Saved) -> Result:
+    return from_replicates(saved.study, saved.arrays["replicates"], saved.assumptions, saved.seed)

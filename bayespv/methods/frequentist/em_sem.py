@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayespv.data.patterns import STATUSES, Array, nobody_verified
-from bayespv.data.study import Study
+from bayespv.data.study import Study, name_groups
 from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
 from bayespv.inference.interface import Columns
+from bayespv.inference.labels import labelled
 from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity, to_tables
 from bayespv.inference.results import Result
 from bayespv.inference.study_warnings import estimate_warnings
@@ -20,9 +21,11 @@ from bayespv.methods.frequentist.likelihood import (
     em_warnings,
     fixed_assumptions,
     likelihood_options,
+    saved_inference,
 )
+from bayespv.methods.registry import METHODS, Saved
 from bayespv.support import validate
-from bayespv.support.errors import UnsupportedError
+from bayespv.support.errors import UnsupportedError, announced
 from bayespv.support.frames import inert
 
 JACOBIANS = ("exact", "ratio")
@@ -61,7 +64,7 @@ def _matrices(
     elif simple and len(study.tests) == 2:
         parameters = sem.paper_parameters(study.tests)
     else:
-        groups = np.reshape(study._name_groups(np.ones_like(cells[:, 0])), (len(cells), -1))
+        groups = np.reshape(name_groups(study, np.ones_like(cells[:, 0])), (len(cells), -1))
         labels = [f"{status}[{g}]" for row in groups for status in STATUSES[:2] for g in row]
         parameters = sem.cell_parameters(labels, cells.shape)
     reason = next((reason for reason, holds in reasons.items() if holds), None)
@@ -91,21 +94,26 @@ class EMResult(Result):
         The log-likelihood, predictive values and prevalence at each iteration.
     """
 
-    _inference: Delta
-
     def __init__(
         self, study: Study, inference: Delta, run: em.EMRun, trace: pd.DataFrame, **options: Any
     ) -> None:
-        super().__init__("em-sem", "EM-SEM", study, inference, **options)
+        super().__init__("em-sem", METHODS["em-sem"].title, study, inference, **options)
         self.iterations = int(run.iterations)
         self.converged = bool(run.converged)
         self.trace = trace
         self._cells = run.cells
+        self._core.arrays = {
+            "tables": inference.tables,
+            "covariance": inference.covariance,
+            "cells": run.cells,
+            "ending": np.array([self.iterations, self.converged]),
+            "trace": trace.to_numpy(),
+        }
 
     @cached_property
     def _sem(self) -> tuple[list[str], sem.Matrices]:
         ratio = self.settings["tolerance"] if self.settings["jacobian"] == "ratio" else None
-        return _matrices(self.study, self._cells, self._assumptions, ratio)
+        return _matrices(self.study, self._cells, self._core.assumptions, ratio)
 
     def _labelled(self, matrix: Array) -> pd.DataFrame:
         return inert(pd.DataFrame(matrix, index=self._sem[0], columns=self._sem[0]))
@@ -135,10 +143,10 @@ class EMResult(Result):
         complete = Delta.from_complete(self._cells.sum(axis=0))
 
         def columns(figure: Quantity) -> Columns:
-            kept = complete.moments(figure)[1] / self._inference.estimate(figure)[1] ** 2
+            kept = complete.moments(figure)[1] / self._core.inference.estimate(figure)[1] ** 2
             return {"missing_information": np.maximum(1 - kept, 0)}
 
-        return self._frame(self._figures(None), columns)
+        return labelled(self.study, self._quantities(None), columns)
 
     def _remarks(self) -> list[str]:
         ended = "converged in" if self.converged else "did not converge in"
@@ -208,21 +216,41 @@ def em_sem(
         inference = at_fixed_point(study.counts, run, assumptions, covariance)
     else:
         inference = em_sem_inference(study.counts, assumptions, run)[0]
-    return EMResult(
-        study,
-        inference,
-        run,
-        _trace(study, steps),
-        settings={"jacobian": jacobian, "tolerance": tolerance, "max_iterations": max_iterations},
-        **likelihood_options(study, assumptions, warnings),
-    )._announced()
+    return announced(
+        EMResult(
+            study,
+            inference,
+            run,
+            _trace(study, steps),
+            settings={
+                "jacobian": jacobian,
+                "tolerance": tolerance,
+                "max_iterations": max_iterations,
+            },
+            **likelihood_options(study, assumptions, warnings),
+        )
+    )
 
 
 def _trace(study: Study, steps: list[tuple[Array, Array]]) -> pd.DataFrame:
     likelihood, tables = map(np.array, zip(*steps, strict=True))
-    columns = {"log_likelihood": likelihood}
-    for name in PREDICTIVE_VALUES:
-        values = Quantity(name).values(tables)
-        columns |= {f"{name}[{test}]": values[:, j] for j, test in enumerate(study.tests)}
-    columns["prevalence"] = Quantity("prevalence").values(tables)[:, 0]
-    return inert(pd.DataFrame(columns).rename_axis("iteration"))
+    figures = [Quantity(name).values(tables) for name in (*PREDICTIVE_VALUES, "prevalence")]
+    return _labelled_trace(study, np.column_stack([likelihood, *figures]))
+
+
+def _labelled_trace(study: Study, rows: Array) -> pd.DataFrame:
+    values = [f"{name}[{test}]" for name in PREDICTIVE_VALUES for test in study.tests]
+    frame = pd.DataFrame(rows, columns=["log_likelihood", *values, "prevalence"])
+    return inert(frame.rename_axis("iteration"))
+
+
+def rebuild_em_sem(saved: Saved) -> EMResult:
+    iterations, converged = saved.arrays["ending"]
+    return EMResult(
+        saved.study,
+        saved_inference(saved),
+        em.EMRun(cells=saved.arrays["cells"], iterations=iterations, converged=converged),
+        _labelled_trace(saved.study, saved.arrays["trace"]),
+        settings=saved.settings,
+        **likelihood_options(saved.study, saved.assumptions, ()),
+    )

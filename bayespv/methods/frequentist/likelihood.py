@@ -7,17 +7,18 @@ import numpy as np
 
 from bayespv.data.design import thin_strata
 from bayespv.data.patterns import Array, count_tests
-from bayespv.data.study import Study
+from bayespv.data.study import Study, name_groups
 from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
 from bayespv.inference.measures import to_tables
 from bayespv.inference.reference_check import reference_warnings
-from bayespv.inference.results import Result
+from bayespv.inference.results import Result, core_of
 from bayespv.inference.study_warnings import estimate_warnings
 from bayespv.methods.frequentist import em
 from bayespv.methods.frequentist import score_tests as score
 from bayespv.methods.frequentist.delta import Delta
 from bayespv.methods.frequentist.sem import fixed_point_covariance
-from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError, listing
+from bayespv.methods.registry import METHODS, Saved, accept
+from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError, announced, listing
 
 # These hold only under missing at random, with a perfect reference.
 CLOSED_FORMS = ("score", "wilks", "score-exact")
@@ -62,16 +63,36 @@ def maximum_likelihood(
         run = em.run_em(study.counts, assumptions)
         inference = at_fixed_point(study.counts, run, assumptions)
         warnings += em_warnings(study, run, assumptions)
+    return announced(_result(study, inference, assumptions, warnings))
+
+
+def _result(
+    study: Study, inference: Delta, assumptions: Assumptions, warnings: Iterable[BayesPVWarning]
+) -> Result:
     common = likelihood_options(study, assumptions, warnings)
-    return Result("ml", "Maximum likelihood", study, inference, **common)._announced()
+    result = Result("ml", METHODS["ml"].title, study, inference, **common)
+    core_of(result).arrays = {"tables": inference.tables, "covariance": inference.covariance}
+    return result
+
+
+def saved_inference(saved: Saved) -> Delta:
+    counts, tables, covariance = (
+        saved.study.counts,
+        saved.arrays["tables"],
+        saved.arrays["covariance"],
+    )
+    return Delta(counts, tables, covariance, entangled=entangled(counts, saved.assumptions))
+
+
+def rebuild_likelihood(saved: Saved) -> Result:
+    return _result(saved.study, saved_inference(saved), saved.assumptions, ())
 
 
 def fixed_assumptions(
     method: str, study: Study, odds: UnverifiedOdds, reference: Reference | None
 ) -> Assumptions:
     """Check the options of a frequentist method."""
-    assumptions = Assumptions.of(study, odds, reference)
-    assumptions.require_fixed(method)
+    assumptions = accept(method, study, odds, reference)
     if assumptions.reference and study.counts[:, 0].size > _MOST_GROUPS_WITH_REFERENCE:
         raise UnsupportedError(
             f"{method} allows for an imperfect reference in at most "
@@ -188,7 +209,7 @@ def em_warnings(study: Study, run: em.EMRun, assumptions: Assumptions) -> list[B
         if len(study.tests) > 3:
             cure = "A posterior avoids that, for two or three of the tests at a time"
         message = (
-            f"In pattern {listing(study._name_groups(edge))} the reference's errors alone explain "
+            f"In pattern {listing(name_groups(study, edge))} the reference's errors alone explain "
             "every positive, or every negative, result. The estimate lies on the boundary, where "
             f"standard errors are too small or missing. {cure}."
         )

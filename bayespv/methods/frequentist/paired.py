@@ -1,5 +1,6 @@
 """The paired-samples methods, for studies in which everyone is verified."""
 
+from dataclasses import replace
 from functools import cache
 from typing import Any, Self
 
@@ -7,18 +8,21 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayespv.data.design import design_of
 from bayespv.data.patterns import Array, pairs
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.interface import Columns, Inference, Statistic, upper_tail, z_test
+from bayespv.inference.labels import labelled
 from bayespv.inference.measures import PREDICTIVE_VALUES, GlobalContrast, Quantity
 from bayespv.inference.results import Result
 from bayespv.inference.study_warnings import estimate_warnings
 from bayespv.methods.frequentist import pairwise
 from bayespv.methods.frequentist.delta import Delta
 from bayespv.methods.frequentist.pairwise import UNPOOLED, VARIANTS, Contrast
+from bayespv.methods.registry import METHODS, Request, accept
 from bayespv.support import validate
-from bayespv.support.errors import InputError, UnsupportedError
+from bayespv.support.errors import UnsupportedError, announced
 from bayespv.support.frames import inert
 
 _ACCURACY = ("sensitivity", "specificity")
@@ -101,21 +105,19 @@ def require_unpooled(variant: str) -> str:
 def global_test_names(tests: int, variant: str | None = None) -> list[str]:
     """Return the global tests that are defined, the default first."""
     names = ["R", *VARIANTS] if tests == 2 else ["score", "d", "LR"]
-    return list(dict.fromkeys([variant] * (variant in names) + names))  # type: ignore[arg-type]
+    return sorted(dict.fromkeys(names), key=lambda name: name != variant)
 
 
 class PairedResult(Result):
     """A `Result` that also lays the paired-samples methods side by side."""
-
-    _inference: Paired
 
     def individual_tests(self) -> pd.DataFrame:
         """Return every statistic for the equality of each measure in each pair of tests.
 
         ``statistic`` is a signed z, and ``chi_squared`` its square, as the papers print it.
         """
-        cells = self._inference.pair_cells
-        tests = {variant: self._inference.contrast(variant).z() for variant in VARIANTS}
+        cells = self._core.inference.pair_cells
+        tests = {variant: self._core.inference.contrast(variant).z() for variant in VARIANTS}
         tests |= {"leisenring": pairwise.leisenring(cells), **pairwise.bennett_family(cells)}
         parts = [self._by_side(name, PREDICTIVE_VALUES, z_test(z)) for name, z in tests.items()]
         parts.append(self._by_side("mcnemar", _ACCURACY, z_test(pairwise.mcnemar_z(cells))))
@@ -126,7 +128,7 @@ class PairedResult(Result):
         """Return the intervals of the six methods that are not pooled."""
         level, parts = validate.probability(level, "level"), []
         for variant in UNPOOLED:
-            lower, upper = self._inference.contrast(variant).interval(level)
+            lower, upper = self._core.inference.contrast(variant).interval(level)
             columns = {"lower": lower, "upper": upper, "level": np.full_like(lower, level)}
             parts.append(self._by_side(variant, PREDICTIVE_VALUES, columns, _scale(variant)))
         return pd.concat(parts, ignore_index=True)
@@ -141,7 +143,7 @@ class PairedResult(Result):
         level : float
         """
         require_unpooled(validate.choice(variant, VARIANTS, "variant"))
-        contrast = self._inference.contrast(variant)
+        contrast = self._core.inference.contrast(variant)
         if np.isnan(contrast.global_test().value).any():
             raise UnsupportedError(
                 f"Zero cells leave the {variant} region undefined. Try an adjusted method, (a)."
@@ -158,25 +160,23 @@ class PairedResult(Result):
 
     def at_prevalence(self, prevalence: float) -> Self:
         """Refuse: the paired formulas hold at the study's own prevalence."""
-        raise UnsupportedError(
-            "paired cannot move to another prevalence: its formulas hold at the study's own. "
-            "Use ml or a posterior."
-        )
+        METHODS["paired"].check(Request(design_of(self.study), Assumptions(), prevalence))
+        return super().at_prevalence(prevalence)
 
     def _by_side(
         self, method: str, measures: tuple[str, ...], columns: Columns, scale: str = "difference"
     ) -> pd.DataFrame:
         def pick(figure: Quantity) -> Columns:
-            defined = np.isfinite(figure.values(self._inference.plain.tables))
+            defined = np.isfinite(figure.values(self._core.inference.plain.tables))
             side = measures.index(figure.name)
             return {k: np.where(defined, v[..., side], np.nan) for k, v in columns.items()}
 
-        table = self._frame([Quantity(name, scale) for name in measures], pick)
+        table = labelled(self.study, [Quantity(name, scale) for name in measures], pick)
         table.insert(0, "method", method)
         return table
 
     def _remarks(self) -> list[str]:
-        variant = self._inference.variant
+        variant = self._core.inference.variant
         return [f"Intervals by {variant or 'd(a)'}, and individual tests by {variant or 'd(p)'}."]
 
     def _details(self, level: float) -> dict[str, Any]:
@@ -208,25 +208,19 @@ def paired(study: Study, *, variant: str | None = None) -> PairedResult:
     PairedResult
         Sensitivities and specificities are compared by McNemar's test.
     """
-    assumptions = Assumptions.of(study)
-    if study.verified < study.patients:
-        raise InputError(
-            f"paired needs everyone verified, but {study.patients - study.verified:,} of "
-            f"{study.patients:,} patients are not, and dropping them biases the answer. Use "
-            "compare, or one of vacek, torrance-rynard, saturated, ml, em-sem, bootstrap and mi."
-        )
-    if len(study.tests) < 2:
-        raise UnsupportedError("paired compares tests, and the study has one. Use ml.")
+    assumptions = accept("paired", study)
     if variant is not None:
         validate.choice(variant, VARIANTS, "variant")
-    pooled = Study(study.counts.sum(axis=0, keepdims=True), study.tests, warnings=study.warnings)
-    return PairedResult(
-        "paired",
-        "Paired-samples methods",
-        study,
-        Paired(pooled.counts[0, :2].astype(float), variant),
-        tests=global_test_names(len(study.tests), variant),
-        assumptions=assumptions,
-        warnings=estimate_warnings(pooled, assumptions),
-        settings={"variant": variant},
-    )._announced()
+    pooled = replace(study, counts=study.counts.sum(axis=0, keepdims=True), strata=("all",))
+    return announced(
+        PairedResult(
+            "paired",
+            METHODS["paired"].title,
+            study,
+            Paired(pooled.counts[0, :2].astype(float), variant),
+            tests=global_test_names(len(study.tests), variant),
+            assumptions=assumptions,
+            warnings=estimate_warnings(pooled, assumptions),
+            settings={"variant": variant},
+        )
+    )

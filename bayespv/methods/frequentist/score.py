@@ -1,12 +1,12 @@
 """The score method: maximum-likelihood estimates with score intervals and tests."""
 
 from bayespv.data.study import Study
-from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.results import Result
 from bayespv.inference.study_warnings import estimate_warnings
 from bayespv.methods.frequentist.likelihood import likelihood_options, score_obstacle
 from bayespv.methods.frequentist.score_intervals import score_of
-from bayespv.support.errors import BayesPVWarning
+from bayespv.methods.registry import METHODS, accept
+from bayespv.support.errors import BayesPVWarning, announced
 
 
 def score(study: Study) -> Result:
@@ -35,7 +35,7 @@ def score(study: Study) -> Result:
     >>> print(f"{row.lower:.3f} to {row.upper:.3f}")
     0.053 to 0.269
     """
-    assumptions = Assumptions.of(study)
+    assumptions = accept("score", study)
     warnings = estimate_warnings(study, assumptions)
     if obstacle := score_obstacle(study.counts, assumptions):
         message = f"The score intervals and the tests of the pairs are withheld: {obstacle}."
@@ -43,5 +43,4 @@ def score(study: Study) -> Result:
     options = likelihood_options(study, assumptions, warnings)
     # A withheld score test stays listed, as undefined, so that the result has a global test.
     options["tests"] = [name for name in options["tests"] if name != "wald"] or ["score"]
-    title = "Maximum likelihood with score intervals"
-    return Result("score", title, study, score_of(study), **options)._announced()
+    return announced(Result("score", METHODS["score"].title, study, score_of(study), **options))

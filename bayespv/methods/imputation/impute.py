@@ -7,20 +7,30 @@ import numpy as np
 from bayespv.data.patterns import Array, split
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
+from bayespv.inference.results import core_of
 from bayespv.inference.study_warnings import estimate_warnings, thin_strata_warning
 from bayespv.methods.bayes import conjugate
-from bayespv.methods.bayes.models.saturated import require_verified
-from bayespv.methods.bayes.posterior import Posterior
-from bayespv.methods.bayes.posterior_warnings import SAMPLING_CODES, unverified_pattern_warnings
+from bayespv.methods.bayes.posterior import Posterior, draws_of
+from bayespv.methods.bayes.posterior_warnings import (
+    unverified_pattern_warnings,
+    warnings_on_the_draws,
+)
 from bayespv.methods.imputation import augmentation
 from bayespv.methods.imputation.imputed import Imputed
 from bayespv.methods.imputation.pooling import INDIVIDUAL_TESTS
+from bayespv.methods.registry import accept
 from bayespv.support import validate
-from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError
+from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError, announced
 
 _MANY_GROUPS = 64
-# A fit's doubts about its own draws pass on to the imputations made from them.
-_INHERITED = ("poor-fit", *SAMPLING_CODES, "rests-on-prior")
+
+
+def require_perfect_reference(assumptions: Assumptions) -> None:
+    if assumptions.reference is not None:
+        raise UnsupportedError(
+            "mi allows for an imperfect reference only if its source is a fit that does, such as "
+            "vacek or torrance-rynard."
+        )
 
 
 def impute(counts: Array, size: int, rng: np.random.Generator, assumptions: Assumptions) -> Array:
@@ -64,32 +74,32 @@ def multiple_imputation(
     Imputed
         With the global tests ``d1``, ``d2`` and ``d3``.
     """
-    assumptions = Assumptions.of(study, unverified_odds, reference)
+    assumptions = accept("mi", study, unverified_odds, reference)
     validate.choice(individual, INDIVIDUAL_TESTS, "individual test")
     seed = validate.seed(seed)
     rng = np.random.default_rng(seed)
     if imputations is None:
         imputations = 2000 if study.counts[:, 0].size <= _MANY_GROUPS else 500
         if isinstance(source, Posterior):
-            imputations = min(imputations, len(source._inference.tables))
+            imputations = min(imputations, len(draws_of(source).sample.tables))
     size = validate.whole(imputations, "imputations", 2)
     settings: dict[str, Any] = {"imputations": size, "individual": individual, "source": source}
     warnings, arrays = estimate_warnings(study, assumptions, imputed=True), {}
     if isinstance(source, Posterior):
         arrays["tables"] = _from_fit(study, source, assumptions, size, rng)
-        assumptions = source._assumptions
+        assumptions = core_of(source).assumptions
         settings |= {"source": source.method, "informative": source.settings.get("informative")}
-        warnings += [w for w in source.warnings if w.code in ("unverified-pattern", *_INHERITED)]
+        warnings += warnings_on_the_draws(source)
     else:
         validate.choice(source, ("saturated", "chain"), "source")
-        assumptions.require_perfect_reference("mi, unless its source is a fit that does,")
-        require_verified(study, "mi")
+        require_perfect_reference(assumptions)
+        accept("saturated", study)
         warnings += unverified_pattern_warnings(study, pooled=False) + thin_strata_warning(study)
         if source == "saturated":
             arrays["tables"] = impute(study.counts, size, rng, assumptions)
         else:
             arrays = _from_chain(study, assumptions, size, rng, warnings)
-    return Imputed(study, arrays, assumptions, settings, seed, warnings)._announced()
+    return announced(Imputed(study, arrays, assumptions, settings, seed, warnings))
 
 
 def _from_fit(
@@ -97,12 +107,12 @@ def _from_fit(
 ) -> Array:
     if fit.study != study:
         raise InputError("The source was fitted to another study. Fit a model to this one.")
-    if not assumptions.standard and assumptions != fit._assumptions:
+    if not assumptions.standard and assumptions != core_of(fit).assumptions:
         raise UnsupportedError(
             "Imputations from a fit follow that fit's assumptions. Give unverified_odds and "
             "reference to its model instead."
         )
-    tables = fit._completed()
+    tables = draws_of(fit).completed()
     if size > len(tables):
         raise InputError(
             f"The fit has {len(tables):,} draws, too few for {size:,} imputations. Raise its draws."
@@ -159,7 +169,7 @@ def pool_imputations(study: Study, tables: Any, *, individual: str = "wang") -> 
             "is unknown, and are too small. Impute by random draws."
         )
         warnings.append(BayesPVWarning("identical-imputations", message))
-    return Imputed(study, {"tables": completed}, assumptions, settings, None, warnings)._announced()
+    return announced(Imputed(study, {"tables": completed}, assumptions, settings, None, warnings))
 
 
 def _read_tables(study: Study, tables: list[Any]) -> Array:

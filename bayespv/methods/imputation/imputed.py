@@ -8,13 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from bayespv.data.patterns import Array
-from bayespv.data.study import Study
+from bayespv.data.study import Study, name_groups
 from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.labels import labelled, require_pairs
 from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity
 from bayespv.inference.results import Result
 from bayespv.methods.bayes.groups import coordinates
 from bayespv.methods.bayes.posterior import withheld_figures
 from bayespv.methods.imputation.pooling import INDIVIDUAL_TESTS, Pooled
+from bayespv.methods.registry import METHODS, Saved
 from bayespv.support import display, validate
 from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError
 from bayespv.support.frames import stack
@@ -30,8 +32,6 @@ class Imputed(Result):
     ``missing_information``, and ``mcse``, the Monte Carlo error of the estimate.
     """
 
-    _inference: Pooled
-
     def __init__(
         self,
         study: Study,
@@ -44,7 +44,7 @@ class Imputed(Result):
         cells = arrays["tables"].sum(axis=1)
         super().__init__(
             "mi",
-            "Multiple imputation",
+            METHODS["mi"].title,
             study,
             Pooled(cells, settings["individual"], withheld_figures(study, settings)),
             tests=GLOBAL_TESTS,
@@ -53,14 +53,14 @@ class Imputed(Result):
             settings=settings,
             seed=seed,
         )
-        self._arrays = dict(arrays)
-        self._warn([*self.warnings, *self._undefined_warnings()])
+        self._core.arrays = dict(arrays)
+        self.warnings += tuple(self._undefined_warnings())
 
     def _undefined_warnings(self) -> list[BayesPVWarning]:
-        tables = self._inference.each.tables
+        tables = self._core.inference.each.tables
         lacking = int((tables == 0).any(axis=(-2, -1)).sum())
         if len(self.study.tests) == 2:
-            discordant = self._inference.cells[..., 1:3]
+            discordant = self._core.inference.cells[..., 1:3]
             lacking = max(lacking, int((np.count_nonzero(discordant, axis=(-2, -1)) < 2).sum()))
         if not lacking:
             return []
@@ -73,7 +73,7 @@ class Imputed(Result):
 
     def completed_tables(self) -> xr.DataArray:
         """Return the counts as (imputation, status, pattern), with ``stratum`` if there are any."""
-        tables, known = self._arrays["tables"], coordinates(self.study)
+        tables, known = self._core.arrays["tables"], coordinates(self.study)
         coords: dict[str, Any] = {"imputation": np.arange(len(tables))}
         coords |= {name: known[name] for name in ("stratum", "status", "pattern")}
         labelled = xr.DataArray(tables.copy(), coords, name="patients")
@@ -81,7 +81,7 @@ class Imputed(Result):
 
     def completed_study(self, imputation: int = 0) -> Study:
         """Return one completed table as a study in which everyone's status is known."""
-        tables = self._arrays["tables"]
+        tables = self._core.arrays["tables"]
         if validate.whole(imputation, "imputation", 0) >= len(tables):
             raise InputError(f"The imputations are numbered 0 to {len(tables) - 1}.")
         diseased, healthy = np.swapaxes(tables[imputation], 0, 1)
@@ -91,7 +91,7 @@ class Imputed(Result):
 
     def completed_rows(self, imputation: int = 0) -> pd.DataFrame:
         """Return one completed data set, a row for each patient, with ``imputed`` marked."""
-        if self._assumptions.reference is not None:
+        if self._core.assumptions.reference is not None:
             raise UnsupportedError(
                 "With an imperfect reference everyone's status is imputed. Use "
                 "completed_study(imputation).to_frame()."
@@ -109,30 +109,32 @@ class Imputed(Result):
     @property
     def trace(self) -> pd.DataFrame:
         """With ``source="chain"``: the diseased among the unverified at each cycle of one chain."""
-        if "trace" not in self._arrays:
+        if "trace" not in self._core.arrays:
             raise UnsupportedError("Only source='chain' iterates, so only it has a trace.")
-        trace = self._arrays["trace"]
-        names = self.study._name_groups(np.ones_like(trace[0]))
+        trace = self._core.arrays["trace"]
+        names = name_groups(self.study, np.ones_like(trace[0]))
         return pd.DataFrame(trace.reshape(len(trace), -1), columns=names).rename_axis("cycle")
 
     def individual_tests(self) -> pd.DataFrame:
         """Return Wang's, Kosinski's and Leisenring's pooled tests of each PPV and NPV pair."""
-        self._require_pairs()
+        require_pairs(self.study)
         if self.prevalence is not None:
             raise UnsupportedError("These tests hold at the study's prevalence. Use contrasts.")
         figures = [Quantity(name, "difference") for name in PREDICTIVE_VALUES]
 
         def table_of(name: str) -> pd.DataFrame:
-            return self._frame(figures, lambda f: self._inference.individual_test(name, f.name))
+            return labelled(
+                self.study, figures, lambda f: self._core.inference.individual_test(name, f.name)
+            )
 
         parts = {name: table_of(name) for name in INDIVIDUAL_TESTS}
         return stack(parts, "method").drop(columns="scale")
 
     def at_prevalence(self, prevalence: float) -> Self:
         """Return this result for another prevalence, as `Result.at_prevalence` does."""
-        if self._inference.individual != "wang":
+        if self._core.inference.individual != "wang":
             raise UnsupportedError(
-                f"The {self._inference.individual} test holds at the study's own prevalence only. "
+                f"The {self._core.inference.individual} test holds only at the study's prevalence. "
                 "Use individual='wang'."
             )
         return super().at_prevalence(prevalence)
@@ -150,3 +152,7 @@ class Imputed(Result):
     def _details(self, level: float) -> dict[str, Any]:
         defined = len(self.study.tests) > 1 and self.prevalence is None
         return {"individual_tests": self.individual_tests() if defined else []}
+
+
+def rebuild_imputed(saved: Saved) -> Imputed:
+    return Imputed(saved.study, saved.arrays, saved.assumptions, saved.settings, saved.seed)

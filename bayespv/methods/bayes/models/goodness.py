@@ -9,7 +9,7 @@ from bayespv.data.patterns import Array
 from bayespv.methods.bayes.models import three_way
 from bayespv.methods.bayes.models.latent_priors import PER_TEST
 from bayespv.methods.bayes.models.latent_structure import LatentStructure
-from bayespv.methods.bayes.posterior import Posterior
+from bayespv.methods.bayes.posterior import Posterior, draws_of
 from bayespv.methods.bayes.replication import table_fit
 from bayespv.methods.bayes.samplers.independence import Values, packing
 from bayespv.methods.frequentist.constrained import fitted_counts
@@ -48,7 +48,7 @@ def _least_deviance(fit: Posterior, structure: LatentStructure, betas: Values) -
         return float(_torrance_rynard_deviance(fit.study.counts)[0])
     start = {name: shapes[0] / shapes.sum(axis=0) for name, shapes in betas.items()}
     for name in ("prevalence", *PER_TEST):
-        start[name] = fit._groups["posterior"][name].mean(("chain", "draw")).to_numpy()
+        start[name] = draws_of(fit).groups["posterior"][name].mean(("chain", "draw")).to_numpy()
     pack, unpack = packing({name: np.shape(value) for name, value in start.items()})
     return _minimise(
         fit.study.counts[0],

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit
 
 from bayespv.data.study import Study
-from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
+from bayespv.inference.assumptions import Reference, UnverifiedOdds
 from bayespv.methods.bayes import groups
 from bayespv.methods.bayes.conjugate import Draws
 from bayespv.methods.bayes.models.model import Model
@@ -19,7 +19,7 @@ from bayespv.methods.bayes.models.pooled_structure import (
     PooledStructure,
     with_shares,
 )
-from bayespv.methods.bayes.models.saturated import Saturated, require_verified
+from bayespv.methods.bayes.models.saturated import Saturated
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.bayes.samplers import independence, nuts
 from bayespv.methods.bayes.samplers.density import log_density
@@ -30,7 +30,6 @@ from bayespv.support import progress as reporting
 from bayespv.support import validate
 from bayespv.support.errors import UnsupportedError
 
-_SAMPLERS = ("auto", "independence", "nuts")
 _TUNE, _TARGET_ACCEPT = 1000, 0.95
 _WARM_UP = 12
 _LEAST_ACCEPTANCE = 0.1
@@ -66,9 +65,7 @@ class Hierarchical(Model):
         unverified_odds: UnverifiedOdds = 1.0,
         reference: Reference | None = None,
     ) -> None:
-        super().__init__(study, Assumptions.of(study, unverified_odds, reference), spread=spread)
-        self._assumptions.require_perfect_reference("hierarchical")
-        require_verified(study, "hierarchical")
+        super().__init__(study, unverified_odds, reference, spread=spread)
         self.spread = validate.positive(spread, "spread")
         self._structure = PooledStructure(len(study.tests), len(study.strata))
 
@@ -101,17 +98,18 @@ class Hierarchical(Model):
     ) -> Posterior:
         """Sample the posterior.
 
-        The parameters are those of `Vacek.fit`, and `sampler` is ``"auto"``,
-        ``"independence"`` or ``"nuts"``.
+        The parameters are those of `Vacek.fit`.
         """
-        validate.choice(sampler, _SAMPLERS, "sampler")
+        validate.choice(sampler, nuts.SAMPLERS, "sampler")
         independence.refuse_tuning(sampler, (tune, target_accept) != (_TUNE, _TARGET_ACCEPT))
         draws, chains = self._size(draws, chains)
         settings = self._nuts_settings(draws, chains, tune, target_accept, progress)
         seed = validate.seed(seed)
         rng = np.random.default_rng(seed)
         run = None
-        if sampler != "nuts":
+        if sampler == "pymc":
+            run = nuts.sample_pymc(self._structure, self._data(), settings, rng, explicit=False)
+        elif sampler != "nuts":
             reporting.note("Fitting the hierarchical model ...", progress)
             run = self._without_compiling(draws * chains, rng)
             independence.require_run(sampler, run)

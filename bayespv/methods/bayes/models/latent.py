@@ -9,7 +9,7 @@ import numpy as np
 from bayespv.data.patterns import Array
 from bayespv.data.study import Study
 from bayespv.inference import likelihoods
-from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
+from bayespv.inference.assumptions import Reference, UnverifiedOdds
 from bayespv.inference.priors import Beta, Between, log_normal
 from bayespv.methods.bayes import conjugate, groups
 from bayespv.methods.bayes.conjugate import Draws
@@ -32,7 +32,6 @@ from bayespv.support import display, validate
 from bayespv.support import progress as reporting
 from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError
 
-SAMPLERS = ("auto", "independence", "nuts", "pymc")
 LATENT_FORMS = ("marginal", "explicit")
 _TUNE, _TARGET_ACCEPT = 1000, 0.9
 _FRACTIONS = tuple(f"dependence_{status}" for status in CLASSES)
@@ -52,32 +51,26 @@ class _LatentModel(Model):
         unverified_odds: UnverifiedOdds = 1.0,
         reference: Reference | None = None,
     ) -> None:
-        assumptions = Assumptions.of(study, unverified_odds, reference)
-        super().__init__(study, assumptions, dependence=dependence, priors=priors, latent=latent)
+        options: Any = {"dependence": dependence, "priors": priors, "latent": latent}
+        super().__init__(study, unverified_odds, reference, **options)
         reference = self._assumptions.reference
         against_reference = reference is not None and len(study.tests) == 1
-        if len(study.tests) + against_reference != self._tests:
-            raise UnsupportedError(
-                f"{self._method} is a model of {self._tests} tests, and the study has "
-                f"{len(study.tests)}. Use vacek for two, or for one with an imperfect reference; "
-                "torrance-rynard for three; saturated or hierarchical for any number."
-            )
         if dependence is None:
             dependence = "positive" if against_reference else "free"
         self.dependence = validate.choice(dependence, likelihoods.DEPENDENCE, "dependence")
         self.latent = validate.choice(latent, LATENT_FORMS, "latent form")
         self._fixed = self._fixed_values(reference)
         fractions = [name for name in _FRACTIONS if name not in self._fixed]
-        fractions *= self.dependence != "independent"
-        settable = ["prevalence", *fractions * (self._tests == 2)]
+        if self.dependence == "independent":
+            fractions = []
+        settable = ["prevalence", *fractions] if self._tests == 2 else ["prevalence"]
         self.priors = resolve_priors(priors, study.tests, settable)
         self._informative = any(prior != UNIFORM for prior in self.priors.values())
         if not study.verified and not self._informative:
             raise InputError(
                 "Nobody was verified, so the data alone cannot tell disease from error. Give "
-                "informative priors for at least two of the sensitivities and specificities, as in "
-                f"--prior 'specificity[{study.tests[0]}]=95% between 0.9 and 0.99' (in Python: "
-                "priors=)."
+                "informative priors for at least two of the sensitivities and specificities, such "
+                f"as the prior 'specificity[{study.tests[0]}]=95% between 0.9 and 0.99'."
             )
         self._betas = self._beta_shapes(fractions, reference)
         odds = self._assumptions.odds
@@ -126,8 +119,8 @@ class _LatentModel(Model):
         for name in fractions:
             default = likelihoods.fraction_priors(self._tests, self.dependence)
             betas[name] = [shapes(self.priors[name])] if name in self.priors else default
-        for name in _REFERENCE * (reference is not None):
-            if name not in self._fixed:
+        for name in _REFERENCE:
+            if reference is not None and name not in self._fixed:
                 betas[name] = shapes(getattr(reference, name.removeprefix("reference_")))
         return {name: np.array(value, dtype=float).T for name, value in betas.items()}
 
@@ -177,7 +170,7 @@ class _LatentModel(Model):
             By default, shown in a terminal or a notebook.
         """
         explicit = self.latent == "explicit"
-        validate.choice(sampler, SAMPLERS, "sampler")
+        validate.choice(sampler, nuts.SAMPLERS, "sampler")
         if explicit and sampler not in ("auto", "pymc"):
             raise UnsupportedError(
                 f"The {sampler} sampler cannot move discrete counts. Use sampler='pymc', or the "
@@ -253,9 +246,9 @@ class _LatentModel(Model):
 
     def _prior_draws(self, size: int, rng: np.random.Generator) -> Draws:
         values = self._draw_betas(size, rng)
-        for _ in range(10_000 * self._structure.better_than_chance):
+        for _ in range(10_000):
             worse = values["sensitivity"] + values["specificity"] <= 1
-            if not worse.any():
+            if not (self._structure.better_than_chance and worse.any()):
                 break
             fresh = self._draw_betas(size, rng)
             values |= {name: np.where(worse, fresh[name], values[name]) for name in PER_TEST}
@@ -311,7 +304,7 @@ class _LatentModel(Model):
             k: f"fixed at {v.item():.4g}" for k, v in self._fixed.items() if v.size == 1
         }
 
-    def _own_warnings(self, fit: Posterior) -> list[BayesPVWarning]:
+    def _misfit(self, fit: Posterior) -> list[BayesPVWarning]:
         return fit_warnings(fit, self._structure, self._betas)
 
 

@@ -7,15 +7,17 @@ import numpy as np
 
 from bayespv.data.patterns import Array
 from bayespv.data.study import Study
-from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.assumptions import Reference, UnverifiedOdds
 from bayespv.inference.priors import Between
+from bayespv.inference.results import core_of
 from bayespv.methods.bayes import compat, groups
 from bayespv.methods.bayes.conjugate import Draws
-from bayespv.methods.bayes.posterior import TITLES, Posterior
+from bayespv.methods.bayes.posterior import Posterior, draws_of
 from bayespv.methods.bayes.posterior_warnings import posterior_warnings
 from bayespv.methods.bayes.samplers import nuts
+from bayespv.methods.registry import METHODS, accept
 from bayespv.support import display, validate
-from bayespv.support.errors import BayesPVWarning
+from bayespv.support.errors import BayesPVWarning, announced
 
 # Beyond this many strata times patterns, memory matters more than the last digit.
 _MANY_GROUPS = 256
@@ -26,10 +28,18 @@ class Model(display.Displayed):
 
     _method: ClassVar[str]
 
-    def __init__(self, study: Study, assumptions: Assumptions, **options: Any) -> None:
+    def __init__(
+        self,
+        study: Study,
+        unverified_odds: UnverifiedOdds = 1.0,
+        reference: Reference | None = None,
+        **options: Any,
+    ) -> None:
         self.study = study
-        self._assumptions = assumptions
-        self._options = options | assumptions.as_options()
+        self._assumptions = accept(self._method, study, unverified_odds, reference)
+        self._options = options
+        if not self._assumptions.standard:
+            self._options |= self._assumptions.as_options()
 
     @abstractmethod
     def fit(
@@ -47,9 +57,9 @@ class Model(display.Displayed):
         make: Any = type(self)
         return make(study or self.study, **(self._options | changes))
 
-    @abstractmethod
     def _alternatives(self) -> dict[str, "Model"]:
         """Return other reasonable priors, by a short description."""
+        return {}
 
     @abstractmethod
     def _priors(self) -> dict[str, str]:
@@ -61,7 +71,8 @@ class Model(display.Displayed):
     def _settings(self) -> dict[str, Any]:
         return {}
 
-    def _own_warnings(self, fit: Posterior) -> list[BayesPVWarning]:
+    def _misfit(self, fit: Posterior) -> list[BayesPVWarning]:
+        """Warn if the model does not fit the table."""
         return []
 
     def sample_prior(self, draws: int = 4000, *, seed: int | None = None) -> Any:
@@ -122,9 +133,9 @@ class Model(display.Displayed):
             settings={"priors": self._all_priors(), **self._settings(), **settings},
             seed=seed,
         )
-        fit._model = self
-        fit._warn(posterior_warnings(fit) + self._own_warnings(fit))
-        return fit._announced()
+        draws_of(fit).model, core_of(fit).misfit = self, self._misfit(fit)
+        fit.warnings = tuple(posterior_warnings(fit))
+        return announced(fit)
 
     def _all_priors(self) -> dict[str, str]:
         odds = self._assumptions.odds
@@ -133,6 +144,23 @@ class Model(display.Displayed):
 
     def _blocks(self) -> list[display.Block]:
         return [
-            display.Heading(f"{TITLES[self._method]} for {', '.join(self.study.tests)}"),
+            display.Heading(f"{METHODS[self._method].title} for {', '.join(self.study.tests)}"),
             display.Table(["Parameter", "Prior"], list(self._all_priors().items()), 2),
         ]
+
+
+def name_of(model: Model) -> str:
+    return model._method
+
+
+def alternatives_of(model: Model) -> dict[str, Model]:
+    return model._alternatives()
+
+
+def refitted_to(model: Model, study: Study) -> Model:
+    """Return the same model of another study."""
+    return model._variant(study)
+
+
+def prior_draws_of(model: Model, size: int, rng: np.random.Generator) -> Draws:
+    return model._prior_draws(size, rng)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayespv.data.study import Study
-from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
+from bayespv.inference.assumptions import Reference, UnverifiedOdds
 from bayespv.methods.bayes.conjugate import (
     Draws,
     default_concentration,
@@ -16,15 +16,7 @@ from bayespv.methods.bayes.models.model import Model
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.support import progress as reporting
 from bayespv.support import validate
-from bayespv.support.errors import UnsupportedError, listing
-
-
-def require_verified(study: Study, method: str) -> None:
-    if not study.verified:
-        raise UnsupportedError(
-            f"Nobody was verified, so {method} has nothing to learn disease rates from. Fit a "
-            "latent class model instead: vacek or torrance-rynard, with informative priors."
-        )
+from bayespv.support.errors import listing
 
 
 class Saturated(Model):
@@ -53,11 +45,7 @@ class Saturated(Model):
         unverified_odds: UnverifiedOdds = 1.0,
         reference: Reference | None = None,
     ) -> None:
-        super().__init__(
-            study, Assumptions.of(study, unverified_odds, reference), concentration=concentration
-        )
-        self._assumptions.require_perfect_reference("saturated")
-        require_verified(study, "saturated")
+        super().__init__(study, unverified_odds, reference, concentration=concentration)
         if concentration is None:
             self.concentration = default_concentration(len(study.patterns))
             self._weights = default_weights(study.counts)[0]

@@ -13,6 +13,7 @@ from bayespv.methods.bayes.samplers.independence import Chains
 from bayespv.methods.bayes.structure import Data, Structure
 from bayespv.support import progress as reporting
 
+SAMPLERS = ("auto", "independence", "nuts", "pymc")
 _COMPILING = "Compiling the model; this takes up to a minute, once for each model shape ..."
 _STARTS_TRIED = 10
 _compiled: dict[tuple[Structure, Shapes, str], Any] = {}

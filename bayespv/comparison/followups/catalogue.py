@@ -1,0 +1,64 @@
+"""The follow-up analyses by name. A new one needs its own module, and one entry here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from bayespv.comparison.findings import Findings
+from bayespv.comparison.followups.covariances import ReferenceSweep, reference_sweep
+from bayespv.comparison.followups.predictive import PredictiveCheck, predictive_check
+from bayespv.comparison.followups.prior import PriorSensitivity, refit
+from bayespv.comparison.followups.tipping import TippingPoint, require_tipping, sweep_from
+from bayespv.inference.analysis import Analysis
+from bayespv.methods.bayes.models.model import alternatives_of
+from bayespv.methods.bayes.posterior import Posterior, draws_of
+from bayespv.methods.registry import Request
+from bayespv.support.errors import UnsupportedError
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    record: type[Analysis]
+    run: Callable[[Findings, bool | None], Analysis]
+    check: Callable[[Request], None] = lambda _: None  # refuses before any slow work
+    needs_posterior: bool = False
+
+
+def _first_posterior(found: Findings) -> Posterior:
+    return next(each for each in found.results.values() if isinstance(each, Posterior))
+
+
+def _other_priors(found: Findings, progress: bool | None) -> Analysis:
+    quoted = found.lead if isinstance(found.lead, Posterior) else _first_posterior(found)
+    others = alternatives_of(draws_of(quoted).model)
+    return refit(found.led_by(quoted, confirmed=False), others, progress)
+
+
+def suits_reference_sweep(request: Request) -> bool:
+    given = request.assumptions
+    plain = given.odds is None and request.prevalence is None and not given.has_prior
+    return plain and given.reference is not None and request.design.tests == 1
+
+
+def _require_reference_sweep(request: Request) -> None:
+    if not suits_reference_sweep(request):
+        raise UnsupportedError(
+            "reference-sweep needs one test and an imperfect reference of known accuracy, and "
+            "takes neither unverified_odds nor another prevalence."
+        )
+
+
+def _sweep_reference(found: Findings, progress: bool | None) -> Analysis:
+    assert found.assumptions.reference is not None
+    return reference_sweep(found.study, found.assumptions.reference)
+
+
+FOLLOW_UPS = {
+    "predictive-check": FollowUp(
+        PredictiveCheck,
+        lambda found, _: predictive_check(_first_posterior(found)),
+        needs_posterior=True,
+    ),
+    "tipping-point": FollowUp(TippingPoint, lambda found, _: sweep_from(found), require_tipping),
+    "prior-sensitivity": FollowUp(PriorSensitivity, _other_priors, needs_posterior=True),
+    "reference-sweep": FollowUp(ReferenceSweep, _sweep_reference, _require_reference_sweep),
+}

@@ -1,0 +1,70 @@
+"""The inside of a `Result`, which the rest of the package reads."""
+
+from collections.abc import Callable
+from dataclasses import astuple, dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from bayespv.data.patterns import Array
+from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.interface import Columns, Inference, Statistic
+from bayespv.inference.measures import Quantity
+from bayespv.support.errors import BayesPVWarning
+
+T = TypeVar("T")
+Key = tuple[Any, ...]
+
+
+class Figures(dict[Key, Any]):
+    """What a result has computed, by the question that it answered."""
+
+
+@dataclass(eq=False)
+class Core(Inference):
+    """A method's inference with its facts. It remembers each figure that it has given.
+
+    A saved file holds `figures`, so a loaded result shows what was saved, whatever a later
+    release would compute.
+    """
+
+    title: str
+    inference: Any
+    assumptions: Assumptions
+    tests: tuple[str, ...]  # the global tests that hold, the default first
+    withheld: dict[str, str]  # why the others do not
+    arrays: dict[str, Array] = field(default_factory=dict)  # what rebuilds `inference`
+    misfit: list[BayesPVWarning] = field(default_factory=list)
+    figures: Figures = field(default_factory=Figures)
+
+    def remember(self, key: Key, compute: Callable[[], T]) -> T:
+        if key not in self.figures:
+            self.figures[key] = compute()
+        return self.figures[key]
+
+    def _ask(self, question: str, quantity: Quantity, number: float) -> Any:
+        key = question, *astuple(quantity), float(number)
+        return self.remember(key, lambda: getattr(self.inference, question)(quantity, number))
+
+    def describe(self, quantity: Quantity, level: float) -> Columns:
+        columns = self._ask("describe", quantity, level)
+        return {name: np.array(column) for name, column in columns.items()}
+
+    def interval(self, quantity: Quantity, level: float) -> Array:
+        return np.array(self._ask("interval", quantity, level))
+
+    def interval_name(self, quantity: Quantity) -> str:
+        return self.inference.interval_name(quantity)
+
+    def test(self, name: str, prevalence: float | None = None) -> Statistic:
+        key = "test", name, prevalence
+        return Statistic(*self.remember(key, lambda: self.inference.test(name, prevalence)))
+
+    def z_above(self, quantity: Quantity, bound: float) -> Array:
+        return np.array(self._ask("z_above", quantity, bound))
+
+    def doubt_above(self, quantity: Quantity, bound: float) -> Array:
+        return np.array(self._ask("doubt_above", quantity, bound))
+
+    def doubt_within(self, quantity: Quantity, bound: float) -> Array:
+        return np.array(self._ask("doubt_within", quantity, bound))

@@ -1,0 +1,104 @@
+"""Labels for a method's arrays: data frames for users, and tables for print."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayespv.data.design import design_of
+from bayespv.data.patterns import pairs
+from bayespv.data.study import Study, inputs_of
+from bayespv.inference.interface import Columns
+from bayespv.inference.measures import INDETERMINATE_MEASURES, MEASURES, Quantity, contrast_name
+from bayespv.support import display, validate
+from bayespv.support.errors import InputError, UnsupportedError
+from bayespv.support.frames import inert, marked
+
+
+def require_pairs(study: Study) -> None:
+    if len(study.tests) < 2:
+        raise UnsupportedError("The study has one test, so there is nothing to compare.")
+
+
+def quantities(
+    study: Study, measures: Sequence[str] | None, scale: str | None, prevalence: float | None
+) -> list[Quantity]:
+    """Check the measures that were asked for, or choose those that suit the study."""
+    design = design_of(study)
+    known = [name for name, measure in MEASURES.items() if measure.per_test or scale is None]
+    if not design.indeterminate:
+        known = [name for name in known if name not in INDETERMINATE_MEASURES]
+    if measures is None:
+        measures = [
+            name
+            for name in known
+            if (
+                MEASURES[name].by_default
+                or design.screen_positive
+                or name in INDETERMINATE_MEASURES
+            )
+            and (MEASURES[name].per_test or prevalence is None)
+        ]
+    names = [validate.choice(name, known, "measure") for name in validate.several(measures)]
+    if not names:
+        raise InputError(f"Name at least one measure, from: {', '.join(known)}.")
+    return [Quantity(name, scale, prevalence) for name in names]
+
+
+def _labels(tests: Sequence[str], quantity: Quantity) -> list[dict[str, Any]]:
+    if quantity.scale is None:
+        named = tests if quantity.measure.per_test else [None]
+        return [{"measure": quantity.name, "test": test} for test in named]
+    return [
+        {"measure": quantity.name, "first": tests[j], "second": tests[k], "scale": quantity.scale}
+        for j, k in pairs(len(tests))
+    ]
+
+
+def labelled(
+    study: Study, wanted: Sequence[Quantity], columns: Callable[[Quantity], Columns]
+) -> pd.DataFrame:
+    """Return a row for each quantity and test, or pair of tests."""
+    rows = []
+    for quantity in wanted:
+        values = {name: np.asarray(column).tolist() for name, column in columns(quantity).items()}
+        for i, row in enumerate(_labels(study.tests, quantity)):
+            for name, column in values.items():
+                value = column[i] if isinstance(column, list) else column
+                row[name] = np.nan if value in (np.inf, -np.inf) else value
+            rows.append(row)
+    bare = ["measure", "first", "second", "scale", "estimate", "se", "lower", "upper"]
+    return marked(inert(pd.DataFrame(rows, columns=None if rows else bare)), inputs_of(study))
+
+
+def _cells(row: Any) -> list[str]:
+    numbers = [display.estimate(each, row.lower, row.upper) for each in (row.estimate, row.se)]
+    return [*numbers, display.interval(row.lower, row.upper)]
+
+
+def estimate_table(summary: pd.DataFrame) -> display.Table:
+    rows = [
+        [MEASURES[row.measure].label, row.test if isinstance(row.test, str) else "", *_cells(row)]
+        for row in summary.itertuples()
+    ]
+    return display.Table(["Measure", "Test", "Estimate", "SE", "95% interval"], rows, 2)
+
+
+def contrast_label(row: Any) -> str:
+    return contrast_name(row.first, row.second, row.scale)
+
+
+def contrast_table(contrasts: pd.DataFrame) -> display.Table:
+    bayesian = "prob_greater" in contrasts
+    rows = [
+        [
+            MEASURES[row.measure].label,
+            contrast_label(row),
+            *_cells(row),
+            display.chance(row.prob_greater) if bayesian else display.p_value(row.p_adjusted),
+        ]
+        for row in contrasts.itertuples()
+    ]
+    last = "P(> 0)" if bayesian else "p (Holm)"
+    return display.Table(["Measure", "Difference", "Estimate", "SE", "95% interval", last], rows, 2)

@@ -1,0 +1,194 @@
+"""The methods that come with bayespv. A new one needs its own module, and one entry here."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from bayespv.data.patterns import MAX_TESTS
+from bayespv.inference.interface import Inference
+from bayespv.methods import batches
+from bayespv.methods.bayes import sample
+from bayespv.methods.bayes.models.hierarchical import Hierarchical
+from bayespv.methods.bayes.models.latent import TorranceRynard, Vacek
+from bayespv.methods.bayes.models.saturated import Saturated
+from bayespv.methods.bayes.posterior import rebuild_posterior
+from bayespv.methods.frequentist.bootstrap import bootstrap, rebuild_bootstrap
+from bayespv.methods.frequentist.em_sem import em_sem, rebuild_em_sem
+from bayespv.methods.frequentist.likelihood import (
+    likelihood_tests,
+    maximum_likelihood,
+    rebuild_likelihood,
+)
+from bayespv.methods.frequentist.paired import global_test_names, paired
+from bayespv.methods.frequentist.score import score
+from bayespv.methods.imputation import imputed
+from bayespv.methods.imputation.impute import multiple_imputation
+from bayespv.methods.registry import Batch, Feature, Method, Request, register
+
+USUAL = frozenset({Feature.UNVERIFIED, Feature.PREVALENCE})
+_POSTERIOR = USUAL | {Feature.ODDS, Feature.PRIOR}
+_LIKELIHOOD = USUAL | {Feature.NOBODY_VERIFIED, Feature.ODDS, Feature.REFERENCE}
+_LATENT = _POSTERIOR | _LIKELIHOOD | {Feature.ODDS_AND_REFERENCE}
+
+
+def register_model(
+    name: str, batch: Callable[[Batch], Inference] | None = None, **declared: Any
+) -> None:
+    """Register a Bayesian model; without `batch`, simulations fit each study in turn."""
+    register(
+        Method(
+            name=name,
+            batch=batch or partial(batches.each_in_turn, name),
+            global_tests=lambda _: sample.GLOBAL_TESTS,
+            rebuild=rebuild_posterior,
+            drawn="draws",
+            **declared,
+        )
+    )
+
+
+def _some_verified(request: Request) -> bool:
+    return not request.design.nobody_verified
+
+
+def _something_latent(request: Request) -> bool:
+    latent = not request.design.fully_verified or request.assumptions.reference is not None
+    return latent and _some_verified(request)
+
+
+register_model(
+    "vacek",
+    batches.vacek,
+    label="Vacek",
+    title="Vacek model",
+    description="a Bayesian model with Vacek's likelihood and the unknown disease statuses latent",
+    call=Vacek,
+    supports=_LATENT,
+    tests=[2],
+    tests_with_reference=[1, 2],
+    structured=True,
+    sources=("vacek", "pymc"),
+)
+register_model(
+    "torrance-rynard",
+    batches.torrance_rynard,
+    label="Torrance-Rynard",
+    title="Torrance-Rynard model",
+    description="a Bayesian model with Torrance-Rynard's likelihood and the unknown disease "
+    "statuses latent",
+    call=TorranceRynard,
+    supports=_LATENT,
+    tests=[3],
+    structured=True,
+    sources=("torrance-rynard", "pymc"),
+)
+register_model(
+    "saturated",
+    batches.saturated,
+    label="Saturated",
+    title="Saturated posterior",
+    description="the exact posterior under a Dirichlet prior on the cells of the table",
+    call=Saturated,
+    supports=_POSTERIOR,
+)
+register_model(
+    "hierarchical",
+    batches.hierarchical,
+    label="Hierarchical",
+    title="Hierarchical model",
+    description="a Bayesian logistic model that partly pools the disease rates of the "
+    "test patterns",
+    call=Hierarchical,
+    supports=_POSTERIOR,
+    sources=("pymc",),
+)
+register(
+    Method(
+        name="ml",
+        label="ML (delta)",
+        title="Maximum likelihood",
+        description="maximum likelihood with standard errors by the delta method",
+        call=maximum_likelihood,
+        supports=_LIKELIHOOD,
+        beside=_some_verified,
+        sources=("multiple-tests",),
+        rebuild=rebuild_likelihood,
+        batch=batches.likelihood,
+        global_tests=likelihood_tests,
+    )
+)
+register(
+    Method(
+        name="em-sem",
+        label="EM-SEM",
+        title="EM-SEM",
+        description="the EM algorithm with supplemented-EM standard errors",
+        call=em_sem,
+        supports=_LIKELIHOOD,
+        beside=_something_latent,
+        sources=("em-sem",),
+        rebuild=rebuild_em_sem,
+        batch=batches.em_sem,
+        global_tests=likelihood_tests,
+    )
+)
+register(
+    Method(
+        name="bootstrap",
+        label="Bootstrap",
+        title="Bootstrap",
+        description="the bootstrap, with percentile intervals",
+        call=bootstrap,
+        supports=_LIKELIHOOD,
+        sources=("multiple-tests",),
+        rebuild=rebuild_bootstrap,
+        batch=batches.bootstrap,
+        drawn="draws",
+    )
+)
+register(
+    Method(
+        name="mi",
+        label="Imputation",
+        title="Multiple imputation",
+        description="multiple imputation by data augmentation, pooled by Rubin's rules",
+        call=multiple_imputation,
+        # It takes a reference, or nobody verified, only from a fit that is its source.
+        supports=_LATENT,
+        beside=lambda request: _something_latent(request) and not request.assumptions.reference,
+        sources=("em-sem", "rubin"),
+        rebuild=imputed.rebuild_imputed,
+        batch=batches.imputation,
+        global_tests=lambda _: imputed.GLOBAL_TESTS,
+        drawn="imputations",
+    )
+)
+register(
+    Method(
+        name="paired",
+        label="Paired",
+        title="Paired-samples methods",
+        description="the paired-samples methods for fully verified studies",
+        call=paired,
+        supports=frozenset(),
+        tests=range(2, MAX_TESTS + 1),
+        beside=_some_verified,
+        sources=("paired-samples",),
+        batch=batches.paired,
+        global_tests=global_test_names,
+    )
+)
+register(
+    Method(
+        name="score",
+        label="Score",
+        title="Maximum likelihood with score intervals",
+        description="maximum likelihood with score intervals and score tests",
+        call=score,
+        supports=USUAL,
+        beside=lambda request: not request.design.thin_strata,
+        sources=("tango",),
+        batch=batches.score,
+        global_tests=lambda tests: likelihood_tests(tests)[1:],
+    )
+)
