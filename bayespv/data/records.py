@@ -1,13 +1,33 @@
 """What a table of counts cannot hold: unclear test results, clusters and covariates."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
-from bayespv.data.patterns import Array
+from bayespv.data.patterns import MAX_GROUPS, Array, count_tests, pattern_labels
 from bayespv.data.rows.words import INDETERMINATE, MISSING, NEGATIVE
+from bayespv.support.errors import InputError
 
 SIGNS = "+-?i"  # positive, negative, missing and indeterminate, as their codes run
+MAX_TERMS = 30
+MAX_CLUSTERS = 200_000
+MAX_GROUPS_IF_MISSING = 1024
+
+
+def _number_kinds(columns: list[Array]) -> Array:
+    """Give rows that agree in every column the same number, in the order of their values."""
+    frame = pd.DataFrame(dict(enumerate(columns)), copy=False)
+    return np.asarray(frame.groupby(list(frame.columns)).ngroup())
+
+
+def _order_clusters(cluster: Array, kind: Array, patients: Array) -> Array:
+    """Number the clusters by what they hold, so that their names and order leave no trace."""
+    own = pd.factorize(cluster)[0]
+    content = np.zeros(own.max() + 1, dtype=np.uint64)
+    np.add.at(content, own, pd.util.hash_array(kind + 1) * patients.astype(np.uint64))
+    return np.asarray(content.argsort().argsort()[own])
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +49,14 @@ class Records:
     covariate_names: tuple[str, ...] = ()  # the user's columns
     terms: tuple[str, ...] = ()  # the columns of `covariates`, such as "site=north"
 
+    @classmethod
+    def from_counts(cls, counts: Array, patterns: Sequence[str] | None = None) -> "Records":
+        """Make records of a (stratum, 3, pattern) table; `patterns` are written in `SIGNS`."""
+        labels = pattern_labels(count_tests(counts)) if patterns is None else patterns
+        results = np.array([[SIGNS.index(sign) for sign in each] for each in labels], np.int8)
+        stratum, status, pattern = np.nonzero(counts)
+        return cls(results[pattern], status, stratum, counts[stratum, status, pattern], len(counts))
+
     @property
     def tests(self) -> int:
         return int(self.results.shape[1])
@@ -40,6 +68,16 @@ class Records:
     @property
     def has_indeterminate(self) -> bool:
         return bool((self.results == INDETERMINATE).any())
+
+    @property
+    def is_tidy(self) -> bool:
+        """Whether the usual counts say all that these records do."""
+        return not (self.clusters or self.covariate_names or (self.results > NEGATIVE).any())
+
+    def patients_with(self, code: int) -> tuple[int, list[int]]:
+        """Count the patients with such a result on any test, and on each."""
+        marks = self.results == code
+        return int(self.patients[marks.any(axis=1)].sum()), (self.patients @ marks).tolist()
 
     def kinds(self) -> tuple[Array, Array]:
         """Return the patterns of results that occur, as (pattern, test), and each record's."""
@@ -61,6 +99,65 @@ class Records:
         found = np.zeros((self.strata, 3, 2**self.tests), dtype=np.int64)
         found[..., patterns[clear] @ 2 ** np.arange(self.tests)[::-1]] = counts[..., clear]
         return found
+
+    def labelled_table(self) -> tuple[tuple[str, ...], Array]:
+        """Return every clear pattern and then the others that occur, in `SIGNS`, with counts."""
+        patterns, counts = self.table()
+        unclear = patterns > NEGATIVE
+        order = np.lexsort([*unclear.T[::-1], unclear.sum(axis=1)])
+        order = order[unclear.any(axis=1)[order]]
+        labels = ["".join(SIGNS[code] for code in pattern) for pattern in patterns[order]]
+        every = np.concatenate([self.clear_counts(), counts[..., order]], axis=-1)
+        return (*pattern_labels(self.tests), *labels), every
+
+    def check_size(self) -> None:
+        """Refuse more strata and patterns than the methods can take."""
+        if self.has_missing and self.strata * 2**self.tests > MAX_GROUPS_IF_MISSING:
+            raise InputError(
+                f"With missing results, strata times patterns may be at most "
+                f"{MAX_GROUPS_IF_MISSING:,}; this study has {self.strata:,} strata and "
+                f"{2**self.tests:,} patterns. Merge some strata, or compare fewer tests."
+            )
+        if self.strata * (patterns := len(self.kinds()[0])) > MAX_GROUPS:
+            raise InputError(
+                f"The study has {patterns:,} different patterns of results, in each of "
+                f"{self.strata:,} strata; the limit is {MAX_GROUPS:,} in all. Merge some strata, "
+                "or compare fewer tests."
+            )
+
+    def merged(self) -> "Records":
+        """Return one record of each kind, in an order that does not depend on the rows'."""
+        rows = np.flatnonzero(self.patients)
+        patterns, pattern = self.kinds()
+        columns = [(self.stratum * 3 + self.status) * len(patterns) + pattern]
+        if self.covariates is not None:
+            columns += list(self.covariates.T)
+        kind, cluster = _number_kinds([column[rows] for column in columns]), None
+        if self.cluster is not None:
+            cluster = _order_clusters(self.cluster[rows], kind, self.patients[rows])
+            kind = _number_kinds([cluster, kind])
+        one = np.zeros(kind.max() + 1, dtype=np.intp)
+        one[kind] = np.arange(len(kind))
+        picked = rows[one]
+        return replace(
+            self,
+            results=self.results[picked].astype(np.int8),
+            status=self.status[picked].astype(np.int64),
+            stratum=self.stratum[picked].astype(np.int64),
+            patients=np.bincount(kind, self.patients[rows]).astype(np.int64),
+            cluster=None if cluster is None else cluster[one],
+            # Adding 0.0 makes floats, and turns -0.0 into 0.0.
+            covariates=None if self.covariates is None else self.covariates[picked] + 0.0,
+        )
+
+    def arrays(self) -> list[Array]:
+        """Return the arrays that these records have."""
+        return [each for each in vars(self).values() if isinstance(each, np.ndarray)]
+
+    def key(self) -> tuple[object, ...]:
+        """Return a value that is equal for records of the same patients."""
+        content = (each.tobytes() for each in self.merged().arrays())
+        return self.strata, self.clusters, self.covariate_names, self.terms, *content
 
     def added_up(self) -> "Records":
         """Return these records summed over clusters and covariates, so that none is a patient."""

@@ -1,7 +1,7 @@
 """A study: validated, immutable counts and their names."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,19 +14,22 @@ from bayespv.data.patterns import (
     Array,
     count_tests,
     pattern_labels,
-    positives,
     share,
 )
+from bayespv.data.records import SIGNS, Records
+from bayespv.data.rows.clusters import cluster_warnings
 from bayespv.data.rows.crosstab import frame_as_crosstab
 from bayespv.data.rows.options import Reading
 from bayespv.data.rows.table import Table
 from bayespv.data.rows.tabulate import tabulate
 from bayespv.data.rows.values import MAX_PATIENTS, tidy
+from bayespv.data.rows.words import INDETERMINATE, MISSING
 from bayespv.support import display, validate
-from bayespv.support.errors import BayesPVWarning, InputError, announce
+from bayespv.support.errors import BayesPVWarning, InputError, announce, listing
 from bayespv.support.frames import inert
 
 _MOST_ROWS_SHOWN = 32
+_UNCLEAR = {MISSING: "missing", INDETERMINATE: "indeterminate"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +42,8 @@ class Study(display.Displayed):
     ----------
     counts : ndarray
         Read-only, as (stratum, status, pattern). The statuses are diseased, healthy and
-        unverified; patterns run from all positive to all negative.
+        unverified; patterns run from all positive to all negative. Patients with a missing or
+        indeterminate result are not among these counts, but are in `table` and `patients`.
     tests, strata : tuple of str
         Names. A study without strata has the one stratum ``"all"``.
     source : str
@@ -59,13 +63,14 @@ class Study(display.Displayed):
     notes: tuple[str, ...] = ()
     excluded: int = 0
     warnings: tuple[BayesPVWarning, ...] = ()
+    _records: Records | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        for field in ("tests", "strata"):
-            names = tuple(tidy(name) for name in getattr(self, field))
+        for kind in ("tests", "strata"):
+            names = tuple(tidy(name) for name in getattr(self, kind))
             if "" in names or len(set(names)) < len(names):
-                raise InputError(f"The {field} need distinct, non-empty names, not {list(names)}.")
-            object.__setattr__(self, field, names)
+                raise InputError(f"The {kind} need distinct, non-empty names, not {list(names)}.")
+            object.__setattr__(self, kind, names)
         if not 1 <= len(self.tests) <= MAX_TESTS:
             raise InputError(f"A study has 1 to {MAX_TESTS} tests, not {len(self.tests)}.")
         counts = np.asarray(self.counts, dtype=float)
@@ -85,13 +90,28 @@ class Study(display.Displayed):
                 f"The {STATUSES[status]} count of pattern {self.patterns[pattern]} is "
                 f"{counts[tuple(bad[0])]:g}. Counts are whole numbers of patients, 0 or more."
             )
-        if not 0 < counts.sum() <= MAX_PATIENTS:
+        patients = (counts if self._records is None else self._records.patients).sum(dtype=float)
+        if not 0 < patients <= MAX_PATIENTS:
             raise InputError(
-                f"The study has {counts.sum():,.0f} patients; it needs 1 to {MAX_PATIENTS:,}."
+                f"The study has {patients:,.0f} patients; it needs 1 to {MAX_PATIENTS:,}."
             )
         counts = counts.astype(np.int64)
         counts.flags.writeable = False
         object.__setattr__(self, "counts", counts)
+        if self._records is not None:
+            self._accept(self._records)
+
+    def _accept(self, records: Records) -> None:
+        records.check_size()
+        if not np.array_equal(self.counts, records.clear_counts()):
+            raise InputError(
+                "The counts of a study with unclear results, clusters or covariates follow from "
+                "its rows, and cannot be replaced. Change the rows, and read them again."
+            )
+        for array in records.arrays():
+            array.flags.writeable = False
+        if records.is_tidy:
+            object.__setattr__(self, "_records", None)
 
     @classmethod
     def from_counts(
@@ -152,9 +172,14 @@ class Study(display.Displayed):
         patient: str | None = None,
         test_name: str | None = None,
         result: str | None = None,
+        cluster: str | None = None,
+        covariates: Sequence[str] | None = None,
         positive: Any = None,
         negative: Any = None,
         unverified: Any = None,
+        indeterminate: Any = None,
+        missing_results: str | None = None,
+        indeterminate_results: str | None = None,
         exclude_missing: bool = False,
     ) -> "Study":
         """Make a study from a data frame with a row for each patient or group of patients.
@@ -178,9 +203,19 @@ class Study(display.Displayed):
         test_name, result : str, optional
             With `patient`, the columns of a long table, which has a row for each patient and
             test. `tests` then picks and orders the names in `test_name`.
-        positive, negative, unverified : value or list of values, optional
+        cluster : str, optional
+            A column whose rows with the same value are correlated, such as a patient's eyes.
+        covariates : sequence of str, optional
+            Columns of numbers or categories on which verification also depends.
+        positive, negative, unverified, indeterminate : value or list of values, optional
             Codes beyond the usual ones. ``"column=value"`` applies to one column, and a code
             that ends in ``*`` stands for any ending.
+        missing_results : {"model", "exclude"}, optional
+            Keep patients with a blank test result, as missing at random, or leave them out.
+        indeterminate_results : {"separate", "missing", "exclude"}, optional
+            Keep results such as "equivocal" as a third outcome, take them as missing, or leave
+            those patients out. Taken as missing, they are modelled unless `missing_results` is
+            ``"exclude"``.
         exclude_missing : bool
             Leave out, and count, patients with a missing or indeterminate test result.
         """
@@ -194,47 +229,66 @@ class Study(display.Displayed):
 
     @property
     def patterns(self) -> tuple[str, ...]:
-        """The patterns of test results, such as ``"+-"``."""
+        """The patterns of clear test results, such as ``"+-"``."""
         return pattern_labels(len(self.tests))
 
     @property
     def patients(self) -> int:
-        """The number of patients."""
-        return int(self.counts.sum())
+        """The number of patients; with clusters, the number of rows within them."""
+        return int((self.counts if self._records is None else self._records.patients).sum())
 
     @property
     def verified(self) -> int:
         """The number of patients who had the reference standard."""
-        return int(self.counts[:, :2].sum())
+        if self._records is None:
+            return int(self.counts[:, :2].sum())
+        return int(self._records.patients[self._records.status < 2].sum())
 
     def table(self) -> pd.DataFrame:
-        """Return the cross-table: a row for each pattern, and stratum if there are any."""
-        frame = pd.DataFrame(np.hstack(list(self.counts)).T, columns=list(STATUSES))
+        """Return the cross-table: a row for each pattern, and stratum if there are any.
+
+        In a pattern, ``?`` is a missing result and ``i`` an indeterminate one.
+        """
+        patterns, counts = self.patterns, self.counts
+        if self._records is not None:
+            patterns, counts = self._records.labelled_table()
+        frame = pd.DataFrame(np.hstack(list(counts)).T, columns=list(STATUSES))
         patients = frame.sum(axis=1).to_numpy()
         frame["patients"] = patients
         verified = patients - frame["unverified"].to_numpy()
         frame["share_verified"] = share(verified, patients, np.nan)
-        frame.insert(0, "pattern", self.patterns * len(self.strata))
+        frame.insert(0, "pattern", patterns * len(self.strata))
         if len(self.strata) > 1:
-            frame.insert(0, "stratum", np.repeat(self.strata, len(self.patterns)))
+            frame.insert(0, "stratum", np.repeat(self.strata, len(patterns)))
         return inert(frame)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row for each patient; ``disease`` is NA for the unverified."""
-        if taken := {"disease", "stratum"} & set(self.tests):
-            raise InputError(f"A test is named {taken.pop()!r}, as is another column. Rename it.")
-        cell = np.repeat(np.arange(self.counts.size), self.counts.ravel())
-        stratum, status, pattern = np.unravel_index(cell, self.counts.shape)
-        results = positives(len(self.tests)).astype(int)[pattern]
-        frame = pd.DataFrame(results, columns=list(self.tests))
-        frame["disease"] = pd.array([1, 0, None], dtype="Int64")[status]
+        """Return a row for each patient; ``disease`` is NA for the unverified.
+
+        A missing test result is NA, and an indeterminate one is ``"indeterminate"``. Clusters
+        are numbered, and a covariate's categories are columns of 0 and 1. A study from a saved
+        result has neither.
+        """
+        records = self._records or Records.from_counts(self.counts)
+        row = np.repeat(np.arange(len(records.patients)), records.patients)
+        tests = zip(self.tests, records.results.T, strict=True)
+        columns = [(name, _results_for_frame(codes)[row]) for name, codes in tests]
+        columns.append(("disease", pd.array([1, 0, None], dtype="Int64")[records.status[row]]))
         if len(self.strata) > 1:
-            frame["stratum"] = np.array(self.strata)[stratum]
-        return inert(frame)
+            columns.append(("stratum", np.array(self.strata)[records.stratum[row]]))
+        if records.cluster is not None:
+            columns.append(("cluster", records.cluster[row] + 1))
+        if records.covariates is not None:
+            columns += zip(records.terms, records.covariates[row].T, strict=True)
+        names = [name for name, _ in columns]
+        if taken := [name for name in names if names.count(name) > 1]:
+            what = "test" if taken[0] in self.tests else "covariate"
+            raise InputError(f"A {what} is named {taken[0]!r}, as is another column. Rename it.")
+        return inert(pd.DataFrame(dict(columns)))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the study as plain values, as in the command's JSON."""
-        return {
+        found = {
             "tests": list(self.tests),
             "patients": self.patients,
             "verified": self.verified,
@@ -243,8 +297,9 @@ class Study(display.Displayed):
             "notes": list(self.notes),
             "patterns": list(self.patterns),
             "strata": list(self.strata),
-            "counts": {name: self.counts[:, i].tolist() for i, name in enumerate(STATUSES)},
+            "counts": _by_status(self.counts),
         }
+        return found if self._records is None else found | _records_to_dict(self._records)
 
     def __eq__(self, other: object) -> bool:
         """Studies are equal when their names and counts are, wherever they came from."""
@@ -254,7 +309,8 @@ class Study(display.Displayed):
         return hash(self._key())
 
     def _key(self) -> tuple[object, ...]:
-        return self.tests, self.strata, self.counts.tobytes()
+        content = self.counts.tobytes() if self._records is None else self._records.key()
+        return self.tests, self.strata, content
 
     def _name_groups(self, marks: Array) -> list[str]:
         """Name the marked (stratum, pattern) entries."""
@@ -277,15 +333,78 @@ class Study(display.Displayed):
             after = [f"These are the {len(largest)} largest of {len(rows):,} rows."]
             rows = [rows[i] for i in largest]
         columns = [*table.columns[:-1].str.capitalize(), "Verified"]
-        left_out = f" {self.excluded:,} more were excluded for want of a test result."
-        return [
-            display.Heading("The study"),
-            *([f"Source: {self.source}"] if self.source else []),
-            *([" ".join(self.notes)] if self.notes else []),
-            f"{self.patients:,} patients, of whom {self.verified:,} "
+        blocks: list[display.Block] = [display.Heading("The study")]
+        if self.source:
+            blocks.append(f"Source: {self.source}")
+        if self.notes:
+            blocks.append(" ".join(self.notes))
+        if self._records is not None and self._records.clusters:
+            columns[-2] = "Rows"
+        return [*blocks, self._summary(), display.Table(columns, rows, labels), *after]
+
+    def _summary(self) -> str:
+        records = self._records or Records.from_counts(self.counts)
+        who = "patients, of whom"
+        if records.clusters:
+            who = f"rows in {records.clusters:,} clusters, of which"
+        sentences = [
+            f"{self.patients:,} {who} {self.verified:,} "
             f"({display.percent(self.verified / self.patients, 0)}) were verified."
-            + (left_out if self.excluded else "")
-            + f" Patterns give the results in this order: {', '.join(self.tests)}.",
-            display.Table(columns, rows, labels),
-            *after,
         ]
+        if self.excluded:
+            sentences.append(f"{self.excluded:,} more were excluded for want of a test result.")
+        if records.covariate_names:
+            names = listing(records.covariate_names, len(records.covariate_names))
+            sentences.append(f"Verification may also depend on {names}.")
+        sentences.append(f"Patterns give the results in this order: {', '.join(self.tests)}.")
+        for code, word in _UNCLEAR.items():
+            if patients := records.patients_with(code)[0]:
+                sentences.append(
+                    f"The sign {SIGNS[code]} marks a result that is {word}, as in {patients:,} "
+                    f"of the {'rows' if records.clusters else 'patients'}."
+                )
+        return " ".join(sentences)
+
+
+def _by_status(counts: Array) -> dict[str, Any]:
+    return {name: counts[:, i].tolist() for i, name in enumerate(STATUSES)}
+
+
+def _records_to_dict(records: Records) -> dict[str, Any]:
+    patterns, counts = records.labelled_table()
+    found: dict[str, Any] = {"records": {"patterns": list(patterns), "counts": _by_status(counts)}}
+    for code, word in _UNCLEAR.items():
+        patients, by_test = records.patients_with(code)
+        found[f"{word}_results"] = {"patients": patients, "by_test": by_test}
+    return found | {
+        "clusters": records.clusters or None,
+        "covariates": list(records.covariate_names),
+        "covariate_terms": list(records.terms),
+    }
+
+
+def _results_for_frame(codes: Array) -> Any:
+    """Return one test's results in the plainest type that holds them."""
+    if (codes == INDETERMINATE).any():
+        return np.array([1, 0, None, "indeterminate"], dtype=object)[codes]
+    if (codes == MISSING).any():
+        return pd.array([1, 0, None], dtype="Int64")[codes]
+    return np.array([1, 0])[codes]
+
+
+def records_of(study: Study) -> Records | None:
+    """Return a study's records, or None if its counts say everything."""
+    return study._records
+
+
+def study_from_records(
+    records: Records, tests: Sequence[str], strata: Sequence[str] = ("all",)
+) -> Study:
+    """Make a study of some records, as if they had been read from a file."""
+    return Study(
+        records.clear_counts(),
+        tuple(tests),
+        tuple(strata),
+        warnings=tuple(cluster_warnings(records.clusters)),
+        _records=records.merged(),
+    )

@@ -90,9 +90,14 @@ def read_study(
     patient: str | None = None,
     test_name: str | None = None,
     result: str | None = None,
+    cluster: str | None = None,
+    covariates: Sequence[str] | None = None,
     positive: Any = None,
     negative: Any = None,
     unverified: Any = None,
+    indeterminate: Any = None,
+    missing_results: str | None = None,
+    indeterminate_results: str | None = None,
     exclude_missing: bool = False,
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -103,10 +108,12 @@ def read_study(
     ----------
     source : path, open file or "-"
         ``"-"`` is standard input. The content, not the name, decides the format.
-    tests, disease, count, strata, verified, patient, test_name, result
+    tests, disease, count, strata, verified, patient, test_name, result, cluster, covariates
         The columns, as in `Study.from_frame`.
-    positive, negative, unverified, exclude_missing
+    positive, negative, unverified, indeterminate
         How to read their values, likewise.
+    missing_results, indeterminate_results, exclude_missing
+        How to treat test results that are neither positive nor negative, likewise.
     sheet : str or int, optional
         A workbook's sheet, by name or counted from 1; needed when several hold data.
     encoding : str, optional

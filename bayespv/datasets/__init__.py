@@ -3,10 +3,13 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from bayespv.data.study import Study
+import numpy as np
+
+from bayespv.data.records import Records
+from bayespv.data.study import Study, study_from_records
 from bayespv.support.errors import BayesPVWarning
 
-__all__ = ["dementia", "hiv", "stenosis", "weiner"]
+__all__ = ["dementia", "heart", "hiv", "stenosis", "weiner"]
 
 
 def dementia() -> Study:
@@ -66,6 +69,24 @@ def hiv() -> Study:
     return replace(study, source=source, warnings=(caution,))
 
 
+def heart() -> Study:
+    """Return a study of two tests for heart disease: 920 patients, all verified.
+
+    A result of exercise angina or of the thallium scan is missing for 488 of them. Those results
+    are modelled as missing at random.
+    """
+    patterns = ["++", "+-", "-+", "--", "+?", "-?", "?+", "?-", "??"]
+    diseased = [114, 23, 73, 35, 145, 84, 2, 0, 33]
+    healthy = [13, 19, 36, 119, 23, 181, 0, 0, 20]
+    counts = np.array([[diseased, healthy, np.zeros_like(healthy)]])
+    study = study_from_records(Records.from_counts(counts, patterns), ["angina", "thallium"])
+    source = (
+        "Detrano et al. (1989), American Journal of Cardiology 64, 304-310, as counted from the "
+        "heart disease data of the UCI Machine Learning Repository."
+    )
+    return replace(study, source=source)
+
+
 _BUNDLED: dict[str, Callable[[], Study]] = {
-    load.__name__: load for load in (dementia, stenosis, weiner, hiv)
+    load.__name__: load for load in (dementia, stenosis, weiner, hiv, heart)
 }

@@ -42,7 +42,7 @@ def test_two_eyes(name):
     right = left.assign(Auge="rechts", rapid=left["rapid"].to_numpy()[::-1])
     eyes = pd.concat([left, right]).sample(frac=1, random_state=1)
     (warning,) = read(eyes, **NAMED).warnings
-    assert (warning.code, warning.cure) == ("repeated-patients", {})
+    assert (warning.code, warning.cure) == ("repeated-patients", {"cluster": name})
     assert f"{name!r} repeats: 720 rows hold 360 different values" in warning.message
     assert codes(read(eyes.drop(columns="standard"))) == {"repeated-patients"}
 

@@ -69,9 +69,10 @@ class Codes:
     positive: Sequence[Any] = ()
     negative: Sequence[Any] = ()
     unverified: Sequence[Any] = ()
+    indeterminate: Sequence[Any] = ()
 
     def lists(self) -> tuple[Sequence[Any], ...]:
-        return self.positive, self.negative, self.unverified
+        return self.positive, self.negative, self.unverified, self.indeterminate
 
     def given(self, column: Column) -> tuple[dict[str, int], dict[str, int]]:
         """Return the codes that were given for all columns, and those for this one."""
@@ -85,6 +86,8 @@ class Codes:
                 for scope, rest in scopes(value).items():
                     if scope in tables:
                         table, key = tables[scope], fold(rest)
+                if meaning == INDETERMINATE and table is general and table.get(key) == MISSING:
+                    del table[key]  # as unverified, it is meant for the status: see for_status
                 if table.setdefault(key, meaning) != meaning:
                     raise InputError(f"The code {tidy(value)!r} was given two meanings; keep one.")
         keys = {*map(fold, column.present), *map(fold, column.declared.labels.values())}
@@ -93,9 +96,11 @@ class Codes:
         return _expand(general, keys), _expand(shared | own, keys)
 
     def for_status(self, column: str) -> "Codes":
-        """Confine a code for unverified, such as 0, to the status if tests use it as a result."""
+        """Confine a code for unverified to the status if it means something else for tests."""
+        general = [fold(code) for code in self.indeterminate if not scopes(code)]
+        in_tests = USUAL | dict.fromkeys(general, INDETERMINATE)
         scoped = [
-            f"{column}={tidy(code)}" if USUAL.get(fold(code)) in RESULTS else code
+            code if in_tests.get(fold(code), MISSING) == MISSING else f"{column}={tidy(code)}"
             for code in self.unverified
         ]
         return replace(self, unverified=scoped)
@@ -128,6 +133,8 @@ class Codes:
                 return code
             if label is not None and (label in own or label in general):
                 return label
+            if general.get(code) == INDETERMINATE and known.get(label or "") not in RESULTS:
+                return code
             if text in column.declared.missing:
                 return ""
             if label is None or (general.get(code) == MISSING and known.get(label) not in RESULTS):

@@ -1,7 +1,7 @@
 """Which column is which: the user's names, and guesses that are beyond doubt."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from bayespv.data.patterns import MAX_TESTS
@@ -43,6 +43,8 @@ class Roles:
     strata: list[int]
     verified: int | None
     patient: int | None
+    cluster: int | None = None
+    covariates: list[int] = field(default_factory=list)
 
     @classmethod
     def named(cls, sheet: Sheet, reading: Reading) -> "Roles":
@@ -52,7 +54,9 @@ class Roles:
             for name in (reading.disease, reading.count, reading.verified, reading.patient)
         )
         tests, strata = [*map(sheet.find, reading.tests)], [*map(sheet.find, reading.strata)]
-        return cls(tests, disease, count, strata, verified, patient)
+        cluster = None if reading.cluster is None else sheet.find(reading.cluster)
+        covariates = [*map(sheet.find, reading.covariates)]
+        return cls(tests, disease, count, strata, verified, patient, cluster, covariates)
 
     @property
     def status(self) -> int:
@@ -60,9 +64,13 @@ class Roles:
         assert self.disease is not None
         return self.disease
 
+    def cluster_and_covariates(self) -> list[int]:
+        return self.covariates if self.cluster is None else [self.cluster, *self.covariates]
+
     def used(self) -> list[int]:
         single = (self.disease, self.count, self.verified, self.patient)
-        return [*self.tests, *self.strata, *(i for i in single if i is not None)]
+        several = (*self.tests, *self.strata, *self.cluster_and_covariates())
+        return [*several, *(i for i in single if i is not None)]
 
     def spare(self, sheet: Sheet) -> list[int]:
         used = self.used()
@@ -82,6 +90,17 @@ class Roles:
         }
 
     def check(self, sheet: Sheet) -> None:
+        for position in self.covariates:
+            if position in self.tests:
+                raise InputError(
+                    f"The column {sheet.names[position]!r} is a test, and cannot also be a "
+                    "covariate. Verification may always depend on the tests, so drop the covariate."
+                )
+            if position == self.disease:
+                raise InputError(
+                    f"The column {sheet.names[position]!r} is the disease status, and cannot also "
+                    "be a covariate, which must be known for everyone. Drop the covariate."
+                )
         used = self.used()
         if twice := [sheet.names[i] for i in used if used.count(i) > 1]:
             raise InputError(f"The column {twice[0]!r} was named twice. Give each column one role.")
@@ -102,6 +121,8 @@ def guess_status_and_count(sheet: Sheet, roles: Roles) -> list[int]:
     guessed = []
     if roles.disease is None:
         candidates = names_status([sheet.names[i] for i in roles.spare(sheet)])
+        # If the only such column was named as a covariate, the check of the roles says so.
+        candidates = candidates or names_status([sheet.names[i] for i in roles.covariates])
         if len(candidates) != 1:
             raise _ask(sheet, "holds the disease status", "--disease (in Python: disease=)")
         roles.disease = sheet.names.index(candidates[0])
@@ -124,7 +145,10 @@ def _guess_count(sheet: Sheet, roles: Roles) -> int | None:
     if len(candidates) != 1:
         return None
     # In a table of counts no combination of the other columns repeats.
-    others = [i for i in {*roles.used(), *sheet.categorical(spare)} if i != candidates[0]]
+    # A column of many values, such as an age, would tell patients' rows apart as well.
+    varied = roles.cluster_and_covariates()
+    few = sheet.categorical([*spare, *(i for i in varied if not sheet.is_identifier(i))])
+    others = list({*roles.used()}.difference(varied).union(few) - {candidates[0]})
     return None if sheet.frame.iloc[:5000, others].duplicated().any() else candidates[0]
 
 

@@ -68,13 +68,16 @@ def _factors(sheet: Sheet, spare: list[int], cell: Array) -> tuple[int, ...] | N
 
 
 def count_warnings(
-    sheet: Sheet, spare: list[int], cell: Array, decimal: str | None
+    sheet: Sheet, spare: list[int], others: list[int], cell: Array, decimal: str | None
 ) -> list[BayesPVWarning]:
-    """Look for a spare column of counts, given each row's cell of the study's table."""
+    """Look for a spare column of counts, given each row's cell of the study's table.
+
+    `others` are columns in use that may tell the rows of one cell apart.
+    """
     named, hinted = sheet.named(COUNT, spare), sheet.named(_MAYBE_COUNT, spare)
     suspects = named
     if 0 < len(cell) <= _MOST_GROUPS:
-        if (factors := _factors(sheet, spare, cell)) is not None:
+        if (factors := _factors(sheet, [*spare, *others], cell)) is not None:
             rest = sorted(spare, key=lambda i: (len(sheet[i].present), i), reverse=True)
             suspects = [*named, *(i for i in (*hinted, *rest) if i not in factors)]
         elif np.bincount(cell).max() <= 4:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from bayespv.support import validate
-from bayespv.support.errors import InputError
+from bayespv.support.errors import InputError, listing
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,10 @@ def _option(*declared: Any) -> Any:
 
 
 _NAMES, _CODES = (list, str), (list, str, int)
+_CHOICES = {
+    "missing_results": ("model", "exclude"),
+    "indeterminate_results": ("separate", "missing", "exclude"),
+}
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,15 @@ class Reading:
         "--test-name", "COLUMN", "In a file with a row for each patient and test: which test."
     )
     result: str | None = _option("--result", "COLUMN", "In such a file: that test's result.")
+    cluster: str | None = _option(
+        "--cluster", "COLUMN", "Rows with the same value are correlated, as a patient's eyes are."
+    )
+    covariates: Sequence[str] = _option(
+        "--covariate",
+        "COLUMN",
+        "A number or category on which verification also depends; repeatable.",
+        _NAMES,
+    )
     positive: Sequence[Any] = _option(
         "--positive",
         "CODE",
@@ -61,6 +74,19 @@ class Reading:
         "--negative", "CODE", "Likewise for negative or healthy.", _CODES
     )
     unverified: Sequence[Any] = _option("--unverified", "CODE", "Likewise for unverified.", _CODES)
+    indeterminate: Sequence[Any] = _option(
+        "--indeterminate", "CODE", "Likewise for an indeterminate test result.", _CODES
+    )
+    missing_results: str | None = _option(
+        "--missing-results",
+        "|".join(_CHOICES["missing_results"]),
+        "Model blank test results as missing at random, or leave those patients out.",
+    )
+    indeterminate_results: str | None = _option(
+        "--indeterminate-results",
+        "|".join(_CHOICES["indeterminate_results"]),
+        "Keep such results as a third outcome, take them as missing, or leave those patients out.",
+    )
     exclude_missing: bool = _option(
         "--exclude-missing",
         None,
@@ -74,16 +100,24 @@ class Reading:
         for name, option in OPTIONS.items():
             if option.repeats:
                 object.__setattr__(self, name, validate.several(getattr(self, name)))
+        for name, choices in _CHOICES.items():
+            if (choice := getattr(self, name)) is not None:
+                validate.choice(choice, choices, f"treatment of {name.replace('_', ' ')}")
+            if self.exclude_missing and choice in ("model", "separate"):
+                raise InputError(
+                    f"{advice({'exclude_missing': True})} leaves out the patients whom "
+                    f"{advice({name: choice})} keeps. Drop one of them."
+                )
         long = (self.test_name, self.result)
         if long != (None, None) and None in (*long, self.patient):
             raise InputError(
-                "A file with a row for each patient and test needs all three of --patient, "
-                "--test-name and --result (in Python: patient=, test_name=, result=)."
+                "A file with a row for each patient and test needs all three of "
+                f"{mention('patient', 'test_name', 'result')}."
             )
         if self.patient is not None and self.count is not None:
             raise InputError(
-                "With --count a row is a group, and with --patient it is part of one patient's "
-                "record. Drop one of them."
+                f"With {flag('count')} a row is a group, and with {flag('patient')} it is part of "
+                "one patient's record. Drop one of them."
             )
 
     @classmethod
@@ -95,6 +129,7 @@ class Reading:
         """Return the names that the file's header must hold."""
         if self.test_name is None:
             names = [*self.tests, *self.strata, self.disease, self.count, self.verified]
+            names += [self.cluster, *self.covariates]
         else:
             names = [self.test_name, self.result]
         return [name for name in (*names, self.patient) if name is not None]
@@ -116,15 +151,24 @@ def quote(value: Any) -> str:
     return shlex.quote(text) if re.search(r'["$`!\\]', text) else f'"{text}"'
 
 
+def flag(name: str) -> str:
+    """Return the command's spelling of an option, which may be one that is not about reading."""
+    return OPTIONS[name].flag if name in OPTIONS else f"--{name.replace('_', '-')}"
+
+
+def mention(*names: str) -> str:
+    """Name options, without values, for both the command and Python."""
+    return f"{listing(map(flag, names))} (in Python: {', '.join(f'{name}=' for name in names)})"
+
+
 def as_flags(options: Mapping[str, Any]) -> str:
     """Write options as they are typed in the command."""
     words = []
     for name, value in options.items():
-        flag = OPTIONS[name].flag
-        if OPTIONS[name].metavar is None:
-            words.append(flag)
+        if name in OPTIONS and OPTIONS[name].metavar is None:
+            words.append(flag(name))
         else:
-            words += [f"{flag} {quote(each)}" for each in validate.several(value)]
+            words += [f"{flag(name)} {quote(each)}" for each in validate.several(value)]
     return " ".join(words)
 
 

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from bayespv.data.patterns import MAX_TESTS, Array
+from bayespv.data.rows.clusters import cluster_of_rows
 from bayespv.data.rows.codes import FLAG, Codes
 from bayespv.data.rows.columns import Roles, names_status
+from bayespv.data.rows.covariates import read_covariate
 from bayespv.data.rows.identifiers import later_rows, number_patients
-from bayespv.data.rows.options import Reading
+from bayespv.data.rows.options import Reading, mention
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.strata import level_of
 from bayespv.data.rows.table import Declared
@@ -104,7 +106,7 @@ def conflicts(patient: Array, values: Array, stated: Array) -> Array:
 
 
 def _statements(
-    sheet: Sheet, roles: Roles, codes: Codes, patient: Array
+    sheet: Sheet, roles: Roles, codes: Codes, patient: Array, decimal: str | None
 ) -> dict[int, tuple[Array, Array]]:
     """Return, for each column in use, the rows' values and which rows state one."""
     found = {}
@@ -115,6 +117,11 @@ def _statements(
         column = sheet[position]
         values = column.spread(fold(level_of(column, text)) for text in column.texts)
         found[position] = values, values != ""
+    if roles.cluster is not None:
+        found[roles.cluster] = cluster_of_rows(sheet, roles.cluster)
+    for position in roles.covariates:
+        values = read_covariate(sheet, position, decimal).values
+        found[position] = values, ~np.isnan(values)
     if roles.verified is not None:
         flags = codes.decode(sheet[roles.verified], FLAG)
         found[roles.verified] = flags, flags == POSITIVE
@@ -126,7 +133,7 @@ def _statements(
     return found
 
 
-def merge(sheet: Sheet, roles: Roles, codes: Codes) -> Sheet:
+def merge(sheet: Sheet, roles: Roles, codes: Codes, decimal: str | None) -> Sheet:
     """Return a row for each patient, with the one value that the patient's rows state."""
     assert roles.patient is not None
     name, rows = sheet.names[roles.patient], sheet.frame.index
@@ -136,7 +143,7 @@ def merge(sheet: Sheet, roles: Roles, codes: Codes) -> Sheet:
         )
     patient = number_patients(sheet, roles.patient)
     picked, problems = {}, []
-    for position, (values, stated) in _statements(sheet, roles, codes, patient).items():
+    for position, (values, stated) in _statements(sheet, roles, codes, patient, decimal).items():
         picked[position] = first_rows(patient, stated)
         torn = pd.unique(patient[conflicts(patient, values, stated)])
         for each in torn[:_MOST_CONFLICTS]:
@@ -153,8 +160,9 @@ def merge(sheet: Sheet, roles: Roles, codes: Codes) -> Sheet:
         single = len(roles.tests) == 1 and sheet[roles.tests[0]].declared.origin is None
         raise InputError(
             f"Rows with the same {name!r} conflict, and cannot be merged: {'; '.join(problems)}. "
-            "Correct them, or keep only the row that counts for each patient."
-            + (long if single else "")
+            "Correct them, or keep only the row that counts for each patient. If each row has "
+            f"results of its own, as two eyes do, name the column with {mention('cluster')} "
+            "instead." + (long if single else "")
         )
     holds_status = np.zeros(len(sheet), dtype=bool)
     holds_status[picked[roles.status]] = True

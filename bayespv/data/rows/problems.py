@@ -1,5 +1,6 @@
 """Errors and warnings about a file that also carry their facts, for a program to act on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +23,26 @@ class UnknownValuesError(InputError):
     def __init__(self, message: str, values: tuple[UnknownValue, ...] = ()) -> None:
         super().__init__(message)
         self.values = values
+
+
+class UnclearResultsError(InputError):
+    """Test results for which the user must choose a treatment.
+
+    `missing` and `indeterminate` count the patients who await a choice. Each of `cures` holds
+    options that settle them all; the sound ones come first.
+    """
+
+    def __init__(
+        self,
+        message: str,
+        missing: int = 0,
+        indeterminate: int = 0,
+        cures: Sequence[dict[str, str]] = (),
+    ) -> None:
+        super().__init__(message)
+        self.missing = missing
+        self.indeterminate = indeterminate
+        self.cures = list(cures)
 
 
 class LayoutError(InputError):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayespv.data.patterns import MAX_TESTS, Array
+from bayespv.data.rows.clusters import cluster_of_rows
 from bayespv.data.rows.codes import Codes
 from bayespv.data.rows.columns import Roles, mostly_results
 from bayespv.data.rows.identifiers import Identifier
@@ -77,9 +78,12 @@ def _can_merge(found: Identifier, values: list[Array]) -> bool:
 
 
 def refuse_split(
-    sheet: Sheet, found: Identifier, results: list[Array], status: Array, *, excluding: bool
+    sheet: Sheet, found: Identifier, results: list[Array], status: Array, *, chosen: bool
 ) -> None:
-    """Refuse rows without a result that are only part of a patient's record."""
+    """Refuse rows without a result that are only part of a patient's record.
+
+    Once the user has `chosen` how to treat missing results, it takes more evidence.
+    """
     shared = np.bincount(found.patient)[found.patient] > 1
     missing = np.array([each == MISSING for each in results]) & shared
     lacking, verified = missing.any(axis=0), np.isin(status, RESULTS)
@@ -87,7 +91,7 @@ def refuse_split(
     elsewhere = np.bincount(found.patient, verified & ~lacking)[found.patient] > 0
     stranded = (missing.all(axis=0) & verified & ~elsewhere).any()
     fits = lacking.any() and _can_merge(found, [*results, status])
-    if (stranded and fits) if excluding else (stranded or fits):
+    if (stranded and fits) if chosen else (stranded or fits):
         cure = {"patient": sheet.names[found.position]}
         raise LayoutError(
             f"The column {cure['patient']!r} repeats, and a test result is missing in "
@@ -105,6 +109,13 @@ def _copies(sheet: Sheet, found: Identifier) -> Array:
     return copies
 
 
+def _within_clusters(sheet: Sheet, roles: Roles, found: Identifier) -> bool:
+    """Whether each patient's rows lie in one cluster, which then allows for their likeness."""
+    if roles.cluster is None:
+        return False
+    return not conflicts(found.patient, *cluster_of_rows(sheet, roles.cluster)).any()
+
+
 def repeat_warnings(
     sheet: Sheet, roles: Roles, codes: Codes, found: Identifier, values: list[Array]
 ) -> list[BayesPVWarning]:
@@ -120,7 +131,8 @@ def repeat_warnings(
         )
         message += f", or count each patient once with {advice(cure)}." if cure else "."
         warnings.append(with_cure(BayesPVWarning("repeated-rows", message), cure))
-    if (others := found.again & ~copies).any():
+    others = found.again & ~copies
+    if others.any() and (long or not _within_clusters(sheet, roles, found)):
         message = (
             f"The column {name!r} repeats: {len(sheet):,} rows hold {(~found.again).sum():,} "
             f"different values (see {name_rows(rows[others], 3)}). Each row was counted as a "
@@ -133,10 +145,15 @@ def repeat_warnings(
                 f"replace --test with {advice(long)}."
             )
         elif cure:
-            message += f"To count each patient once, pass {advice(cure)}."
-        else:
             message += (
-                "Their values differ, so they cannot be merged: keep one row for each patient."
+                f"To count each patient once, pass {advice(cure)}. If each row has results of its "
+                f"own, as two eyes do, use {advice({'cluster': name})}."
+            )
+        else:
+            cure = {"cluster": name}
+            message += (
+                "Their values differ, so they cannot be merged. To allow for that, pass "
+                f"{advice(cure)}."
             )
         warnings.append(with_cure(BayesPVWarning("repeated-patients", message), long or cure))
     return warnings

@@ -6,9 +6,13 @@ from typing import Any
 import numpy as np
 
 from bayespv.data.patterns import Array
-from bayespv.data.rows import repeats, suspicions
+from bayespv.data.records import SIGNS, Records
+from bayespv.data.rows import repeats, suspicions, unclear
+from bayespv.data.rows.clusters import cluster_warnings, read_clusters
 from bayespv.data.rows.codes import FLAG, Codes
+from bayespv.data.rows.collinearity import refuse_collinear
 from bayespv.data.rows.columns import Roles, guess_status_and_count, guess_tests, mostly_results
+from bayespv.data.rows.covariates import read_terms
 from bayespv.data.rows.flags import apply_flag, flag_warnings
 from bayespv.data.rows.groups import count_warnings, whole_numbers
 from bayespv.data.rows.identifiers import Identifier, find_repeating
@@ -52,7 +56,9 @@ class _Rows:
         self.notes = list(table.notes)
         self.last_notes: list[str] = []
         self.warnings: list[BayesPVWarning] = []
-        self.codes = Codes(reading.positive, reading.negative, reading.unverified)
+        self.codes = Codes(
+            reading.positive, reading.negative, reading.unverified, reading.indeterminate
+        )
         self.sheet = Sheet(table.frame, table.declared)
         self.repeating: Identifier | None = None
         self.stacked = False
@@ -134,6 +140,7 @@ class _Rows:
     def find_columns(self) -> None:
         """Guess the columns that were not named, and keep the rows that are patients."""
         roles = self.roles
+        roles.check(self.sheet)
         try:
             guessed = guess_status_and_count(self.sheet, roles)
         except InputError:
@@ -172,7 +179,7 @@ class _Rows:
         refuse_unknown(coded, self.codes, command, guessed=not self.reading.tests)
         self.warnings += suspicions.hidden_row_warnings(sheet, self.table.hidden)
         if roles.patient is not None:
-            self.sheet = merge(sheet, roles, self.codes)
+            self.sheet = merge(sheet, roles, self.codes, self.table.decimal)
             self.notes.append(
                 f"Patients: column {sheet.names[roles.patient]} ({len(sheet):,} rows merged into "
                 f"{len(self.sheet):,})."
@@ -203,61 +210,85 @@ class _Rows:
         if roles.strata:
             by = listing(sheet.names[i] for i in roles.strata)
             self.notes.append(f"Strata: {len(labels)}, by {by}.")
+
+        settled = self._settle(results, status, weights)
+        self._check_spare_columns(results, status, stratum, settled.left_out, weights)
+        if settled.excluded:
+            weights = np.where(settled.left_out, 0, 1 if weights is None else weights)
+        records = None
+        if settled.unclear or roles.cluster_and_covariates():
+            records = self._records(settled.results, status, stratum, len(labels), weights)
+        if records is None:
+            cell = stratum * 3 + status
+            for result in results:
+                cell = cell * 2 + (result == NEGATIVE)
+            counts = np.bincount(cell, weights, len(labels) * 3 * patterns)
+        else:
+            counts = records.clear_counts()
         self.notes += self.last_notes
         if spare := [sheet.names[i] for i in roles.spare(sheet) if sheet.names[i]]:
             self.notes.append(f"Not used: {listing(spare)}.")
-
-        cell = stratum * 3 + status
-        for result in results:
-            cell = cell * 2 + (result == NEGATIVE)
-        lacking = self._lacking(results, status)
-        excluded = int(lacking.sum() if weights is None else weights[lacking].sum())
-        if excluded:
-            message = (
-                f"{excluded:,} patient(s) with a missing or indeterminate test result were "
-                "excluded. The figures hold for patients with a clear result on every test."
-            )
-            self.warnings.append(BayesPVWarning("excluded-patients", message))
-        self._check_spare_columns(results, status, cell, lacking, weights)
-        if excluded:
-            weights = np.where(lacking, 0, 1 if weights is None else weights)
-        counts = np.bincount(cell, weights, len(labels) * 3 * patterns)
         return {
             "counts": counts.reshape(len(labels), 3, patterns),
             "tests": tuple(sheet.names[i] for i in roles.tests),
             "strata": labels,
             "notes": tuple(self.notes),
-            "excluded": excluded,
+            "excluded": settled.excluded,
             "warnings": tuple(self.warnings),
+            "_records": records,
         }
 
-    def _lacking(self, results: list[Array], status: Array) -> Array:
-        """Mark the rows without a clear result of every test, if they may be left out."""
-        sheet = self.sheet
-        marks = [result > NEGATIVE for result in results]
-        lacking = np.asarray(np.logical_or.reduce(marks))
-        excluding = bool(self.reading.exclude_missing)
-        if self.repeating and lacking.any():
-            repeats.refuse_split(sheet, self.repeating, results, status, excluding=excluding)
-        if lacking.any() and not excluding:
-            places = [
-                f"Column {sheet.names[position]!r}, {name_rows(sheet.frame.index[marked])}"
-                for position, marked in zip(self.roles.tests, marks, strict=True)
-                if marked.any()
-            ]
-            raise InputError(
-                f"{'; '.join(places)}: the test result is missing or indeterminate. Fill it in, "
-                "or leave such patients out with --exclude-missing (in Python: "
-                "exclude_missing=True)."
+    def _settle(
+        self, results: list[Array], status: Array, weights: Array | None
+    ) -> unclear.Settled:
+        """Follow the user's choices for results that are neither positive nor negative."""
+        if self.repeating and any((result == MISSING).any() for result in results):
+            chosen = bool(self.reading.exclude_missing or self.reading.missing_results)
+            repeats.refuse_split(self.sheet, self.repeating, results, status, chosen=chosen)
+        columns = [self.sheet[position] for position in self.roles.tests]
+        settled = unclear.settle(columns, results, weights, self.reading)
+        self.notes += settled.notes
+        self.warnings += settled.warnings
+        return settled
+
+    def _records(
+        self,
+        results: list[Array],
+        status: Array,
+        stratum: Array,
+        strata: int,
+        weights: Array | None,
+    ) -> Records | None:
+        """Return the rows that hold patients, with their clusters and covariates; None if none."""
+        patients = np.ones(len(status), dtype=np.int64) if weights is None else weights
+        if not (kept := patients > 0).any():
+            return None
+        sheet, roles = self.sheet.take(kept), self.roles
+        records = Records(
+            np.column_stack(results)[kept], status[kept], stratum[kept], patients[kept], strata
+        )
+        records.check_size()
+        if roles.cluster is not None:
+            cluster, clusters = read_clusters(sheet, roles.cluster)
+            records = replace(records, cluster=cluster, clusters=clusters)
+            self.notes.append(f"Clusters: {clusters:,}, by {sheet.names[roles.cluster]}.")
+            self.warnings += cluster_warnings(clusters)
+        if roles.covariates:
+            terms = read_terms(sheet, roles.covariates, records.patients, self.table.decimal)
+            names = tuple(sheet.names[i] for i in roles.covariates)
+            records = replace(
+                records, covariates=terms.matrix, covariate_names=names, terms=terms.names
             )
-        return lacking
+            refuse_collinear(records, terms.owners)
+            self.notes += terms.notes
+        return records.merged()
 
     def _check_spare_columns(
         self,
         results: list[Array],
         status: Array,
-        cell: Array,
-        lacking: Array,
+        stratum: Array,
+        left_out: Array,
         weights: Array | None,
     ) -> None:
         sheet, roles = self.sheet, self.roles
@@ -271,5 +302,10 @@ class _Rows:
                 sheet, roles, self.codes, self.repeating, values
             )
         if spare and roles.count is None and roles.patient is None and self.table.weight is None:
-            clear = sheet.take(~lacking)
-            self.warnings += count_warnings(clear, spare, cell[~lacking], self.table.decimal)
+            cell = stratum * 3 + status
+            for result in results:
+                cell = cell * len(SIGNS) + result
+            others, kept = roles.cluster_and_covariates(), ~left_out
+            self.warnings += count_warnings(
+                sheet.take(kept), spare, others, cell[kept], self.table.decimal
+            )

@@ -10,7 +10,7 @@ from bayespv.data.rows.codes import Codes
 from bayespv.data.rows.columns import Roles
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.values import Column, fold, is_total, parse_count, tidy
-from bayespv.data.rows.words import RESULTS, USUAL
+from bayespv.data.rows.words import MISSING, RESULTS, UNKNOWN, USUAL
 
 _MOST_CHECKED = 20_000
 _EVERYONE = {"all", "overall", "both", "combined", "pooled", "todos", "todas", "ambos", "global"}
@@ -86,17 +86,26 @@ def find_non_patients(
     """Mark the rows that hold nothing, and those that hold totals."""
     size = len(sheet.frame)
     complete, blank, header = (np.ones(size, dtype=bool) for _ in range(3))
+    tested, readable = np.zeros(size, dtype=bool), np.ones(size, dtype=bool)
     for position in roles.tests:
         column = sheet[position]
         meanings = codes.meanings(column)
         complete &= column.spread(meanings.get(t) in RESULTS for t in column.texts)
+        if any(meaning not in RESULTS for meaning in meanings.values()):
+            decoded = codes.decode(column)
+            tested |= decoded != MISSING
+            readable &= decoded != UNKNOWN
+        else:
+            tested[:] = True
         blank &= column.spread(text == "" for text in column.texts)
         header &= column.spread(text == column.name for text in column.texts)
     empty, totals = header & ~complete, np.zeros(size, dtype=bool)
 
     # "Total" in a row with valid results may be a real value, as in a total gastrectomy.
-    doubtful = np.flatnonzero(~complete)[-_MOST_CHECKED:]
-    for row, values in zip(doubtful, sheet.frame.iloc[doubtful].to_numpy(), strict=True):
+    # Among groups, a row with only some of them may be a subtotal.
+    valid = tested & readable if roles.count is None else complete
+    checked = np.flatnonzero(~valid)[-_MOST_CHECKED:]
+    for row, values in zip(checked, sheet.frame.iloc[checked].to_numpy(), strict=True):
         texts = [text for text in map(tidy, values) if text]
         empty[row] |= not texts
         # With several rows for a patient, one without results is still the patient's.

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from bayespv.data.rows.codes import FLAG, STATUS, TEST, Codes, scopes
-from bayespv.data.rows.options import quote
+from bayespv.data.rows.options import flag, mention, quote
 from bayespv.data.rows.problems import UnknownValue, UnknownValuesError
 from bayespv.data.rows.values import Column, fold, name_rows, tidy
 from bayespv.data.rows.words import INDETERMINATE, UNKNOWN
@@ -73,11 +73,17 @@ def refuse_unknown(
     )
     if any(role == TEST for _, role, _ in found):
         sentences.append(
-            "For a test, --unverified marks a failed or missing result; add --exclude-missing to "
-            "leave those patients out."
+            f"For a test, {flag('unverified')} marks a missing result, and "
+            f"{mention('indeterminate')} one that is neither positive nor negative."
         )
         if guessed:
             sentences.append("The tests were guessed; if one is not a test, name them with --test.")
+    statuses = [codes.meanings(column) for column, role, _ in found if role == STATUS]
+    if any(INDETERMINATE in meanings.values() for meanings in statuses):
+        sentences.append(
+            "An indeterminate reference result counts as unverified only if you say so, with "
+            f"{flag('unverified')}. That assumes that it says nothing about the disease."
+        )
     # Each code names its column, so that it cannot change how another column is read.
     blanks = [
         f"--MEANING {quote(f'{each.column}={each.value}')}"

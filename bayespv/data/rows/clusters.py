@@ -1,0 +1,59 @@
+"""Number the clusters that a column names."""
+
+import numpy as np
+
+from bayespv.data.patterns import Array
+from bayespv.data.records import MAX_CLUSTERS
+from bayespv.data.rows.identifiers import later_rows, number_patients
+from bayespv.data.rows.options import mention
+from bayespv.data.rows.sheet import Sheet
+from bayespv.data.rows.values import name_rows
+from bayespv.data.rows.words import MISSING, USUAL
+from bayespv.support.errors import BayesPVWarning, InputError
+
+_NO_NAME = [word for word, meaning in USUAL.items() if meaning == MISSING]
+_ENOUGH = 30
+
+
+def cluster_of_rows(sheet: Sheet, position: int) -> tuple[Array, Array]:
+    """Return each row's cluster, counted from 0, and which rows name one."""
+    cluster, named = number_patients(sheet, position), ~sheet.blank(position)
+    if sheet.series(position).dtype.kind == "O":
+        names = sheet.series(position)[~later_rows(cluster)].astype(str)
+        named &= ~names.str.strip().str.lower().isin(_NO_NAME).to_numpy()[cluster]
+    return cluster, named
+
+
+def read_clusters(sheet: Sheet, position: int) -> tuple[Array, int]:
+    """Return each row's cluster and the number of clusters."""
+    name = sheet.names[position]
+    cluster, named = cluster_of_rows(sheet, position)
+    if not named.all():
+        raise InputError(
+            f"Column {name!r}, {name_rows(sheet.frame.index[~named])}: the cluster is missing. "
+            "Fill it in, or give each such row a value of its own if it stands alone."
+        )
+    clusters = int(np.max(cluster)) + 1
+    if clusters == 1:
+        raise InputError(
+            f"Every row has the same {name!r}, and one cluster cannot show how clusters vary. "
+            f"Name another column, or drop {mention('cluster')}."
+        )
+    if clusters > MAX_CLUSTERS:
+        raise InputError(
+            f"The column {name!r} names {clusters:,} clusters; the limit is {MAX_CLUSTERS:,}. "
+            "Name a larger unit that holds them, such as the clinic."
+        )
+    return cluster, clusters
+
+
+def cluster_warnings(clusters: int) -> list[BayesPVWarning]:
+    """Warn of too few clusters; a study without any has 0."""
+    if not 0 < clusters < _ENOUGH:
+        return []
+    message = (
+        f"The study has only {clusters} clusters. With fewer than {_ENOUGH}, the variation between "
+        "them is poorly estimated, so intervals may be too narrow and p-values too small. Treat "
+        "a borderline finding as unproven."
+    )
+    return [BayesPVWarning("few-clusters", message)]
