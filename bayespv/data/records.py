@@ -62,6 +62,14 @@ class Records:
         return int(self.results.shape[1])
 
     @property
+    def total(self) -> int:
+        return int(self.patients.sum())
+
+    @property
+    def verified(self) -> int:
+        return int(self.patients[self.status < 2].sum())
+
+    @property
     def has_missing(self) -> bool:
         return bool((self.results == MISSING).any())
 

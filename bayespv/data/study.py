@@ -1,12 +1,14 @@
 """A study: validated, immutable counts and their names."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayespv.data import views
 from bayespv.data.patterns import (
     MAX_GROUPS,
     MAX_TESTS,
@@ -16,20 +18,18 @@ from bayespv.data.patterns import (
     pattern_labels,
     share,
 )
-from bayespv.data.records import SIGNS, Records
+from bayespv.data.records import Records
 from bayespv.data.rows.clusters import cluster_warnings
 from bayespv.data.rows.crosstab import frame_as_crosstab
 from bayespv.data.rows.options import Reading
 from bayespv.data.rows.table import Table
 from bayespv.data.rows.tabulate import tabulate
 from bayespv.data.rows.values import MAX_PATIENTS, tidy
-from bayespv.data.rows.words import INDETERMINATE, MISSING
-from bayespv.support import display, validate
-from bayespv.support.errors import BayesPVWarning, InputError, announce, listing
+from bayespv.support import display, files, validate
+from bayespv.support.errors import BayesPVWarning, InputError, announce
 from bayespv.support.frames import inert
 
 _MOST_ROWS_SHOWN = 32
-_UNCLEAR = {MISSING: "missing", INDETERMINATE: "indeterminate"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,7 +53,7 @@ class Study(display.Displayed):
     excluded : int
         Patients left out, on request, for want of a test result.
     warnings : tuple of BayesPVWarning
-        Doubts about the data, which every result repeats.
+        Warnings about the data, which every result repeats.
     """
 
     counts: Array
@@ -64,6 +64,8 @@ class Study(display.Displayed):
     excluded: int = 0
     warnings: tuple[BayesPVWarning, ...] = ()
     _records: Records | None = field(default=None, kw_only=True)
+    _inputs: tuple[Path, ...] = field(default=(), kw_only=True)
+    _reference_reminder: BayesPVWarning | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         for kind in ("tests", "strata"):
@@ -190,7 +192,7 @@ class Study(display.Displayed):
             Messages name its rows by their index. It may also be a labelled cross-table.
         tests, disease : str, optional
             The columns of the tests, in the order to compare them, and of the disease
-            status, which is blank or NA when unverified. Guessed only where beyond doubt.
+            status, which is blank or NA when unverified. Guessed only where that is safe.
         count : str, optional
             The column with each row's number of patients.
         strata : sequence of str, optional
@@ -235,14 +237,12 @@ class Study(display.Displayed):
     @property
     def patients(self) -> int:
         """The number of patients; with clusters, the number of rows within them."""
-        return int((self.counts if self._records is None else self._records.patients).sum())
+        return int(self.counts.sum()) if self._records is None else self._records.total
 
     @property
     def verified(self) -> int:
         """The number of patients who had the reference standard."""
-        if self._records is None:
-            return int(self.counts[:, :2].sum())
-        return int(self._records.patients[self._records.status < 2].sum())
+        return int(self.counts[:, :2].sum()) if self._records is None else self._records.verified
 
     def table(self) -> pd.DataFrame:
         """Return the cross-table: a row for each pattern, and stratum if there are any.
@@ -270,21 +270,7 @@ class Study(display.Displayed):
         result has neither.
         """
         records = self._records or Records.from_counts(self.counts)
-        row = np.repeat(np.arange(len(records.patients)), records.patients)
-        tests = zip(self.tests, records.results.T, strict=True)
-        columns = [(name, _results_for_frame(codes)[row]) for name, codes in tests]
-        columns.append(("disease", pd.array([1, 0, None], dtype="Int64")[records.status[row]]))
-        if len(self.strata) > 1:
-            columns.append(("stratum", np.array(self.strata)[records.stratum[row]]))
-        if records.cluster is not None:
-            columns.append(("cluster", records.cluster[row] + 1))
-        if records.covariates is not None:
-            columns += zip(records.terms, records.covariates[row].T, strict=True)
-        names = [name for name, _ in columns]
-        if taken := [name for name in names if names.count(name) > 1]:
-            what = "test" if taken[0] in self.tests else "covariate"
-            raise InputError(f"A {what} is named {taken[0]!r}, as is another column. Rename it.")
-        return inert(pd.DataFrame(dict(columns)))
+        return views.patient_rows(records, self.tests, self.strata)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the study as plain values, as in the command's JSON."""
@@ -297,9 +283,9 @@ class Study(display.Displayed):
             "notes": list(self.notes),
             "patterns": list(self.patterns),
             "strata": list(self.strata),
-            "counts": _by_status(self.counts),
+            "counts": views.by_status(self.counts),
         }
-        return found if self._records is None else found | _records_to_dict(self._records)
+        return found if self._records is None else found | views.records_to_dict(self._records)
 
     def __eq__(self, other: object) -> bool:
         """Studies are equal when their names and counts are, wherever they came from."""
@@ -313,16 +299,11 @@ class Study(display.Displayed):
         return self.tests, self.strata, content
 
     def _name_groups(self, marks: Array) -> list[str]:
-        """Name the marked (stratum, pattern) entries."""
-        stratified = len(self.strata) > 1
-        return [
-            self.patterns[t] + (f" in stratum {self.strata[s]}" if stratified else "")
-            for s, t in np.argwhere(marks)
-        ]
+        return name_groups(self, marks)
 
     def _blocks(self) -> list[display.Block]:
         table = self.table()
-        labels = 1 + (len(self.strata) > 1)
+        labels = 2 if len(self.strata) > 1 else 1
         rows = [
             [*row[:labels], *(f"{n:,}" for n in row[labels:-1]), display.percent(row[-1], 0)]
             for row in table.itertuples(index=False)
@@ -338,63 +319,46 @@ class Study(display.Displayed):
             blocks.append(f"Source: {self.source}")
         if self.notes:
             blocks.append(" ".join(self.notes))
-        if self._records is not None and self._records.clusters:
-            columns[-2] = "Rows"
-        return [*blocks, self._summary(), display.Table(columns, rows, labels), *after]
-
-    def _summary(self) -> str:
         records = self._records or Records.from_counts(self.counts)
-        who = "patients, of whom"
         if records.clusters:
-            who = f"rows in {records.clusters:,} clusters, of which"
-        sentences = [
-            f"{self.patients:,} {who} {self.verified:,} "
-            f"({display.percent(self.verified / self.patients, 0)}) were verified."
-        ]
-        if self.excluded:
-            sentences.append(f"{self.excluded:,} more were excluded for want of a test result.")
-        if records.covariate_names:
-            names = listing(records.covariate_names, len(records.covariate_names))
-            sentences.append(f"Verification may also depend on {names}.")
-        sentences.append(f"Patterns give the results in this order: {', '.join(self.tests)}.")
-        for code, word in _UNCLEAR.items():
-            if patients := records.patients_with(code)[0]:
-                sentences.append(
-                    f"The sign {SIGNS[code]} marks a result that is {word}, as in {patients:,} "
-                    f"of the {'rows' if records.clusters else 'patients'}."
-                )
-        return " ".join(sentences)
-
-
-def _by_status(counts: Array) -> dict[str, Any]:
-    return {name: counts[:, i].tolist() for i, name in enumerate(STATUSES)}
-
-
-def _records_to_dict(records: Records) -> dict[str, Any]:
-    patterns, counts = records.labelled_table()
-    found: dict[str, Any] = {"records": {"patterns": list(patterns), "counts": _by_status(counts)}}
-    for code, word in _UNCLEAR.items():
-        patients, by_test = records.patients_with(code)
-        found[f"{word}_results"] = {"patients": patients, "by_test": by_test}
-    return found | {
-        "clusters": records.clusters or None,
-        "covariates": list(records.covariate_names),
-        "covariate_terms": list(records.terms),
-    }
-
-
-def _results_for_frame(codes: Array) -> Any:
-    """Return one test's results in the plainest type that holds them."""
-    if (codes == INDETERMINATE).any():
-        return np.array([1, 0, None, "indeterminate"], dtype=object)[codes]
-    if (codes == MISSING).any():
-        return pd.array([1, 0, None], dtype="Int64")[codes]
-    return np.array([1, 0])[codes]
+            columns[-2] = "Rows"
+        blocks.append(views.summary(records, self.tests, self.excluded))
+        return [*blocks, display.Table(columns, rows, labels), *after]
 
 
 def records_of(study: Study) -> Records | None:
     """Return a study's records, or None if its counts say everything."""
     return study._records
+
+
+def inputs_of(study: Study) -> tuple[Path, ...]:
+    """Return the files that a study came from, which no output may replace."""
+    return study._inputs
+
+
+def with_inputs(study: Study, *paths: files.PathLike) -> Study:
+    """Return the study with more files that it came from."""
+    resolved = (files.as_path(path).resolve() for path in paths)
+    return replace(study, _inputs=tuple(dict.fromkeys([*study._inputs, *resolved])))
+
+
+def with_reference_reminder(study: Study, reminder: BayesPVWarning) -> Study:
+    """Return the study with a warning that holds until an analysis allows for its reference."""
+    return replace(study, warnings=(*study.warnings, reminder), _reference_reminder=reminder)
+
+
+def warnings_of(study: Study, *, reference_allowed_for: bool) -> tuple[BayesPVWarning, ...]:
+    """Return the study's warnings that apply to an analysis."""
+    if not reference_allowed_for:
+        return study.warnings
+    return tuple(each for each in study.warnings if each != study._reference_reminder)
+
+
+def name_groups(study: Study, marks: Array) -> list[str]:
+    """Name the marked (stratum, pattern) entries."""
+    if len(study.strata) == 1:
+        return [study.patterns[t] for _, t in np.argwhere(marks)]
+    return [f"{study.patterns[t]} in stratum {study.strata[s]}" for s, t in np.argwhere(marks)]
 
 
 def study_from_records(

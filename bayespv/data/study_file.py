@@ -3,24 +3,25 @@
 import io
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import IO, Any
 
 from bayespv.data.formats import layout
 from bayespv.data.formats.delimited import read_delimited
 from bayespv.data.formats.labelled import labelled_format, read_labelled
 from bayespv.data.formats.workbook import is_workbook, read_workbook
-from bayespv.data.rows.options import Reading
+from bayespv.data.rows.options import Reading, flag
 from bayespv.data.rows.table import Table
 from bayespv.data.rows.tabulate import tabulate
 from bayespv.data.rows.values import tidy
-from bayespv.data.study import Study
+from bayespv.data.study import Study, with_inputs
 from bayespv.support import files
 from bayespv.support.errors import InputError, announce
 
 _OTHER_FORMATS = {
     b"\x89HDF": "a netCDF file. If it is a saved result, open it with bayespv.load",
     b"\x1f\x8b": "compressed, or one of R's own formats. Unpack it, or use write.csv",
-    b"%PDF": "a PDF. Type its table with --counts",
+    b"%PDF": f"a PDF. Type its table with {flag('counts')}",
 }
 
 
@@ -37,8 +38,9 @@ def _drain(file: IO[Any]) -> bytes:
         raise InputError(f"The open file cannot be read ({problem}). Pass its path.") from None
 
 
-def _content(source: Any) -> tuple[bytes, str]:
-    """Return a source's bytes, and its name without the folders."""
+def _content(source: Any) -> tuple[bytes, str, list[Path]]:
+    """Return a source's bytes, its name without the folders, and its path if it has one."""
+    paths = []
     if isinstance(source, str) and source == "-":
         if sys.stdin is None:
             raise InputError("This process has no standard input. Name a file.")
@@ -51,16 +53,16 @@ def _content(source: Any) -> tuple[bytes, str]:
         with files.file_errors(path, "read"), path.open("rb") as file:
             _check_bytes(path.stat().st_size)
             data, name = file.read(None if path.is_file() else layout.MAX_BYTES + 1), path.name
-        files.protect(path)
+        paths.append(path)
     _check_bytes(len(data))
-    return data, tidy(name)
+    return data, tidy(name), paths
 
 
 def _check_bytes(size: int) -> None:
     if size > layout.MAX_BYTES:
         raise InputError(
             "The file is over the limit of 1 GB. Keep only the columns you need, and count "
-            "identical rows into a column for --count."
+            f"identical rows into a column for {flag('count')}."
         )
 
 
@@ -127,8 +129,8 @@ def read_study(
     reading = Reading.among(locals())
     if encoding is not None and isinstance(source, io.TextIOBase):
         raise InputError("An open text file knows its encoding. Drop that option.")
-    data, name = _content(source)
+    data, name, paths = _content(source)
     typed = "FILE" if hasattr(source, "read") else str(source)
     study = Study(**tabulate(_table(data, reading), reading, typed).fields, source=name)
     announce(study.warnings)
-    return study
+    return with_inputs(study, *paths)

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from bayespv.data.records import Records
-from bayespv.data.study import Study, study_from_records
+from bayespv.data.rows.options import as_flags
+from bayespv.data.study import Study, study_from_records, with_reference_reminder
 from bayespv.support.errors import BayesPVWarning
 
 __all__ = ["dementia", "heart", "hiv", "stenosis", "weiner"]
@@ -60,13 +61,13 @@ def hiv() -> Study:
         "binary diagnostic test without the gold standard in the presence of ignorable missing "
         "data, Table 5."
     )
-    caution = BayesPVWarning(
+    flags = as_flags({"reference_sensitivity": 0.98, "reference_specificity": 0.93})
+    reminder = BayesPVWarning(
         "imperfect-reference",
         "This study's reference, an ELISA, has a sensitivity of 0.98 and a specificity of 0.93, "
-        "but this analysis takes it as perfect. Pass --reference-sensitivity 0.98 "
-        "--reference-specificity 0.93, or reference=Reference(0.98, 0.93).",
+        f"but this analysis takes it as perfect. Pass {flags}, or reference=Reference(0.98, 0.93).",
     )
-    return replace(study, source=source, warnings=(caution,))
+    return with_reference_reminder(replace(study, source=source), reminder)
 
 
 def heart() -> Study:
@@ -87,6 +88,7 @@ def heart() -> Study:
     return replace(study, source=source)
 
 
-_BUNDLED: dict[str, Callable[[], Study]] = {
+BUNDLED: dict[str, Callable[[], Study]] = {
     load.__name__: load for load in (dementia, stenosis, weiner, hiv, heart)
 }
+_BUNDLED = BUNDLED

@@ -38,10 +38,10 @@ def test_everyday_pairs(pair):
 
 
 @pytest.mark.parametrize(
-    ("words", "doubtful"), [(["detected", "ND"], "ND"), (["Y", "N", "P"], "P"), (["P", "F"], "P")]
+    ("words", "ambiguous"), [(["detected", "ND"], "ND"), (["Y", "N", "P"], "P"), (["P", "F"], "P")]
 )
-def test_a_code_with_two_meanings_is_refused(words, doubtful):
-    with pytest.raises(bpv.InputError, match=f"'{doubtful}' means"):
+def test_a_code_with_two_meanings_is_refused(words, ambiguous):
+    with pytest.raises(bpv.InputError, match=f"'{ambiguous}' means"):
         read(recoded(biopsy=words))
 
 

@@ -72,6 +72,7 @@ def test_decimal_marks(texts, separator, expected):
         (["a", "", "b"], ",", "row 3: the covariate is missing"),
         (["1e999", "7", "8"], ",", "infinite"),
         (["7", "7.0", "7"], ",", "the same for every patient"),
+        ([f"name {i}" for i in range(300)], ",", "at least 300 different values"),
         (["a", "A", "a"], ",", "the same for every patient"),
         ([f"town {i}" for i in range(32)], ",", "31 terms; the limit is 30.*32 categories of 'x'"),
     ],

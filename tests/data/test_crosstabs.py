@@ -114,6 +114,6 @@ def test_the_user_can_state_the_orientation():
         ("|D+|D-\nT+|67|20\nT-|7|=1+1", "uncomputed formula"),
     ],
 )
-def test_a_table_that_leaves_doubt_is_refused(text, message):
+def test_a_table_that_is_ambiguous_is_refused(text, message):
     with pytest.raises(bpv.InputError, match=message):
         read(saved(text, xlsx))

@@ -2,6 +2,7 @@
 
 import inspect
 import io
+from dataclasses import replace
 
 import pytest
 from click.testing import CliRunner
@@ -11,6 +12,7 @@ from bayespv.cli import analyse, main
 from bayespv.data.rows.options import OPTIONS, Reading
 from bayespv.data.rows.table import Table
 from bayespv.data.rows.tabulate import tabulate
+from bayespv.data.study import inputs_of, warnings_of, with_inputs
 from tests.data.clinic import NAMED, ROWS
 
 
@@ -42,3 +44,22 @@ def test_a_write_that_fails_loses_no_results(tmp_path, monkeypatch):
     words = ["compare", "dementia", "--method", "ml", "--export", str(tmp_path / "t.csv")]
     result = CliRunner().invoke(main, words)
     assert (result.exit_code, "588 patients" in result.stdout) == (2, True)
+
+
+def test_a_study_remembers_only_its_own_files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ROWS.to_csv("rows.csv", index=False)
+    study, unrelated = bpv.read_study("rows.csv"), bpv.Study.from_frame(ROWS)
+    both = with_inputs(study, "model.toml", "rows.csv")
+    assert inputs_of(both) == (tmp_path.resolve() / "rows.csv", tmp_path.resolve() / "model.toml")
+    assert (inputs_of(study), inputs_of(unrelated)) == (inputs_of(both)[:1], ())
+    assert both == unrelated
+    assert str(tmp_path) not in f"{both!r}{both.to_dict()}"
+
+
+def test_the_reminder_about_a_reference_goes_once_it_is_allowed_for():
+    hiv, other = bpv.datasets.hiv(), bpv.BayesPVWarning("hidden-rows", "Some rows are hidden.")
+    study = replace(hiv, warnings=(*hiv.warnings, other))
+    reminder, _ = warnings_of(study, reference_allowed_for=False)
+    assert "--reference-sensitivity 0.98 --reference-specificity 0.93, or" in reminder.message
+    assert warnings_of(study, reference_allowed_for=True) == (other,)

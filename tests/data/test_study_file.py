@@ -221,7 +221,7 @@ def test_a_merged_status_is_not_read_as_unverified():
     ],
     ids=lambda value: str(value)[:25],
 )
-def test_doubt_is_an_error_that_names_the_cause(content, message):
+def test_ambiguity_is_an_error_that_names_the_cause(content, message):
     with pytest.raises(bpv.InputError, match=message):
         read(content)
 

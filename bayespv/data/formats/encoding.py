@@ -3,6 +3,7 @@
 import codecs
 import re
 
+from bayespv.data.rows.options import flag, mention
 from bayespv.support.errors import InputError
 
 # UTF-32's mark begins with UTF-16's, so it comes first.
@@ -35,8 +36,8 @@ def _decode(data: bytes, encoding: str) -> bytes:
         raise InputError(f"Unknown encoding {encoding!r}. Try utf-8, utf-16 or cp1252.") from None
     except UnicodeError:
         raise InputError(
-            f"The file is not valid {encoding}. Name its encoding with --encoding (in Python: "
-            "encoding=), or save it again as UTF-8."
+            f"The file is not valid {encoding}. Name its encoding with {mention('encoding')}, "
+            "or save it again as UTF-8."
         ) from None
 
 
@@ -50,7 +51,9 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
             data.decode()
         except UnicodeError:
             data = data.decode("cp1252", "replace").encode()
-            notes.append("The text is not UTF-8, and was read as Windows-1252; see --encoding.")
+            notes.append(
+                f"The text is not UTF-8, and was read as Windows-1252; see {flag('encoding')}."
+            )
     data = (data if data.isascii() else data.replace(codecs.BOM_UTF8, b"")).rstrip(b"\x1a\x00")
     if b"\x00" in data or _CONTROL.search(data, 0, 4096):
         raise InputError(

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from bayespv.data.formats import layout
+from bayespv.data.rows.options import flag
 from bayespv.data.rows.table import Declared, Table
 from bayespv.data.rows.values import tidy
 from bayespv.support.errors import InputError
@@ -102,8 +103,8 @@ def read_labelled(data: bytes, kind: str, encoding: str | None) -> Table:
             struct.error,
         ) as problem:
             raise InputError(
-                f"This {kind} file cannot be read ({problem}). Name its --encoding, or save it "
-                "again, or as CSV."
+                f"This {kind} file cannot be read ({problem}). Name its {flag('encoding')}, or "
+                "save it again, or as CSV."
             ) from None
     frame.index = pd.RangeIndex(1, len(frame) + 1)
     declared = {i: _declare(frame, name, about) for i, name in enumerate(frame.columns)}

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayespv.data.rows.options import flag
 from bayespv.data.rows.table import Table
 from bayespv.data.rows.values import fold, name_rows, tidy
 from bayespv.data.rows.words import RESULTS, USUAL
@@ -35,7 +36,7 @@ def check_size(rows: int, columns: int) -> None:
         if size > most:
             raise InputError(
                 f"The file has {size:,} {what}; the limit is {most:,}. Keep only the columns you "
-                "need, and count identical rows into a column for --count."
+                f"need, and count identical rows into a column for {flag('count')}."
             )
 
 

@@ -11,7 +11,7 @@ from bayespv.data.formats.ods import read_ods
 from bayespv.data.formats.xls import read_xls
 from bayespv.data.formats.xlsx import read_xlsx
 from bayespv.data.rows.crosstab import read_crosstab
-from bayespv.data.rows.options import Reading
+from bayespv.data.rows.options import Reading, mention
 from bayespv.data.rows.table import MERGED, UNCOMPUTED, Flaw, Table, refuse_flaws
 from bayespv.data.rows.values import fold, tidy
 from bayespv.data.rows.words import MISSING, USUAL
@@ -60,7 +60,7 @@ def _choose(grids: dict[str, Grid], wanted: str | int | None, named: Sequence[st
     if len(candidates) > 1:
         raise InputError(
             f"The study could be in the sheets {listing(map(repr, candidates), 12)}. Choose one "
-            "with --sheet (in Python: sheet=)."
+            f"with {mention('sheet')}."
         )
     return candidates[0]
 
@@ -86,12 +86,12 @@ def _unmerge(grid: Grid) -> list[Flaw]:
         if top >= len(grid.rows) or left >= len(grid.rows[top]):
             continue
         value = grid.rows[top][left]
-        doubtful = right > left and USUAL.get(fold(value)) != MISSING
+        ambiguous = right > left and USUAL.get(fold(value)) != MISSING
         name = f"{cell_name(top, left)}:{cell_name(bottom, right)}"
         rows = range(top, min(bottom + 1, len(grid.rows)))
         for r, c in product(rows, range(left, min(right + 1, len(grid.rows[top])))):
             grid.rows[r][c] = value
-            if doubtful:
+            if ambiguous:
                 flaws.append(Flaw(r + 1, c, name, MERGED))
     return flaws
 

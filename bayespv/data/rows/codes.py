@@ -142,13 +142,13 @@ class Codes:
             # A label that we understand outranks its code, since 1 may well stand for negative.
             if label in known:
                 return label
-            doubtful = worded and code not in general and not _left_its_meaning(code, labels, known)
-            return label if doubtful else code
+            by_label = worded and code not in general and not _left_its_meaning(code, labels, known)
+            return label if by_label else code
 
         return {text: key(text) for text in column.present}
 
     def meanings(self, column: Column, *, flag: bool = False) -> dict[str, int]:
-        """Return the meaning of each value in a column, UNKNOWN where there is doubt."""
+        """Return the meaning of each value in a column, UNKNOWN where it is not certain."""
         keys = self.keys(column, flag=flag)
         general, own = self.given(column)
         usual = USUAL | FLAGS if flag else USUAL

@@ -39,7 +39,7 @@ def refuse_collinear(records: Records, owners: Sequence[str]) -> None:
         slopes = np.linalg.solve(products[:j, :j], products[:j, j])
         if products[j, j] - slopes @ products[:j, j] >= _NOTHING_LEFT:
             continue
-        involved = (owners[i] for i in np.flatnonzero(np.abs(slopes) > _INVOLVED))
+        involved = (owners[i] for i in np.flatnonzero(np.abs(slopes) > _INVOLVED).tolist())
         causes = [repr(each) for each in dict.fromkeys(involved) if each != owner]
         rest = terms[:, [j]] - terms[:, :j] @ slopes[:, None]
         if (rest**2).sum() >= _NOTHING_LEFT:

@@ -1,4 +1,4 @@
-"""Which column is which: the user's names, and guesses that are beyond doubt."""
+"""Which column is which: the user's names, and guesses that are safe."""
 
 import re
 from dataclasses import dataclass, field
@@ -6,7 +6,7 @@ from typing import Any
 
 from bayespv.data.patterns import MAX_TESTS
 from bayespv.data.rows.codes import FLAG, STATUS, TEST, Codes
-from bayespv.data.rows.options import Reading
+from bayespv.data.rows.options import Reading, flag, mention
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.values import Column, fold
 from bayespv.data.rows.words import FINDINGS, RESULTS
@@ -124,7 +124,7 @@ def guess_status_and_count(sheet: Sheet, roles: Roles) -> list[int]:
         # If the only such column was named as a covariate, the check of the roles says so.
         candidates = candidates or names_status([sheet.names[i] for i in roles.covariates])
         if len(candidates) != 1:
-            raise _ask(sheet, "holds the disease status", "--disease (in Python: disease=)")
+            raise _ask(sheet, "holds the disease status", mention("disease"))
         roles.disease = sheet.names.index(candidates[0])
         guessed.append(roles.disease)
     if roles.count is None and roles.patient is None:
@@ -163,7 +163,7 @@ def guess_tests(sheet: Sheet, roles: Roles, codes: Codes) -> list[int]:
     plain = not named and len(likely) <= 3 and not sheet.named(_COVARIATE, likely)
     if likely and (likely == named or plain):
         return likely
-    raise _ask(sheet, "holds each test", "--test, once for each (in Python: tests=)")
+    raise _ask(sheet, "holds each test", f"{flag('tests')}, once for each (in Python: tests=)")
 
 
 def mostly_results(column: Column, codes: Codes) -> bool:

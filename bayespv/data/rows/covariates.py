@@ -10,10 +10,11 @@ from bayespv.data.records import MAX_TERMS
 from bayespv.data.rows.measurements import decimal_marks, parse_numbers
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.strata import level_of
-from bayespv.data.rows.values import Column, fold, name_rows
+from bayespv.data.rows.values import Column, fold, name_rows, tidy
 from bayespv.support.errors import InputError, listing
 
 _STORED_NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
+_SAMPLE = 2000
 _LARGEST = 1e100  # so that squares can be added up
 
 
@@ -45,6 +46,18 @@ def _categories(column: Column, named: dict[str, str]) -> Covariate:
     return Covariate(column.name, values, tuple(levels.values()))
 
 
+def _refuse_free_text(sheet: Sheet, position: int) -> None:
+    """Refuse names or dates from a sample, without reading a million different ones."""
+    texts = {*map(tidy, sheet.series(position).iloc[:: 1 + len(sheet) // _SAMPLE])}
+    words = {fold(text) for text in texts if not decimal_marks(text)}
+    if len(words) > max(len(texts) / 2, _SAMPLE / 10):
+        raise InputError(
+            f"The covariate {sheet.names[position]!r} has at least {len(words):,} different values "
+            f"that are not numbers, and the limit is {MAX_TERMS} terms. Write it as a number, or "
+            "group it into a few categories."
+        )
+
+
 def read_covariate(sheet: Sheet, position: int, decimal: str | None) -> Covariate:
     """Read a column as numbers if it holds them, and otherwise as categories."""
     series, declared = sheet.series(position), sheet.declared.get(position)
@@ -52,6 +65,7 @@ def read_covariate(sheet: Sheet, position: int, decimal: str | None) -> Covariat
         filled = series.mask(sheet.blank(position)) if series.dtype == object else series
         if pd.api.types.infer_dtype(filled) in _STORED_NUMBERS:
             return Covariate(sheet.names[position], filled.to_numpy(float, na_value=np.nan))
+    _refuse_free_text(sheet, position)
     column = sheet[position]
     texts = [text for text in column.present if text not in column.declared.missing]
     marks = {text: own for text in texts if (own := decimal_marks(text))}

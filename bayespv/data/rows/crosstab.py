@@ -11,7 +11,7 @@ from bayespv.data.patterns import STATUSES
 from bayespv.data.rows.columns import names_status
 from bayespv.data.rows.crossgrid import COUNT_CELL, Cross
 from bayespv.data.rows.crosslabels import STATUS, VERIFIED, Labels
-from bayespv.data.rows.options import Reading
+from bayespv.data.rows.options import Reading, flag
 from bayespv.data.rows.table import Flaw, Table, refuse_flaws
 from bayespv.data.rows.values import fold, name_rows, parse_count, tidy
 from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
@@ -68,7 +68,9 @@ def _status_variable(cross: Cross, variables: list[str], reading: Reading) -> st
             )
         allowed = [cross.labels.names.get(STATUS, "disease"), "disease", "status", "diseased"]
         if reading.disease is not None and fold(reading.disease) not in map(fold, allowed):
-            raise InputError("The cross-table's labels say who is diseased. Drop --disease.")
+            raise InputError(
+                f"The cross-table's labels say who is diseased. Drop {flag('disease')}."
+            )
         return STATUS
     if reading.disease is not None and any(names.values()):
         if fold(reading.disease) not in names:
@@ -87,7 +89,10 @@ def _status_variable(cross: Cross, variables: list[str], reading: Reading) -> st
         return found[0]
     cure = "Label the statuses 'diseased' and 'healthy'"
     if known := [repr(name) for name in names.values() if name]:
-        cure += f", or, if one of its names ({listing(known)}) is the status, pass it to --disease"
+        cure += (
+            f", or, if one of its names ({listing(known)}) is the status, pass it to "
+            f"{flag('disease')}"
+        )
     raise InputError(
         "This is a cross-table, but its labels do not say which side is the disease status, and "
         f"the wrong way round would swap predictive values with sensitivity and specificity. "
@@ -121,7 +126,7 @@ def _records(
             raise InputError(
                 f"Row {r + 1}, column {c + 1} of the cross-table: the labels {problem}. Give each "
                 "combination of results and status one cell, or write a row for each group, with "
-                "a column for --count."
+                f"a column for {flag('count')}."
             )
         seen.add(key)
         assert meaning is not None
@@ -157,7 +162,7 @@ def read_crosstab(
             return None
         raise InputError(
             f"This is a cross-table, but the label {unread[0]!r} is neither a result nor a status. "
-            "Write a row for each group instead, with a column for --count."
+            f"Write a row for each group instead, with a column for {flag('count')}."
         )
 
     untrusted = {(flaw.row - 1, flaw.column): flaw for flaw in flaws}

@@ -44,7 +44,7 @@ def apply_flag(
 
 
 @dataclass(frozen=True)
-class _Suspect:
+class _Candidate:
     rank: tuple[bool, bool, float]  # the least is the likeliest
     message: str
     cure: dict[str, Any]
@@ -83,7 +83,7 @@ def _cure(
 
 def _examine(
     sheet: Sheet, position: int, few: bool, codes: Codes, rows: tuple[Array, Array, Array | None]
-) -> _Suspect | None:
+) -> _Candidate | None:
     status, negative, weights = rows
     name = sheet.names[position]
     levels, level = _levels(sheet, position, few)
@@ -105,32 +105,33 @@ def _examine(
             f"filler the answer is badly wrong: pass {advice({'verified': name})}."
         )
         if diseased[says_yes].sum() >= diseased[says_no].sum():
-            return _Suspect((False, False, -math.inf), message, {"verified": name})
+            return _Candidate((False, False, -math.inf), message, {"verified": name})
 
     named = FLAG_NAME.fullmatch(fold(name)) is not None
     ill, everyone = float(diseased.sum()), float(table[:, :2].sum())
     chance = np.array([_log_chance(n, ill, everyone) for n in healthy])
     limit = (_CHANCE_IF_NAMED if named else _CHANCE) / (len(levels) - 1)
     slips = 0.01 * healthy if named else 0
-    suspect = (diseased <= slips) & (chance < math.log(limit))
+    # The values whose healthy statuses may only fill a blank.
+    fillers = (diseased <= slips) & (chance < math.log(limit))
     # A column that restates the status has no mixed value; one that leaves the verified's
     # statuses blank is not what says who was verified.
-    mixed = (diseased > 0) & (healthy > 0) & ~suspect
-    size = healthy[suspect].sum()
-    if not (size and mixed.any()) or unverified[~suspect].sum() > 0.1 * size:
+    mixed = (diseased > 0) & (healthy > 0) & ~fillers
+    size = healthy[fillers].sum()
+    if not (size and mixed.any()) or unverified[~fillers].sum() > 0.1 * size:
         return None
 
-    texts = [text for text, marked in zip(levels, suspect, strict=True) if marked]
+    texts = [text for text, marked in zip(levels, fillers, strict=True) if marked]
     shown = listing(sheet[position].show(text) for text in texts) if any(texts) else "no value"
     start = f"{size:,.0f} patients with {shown} in column {name!r} are recorded as healthy"
     start += (
-        f", and {diseased[suspect].sum():,.0f} as diseased."
-        if diseased[suspect].any()
+        f", and {diseased[fillers].sum():,.0f} as diseased."
+        if diseased[fillers].any()
         else ", and none as diseased."
     )
-    ticked = bool(says_yes[suspect].all())
-    rank = (ticked, not named, float(chance[suspect].min()))
-    inside, well = suspect[level.astype(np.intp)], status == NEGATIVE
+    ticked = bool(says_yes[fillers].all())
+    rank = (ticked, not named, float(chance[fillers].min()))
+    inside, well = fillers[level.astype(np.intp)], status == NEGATIVE
     shares = [
         np.average(negative[part], weights=None if weights is None else weights[part])
         for part in (well & inside, well & ~inside)
@@ -138,20 +139,20 @@ def _examine(
     if ticked and shares[0] < shares[1]:
         # The unverified are mostly test-negative, so this box is ticked for the truly healthy.
         message = (
-            f"{start} Another {healthy[~suspect].sum():,.0f} count as healthy without that value. "
+            f"{start} Another {healthy[~fillers].sum():,.0f} count as healthy without that value. "
             "If they were never verified the answer is badly wrong: leave their disease status "
             "blank."
         )
-        return _Suspect(rank, message, {})
+        return _Candidate(rank, message, {})
     verified = [
-        t for t, n, marked in zip(levels, diseased, suspect, strict=True) if n and not marked
+        t for t, n, marked in zip(levels, diseased, fillers, strict=True) if n and not marked
     ]
     cure = _cure(name, meanings, verified, texts)
     message = (
         f"{start} If that means that they were never verified, their status is a filler and the "
         f"answer is badly wrong: pass {advice(cure)}."
     )
-    return _Suspect(rank, message, cure)
+    return _Candidate(rank, message, cure)
 
 
 def flag_warnings(
@@ -168,8 +169,8 @@ def flag_warnings(
     """
     few = sheet.categorical(spare)
     examined = (_examine(sheet, i, i in few, codes, (status, negative, weights)) for i in spare)
-    suspects = [each for each in examined if each]
-    if not suspects:
+    candidates = [each for each in examined if each]
+    if not candidates:
         return []
-    best = min(suspects, key=lambda each: each.rank)
+    best = min(candidates, key=lambda each: each.rank)
     return [with_cure(BayesPVWarning("unused-verified-column", best.message), best.cure)]

@@ -75,15 +75,15 @@ def count_warnings(
     `others` are columns in use that may tell the rows of one cell apart.
     """
     named, hinted = sheet.named(COUNT, spare), sheet.named(_MAYBE_COUNT, spare)
-    suspects = named
+    candidates = named
     if 0 < len(cell) <= _MOST_GROUPS:
         if (factors := _factors(sheet, [*spare, *others], cell)) is not None:
             rest = sorted(spare, key=lambda i: (len(sheet[i].present), i), reverse=True)
-            suspects = [*named, *(i for i in (*hinted, *rest) if i not in factors)]
+            candidates = [*named, *(i for i in (*hinted, *rest) if i not in factors)]
         elif np.bincount(cell).max() <= 4:
             small = [i for i in hinted if min(whole_numbers(sheet, i, decimal) or [9]) <= 5]
-            suspects = [*named, *small]
-    names = [sheet.names[i] for i in dict.fromkeys(suspects) if _could_count(sheet, i)]
+            candidates = [*named, *small]
+    names = [sheet.names[i] for i in dict.fromkeys(candidates) if _could_count(sheet, i)]
     if not names:
         return []
     cure = {"count": names[0]}

@@ -45,20 +45,24 @@ class Identifier:
     again: Array  # marks the rows whose patient has an earlier row
 
 
-def number_patients(sheet: Sheet, position: int) -> Array:
-    """Give rows with the same value the same number; a blank row gets one of its own."""
-    values = sheet.series(position)
-    codes, distinct = pd.factorize(values)
+def _join_spellings(factors: tuple[Array, pd.Index], blank: Array) -> Array:
+    """Renumber a factorised column, in which 12, 12.0 and "12 " are one patient."""
+    codes, distinct = factors
+    renumber = bool(blank.any())
     if isinstance(distinct.dtype, pd.StringDtype):
         if not (trimmed := distinct.str.strip()).equals(distinct):
-            codes = pd.factorize(trimmed)[0][codes]
-    elif values.dtype.kind == "O":  # 12, 12.0 and "12 " are one patient
+            codes, renumber = pd.factorize(trimmed)[0][codes], True
+    elif distinct.dtype.kind == "O":
         texts = [each.strip() if type(each) is str else tidy(each) for each in distinct.tolist()]
-        codes = pd.factorize(np.array([*texts, ""], dtype=object))[0][codes]
-    blank = sheet.blank(position)
-    if values.dtype.kind != "O" and not blank.any():
-        return np.asarray(codes)
-    return np.asarray(pd.factorize(np.where(blank, -1 - np.arange(len(codes)), codes))[0])
+        codes, renumber = pd.factorize(np.array([*texts, ""], dtype=object))[0][codes], True
+    if renumber:
+        codes = pd.factorize(np.where(blank, -1 - np.arange(len(codes)), codes))[0]
+    return np.asarray(codes)
+
+
+def number_patients(sheet: Sheet, position: int) -> Array:
+    """Give rows with the same value the same number; a blank row gets one of its own."""
+    return _join_spellings(pd.factorize(sheet.series(position)), sheet.blank(position))
 
 
 def later_rows(patient: Array) -> Array:
@@ -66,12 +70,13 @@ def later_rows(patient: Array) -> Array:
     return np.r_[False, patient[1:] <= np.maximum.accumulate(patient)[:-1]]
 
 
-def _all_different(values: pd.Series) -> bool:
+def _plainly_different(values: pd.Series) -> bool:
+    """Whether values can be seen to differ for less than it costs to number them."""
     if values.dtype.kind in "iuf":
         ordered = np.sort(values.dropna().to_numpy())
         return bool((ordered[1:] != ordered[:-1]).all())
-    rising = isinstance(values.dtype, pd.StringDtype) and not values.hasnans
-    return bool((rising and (values.array[1:] > values.array[:-1]).all()) or values.is_unique)
+    text = isinstance(values.dtype, pd.StringDtype) and not values.hasnans
+    return bool(text and (values.array[1:] > values.array[:-1]).all())
 
 
 def _could_name(texts: list[str]) -> bool:
@@ -153,12 +158,13 @@ def find_repeating(sheet: Sheet, among: list[int]) -> Identifier | None:
         hinted = position in patients or position in ids
         if not hinted and not _could_name([tidy(value) for value in distinct[:100]]):
             continue
-        if _all_different(values):
+        factors = None if _plainly_different(values) else pd.factorize(values)
+        if factors is None or len(factors[1]) == values.count():
             if position in patients:
                 return None
             continue
         filled = ~sheet.blank(position)
-        patient = number_patients(sheet, position)
+        patient = _join_spellings(factors, ~filled)
         found = Identifier(position, patient, later_rows(patient))
         each = filled.sum() / max((filled & ~found.again).sum(), 1)
         if each > _MOST_ROWS_EACH:

@@ -11,7 +11,7 @@ from bayespv.data.rows.codes import FLAG, Codes
 from bayespv.data.rows.columns import Roles, names_status
 from bayespv.data.rows.covariates import read_covariate
 from bayespv.data.rows.identifiers import later_rows, number_patients
-from bayespv.data.rows.options import Reading, mention
+from bayespv.data.rows.options import Reading, flag, mention
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.strata import level_of
 from bayespv.data.rows.table import Declared
@@ -37,7 +37,7 @@ def _test_names(column: Column, reading: Reading, header: list[str]) -> dict[str
         if len(spellings) > MAX_TESTS + 1:
             raise InputError(
                 f"The column {column.name!r} names {len(spellings):,} tests; the limit is "
-                f"{MAX_TESTS}. Pick some with --test (in Python: tests=)."
+                f"{MAX_TESTS}. Pick some with {mention('tests')}."
             )
         return spellings
     tests = [
@@ -81,7 +81,7 @@ def widen(sheet: Sheet, reading: Reading) -> tuple[Sheet, Reading, list[str]]:
     taken = [fold(each) for each in (disease, reading.verified, *reading.strata) if each]
     tests = [name for name in names if fold(name) not in taken]
     if not tests:
-        raise InputError(f"The column {which.name!r} names no test. Check --test-name.")
+        raise InputError(f"The column {which.name!r} names no test. Check {flag('test_name')}.")
     notes = [f"The tests are named in column {which.name}, with results in {shared.origin}."]
     used = {text for texts in names.values() for text in texts}
     if unused := [which.show(text) for text in which.present if text and text not in used]:
@@ -94,9 +94,9 @@ def first_rows(patient: Array, *preferred: Array) -> Array:
     """Return each patient's first row among those marked; a later mark outranks an earlier."""
     rows = np.flatnonzero(~later_rows(patient))
     for marks in preferred:
-        marked = np.flatnonzero(marks)
-        patients, first = np.unique(patient[marked], return_index=True)
-        rows[patients] = marked[first]
+        marked, first = np.flatnonzero(marks), np.full(len(rows), len(patient))
+        np.minimum.at(first, patient[marked], marked)
+        rows = np.where(first < len(patient), first, rows)
     return rows
 
 
@@ -156,14 +156,17 @@ def merge(sheet: Sheet, roles: Roles, codes: Codes, decimal: str | None) -> Shee
         if len(torn) > _MOST_CONFLICTS:
             problems[-1] += f", and {len(torn) - _MOST_CONFLICTS:,} more patients conflict there"
     if problems:
-        long = " If the rows are different tests, add --test-name and --result."
-        single = len(roles.tests) == 1 and sheet[roles.tests[0]].declared.origin is None
-        raise InputError(
+        message = (
             f"Rows with the same {name!r} conflict, and cannot be merged: {'; '.join(problems)}. "
             "Correct them, or keep only the row that counts for each patient. If each row has "
             f"results of its own, as two eyes do, name the column with {mention('cluster')} "
-            "instead." + (long if single else "")
+            "instead."
         )
+        if len(roles.tests) == 1 and sheet[roles.tests[0]].declared.origin is None:
+            message += (
+                f" If the rows are different tests, add {flag('test_name')} and {flag('result')}."
+            )
+        raise InputError(message)
     holds_status = np.zeros(len(sheet), dtype=bool)
     holds_status[picked[roles.status]] = True
     for position in roles.spare(sheet):

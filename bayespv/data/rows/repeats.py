@@ -10,7 +10,7 @@ from bayespv.data.rows.clusters import cluster_of_rows
 from bayespv.data.rows.codes import Codes
 from bayespv.data.rows.columns import Roles, mostly_results
 from bayespv.data.rows.identifiers import Identifier
-from bayespv.data.rows.options import advice
+from bayespv.data.rows.options import advice, flag
 from bayespv.data.rows.patients import conflicts
 from bayespv.data.rows.problems import LayoutError, with_cure
 from bayespv.data.rows.sheet import Sheet
@@ -67,8 +67,8 @@ def refuse_long(
         raise LayoutError(
             f"The column {cure['patient']!r} repeats, with a row for each {column.name!r} "
             f"({listing(map(column.show, filter(None, column.present)))}). If those are tests, "
-            f"pass {advice(cure)}, with no --test for a column. If they are not, name the column "
-            "of results with --test.",
+            f"pass {advice(cure)}, with no {flag('tests')} for a column. If they are not, name "
+            f"the column of results with {flag('tests')}.",
             cure,
         )
 
@@ -142,7 +142,7 @@ def repeat_warnings(
         if long:
             message += (
                 f"If {long['test_name']!r} names different tests, they were pooled as one: "
-                f"replace --test with {advice(long)}."
+                f"replace {flag('tests')} with {advice(long)}."
             )
         elif cure:
             message += (

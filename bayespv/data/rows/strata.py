@@ -20,6 +20,10 @@ def level_of(column: Column, text: str) -> str | None:
     return None if USUAL.get(fold(name)) == MISSING and fold(name) not in _UNKNOWN else name
 
 
+def _numbers_in_order(name: str) -> tuple[int, str]:
+    return len(name) if name.isdigit() else 0, name
+
+
 def stratify(columns: list[Column], size: int, patterns: int) -> tuple[Array, tuple[str, ...]]:
     """Return each row's stratum, and the strata's names."""
     index = np.zeros(size, dtype=np.int32)
@@ -34,7 +38,7 @@ def stratify(columns: list[Column], size: int, patterns: int) -> tuple[Array, tu
                 )
             named[text] = name
         levels: dict[str, str] = {}
-        for name in sorted(named.values(), key=lambda each: (len(each) * each.isdigit(), each)):
+        for name in sorted(named.values(), key=_numbers_in_order):
             levels.setdefault(fold(name), f"{column.name}={name}")
         order = {key: i for i, key in enumerate(levels)}
         level = column.spread(order.get(fold(named.get(text)), 0) for text in column.texts)

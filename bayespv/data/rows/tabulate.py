@@ -7,7 +7,7 @@ import numpy as np
 
 from bayespv.data.patterns import Array
 from bayespv.data.records import SIGNS, Records
-from bayespv.data.rows import repeats, suspicions, unclear
+from bayespv.data.rows import misreadings, repeats, unclear
 from bayespv.data.rows.clusters import cluster_warnings, read_clusters
 from bayespv.data.rows.codes import FLAG, Codes
 from bayespv.data.rows.collinearity import refuse_collinear
@@ -177,7 +177,7 @@ class _Rows:
         refuse_stray_codes([*sheet.names, *origins], columns, self.codes)
         self.codes = self.codes.for_columns(columns)
         refuse_unknown(coded, self.codes, command, guessed=not self.reading.tests)
-        self.warnings += suspicions.hidden_row_warnings(sheet, self.table.hidden)
+        self.warnings += misreadings.hidden_row_warnings(sheet, self.table.hidden)
         if roles.patient is not None:
             self.sheet = merge(sheet, roles, self.codes, self.table.decimal)
             self.notes.append(
@@ -186,7 +186,7 @@ class _Rows:
             )
         for column, role in roles.coded(self.sheet):
             self.notes.append(self.codes.describe(column, role))
-            self.warnings += suspicions.label_warnings(column, self.codes, flag=role == FLAG)
+            self.warnings += misreadings.label_warnings(column, self.codes, flag=role == FLAG)
 
     def count(self) -> dict[str, Any]:
         """Return the fields of a `Study`."""
@@ -202,7 +202,7 @@ class _Rows:
             weights = decode_counts(sheet[roles.count], self.table.decimal)
             self.notes.append(f"Counts: column {sheet.names[roles.count]}.")
         if not (status == MISSING).any():
-            self.warnings += suspicions.mixed_code_warnings(sheet[roles.status], codes)
+            self.warnings += misreadings.mixed_code_warnings(sheet[roles.status], codes)
             if self.stacked and weights is not None:
                 require_everyone(sheet, roles, weights, self.table.decimal)
         patterns = 2 ** len(results)

@@ -9,10 +9,9 @@ from bayespv.data.patterns import Array
 from bayespv.data.rows.options import Reading, advice
 from bayespv.data.rows.problems import UnclearResultsError
 from bayespv.data.rows.values import Column, name_rows
-from bayespv.data.rows.words import INDETERMINATE, MISSING, NEGATIVE
+from bayespv.data.rows.words import INDETERMINATE, MISSING, NEGATIVE, UNCLEAR
 from bayespv.support.errors import BayesPVWarning, InputError
 
-_WORDS = {MISSING: "missing", INDETERMINATE: "indeterminate"}
 _OPTIONS = {MISSING: "missing_results", INDETERMINATE: "indeterminate_results"}
 _LEAVE_OUT = "leaves the patients out, which can bias every figure"
 # The sound choices come first.
@@ -43,7 +42,7 @@ class Settled:
 
 def _choices(reading: Reading) -> dict[int, str | None]:
     if reading.exclude_missing:
-        return dict.fromkeys(_WORDS, "exclude")
+        return dict.fromkeys(UNCLEAR, "exclude")
     missing, indeterminate = reading.missing_results, reading.indeterminate_results
     if (missing, indeterminate) == ("exclude", "missing"):
         indeterminate = "exclude"
@@ -74,9 +73,9 @@ def _ask(
             if (marked := kept & (result == kind)).any()
         ]
         who = "1 patient" if number == 1 else f"{number:,} patients"
-        facts.append(f"{'; '.join(places)}: a test result is {_WORDS[kind]} for {who}.")
+        facts.append(f"{'; '.join(places)}: a test result is {UNCLEAR[kind]} for {who}.")
         ways = [f"{advice({_OPTIONS[kind]: way})} {does}" for way, does in _CHOICES[kind].items()]
-        offers.append(f"For {_WORDS[kind]} results, {'; '.join(ways)}.")
+        offers.append(f"For {UNCLEAR[kind]} results, {'; '.join(ways)}.")
     sentences = [
         *facts,
         "Fill them in, or say how to treat them, since that is an assumption.",
@@ -95,7 +94,7 @@ def _exclusion(excluded: int, kinds: list[int], others_stay: bool) -> BayesPVWar
     what, rest = "a missing or indeterminate", "a clear result on every test"
     if others_stay:
         what = "a missing" if kinds == [MISSING] else "an indeterminate"
-        rest = f"no {_WORDS[kinds[0]]} result"
+        rest = f"no {UNCLEAR[kinds[0]]} result"
     return BayesPVWarning(
         "excluded-patients",
         f"{excluded:,} patient(s) with {what} test result were excluded. The figures hold for "

@@ -12,6 +12,7 @@ from bayespv.data.rows.words import INDETERMINATE, UNKNOWN
 from bayespv.support.errors import InputError, listing
 
 _MOST_LISTED = 30
+_BLANK = flag("MEANING")
 
 
 def _unknown(column: Column, role: str, codes: Codes) -> list[UnknownValue]:
@@ -67,9 +68,9 @@ def refuse_unknown(
         return
     sentences = [_sentence(column, values) for column, _, values in found]
     sentences.append(
-        "Correct the values, or complete the command below: replace each --MEANING with "
-        "--positive, --negative or --unverified (in Python: positive=, negative=, unverified=, "
-        "each a list of such codes). A code may end in *."
+        f"Correct the values, or complete the command below: replace each {_BLANK} with "
+        f"{flag('positive')}, {flag('negative')} or {flag('unverified')} (in Python: positive=, "
+        "negative=, unverified=, each a list of such codes). A code may end in *."
     )
     if any(role == TEST for _, role, _ in found):
         sentences.append(
@@ -77,7 +78,9 @@ def refuse_unknown(
             f"{mention('indeterminate')} one that is neither positive nor negative."
         )
         if guessed:
-            sentences.append("The tests were guessed; if one is not a test, name them with --test.")
+            sentences.append(
+                f"The tests were guessed; if one is not a test, name them with {flag('tests')}."
+            )
     statuses = [codes.meanings(column) for column, role, _ in found if role == STATUS]
     if any(INDETERMINATE in meanings.values() for meanings in statuses):
         sentences.append(
@@ -86,7 +89,7 @@ def refuse_unknown(
         )
     # Each code names its column, so that it cannot change how another column is read.
     blanks = [
-        f"--MEANING {quote(f'{each.column}={each.value}')}"
+        f"{_BLANK} {quote(f'{each.column}={each.value}')}"
         for _, _, values in found
         for each in values[:_MOST_LISTED]
     ]

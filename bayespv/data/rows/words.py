@@ -5,6 +5,7 @@ import re
 # The first three are also the rows of a study's counts.
 POSITIVE, NEGATIVE, MISSING, INDETERMINATE, UNKNOWN = range(5)
 RESULTS = (POSITIVE, NEGATIVE)
+UNCLEAR = {MISSING: "missing", INDETERMINATE: "indeterminate"}
 
 # "ND" is absent on purpose: it stands for both "not detected" and "not done".
 _WORDS = {

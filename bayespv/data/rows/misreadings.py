@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 
 from bayespv.data.rows.codes import Codes
-from bayespv.data.rows.options import advice
+from bayespv.data.rows.options import advice, mention
 from bayespv.data.rows.problems import with_cure
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.values import Column, fold, name_rows
@@ -15,7 +15,7 @@ _SPSS_FILTER = re.compile(r"filter[_ ][$_]")
 
 
 def mixed_code_warnings(disease: Column, codes: Codes) -> list[BayesPVWarning]:
-    """With nobody unverified, suspect a code for healthy that has no twin for diseased."""
+    """With nobody unverified, point out a code for healthy that has no twin for diseased."""
     meanings, keys = codes.meanings(disease), codes.keys(disease)
     diseased, healthy = (
         {text if keys[text] == "-" else keys[text] for text in meanings if meanings[text] == each}
@@ -27,7 +27,7 @@ def mixed_code_warnings(disease: Column, codes: Codes) -> list[BayesPVWarning]:
     message = (
         f"In column {disease.name!r}, {listing(map(repr, sorted(healthy)))} were all read as "
         "healthy, and nobody as unverified. If one of them means unverified the answer is badly "
-        "wrong: blank it, or name it with --unverified (in Python: unverified=)."
+        f"wrong: blank it, or name it with {mention('unverified')}."
     )
     return [BayesPVWarning("mixed-codes", message)]
 
