@@ -1,12 +1,14 @@
 """A study: validated, immutable counts and their names."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayespv.data import views
 from bayespv.data.patterns import (
     MAX_GROUPS,
     MAX_TESTS,
@@ -14,15 +16,16 @@ from bayespv.data.patterns import (
     Array,
     count_tests,
     pattern_labels,
-    positives,
     share,
 )
+from bayespv.data.records import Records
+from bayespv.data.rows.clusters import cluster_warnings
 from bayespv.data.rows.crosstab import frame_as_crosstab
 from bayespv.data.rows.options import Reading
 from bayespv.data.rows.table import Table
 from bayespv.data.rows.tabulate import tabulate
 from bayespv.data.rows.values import MAX_PATIENTS, tidy
-from bayespv.support import display, validate
+from bayespv.support import display, files, validate
 from bayespv.support.errors import BayesPVWarning, InputError, announce
 from bayespv.support.frames import inert
 
@@ -39,7 +42,8 @@ class Study(display.Displayed):
     ----------
     counts : ndarray
         Read-only, as (stratum, status, pattern). The statuses are diseased, healthy and
-        unverified; patterns run from all positive to all negative.
+        unverified; patterns run from all positive to all negative. Patients with a missing or
+        indeterminate result are not among these counts, but are in `table` and `patients`.
     tests, strata : tuple of str
         Names. A study without strata has the one stratum ``"all"``.
     source : str
@@ -49,7 +53,7 @@ class Study(display.Displayed):
     excluded : int
         Patients left out, on request, for want of a test result.
     warnings : tuple of BayesPVWarning
-        Doubts about the data, which every result repeats.
+        Warnings about the data, which every result repeats.
     """
 
     counts: Array
@@ -59,13 +63,16 @@ class Study(display.Displayed):
     notes: tuple[str, ...] = ()
     excluded: int = 0
     warnings: tuple[BayesPVWarning, ...] = ()
+    _records: Records | None = field(default=None, kw_only=True)
+    _inputs: tuple[Path, ...] = field(default=(), kw_only=True)
+    _reference_reminder: BayesPVWarning | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        for field in ("tests", "strata"):
-            names = tuple(tidy(name) for name in getattr(self, field))
+        for kind in ("tests", "strata"):
+            names = tuple(tidy(name) for name in getattr(self, kind))
             if "" in names or len(set(names)) < len(names):
-                raise InputError(f"The {field} need distinct, non-empty names, not {list(names)}.")
-            object.__setattr__(self, field, names)
+                raise InputError(f"The {kind} need distinct, non-empty names, not {list(names)}.")
+            object.__setattr__(self, kind, names)
         if not 1 <= len(self.tests) <= MAX_TESTS:
             raise InputError(f"A study has 1 to {MAX_TESTS} tests, not {len(self.tests)}.")
         counts = np.asarray(self.counts, dtype=float)
@@ -85,13 +92,28 @@ class Study(display.Displayed):
                 f"The {STATUSES[status]} count of pattern {self.patterns[pattern]} is "
                 f"{counts[tuple(bad[0])]:g}. Counts are whole numbers of patients, 0 or more."
             )
-        if not 0 < counts.sum() <= MAX_PATIENTS:
+        patients = (counts if self._records is None else self._records.patients).sum(dtype=float)
+        if not 0 < patients <= MAX_PATIENTS:
             raise InputError(
-                f"The study has {counts.sum():,.0f} patients; it needs 1 to {MAX_PATIENTS:,}."
+                f"The study has {patients:,.0f} patients; it needs 1 to {MAX_PATIENTS:,}."
             )
         counts = counts.astype(np.int64)
         counts.flags.writeable = False
         object.__setattr__(self, "counts", counts)
+        if self._records is not None:
+            self._accept(self._records)
+
+    def _accept(self, records: Records) -> None:
+        records.check_size()
+        if not np.array_equal(self.counts, records.clear_counts()):
+            raise InputError(
+                "The counts of a study with unclear results, clusters or covariates follow from "
+                "its rows, and cannot be replaced. Change the rows, and read them again."
+            )
+        for array in records.arrays():
+            array.flags.writeable = False
+        if records.is_tidy:
+            object.__setattr__(self, "_records", None)
 
     @classmethod
     def from_counts(
@@ -152,9 +174,14 @@ class Study(display.Displayed):
         patient: str | None = None,
         test_name: str | None = None,
         result: str | None = None,
+        cluster: str | None = None,
+        covariates: Sequence[str] | None = None,
         positive: Any = None,
         negative: Any = None,
         unverified: Any = None,
+        indeterminate: Any = None,
+        missing_results: str | None = None,
+        indeterminate_results: str | None = None,
         exclude_missing: bool = False,
     ) -> "Study":
         """Make a study from a data frame with a row for each patient or group of patients.
@@ -165,7 +192,7 @@ class Study(display.Displayed):
             Messages name its rows by their index. It may also be a labelled cross-table.
         tests, disease : str, optional
             The columns of the tests, in the order to compare them, and of the disease
-            status, which is blank or NA when unverified. Guessed only where beyond doubt.
+            status, which is blank or NA when unverified. Guessed only where that is safe.
         count : str, optional
             The column with each row's number of patients.
         strata : sequence of str, optional
@@ -178,9 +205,19 @@ class Study(display.Displayed):
         test_name, result : str, optional
             With `patient`, the columns of a long table, which has a row for each patient and
             test. `tests` then picks and orders the names in `test_name`.
-        positive, negative, unverified : value or list of values, optional
+        cluster : str, optional
+            A column whose rows with the same value are correlated, such as a patient's eyes.
+        covariates : sequence of str, optional
+            Columns of numbers or categories on which verification also depends.
+        positive, negative, unverified, indeterminate : value or list of values, optional
             Codes beyond the usual ones. ``"column=value"`` applies to one column, and a code
             that ends in ``*`` stands for any ending.
+        missing_results : {"model", "exclude"}, optional
+            Keep patients with a blank test result, as missing at random, or leave them out.
+        indeterminate_results : {"separate", "missing", "exclude"}, optional
+            Keep results such as "equivocal" as a third outcome, take them as missing, or leave
+            those patients out. Taken as missing, they are modelled unless `missing_results` is
+            ``"exclude"``.
         exclude_missing : bool
             Leave out, and count, patients with a missing or indeterminate test result.
         """
@@ -194,47 +231,50 @@ class Study(display.Displayed):
 
     @property
     def patterns(self) -> tuple[str, ...]:
-        """The patterns of test results, such as ``"+-"``."""
+        """The patterns of clear test results, such as ``"+-"``."""
         return pattern_labels(len(self.tests))
 
     @property
     def patients(self) -> int:
-        """The number of patients."""
-        return int(self.counts.sum())
+        """The number of patients; with clusters, the number of rows within them."""
+        return int(self.counts.sum()) if self._records is None else self._records.total
 
     @property
     def verified(self) -> int:
         """The number of patients who had the reference standard."""
-        return int(self.counts[:, :2].sum())
+        return int(self.counts[:, :2].sum()) if self._records is None else self._records.verified
 
     def table(self) -> pd.DataFrame:
-        """Return the cross-table: a row for each pattern, and stratum if there are any."""
-        frame = pd.DataFrame(np.hstack(list(self.counts)).T, columns=list(STATUSES))
+        """Return the cross-table: a row for each pattern, and stratum if there are any.
+
+        In a pattern, ``?`` is a missing result and ``i`` an indeterminate one.
+        """
+        patterns, counts = self.patterns, self.counts
+        if self._records is not None:
+            patterns, counts = self._records.labelled_table()
+        frame = pd.DataFrame(np.hstack(list(counts)).T, columns=list(STATUSES))
         patients = frame.sum(axis=1).to_numpy()
         frame["patients"] = patients
         verified = patients - frame["unverified"].to_numpy()
         frame["share_verified"] = share(verified, patients, np.nan)
-        frame.insert(0, "pattern", self.patterns * len(self.strata))
+        frame.insert(0, "pattern", patterns * len(self.strata))
         if len(self.strata) > 1:
-            frame.insert(0, "stratum", np.repeat(self.strata, len(self.patterns)))
+            frame.insert(0, "stratum", np.repeat(self.strata, len(patterns)))
         return inert(frame)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row for each patient; ``disease`` is NA for the unverified."""
-        if taken := {"disease", "stratum"} & set(self.tests):
-            raise InputError(f"A test is named {taken.pop()!r}, as is another column. Rename it.")
-        cell = np.repeat(np.arange(self.counts.size), self.counts.ravel())
-        stratum, status, pattern = np.unravel_index(cell, self.counts.shape)
-        results = positives(len(self.tests)).astype(int)[pattern]
-        frame = pd.DataFrame(results, columns=list(self.tests))
-        frame["disease"] = pd.array([1, 0, None], dtype="Int64")[status]
-        if len(self.strata) > 1:
-            frame["stratum"] = np.array(self.strata)[stratum]
-        return inert(frame)
+        """Return a row for each patient; ``disease`` is NA for the unverified.
+
+        A missing test result is NA, and an indeterminate one is ``"indeterminate"``. Clusters
+        are numbered, and a covariate's categories are columns of 0 and 1. A study from a saved
+        result has neither.
+        """
+        records = self._records or Records.from_counts(self.counts)
+        return views.patient_rows(records, self.tests, self.strata)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the study as plain values, as in the command's JSON."""
-        return {
+        found = {
             "tests": list(self.tests),
             "patients": self.patients,
             "verified": self.verified,
@@ -243,8 +283,9 @@ class Study(display.Displayed):
             "notes": list(self.notes),
             "patterns": list(self.patterns),
             "strata": list(self.strata),
-            "counts": {name: self.counts[:, i].tolist() for i, name in enumerate(STATUSES)},
+            "counts": views.by_status(self.counts),
         }
+        return found if self._records is None else found | views.records_to_dict(self._records)
 
     def __eq__(self, other: object) -> bool:
         """Studies are equal when their names and counts are, wherever they came from."""
@@ -254,19 +295,15 @@ class Study(display.Displayed):
         return hash(self._key())
 
     def _key(self) -> tuple[object, ...]:
-        return self.tests, self.strata, self.counts.tobytes()
+        content = self.counts.tobytes() if self._records is None else self._records.key()
+        return self.tests, self.strata, content
 
     def _name_groups(self, marks: Array) -> list[str]:
-        """Name the marked (stratum, pattern) entries."""
-        stratified = len(self.strata) > 1
-        return [
-            self.patterns[t] + (f" in stratum {self.strata[s]}" if stratified else "")
-            for s, t in np.argwhere(marks)
-        ]
+        return name_groups(self, marks)
 
     def _blocks(self) -> list[display.Block]:
         table = self.table()
-        labels = 1 + (len(self.strata) > 1)
+        labels = 2 if len(self.strata) > 1 else 1
         rows = [
             [*row[:labels], *(f"{n:,}" for n in row[labels:-1]), display.percent(row[-1], 0)]
             for row in table.itertuples(index=False)
@@ -277,15 +314,61 @@ class Study(display.Displayed):
             after = [f"These are the {len(largest)} largest of {len(rows):,} rows."]
             rows = [rows[i] for i in largest]
         columns = [*table.columns[:-1].str.capitalize(), "Verified"]
-        left_out = f" {self.excluded:,} more were excluded for want of a test result."
-        return [
-            display.Heading("The study"),
-            *([f"Source: {self.source}"] if self.source else []),
-            *([" ".join(self.notes)] if self.notes else []),
-            f"{self.patients:,} patients, of whom {self.verified:,} "
-            f"({display.percent(self.verified / self.patients, 0)}) were verified."
-            + (left_out if self.excluded else "")
-            + f" Patterns give the results in this order: {', '.join(self.tests)}.",
-            display.Table(columns, rows, labels),
-            *after,
-        ]
+        blocks: list[display.Block] = [display.Heading("The study")]
+        if self.source:
+            blocks.append(f"Source: {self.source}")
+        if self.notes:
+            blocks.append(" ".join(self.notes))
+        records = self._records or Records.from_counts(self.counts)
+        if records.clusters:
+            columns[-2] = "Rows"
+        blocks.append(views.summary(records, self.tests, self.excluded))
+        return [*blocks, display.Table(columns, rows, labels), *after]
+
+
+def records_of(study: Study) -> Records | None:
+    """Return a study's records, or None if its counts say everything."""
+    return study._records
+
+
+def inputs_of(study: Study) -> tuple[Path, ...]:
+    """Return the files that a study came from, which no output may replace."""
+    return study._inputs
+
+
+def with_inputs(study: Study, *paths: files.PathLike) -> Study:
+    """Return the study with more files that it came from."""
+    resolved = (files.as_path(path).resolve() for path in paths)
+    return replace(study, _inputs=tuple(dict.fromkeys([*study._inputs, *resolved])))
+
+
+def with_reference_reminder(study: Study, reminder: BayesPVWarning) -> Study:
+    """Return the study with a warning that holds until an analysis allows for its reference."""
+    return replace(study, warnings=(*study.warnings, reminder), _reference_reminder=reminder)
+
+
+def warnings_of(study: Study, *, reference_allowed_for: bool) -> tuple[BayesPVWarning, ...]:
+    """Return the study's warnings that apply to an analysis."""
+    if not reference_allowed_for:
+        return study.warnings
+    return tuple(each for each in study.warnings if each != study._reference_reminder)
+
+
+def name_groups(study: Study, marks: Array) -> list[str]:
+    """Name the marked (stratum, pattern) entries."""
+    if len(study.strata) == 1:
+        return [study.patterns[t] for _, t in np.argwhere(marks)]
+    return [f"{study.patterns[t]} in stratum {study.strata[s]}" for s, t in np.argwhere(marks)]
+
+
+def study_from_records(
+    records: Records, tests: Sequence[str], strata: Sequence[str] = ("all",)
+) -> Study:
+    """Make a study of some records, as if they had been read from a file."""
+    return Study(
+        records.clear_counts(),
+        tuple(tests),
+        tuple(strata),
+        warnings=tuple(cluster_warnings(records.clusters)),
+        _records=records.merged(),
+    )

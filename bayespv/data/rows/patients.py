@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from bayespv.data.patterns import MAX_TESTS, Array
+from bayespv.data.rows.clusters import cluster_of_rows
 from bayespv.data.rows.codes import FLAG, Codes
 from bayespv.data.rows.columns import Roles, names_status
+from bayespv.data.rows.covariates import read_covariate
 from bayespv.data.rows.identifiers import later_rows, number_patients
-from bayespv.data.rows.options import Reading
+from bayespv.data.rows.options import Reading, flag, mention
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.strata import level_of
 from bayespv.data.rows.table import Declared
@@ -35,7 +37,7 @@ def _test_names(column: Column, reading: Reading, header: list[str]) -> dict[str
         if len(spellings) > MAX_TESTS + 1:
             raise InputError(
                 f"The column {column.name!r} names {len(spellings):,} tests; the limit is "
-                f"{MAX_TESTS}. Pick some with --test (in Python: tests=)."
+                f"{MAX_TESTS}. Pick some with {mention('tests')}."
             )
         return spellings
     tests = [
@@ -79,7 +81,7 @@ def widen(sheet: Sheet, reading: Reading) -> tuple[Sheet, Reading, list[str]]:
     taken = [fold(each) for each in (disease, reading.verified, *reading.strata) if each]
     tests = [name for name in names if fold(name) not in taken]
     if not tests:
-        raise InputError(f"The column {which.name!r} names no test. Check --test-name.")
+        raise InputError(f"The column {which.name!r} names no test. Check {flag('test_name')}.")
     notes = [f"The tests are named in column {which.name}, with results in {shared.origin}."]
     used = {text for texts in names.values() for text in texts}
     if unused := [which.show(text) for text in which.present if text and text not in used]:
@@ -92,9 +94,9 @@ def first_rows(patient: Array, *preferred: Array) -> Array:
     """Return each patient's first row among those marked; a later mark outranks an earlier."""
     rows = np.flatnonzero(~later_rows(patient))
     for marks in preferred:
-        marked = np.flatnonzero(marks)
-        patients, first = np.unique(patient[marked], return_index=True)
-        rows[patients] = marked[first]
+        marked, first = np.flatnonzero(marks), np.full(len(rows), len(patient))
+        np.minimum.at(first, patient[marked], marked)
+        rows = np.where(first < len(patient), first, rows)
     return rows
 
 
@@ -104,7 +106,7 @@ def conflicts(patient: Array, values: Array, stated: Array) -> Array:
 
 
 def _statements(
-    sheet: Sheet, roles: Roles, codes: Codes, patient: Array
+    sheet: Sheet, roles: Roles, codes: Codes, patient: Array, decimal: str | None
 ) -> dict[int, tuple[Array, Array]]:
     """Return, for each column in use, the rows' values and which rows state one."""
     found = {}
@@ -115,6 +117,11 @@ def _statements(
         column = sheet[position]
         values = column.spread(fold(level_of(column, text)) for text in column.texts)
         found[position] = values, values != ""
+    if roles.cluster is not None:
+        found[roles.cluster] = cluster_of_rows(sheet, roles.cluster)
+    for position in roles.covariates:
+        values = read_covariate(sheet, position, decimal).values
+        found[position] = values, ~np.isnan(values)
     if roles.verified is not None:
         flags = codes.decode(sheet[roles.verified], FLAG)
         found[roles.verified] = flags, flags == POSITIVE
@@ -126,7 +133,7 @@ def _statements(
     return found
 
 
-def merge(sheet: Sheet, roles: Roles, codes: Codes) -> Sheet:
+def merge(sheet: Sheet, roles: Roles, codes: Codes, decimal: str | None) -> Sheet:
     """Return a row for each patient, with the one value that the patient's rows state."""
     assert roles.patient is not None
     name, rows = sheet.names[roles.patient], sheet.frame.index
@@ -136,7 +143,7 @@ def merge(sheet: Sheet, roles: Roles, codes: Codes) -> Sheet:
         )
     patient = number_patients(sheet, roles.patient)
     picked, problems = {}, []
-    for position, (values, stated) in _statements(sheet, roles, codes, patient).items():
+    for position, (values, stated) in _statements(sheet, roles, codes, patient, decimal).items():
         picked[position] = first_rows(patient, stated)
         torn = pd.unique(patient[conflicts(patient, values, stated)])
         for each in torn[:_MOST_CONFLICTS]:
@@ -149,13 +156,17 @@ def merge(sheet: Sheet, roles: Roles, codes: Codes) -> Sheet:
         if len(torn) > _MOST_CONFLICTS:
             problems[-1] += f", and {len(torn) - _MOST_CONFLICTS:,} more patients conflict there"
     if problems:
-        long = " If the rows are different tests, add --test-name and --result."
-        single = len(roles.tests) == 1 and sheet[roles.tests[0]].declared.origin is None
-        raise InputError(
+        message = (
             f"Rows with the same {name!r} conflict, and cannot be merged: {'; '.join(problems)}. "
-            "Correct them, or keep only the row that counts for each patient."
-            + (long if single else "")
+            "Correct them, or keep only the row that counts for each patient. If each row has "
+            f"results of its own, as two eyes do, name the column with {mention('cluster')} "
+            "instead."
         )
+        if len(roles.tests) == 1 and sheet[roles.tests[0]].declared.origin is None:
+            message += (
+                f" If the rows are different tests, add {flag('test_name')} and {flag('result')}."
+            )
+        raise InputError(message)
     holds_status = np.zeros(len(sheet), dtype=bool)
     holds_status[picked[roles.status]] = True
     for position in roles.spare(sheet):
