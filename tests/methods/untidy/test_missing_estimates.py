@@ -1,0 +1,168 @@
+"""Maximum likelihood and the bootstrap with missing results."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from bayespv.inference.measures import MAIN_MEASURES, Quantity
+from bayespv.methods.frequentist.delta import Delta
+from bayespv.methods.untidy import missing, missing_em
+from bayespv.methods.untidy.missing_table import Table
+from tests.methods.untidy.test_missing_studies import (
+    CLEAR,
+    DEMENTIA,
+    HEART,
+    NAMES,
+    REFLEX,
+    RIDGE,
+    SCREENED,
+    THREE,
+    records,
+    scaled,
+)
+
+
+def fit(*strata, **options):
+    study = records(*strata)
+    return missing.estimate(study, NAMES[: study.tests], **options)
+
+
+def figures(estimate, names=MAIN_MEASURES):
+    """Return (measure, estimate or standard error, test)."""
+    return np.array([estimate.estimate(Quantity(name)) for name in names])
+
+
+def messages(notes):
+    return {warning.code: warning.message for warning in notes.warnings}
+
+
+@pytest.mark.parametrize("supplemented", [False, True])
+def test_the_heart_study_agrees_with_r_acd(supplemented):
+    estimate, notes = fit(HEART, supplemented=supplemented)
+    expected = [
+        [[0.839737, 0.788028], [0.019713, 0.024128]],
+        [[0.631526, 0.723531], [0.020705, 0.027910]],
+        [[0.595142, 0.770672], [0.022544, 0.026392]],
+        [[0.859335, 0.743267], [0.017583, 0.031750]],
+    ]
+    assert_allclose(figures(estimate), expected, atol=6e-7, rtol=0)
+    assert notes.details["converged"]
+    assert not notes.warnings
+
+
+def test_dementia_with_extra_records_agrees_with_a_separate_computation():
+    expected = [
+        [[0.521221, 0.357771], [0.055853, 0.052903]],
+        [[0.945287, 0.952325], [0.023541, 0.023649]],
+    ]
+    assert_allclose(figures(fit(DEMENTIA)[0])[:2], expected, atol=6e-7, rtol=0)
+
+
+@pytest.mark.parametrize(
+    "strata",
+    [
+        [CLEAR],
+        [CLEAR | {"--": (0, 55, 346)}],
+        [CLEAR | {"+-": (0, 0, 0)}],
+        [CLEAR | {"--": (0, 0, 346)}],
+        [CLEAR, CLEAR | {"++": (9, 0, 40), "-+": (0, 0, 0)}],
+    ],
+)
+def test_with_no_missing_result_it_is_the_closed_form(strata):
+    plain = Delta.from_counts(records(*strata).clear_counts())
+    assert_allclose(figures(fit(*strata)[0]), figures(plain), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "table", [THREE, RIDGE, REFLEX, CLEAR | {"--": (0, 5, 9), "-?": (0, 3, 4)}]
+)
+def test_sem_gives_the_observed_information(table):
+    assert_allclose(figures(fit(table, supplemented=True)[0]), figures(fit(table)[0]), atol=1e-9)
+
+
+def test_plain_em_climbs_to_the_same_maximum():
+    table = Table.of(records(THREE))
+    cells, heights = np.ones((1, 16)), []
+    for _ in range(1000):
+        cells = missing_em.em_step(table.fits, table.counts, cells)
+        heights.append(table.log_likelihood(cells / cells.sum()))
+    assert np.diff(heights).min() > -1e-9
+    assert_allclose(missing_em.maximise(table.fits, table.counts, 1e-10, 50).cells, cells, 1e-8)
+
+
+def test_awkward_counts_reach_a_maximum_in_few_steps():
+    rng, fits = np.random.default_rng(1), Table.of(records(THREE)).fits
+    counts = rng.poisson(rng.lognormal(rng.uniform(-2, 5, (300, 1)), 2.5, (300, len(fits))))
+    found = missing_em.maximise(fits, counts, 1e-10, 60)
+    assert found.converged.all()
+    # The likelihood is concave, so a point from which no cell would grow is a maximum.
+    assert missing_em.growth(fits, counts, found.cells).max() < 1 + 1e-5
+
+
+def test_swapping_the_tests_or_the_labels_swaps_the_figures():
+    own = figures(fit(DEMENTIA)[0])
+    swapped = {signs[::-1]: counts for signs, counts in DEMENTIA.items()}
+    assert_allclose(figures(fit(swapped)[0]), own[..., ::-1], atol=1e-9)
+    flip = str.maketrans("+-", "-+")
+    flipped = {signs.translate(flip): (b, a, c) for signs, (a, b, c) in DEMENTIA.items()}
+    assert_allclose(figures(fit(flipped)[0]), own[[1, 0, 3, 2]], atol=1e-9)
+
+
+def test_identical_strata_change_nothing():
+    assert_allclose(figures(fit(*[DEMENTIA] * 3)[0]), figures(fit(scaled(DEMENTIA, 3))[0]), 1e-8)
+
+
+def test_a_test_never_given_after_a_negative_one_has_no_figures():
+    estimate, notes = fit(REFLEX)
+    found = figures(estimate)
+    assert np.isnan(found[..., 1]).all()
+    assert found[1, 0, 0] == pytest.approx(90 / 96)
+    assert messages(notes) == {
+        "unidentified": "No patient who is negative on new has a result of old. So the data do "
+        "not identify the PPV of old, the NPV of old, the sensitivity of old and the specificity "
+        "of old. No such figure has an estimate."
+    }
+
+
+def test_a_screen_positive_design_keeps_its_ppvs_and_ratios():
+    estimate, notes = fit(SCREENED)
+    assert np.isfinite(figures(estimate)[0]).all()
+    assert np.isnan(figures(estimate)[1:]).all()
+    assert np.isfinite(estimate.estimate(Quantity("sensitivity", "ratio"))).all()
+    assert messages(notes)["unverified-pattern"].startswith(
+        "Nobody was verified in pattern --. So the data do not identify the NPV of new, "
+    )
+
+
+def test_tests_never_given_together_are_still_identified():
+    estimate, notes = fit({"+?": (30, 10), "-?": (10, 50), "?+": (20, 20), "?-": (20, 40)})
+    assert_allclose(figures(estimate)[2, 0], [30 / 40, 20 / 40])
+    assert not notes.warnings
+
+
+def test_a_cell_at_zero_and_an_unfinished_run_are_reported():
+    notes = fit(CLEAR | {"--": (0, 55, 346), "-?": (0, 6, 20)})[1]
+    assert messages(notes)["sparse-cell"].startswith("In pattern -- the patients are estimated")
+    notes = fit(DEMENTIA, max_iterations=2)[1]
+    assert notes.details == {"iterations": 2, "converged": False}
+    assert "after 2 iterations" in messages(notes)["em-not-converged"]
+
+
+def test_the_bootstrap_spreads_as_the_standard_errors_of_r_acd():
+    size = 2000
+    tables = missing.replicates(records(HEART), NAMES[:2], size, np.random.default_rng(1))
+    spread = Quantity("npv").values(tables).std(axis=0)
+    assert_allclose(spread, [0.020705, 0.027910], rtol=4 / np.sqrt(2 * size))
+
+
+def test_a_replicate_that_loses_its_only_verified_negative_has_no_npv():
+    size, study = 2000, records(CLEAR | {"--": (0, 1, 346), "+?": (4, 3, 2)})
+    tables = missing.replicates(study, NAMES[:2], size, np.random.default_rng(1))
+    lost = np.isnan(Quantity("npv").values(tables)).all(axis=1).mean()
+    assert lost == pytest.approx(np.exp(-1), abs=4 * 0.5 / np.sqrt(size))
+    assert np.isfinite(Quantity("ppv").values(tables)).all()
+
+
+def test_screen_positive_replicates_keep_the_ratio_of_sensitivities():
+    tables = missing.replicates(records(SCREENED), NAMES[:2], 200, np.random.default_rng(1))
+    assert np.isfinite(Quantity("sensitivity", "ratio").values(tables)).all()
