@@ -68,12 +68,13 @@ def null_cells(counts: Array, contrasts: Array) -> Array:
         move = _newton_step(cells, slope, curvature, contrasts)
         dual_move = barrier / cells - dual - dual * move / cells
         # A cell with patients in it must not be driven to the wall in one step.
-        cells = cells + move * _step_length(cells * np.where(observed > 0, 0.8, 0.99), move)
-        dual = dual + dual_move * _step_length(0.99 * dual, dual_move)
+        cells = cells + move * step_length(cells * np.where(observed > 0, 0.8, 0.99), move)
+        dual = dual + dual_move * step_length(0.99 * dual, dual_move)
     return cells
 
 
-def _step_length(room: Array, move: Array) -> Array:
+def step_length(room: Array, move: Array) -> Array:
+    """Return the share of a move that takes from no cell more than its room."""
     return 1 / np.maximum((-move / room).max(axis=(-2, -1), keepdims=True), 1)
 
 

@@ -22,6 +22,24 @@ _UNBOUNDED = 1e7  # a figure that passes this, or its reciprocal, has no end on 
 _RUNGS = np.geomspace(0.5, 20, 24)
 
 
+class Layout:
+    """How cells add up to the tests' tables, when every result is positive or negative."""
+
+    def tables(self, cells: Array) -> Array:
+        return to_tables(cells)
+
+    def covariance(self, blocks: Array) -> Array:
+        """Carry each pattern's covariance to the flattened tables."""
+        return table_covariance(blocks)
+
+    def spread(self, prices: Array, cells: Array) -> Array:
+        """Give each of the cells the summed prices of the table entries that it counts in."""
+        return times(prices.reshape(len(prices), 1, 2, -1), outcomes(count_tests(cells)).T)
+
+
+CLEAR = Layout()
+
+
 class _Pace(NamedTuple):
     steps: int
     shrink: float  # what is left of the barrier after a step
@@ -64,7 +82,9 @@ def pearson_at(counts: Array, cells: Array) -> Array:
     return _total(share((counts - fitted) ** 2, fitted))
 
 
-def furthest(counts: Array, figure: Quantity, side: Array, limit: Array) -> Array:
+def furthest(
+    counts: Array, figure: Quantity, side: Array, limit: Array, layout: Layout = CLEAR
+) -> Array:
     """Return the last working value, above (1) or below (-1), whose statistic is within `limit`."""
     if figure.log or not figure.measure.probability:
         edge = np.inf * side
@@ -72,23 +92,25 @@ def furthest(counts: Array, figure: Quantity, side: Array, limit: Array) -> Arra
     else:
         edge = np.maximum(side, 0) if figure.scale is None else side
         stop = side * edge - _NEAR_EDGE
-    values = _values(figure, _fit(counts, figure, _Goal(side, stop, limit)))
+    values = _values(figure, _fit(counts, figure, _Goal(side, stop, limit), layout), layout)
     return np.where(_arrived(stop - side * values, stop), edge, values)
 
 
-def signed_root(counts: Array, figure: Quantity, value: float) -> Array:
+def signed_root(counts: Array, figure: Quantity, value: float, layout: Layout = CLEAR) -> Array:
     """Return the root of Rao's score statistic for the figure having this working value.
 
     It is positive where the estimate lies above the value.
     """
-    side = np.where(_values(figure, expected_cells(counts) + _LEAST_BARRIER) > value, -1.0, 1.0)
-    cells = _fit(counts, figure, _Goal(side, side * value, np.full(len(side), np.inf)))
+    estimate = _values(figure, expected_cells(counts) + _LEAST_BARRIER, layout)
+    side = np.where(estimate > value, -1.0, 1.0)
+    cells = _fit(counts, figure, _Goal(side, side * value, np.full(len(side), np.inf)), layout)
     root = np.sqrt(pearson_at(counts, cells))
     # A value can lie too far off to be fitted. The widest interval that still leaves it out
     # then bounds the statistic from below.
     for i in np.flatnonzero(np.isnan(root)):
         same = np.full(len(_RUNGS), i)
-        short = side[i] * (value - furthest(counts[same], figure, side[same], _RUNGS**2)) > 0
+        ends = furthest(counts[same], figure, side[same], _RUNGS**2, layout)
+        short = side[i] * (value - ends) > 0
         root[i] = _RUNGS[short].max() if short.any() else np.nan
     return -side * root
 
@@ -101,26 +123,26 @@ def _each(values: Array) -> Array:
     return values[:, None, None, None]
 
 
-def _values(figure: Quantity, cells: Array) -> Array:
-    return figure.values(to_tables(cells.sum(axis=1)))[:, 0]
+def _values(figure: Quantity, cells: Array, layout: Layout) -> Array:
+    return figure.values(layout.tables(cells.sum(axis=1)))[:, 0]
 
 
 def _arrived(room: Array, stop: Array) -> Array:
     return room < _NEAR_EDGE * np.maximum(stop, 1)
 
 
-def _fit(counts: Array, figure: Quantity, goal: _Goal) -> Array:
+def _fit(counts: Array, figure: Quantity, goal: _Goal, layout: Layout) -> Array:
     """Return the fitted cells of each fit; NaN if they could not be found."""
     fitted = np.full(counts[..., :2, :].shape, np.nan)
     for pace in _PACES:
         left = np.isnan(fitted[:, 0, 0, 0])
         if left.any():
-            fitted[left] = _iterate(counts[left], figure, goal.of(left), pace)
+            fitted[left] = _iterate(counts[left], figure, goal.of(left), pace, layout)
     return fitted
 
 
 @np.errstate(all="ignore")
-def _iterate(counts: Array, figure: Quantity, goal: _Goal, pace: _Pace) -> Array:
+def _iterate(counts: Array, figure: Quantity, goal: _Goal, pace: _Pace, layout: Layout) -> Array:
     """Step from the free estimate; a fit leaves the batch once it has settled."""
     fits, empty = np.arange(len(counts)), counts[..., :2, :] == 0
     barrier = share(np.full(len(fits), 0.2), _total(empty))
@@ -132,8 +154,8 @@ def _iterate(counts: Array, figure: Quantity, goal: _Goal, pace: _Pace) -> Array
         curvature = Curvature.at(cells, dual, counts[..., 2, :])
         slope = weight / cells + counts[..., 2:, :] / cells.sum(axis=-2, keepdims=True) - 1
         bend = pace.bend * np.maximum(multiplier, 0)
-        line, multipliers = _newton(figure, goal.side, cells, slope, curvature, bend)
-        value, statistic = goal.side * _values(figure, cells), pearson_at(counts, cells)
+        line, multipliers = _newton(figure, goal.side, cells, slope, curvature, bend, layout)
+        value, statistic = goal.side * _values(figure, cells, layout), pearson_at(counts, cells)
         change = np.fmin(_root(counts, cells, line, statistic, goal.limit), goal.stop - value)
         move = line.start + _each(change) * line.direction
         aimed = multipliers[0] + change * multipliers[1]
@@ -167,21 +189,26 @@ def _iterate(counts: Array, figure: Quantity, goal: _Goal, pace: _Pace) -> Array
 
 
 def _newton(
-    figure: Quantity, side: Array, cells: Array, slope: Array, curvature: Curvature, bend: Array
+    figure: Quantity,
+    side: Array,
+    cells: Array,
+    slope: Array,
+    curvature: Curvature,
+    bend: Array,
+    layout: Layout,
 ) -> tuple[_Line, Array]:
     """Solve the Newton system in the few entries of the tables, and spread it over the cells.
 
     Also returns the Lagrange multiplier at the line's start, and its slope along the line.
     """
-    tests, fits = count_tests(cells), len(cells)
-    gradient, hessian = _derivatives(figure, to_tables(cells.sum(axis=1)))
+    gradient, hessian = _derivatives(figure, layout.tables(cells.sum(axis=1)))
     gradient, hessian = side[:, None] * gradient, (side * bend)[:, None, None] * hessian
-    covariance, size = table_covariance(curvature.inverse.sum(axis=1)), 4 * tests
+    covariance, (fits, size) = layout.covariance(curvature.inverse.sum(axis=1)), gradient.shape
     system, target = np.zeros((fits, size + 1, size + 1)), np.zeros((fits, size + 1, 2))
     system[:, :size, :size] = np.eye(size) - covariance @ hessian
     system[:, :size, size] = -np.einsum("nab,nb->na", covariance, gradient)
     system[:, size, :size] = gradient
-    target[:, :size, 0] = to_tables(curvature.solve(slope).sum(axis=1)).reshape(fits, -1)
+    target[:, :size, 0] = layout.tables(curvature.solve(slope).sum(axis=1)).reshape(fits, -1)
     target[:, size, 1] = 1
     try:
         solution = np.linalg.solve(system, target)
@@ -191,21 +218,19 @@ def _newton(
         solution = np.linalg.solve(system, target)
     multipliers = solution[:, size]
     prices = hessian @ solution[:, :size] + gradient[..., None] * multipliers[:, None]
-    start, direction = (
-        times(prices[..., k].reshape(fits, 1, 2, -1), outcomes(tests).T) for k in range(2)
-    )
+    start, direction = (layout.spread(prices[..., k], cells) for k in range(2))
     return _Line(curvature.solve(slope + start), curvature.solve(direction)), multipliers.T
 
 
 def _derivatives(figure: Quantity, tables: Array) -> tuple[Array, Array]:
     """Return the figure's gradient and Hessian in the flattened tables."""
-    tests = tables.shape[-1]
+    rows, tests = tables.shape[-2:]
     # A contrast has no term that joins its tests, so both can be nudged at once.
-    nudges = 1e-6 * tables[:, None] * np.eye(5, 4, -1)[..., None]
+    nudges = 1e-6 * tables[:, None] * np.eye(rows + 1, rows, -1)[..., None]
     slopes = figure.gradient(tables[:, None] + nudges)[..., 0, :].reshape(nudges.shape)
     own = (slopes[:, 1:] - slopes[:, :1]) / (1e-6 * tables[:, :, None])
     hessian = np.einsum("nabj,jk->nbjak", own, np.eye(tests))
-    return slopes[:, 0].reshape(len(tables), -1), hessian.reshape(len(tables), 4 * tests, -1)
+    return slopes[:, 0].reshape(len(tables), -1), hessian.reshape(len(tables), rows * tests, -1)
 
 
 def _root(counts: Array, cells: Array, line: _Line, statistic: Array, limit: Array) -> Array:

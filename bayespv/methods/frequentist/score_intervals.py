@@ -22,56 +22,76 @@ from bayespv.methods.frequentist.delta import Delta
 
 # Strata times patterns in one call of the solver, which then works within the cache.
 _BLOCK = 16_000
+_Solver = Callable[[Array, Array, profile.Layout], Array]
 
 
 class Score(Inference):
     """Score inference under missing at random; each figure is solved when first asked for."""
 
-    def __init__(self, counts: Array) -> None:
+    df = np.inf  # of the t distribution to which the signed roots are referred
+
+    def __init__(
+        self, counts: Array, delta: Delta | None = None, thin: Array | None = None
+    ) -> None:
+        """`delta` and `thin` follow from the counts, if those are all that there is to know."""
         self.counts = np.asarray(counts, dtype=float)
-        self.delta = Delta.from_counts(self.counts)
-        self.withheld = thin_strata(self.counts) | ~self.counts[..., :2, :].any(axis=(-3, -2, -1))
+        self.delta = Delta.from_counts(self.counts) if delta is None else delta
+        thin = thin_strata(self.counts) if thin is None else thin
+        self.withheld = thin | ~self.counts[..., :2, :].any(axis=(-3, -2, -1))
         self._intervals: dict[tuple[Quantity, float], Array] = {}
         self._roots: dict[tuple[Quantity, float], Array] = {}
 
     def interval(self, figure: Quantity, level: float) -> Array:
         """Return the lower and the upper ends; an end that does not exist is infinite."""
         if (figure, level) not in self._intervals:
-            limit = float(critical_value(level)) ** 2
+            limit = float(critical_value(level, self.df)) ** 2
 
-            def solve(counts: Array) -> Array:
+            def solve(counts: Array, effects: Array, layout: profile.Layout) -> Array:
                 side = np.tile([-1.0, 1.0], len(counts))
                 both = np.repeat(counts, 2, axis=0)
-                return profile.furthest(both, figure, side, np.full(len(side), limit))
+                return profile.furthest(both, figure, side, limit * np.repeat(effects, 2), layout)
 
             ends = np.moveaxis(self._solved(figure, solve, 2), -1, 0)
             self._intervals[figure, level] = figure.natural(ends)
         return self._intervals[figure, level]
 
     def signed_root(self, figure: Quantity, value: float) -> Array:
-        """Return the score statistic, as a z, for the figure having this working value."""
+        """Return the score statistic, as a z or t, for the figure having this working value."""
         if (figure, value) not in self._roots:
-            roots = self._solved(figure, lambda c: profile.signed_root(c, figure, value), 1)
-            self._roots[figure, value] = roots[..., 0]
+
+            def solve(counts: Array, effects: Array, layout: profile.Layout) -> Array:
+                return profile.signed_root(counts, figure, value, layout) / np.sqrt(effects)
+
+            self._roots[figure, value] = self._solved(figure, solve, 1)[..., 0]
         return self._roots[figure, value]
 
-    def _solved(self, figure: Quantity, solve: Callable[[Array], Array], width: int) -> Array:
+    def design_effect(self, figure: Quantity) -> Array:
+        """Return what each value's score statistic is divided by."""
+        return np.ones(())
+
+    def counts_of(self, chosen: list[tuple[int, ...]]) -> tuple[Array, profile.Layout]:
+        """Return the counts of each chosen test or pair, with the other tests as strata."""
+        return np.stack([as_strata(self.counts, keep) for keep in chosen], axis=-4), profile.CLEAR
+
+    def _solved(self, figure: Quantity, solve: _Solver, width: int) -> Array:
         """Solve for each study and each test or pair, giving `width` values for each."""
-        tests = count_tests(self.counts)
+        tests = self.delta.tables.shape[-1]
         chosen: list[tuple[int, ...]] = [(j,) for j in range(tests)]
         chosen = list(pairs(tests)) if figure.scale else chosen
         chosen = chosen if figure.measure.per_test else chosen[:1]
-        counts = np.stack([as_strata(self.counts, keep) for keep in chosen], axis=-4)
-        wanted = self._has_patients(figure) & ~self.withheld[..., None]
+        counts, layout = self.counts_of(chosen)
+        wanted = self.has_patients(figure) & ~self.withheld[..., None]
         found = np.full((*wanted.shape, width), np.nan)
         if wanted.any():
             fits = counts[wanted]
             step = max(_BLOCK // fits[0, :, 0].size, 1)
-            parts = [solve(fits[start : start + step]) for start in range(0, len(fits), step)]
+            effects = np.broadcast_to(self.design_effect(figure), wanted.shape)[wanted]
+            blocks = [slice(start, start + step) for start in range(0, len(fits), step)]
+            parts = [solve(fits[block], effects[block], layout) for block in blocks]
             found[wanted] = np.concatenate(parts).reshape(-1, width)
         return found
 
-    def _has_patients(self, figure: Quantity) -> Array:
+    def has_patients(self, figure: Quantity) -> Array:
         """Mark the values that some choice of statuses would define: not a PPV of no positives."""
         patients = self.counts.sum(axis=(-3, -2))
         results = positives(count_tests(self.counts))
@@ -82,7 +102,9 @@ class Score(Inference):
         value, se = self.delta.estimate(figure)
         lower, upper = self.interval(figure, level)
         columns = {"estimate": figure.natural(value), "se": se, "lower": lower, "upper": upper}
-        return columns if figure.scale is None else columns | z_test(self.signed_root(figure, 0))
+        if figure.scale is None:
+            return columns
+        return columns | z_test(self.signed_root(figure, 0), self.df)
 
     def interval_name(self, figure: Quantity) -> str:
         return "score"
@@ -91,7 +113,7 @@ class Score(Inference):
         return self.signed_root(figure, bound)
 
     def doubt_above(self, figure: Quantity, bound: float) -> Array:
-        return upper_tail(self.signed_root(figure, bound))
+        return upper_tail(self.signed_root(figure, bound), self.df)
 
     def test(self, name: str, prevalence: float | None = None) -> Statistic:
         return self.delta.test(name, prevalence)
