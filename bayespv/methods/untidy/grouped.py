@@ -1,0 +1,11 @@
+"""The kernels for separate indeterminate results and for clusters, alone or together.
+
+Both are studies of any set of patterns, each with its own disease rate in each stratum. The
+kernels assume missing at random and a perfect reference.
+"""
+
+from bayespv.methods.untidy.grouped_draws import impute, replicates, saturated_draws
+from bayespv.methods.untidy.grouped_estimate import estimate
+from bayespv.methods.untidy.grouped_score import score
+
+__all__ = ["estimate", "impute", "replicates", "saturated_draws", "score"]
