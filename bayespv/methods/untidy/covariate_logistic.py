@@ -1,0 +1,113 @@
+"""Logistic regression with a term for each group and a main effect for each covariate.
+
+Centring the covariates within groups sums out the groups' terms, so thousands cost little. A
+group with one outcome has an infinite term: its chance is exactly 0 or 1, and it says nothing
+of the covariates.
+"""
+
+import numpy as np
+from scipy.special import expit, log_expit, logit
+
+from bayespv.data.patterns import Array, share
+from bayespv.methods.untidy.covariate_rows import Rows
+
+_MOST_STEPS, _MOST_HALVINGS = 200, 30
+_FLAT = 1e-10  # a variance of standardised covariates that is only rounding
+_STILL_MOVING = 0.1  # log odds, in a step that no longer raises the likelihood
+
+
+def _centred(rows: Rows, weights: Array) -> Array:
+    """Return the covariates less their group's weighted mean."""
+    totals = rows.by_group @ (weights[:, None] * rows.covariates)
+    return rows.covariates - share(totals, (rows.by_group @ weights)[:, None])[rows.group]
+
+
+def _axes(rows: Rows, among: Array) -> tuple[Array, Array]:
+    """Return the combinations of covariates that vary within these records' groups; the rest."""
+    weights = among / max(among.sum(), 1)
+    centred = _centred(rows, weights)
+    variances, axes = np.linalg.eigh(centred.T @ (weights[:, None] * centred))
+    varies = variances > _FLAT
+    return axes[:, varies] / np.sqrt(variances[varies]), axes[:, ~varies]
+
+
+def _leading(rows: Rows, sizes: Array) -> list[str]:
+    return [t for t, size in zip(rows.terms, sizes, strict=True) if size > 0.3 * sizes.max()]
+
+
+def unlearnable(rows: Rows, among: Array) -> list[str]:
+    """Name the terms whose effects these records cannot show, though their groups need them."""
+    flat = _axes(rows, among)[1]
+    in_same_groups = (rows.by_group @ among)[rows.group] > 0
+    departures = _centred(rows, among)[in_same_groups] @ flat
+    needed = np.abs(departures).max(axis=0, initial=0) > 100 * np.sqrt(_FLAT)
+    if not needed.any():
+        return []
+    return _leading(rows, np.linalg.norm(departures @ flat.T, axis=0))
+
+
+class Logistic:
+    """The fit of an outcome among some records, with every record's `chance` of it.
+
+    `separating` names the terms whose effects are infinite; the fit is then close to its limit.
+    A group with none of those records gets a chance of one half.
+    """
+
+    def __init__(self, rows: Rows, outcome: Array, among: Array) -> None:
+        self._rows, self._outcome = rows, outcome
+        weights = rows.patients * among
+        rate = share(rows.by_group @ (weights * outcome), rows.by_group @ weights, 0.5)[rows.group]
+        self.fitted = among & (rate > 0) & (rate < 1)
+        self._free = (rows.by_group @ self.fitted)[rows.group] > 0
+        self._weights = rows.patients * self.fitted
+        self._basis = _axes(rows, self.fitted)[0]
+        self._log_odds = logit(np.where(self._free, rate, 0.5))
+        self.separating = self._maximise()
+        self.chance = np.where(self._free, expit(self._log_odds), rate)
+
+    def _variance(self) -> Array:
+        return self._free * expit(self._log_odds) * expit(-self._log_odds)
+
+    def _residual(self) -> Array:
+        return self.fitted * np.where(self._outcome, expit(-self._log_odds), -expit(self._log_odds))
+
+    def _log_likelihood(self, log_odds: Array) -> float:
+        return float(self._weights @ log_expit(np.where(self._outcome, log_odds, -log_odds)))
+
+    def _solve(self, slopes: Array) -> tuple[Array, Array]:
+        """Apply the inverse information to slopes in the log odds, given as (record, column).
+
+        Returns the resulting change in each record's log odds, and in the covariates' effects.
+        """
+        rows, information = self._rows, self._weights * self._variance()
+        centred = _centred(rows, information) @ self._basis
+        matrix = centred.T @ (information[:, None] * centred)
+        effects = np.linalg.pinv(matrix, 1e-15, hermitian=True) @ (centred.T @ slopes)
+        terms = share(rows.by_group @ slopes, (rows.by_group @ information)[:, None])
+        return self._free[:, None] * (terms[rows.group] + centred @ effects), self._basis @ effects
+
+    def _maximise(self) -> list[str]:
+        tolerance = min(1e-11 * self._weights.sum(), 1e-6)
+        for _ in range(_MOST_STEPS):
+            score = self._weights * self._residual()
+            step, effects = (each[:, 0] for each in self._solve(score[:, None]))
+            if score @ step <= tolerance:
+                self._log_odds += step
+                break
+            before = self._log_likelihood(self._log_odds)
+            for _ in range(_MOST_HALVINGS):
+                if self._log_likelihood(self._log_odds + step) >= before:
+                    break
+                step = step / 2
+            self._log_odds += step
+        if np.abs(step[self.fitted]).max(initial=0) < _STILL_MOVING:
+            return []
+        return _leading(self._rows, np.abs(effects))
+
+    def influence(self, slopes: Array) -> Array:
+        """Return how one more patient of each record moves some totals, by moving this fit.
+
+        `slopes` are the derivatives of one patient's part of those totals in their `chance`.
+        """
+        in_log_odds = (self._rows.patients * self._variance())[:, None] * slopes
+        return self._residual()[:, None] * self._solve(in_log_odds)[0]

@@ -1,0 +1,113 @@
+"""How far the verified patients can speak for the rest, once covariates are allowed for."""
+
+import numpy as np
+
+from bayespv.data.patterns import Array, nobody_verified, pattern_labels, zero_cells
+from bayespv.methods.untidy.covariate_logistic import Logistic, unlearnable
+from bayespv.methods.untidy.covariate_rows import Rows
+from bayespv.methods.untidy.tables import Notes
+from bayespv.support.errors import BayesPVWarning, listing
+
+# Weights are extreme when the largest is heavy, and it is a large share or few patients count.
+_HEAVY, _LARGE_SHARE, _FEW = 10, 0.05, 30
+_NO_CHANCE = 1e-5
+_MANY_UNLIKELY = 0.02
+CURE = "Merge rare categories, use wide bands, or leave it out if verification did not rest on it."
+
+
+def constant_message(terms: list[str]) -> str:
+    if len(terms) == 1:
+        subject = f"The covariate {terms[0]} does"
+    else:
+        subject = f"The covariates {listing(terms)}, or some combination of them, do"
+    return (
+        f"{subject} not vary among the verified patients of any pattern that could show an "
+        "effect on disease, yet the unverified patients have other values."
+    )
+
+
+class Verification:
+    """The model of who was verified, and the weights that follow from it."""
+
+    def __init__(self, rows: Rows) -> None:
+        self._rows = rows
+        self.fit = Logistic(rows, rows.verified, np.ones(len(rows.group), bool))
+        self.weights = rows.verified / np.where(rows.verified, self.fit.chance, 1)
+        # Patterns with nobody verified have a warning of their own.
+        self._chance = np.where(self.fit.fitted, self.fit.chance, 1)
+
+    def gap(self) -> str | None:
+        """Say which covariates leave some patients with no verified patient like them."""
+        if terms := unlearnable(self._rows, self._rows.verified):
+            return constant_message(terms)
+        patients = self._rows.patients[self._chance < _NO_CHANCE].sum()
+        if self.fit.separating and patients:
+            return (
+                f"The values of {listing(self.fit.separating)} separate the verified from "
+                f"{patients:,.0f} of the patients, who had no chance of being verified."
+            )
+        return None
+
+    def notes(self) -> Notes:
+        rows = self._rows
+        patients, largest = rows.patients.sum(), float(self.weights.max())
+        effective = float((rows.patients @ self.weights) ** 2 / (rows.patients @ self.weights**2))
+        remark = (
+            f"The largest weight is {largest:,.1f}: one verified patient stands for so many. The "
+            f"effective sample size is {effective:,.0f}, of {rows.patients @ rows.verified:,.0f} "
+            "verified patients."
+        )
+        unlikely = rows.patients[self._chance * patients < 1].sum()
+        message = None
+        if gap := self.gap():
+            message = f"{gap} Their disease rates rest on the model and its prior alone. {CURE}"
+        elif largest >= _HEAVY and (largest > _LARGE_SHARE * patients or effective < _FEW):
+            message = (
+                f"A few patients carry the estimate: one verified patient stands for "
+                f"{largest:,.0f} of the {patients:,.0f}, and the effective sample size is "
+                f"{effective:,.0f}. Weighted estimates are then unstable, and the others rest on "
+                "extrapolation. Verify more of the patients who were unlikely to be verified, or "
+                "leave out covariates that verification did not rest on."
+            )
+        elif unlikely > _MANY_UNLIKELY * patients:
+            message = (
+                f"Given their covariates, {unlikely:,.0f} of the {patients:,.0f} patients had "
+                f"under one chance in {patients:,.0f} of being verified. Weighted estimates miss "
+                "them, and the others rest on extrapolation. Verify some such patients, or "
+                "restrict the study to those who could be verified."
+            )
+        return Notes(
+            [BayesPVWarning("extreme-weights", message)] if message else [],
+            [remark],
+            {"largest_weight": largest, "effective_sample_size": effective},
+        )
+
+
+def _name_patterns(marks: Array, tests: int) -> str:
+    labels = np.array(pattern_labels(tests))[marks.any(axis=0)]
+    where = f" in {marks.any(axis=1).sum()} of the {len(marks)} strata" if len(marks) > 1 else ""
+    return f"pattern {listing(labels, 12)}{where}"
+
+
+def unverified_warning(rows: Rows, consequence: str) -> list[BayesPVWarning]:
+    marks = nobody_verified(rows.counts)
+    if not marks.any():
+        return []
+    message = (
+        f"Nobody was verified in {_name_patterns(marks, rows.tests)} "
+        f"({rows.counts[:, 2][marks].sum():,.0f} of {rows.patients.sum():,.0f} patients). "
+        f"{consequence}"
+    )
+    return [BayesPVWarning("unverified-pattern", message)]
+
+
+def sparse_warning(rows: Rows) -> list[BayesPVWarning]:
+    marks = zero_cells(rows.counts)
+    if not marks.any():
+        return []
+    message = (
+        f"In {_name_patterns(marks, rows.tests)} the verified patients are all diseased or all "
+        "healthy. Standard errors can then be too small, or missing, and Wald tests and intervals "
+        "mislead. A posterior allows for that."
+    )
+    return [BayesPVWarning("sparse-cell", message)]
