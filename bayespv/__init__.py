@@ -29,6 +29,7 @@ from bayespv.methods.frequentist.likelihood import maximum_likelihood
 from bayespv.methods.frequentist.paired import paired
 from bayespv.methods.frequentist.score import score
 from bayespv.methods.imputation.impute import multiple_imputation, pool_imputations
+from bayespv.methods.untidy.weighting import doubly_robust, ipw
 from bayespv.output.export import export_table
 from bayespv.output.report import write_report
 from bayespv.output.saved import load, save
@@ -63,8 +64,10 @@ __all__ = [
     "calibrate",
     "compare",
     "datasets",
+    "doubly_robust",
     "em_sem",
     "export_table",
+    "ipw",
     "load",
     "maximum_likelihood",
     "multiple_imputation",

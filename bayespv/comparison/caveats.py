@@ -1,15 +1,17 @@
 """The conclusion's sentences on what the verdicts rest on: the method and the assumptions."""
 
 from bayespv.comparison.findings import Findings, has_own_priors
+from bayespv.data.design import design_of
+from bayespv.data.rows.words import INDETERMINATE, MISSING
+from bayespv.data.study import Study, records_of
 from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity
 from bayespv.inference.priors import Between
 from bayespv.inference.reference_check import contradicted_patterns
 from bayespv.inference.results import core_of
 from bayespv.methods.bayes import yardstick
-from bayespv.methods.bayes.posterior import Posterior, narrowed_in
+from bayespv.methods.bayes.posterior import Posterior, narrowed_in, yardstick_of
 from bayespv.methods.bayes.posterior_warnings import shaped_by_prior
 from bayespv.methods.defaults import set_aside
-from bayespv.methods.frequentist.score_intervals import score_of
 from bayespv.methods.registry import METHODS
 from bayespv.support import display
 from bayespv.support.errors import listing
@@ -22,7 +24,7 @@ def narrowed(found: Findings) -> list[Quantity]:
         return []
     if lead.prevalence is None:
         return narrowed_in(lead)
-    marks = yardstick.narrowed(core_of(lead), score_of(found.study), lead.prevalence)
+    marks = yardstick.narrowed(core_of(lead), yardstick_of(lead), lead.prevalence)
     return [figure for figure, marked in marks.items() if marked]
 
 
@@ -40,6 +42,8 @@ def on_the_method(found: Findings) -> list[str]:
 
 
 def _choice(found: Findings) -> list[str]:
+    if design_of(found.study).covariates:
+        return []  # the assumptions say how they enter
     if found.lead.method == "hierarchical" and not narrowed(found):
         groups = "strata and patterns" if len(found.study.strata) > 1 else "patterns"
         return [f"The estimates partly pool the disease rates of the {groups}."]
@@ -73,7 +77,7 @@ def _prior(found: Findings) -> list[str]:
     elif narrowed_in(lead) and not sentences:
         sentences.append("The prior keeps out of some intervals values that the data alone allow.")
     elif not sentences and lead.method != "hierarchical" and _prior_fills_gaps(found):
-        sentences.append("Nobody was verified in some pattern, so this rests partly on the prior.")
+        sentences.append("The data lack some kind of patient, so this rests partly on the prior.")
     return sentences
 
 
@@ -117,9 +121,38 @@ def _disagreement(found: Findings) -> list[str]:
     return [f"The methods disagree: {listing(dissenters)} would conclude otherwise. {advice}"]
 
 
+def _on_the_design(study: Study) -> list[str]:
+    design, records, sentences = design_of(study), records_of(study), []
+    if records is None:
+        return []
+    if design.covariates and not design.fully_verified:
+        sentences.append("Each covariate is taken to act as a main effect on the log odds.")
+    if design.missing_results:
+        sentences.append(
+            f"The {records.patients_with(MISSING)[0]:,} patients who lack a test result are kept. "
+            "That assumes that results are missing at random: whether a test was done depends "
+            "only on what is known of the patient here, not on what it would have shown."
+        )
+    if design.indeterminate:
+        sentences.append(
+            f"Indeterminate results, in {records.patients_with(INDETERMINATE)[0]:,} "
+            f"{'rows' if design.clusters else 'patients'}, count as neither positive nor negative. "
+            "The table gives each test's yield, and its accuracy when they count as errors."
+        )
+    if design.clusters:
+        sentences.append(
+            f"The intervals and tests allow for the {study.patients:,} rows lying in "
+            f"{design.clusters:,} clusters."
+        )
+    return sentences
+
+
 def on_the_assumptions(found: Findings) -> list[str]:
     study, odds, reference = found.study, found.assumptions.odds, found.assumptions.reference
-    alike = "the same test results and stratum" if study.strata[1:] else "the same test results"
+    design = design_of(study)
+    alike = "the same " + listing(
+        ["test results", *(["stratum"] if design.strata > 1 else []), *design.covariates], 12
+    )
     if not study.verified:
         sentences = ["Nobody was verified, so the answer rests on the priors and the model."]
     elif study.verified == study.patients:
@@ -142,6 +175,7 @@ def on_the_assumptions(found: Findings) -> list[str]:
             f"disease in the unverified over those in the verified are set to {stated}. The data "
             "cannot check that."
         ]
+    sentences += _on_the_design(study)
     if reference is not None:
         sentences.append(
             f"The reference standard is taken to have a sensitivity of {reference.sensitivity} "

@@ -54,7 +54,7 @@ def _one_test(found: Findings) -> list[str]:
 def _missed_cases(found: Findings) -> list[str]:
     """Say NPVs near 1 as a clinician would."""
     table = found.lead.summary(found.rules.level, measures=["npv"])
-    if not ((table["estimate"] >= _NEAR_ONE).all() and found.study.counts[:, 0].any()):
+    if not ((table["estimate"] >= _NEAR_ONE).all() and found.study.table()["diseased"].any()):
         return []
     missed = _NEGATIVES * (1 - table.set_index("test")[["estimate", "upper", "lower"]])
     opening = f"Per {_NEGATIVES:,} negative results,"
@@ -193,7 +193,7 @@ def _margin(found: Findings) -> list[str]:
         sentences.append(
             f"{source} alone would pass {what}, but the score test, which must agree, {reason}."
         )
-    if shown and not found.assumptions.standard:
+    if shown and not found.has_score:
         sentences.append(
             "No score test can confirm this here, so treat a narrow pass with caution."
         )

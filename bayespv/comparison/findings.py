@@ -16,6 +16,7 @@ from bayespv.comparison.verdicts import (
     Rules,
     Verdicts,
 )
+from bayespv.data.design import design_of
 from bayespv.data.patterns import Array, pairs
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
@@ -23,11 +24,11 @@ from bayespv.inference.global_test import GlobalTest, named_test
 from bayespv.inference.interface import Inference, Statistic, upper_tail
 from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity
 from bayespv.inference.results import Result, core_of
-from bayespv.methods.bayes.posterior import Posterior, draws_of
+from bayespv.methods.bayes.posterior import Posterior, draws_of, yardstick_of
 from bayespv.methods.defaults import recommended_test, set_aside
 from bayespv.methods.frequentist.informative import informative_test
-from bayespv.methods.frequentist.likelihood import CLOSED_FORMS, score_obstacle
-from bayespv.methods.frequentist.score_intervals import score_of
+from bayespv.methods.frequentist.likelihood import CLOSED_FORMS
+from bayespv.methods.registry import METHODS, Request
 
 
 def choose_lead(results: Mapping[str, Result]) -> Result:
@@ -83,9 +84,15 @@ class Findings:
     @cached_property
     def score(self) -> Inference | None:
         """The prior-free intervals and tests, where they hold."""
-        if score_obstacle(self.study.counts, self.assumptions):
+        if not self.has_score or (own := yardstick_of(self.lead)).withheld:
             return None
-        return core_of(self.results["score"]) if "score" in self.results else score_of(self.study)
+        return core_of(self.results["score"]) if "score" in self.results else own
+
+    @property
+    def has_score(self) -> bool:
+        """Whether the score method takes such a study, though thin strata may withhold it."""
+        request = Request(design_of(self.study), self.assumptions)
+        return METHODS["score"].obstacle(request) is None
 
     @cached_property
     def informative(self) -> GlobalTest:
@@ -122,7 +129,8 @@ class Findings:
         p_value = test.p_value
         if p_value is None:
             return GlobalVerdict(verdicts.UNDEFINED, result.method, test, None, None)
-        if name in CLOSED_FORMS:
+        # An untidy study's score test is of the predictive values themselves.
+        if name in CLOSED_FORMS and not design_of(self.study).untidy:
             informative = self.informative
             p_value = max(p_value, 1 if informative.p_value is None else informative.p_value)
         verdict = verdicts.DIFFER if p_value < 1 - self.rules.level else verdicts.UNCLEAR
@@ -149,7 +157,7 @@ class Findings:
     @property
     def needs_confirming(self) -> bool:
         """Whether non-inferiority also needs the score test, which may be withheld."""
-        return self.confirmed and self.assumptions.standard
+        return self.confirmed and self.has_score
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -184,16 +192,17 @@ class Findings:
             "p_adjusted": decision.p_adjusted,
             "margin_p_value": upper_tail(self.evidence.margin_z),
         }
-        judged = tuple(
-            PairVerdict(
-                *label,
-                verdicts.pair_verdict(decision.sign[i]),
-                non_inferior=None if self.rules.margin is None else bool(decision.non_inferior[i]),
-                **{name: float(column[i]) for name, column in columns.items()},
+        judged = []
+        for i, (measure, first, second) in enumerate(labels):
+            numbers: Any = {name: float(column[i]) for name, column in columns.items()}
+            shown = None if self.rules.margin is None else bool(decision.non_inferior[i])
+            verdict = verdicts.pair_verdict(decision.sign[i])
+            judged.append(
+                PairVerdict(measure, first, second, verdict, non_inferior=shown, **numbers)
             )
-            for i, label in enumerate(labels)
+        return Verdicts(
+            self.lead.method, self.overall, tuple(judged), self._rankings(tuple(judged))
         )
-        return Verdicts(self.lead.method, self.overall, judged, self._rankings(judged))
 
     def _rankings(self, judged: tuple[PairVerdict, ...]) -> tuple[Ranking, ...]:
         figures = [Quantity(name, None, self.lead.prevalence) for name in PREDICTIVE_VALUES]

@@ -10,6 +10,7 @@ from bayespv.comparison import tables
 from bayespv.comparison.conclusion import conclusion
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.verdicts import DIFFER, Rules
+from bayespv.data.design import design_of
 from bayespv.data.study import Study, inputs_of
 from bayespv.inference.analysis import Analysis, body_of
 from bayespv.inference.core import Figures
@@ -111,25 +112,36 @@ class Comparison(display.Displayed):
         return self._stack(lambda result: result.contrasts(scale, self.level, adjust=self.adjust))
 
     def verified_only(self) -> Result:
-        """Return the biased analysis that drops the unverified patients."""
-        if not self.study.verified:
-            raise UnsupportedError("Nobody was verified, so there are no verified-only figures.")
+        """Return the biased analysis that drops the unverified patients.
+
+        It also drops those with an unclear result, and ignores any strata and clusters.
+        """
         diseased, healthy, _ = self.study.counts.sum(axis=0)
+        if not (diseased + healthy).any():
+            raise UnsupportedError("Nobody was verified, so there are no verified-only figures.")
+        kept = Study.from_counts(diseased, healthy, tests=self.study.tests)
+        return self._reduced(kept, "Verified patients only (biased)")
+
+    def complete_records(self) -> Result:
+        """Return the analysis that drops the patients with a missing test result."""
+        if not (design_of(self.study).missing_results and self.study.counts.any()):
+            raise UnsupportedError("This needs a study in which some, but not all, lack a result.")
+        kept = Study(self.study.counts, self.study.tests, self.study.strata)
+        return self._reduced(kept, "Complete records only")
+
+    def _reduced(self, kept: Study, title: str) -> Result:
         with hold_warnings():
-            result = maximum_likelihood(
-                Study.from_counts(diseased, healthy, tests=self.study.tests)
-            )
-        core = core_of(result)
-        core.title = "Verified patients only (biased)"
-        core.figures = core_of(self._findings.lead).remember(("verified only",), Figures)
-        prevalence = self._findings.lead.prevalence
-        return result if prevalence is None else result.at_prevalence(prevalence)
+            result = maximum_likelihood(kept)
+        lead, core = self._findings.lead, core_of(result)
+        core.title, core.figures = title, core_of(lead).remember((title,), Figures)
+        return result if lead.prevalence is None else result.at_prevalence(lead.prevalence)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the comparison as plain values: the command's JSON."""
         found, headline = self._findings, None
         if found.compared:
             headline = {"method": found.overall.method, **asdict(self.global_test())}
+        reduced = {name: each.summary(self.level) for name, each in shortcuts_of(self).items()}
         results = {
             name: result.to_dict(self.level, adjust=self.adjust, margin=self.margin)
             for name, result in self.results.items()
@@ -142,7 +154,8 @@ class Comparison(display.Displayed):
                 "adjust": self.adjust,
                 "prevalence": found.lead.prevalence,
                 "assumptions": found.assumptions.to_dict(),
-                "verified_only": self._biased(),
+                "verified_only": reduced.get("Verified only"),
+                "complete_records": reduced.get("Complete records"),
                 "results": results,
                 "analyses": {name: each.to_dict() for name, each in self.analyses.items()},
                 "conclusion": {"text": self.conclusion, "lead": self.lead, "global_test": headline},
@@ -154,10 +167,6 @@ class Comparison(display.Displayed):
     def _stack(self, table: Callable[[Result], pd.DataFrame]) -> pd.DataFrame:
         parts = {name: table(result) for name, result in self.results.items()}
         return stack(parts, "method")
-
-    def _biased(self) -> pd.DataFrame | None:
-        partial = 0 < self.study.verified < self.study.patients
-        return self.verified_only().summary(self.level) if partial else None
 
     def _blocks(self) -> list[display.Block]:
         return without_warnings(self) + display.warning_blocks(self.warnings)
@@ -172,9 +181,19 @@ def versions_of(comparison: Comparison) -> dict[str, str]:
     return comparison._versions
 
 
+def shortcuts_of(comparison: Comparison) -> dict[str, Result]:
+    """Return, by label, the analyses that leave patients out, which stand beside ours."""
+    study, found = comparison.study, {}
+    if study.counts[:, :2].any() and study.verified < study.patients:
+        found["Verified only"] = comparison.verified_only()
+    if design_of(study).missing_results and study.counts.any():
+        found["Complete records"] = comparison.complete_records()
+    return found
+
+
 def tables_of(comparison: Comparison) -> list[display.Block]:
     found = comparison._findings
-    blocks = display.blocks_of(comparison.study) + tables.estimates(found, comparison._biased())
+    blocks = display.blocks_of(comparison.study) + tables.estimates(found, shortcuts_of(comparison))
     blocks += tables.side_by_side(found)
     if found.compared:
         blocks += tables.pairs(found)

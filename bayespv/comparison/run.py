@@ -14,7 +14,7 @@ from bayespv.inference.results import Result
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.defaults import companions, default_model, fit_quoted
 from bayespv.methods.options import method_options, takers
-from bayespv.methods.registry import METHODS, Request
+from bayespv.methods.registry import METHODS, Request, require_tidy
 from bayespv.support import validate
 from bayespv.support.errors import UnsupportedError, announced, hold_warnings, listing
 
@@ -41,9 +41,9 @@ def compare(
     study : Study
     methods : sequence of str, optional
         From ``vacek``, ``torrance-rynard``, ``saturated``, ``hierarchical``, ``ml``,
-        ``score``, ``em-sem``, ``bootstrap``, ``mi`` and ``paired``. By default, the
-        model that suits the study and the frequentist methods that can honour the other
-        arguments.
+        ``score``, ``em-sem``, ``bootstrap``, ``mi``, ``paired``, ``ipw`` and ``doubly-robust``.
+        By default, the model that suits the study and the frequentist methods that can honour
+        it and the other arguments.
     unverified_odds, reference
         As in `Vacek`.
     prevalence : float, optional
@@ -80,7 +80,7 @@ def compare(
     others = list(dict.fromkeys(named)) or companions(request)
     chosen = [model, *others] if model else others
     _check_methods(chosen, request, options)
-    asked = _follow_ups(validate.several(analyses), chosen, request)
+    asked = _follow_ups(validate.several(analyses), chosen, study, request)
     options |= assumptions.as_options() | {"seed": seed, "progress": progress}
     with hold_warnings():
         results: dict[str, Result] = {}
@@ -89,7 +89,7 @@ def compare(
         order = [*results, *others]
         # Imputation comes last, since it may draw from a fit.
         for name in sorted(others, key=lambda name: name == "mi"):
-            own = _source(results, options) if name == "mi" else {}
+            own = _source(results, options) if name == "mi" and not request.design.untidy else {}
             results[name] = METHODS[name].run(study, **options | own)
         if prevalence is not None:
             results = {name: each.at_prevalence(prevalence) for name, each in results.items()}
@@ -119,12 +119,14 @@ def _check_methods(chosen: list[str], request: Request, options: dict[str, Any])
         METHODS[name].check(request)
 
 
-def _follow_ups(names: list[str], chosen: list[str], request: Request) -> list[str]:
+def _follow_ups(names: list[str], chosen: list[str], study: Study, request: Request) -> list[str]:
     """Return the follow-up analyses to run, once each is known to be possible."""
     asked = [validate.choice(name, FOLLOW_UPS, "analysis") for name in names]
     if suits_reference_sweep(request):
         asked.append("reference-sweep")
     for name in asked:
+        if not FOLLOW_UPS[name].takes_untidy:
+            require_tidy(study, name)
         FOLLOW_UPS[name].check(request)
         if FOLLOW_UPS[name].needs_posterior and not any(METHODS[m].bayesian for m in chosen):
             raise UnsupportedError(f"{name} needs a posterior, and this analysis fits none.")

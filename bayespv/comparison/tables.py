@@ -1,5 +1,6 @@
 """The tables of a comparison, as a clinician reads them."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -12,6 +13,7 @@ from bayespv.data.design import design_of
 from bayespv.inference.global_test import as_row, p_text
 from bayespv.inference.labels import contrast_label, quantities
 from bayespv.inference.measures import (
+    INDETERMINATE_MEASURES,
     MAIN_MEASURES,
     MEASURES,
     PREDICTIVE_VALUES,
@@ -27,6 +29,10 @@ from bayespv.support.errors import UnsupportedError
 
 _MOST_PAIRS_SHOWN = 30
 _SCORE = "Score interval"
+_SHORTCUTS = {
+    "Verified only": "Verified only drops the unverified patients, which biases it.",
+    "Complete records": "Complete records drops the patients who lack a test result.",
+}
 
 
 def _label(result: Result) -> str:
@@ -42,7 +48,7 @@ def _beside(found: Findings) -> bool:
     return found.score is not None and isinstance(found.lead, Posterior)
 
 
-def estimates(found: Findings, verified_only: pd.DataFrame | None) -> list[Block]:
+def estimates(found: Findings, shortcuts: dict[str, Result]) -> list[Block]:
     lead, level = found.lead, found.rules.level
     usual = quantities(found.study, None, None, lead.prevalence)
     # The study's own measures come last.
@@ -50,8 +56,10 @@ def estimates(found: Findings, verified_only: pd.DataFrame | None) -> list[Block
     measures = [quantity.name for quantity in usual if quantity.measure.printed]
     table = lead.summary(level, measures=measures)
     columns = {}
-    if verified_only is not None:
-        columns["Verified only"] = verified_only.set_index("measure").loc[measures, "estimate"]
+    for label, result in shortcuts.items():
+        known = [name for name in measures if name not in INDETERMINATE_MEASURES]
+        values = result.summary(level, measures=known).set_index(["measure", "test"])["estimate"]
+        columns[label] = values.reindex(table.set_index(["measure", "test"]).index)
     others = [r for r in found.results.values() if not isinstance(r, Posterior)]
     if others and others[0] is not lead:
         columns[_label(others[0])] = others[0].summary(measures=measures)["estimate"]
@@ -67,8 +75,12 @@ def estimates(found: Findings, verified_only: pd.DataFrame | None) -> list[Block
         for i, row in enumerate(table.itertuples())
     ]
     notes = [f"The {_level(found)} is that of {_label(lead)}."]
-    if verified_only is not None:
-        notes.insert(0, "Verified only drops the unverified patients, which biases it.")
+    notes[:0] = [_SHORTCUTS[label] for label in shortcuts]
+    if design_of(found.study).indeterminate:
+        notes.append(
+            "Yield is the share of conclusive results. Sensitivity and specificity are among "
+            "those, and their ITD (intention-to-diagnose) forms count the others as errors."
+        )
     if found.score is not None and _beside(found):
         figures = [Quantity(name, None, lead.prevalence) for name in measures]
         ends = np.hstack([found.score.interval(figure, level) for figure in figures])
@@ -120,7 +132,11 @@ def _headline(found: Findings) -> str:
     if informative is not None:
         sentences.append(f"It needs some test to be informative: p {p_text(informative)}.")
     # Like the score test, the Bayes factor speaks of predictive values only for informative tests.
-    holds = (found.informative.p_value or 0) < 1 - found.rules.level and found.informative.df
+    holds = (
+        isinstance(found.lead, Posterior)
+        and (found.informative.p_value or 0) < 1 - found.rules.level
+        and found.informative.df
+    )
     if isinstance(found.lead, Posterior) and holds and not design_of(found.study).screen_positive:
         with suppress(UnsupportedError):  # the warning test-withheld gives the reason
             factor = found.lead.bayes_factor()
@@ -165,20 +181,24 @@ def pairs(found: Findings) -> list[Block]:
     ]
     blocks.append(Table(["PV", "Pair", "Diff.", _level(found), *more], rows, 2))
     if design_of(found.study).screen_positive:
-        blocks.append(_ratios(found))
+        blocks.append(_other_contrasts(found, "ratio", ["sensitivity", "false_positive_rate"]))
+    if design_of(found.study).indeterminate:
+        blocks.append(_other_contrasts(found, "difference", INDETERMINATE_MEASURES))
     if found.rules.margin is not None:
         blocks += _margins(found, found.rules.margin)
     return blocks
 
 
-def _ratios(found: Findings) -> Table:
-    measures, rules = ["sensitivity", "false_positive_rate"], found.rules
-    table = found.lead.contrasts("ratio", rules.level, measures=measures, adjust=rules.adjust)
+def _other_contrasts(found: Findings, scale: str, measures: Sequence[str]) -> Table:
+    rules = found.rules
+    table = found.lead.contrasts(scale, rules.level, measures=measures, adjust=rules.adjust)
     rows = [
         [*_pair_cells(row, contrast_label(row)), display.p_value(row.p_adjusted)]
         for row in table.itertuples()
     ]
-    return Table(["Measure", "Ratio", "Estimate", _level(found), _adjusted(found)], rows, 2)
+    return Table(
+        ["Measure", scale.capitalize(), "Estimate", _level(found), _adjusted(found)], rows, 2
+    )
 
 
 def _margins(found: Findings, margin: float) -> list[Block]:

@@ -1,7 +1,6 @@
 """What kind of study a table of counts is, for one study or a batch."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -15,7 +14,9 @@ from bayespv.data.patterns import (
     split,
     times,
 )
-from bayespv.data.study import Study
+from bayespv.data.records import Records
+from bayespv.data.rows.words import INDETERMINATE, POSITIVE
+from bayespv.data.study import Study, records_of
 
 _FEW = 5
 # The shares of a variance that strata may hide before intervals get too short. They are reached
@@ -88,7 +89,15 @@ class Design:
     screen_positive: bool
     thin_strata: bool
     needs_pooling: bool
-    indeterminate: bool = False
+    missing_results: bool = False
+    indeterminate: bool = False  # results that are kept as a third outcome
+    clusters: int = 0
+    covariates: tuple[str, ...] = ()
+
+    @property
+    def untidy(self) -> bool:
+        """Whether the study holds more than its table of counts."""
+        return bool(self.missing_results or self.indeterminate or self.clusters or self.covariates)
 
     @classmethod
     def of_shape(cls, tests: int, strata: int, *, fully_verified: bool) -> "Design":
@@ -96,14 +105,30 @@ class Design:
         return cls(tests, strata, fully_verified, False, False, False, False)
 
 
-@lru_cache(maxsize=16)
 def design_of(study: Study) -> Design:
+    # Kept on the study itself, since hashing one with many covariates is slow.
+    if "_design" not in vars(study):
+        vars(study)["_design"] = _work_out(study)
+    return vars(study)["_design"]
+
+
+def _work_out(study: Study) -> Design:
+    records = records_of(study) or Records.from_counts(study.counts)
+    unflagged = (records.results != POSITIVE).all(axis=1) & (records.results != INDETERMINATE).all(
+        axis=1
+    )
     return Design(
         tests=len(study.tests),
         strata=len(study.strata),
         fully_verified=study.verified == study.patients,
         nobody_verified=study.verified == 0,
-        screen_positive=bool(is_screen_positive(study.counts)),
+        screen_positive=bool(
+            is_screen_positive(study.counts) and (records.status[unflagged] == 2).all()
+        ),
         thin_strata=bool(thin_strata(study.counts)),
         needs_pooling=bool(needs_pooling(study.counts)),
+        missing_results=records.has_missing,
+        indeterminate=records.has_indeterminate,
+        clusters=records.clusters,
+        covariates=records.covariate_names,
     )

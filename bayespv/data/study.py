@@ -298,9 +298,6 @@ class Study(display.Displayed):
         content = self.counts.tobytes() if self._records is None else self._records.key()
         return self.tests, self.strata, content
 
-    def _name_groups(self, marks: Array) -> list[str]:
-        return name_groups(self, marks)
-
     def _blocks(self) -> list[display.Block]:
         table = self.table()
         labels = 2 if len(self.strata) > 1 else 1

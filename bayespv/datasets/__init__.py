@@ -91,4 +91,3 @@ def heart() -> Study:
 BUNDLED: dict[str, Callable[[], Study]] = {
     load.__name__: load for load in (dementia, stenosis, weiner, hiv, heart)
 }
-_BUNDLED = BUNDLED

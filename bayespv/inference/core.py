@@ -34,6 +34,7 @@ class Core(Inference):
     tests: tuple[str, ...]  # the global tests that hold, the default first
     withheld: dict[str, str]  # why the others do not
     arrays: dict[str, Array] = field(default_factory=dict)  # what rebuilds `inference`
+    score: Any = None  # an untidy study's score inference, which its counts cannot give
     misfit: list[BayesPVWarning] = field(default_factory=list)
     figures: Figures = field(default_factory=Figures)
 

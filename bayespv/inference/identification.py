@@ -32,11 +32,13 @@ class Identification:
         """
         found = cls.__new__(cls)
         found._affected, found._entangled = np.array(probes is not None), np.array([[False]])
-        found._tables = np.ones((2, 0, 4, 1)) if probes is None else probes[:, None]
+        found._tables = np.empty(0) if probes is None else probes[:, None]
         return found
 
     def lacking(self, figure: Quantity | GlobalContrast) -> Array:
         """Mark the values of a figure that are not identified."""
+        if self._tables.ndim == 1:
+            return np.array(False)
         before, after = figure.values(self._tables)
         marks = np.zeros((*self._affected.shape, before.shape[-1]), dtype=bool)
         marks[self._affected] = self._entangled | (np.abs(before - after) > 1e-11)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayespv.data.design import is_screen_positive, thin_strata
+from bayespv.data.design import design_of, thin_strata
 from bayespv.data.patterns import (
     STATUSES,
     Array,
@@ -12,7 +12,9 @@ from bayespv.data.patterns import (
     split,
     zero_cells,
 )
-from bayespv.data.study import Study, name_groups, warnings_of
+from bayespv.data.records import Records
+from bayespv.data.rows.words import NEGATIVE, POSITIVE
+from bayespv.data.study import Study, name_groups, records_of, warnings_of
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.likelihoods import expected_cells
 from bayespv.inference.measures import to_tables
@@ -28,7 +30,7 @@ def few_negatives(counts: Array) -> Array:
 
 def _worse_than_chance(study: Study) -> list[str]:
     """Name the tests that go clearly against the disease, before and after the correction."""
-    if is_screen_positive(study.counts):
+    if design_of(study).screen_positive:
         return []
     tables = (
         to_tables(np.stack([study.counts[:, :2], expected_cells(study.counts)]).sum(axis=1)) + 0.5
@@ -40,21 +42,18 @@ def _worse_than_chance(study: Study) -> list[str]:
 
 def _constant_tests(study: Study) -> dict[str, bool]:
     """Name the tests that always give one result, and say whether it is the positive one."""
-    positive = study.counts.sum(axis=(0, 1)) @ positives(len(study.tests))
+    results = (records_of(study) or Records.from_counts(study.counts)).results
+    positive, negative = (results == POSITIVE).any(axis=0), (results == NEGATIVE).any(axis=0)
     return {
-        name: n > 0
-        for name, n in zip(study.tests, positive, strict=True)
-        if n in (0, study.patients)
+        name: bool(positive[j])
+        for j, name in enumerate(study.tests)
+        if not (positive[j] and negative[j])
     }
 
 
 def _absent_statuses(study: Study) -> list[str]:
-    seen = study.counts[:, :2].any(axis=(0, 2))
-    return [
-        status
-        for status, found in zip(STATUSES, seen, strict=False)
-        if study.verified and not found
-    ]
+    seen = (records_of(study) or Records.from_counts(study.counts)).status
+    return [name for i, name in enumerate(STATUSES[:2]) if study.verified and i not in seen]
 
 
 def lacks_some_patients(study: Study) -> bool:
@@ -75,7 +74,8 @@ def study_warnings(study: Study, assumptions: Assumptions) -> list[BayesPVWarnin
         )
         found.append(BayesPVWarning("constant-test", message))
     for j, k in pairs(len(study.tests)):
-        if not patients[results[:, j] != results[:, k]].any():
+        unclear = patients.sum() < study.patients
+        if not (unclear or patients[results[:, j] != results[:, k]].any()):
             message = (
                 f"The tests {study.tests[j]} and {study.tests[k]} agree on every patient, so "
                 "their difference has no standard error, and a posterior of it rests on the "
@@ -94,7 +94,7 @@ def study_warnings(study: Study, assumptions: Assumptions) -> list[BayesPVWarnin
             "who are negative. Check that the tests and the disease status are not coded backwards."
         )
         found.append(BayesPVWarning("worse-than-chance", message))
-    if is_screen_positive(study.counts):
+    if design_of(study).screen_positive:
         message = (
             "No patient with every test negative was verified, as in a screen-positive design. "
             "The data identify the PPVs and the ratios between tests of sensitivities and of "

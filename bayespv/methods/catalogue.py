@@ -24,10 +24,13 @@ from bayespv.methods.frequentist.score import score
 from bayespv.methods.imputation import imputed
 from bayespv.methods.imputation.impute import multiple_imputation
 from bayespv.methods.registry import Batch, Feature, Method, Request, register
+from bayespv.methods.untidy import posteriors, results
+from bayespv.methods.untidy.weighting import doubly_robust, ipw
 
 USUAL = frozenset({Feature.UNVERIFIED, Feature.PREVALENCE})
 _POSTERIOR = USUAL | {Feature.ODDS, Feature.PRIOR}
 _LIKELIHOOD = USUAL | {Feature.NOBODY_VERIFIED, Feature.ODDS, Feature.REFERENCE}
+_WEIGHTING = USUAL | {Feature.CLUSTERS, Feature.COVARIATES, Feature.CLUSTERED_COVARIATES}
 _LATENT = _POSTERIOR | _LIKELIHOOD | {Feature.ODDS_AND_REFERENCE}
 
 
@@ -53,7 +56,11 @@ def _some_verified(request: Request) -> bool:
 
 def _something_latent(request: Request) -> bool:
     latent = not request.design.fully_verified or request.assumptions.reference is not None
-    return latent and _some_verified(request)
+    return (latent or request.design.missing_results) and _some_verified(request)
+
+
+def _weights_matter(request: Request) -> bool:
+    return bool(request.design.covariates) and not request.design.fully_verified
 
 
 register_model(
@@ -63,7 +70,8 @@ register_model(
     title="Vacek model",
     description="a Bayesian model with Vacek's likelihood and the unknown disease statuses latent",
     call=Vacek,
-    supports=_LATENT,
+    supports=_LATENT | {Feature.MISSING},
+    untidy=posteriors.latent,
     tests=[2],
     tests_with_reference=[1, 2],
     structured=True,
@@ -77,7 +85,8 @@ register_model(
     description="a Bayesian model with Torrance-Rynard's likelihood and the unknown disease "
     "statuses latent",
     call=TorranceRynard,
-    supports=_LATENT,
+    supports=_LATENT | {Feature.MISSING},
+    untidy=posteriors.latent,
     tests=[3],
     structured=True,
     sources=("torrance-rynard", "pymc"),
@@ -89,7 +98,8 @@ register_model(
     title="Saturated posterior",
     description="the exact posterior under a Dirichlet prior on the cells of the table",
     call=Saturated,
-    supports=_POSTERIOR,
+    supports=_POSTERIOR | {Feature.MISSING, Feature.INDETERMINATE, Feature.CLUSTERS},
+    untidy=posteriors.saturated,
 )
 register_model(
     "hierarchical",
@@ -99,7 +109,8 @@ register_model(
     description="a Bayesian logistic model that partly pools the disease rates of the "
     "test patterns",
     call=Hierarchical,
-    supports=_POSTERIOR,
+    supports=_POSTERIOR | {Feature.COVARIATES, Feature.CLUSTERED_COVARIATES},
+    untidy=posteriors.hierarchical,
     sources=("pymc",),
 )
 register(
@@ -109,7 +120,8 @@ register(
         title="Maximum likelihood",
         description="maximum likelihood with standard errors by the delta method",
         call=maximum_likelihood,
-        supports=_LIKELIHOOD,
+        supports=_LIKELIHOOD | _WEIGHTING | {Feature.MISSING, Feature.INDETERMINATE},
+        untidy=results.estimated,
         beside=_some_verified,
         sources=("multiple-tests",),
         rebuild=rebuild_likelihood,
@@ -124,7 +136,8 @@ register(
         title="EM-SEM",
         description="the EM algorithm with supplemented-EM standard errors",
         call=em_sem,
-        supports=_LIKELIHOOD,
+        supports=_LIKELIHOOD | {Feature.MISSING},
+        untidy=results.em_sem,
         beside=_something_latent,
         sources=("em-sem",),
         rebuild=rebuild_em_sem,
@@ -139,7 +152,8 @@ register(
         title="Bootstrap",
         description="the bootstrap, with percentile intervals",
         call=bootstrap,
-        supports=_LIKELIHOOD,
+        supports=_LIKELIHOOD | {Feature.MISSING, Feature.INDETERMINATE, Feature.CLUSTERS},
+        untidy=results.bootstrap,
         sources=("multiple-tests",),
         rebuild=rebuild_bootstrap,
         batch=batches.bootstrap,
@@ -154,7 +168,8 @@ register(
         description="multiple imputation by data augmentation, pooled by Rubin's rules",
         call=multiple_imputation,
         # It takes a reference, or nobody verified, only from a fit that is its source.
-        supports=_LATENT,
+        supports=_LATENT | {Feature.MISSING, Feature.INDETERMINATE, Feature.COVARIATES},
+        untidy=results.imputed,
         beside=lambda request: _something_latent(request) and not request.assumptions.reference,
         sources=("em-sem", "rubin"),
         rebuild=imputed.rebuild_imputed,
@@ -185,10 +200,37 @@ register(
         title="Maximum likelihood with score intervals",
         description="maximum likelihood with score intervals and score tests",
         call=score,
-        supports=USUAL,
+        supports=USUAL | {Feature.INDETERMINATE, Feature.CLUSTERS},
+        untidy=results.estimated,
         beside=lambda request: not request.design.thin_strata,
         sources=("tango",),
         batch=batches.score,
         global_tests=lambda tests: likelihood_tests(tests)[1:],
+    )
+)
+register(
+    Method(
+        name="ipw",
+        label="IPW",
+        title="Inverse probability weighting",
+        description="inverse probability weighting by a logistic model of verification",
+        call=ipw,
+        supports=_WEIGHTING,
+        beside=_weights_matter,
+        sources=("alonzo-pepe",),
+        batch=batches.likelihood,  # the same, since a scenario has no covariates
+    )
+)
+register(
+    Method(
+        name="doubly-robust",
+        label="Doubly robust",
+        title="Doubly robust estimation",
+        description="doubly robust estimation from logistic models of disease and of verification",
+        call=doubly_robust,
+        supports=_WEIGHTING,
+        beside=_weights_matter,
+        sources=("alonzo-pepe",),
+        batch=batches.likelihood,  # the same, since a scenario has no covariates
     )
 )

@@ -24,8 +24,13 @@ def default_model(request: Request, options: Collection[str] = ()) -> str | None
     design, models = request.design, [name for name in able(request) if METHODS[name].bayesian]
     structured = [name for name in models if METHODS[name].structured]
     # With strata, Torrance-Rynard can be sampled only by compiling it.
-    quick = structured and not (design.tests == 3 and design.strata > 1)
-    preferred = structured if quick else ["saturated", *structured]
+    slow = design.tests == 3 and design.strata > 1
+    # With missing results there is no score interval to vouch for a structured model.
+    preferred = (
+        structured
+        if structured and not (slow or design.missing_results)
+        else ["saturated", *structured]
+    )
     if design.needs_pooling:
         preferred = ["hierarchical", *preferred]
     candidates = [name for name in preferred if name in models] or models

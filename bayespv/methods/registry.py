@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,20 @@ class Feature(Enum):
         "cannot combine unverified_odds with an imperfect reference",
     )
     PREVALENCE = "another prevalence", "cannot move to another prevalence"
+    MISSING = "missing test results", "cannot model missing test results"
+    INDETERMINATE = "separate indeterminate results", "cannot keep indeterminate results separate"
+    CLUSTERS = "clusters", "cannot allow for clusters"
+    COVARIATES = "covariates", "cannot allow for covariates"
+    CLUSTERED_COVARIATES = "clusters with covariates", "cannot allow for clusters with covariates"
+
+
+# No method takes these together.
+_UNTIDY = (Feature.MISSING, Feature.INDETERMINATE, Feature.CLUSTERS, Feature.COVARIATES)
+_APART = [
+    *((Feature.MISSING, other) for other in _UNTIDY[1:]),
+    (Feature.INDETERMINATE, Feature.COVARIATES),
+    *product(_UNTIDY, (Feature.ODDS, Feature.REFERENCE, Feature.NOBODY_VERIFIED)),
+]
 
 
 @dataclass(frozen=True)
@@ -47,16 +62,31 @@ class Request:
     @property
     def features(self) -> list[Feature]:
         odds, reference = self.assumptions.odds, self.assumptions.reference
+        design = self.design
         asked = {
-            Feature.UNVERIFIED: not self.design.fully_verified,
+            Feature.UNVERIFIED: not design.fully_verified,
             Feature.REFERENCE: reference is not None,
-            Feature.NOBODY_VERIFIED: self.design.nobody_verified,
+            Feature.NOBODY_VERIFIED: design.nobody_verified,
             Feature.ODDS: odds is not None,
             Feature.PRIOR: self.assumptions.has_prior,
             Feature.ODDS_AND_REFERENCE: odds is not None and reference is not None,
             Feature.PREVALENCE: self.prevalence is not None,
+            Feature.MISSING: design.missing_results,
+            Feature.INDETERMINATE: design.indeterminate,
+            Feature.CLUSTERS: bool(design.clusters and not design.covariates),
+            Feature.COVARIATES: bool(design.covariates),
+            Feature.CLUSTERED_COVARIATES: bool(design.clusters and design.covariates),
         }
         return [feature for feature, present in asked.items() if present]
+
+    def __post_init__(self) -> None:
+        for both in _APART:
+            if set(both) <= set(self.features):
+                first, second = (feature.value[0] for feature in both)
+                raise UnsupportedError(
+                    f"No method can combine {first} with {second}. Analyse the study with one of "
+                    "them at a time, and compare the answers."
+                )
 
 
 @dataclass(frozen=True)
@@ -108,6 +138,7 @@ class Method:
     structured: bool = False  # a model that gives way to the saturated one when it does badly
     beside: Callable[[Request], bool] | None = None  # when compare runs it unasked
     sources: tuple[str, ...] = ()  # keys of the report's citations
+    untidy: Any = None  # what its function or model calls on an untidy study
     rebuild: Callable[[Saved], Result] | None = None  # from a result's arrays
     batch: Callable[[Batch], Inference] | None = None  # for simulations
     global_tests: Callable[[int], Sequence[str]] = lambda _: ["wald"]  # likewise
@@ -172,6 +203,15 @@ def accept(
     assumptions = Assumptions.of(study, odds, reference)
     METHODS[name].check(Request(design_of(study), assumptions))
     return assumptions
+
+
+def require_tidy(study: Study, what: str) -> None:
+    """Refuse an untidy study for something that reads only the table of counts."""
+    if kinds := [f for f in Request(design_of(study), Assumptions()).features if f in _UNTIDY]:
+        raise UnsupportedError(
+            f"{what} cannot allow for {listing(kind.value[0] for kind in kinds)}. It is for "
+            "studies that a table of counts describes in full."
+        )
 
 
 def _span(numbers: Sequence[int]) -> str:

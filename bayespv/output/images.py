@@ -21,7 +21,7 @@ _MOST_PAIRS = 6
 
 def _chosen(comparison: Comparison) -> Iterator[Plot]:
     study, lead = comparison.study, comparison.results[comparison.lead]
-    height = 1.5 + 0.3 * min(len(study.patterns), 16)
+    height = 1.5 + 0.3 * min(study.table()["pattern"].nunique(), 16)
     yield "Who was verified, by pattern of results.", partial(plots.verification, study), height
     rows, compared = 0.17 * (len(comparison.results) + 2), pairs(len(study.tests))
     for name in PREDICTIVE_VALUES:

@@ -1,10 +1,12 @@
 """The methods paragraph of a report, with its references."""
 
 from bayespv.comparison.record import Comparison, findings_of, versions_of
+from bayespv.data.design import design_of
 from bayespv.inference.results import core_of
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.registry import METHODS
 from bayespv.support import display
+from bayespv.support.errors import listing
 
 SOURCES = {
     "vacek": "Vacek PM (1985). The effect of conditional dependence on the evaluation of "
@@ -19,6 +21,10 @@ SOURCES = {
     "imputation. Journal of Statistical Computation and Simulation.",
     "tango": "Tango T (1998). Equivalence test and confidence interval for the difference in "
     "proportions for the paired-sample design. Statistics in Medicine 17, 891-908.",
+    "alonzo-pepe": "Alonzo TA, Pepe MS (2005). Assessing accuracy of a continuous screening test "
+    "in the presence of verification bias. Applied Statistics 54, 173-190.",
+    "schuetz": "Schuetz GM, Schlattmann P, Dewey M (2012). Use of 3x2 tables with an intention to "
+    "diagnose approach to assess clinical performance of diagnostic tests. BMJ 345, e6717.",
     "rubin": "Rubin DB (1987). Multiple Imputation for Nonresponse in Surveys. Wiley.",
     "paired-samples": "Martín Andrés A, Femia Marzo P. Comparison of predictive values with "
     "paired samples.",
@@ -46,6 +52,24 @@ def methods_paragraph(comparison: Comparison) -> tuple[str, list[str]]:
     if core_of(lead).assumptions.reference is not None:
         sentences.append(
             f"The reference standard was treated as imperfect{cite('imperfect-reference')}."
+        )
+    design = design_of(comparison.study)
+    if design.missing_results:
+        sentences.append("Missing test results were taken as missing at random, and modelled.")
+    if design.indeterminate:
+        sentences.append(
+            "Indeterminate results were kept as a third outcome, and counted as errors in the "
+            f"intention-to-diagnose figures{cite('schuetz')}."
+        )
+    if design.covariates:
+        sentences.append(
+            f"Disease and verification were allowed to depend on {listing(design.covariates, 30)}, "
+            "as main effects in logistic models."
+        )
+    if design.clusters:
+        sentences.append(
+            f"Intervals and tests allowed for the {design.clusters:,} clusters, by sandwich "
+            "variances and by weighting whole clusters at random in the posterior."
         )
     kind = "equal-tailed credible" if isinstance(lead, Posterior) else "confidence"
     sentences.append(

@@ -6,7 +6,10 @@ from pathlib import Path
 from bayespv.comparison.caveats import on_the_assumptions
 from bayespv.comparison.conclusion import conclusion
 from bayespv.comparison.record import Comparison, as_comparison, findings_of, tables_of, versions_of
-from bayespv.data.study import inputs_of
+from bayespv.data.patterns import STATUSES
+from bayespv.data.records import Records
+from bayespv.data.rows.words import INDETERMINATE, MISSING
+from bayespv.data.study import Study, inputs_of, records_of
 from bayespv.inference.results import Result, remarks_of
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.registry import METHODS
@@ -14,7 +17,7 @@ from bayespv.output.images import figures
 from bayespv.output.paragraph import methods_paragraph
 from bayespv.support import display, files
 from bayespv.support.display import Block, Heading, Table
-from bayespv.support.errors import InputError
+from bayespv.support.errors import InputError, listing
 
 
 def _workings(comparison: Comparison) -> list[Block]:
@@ -36,6 +39,19 @@ def _workings(comparison: Comparison) -> list[Block]:
         Heading("Assumptions"),
         " ".join(on_the_assumptions(findings_of(comparison))),
     ]
+
+
+def _included(study: Study) -> str:
+    """Say who was analysed, for the patient flow."""
+    records = records_of(study) or Records.from_counts(study.counts)
+    who = f"rows in {records.clusters:,} clusters" if records.clusters else "patients"
+    unclear = [
+        f"{patients:,} with {kind} test result"
+        for code, kind in ((MISSING, "a missing"), (INDETERMINATE, "an indeterminate"))
+        if (patients := records.patients_with(code)[0])
+    ]
+    results = f", including {listing(unclear)}" if unclear else " with a result on every test"
+    return f"{study.patients:,} {who}{results}"
 
 
 def check_target(path: files.PathLike) -> Path:
@@ -63,7 +79,8 @@ def write_report(result: Comparison | Result, path: files.PathLike) -> None:
     source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     page = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined).render(
         study=study,
-        statuses=study.counts.sum(axis=(0, 2)).tolist(),
+        statuses=study.table()[list(STATUSES)].sum().tolist(),
+        included=_included(study),
         imperfect=findings_of(comparison).assumptions.reference is not None,
         conclusion=conclusion(findings_of(comparison)),
         warnings=comparison.warnings,

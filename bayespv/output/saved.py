@@ -10,15 +10,20 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from bayespv.comparison.followups.catalogue import FOLLOW_UPS
 from bayespv.comparison.record import Comparison, versions_of
-from bayespv.data.study import Study, inputs_of
+from bayespv.data.patterns import Array
+from bayespv.data.records import Records
+from bayespv.data.study import Study, inputs_of, records_of
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.results import Result, core_of
 from bayespv.methods.bayes.posterior import Posterior, draws_of
 from bayespv.methods.registry import METHODS, Saved
+from bayespv.methods.untidy import posteriors as untidy_posteriors
+from bayespv.methods.untidy import results as untidy_results
 from bayespv.output import encoding, migrations
 from bayespv.support import display, files
 from bayespv.support.errors import InputError, hold_warnings
@@ -110,6 +115,8 @@ def save(result: Comparison | Result, path: files.PathLike) -> None:
     display.blocks_of(result)
     counts = ("stratum", "status", "pattern"), study.pop("counts")
     groups = {_OWN: xr.Dataset({"counts": counts})}
+    if (records := records_of(result.study)) is not None:
+        study["records"] = _fields(records.added_up())
     record: dict[str, Any] = {"study": study, "versions": versions(), "comparison": None}
     if isinstance(result, Comparison):
         results, lead = result.results, result.lead
@@ -167,11 +174,24 @@ def _unpack(
         {name: groups[stored] for name, stored in record["groups"].items()},
     )
     with hold_warnings():
-        result = METHODS[method].restore(saved)
+        if "estimate_tables" not in saved.arrays:
+            result = METHODS[method].restore(saved)
+        else:
+            result = (untidy_posteriors if saved.groups else untidy_results).rebuild(saved)
     result.warnings, result.prevalence = tuple(record["warnings"]), record["prevalence"]
     core = core_of(result)
     core.misfit, core.figures = record["misfit"], record["figures"]
     return result
+
+
+def _study(counts: Array, stored: dict[str, Any]) -> Study:
+    records = stored.pop("records", None)
+    about: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in stored.items()}
+    if records is not None:
+        arrays = {k: np.array(records[k]) for k in ("results", "status", "stratum", "patients")}
+        names = {k: tuple(records[k]) for k in ("covariate_names", "terms")}
+        about["_records"] = Records(**records | arrays | names)
+    return Study(counts, **about)
 
 
 def load(path: files.PathLike) -> Any:
@@ -187,8 +207,7 @@ def load(path: files.PathLike) -> Any:
     try:
         record = encoding.from_bytes(groups[_OWN]["record"].to_numpy())
         migrations.upgrade(record, version)
-        about: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in record["study"].items()}
-        study = Study(groups[_OWN]["counts"].to_numpy(), **about)
+        study = _study(groups[_OWN]["counts"].to_numpy(), record["study"])
         results = {
             name: _unpack(name, each, study, groups) for name, each in record["results"].items()
         }

@@ -26,7 +26,9 @@ def verification(study: Study, *, ax: Axes | None = None) -> Axes:
 
     Strata are added up, and of many patterns the 16 largest are shown.
     """
-    counts = style.expect(study, Study, "a Study").counts.sum(axis=0)
+    table = style.expect(study, Study, "a Study").table().groupby("pattern", sort=False)
+    totals = table[list(STATUSES)].sum()
+    counts, patterns = totals.to_numpy().T, totals.index
     patients = counts.sum(axis=0)
     kept = np.sort(np.argsort(-patients, kind="stable")[:_MOST_PATTERNS])
     ax, rows = style.axes(ax, 1.5 + 0.3 * len(kept)), np.arange(len(kept))
@@ -55,7 +57,7 @@ def verification(study: Study, *, ax: Axes | None = None) -> Axes:
     ax.bar_label(bars[-1], shares, padding=4, fontsize=8)
     ax.set_yticks(
         rows,
-        [" ".join(study.patterns[t]).replace("-", "\N{MINUS SIGN}") for t in kept],
+        [" ".join(patterns[t]).replace("-", "\N{MINUS SIGN}") for t in kept],
         family="monospace",
     )
     ax.tick_params(axis="y", length=0)  # a tick would read as one more minus

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from bayespv.comparison.record import Comparison, as_comparison, findings_of
+from bayespv.comparison.record import Comparison, as_comparison, findings_of, shortcuts_of
+from bayespv.data.design import design_of
 from bayespv.data.patterns import pairs
 from bayespv.inference.interface import mahalanobis
 from bayespv.inference.labels import quantities, require_pairs
 from bayespv.inference.measures import (
+    INDETERMINATE_MEASURES,
     MEASURES,
     PREDICTIVE_VALUES,
     SCALES,
@@ -27,7 +29,10 @@ from bayespv.plots.style import Axes
 from bayespv.support import display, validate
 from bayespv.support.errors import InputError
 
-_VERIFIED_ONLY = "Verified only (biased)"
+_SHORTCUTS = {
+    "Verified only": ("Verified only (biased)", "o"),
+    "Complete records": ("Complete records only", "s"),
+}
 _MOST_DRAWS = 3000
 
 
@@ -72,9 +77,12 @@ def forest(
     # The quoted interval comes first, with its prior-free yardstick beside it.
     order = sorted(result.results, key=lambda name: (name != result.lead, name != "score"))
     shown = {METHODS[name].label: each for name, each in result.results.items()}
-    slots = [*(METHODS[name].label for name in order), _VERIFIED_ONLY]
-    if 0 < lead.study.verified < lead.study.patients:
-        shown[_VERIFIED_ONLY] = result.verified_only()
+    reduced = {} if measure in INDETERMINATE_MEASURES else shortcuts_of(result)
+    shortcuts = {
+        _SHORTCUTS[label][0]: (each, _SHORTCUTS[label][1]) for label, each in reduced.items()
+    }
+    shown |= {label: each for label, (each, _) in shortcuts.items()}
+    slots = [*(METHODS[name].label for name in order), *shortcuts]
     names = figure_names(lead.study.tests, scale) if figure.measure.per_test else ["Study"]
     step = len(shown) + 1
     ax = style.axes(ax, max(2.4, 1 + 0.17 * step * len(names)))
@@ -83,8 +91,8 @@ def forest(
         found = core_of(each).describe(figure, level)
         rows = step * np.arange(len(names)) + slots.index(label)
         look = style.method_point(each.method)
-        if label == _VERIFIED_ONLY:
-            look |= {"color": style.GREY, "marker": "o", "markerfacecolor": "white"}
+        if label in shortcuts:
+            look |= {"color": style.GREY, "marker": shortcuts[label][1], "markerfacecolor": "white"}
         drawn = np.isfinite(found["lower"] + found["upper"])
         ax.hlines(rows[drawn], found["lower"][drawn], found["upper"][drawn], color=look["color"])
         entries.append((ax.plot(found["estimate"], rows, **look)[0], label))
@@ -199,8 +207,10 @@ def joint(
         ax.set(xlim=(-1, 1), ylim=(-0.5, 1.5))
         style.unsupported(ax)
     label = f"EM-SEM's {display.level_text(level)} region"
-    entries.append((ax.plot([], [], linestyle="")[0], f"{label} is not defined"))
-    if assumptions.suits_likelihood:
+    tidy = not design_of(fit.study).untidy
+    if tidy:
+        entries.append((ax.plot([], [], linestyle="")[0], f"{label} is not defined"))
+    if tidy and assumptions.suits_likelihood:
         value, covariance = em_sem_inference(fit.study.counts, assumptions)[0].joint_moments(
             contrast
         )

@@ -20,7 +20,7 @@ from bayespv.inference.measures import (
 from bayespv.methods.bayes.models.model import Model, name_of, prior_draws_of, refitted_to
 from bayespv.methods.bayes.posterior import draws_of
 from bayespv.methods.frequentist.score_tests import pearson
-from bayespv.methods.registry import METHODS
+from bayespv.methods.registry import METHODS, require_tidy
 from bayespv.support import display, validate
 from bayespv.support import progress as reporting
 from bayespv.support.errors import InputError, hold_warnings
@@ -92,6 +92,7 @@ def calibrate(
         )
     studies, seed = validate.whole(studies, "studies", 5 * _BINS), validate.seed(seed)
     rng, study = np.random.default_rng(seed), model.study
+    require_tidy(study, "calibrate")
     prior = prior_draws_of(truth, studies, rng)
     verification = prior.verification
     if verification is None:

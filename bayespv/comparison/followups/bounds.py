@@ -7,6 +7,7 @@ from bayespv.data.patterns import split
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity, figure_names, to_tables
+from bayespv.methods.registry import require_tidy
 from bayespv.support.frames import inert
 
 
@@ -17,6 +18,7 @@ def unverified_bounds(study: Study) -> pd.DataFrame:
     sampling error.
     """
     Assumptions.of(study)
+    require_tidy(study, "unverified_bounds")
     diseased, healthy, unverified = split(study.counts.sum(axis=0))
     # Each figure is linear in the diseased among the unverified, so corners bound it.
     moved = np.vstack([0 * unverified, np.diag(unverified)])

@@ -21,6 +21,7 @@ class FollowUp:
     run: Callable[[Findings, bool | None], Analysis]
     check: Callable[[Request], None] = lambda _: None  # refuses before any slow work
     needs_posterior: bool = False
+    takes_untidy: bool = False
 
 
 def _first_posterior(found: Findings) -> Posterior:
@@ -59,6 +60,8 @@ FOLLOW_UPS = {
         needs_posterior=True,
     ),
     "tipping-point": FollowUp(TippingPoint, lambda found, _: sweep_from(found), require_tipping),
-    "prior-sensitivity": FollowUp(PriorSensitivity, _other_priors, needs_posterior=True),
+    "prior-sensitivity": FollowUp(
+        PriorSensitivity, _other_priors, needs_posterior=True, takes_untidy=True
+    ),
     "reference-sweep": FollowUp(ReferenceSweep, _sweep_reference, _require_reference_sweep),
 }

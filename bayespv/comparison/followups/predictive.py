@@ -18,7 +18,7 @@ from bayespv.methods.bayes.posterior import Posterior, draws_of
 from bayespv.methods.bayes.replication import discrepancies, replicate
 from bayespv.methods.frequentist import em
 from bayespv.methods.frequentist.em_sem import em_sem_inference
-from bayespv.methods.registry import METHODS
+from bayespv.methods.registry import METHODS, require_tidy
 from bayespv.support import display, validate
 from bayespv.support.errors import BayesPVWarning, InputError, announced, listing
 
@@ -120,6 +120,7 @@ def predictive_check(fit: Posterior, *, seed: int | None = None) -> PredictiveCh
     """
     if not isinstance(fit, Posterior):
         raise InputError("Predictive checks need a posterior, such as Vacek(study).fit().")
+    require_tidy(fit.study, "predictive_check")
     study, seed = fit.study, validate.seed(fit.seed if seed is None else seed)
     replicates = replicate(fit, np.random.default_rng([seed, 1]))
     counts = groups.by_group(dict(zip(STATUSES, split(replicates), strict=True)))

@@ -8,14 +8,16 @@ import pandas as pd
 from bayespv.comparison.conclusion import pair_names
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.verdicts import DIFFER, HIGHER, LOWER, Rules, Verdicts
+from bayespv.data.design import design_of
 from bayespv.inference.analysis import Analysis
 from bayespv.inference.labels import contrast_label
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
 from bayespv.inference.results import Result, core_of
 from bayespv.methods.bayes.models.model import Model, alternatives_of
-from bayespv.methods.bayes.posterior import Posterior
+from bayespv.methods.bayes.posterior import Posterior, yardstick_of
 from bayespv.methods.bayes.posterior_warnings import sampling_warnings
 from bayespv.methods.frequentist.likelihood import maximum_likelihood
+from bayespv.methods.frequentist.score import score
 from bayespv.support import display, validate
 from bayespv.support.errors import BayesPVWarning, InputError, announced, hold_warnings, listing
 from bayespv.support.frames import stack
@@ -132,6 +134,8 @@ def prior_sensitivity(
         results: dict[str, Result] = {"fit": model.fit(seed=seed, progress=progress)}
         if core_of(results["fit"]).assumptions.standard and model.study.verified:
             results["ml"] = maximum_likelihood(model.study)  # for its score test
+            if design_of(model.study).untidy and yardstick_of(results["fit"]):
+                results["score"] = score(model.study)
     if prevalence is not None:
         results = {name: result.at_prevalence(prevalence) for name, result in results.items()}
     found = Findings.of(results, rules).led_by(results["fit"], confirmed=False)

@@ -21,7 +21,7 @@ from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Quantity, fi
 from bayespv.inference.results import Result
 from bayespv.methods.bayes.models.saturated import Saturated
 from bayespv.methods.frequentist.likelihood import maximum_likelihood
-from bayespv.methods.registry import Request
+from bayespv.methods.registry import Request, require_tidy
 from bayespv.support import display, validate
 from bayespv.support.errors import InputError, UnsupportedError, announced, hold_warnings
 
@@ -191,6 +191,7 @@ def tipping_point(
         For the posterior; picked and recorded if not given.
     """
     Assumptions.of(study)
+    require_tidy(study, "tipping_point")
     validate.choice(method, ("saturated", "ml"), "method")
     rules = Rules.checked(len(study.tests), level, adjust, margin)
     require_tipping(Request(design_of(study), Assumptions()))

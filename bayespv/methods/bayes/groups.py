@@ -10,7 +10,13 @@ from scipy import special
 from bayespv.data.patterns import STATUSES, Array, pairs, split
 from bayespv.data.study import Study
 from bayespv.inference import likelihoods
-from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Quantity, to_tables
+from bayespv.inference.measures import (
+    INDETERMINATE_MEASURES,
+    MEASURES,
+    PREDICTIVE_VALUES,
+    Quantity,
+    to_tables,
+)
 from bayespv.methods.bayes.conjugate import Draws, draw_latent, draw_verification
 
 # The probabilities behind the table have a group of their own, to keep ArviZ's plots of
@@ -55,17 +61,23 @@ def flat(data: xr.Dataset, name: str, study: Study) -> Array:
     return data[name].to_numpy().reshape(-1, *study.counts[:, 0].shape)
 
 
-def measure_variables(study: Study, draws: Draws) -> dict[str, tuple[tuple[str, ...], Array]]:
-    cells = draws.cells()
-    tables, tests = to_tables(cells), len(study.tests)
+def _table_variables(study: Study, tables: Array) -> dict[str, tuple[tuple[str, ...], Array]]:
     variables: dict[str, tuple[tuple[str, ...], Array]] = {}
+    extra = INDETERMINATE_MEASURES if tables.shape[-2] > 4 else ()
     for name, measure in MEASURES.items():
-        if measure.by_default:
+        if measure.by_default or name in extra:
             values = Quantity(name).natural(Quantity(name).values(tables))
             variables[name] = (("test",), values) if measure.per_test else ((), values[:, 0])
-    if 1 < tests <= _MOST_TESTS_WITH_PAIRS:
+    if 1 < len(study.tests) <= _MOST_TESTS_WITH_PAIRS:
         for name in PREDICTIVE_VALUES:
             variables[f"{name}_difference"] = ("pair",), Quantity(name, "difference").values(tables)
+    return variables
+
+
+def measure_variables(study: Study, draws: Draws) -> dict[str, tuple[tuple[str, ...], Array]]:
+    cells, tests = draws.cells(), len(study.tests)
+    variables = _table_variables(study, to_tables(cells))
+    if 1 < tests <= _MOST_TESTS_WITH_PAIRS:
         covariance, alpha = likelihoods.dependence_of(cells)
         for k, status in enumerate(STATUSES[:2]):
             variables[f"covariance_{status}"] = ("pair",), covariance[:, k]
@@ -127,4 +139,17 @@ def posterior_groups(
         ),
         "sample_stats": dataset(study, {k: ((), v) for k, v in stats.items()}, chains),
         "observed_data": observed(study),
+    }
+
+
+def table_groups(
+    study: Study, tables: Array, chains: int, statistics: Mapping[str, Array]
+) -> dict[str, xr.Dataset]:
+    """Return the groups of an untidy study's fit, whose draws are each test's table."""
+    stats = {"diverging": np.zeros(len(tables), dtype=bool), **statistics}
+    shares = tables / tables.sum(axis=-2, keepdims=True)
+    return {
+        "posterior": dataset(study, _table_variables(study, tables), chains),
+        TABLE_GROUP: dataset(study, {"tables": (("outcome", "test"), shares)}, chains),
+        "sample_stats": dataset(study, {k: ((), v) for k, v in stats.items()}, chains),
     }

@@ -30,12 +30,13 @@ class LabelledDraws:
 
     @cached_property
     def sample(self) -> Sample:
-        cells = self.groups[TABLE_GROUP]["cells"].to_numpy()
-        return Sample(to_tables(cells.reshape(-1, *cells.shape[2:])), self.withhold)
+        stored = self.groups[TABLE_GROUP]
+        drawn = stored["cells" if "cells" in stored else "tables"].to_numpy()
+        drawn = drawn.reshape(-1, *drawn.shape[2:])
+        return Sample(to_tables(drawn) if "cells" in stored else drawn, self.withhold)
 
     def probabilities(self) -> tuple[Array, Array, Array]:
-        """Return each stratum and pattern's share, its rate among the verified, and its chance
-        of verification."""
+        """Return each pattern's share, rate among the verified, and chance of verification."""
         table = self.groups[TABLE_GROUP]
         shares, rates, chances = (
             flat(table, name, self.study)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayespv.data.design import is_screen_positive
+from bayespv.data.design import design_of
 from bayespv.data.patterns import Array
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
@@ -50,9 +50,13 @@ def diagnose(groups: Mapping[str, xr.Dataset]) -> Diagnostics:
     return Diagnostics(float(np.fmax.reduce(r_hat)), float(np.fmin.reduce(ess)), divergences)
 
 
-def withheld_figures(study: Study, settings: Mapping[str, Any]) -> Identification | None:
-    """In a screen-positive design, withhold what only a default prior would speak for."""
-    silent = is_screen_positive(study.counts) and not settings.get("informative")
+def withheld_figures(
+    study: Study, settings: Mapping[str, Any], arrays: Mapping[str, Array]
+) -> Identification | None:
+    """Withhold what a design leaves out on purpose, where only a default prior would speak."""
+    if design_of(study).untidy:
+        return Identification.between(arrays["withheld"]) if "withheld" in arrays else None
+    silent = design_of(study).screen_positive and not settings.get("informative")
     return Identification(study.counts) if silent else None
 
 
@@ -61,6 +65,7 @@ def bayes_factor_obstacles(study: Study, assumptions: Assumptions) -> list[str]:
     found = {
         "strata": len(study.strata) > 1,
         **dict.fromkeys(assumptions.departures, True),
+        "unclear results, clusters or covariates": design_of(study).untidy,
         "other than two tests": len(study.tests) != 2,
         "nobody verified": study.verified == 0,
     }
@@ -96,8 +101,10 @@ class Posterior(Result):
         assumptions: Assumptions,
         settings: Mapping[str, Any],
         seed: int | None,
+        arrays: Mapping[str, Array] | None = None,
     ) -> None:
-        self._draws = LabelledDraws(study, dict(groups), withheld_figures(study, settings))
+        withhold = withheld_figures(study, settings, arrays or {})
+        self._draws = LabelledDraws(study, dict(groups), withhold)
         super().__init__(
             method,
             METHODS[method].title,
@@ -109,6 +116,7 @@ class Posterior(Result):
             settings=settings,
             seed=seed,
         )
+        self._core.arrays = dict(arrays or {})
         self.idata = compat.to_idata(groups)
         self.diagnostics = diagnose(groups)
         self.sampler = settings["sampler"]
@@ -167,6 +175,9 @@ class Posterior(Result):
 
     def _rests_on_prior(self, figure: Quantity) -> Array:
         counts = self.study.counts
+        if design_of(self.study).untidy:
+            probes = self._core.arrays.get("estimate_probes")
+            return Identification.between(probes).lacking(figure)
         without_patients = to_tables(expected_cells(counts).sum(axis=0))
         # A plain share has a denominator unless the study lacks such patients altogether.
         empty = np.isnan(figure.values(without_patients)) if not figure.log else False
@@ -192,7 +203,8 @@ class Posterior(Result):
             f"{len(self._draws.sample.tables):,} draws by the {self.sampler} sampler, seed "
             f"{self.seed}; R-hat at most {display.rounded(found.r_hat_max, 3)}, effective sample "
             f"size at least {display.rounded(found.ess_bulk_min, 0)}, {found.divergences} "
-            "divergences."
+            "divergences.",
+            *self._core.figures.get(("remarks",), []),
         ]
 
     def _details(self, level: float) -> dict[str, Any]:
@@ -212,6 +224,7 @@ class Posterior(Result):
             )
         ]
         return {
+            **self._core.figures.get(("notes",), {}),
             "diagnostics": vars(self.diagnostics),
             "bayes_factor": factor,
             "dependence": dependence if self._draws.sample.withhold is None else [],
@@ -222,16 +235,21 @@ def draws_of(fit: Posterior) -> LabelledDraws:
     return fit._draws
 
 
+def yardstick_of(result: Result) -> Any:
+    """Return the score inference of a result's study, or None if its design has none."""
+    return core_of(result).score if design_of(result.study).untidy else score_of(result.study)
+
+
 def narrowed_in(fit: Posterior) -> list[Quantity]:
     """Return the quantities whose intervals clearly fall short of the score intervals."""
     core, watched = core_of(fit), yardstick.watched(len(fit.study.tests))
 
     def marks() -> list[bool]:
-        if core.assumptions.reference is not None:
+        if (score := yardstick_of(fit)) is None or core.assumptions.reference is not None:
             return [False for _ in watched]
         # The yardstick holds under missing at random, so the draws are judged there.
         sample = core.inference if core.assumptions.odds is None else fit._draws.at_random()
-        return [bool(each) for each in yardstick.narrowed(sample, score_of(fit.study)).values()]
+        return [bool(each) for each in yardstick.narrowed(sample, score).values()]
 
     found = core.remember(("narrowed",), marks)
     return [quantity for quantity, marked in zip(watched, found, strict=True) if marked]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayespv.data.design import is_screen_positive
+from bayespv.data.design import design_of, is_screen_positive
 from bayespv.data.patterns import Array, nobody_verified, split
 from bayespv.data.study import Study
 from bayespv.inference.measures import MAIN_MEASURES, MEASURES, Quantity, to_tables
@@ -113,7 +113,7 @@ def sampling_warnings(fit: Posterior) -> list[BayesPVWarning]:
 def shaped_by_prior(fit: Posterior) -> list[str]:
     """Name the figures that lie far from the data's own estimates, or are much more precise."""
     assumptions = core_of(fit).assumptions
-    if assumptions.reference is not None or assumptions.has_prior:
+    if assumptions.reference is not None or assumptions.has_prior or design_of(fit.study).untidy:
         return []
     alone = Delta.from_counts(fit.study.counts, assumptions.fixed_odds)
     marks = {}
@@ -146,7 +146,7 @@ def _influence_warnings(fit: Posterior) -> list[BayesPVWarning]:
     return [BayesPVWarning("rests-on-prior", message)]
 
 
-def _narrowing_warnings(fit: Posterior) -> list[BayesPVWarning]:
+def narrowing_warnings(fit: Posterior) -> list[BayesPVWarning]:
     """Say where the credible intervals claim more than the data alone support."""
     if not narrowed_in(fit):
         return []
@@ -194,5 +194,5 @@ def posterior_warnings(fit: Posterior) -> list[BayesPVWarning]:
         message = f"The Bayes factor is withheld: it does not hold with {listing(obstacles)}."
         found.append(BayesPVWarning("test-withheld", message))
     found += thin_strata_warning(study) + reference_warnings(study, core.assumptions.reference)
-    found += _narrowing_warnings(fit) + _influence_warnings(fit)
+    found += narrowing_warnings(fit) + _influence_warnings(fit)
     return found + sampling_warnings(fit) + core.misfit

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from bayespv.data.patterns import Array, count_tests
+from bayespv.data.patterns import Array
 from bayespv.inference.interface import Inference
 from bayespv.inference.measures import MAIN_MEASURES, Quantity
 from bayespv.methods.frequentist.score_intervals import Score
@@ -62,7 +62,7 @@ def narrowed(
 ) -> dict[Quantity, Array]:
     """Mark, for each watched figure, the studies in which some interval clearly falls short."""
     marks = {}
-    for figure in watched(count_tests(score.counts), prevalence):
+    for figure in watched(score.delta.tables.shape[-1], prevalence):
         least = np.where(_at_a_zero(score, figure), _LEAST_KEPT_AT_A_ZERO, _LEAST_KEPT)
         short = kept_share(posterior, score, figure) < least
         if figure.scale is None:

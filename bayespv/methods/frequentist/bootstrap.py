@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bayespv.data.design import design_of
 from bayespv.data.patterns import Array
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
@@ -26,7 +27,7 @@ from bayespv.inference.results import Result, core_of
 from bayespv.inference.study_warnings import estimate_warnings
 from bayespv.methods.frequentist import em
 from bayespv.methods.frequentist.likelihood import em_warnings, entangled, fixed_assumptions
-from bayespv.methods.registry import Saved
+from bayespv.methods.registry import METHODS, Saved
 from bayespv.support import validate
 from bayespv.support.errors import BayesPVWarning, announced
 
@@ -131,16 +132,14 @@ def bootstrap(
     assumptions = fixed_assumptions("bootstrap", study, unverified_odds, reference)
     seed = validate.seed(seed)
     size = validate.whole(replicates, "replicates", 2)
+    if design_of(study).untidy:
+        return METHODS["bootstrap"].untidy(study, size, seed)
     drawn = resample(study.counts, size, np.random.default_rng(seed))
     return announced(from_replicates(study, drawn, assumptions, seed))
 
 
-def from_replicates(study: Study, drawn: Array, assumptions: Assumptions, seed: Any) -> Result:
-    """Analyse replicates that were already drawn."""
-    inference = Bootstrap.from_counts(study.counts, drawn, assumptions)
-    warnings = estimate_warnings(study, assumptions)
-    if assumptions.reference is not None:
-        warnings += em_warnings(study, em.run_em(study.counts, assumptions), assumptions)
+def replicate_warnings(inference: Bootstrap) -> list[BayesPVWarning]:
+    warnings, drawn = [], inference.estimates.tables
     values = [inference.estimates.values(Quantity(name)) for name in MEASURES]
     undefined = int(np.isnan(np.hstack(values)).any(axis=1).sum())
     if undefined:
@@ -153,6 +152,16 @@ def from_replicates(study: Study, drawn: Array, assumptions: Assumptions, seed: 
     if len(drawn) < _FEW_REPLICATES:
         message = f"With {len(drawn)} replicates the intervals are noisy and too short. Use 2,000."
         warnings.append(BayesPVWarning("few-replicates", message))
+    return warnings
+
+
+def from_replicates(study: Study, drawn: Array, assumptions: Assumptions, seed: Any) -> Result:
+    """Analyse replicates that were already drawn."""
+    inference = Bootstrap.from_counts(study.counts, drawn, assumptions)
+    warnings = estimate_warnings(study, assumptions)
+    if assumptions.reference is not None:
+        warnings += em_warnings(study, em.run_em(study.counts, assumptions), assumptions)
+    warnings += replicate_warnings(inference)
     result = Result(
         "bootstrap",
         f"Bootstrap ({len(drawn):,} replicates)",

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayespv.data.design import design_of
 from bayespv.data.patterns import STATUSES, Array, nobody_verified
 from bayespv.data.study import Study, name_groups
 from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
@@ -198,11 +199,14 @@ def em_sem(
     Returns
     -------
     EMResult
+        With missing test results, a plain `Result` without the trace and the matrices.
     """
     assumptions = fixed_assumptions("em-sem", study, unverified_odds, reference)
     validate.choice(jacobian, JACOBIANS, "jacobian")
     tolerance = validate.probability(tolerance, "tolerance")
     max_iterations = validate.whole(max_iterations, "max_iterations")
+    if design_of(study).untidy:
+        return METHODS["em-sem"].untidy(study, jacobian, tolerance, max_iterations)
     steps: list[tuple[Array, Array]] = []
 
     def watch(cells: Array) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayespv.data.design import thin_strata
+from bayespv.data.design import design_of, thin_strata
 from bayespv.data.patterns import Array, count_tests
 from bayespv.data.study import Study, name_groups
 from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
@@ -56,6 +56,8 @@ def maximum_likelihood(
     30.09
     """
     assumptions = fixed_assumptions("ml", study, unverified_odds, reference)
+    if design_of(study).untidy:
+        return METHODS["ml"].untidy("ml", study)
     warnings = estimate_warnings(study, assumptions)
     if assumptions.reference is None:
         inference = Delta.from_counts(study.counts, assumptions.fixed_odds)

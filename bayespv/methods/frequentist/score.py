@@ -1,5 +1,6 @@
 """The score method: maximum-likelihood estimates with score intervals and tests."""
 
+from bayespv.data.design import design_of
 from bayespv.data.study import Study
 from bayespv.inference.results import Result
 from bayespv.inference.study_warnings import estimate_warnings
@@ -36,6 +37,8 @@ def score(study: Study) -> Result:
     0.053 to 0.269
     """
     assumptions = accept("score", study)
+    if design_of(study).untidy:
+        return METHODS["score"].untidy("score", study)
     warnings = estimate_warnings(study, assumptions)
     if obstacle := score_obstacle(study.counts, assumptions):
         message = f"The score intervals and the tests of the pairs are withheld: {obstacle}."

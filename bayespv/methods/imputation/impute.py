@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from bayespv.data.design import design_of
 from bayespv.data.patterns import Array, split
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
@@ -18,7 +19,7 @@ from bayespv.methods.bayes.posterior_warnings import (
 from bayespv.methods.imputation import augmentation
 from bayespv.methods.imputation.imputed import Imputed
 from bayespv.methods.imputation.pooling import INDIVIDUAL_TESTS
-from bayespv.methods.registry import accept
+from bayespv.methods.registry import METHODS, accept, require_tidy
 from bayespv.support import validate
 from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError, announced
 
@@ -59,7 +60,7 @@ def multiple_imputation(
     reference : None
         To allow for an imperfect reference, impute from a fit that does.
     imputations : int, optional
-        2,000 by default, or 500 beyond 64 strata times patterns.
+        2,000 by default, or 500 with covariates or beyond 64 strata times patterns.
     source : {"saturated", "chain"} or Posterior
         Exact draws from the saturated posterior; a chain of I-steps and P-steps with the
         same limit; or any fit of this study, whose assumptions then apply.
@@ -79,11 +80,17 @@ def multiple_imputation(
     seed = validate.seed(seed)
     rng = np.random.default_rng(seed)
     if imputations is None:
-        imputations = 2000 if study.counts[:, 0].size <= _MANY_GROUPS else 500
+        imputations = (
+            2000
+            if study.counts[:, 0].size <= _MANY_GROUPS and not design_of(study).covariates
+            else 500
+        )
         if isinstance(source, Posterior):
             imputations = min(imputations, len(draws_of(source).sample.tables))
     size = validate.whole(imputations, "imputations", 2)
     settings: dict[str, Any] = {"imputations": size, "individual": individual, "source": source}
+    if design_of(study).untidy:
+        return METHODS["mi"].untidy(study, settings, seed)
     warnings, arrays = estimate_warnings(study, assumptions, imputed=True), {}
     if isinstance(source, Posterior):
         arrays["tables"] = _from_fit(study, source, assumptions, size, rng)
@@ -158,6 +165,7 @@ def pool_imputations(study: Study, tables: Any, *, individual: str = "wang") -> 
         As in `multiple_imputation`.
     """
     assumptions = Assumptions.of(study)
+    require_tidy(study, "pool_imputations")
     validate.choice(individual, INDIVIDUAL_TESTS, "individual test")
     completed = _read_tables(study, validate.several(tables))
     settings = {"imputations": len(completed), "individual": individual, "source": "given"}

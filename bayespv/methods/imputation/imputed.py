@@ -16,7 +16,7 @@ from bayespv.inference.results import Result
 from bayespv.methods.bayes.groups import coordinates
 from bayespv.methods.bayes.posterior import withheld_figures
 from bayespv.methods.imputation.pooling import INDIVIDUAL_TESTS, Pooled
-from bayespv.methods.registry import METHODS, Saved
+from bayespv.methods.registry import METHODS, Saved, require_tidy
 from bayespv.support import display, validate
 from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError
 from bayespv.support.frames import stack
@@ -46,7 +46,7 @@ class Imputed(Result):
             "mi",
             METHODS["mi"].title,
             study,
-            Pooled(cells, settings["individual"], withheld_figures(study, settings)),
+            Pooled(cells, settings["individual"], withheld_figures(study, settings, arrays)),
             tests=GLOBAL_TESTS,
             assumptions=assumptions,
             warnings=warnings,
@@ -91,6 +91,7 @@ class Imputed(Result):
 
     def completed_rows(self, imputation: int = 0) -> pd.DataFrame:
         """Return one completed data set, a row for each patient, with ``imputed`` marked."""
+        require_tidy(self.study, "completed_rows")
         if self._core.assumptions.reference is not None:
             raise UnsupportedError(
                 "With an imperfect reference everyone's status is imputed. Use "

@@ -121,6 +121,13 @@ class Pooled(Inference):
         self.each = Delta.from_complete(self.cells)
         self._withhold = withhold
 
+    @classmethod
+    def of_estimates(cls, each: Delta, withhold: Identification | None) -> "Pooled":
+        """Pool the analyses of data that have no table of cells; D3 then has no likelihood."""
+        pooled = cls.__new__(cls)
+        pooled.individual, pooled.each, pooled._withhold = "wang", each, withhold
+        return pooled
+
     def _keep(self, figure: Quantity | GlobalContrast, values: Array) -> Array:
         return values if self._withhold is None else self._withhold.keep(figure, values)
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
+from bayespv.data.design import design_of
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Reference, UnverifiedOdds
 from bayespv.methods.bayes import groups
@@ -26,6 +27,8 @@ from bayespv.methods.bayes.samplers.density import log_density
 from bayespv.methods.bayes.samplers.independence import Chains, Values
 from bayespv.methods.bayes.samplers.pooled_sampler import run_chains
 from bayespv.methods.bayes.structure import Data, count_data
+from bayespv.methods.untidy import covariates
+from bayespv.methods.untidy.results import rows_of
 from bayespv.support import progress as reporting
 from bayespv.support import validate
 from bayespv.support.errors import UnsupportedError
@@ -83,6 +86,8 @@ class Hierarchical(Model):
                 "The hierarchical model applies unverified_odds after sampling, so its pm.Model "
                 "cannot hold them. Build the model without unverified_odds."
             )
+        if design_of(self.study).untidy:
+            return covariates.pymc_model(rows_of(self.study), self.study.tests, self.spread)
         return self._structure.build(self._data(), coords=groups.coordinates(self.study))
 
     def fit(
@@ -105,6 +110,9 @@ class Hierarchical(Model):
         draws, chains = self._size(draws, chains)
         settings = self._nuts_settings(draws, chains, tune, target_accept, progress)
         seed = validate.seed(seed)
+        if design_of(self.study).untidy:
+            asked = {"sampler": sampler, "draws": draws, "chains": chains}
+            return self._fit_untidy(asked, seed, settings)
         rng = np.random.default_rng(seed)
         run = None
         if sampler == "pymc":
@@ -150,6 +158,8 @@ class Hierarchical(Model):
     def _alternatives(self) -> dict[str, Model]:
         spreads = (self.spread / 2, self.spread * 2)
         others: dict[str, Model] = {f"spread {s:g}": self._variant(spread=s) for s in spreads}
+        if design_of(self.study).covariates:
+            return others
         return others | {"saturated": Saturated(self.study, **self._assumptions.as_options())}
 
     def _settings(self) -> dict[str, Any]:

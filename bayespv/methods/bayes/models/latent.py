@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from bayespv.data.design import design_of
 from bayespv.data.patterns import Array
 from bayespv.data.study import Study
 from bayespv.inference import likelihoods
@@ -28,6 +29,9 @@ from bayespv.methods.bayes.samplers import independence, nuts
 from bayespv.methods.bayes.samplers.independence import Chains, Values
 from bayespv.methods.bayes.samplers.proposals import proposals, sequential
 from bayespv.methods.bayes.structure import Data, count_data
+from bayespv.methods.registry import require_tidy
+from bayespv.methods.untidy import missing
+from bayespv.methods.untidy.results import rows_of
 from bayespv.support import display, validate
 from bayespv.support import progress as reporting
 from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError
@@ -59,6 +63,8 @@ class _LatentModel(Model):
             dependence = "positive" if against_reference else "free"
         self.dependence = validate.choice(dependence, likelihoods.DEPENDENCE, "dependence")
         self.latent = validate.choice(latent, LATENT_FORMS, "latent form")
+        if self.latent == "explicit":
+            require_tidy(study, "The explicit latent form")
         self._fixed = self._fixed_values(reference)
         fractions = [name for name in _FRACTIONS if name not in self._fixed]
         if self.dependence == "independent":
@@ -137,6 +143,9 @@ class _LatentModel(Model):
 
         It has named coordinates, and ``cells``, ``ppv`` and ``npv`` as deterministics.
         """
+        if design_of(self.study).untidy:
+            coords = groups.coordinates(self.study)
+            return missing.pymc_model(rows_of(self.study), self._structure, self._data(), coords)
         return self._structure.build(
             self._data(), explicit=self.latent == "explicit", coords=groups.coordinates(self.study)
         )
@@ -180,6 +189,11 @@ class _LatentModel(Model):
         draws, chains = self._size(draws, chains, 4000 if explicit else 2000)
         settings = self._nuts_settings(draws, chains, tune, target_accept, progress)
         seed = validate.seed(seed)
+        if design_of(self.study).untidy:
+            asked = {"sampler": sampler, "draws": draws, "chains": chains}
+            return self._fit_untidy(
+                asked, seed, settings, self._structure, self._data(), self._betas
+            )
         rng = np.random.default_rng(seed)
         drawn, run = self._sample(sampler, settings, rng)
         used: dict[str, Any] = {"sampler": run.sampler, "draws": draws, "chains": chains}

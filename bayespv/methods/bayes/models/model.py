@@ -15,7 +15,7 @@ from bayespv.methods.bayes.conjugate import Draws
 from bayespv.methods.bayes.posterior import Posterior, draws_of
 from bayespv.methods.bayes.posterior_warnings import posterior_warnings
 from bayespv.methods.bayes.samplers import nuts
-from bayespv.methods.registry import METHODS, accept
+from bayespv.methods.registry import METHODS, accept, require_tidy
 from bayespv.support import display, validate
 from bayespv.support.errors import BayesPVWarning, announced
 
@@ -84,6 +84,7 @@ class Model(display.Displayed):
             With the groups ``prior`` and ``observed_data``, and ``prior_predictive``: each
             pattern's patients, and the diseased among as many as the study verified.
         """
+        require_tidy(self.study, "sample_prior")
         size, seed = validate.whole(draws, "draws"), validate.seed(seed)
         rng, counts = np.random.default_rng(seed), self.study.counts
         prior = self._prior_draws(size, rng)
@@ -136,6 +137,13 @@ class Model(display.Displayed):
         draws_of(fit).model, core_of(fit).misfit = self, self._misfit(fit)
         fit.warnings = tuple(posterior_warnings(fit))
         return announced(fit)
+
+    def _fit_untidy(self, used: dict[str, Any], seed: int, *more: Any) -> Posterior:
+        """Hand an untidy study to the method's kernel."""
+        settings = {"priors": self._all_priors(), **self._settings(), **used}
+        fit = METHODS[self._method].untidy(self._method, self.study, settings, seed, *more)
+        draws_of(fit).model = self
+        return fit
 
     def _all_priors(self) -> dict[str, str]:
         odds = self._assumptions.odds

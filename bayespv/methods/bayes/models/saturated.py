@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from bayespv.data.design import design_of
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Reference, UnverifiedOdds
 from bayespv.methods.bayes.conjugate import (
@@ -75,6 +76,9 @@ class Saturated(Model):
         """
         (draws, chains), seed = self._size(draws, chains), validate.seed(seed)
         reporting.note("Fitting the saturated model ...", progress)
+        if design_of(self.study).untidy:
+            used = {"draws": draws, "chains": chains}
+            return self._fit_untidy(used, seed, self._options["concentration"])
         rng = np.random.default_rng(seed)
         drawn = saturated_draws(
             self.study.counts, draws * chains, rng, self._assumptions, self._weights
@@ -88,10 +92,14 @@ class Saturated(Model):
         return {f"concentration {w:g}": self._variant(concentration=w) for w in weights}
 
     def _settings(self) -> dict[str, Any]:
+        if design_of(self.study).untidy:
+            return {"concentration": self.concentration}
         return {"concentration": self.concentration, "pattern_weights": self._weights.tolist()}
 
     def _priors(self) -> dict[str, str]:
         words = f"Dirichlet, {self.concentration:g} for each pattern and status"
+        if design_of(self.study).untidy and self._options["concentration"] is None:
+            return {"cells": "Dirichlet, at most 0.5 for each pattern and status, by the design"}
         raised = [
             f"{weight:.3g} in {pattern}"
             for pattern, weight in zip(self.study.patterns, self._weights, strict=True)

@@ -1,0 +1,44 @@
+"""The two methods that model who was verified."""
+
+from bayespv.data.study import Study
+from bayespv.inference.results import Result
+from bayespv.methods.registry import accept
+from bayespv.methods.untidy.results import estimated
+
+
+def ipw(study: Study) -> Result:
+    """Weight each verified patient by the inverse of their chance of being verified.
+
+    That chance comes from a logistic model with a term for each stratum and pattern, and a main
+    effect of each covariate. Without covariates the estimates are those of `maximum_likelihood`.
+
+    Parameters
+    ----------
+    study : Study
+
+    Returns
+    -------
+    Result
+        With the global test ``wald``. Its JSON has ``largest_weight`` and
+        ``effective_sample_size``.
+    """
+    accept("ipw", study)
+    return estimated("ipw", study)
+
+
+def doubly_robust(study: Study) -> Result:
+    """Combine a model of disease with a model of verification, of which one may be wrong.
+
+    Both are logistic, with the terms of `ipw`.
+
+    Parameters
+    ----------
+    study : Study
+
+    Returns
+    -------
+    Result
+        As from `ipw`.
+    """
+    accept("doubly-robust", study)
+    return estimated("doubly-robust", study)
