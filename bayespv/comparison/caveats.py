@@ -4,7 +4,7 @@ from bayespv.comparison.findings import Findings, has_own_priors
 from bayespv.data.design import design_of
 from bayespv.data.rows.words import INDETERMINATE, MISSING
 from bayespv.data.study import Study, records_of
-from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity
+from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Quantity
 from bayespv.inference.priors import Between
 from bayespv.inference.reference_check import contradicted_patterns
 from bayespv.inference.results import core_of
@@ -112,13 +112,20 @@ def _score_intervals(found: Findings, figures: list[Quantity]) -> str:
 
 
 def _disagreement(found: Findings) -> list[str]:
-    if not (dissenters := [METHODS[name].label for name in found.dissenters()]):
+    if not (disputes := found.dissenters()):
         return []
-    test = found.overall.test.name
-    advice = "Report the result as borderline."
-    if test.startswith("score") and found.overall.verdict != "differ":
+    topics = [
+        f"the {MEASURES[topic].plural}" if topic in MEASURES else "the global test"
+        for topic in disputes
+    ]
+    names = dict.fromkeys(METHODS[name].label for each in disputes.values() for name in each)
+    test, advice = found.overall.test.name, "Report that as borderline."
+    if test.startswith("score") and list(disputes) == ["global"]:
         advice = f"Trust the {test} test, which holds its size in small tables."
-    return [f"The methods disagree: {listing(dissenters)} would conclude otherwise. {advice}"]
+    return [
+        f"The methods disagree on {listing(topics)}: {listing(names)} would conclude otherwise. "
+        f"{advice}"
+    ]
 
 
 def _on_the_design(study: Study) -> list[str]:

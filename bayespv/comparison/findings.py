@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -221,15 +222,16 @@ class Findings:
         alone = self.evidence._replace(global_p=np.array(np.nan), z=self._pair_z(result))
         return verdicts.decide(alone, self.rules).sign
 
-    def dissenters(self) -> list[str]:
-        """Name the methods whose own tests lead to another conclusion than the one quoted."""
+    def dissenters(self) -> dict[str, list[str]]:
+        """Name, by what they dispute, the methods whose own tests would conclude otherwise."""
         verdict, signs = self.overall.verdict, verdicts.decide(self.evidence, self.rules).sign
-        found = []
+        found: dict[str, list[str]] = {}
         for name, result in self.results.items():
             own = self._judge(result, core_of(result).tests[0]).verdict
-            overall = verdicts.UNDEFINED not in (own, verdict) and own != verdict
-            pairwise = (np.abs(self.own_signs(result) - signs) > 0).any()
+            if verdicts.UNDEFINED not in (own, verdict) and own != verdict:
+                found.setdefault("global", []).append(name)
             # With many pairs, some always lie so near the line that the methods part ways.
-            if overall or (verdict == verdicts.DIFFER and len(signs) == 2 and pairwise):
-                found.append(name)
+            elif verdict == verdicts.DIFFER and len(self.study.tests) == 2:
+                for i in np.flatnonzero(np.abs(self.own_signs(result) - signs) > 0):
+                    found.setdefault(PREDICTIVE_VALUES[i], []).append(name)
         return found

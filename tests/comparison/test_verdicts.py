@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import bayespv as bpv
 from tests.comparison.reading import start_of, text_of
-from tests.support import PV, close, study_of, tables
+from tests.support import PV, close, codes, study_of, tables
 
 UNINFORMATIVE = study_of([[30, 120, 30, 120], [70, 280, 70, 280], [100, 400, 100, 400]])
 
@@ -74,6 +74,7 @@ def test_uninformative_tests_do_not_differ_in_predictive_value(study):
     assert found.to_dict()["verdicts"]["global"]["verdict"] == "unclear"
     assert found.global_test().name == "informative"
     assert found.conclusion.startswith("No test is shown to be informative")
+    assert all("uninformative-tests" in codes(found.results[name]) for name in ("vacek", "score"))
     assert "Trust" not in found.conclusion
     assert "Bayes factor for" not in text_of(found)
 

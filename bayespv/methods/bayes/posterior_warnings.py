@@ -18,6 +18,7 @@ from bayespv.inference.study_warnings import (
 from bayespv.methods.bayes import yardstick
 from bayespv.methods.bayes.posterior import Posterior, bayes_factor_obstacles, narrowed_in
 from bayespv.methods.frequentist.delta import Delta
+from bayespv.methods.frequentist.informative import uninformative_warning
 from bayespv.support.errors import BayesPVWarning, listing
 
 # In standard errors, how far unknown statuses must be able to move a figure to matter.
@@ -193,6 +194,8 @@ def posterior_warnings(fit: Posterior) -> list[BayesPVWarning]:
     if obstacles and len(study.tests) == 2 and study.verified:
         message = f"The Bayes factor is withheld: it does not hold with {listing(obstacles)}."
         found.append(BayesPVWarning("test-withheld", message))
+    if not obstacles:
+        found += uninformative_warning(study.counts)
     found += thin_strata_warning(study) + reference_warnings(study, core.assumptions.reference)
     found += narrowing_warnings(fit) + _influence_warnings(fit)
     return found + sampling_warnings(fit) + core.misfit

@@ -9,6 +9,10 @@ import numpy as np
 
 from bayespv.data.patterns import Array, count_tests, positives, share, split, times
 from bayespv.inference.interface import Statistic, chi_squared
+from bayespv.methods.frequentist.delta import Delta
+from bayespv.support.errors import BayesPVWarning
+
+_LEVEL = 0.05
 
 
 def informative_test(counts: Array) -> Statistic:
@@ -31,3 +35,17 @@ def informative_test(counts: Array) -> Statistic:
     along = np.einsum("...t,...tj,...jk->...k", excess, centred, axes)
     kept = sizes > 1e-12 * np.maximum(sizes[..., -1:], 1)
     return chi_squared(share(along**2, sizes * kept).sum(axis=-1), kept.sum(axis=-1))
+
+
+def uninformative_warning(counts: Array) -> list[BayesPVWarning]:
+    """Warn where the tests' positive rates differ, but no test is shown to be informative."""
+    if count_tests(counts) < 2 or informative_test(counts).p_value < _LEVEL:
+        return []
+    if not (counts[:, :2].any() and Delta.from_counts(counts).test("score").p_value < _LEVEL):
+        return []
+    message = (
+        "No test is shown to tell the diseased from the healthy. The score and Wilks tests and the "
+        "Bayes factor then show only that the sensitivities or specificities differ: the "
+        "predictive values can still be equal. Go by their differences."
+    )
+    return [BayesPVWarning("uninformative-tests", message)]

@@ -16,6 +16,7 @@ from bayespv.inference.study_warnings import estimate_warnings
 from bayespv.methods.frequentist import em
 from bayespv.methods.frequentist import score_tests as score
 from bayespv.methods.frequentist.delta import Delta
+from bayespv.methods.frequentist.informative import uninformative_warning
 from bayespv.methods.frequentist.sem import fixed_point_covariance
 from bayespv.methods.registry import METHODS, Saved, accept
 from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError, announced, listing
@@ -159,6 +160,8 @@ def likelihood_options(
             "test's chi-squared p-value can be too small. Use score-exact."
         )
         warnings.append(BayesPVWarning("unequal-verification", message))
+    if "score" not in withheld:
+        warnings += uninformative_warning(study.counts)
     return {
         "tests": [name for name in tests if name not in withheld],
         "withheld": withheld,
