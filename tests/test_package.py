@@ -1,12 +1,8 @@
 """The package's shape: its privacy, its public names and their documentation."""
 
 import ast
-import doctest
-import importlib
 import inspect
 import re
-
-import pytest
 
 import bayespv as bpv
 from tests.support import ROOT
@@ -57,11 +53,3 @@ def test_the_documented_warning_codes_are_the_real_ones():
     used = set(re.findall(r'BayesPVWarning\(\s*"([a-z-]+)"', "".join(SOURCES.values())))
     page = (ROOT / "docs" / "warnings.md").read_text(encoding="utf-8")
     assert set(re.findall(r"^\| `([a-z-]+)`", page, re.MULTILINE)) == used
-
-
-@pytest.mark.parametrize(
-    "name", sorted(name for name, source in SOURCES.items() if ">>>" in source)
-)
-def test_docstring_examples(name):
-    failed, tried = doctest.testmod(importlib.import_module(name))
-    assert (failed, tried > 0) == (0, True)

@@ -119,6 +119,19 @@ def run_model_file(path: files.PathLike, *, progress: bool | None = None) -> Com
         A data file that it names is found relative to it.
     progress : bool, optional
         As in `compare`.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> from pathlib import Path
+    >>> text = 'format = 1\\nseed = 1\\ndata.dataset = "hiv"\\nmodel.likelihood = "saturated"'
+    >>> _ = Path("model.toml").write_text(text)
+    >>> bpv.run_model_file("model.toml", progress=False).lead
+    'saturated'
     """
     source = files.as_path(path)
     document = _parse(source)

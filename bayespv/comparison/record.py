@@ -40,6 +40,13 @@ class Comparison(display.Displayed):
         As given to `compare`.
     warnings : tuple of BayesPVWarning
         Those of every result and analysis, each once.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> comparison = bpv.compare(bpv.datasets.dementia(), ["score"])
+    >>> comparison.verdicts()["verdict"].tolist()
+    ['higher', 'unclear']
     """
 
     def __init__(

@@ -63,6 +63,11 @@ def compare(
         Passed to the methods that take them, such as ``priors``, ``dependence``, ``draws``
         or ``imputations``. One that no chosen method takes is refused.
 
+    Returns
+    -------
+    Comparison
+        Every method's result, with the verdicts and the conclusion. Print it to read them.
+
     Examples
     --------
     >>> import bayespv as bpv

@@ -54,6 +54,13 @@ class Study(display.Displayed):
         Patients left out, on request, for want of a test result.
     warnings : tuple of BayesPVWarning
         Warnings about the data, which every result repeats.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> study = bpv.Study.from_counts([31, 5, 3, 1], [25, 10, 19, 55], [22, 6, 65, 346])
+    >>> study.patients, study.verified
+    (588, 149)
     """
 
     counts: Array

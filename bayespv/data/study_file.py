@@ -125,6 +125,13 @@ def read_study(
     -------
     Study
         Its ``notes`` say how the columns and values were read.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> bpv.datasets.dementia().to_frame().to_csv("study.csv", index=False)
+    >>> bpv.read_study("study.csv", tests=["new", "standard"], disease="disease").verified
+    149
     """
     reading = Reading.among(locals())
     if encoding is not None and isinstance(source, io.TextIOBase):

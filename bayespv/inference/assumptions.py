@@ -36,6 +36,19 @@ class Reference:
     bound : {"smaller", "published"}
         ``"published"`` always takes the bound as ``test * (1 - reference)``, which gives
         the published HIV figures but can make a cell negative.
+
+    References
+    ----------
+    Roldán Nofuentes JA, Femia Marzo P, Luna del Castillo JD. An approximate method to assess a
+    binary diagnostic test without the gold standard in the presence of ignorable missing data.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> elisa = bpv.Reference(0.98, 0.93)
+    >>> result = bpv.em_sem(bpv.datasets.hiv(), reference=elisa)
+    >>> result.summary(measures=["sensitivity"])["estimate"].round(3).tolist()
+    [0.805]
     """
 
     sensitivity: Any

@@ -25,6 +25,12 @@ class Beta:
     ----------
     alpha, beta : float
         The shape parameters; ``Beta(1, 1)`` is uniform.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> [round(end, 2) for end in bpv.Beta(8, 2).interval()]
+    [0.52, 0.97]
     """
 
     alpha: float
@@ -57,6 +63,14 @@ class Between:
         The ends of the range.
     level : float
         The prior probability of the range.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> prior = bpv.Between(0.7, 0.9)
+    >>> model = bpv.Vacek(bpv.datasets.dementia(), priors={"sensitivity": prior})
+    >>> [round(end, 2) for end in model.priors["sensitivity[new]"].interval()]
+    [0.7, 0.9]
     """
 
     lower: float

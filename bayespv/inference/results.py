@@ -52,6 +52,13 @@ class Result(display.Displayed):
     prevalence : float or None
         The prevalence set by `at_prevalence`.
     warnings : tuple of BayesPVWarning
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> result = bpv.maximum_likelihood(bpv.datasets.dementia())
+    >>> result.summary(measures=["ppv"])["estimate"].round(2).tolist()
+    [0.51, 0.33]
     """
 
     _verdict_column = "p_value"

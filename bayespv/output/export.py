@@ -103,6 +103,22 @@ def export_table(
         By default from the path, or Markdown.
     digits : int
         Decimals in Markdown and LaTeX. CSV is never rounded.
+
+    Returns
+    -------
+    str
+        The table's text.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> result = bpv.maximum_likelihood(bpv.datasets.dementia())
+    >>> table = result.summary(measures=["ppv"])[["test", "estimate"]]
+    >>> print(bpv.export_table(table), end="")
+    | test | estimate |
+    | :-- | --: |
+    | new | 0.507 |
+    | standard | 0.334 |
     """
     if isinstance(table, Comparison):
         table = marked(_everything(table), inputs_of(table.study))

@@ -69,6 +69,15 @@ def write_report(result: Comparison | Result, path: files.PathLike) -> None:
     result : Comparison or Result
     path : path
         Ending in ``.html``.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> bpv.write_report(bpv.compare(bpv.datasets.dementia(), ["score"]), "report.html")
     """
     import jinja2
 

@@ -105,6 +105,17 @@ def save(result: Comparison | Result, path: files.PathLike) -> None:
     path : path
         An earlier saved result there is replaced, once the new one is whole. Any other file
         is refused.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> bpv.save(bpv.score(bpv.datasets.dementia()), "score.nc")
+    >>> bpv.load("score.nc").study.patients
+    588
     """
     if not isinstance(result, Comparison | Result):
         raise InputError(f"save takes a Comparison or a Result, not a {type(result).__name__}.")
@@ -201,6 +212,13 @@ def load(path: files.PathLike) -> Any:
     -------
     Comparison or Result
         Whichever was saved, with the same tables, tests and plots.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> bpv.save(bpv.score(bpv.datasets.dementia()), "score.nc")
+    >>> bpv.load("score.nc").method
+    'score'
     """
     source = files.as_path(path)
     version, groups = _read_groups(source)

@@ -94,6 +94,20 @@ def best_verification(
     measures : sequence of str
     least : float
         The smallest chance in any pattern, which keeps every measure identified.
+
+    Returns
+    -------
+    Allocation
+        Its ``table`` gives each pattern's chance of verification, and its ``errors`` the gain.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> scenario = bpv.Scenario(
+    ...     prevalence=0.25, ppv=[0.85, 0.7], npv=[0.95, 0.95], verification=[0.9, 0.6, 0.6, 0.2]
+    ... )
+    >>> round(bpv.best_verification(scenario, 1000, 300).table["verified"].sum())
+    300
     """
     if not isinstance(scenario, Scenario):
         raise InputError("best_verification takes a Scenario.")

@@ -84,6 +84,18 @@ def calibrate(
     studies : int
     seed, progress
         As in `simulate`.
+
+    Returns
+    -------
+    Calibration
+        Its ``passed`` says whether the ranks are uniform.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> model = bpv.Saturated(bpv.datasets.dementia())
+    >>> bpv.calibrate(model, studies=50, seed=1, progress=False).passed
+    True
     """
     truth = model if truth is None else truth
     if not (isinstance(model, Model) and isinstance(truth, Model) and truth.study == model.study):

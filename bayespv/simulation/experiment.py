@@ -89,6 +89,16 @@ def simulate(
         Also over figure: ``bias``, ``coverage``, ``width``, ``interval_undefined``,
         ``pair_rejection`` (two-sided, unadjusted) and ``shown`` (the first test is better,
         or within the margin). Each ``*_mcse`` is a Monte Carlo error.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> scenario = bpv.Scenario(
+    ...     prevalence=0.25, ppv=[0.85, 0.7], npv=[0.95, 0.95], verification=[0.9, 0.6, 0.6, 0.2]
+    ... )
+    >>> found = bpv.simulate(scenario, 500, ["ml:score"], studies=500, seed=1, progress=False)
+    >>> found["rejection"].item() > 0.5
+    True
     """
     named = _named(scenarios)
     sizes = list(dict.fromkeys(validate.whole(n, "patients") for n in validate.several(patients)))

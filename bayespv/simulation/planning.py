@@ -233,6 +233,23 @@ def plan(
         In each simulated check.
     seed, progress
         As in `simulate`.
+
+    Returns
+    -------
+    Plan
+        With the ``patients``, and their power by formula and in simulation.
+
+    References
+    ----------
+    Martín Andrés A, Femia Marzo P. Comparison of predictive values with paired samples.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> scenario = bpv.Scenario(prevalence=0.25, ppv=[0.85, 0.7], npv=[0.95, 0.95])
+    >>> found = bpv.plan(scenario, power=0.8, seed=1, progress=False)
+    >>> found.simulated_power >= 0.8
+    True
     """
     if not isinstance(scenario, Scenario) or len(scenario.tests) < 2:
         raise InputError("Planning needs a Scenario with two or more tests.")

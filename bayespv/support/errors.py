@@ -11,15 +11,45 @@ T = TypeVar("T")
 
 
 class BayesPVError(Exception):
-    """Base class of every error that bayespv raises on purpose."""
+    """Base class of every error that bayespv raises on purpose.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> try:
+    ...     bpv.Study.from_counts([1, 2, 3], [4, 5, 6])
+    ... except bpv.BayesPVError as problem:
+    ...     print(str(problem).split(".")[0])
+    Each status has 3 count(s)
+    """
 
 
 class InputError(BayesPVError, ValueError):
-    """Data or an option that cannot be used; the message names the cause and the cure."""
+    """Data or an option that cannot be used; the message names the cause and the cure.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> try:
+    ...     bpv.compare(bpv.datasets.dementia(), level=95)
+    ... except bpv.InputError as problem:
+    ...     print(problem)
+    level must be a number between 0 and 1, not 95. For 95%, write 0.95.
+    """
 
 
 class UnsupportedError(InputError):
-    """A method was asked for something that it cannot honour."""
+    """A method was asked for something that it cannot honour.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> try:
+    ...     bpv.paired(bpv.datasets.dementia())
+    ... except bpv.UnsupportedError as problem:
+    ...     print(str(problem).split(",")[0])
+    paired needs everyone verified
+    """
 
 
 class BayesPVWarning(UserWarning):
@@ -31,6 +61,12 @@ class BayesPVWarning(UserWarning):
         Stable name of the kind of warning, such as ``"sparse-cell"``.
     message : str
         What happened, why it matters and what to try.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> [warning.code for warning in bpv.datasets.hiv().warnings]
+    ['imperfect-reference']
     """
 
     def __init__(self, code: str, message: str) -> None:

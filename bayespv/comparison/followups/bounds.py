@@ -16,6 +16,18 @@ def unverified_bounds(study: Study) -> pd.DataFrame:
 
     The bounds hold for any way of verifying. They are bounds on the estimates, without
     sampling error.
+
+    Returns
+    -------
+    DataFrame
+        The ``lower`` and ``upper`` bound of each figure.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> bounds = bpv.unverified_bounds(bpv.datasets.dementia())
+    >>> bounds[["lower", "upper"]].round(2).iloc[0].tolist()
+    [0.36, 0.65]
     """
     Assumptions.of(study)
     require_tidy(study, "unverified_bounds")

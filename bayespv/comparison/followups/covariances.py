@@ -55,6 +55,23 @@ def reference_sweep(study: Study, reference: Reference) -> ReferenceSweep:
         With one test.
     reference : Reference
         Its sensitivity and specificity; the sweep sets the covariances itself.
+
+    Returns
+    -------
+    ReferenceSweep
+        Its ``table`` has a row for each choice of the covariances.
+
+    References
+    ----------
+    Roldán Nofuentes JA, Femia Marzo P, Luna del Castillo JD. An approximate method to assess a
+    binary diagnostic test without the gold standard in the presence of ignorable missing data.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> sweep = bpv.reference_sweep(bpv.datasets.hiv(), bpv.Reference(0.98, 0.93))
+    >>> len(sweep.table)
+    7
     """
     imperfect = fixed_assumptions("em-sem", study, 1.0, reference).reference
     if len(study.tests) > 1 or imperfect is None:

@@ -117,6 +117,18 @@ def predictive_check(fit: Posterior, *, seed: int | None = None) -> PredictiveCh
     fit : Posterior
     seed : int, optional
         By default the fit's.
+
+    Returns
+    -------
+    PredictiveCheck
+        Its ``passed`` says whether the study is like its replicates.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> fit = bpv.Saturated(bpv.datasets.dementia()).fit(draws=100, seed=1, progress=False)
+    >>> bpv.predictive_check(fit).passed
+    True
     """
     if not isinstance(fit, Posterior):
         raise InputError("Predictive checks need a posterior, such as Vacek(study).fit().")

@@ -115,6 +115,18 @@ def prior_sensitivity(
         Picked and recorded if not given.
     progress : bool, optional
         By default, shown in a terminal or a notebook.
+
+    Returns
+    -------
+    PriorSensitivity
+        The figures under each setting, and whether its verdicts are the same.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> model = bpv.Saturated(bpv.datasets.dementia())
+    >>> bpv.prior_sensitivity(model, seed=1, progress=False).settings["same"].tolist()
+    [True, True, True]
     """
     if not isinstance(model, Model):
         raise InputError("prior_sensitivity takes a model, such as Vacek(study).")

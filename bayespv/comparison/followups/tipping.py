@@ -189,6 +189,18 @@ def tipping_point(
         As in `compare`.
     seed : int, optional
         For the posterior; picked and recorded if not given.
+
+    Returns
+    -------
+    TippingPoint
+        The sweep, and the odds at which each verdict changes.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> sweep = bpv.tipping_point(bpv.datasets.dementia(), method="ml")
+    >>> sweep.tipping_points["before"][0]
+    'new higher'
     """
     Assumptions.of(study)
     require_tidy(study, "tipping_point")

@@ -88,6 +88,13 @@ class Posterior(Result):
         With ``r_hat_max``, ``ess_bulk_min`` and ``divergences``.
     sampler : str
         The sampler that ran.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> fit = bpv.Saturated(bpv.datasets.dementia()).fit(seed=1, progress=False)
+    >>> bool(fit.contrasts(measures=["ppv"])["prob_greater"][0] > 0.99)
+    True
     """
 
     _verdict_column = "probability"

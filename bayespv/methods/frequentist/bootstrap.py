@@ -128,6 +128,18 @@ def bootstrap(
     Result
         With the global test ``wald``. The column ``undefined`` of its tables counts the
         replicates in which a figure could not be estimated.
+
+    References
+    ----------
+    Marín-Jiménez AE, Roldán-Nofuentes JA. Comparison of the predictive values of multiple binary
+    diagnostic tests in the presence of ignorable missing data.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> result = bpv.bootstrap(bpv.datasets.dementia(), seed=1)
+    >>> result.summary(measures=["ppv"])["se"].round(2).tolist()
+    [0.06, 0.05]
     """
     assumptions = fixed_assumptions("bootstrap", study, unverified_odds, reference)
     seed = validate.seed(seed)

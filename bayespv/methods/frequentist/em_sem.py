@@ -200,6 +200,19 @@ def em_sem(
     -------
     EMResult
         With missing test results, a plain `Result` without the trace and the matrices.
+
+    References
+    ----------
+    Roldán-Nofuentes JA (2021). Computational methods to simultaneously compare the predictive
+    values of two diagnostic tests with missing data: EM-SEM algorithms and multiple imputation.
+    Journal of Statistical Computation and Simulation.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> result = bpv.em_sem(bpv.datasets.dementia())
+    >>> result.converged, round(result.global_test().statistic, 2)
+    (True, 30.09)
     """
     assumptions = fixed_assumptions("em-sem", study, unverified_odds, reference)
     validate.choice(jacobian, JACOBIANS, "jacobian")

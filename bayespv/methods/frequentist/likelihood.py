@@ -50,6 +50,11 @@ def maximum_likelihood(
         With the global tests ``wald``, ``score``, ``wilks`` and, for two tests,
         ``score-exact``.
 
+    References
+    ----------
+    Marín-Jiménez AE, Roldán-Nofuentes JA. Comparison of the predictive values of multiple binary
+    diagnostic tests in the presence of ignorable missing data.
+
     Examples
     --------
     >>> import bayespv as bpv

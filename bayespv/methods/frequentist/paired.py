@@ -207,6 +207,16 @@ def paired(study: Study, *, variant: str | None = None) -> PairedResult:
     -------
     PairedResult
         Sensitivities and specificities are compared by McNemar's test.
+
+    References
+    ----------
+    Martín Andrés A, Femia Marzo P. Comparison of predictive values with paired samples.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> round(bpv.paired(bpv.datasets.weiner()).global_test().statistic, 2)
+    24.45
     """
     assumptions = accept("paired", study)
     if variant is not None:

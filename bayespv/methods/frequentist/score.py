@@ -29,6 +29,11 @@ def score(study: Study) -> Result:
         ``score-exact``. ``se`` is the delta method's; the intervals do not use it. Where the
         strata are too thin, the intervals and tests are withheld.
 
+    References
+    ----------
+    Tango T (1998). Equivalence test and confidence interval for the difference in proportions for
+    the paired-sample design. Statistics in Medicine 17, 891-908.
+
     Examples
     --------
     >>> import bayespv as bpv

@@ -74,6 +74,21 @@ def multiple_imputation(
     -------
     Imputed
         With the global tests ``d1``, ``d2`` and ``d3``.
+
+    References
+    ----------
+    Roldán-Nofuentes JA (2021). Computational methods to simultaneously compare the predictive
+    values of two diagnostic tests with missing data: EM-SEM algorithms and multiple imputation.
+    Journal of Statistical Computation and Simulation.
+
+    Rubin DB (1987). Multiple Imputation for Nonresponse in Surveys. Wiley.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> result = bpv.multiple_imputation(bpv.datasets.dementia(), seed=1)
+    >>> result.summary(measures=["ppv"])["estimate"].round(2).tolist()
+    [0.51, 0.34]
     """
     assumptions = accept("mi", study, unverified_odds, reference)
     validate.choice(individual, INDIVIDUAL_TESTS, "individual test")
@@ -163,6 +178,24 @@ def pool_imputations(study: Study, tables: Any, *, individual: str = "wang") -> 
         (imputation, status, pattern); with strata, (imputation, stratum, status, pattern).
     individual : str
         As in `multiple_imputation`.
+
+    Returns
+    -------
+    Imputed
+        As from `multiple_imputation`.
+
+    References
+    ----------
+    Rubin DB (1987). Multiple Imputation for Nonresponse in Surveys. Wiley.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> study = bpv.datasets.dementia()
+    >>> first = [[43, 7, 12, 7], [35, 14, 75, 395]]  # the diseased, then the healthy
+    >>> second = [[45, 6, 8, 16], [33, 15, 79, 386]]
+    >>> bpv.pool_imputations(study, [first, second]).settings["imputations"]
+    2
     """
     assumptions = Assumptions.of(study)
     require_tidy(study, "pool_imputations")

@@ -21,6 +21,17 @@ def ipw(study: Study) -> Result:
     Result
         With the global test ``wald``. Its JSON has ``largest_weight`` and
         ``effective_sample_size``.
+
+    References
+    ----------
+    Alonzo TA, Pepe MS (2005). Assessing accuracy of a continuous screening test in the presence of
+    verification bias. Applied Statistics 54, 173-190.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> round(bpv.ipw(bpv.datasets.dementia()).to_dict()["largest_weight"], 1)
+    7.2
     """
     accept("ipw", study)
     return estimated("ipw", study)
@@ -39,6 +50,18 @@ def doubly_robust(study: Study) -> Result:
     -------
     Result
         As from `ipw`.
+
+    References
+    ----------
+    Alonzo TA, Pepe MS (2005). Assessing accuracy of a continuous screening test in the presence of
+    verification bias. Applied Statistics 54, 173-190.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> result = bpv.doubly_robust(bpv.datasets.dementia())
+    >>> result.summary(measures=["ppv"])["estimate"].round(2).tolist()
+    [0.51, 0.33]
     """
     accept("doubly-robust", study)
     return estimated("doubly-robust", study)

@@ -56,6 +56,13 @@ class Hierarchical(Model):
         As in `maximum_likelihood`, or a prior.
     reference : None
         An imperfect reference is refused.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> fit = bpv.Hierarchical(bpv.datasets.stenosis()).fit(draws=200, seed=1, progress=False)
+    >>> fit.summary(measures=["ppv"])["estimate"].round(1).tolist()
+    [0.7, 0.6, 0.8]
     """
 
     _method = "hierarchical"

@@ -344,6 +344,18 @@ class Vacek(_LatentModel):
         As in `maximum_likelihood`, or a prior.
     reference : Reference, optional
         An imperfect reference, which makes everyone's true status latent.
+
+    References
+    ----------
+    Vacek PM (1985). The effect of conditional dependence on the evaluation of diagnostic tests.
+    Biometrics 41, 959-968.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> fit = bpv.Vacek(bpv.datasets.dementia()).fit(seed=1, progress=False)
+    >>> fit.summary(measures=["ppv"])["estimate"].round(2).tolist()
+    [0.5, 0.34]
     """
 
     _method = "vacek"
@@ -355,6 +367,19 @@ class TorranceRynard(_LatentModel):
 
     It takes the parameters of `Vacek`, but its dependence has a fixed, uniform prior. It has
     no three-way term, so each fit checks it against the table and warns if it fails.
+
+    References
+    ----------
+    Torrance-Rynard VL, Walter SD (1997). Effects of dependent errors in the assessment of
+    diagnostic test performance. Statistics in Medicine 16, 2157-2175.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> model = bpv.TorranceRynard(bpv.datasets.stenosis())
+    >>> fit = model.fit(draws=200, seed=1, progress=False)
+    >>> fit.summary(measures=["ppv"])["estimate"].round(2).tolist()
+    [0.74, 0.62, 0.8]
     """
 
     _method = "torrance-rynard"

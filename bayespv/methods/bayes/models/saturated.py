@@ -34,6 +34,13 @@ class Saturated(Model):
         As in `maximum_likelihood`, or a prior.
     reference : None
         An imperfect reference is refused; use `Vacek` or `TorranceRynard`.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> fit = bpv.Saturated(bpv.datasets.dementia()).fit(seed=1, progress=False)
+    >>> fit.summary(measures=["ppv"])["estimate"].round(2).tolist()
+    [0.51, 0.34]
     """
 
     _method = "saturated"
