@@ -51,6 +51,31 @@ def start(options):
         ratio(name, seconds(partial(python, "-c", code), repeats), imports, at_most=2)
 
 
+def untidy(options):
+    """Seconds for the command on untidy files of 5,000 patients, against importing PyMC."""
+    rng, size = np.random.default_rng(1), 5000
+    rows = (
+        SCENARIO.with_verification(0.4).draw(size, seed=1).to_frame().sample(frac=1, random_state=1)
+    )
+    covariates = [f"x{i}" for i in range(5)]
+    rows[covariates] = rng.normal(size=(size, 5)).round(3)
+    rows["clinic"] = rng.integers(500, size=size)
+    rows["unclear"] = rows["test2"].astype(str).mask(rng.random(size) < 0.2, "equivocal")
+    cases = {
+        "Missing results": "--test unclear --indeterminate-results missing",
+        "Indeterminate results": "--test unclear --indeterminate-results separate",
+        "500 clusters": "--test test2 --cluster clinic",
+        "Five covariates": "--test test2 " + " ".join(f"--covariate {x}" for x in covariates),
+    }
+    repeats = 1 if options.quick else 3
+    imports = seconds(lambda: python("-c", "import pymc, arviz"), repeats)
+    with tempfile.TemporaryDirectory() as folder:
+        rows.to_csv(path := Path(folder) / "study.csv", index=False)
+        for name, flags in cases.items():
+            command = *COMPARE[:-1], path, "--disease", "disease", "--test", "test1", *flags.split()
+            ratio(name, seconds(partial(python, *command), repeats), imports, at_most=2)
+
+
 def refit(options):
     """Seconds for a second fit in one process, and for 1,000 times the patients."""
     for sampler in ["auto", "nuts"][: 1 if options.quick else 2]:
@@ -149,5 +174,5 @@ def reading(options):
 
 
 if __name__ == "__main__":
-    parts = (start, refit, sampling, imputation, bootstrap, experiment, reading)
+    parts = (start, untidy, refit, sampling, imputation, bootstrap, experiment, reading)
     main(__doc__, {part.__name__: part for part in parts})
