@@ -11,7 +11,8 @@ from bayespv.inference.likelihoods import expected_cells, join_cells
 from bayespv.methods.bayes import conjugate
 from bayespv.methods.frequentist.bootstrap import resample
 from bayespv.methods.untidy.grouped_counts import Groups, blocks
-from bayespv.methods.untidy.grouped_estimate import independent_estimate
+from bayespv.methods.untidy.grouped_effects import DesignEffects
+from bayespv.methods.untidy.grouped_estimate import clustered_estimate, independent_estimate
 from bayespv.methods.untidy.grouped_warnings import posterior_warnings
 from bayespv.methods.untidy.tables import Notes
 from bayespv.support.errors import UnsupportedError
@@ -56,16 +57,22 @@ def saturated_draws(
     """
     groups = Groups.of(records)
     weight = conjugate.default_weights(groups.counts) if concentration is None else concentration
-    found, remarks = [], []
+    independent, found, remarks, rows = independent_estimate(groups), [], [], 1.0
+    if groups.by_cluster is not None:
+        # A prior patient must weigh as much as an independent one, or a rare cell looks certain.
+        effect = DesignEffects(clustered_estimate(groups), independent).largest
+        rows = max(effect * (records.clusters - 1) / records.clusters, 1)
+        remarks.append(
+            f"The draws are a Bayesian bootstrap of the {records.clusters:,} clusters, in which "
+            f"each patient of the prior weighs as much as {rows:.1f} rows."
+        )
     for count in _block_sizes(groups, size):
         if groups.by_cluster is None:
             draws = conjugate.saturated_draws(groups.counts, count, rng, Assumptions(), weight)
             found.append(groups.tables(draws.stratum_cells()))
         else:
-            found.append(groups.tables(_bayesian_bootstrap(groups, count, rng, weight)))
-    if groups.by_cluster is not None:
-        remarks.append(f"The draws are a Bayesian bootstrap of the {records.clusters:,} clusters.")
-    warnings = posterior_warnings(groups, names, independent_estimate(groups))
+            found.append(groups.tables(_bayesian_bootstrap(groups, count, rng, weight, rows)))
+    warnings = posterior_warnings(groups, names, independent)
     return np.concatenate(found), Notes(warnings, remarks)
 
 
@@ -100,11 +107,11 @@ def _weighted(groups: Groups, draw: Callable[[Array, int], Array], size: int) ->
 
 
 def _bayesian_bootstrap(
-    groups: Groups, size: int, rng: np.random.Generator, weight: Array | float
+    groups: Groups, size: int, rng: np.random.Generator, weight: Array | float, rows: float
 ) -> Array:
     """Draw cells from an Exponential(1) weight on each cluster and a Gamma prior on each cell."""
     counts = _weighted(groups, lambda copies, n: rng.standard_gamma(copies, (n, len(copies))), size)
-    diseased, healthy, unverified = split(counts)
+    diseased, healthy, unverified = split(counts / rows)
     # Drawn as a total and a share, since two Gamma terms of little weight can both underflow.
     each = weight / len(groups.counts)
     prior, risk = rng.standard_gamma(2 * each, diseased.shape), rng.beta(each, each, diseased.shape)

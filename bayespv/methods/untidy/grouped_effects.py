@@ -23,13 +23,13 @@ class DesignEffects:
 
     def of(self, quantity: Quantity) -> Array:
         effects = self._measured(quantity)
-        return np.maximum(np.where(np.isnan(effects), self._borrowed, effects), 1)
+        return np.maximum(np.where(np.isnan(effects), self.largest, effects), 1)
 
     def _measured(self, quantity: Quantity) -> Array:
         return (self.clustered.estimate(quantity)[1] / self.independent.estimate(quantity)[1]) ** 2
 
     @cached_property
-    def _borrowed(self) -> float:
+    def largest(self) -> float:
         """The effect of a figure that shows none, as at 0% or 100%.
 
         It is the largest that the main figures show or, if none does, the mean size of a
@@ -55,7 +55,7 @@ class DesignEffects:
         effects = np.linalg.eigvalsh(whitened @ self.clustered.covariance @ whitened.T)
         effects = effects[effects > 1e-9]
         df = int(test.df)
-        effects = np.append(effects, np.full(max(df - len(effects), 0), self._borrowed))
+        effects = np.append(effects, np.full(max(df - len(effects), 0), self.largest))
         # Unequal effects fatten the tail, as fewer degrees of freedom would.
         left = max(df * effects.mean() ** 2 / np.mean(effects**2), 1)
         value = test.value / (df * max(effects.mean(), 1))

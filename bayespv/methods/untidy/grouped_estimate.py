@@ -16,9 +16,9 @@ from bayespv.methods.untidy.tables import Estimate, Notes
 def estimate(records: Records, names: Sequence[str]) -> tuple[Estimate, Notes]:
     """Estimate the tables as expected counts; clusters change only their covariance."""
     groups = Groups.of(records)
-    found = independent_estimate(groups)
-    if groups.by_cluster is not None:
-        found = Estimate(found.tables, _sandwich(groups), found.probes, records.clusters - 1)
+    found = (
+        independent_estimate(groups) if groups.by_cluster is None else clustered_estimate(groups)
+    )
     return found, Notes(estimate_warnings(groups, names))
 
 
@@ -26,6 +26,13 @@ def independent_estimate(groups: Groups) -> Estimate:
     """Estimate as if every row were a patient of its own."""
     covariance = groups.patterns.covariance(cell_covariance(groups.counts))
     return Estimate(groups.tables(expected_cells(groups.counts)), covariance, _probes(groups))
+
+
+def clustered_estimate(groups: Groups) -> Estimate:
+    """Estimate with the covariance between clusters, on one degree of freedom fewer than them."""
+    assert groups.by_cluster is not None
+    found = independent_estimate(groups)
+    return Estimate(found.tables, _sandwich(groups), found.probes, groups.by_cluster.shape[0] - 1)
 
 
 def _probes(groups: Groups) -> Array | None:

@@ -72,7 +72,7 @@ def _prior_led(groups: Groups, names: Sequence[str], estimate: Estimate) -> list
         gradient = quantity.gradient(estimate.tables)
         reach = np.abs(gradient @ (if_diseased - if_healthy).T) @ unknown
         variance = np.maximum(np.diag(gradient @ estimate.covariance @ gradient.T), 0)
-        moved = np.flatnonzero(reach > _MATERIAL * np.sqrt(variance) + 1e-12)
+        moved = np.flatnonzero(reach > _MATERIAL * np.sqrt(variance) + 1e-12).tolist()
         figures += [f"the {quantity.measure.word} of {names[j]}" for j in moved]
     return figures
 

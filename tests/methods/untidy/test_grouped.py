@@ -282,6 +282,16 @@ def test_one_row_in_each_cluster_gives_the_exact_posterior():
     assert (stats.ks_2samp(exact, weighted).pvalue > 0.001).all()
 
 
+def test_doubled_rows_do_not_weaken_the_prior():
+    records = clustered(study({"+": (30, 0, 0), "-": (6, 40, 0)}), copies=4)
+    tables, notes = grouped.saturated_draws(records, NAMES[:1], 8000, rng())
+    assert stats.kstest(PPV.values(tables)[:, 0], stats.beta(30.5, 0.5).cdf).pvalue > 0.001
+    assert notes.remarks == [
+        "The draws are a Bayesian bootstrap of the 76 clusters, in which each patient of the "
+        "prior weighs as much as 4.0 rows."
+    ]
+
+
 def test_a_test_that_was_never_indeterminate_is_not_sure_of_its_yield():
     tables, _ = grouped.saturated_draws(study(DEMENTIA | {"+i": (4, 3, 2)}), NAMES, 999, rng())
     assert 0.99 < np.median(Quantity("yield").values(tables)[:, 0]) < 0.9999
