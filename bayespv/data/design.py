@@ -15,7 +15,7 @@ from bayespv.data.patterns import (
     times,
 )
 from bayespv.data.records import Records
-from bayespv.data.rows.words import INDETERMINATE, POSITIVE
+from bayespv.data.rows.words import INDETERMINATE, NEGATIVE, POSITIVE
 from bayespv.data.study import Study, records_of
 
 _FEW = 5
@@ -32,31 +32,40 @@ def is_screen_positive(counts: Array) -> Array:
     return (verified[..., -1] == 0) & (unverified[..., -1] > 0) & (verified.sum(axis=-1) > 0)
 
 
-def _hidden_variance(counts: Array) -> Array:
+def clear_results(tests: int) -> Array:
+    """Return the usual patterns as `Records` writes results, as (pattern, test)."""
+    return np.where(positives(tests), POSITIVE, NEGATIVE)
+
+
+def _hidden_variance(counts: Array, results: Array) -> Array:
     """Return the share of a figure's variance that the verified patients cannot show.
 
     A rate estimated from m patients shows (m - 1)/m of its own variance. The figures are those
     of each test's positives and negatives, and of each pair's discordant patients.
     """
-    results = positives(count_tests(counts))
-    discordant = [results[:, [j]] != results[:, [k]] for j, k in pairs(count_tests(counts))]
-    members = np.hstack([results, 1 - results, *discordant])
+    discordant = [results[:, [j]] != results[:, [k]] for j, k in pairs(results.shape[1])]
+    members = np.hstack([results == POSITIVE, results == NEGATIVE, *discordant]).astype(float)
     patients, verified = counts.sum(axis=-2) * 1.0, counts[..., :2, :].sum(axis=-2) * 1.0
     variance = share(patients**2, verified).sum(axis=-2)
     hidden = share(patients * (patients - verified), verified**2).sum(axis=-2)
     return share(times(hidden, members), times(variance, members))
 
 
-def _hidden_by_strata(counts: Array) -> Array:
+def _hidden_by_strata(counts: Array, results: Array | None = None) -> Array:
     if counts.shape[-3] == 1:
         return np.zeros(counts.shape[:-3])
-    lost = _hidden_variance(counts) - _hidden_variance(counts.sum(axis=-3, keepdims=True))
+    results = clear_results(count_tests(counts)) if results is None else results
+    together = counts.sum(axis=-3, keepdims=True)
+    lost = _hidden_variance(counts, results) - _hidden_variance(together, results)
     return lost.max(axis=-1)
 
 
-def thin_strata(counts: Array) -> Array:
-    """Mark the studies whose strata have too few verified patients for the score method."""
-    return np.asarray(_hidden_by_strata(counts) > _TOO_THIN_FOR_SCORE)
+def thin_strata(counts: Array, results: Array | None = None) -> Array:
+    """Mark the studies whose strata have too few verified patients for the score method.
+
+    `results` gives each pattern's results, if the patterns are not the usual ones.
+    """
+    return np.asarray(_hidden_by_strata(counts, results) > _TOO_THIN_FOR_SCORE)
 
 
 def needs_pooling(counts: Array) -> Array:

@@ -13,7 +13,7 @@ from bayespv.support.errors import InputError
 SIGNS = "+-?i"  # positive, negative, missing and indeterminate, as their codes run
 MAX_TERMS = 30
 MAX_CLUSTERS = 200_000
-MAX_GROUPS_IF_MISSING = 1024
+MAX_GROUPS_IF_UNCLEAR = 1024
 
 
 def _number_kinds(columns: list[Array]) -> Array:
@@ -120,16 +120,17 @@ class Records:
 
     def check_size(self) -> None:
         """Refuse more strata and patterns than the methods can take."""
-        if self.has_missing and self.strata * 2**self.tests > MAX_GROUPS_IF_MISSING:
+        if self.has_missing and self.strata * 2**self.tests > MAX_GROUPS_IF_UNCLEAR:
             raise InputError(
                 f"With missing results, strata times patterns may be at most "
-                f"{MAX_GROUPS_IF_MISSING:,}; this study has {self.strata:,} strata and "
+                f"{MAX_GROUPS_IF_UNCLEAR:,}; this study has {self.strata:,} strata and "
                 f"{2**self.tests:,} patterns. Merge some strata, or compare fewer tests."
             )
-        if self.strata * (patterns := len(self.kinds()[0])) > MAX_GROUPS:
+        most = MAX_GROUPS_IF_UNCLEAR if self.has_indeterminate else MAX_GROUPS
+        if self.strata * (patterns := len(self.kinds()[0])) > most:
             raise InputError(
                 f"The study has {patterns:,} different patterns of results, in each of "
-                f"{self.strata:,} strata; the limit is {MAX_GROUPS:,} in all. Merge some strata, "
+                f"{self.strata:,} strata; the limit is {most:,} in all. Merge some strata, "
                 "or compare fewer tests."
             )
 

@@ -159,7 +159,7 @@ def test_rows_counts_and_saved_records_are_one_study():
 
 
 @pytest.mark.parametrize(
-    ("third", "strata", "message"), [("", 2, "at most 1,024"), ("invalid", 1, "limit is 4,096")]
+    ("third", "strata", "message"), [("", 2, "at most 1,024"), ("invalid", 1, "limit is 1,024")]
 )
 def test_limits(third, strata, message):
     rng = np.random.default_rng(1)

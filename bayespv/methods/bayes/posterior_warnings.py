@@ -1,5 +1,7 @@
 """Warnings about a posterior: its sampling, and how much of it is prior."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from bayespv.data.design import design_of, is_screen_positive
@@ -33,23 +35,20 @@ def _name(study: Study, marks: dict[str, Array]) -> list[str]:
     ]
 
 
-def prior_led(counts: Array) -> dict[str, Array]:
-    """Mark the figures that patients in patterns with nobody verified can move materially."""
-    unknown = (split(counts)[2] * nobody_verified(counts)).sum(axis=-2)
-    delta = Delta.from_counts(counts)
-    moved = to_tables(np.stack([unknown, -unknown], axis=-2) / 2)
-    marks = {}
-    for name in MAIN_MEASURES:
-        figure = Quantity(name)
-        gradient = figure.gradient(delta.tables)
-        variance = np.einsum("...ka,...ka->...k", gradient @ delta.covariance, gradient)
-        # Each pattern may go either way, so add up the pulls of a positive and a negative result.
-        pulls = gradient.reshape(*gradient.shape[:-1], 2, -1) * moved.reshape(
-            *moved.shape[:-2], 1, 2, -1
-        )
-        reach = 2 * np.abs(pulls.sum(axis=-2)).sum(axis=-1)
-        marks[name] = reach > _MATERIAL * np.sqrt(np.maximum(variance, 0)) + 1e-12
-    return marks
+def prior_led(delta: Delta, counts: Array, matrix: Array, tests: Sequence[str]) -> list[str]:
+    """Name the figures that patients in patterns with nobody verified can move materially.
+
+    `matrix` says where in the flattened tables each diseased and each healthy cell counts.
+    """
+    unknown = (split(counts)[2] * nobody_verified(counts)).sum(axis=0)
+    figures = []
+    for quantity in map(Quantity, MAIN_MEASURES):
+        gradient = quantity.gradient(delta.tables)
+        reach = np.abs(gradient @ (matrix[0] - matrix[1]).T) @ unknown
+        variance = np.maximum(np.diag(gradient @ delta.covariance @ gradient.T), 0)
+        moved = np.flatnonzero(reach > _MATERIAL * np.sqrt(variance) + 1e-12).tolist()
+        figures += [f"the {quantity.measure.word} of {tests[j]}" for j in moved]
+    return figures
 
 
 def unverified_pattern_warnings(study: Study, pooled: bool) -> list[BayesPVWarning]:
@@ -62,8 +61,11 @@ def unverified_pattern_warnings(study: Study, pooled: bool) -> list[BayesPVWarni
         )
         return [BayesPVWarning("rests-on-prior", message)]
     found = unverified_warning(study, "Their disease rate comes from the model, not from data.")
-    figures = _name(study, prior_led(study.counts)) if found else []
-    if figures:
+    if not found:
+        return []
+    size = len(study.patterns)
+    matrix = to_tables(np.eye(2 * size).reshape(-1, 2, size)).reshape(2, size, -1)
+    if figures := prior_led(Delta.from_counts(study.counts), study.counts, matrix, study.tests):
         source = "the pooling across patterns" if pooled else "the prior and the model"
         cure = "Only verifying some of those patients can mend that"
         if is_screen_positive(study.counts):

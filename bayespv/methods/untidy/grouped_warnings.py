@@ -4,31 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayespv.data.patterns import Array, nobody_verified, pairs, share, split, zero_cells
+from bayespv.data.design import thin_strata
+from bayespv.data.patterns import Array, nobody_verified, split, zero_cells
 from bayespv.data.records import SIGNS
-from bayespv.data.rows.words import NEGATIVE, POSITIVE
-from bayespv.inference.measures import MAIN_MEASURES, Quantity
+from bayespv.methods.bayes.posterior_warnings import prior_led
 from bayespv.methods.untidy.grouped_counts import Groups
 from bayespv.methods.untidy.tables import Estimate
 from bayespv.support.errors import BayesPVWarning, listing
 
-_TOO_THIN = 0.15  # the share of a variance that strata may hide
-_MATERIAL = 1.0  # standard errors
-
 
 def has_thin_strata(groups: Groups) -> Array:
-    """Tell whether the strata hide too much of some figure's variance, as `thin_strata` does."""
-    results = groups.patterns.results
-    discordant = [results[:, [j]] != results[:, [k]] for j, k in pairs(results.shape[1])]
-    members = np.hstack([results == POSITIVE, results == NEGATIVE, *discordant])
-
-    def hidden(counts: Array) -> Array:
-        patients, verified = counts.sum(axis=1), counts[:, :2].sum(axis=1)
-        unseen = share(patients * (patients - verified), verified**2).sum(axis=0)
-        return share(unseen @ members, share(patients**2, verified).sum(axis=0) @ members)
-
-    lost = hidden(groups.counts) - hidden(groups.counts.sum(axis=0, keepdims=True))
-    return np.asarray(lost.max() > _TOO_THIN)
+    return thin_strata(groups.counts, groups.patterns.results)
 
 
 def estimate_warnings(groups: Groups, names: Sequence[str]) -> list[BayesPVWarning]:
@@ -53,7 +39,7 @@ def posterior_warnings(
 ) -> list[BayesPVWarning]:
     """Return the warnings of the saturated posterior."""
     found = _unverified(groups, names, "Their disease rate comes from the prior, not from data.")
-    if found and (figures := _prior_led(groups, names, estimate)):
+    if found and (figures := prior_led(estimate, groups.counts, groups.patterns.matrix, names)):
         message = (
             "Patients in patterns with nobody verified are enough to move "
             f"{listing(figures, 8)}. These figures rest partly on the prior, and can be "
@@ -61,20 +47,6 @@ def posterior_warnings(
         )
         found.append(BayesPVWarning("rests-on-prior", message))
     return found + _thin(groups)
-
-
-def _prior_led(groups: Groups, names: Sequence[str], estimate: Estimate) -> list[str]:
-    """Name the figures that the patients of unknown disease rate could move materially."""
-    unknown = (split(groups.counts)[2] * nobody_verified(groups.counts)).sum(axis=0)
-    if_diseased, if_healthy = groups.patterns.matrix
-    figures = []
-    for quantity in map(Quantity, MAIN_MEASURES):
-        gradient = quantity.gradient(estimate.tables)
-        reach = np.abs(gradient @ (if_diseased - if_healthy).T) @ unknown
-        variance = np.maximum(np.diag(gradient @ estimate.covariance @ gradient.T), 0)
-        moved = np.flatnonzero(reach > _MATERIAL * np.sqrt(variance) + 1e-12).tolist()
-        figures += [f"the {quantity.measure.word} of {names[j]}" for j in moved]
-    return figures
 
 
 def _unverified(groups: Groups, names: Sequence[str], consequence: str) -> list[BayesPVWarning]:

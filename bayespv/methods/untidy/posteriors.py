@@ -92,6 +92,9 @@ def _finish(
 
 def _prior_warnings(fit: Posterior) -> list[BayesPVWarning]:
     """Name the figures that the data leave open."""
+    design, withheld = design_of(fit.study), "withheld" in core_of(fit).arrays
+    if not (withheld or design.missing_results or design.covariates):
+        return []  # the kernel says where the prior matters
     identification = results.from_arrays(core_of(fit).arrays).identification
     open_ones = [
         f"the {quantity.measure.word} of {fit.study.tests[j]}"
@@ -101,7 +104,7 @@ def _prior_warnings(fit: Posterior) -> list[BayesPVWarning]:
     if not open_ones:
         return []
     consequence = "They rest partly on the prior"
-    if "withheld" in core_of(fit).arrays:
+    if withheld:
         consequence = "Under the default priors they are withheld"
     message = (
         f"The data alone do not determine {listing(open_ones, 8)}, since some kind of patient was "
