@@ -1,7 +1,7 @@
 """Bias, coverage, size and cost when verification also depends on covariates.
 
 Each of two tests follows a score of its own, and both scores bear alike on disease, so the tests
-are equally good. Verification looks at the first score too, which makes them seem to differ.
+are equally good. Verification looks at the first score too, so ignoring it biases every figure.
 """
 
 import time

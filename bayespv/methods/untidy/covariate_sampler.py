@@ -77,7 +77,7 @@ class _Chains:
             momentum = momentum + step * self.laplace.force(noise)
             noise, momentum = cos * noise + sin * momentum, cos * momentum - sin * noise
         density = self._density(self.laplace, noise)
-        gain = density - self.density + (start**2 - momentum**2).sum(axis=1) / 2
+        gain = density - self.density + np.sum(start**2 - momentum**2, axis=1) / 2
         chosen = self._accept(gain, density)
         self.noise[chosen] = noise[chosen]
         return chosen
