@@ -40,7 +40,7 @@ class _Block:
 
     def log_odds(self, effects: Effects, dtype: type = np.float64) -> Array:
         """Return the log odds as (record, batch)."""
-        total = self.covariates.astype(dtype) @ effects.slopes.T.astype(dtype)
+        total: Array = self.covariates.astype(dtype) @ effects.slopes.T.astype(dtype)
         total += effects.by_group.T.astype(dtype, order="C").take(self.group, axis=0)
         return total
 
