@@ -16,7 +16,14 @@ from bayespv.methods.defaults import companions, default_model, fit_quoted
 from bayespv.methods.options import method_options, takers
 from bayespv.methods.registry import METHODS, Request, require_tidy
 from bayespv.support import validate
-from bayespv.support.errors import UnsupportedError, announced, hold_warnings, listing
+from bayespv.support.errors import (
+    BayesPVWarning,
+    InestimableError,
+    UnsupportedError,
+    announced,
+    hold_warnings,
+    listing,
+)
 
 
 def compare(
@@ -95,7 +102,15 @@ def compare(
         # Imputation comes last, since it may draw from a fit.
         for name in sorted(others, key=lambda name: name == "mi"):
             own = _source(results, options) if name == "mi" and not request.design.untidy else {}
-            results[name] = METHODS[name].run(study, **options | own)
+            try:
+                results[name] = METHODS[name].run(study, **options | own)
+            except InestimableError as problem:
+                if not model:
+                    raise
+                # A posterior can stand where a likelihood has no maximum.
+                message = f"The method {name} is left out. {problem}"
+                results[model].warnings += (BayesPVWarning("method-left-out", message),)
+                order.remove(name)
         if prevalence is not None:
             results = {name: each.at_prevalence(prevalence) for name, each in results.items()}
         comparison = Comparison(

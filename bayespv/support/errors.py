@@ -52,6 +52,10 @@ class UnsupportedError(InputError):
     """
 
 
+class InestimableError(InputError):
+    """These data give a method no estimate, as when a covariate separates the statuses."""
+
+
 class BayesPVWarning(UserWarning):
     """A reason to doubt a figure, or the reason why it is missing.
 

@@ -170,3 +170,14 @@ def test_a_saved_study_cannot_be_analysed_as_if_it_had_no_clusters(tmp_path):
     bpv.save(bpv.maximum_likelihood(study_of_kind("clusters")), tmp_path / "x.nc")
     with pytest.raises(bpv.InputError, match="Read the data again"):
         bpv.score(bpv.load(tmp_path / "x.nc").study)
+
+
+def test_separation_leaves_the_posterior_standing():
+    frame = rows("")
+    frame["marker"] = np.where(frame["biopsy"] == "1", 2, 0) + np.linspace(0, 1, len(frame))
+    study = bpv.Study.from_frame(frame, **COLUMNS, covariates=["marker"])
+    with pytest.raises(bpv.InputError, match="marker"):
+        bpv.maximum_likelihood(study)
+    found = bpv.compare(study, draws=100, imputations=20, seed=1)
+    assert (found.lead, "ml" in found.results) == ("hierarchical", False)
+    assert "method-left-out" in codes(found)

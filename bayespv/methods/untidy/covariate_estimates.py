@@ -23,7 +23,7 @@ from bayespv.methods.untidy.covariate_warnings import (
 )
 from bayespv.methods.untidy.tables import Estimate, Notes
 from bayespv.support import validate
-from bayespv.support.errors import BayesPVWarning, InputError, listing
+from bayespv.support.errors import BayesPVWarning, InestimableError, listing
 
 KINDS = ("ml", "ipw", "doubly-robust")
 _INSTEAD = "The hierarchical model still gives an answer, with the help of its prior."
@@ -33,9 +33,9 @@ def _disease_model(rows: Rows) -> Logistic:
     """Fit disease among the verified; refuse if that leaves the unverified's risks open."""
     fit = Logistic(rows, rows.diseased, rows.verified)
     if terms := unlearnable(rows, fit.fitted):
-        raise InputError(f"{constant_message(terms)} {CURE} {_INSTEAD}")
+        raise InestimableError(f"{constant_message(terms)} {CURE} {_INSTEAD}")
     if fit.separating and not rows.verified.all():
-        raise InputError(
+        raise InestimableError(
             f"The values of {listing(fit.separating)} separate the diseased from the healthy among "
             "some or all of the verified patients, so the effect on disease is infinite and has no "
             f"standard error. {CURE} {_INSTEAD}"
@@ -96,7 +96,7 @@ def estimate(records: Records, names: Sequence[str], kind: str) -> tuple[Estimat
     rows = Rows.of(records)
     verification = Verification(rows)
     if kind != "ml" and (gap := verification.gap()):
-        raise InputError(f"{gap} No weight can stand for them. {CURE} {_INSTEAD}")
+        raise InestimableError(f"{gap} No weight can stand for them. {CURE} {_INSTEAD}")
     shares = {"ml": _regression, "ipw": _weighted, "doubly-robust": _doubly_robust}[kind]
     own, moved = shares(rows, verification)
     tables = (rows.patients @ own).reshape(4, -1)

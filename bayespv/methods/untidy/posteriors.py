@@ -76,7 +76,7 @@ def _finish(
     statistics: dict[str, Array],
     notes: Notes,
 ) -> Posterior:
-    estimate = results.estimate_of(study)[0]
+    estimate = results.plain_estimate(study)[0]
     withheld = None if settings.get("informative") else results.withheld_probes(study, estimate)
     laid_out = groups.table_groups(study, tables, settings["chains"], statistics)
     arrays = results.as_arrays(estimate, withheld=withheld)

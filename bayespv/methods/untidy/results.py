@@ -57,6 +57,13 @@ def estimate_of(study: Study, kind: str = "ml", **options: Any) -> tuple[Estimat
     return grouped.estimate(records, study.tests)
 
 
+def plain_estimate(study: Study) -> tuple[Estimate, Notes]:
+    """Return an estimate that shows what the data identify, and that no covariate can spoil."""
+    if design_of(study).covariates:
+        return grouped.estimate(rows_of(study).added_up(), study.tests)
+    return estimate_of(study)
+
+
 def withheld_probes(study: Study, estimate: Estimate) -> Array | None:
     """Return the probes of what a design leaves out on purpose, for which no prior may speak."""
     records = rows_of(study)
@@ -162,7 +169,7 @@ def imputed(study: Study, settings: dict[str, Any], seed: int) -> Result:
         raise UnsupportedError(
             "With unclear results or covariates, mi imputes from its own model. Drop source."
         )
-    estimate, notes = estimate_of(study)
+    estimate, notes = plain_estimate(study)
     about, withheld = (
         (records, study.tests, settings["imputations"], rng),
         withheld_probes(study, estimate),

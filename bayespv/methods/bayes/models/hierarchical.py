@@ -110,11 +110,13 @@ class Hierarchical(Model):
     ) -> Posterior:
         """Sample the posterior.
 
-        The parameters are those of `Vacek.fit`.
+        The parameters are those of `Vacek.fit`. With covariates, each chain has 500 draws by
+        default.
         """
         validate.choice(sampler, nuts.SAMPLERS, "sampler")
         independence.refuse_tuning(sampler, (tune, target_accept) != (_TUNE, _TARGET_ACCEPT))
-        draws, chains = self._size(draws, chains)
+        # With covariates each draw costs a pass over the patients.
+        draws, chains = self._size(draws, chains, 500 if design_of(self.study).covariates else 2000)
         settings = self._nuts_settings(draws, chains, tune, target_accept, progress)
         seed = validate.seed(seed)
         if design_of(self.study).untidy:
