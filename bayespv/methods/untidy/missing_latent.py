@@ -29,6 +29,7 @@ _EFFORT = tempering.Effort(
 )
 _MOST_MEMORY = 0.3
 _LEAST_AXES = 6
+_ROUGH_DRAWS, _ROUGH_USES = 1000, 8
 
 
 @dataclass(frozen=True)
@@ -39,13 +40,15 @@ class MissingStructure(LatentStructure):
         import pytensor.tensor as pt
 
         pm = compat.pymc()
-        defined = super().define(data, labelled)
-        draws = self.forward(pm.modelcontext(None).named_vars, pt)
-        cells = likelihoods.join_cells(draws.patterns, draws.risk, pt).reshape((self.strata, -1))
+        pooled, unverified_risk = super().define(data, labelled)
+        cells = pooled
+        if self.strata > 1:
+            cells = pooled * pt.moveaxis(pm.modelcontext(None)["stratum_share"], -1, 0)
+        cells = cells.reshape((self.strata, 2 ** (self.tests + 1)))
         chances = (cells[:, None, :] * data["incomplete_fits"]).sum(axis=-1).flatten()
         patients = data["incomplete_patients"].flatten()
         pm.Multinomial("incomplete", patients.sum(), chances / chances.sum(), observed=patients)
-        return defined
+        return pooled, unverified_risk
 
 
 def extend(table: Table, structure: LatentStructure, data: Data) -> tuple[LatentStructure, Data]:
@@ -153,7 +156,7 @@ def without_compiling(
     if like_saturated and saturated.memory < _MOST_MEMORY:
         run = _reweighted(saturated, structure, data, settings, rng)
     if run is None and structure.plain:
-        rough = np.tile(saturated.draw(2000), (4, 1, 1, 1))
+        rough = np.tile(saturated.draw(_ROUGH_DRAWS), (_ROUGH_USES, 1, 1, 1))
         size = settings.draws * settings.chains
         run = _sequential(table, rough, structure, data, betas, size, rng)
     return run

@@ -106,8 +106,9 @@ class Sampler:
         strata, patterns = len(table.counts), table.fits.shape[1] // 2
         prior = np.tile(np.broadcast_to(weights, (1, patterns))[0], 2) / strata
         self._rng, self._shapes = rng, table.counts.sum(axis=1) + prior.sum()
-        self._strata = [_Chains(Tree(table.fits, counts, prior), rng) for counts in table.counts]
-        self.exact = all(chains.memory == 0 for chains in self._strata)
+        trees = [Tree(table.fits, counts, prior) for counts in table.counts]
+        self._strata = [_Chains(tree, rng) for tree in trees]
+        self.exact = all(tree.exact for tree in trees)
         self.thinning = max(chains.thinning for chains in self._strata)
         # A stratum's slowness matters as far as the stratum does.
         self.memory = float(np.average([c.memory for c in self._strata], weights=self._shapes))
