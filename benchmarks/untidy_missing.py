@@ -10,9 +10,10 @@ import pandas as pd
 import bayespv as bpv
 from bayespv.data.records import Records
 from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
+from bayespv.data.study import study_from_records
 from bayespv.inference.measures import Quantity, to_tables
+from bayespv.inference.results import core_of
 from bayespv.methods.bayes.sample import Sample
-from bayespv.methods.bayes.samplers.nuts import Settings
 from bayespv.methods.frequentist.delta import Delta
 from bayespv.methods.untidy import missing
 from benchmarks.common import main, ratio, show
@@ -69,7 +70,7 @@ def complete_records(records, rng):
 
 
 def maximum_likelihood(records, rng):
-    return missing.estimate(records, NAMES)[0], "wald"
+    return missing.estimate(records, NAMES)[0], "wilks"
 
 
 def saturated(records, rng):
@@ -78,13 +79,11 @@ def saturated(records, rng):
 
 
 def vacek(records, rng):
-    model = bpv.Vacek(bpv.Study.from_counts(*records.clear_counts()[0]))
-    parts = model._structure, model._data(), model._betas, Settings(DRAWS, 1000, 1, 0.9, False)
-    cells = missing.latent_draws(records, NAMES, *parts, "auto", rng)[0]
-    return Sample(to_tables(cells.sum(axis=1))), "contour"
+    model, seed = bpv.Vacek(study_from_records(records, NAMES)), int(rng.integers(2**31))
+    return core_of(model.fit(draws=DRAWS // 2, chains=2, seed=seed, progress=False)), "contour"
 
 
-STUDIES = {complete_records: 1000, maximum_likelihood: 1000, saturated: 500, vacek: 250}
+STUDIES = {complete_records: 1000, maximum_likelihood: 2000, saturated: 500, vacek: 250}
 
 
 def judge(method, design, studies, seed):
@@ -105,7 +104,7 @@ def judge(method, design, studies, seed):
 
 
 def calibration(options):
-    """Bias, coverage (target: 92% for the posteriors) and size (target: 6.5%)."""
+    """Bias, coverage (target: 92% for the posteriors) and size (6.5% for Wilks's test)."""
     for design in (second_test_for_some, skipped_once_diagnosed):
         bias, coverage, size = {}, {}, {}
         for method, full in STUDIES.items():

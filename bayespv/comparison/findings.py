@@ -110,6 +110,8 @@ class Findings:
     def overall(self) -> GlobalVerdict:
         """The verdict of the global test on which the conclusion rests."""
         wanted = [str(recommended_test(self.study.counts)), "score"]
+        if design_of(self.study).missing_results:
+            wanted = ["wilks"]
         offered = [
             (r, name) for name in wanted for r in self.results.values() if name in core_of(r).tests
         ]
@@ -130,7 +132,7 @@ class Findings:
         p_value = test.p_value
         if p_value is None:
             return GlobalVerdict(verdicts.UNDEFINED, result.method, test, None, None)
-        # An untidy study's score test is of the predictive values themselves.
+        # An untidy study's tests have the second rejection built in.
         if name in CLOSED_FORMS and not design_of(self.study).untidy:
             informative = self.informative
             p_value = max(p_value, 1 if informative.p_value is None else informative.p_value)

@@ -181,3 +181,15 @@ def test_separation_leaves_the_posterior_standing():
     found = bpv.compare(study, draws=100, imputations=20, seed=1)
     assert (found.lead, "ml" in found.results) == ("hierarchical", False)
     assert "method-left-out" in codes(found)
+
+
+def test_the_global_test_with_missing_results_is_the_likelihood_ratio():
+    # Patients with no result and no status add nothing, so the closed form must come back.
+    frame = pd.concat([DEMENTIA.to_frame(), pd.DataFrame({"new": [None] * 9, "id": range(9)})])
+    frame = frame.assign(id=range(len(frame))).reset_index(drop=True)
+    study = bpv.Study.from_frame(
+        frame, tests=DEMENTIA.tests, disease="disease", missing_results="model"
+    )
+    test = bpv.compare(study, ["ml"]).global_test()
+    assert (study.patients, test.name, test.df) == (597, "wilks", 2)
+    close(test.statistic, 45.330166, 1e-5)  # recomputed from the closed form

@@ -26,6 +26,7 @@ from bayespv.methods.untidy import (
     missing_latent,
     missing_sampler,
     missing_warnings,
+    missing_wilks,
 )
 from bayespv.methods.untidy.missing_table import Table, by_status
 from bayespv.methods.untidy.tables import Estimate, Notes
@@ -90,7 +91,9 @@ def estimate(
         warnings.append(missing_warnings.convergence_warning(found.fit.iterations))
     remarks = ["Each EM step was followed by a Newton step, which speeds it up."]
     notes = Notes(warnings, remarks, {"iterations": found.fit.iterations, "converged": converged})
-    return Estimate(tables, carry.T @ covariance @ carry, found.probes), notes
+    estimated = Estimate(tables, carry.T @ covariance @ carry, found.probes)
+    estimated.wilks = missing_wilks.wilks_test(table, cells, estimated)
+    return estimated, notes
 
 
 def replicates(

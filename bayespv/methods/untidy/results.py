@@ -10,7 +10,7 @@ from bayespv.data.records import Records
 from bayespv.data.study import Study, records_of
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.identification import Identification
-from bayespv.inference.interface import Inference
+from bayespv.inference.interface import Inference, Statistic
 from bayespv.inference.results import Result, core_of
 from bayespv.inference.study_warnings import study_warnings
 from bayespv.methods.frequentist.bootstrap import Bootstrap, Estimates, replicate_warnings
@@ -83,12 +83,17 @@ def as_arrays(estimate: Estimate, **more: Array | None) -> dict[str, Array]:
     own = {"tables": estimate.tables, "covariance": estimate.covariance, "probes": estimate.probes}
     named = {f"estimate_{name}": array for name, array in own.items()} | more
     named["estimate_df"] = np.array([estimate.df], dtype=float)
+    if estimate.wilks is not None:
+        named["estimate_wilks"] = np.array(estimate.wilks, dtype=float)
     return {name: array for name, array in named.items() if array is not None}
 
 
 def from_arrays(arrays: dict[str, Array]) -> Estimate:
     tables, covariance = arrays["estimate_tables"], arrays["estimate_covariance"]
-    return Estimate(tables, covariance, arrays.get("estimate_probes"), arrays["estimate_df"][0])
+    estimate = Estimate(tables, covariance, arrays.get("estimate_probes"), arrays["estimate_df"][0])
+    if "estimate_wilks" in arrays:
+        estimate.wilks = Statistic(*arrays["estimate_wilks"])
+    return estimate
 
 
 def score_from(study: Study, arrays: dict[str, Array]) -> Any:
@@ -119,6 +124,8 @@ def _assemble(
         each = Estimate(arrays["imputed_tables"], arrays["imputed_covariances"])
         inference = Pooled.of_estimates(each, Identification.between(arrays.get("withheld")))
         tests = ["d1", "d2"]
+    elif estimate.wilks is not None:
+        tests = ["wald", "wilks"]
     about: Any = {"assumptions": Assumptions(), "warnings": (), "settings": settings, "seed": seed}
     result = UntidyResult(method, METHODS[method].title, study, inference, tests=tests, **about)
     core_of(result).arrays, core_of(result).score = arrays, score

@@ -54,6 +54,7 @@ class Estimate(Delta):
     ) -> None:
         """`probes` are as in `Identification.between`; None if the data identify everything."""
         self.tables, self.covariance, self.probes, self.df = tables, covariance, probes, df
+        self.wilks: Statistic | None = None  # where the kernel has a likelihood-ratio test
         self.identification = Identification.between(probes)
 
     def describe(self, figure: Quantity, level: float) -> Columns:
@@ -63,6 +64,8 @@ class Estimate(Delta):
         return upper_tail(self.z_above(figure, bound), self.df)
 
     def test(self, name: str, prevalence: float | None = None) -> Statistic:
+        if name == "wilks" and self.wilks is not None:
+            return self.wilks
         if np.isinf(self.df):
             return self.wald(GlobalContrast(prevalence))
         value, covariance = self.joint_moments(GlobalContrast(prevalence))
