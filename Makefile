@@ -4,7 +4,7 @@ VENV ?= .venv
 MARKS ?= not slow
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint notebooks
+.PHONY: demo test lint docs notebooks
 
 demo: $(VENV)/.base
 	$(BIN)/bayespv compare dementia --seed 1
@@ -18,6 +18,10 @@ lint: $(VENV)/.with-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.with-docs
+	$(BIN)/python -m sphinx -W --keep-going -q -E -c docs . build/site
+	@echo "Open build/site/index.html"
 
 notebooks: $(VENV)/.with-notebooks
 	$(BIN)/jupyter lab notebooks
