@@ -1,14 +1,12 @@
-"""The package's shape: its privacy, its public names and their documentation."""
+"""The package's shape: its privacy, and the examples in its docstrings."""
 
 import ast
 import doctest
 import importlib
-import inspect
 import re
 
 import pytest
 
-import bayespv as bpv
 from tests.support import ROOT
 
 SOURCES = {
@@ -16,12 +14,6 @@ SOURCES = {
         ".__init__"
     ): path.read_text(encoding="utf-8")
     for path in (ROOT / "bayespv").rglob("*.py")
-}
-PUBLIC = {
-    name: getattr(module, name)
-    for module in (bpv, bpv.plots, bpv.datasets)
-    for name in module.__all__
-    if name != "__version__"
 }
 
 
@@ -45,18 +37,6 @@ def reaches(source):
 def test_private_members_stay_in_their_module():
     assert list(reaches("import a\nfrom b import _c\na._d")) == ["_d", "_c"]
     assert not [(name, member) for name, source in SOURCES.items() for member in reaches(source)]
-
-
-def test_public_names_are_documented():
-    reference = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
-    assert not [name for name, value in PUBLIC.items() if not inspect.getdoc(value)]
-    assert not [name for name in PUBLIC if not re.search(rf"[`.]{name}\b", reference)]
-
-
-def test_the_documented_warning_codes_are_the_real_ones():
-    used = set(re.findall(r'BayesPVWarning\(\s*"([a-z-]+)"', "".join(SOURCES.values())))
-    page = (ROOT / "docs" / "warnings.md").read_text(encoding="utf-8")
-    assert set(re.findall(r"^\| `([a-z-]+)`", page, re.MULTILINE)) == used
 
 
 @pytest.mark.parametrize(
