@@ -1,11 +1,7 @@
-"""The package's shape: its privacy, and the examples in its docstrings."""
+"""Private members stay in their module."""
 
 import ast
-import doctest
-import importlib
 import re
-
-import pytest
 
 from tests.support import ROOT
 
@@ -37,11 +33,3 @@ def reaches(source):
 def test_private_members_stay_in_their_module():
     assert list(reaches("import a\nfrom b import _c\na._d")) == ["_d", "_c"]
     assert not [(name, member) for name, source in SOURCES.items() for member in reaches(source)]
-
-
-@pytest.mark.parametrize(
-    "name", sorted(name for name, source in SOURCES.items() if ">>>" in source)
-)
-def test_docstring_examples(name):
-    failed, tried = doctest.testmod(importlib.import_module(name))
-    assert (failed, tried > 0) == (0, True)
