@@ -26,6 +26,10 @@ def read(name):
     return (ROOT / "docs" / name).read_text(encoding="utf-8")
 
 
+# The recipes for contributors change the package, so they have a test of their own.
+WITH_CODE = [p for p in PAGES if BLOCK.search(p.read_text("utf-8")) and p.stem != "CONTRIBUTING"]
+
+
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     for example in [*ROOT.glob("notebooks/*.csv"), *ROOT.glob("docs/*.csv")]:
@@ -49,7 +53,7 @@ def run_console(text):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text(encoding="utf-8"))], ids=lambda p: p.name
+    "page", WITH_CODE, ids=lambda p: p.name
 )
 def test_the_code_on_each_page(page, folder):
     names, printed = {}, []

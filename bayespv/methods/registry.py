@@ -167,6 +167,8 @@ class Method:
         """Refuse by name what the method cannot honour, and name those that can."""
         if obstacle := self.obstacle(request):
             others = able(request)
+            if request.design.nobody_verified:  # the rest run, but have nothing to estimate
+                others = [name for name in others if METHODS[name].bayesian]
             cure = f"Use {listing(others, 12, 'or')}" if others else "No method can do all that"
             raise UnsupportedError(f"{self.name} {obstacle}. {cure}.")
 

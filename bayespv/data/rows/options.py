@@ -75,7 +75,7 @@ class Reading:
     )
     unverified: Sequence[Any] = _option("--unverified", "CODE", "Likewise for unverified.", _CODES)
     indeterminate: Sequence[Any] = _option(
-        "--indeterminate", "CODE", "Likewise for an indeterminate test result.", _CODES
+        "--indeterminate", "CODE", "Your code for an indeterminate test result.", _CODES
     )
     missing_results: str | None = _option(
         "--missing-results",

@@ -185,7 +185,9 @@ class _Rows:
                 f"{len(self.sheet):,})."
             )
         for column, role in roles.coded(self.sheet):
-            self.notes.append(self.codes.describe(column, role))
+            # Columns of counts were stacked into a status of our own, which the file lacks.
+            if not (self.stacked and column.name == self.sheet.names[roles.status]):
+                self.notes.append(self.codes.describe(column, role))
             self.warnings += misreadings.label_warnings(column, self.codes, flag=role == FLAG)
 
     def count(self) -> dict[str, Any]:
@@ -200,7 +202,8 @@ class _Rows:
         weights = None
         if roles.count is not None:
             weights = decode_counts(sheet[roles.count], self.table.decimal)
-            self.notes.append(f"Counts: column {sheet.names[roles.count]}.")
+            where = "a column for each status" if self.stacked else f"column {sheet.names[roles.count]}"
+            self.notes.append(f"Counts: {where}.")
         if not (status == MISSING).any():
             self.warnings += misreadings.mixed_code_warnings(sheet[roles.status], codes)
             if self.stacked and weights is not None:

@@ -115,7 +115,11 @@ def multiple_imputation(
     else:
         validate.choice(source, ("saturated", "chain"), "source")
         require_perfect_reference(assumptions)
-        accept("saturated", study)
+        if design_of(study).nobody_verified:
+            raise UnsupportedError(
+                "Nobody was verified, so mi has no disease rates to impute from. Give it a fit of "
+                "vacek or torrance-rynard, with informative priors, as its source."
+            )
         warnings += unverified_pattern_warnings(study, pooled=False) + thin_strata_warning(study)
         if source == "saturated":
             arrays["tables"] = impute(study.counts, size, rng, assumptions)

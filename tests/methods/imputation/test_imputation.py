@@ -35,6 +35,7 @@ def test_rubins_rules_match_mice():
 
 @pytest.mark.parametrize(
     ("name", "expected"),
+    # D1 and D2 are from R's mitml, and D3 is recomputed with separate code.
     [("d1", [8.8507894, 16.800551]), ("d2", [17.417340, 18868.96]), ("d3", [15.103977, 27.534680])],
 )
 def test_pooled_global_tests(name, expected):
