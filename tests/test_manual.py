@@ -52,9 +52,7 @@ def run_console(text):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "page", WITH_CODE, ids=lambda p: p.name
-)
+@pytest.mark.parametrize("page", WITH_CODE, ids=lambda p: p.name)
 def test_the_code_on_each_page(page, folder):
     names, printed = {}, []
     for language, text in BLOCK.findall(page.read_text(encoding="utf-8")):

@@ -202,7 +202,9 @@ class _Rows:
         weights = None
         if roles.count is not None:
             weights = decode_counts(sheet[roles.count], self.table.decimal)
-            where = "a column for each status" if self.stacked else f"column {sheet.names[roles.count]}"
+            where = (
+                "a column for each status" if self.stacked else f"column {sheet.names[roles.count]}"
+            )
             self.notes.append(f"Counts: {where}.")
         if not (status == MISSING).any():
             self.warnings += misreadings.mixed_code_warnings(sheet[roles.status], codes)

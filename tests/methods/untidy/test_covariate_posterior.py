@@ -13,10 +13,10 @@ from bayespv.methods.bayes.samplers import nuts
 from bayespv.methods.bayes.samplers.density import log_density
 from bayespv.methods.frequentist.delta import Delta
 from bayespv.methods.untidy import covariates
-from bayespv.methods.untidy.covariate_population import Risks
-from bayespv.methods.untidy.covariate_rows import Rows
-from bayespv.methods.untidy.covariate_sampler import run_chains
-from bayespv.methods.untidy.covariate_structure import CovariateStructure
+from bayespv.methods.untidy.covariates.population import Risks
+from bayespv.methods.untidy.covariates.rows import Rows
+from bayespv.methods.untidy.covariates.sampler import run_chains
+from bayespv.methods.untidy.covariates.structure import CovariateStructure
 from bayespv.support.errors import UnsupportedError
 from tests.methods.untidy.test_covariate_studies import NAMES, from_counts, simulated, spect, taken
 

@@ -16,7 +16,7 @@ from bayespv.methods.bayes import conjugate
 from bayespv.methods.frequentist.delta import Delta
 from bayespv.methods.frequentist.informative import informative_test
 from bayespv.methods.frequentist.score_intervals import Score
-from bayespv.methods.untidy import grouped, grouped_null
+from bayespv.methods.untidy import grouped
 from bayespv.support.errors import InputError, UnsupportedError
 
 NAMES = ("new", "old")

@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose
 
 from bayespv.inference.measures import MAIN_MEASURES, Quantity
 from bayespv.methods.frequentist.delta import Delta
-from bayespv.methods.untidy import missing, missing_em
-from bayespv.methods.untidy.missing_table import Table
+from bayespv.methods.untidy import missing
+from bayespv.methods.untidy.missing import em
+from bayespv.methods.untidy.missing.table import Table
 from tests.methods.untidy.test_missing_studies import (
     CLEAR,
     DEMENTIA,
@@ -84,19 +85,19 @@ def test_plain_em_climbs_to_the_same_maximum():
     table = Table.of(records(THREE))
     cells, heights = np.ones((1, 16)), []
     for _ in range(1000):
-        cells = missing_em.em_step(table.fits, table.counts, cells)
+        cells = em.em_step(table.fits, table.counts, cells)
         heights.append(table.log_likelihood(cells / cells.sum()))
     assert np.diff(heights).min() > -1e-9
-    assert_allclose(missing_em.maximise(table.fits, table.counts, 1e-10, 50).cells, cells, 1e-8)
+    assert_allclose(em.maximise(table.fits, table.counts, 1e-10, 50).cells, cells, 1e-8)
 
 
 def test_awkward_counts_reach_a_maximum_in_few_steps():
     rng, fits = np.random.default_rng(1), Table.of(records(THREE)).fits
     counts = rng.poisson(rng.lognormal(rng.uniform(-2, 5, (300, 1)), 2.5, (300, len(fits))))
-    found = missing_em.maximise(fits, counts, 1e-10, 60)
+    found = em.maximise(fits, counts, 1e-10, 60)
     assert found.converged.all()
     # The likelihood is concave, so a point from which no cell would grow is a maximum.
-    assert missing_em.growth(fits, counts, found.cells).max() < 1 + 1e-5
+    assert em.growth(fits, counts, found.cells).max() < 1 + 1e-5
 
 
 def test_swapping_the_tests_or_the_labels_swaps_the_figures():

@@ -8,8 +8,9 @@ import bayespv as bpv
 from bayespv.methods.bayes.groups import coordinates
 from bayespv.methods.bayes.samplers.density import log_density
 from bayespv.methods.bayes.samplers.nuts import Settings
-from bayespv.methods.untidy import missing, missing_em, missing_goodness, missing_latent
-from bayespv.methods.untidy.missing_table import Table
+from bayespv.methods.untidy import missing
+from bayespv.methods.untidy.missing import em, goodness, latent
+from bayespv.methods.untidy.missing.table import Table
 from bayespv.support.errors import UnsupportedError
 from tests.methods.untidy.test_missing_posterior import SMALL, assert_follows, log_likelihood
 from tests.methods.untidy.test_missing_studies import CLEAR, DEMENTIA, HEART, NAMES, THREE, records
@@ -49,7 +50,7 @@ def test_the_draws_agree_with_importance_sampling_from_the_prior(table, options)
 def test_the_pymc_model_has_the_likelihood_of_every_stratum():
     study, rng = records(DEMENTIA, HEART), np.random.default_rng(1)
     model = plain_model(study)
-    whole = missing_latent.extend(Table.of(study), model._structure, model._data())
+    whole = latent.extend(Table.of(study), model._structure, model._data())
     values = model._draw_betas(5, rng) | {"stratum_share": rng.dirichlet([2, 2], (5, 2, 4))}
     own = log_density(*whole, values) - log_density(*whole, values, prior_only=True)
     cells = model._structure.forward(values).stratum_cells()
@@ -67,9 +68,7 @@ def test_the_model_for_users_has_their_measures():
 
 def test_with_no_missing_result_it_is_the_plain_model():
     model = plain_model(records(CLEAR))
-    structure, data = missing_latent.extend(
-        Table.of(records(CLEAR)), model._structure, model._data()
-    )
+    structure, data = latent.extend(Table.of(records(CLEAR)), model._structure, model._data())
     assert structure == model._structure
     assert data.keys() == model._data().keys()
 
@@ -89,8 +88,8 @@ def test_negative_dependence_in_strata_does_not_fit_a_positive_model():
     model, rng = plain_model(study, dependence="positive"), np.random.default_rng(1)
     cells = missing.saturated_draws(study, NAMES[:2], 200, rng)[0].mean(axis=0).reshape(2, -1)
     counts = Table.of(study)
-    best = missing_em.maximise(counts.fits, counts.counts, 1e-10, 50).cells
-    [warning] = missing_goodness.fit_warnings(
+    best = em.maximise(counts.fits, counts.counts, 1e-10, 50).cells
+    [warning] = goodness.fit_warnings(
         counts, model._structure, model._draw_betas(50, rng), cells, best, np.zeros((2, 8, 8))
     )
     assert "on at most 2 degrees of freedom" in warning.message

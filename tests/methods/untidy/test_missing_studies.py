@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bayespv.data.records import SIGNS, Records
-from bayespv.methods.untidy.missing_table import Table
+from bayespv.methods.untidy.missing.table import Table
 from bayespv.support.errors import UnsupportedError
 
 NAMES = ("new", "old", "third")

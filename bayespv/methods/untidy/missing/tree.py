@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 
 from bayespv.data.patterns import Array, count_tests, positives
-from bayespv.methods.untidy import missing_em
-from bayespv.methods.untidy.missing_table import share_out
+from bayespv.methods.untidy.missing import em
+from bayespv.methods.untidy.missing.table import share_out
 
 _TINY = 1e-280
 
@@ -97,10 +97,10 @@ class Tree:
     def laplace(self) -> tuple[Array, Array]:
         """Return the mode, and a matrix that turns rows of standard normals to its spread."""
         # On this scale the prior counts as so many more patients in each cell.
-        cells = np.maximum(missing_em.maximise(*self._all, 1e-8, 200).cells, self._prior)
+        cells = np.maximum(em.maximise(*self._all, 1e-8, 200).cells, self._prior)
         cells /= cells.sum()
         mode = np.log(self._left @ cells) - np.log(self._right @ cells)
         chance = special.expit(mode)[:, None]
         slopes = cells * (self._left * (1 - chance) - self._right * chance)
-        curvature = slopes @ missing_em.observed_information(*self._all, cells) @ slopes.T
+        curvature = slopes @ em.observed_information(*self._all, cells) @ slopes.T
         return mode, np.linalg.inv(np.linalg.cholesky(curvature))

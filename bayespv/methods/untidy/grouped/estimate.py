@@ -8,8 +8,8 @@ from bayespv.data.patterns import Array, nobody_verified, share, split
 from bayespv.data.records import Records
 from bayespv.inference.likelihoods import expected_cells
 from bayespv.methods.frequentist.delta import cell_covariance
-from bayespv.methods.untidy.grouped_counts import Groups, blocks
-from bayespv.methods.untidy.grouped_warnings import estimate_warnings
+from bayespv.methods.untidy.grouped.counts import Groups, blocks
+from bayespv.methods.untidy.grouped.warnings import estimate_warnings
 from bayespv.methods.untidy.tables import Estimate, Notes
 
 

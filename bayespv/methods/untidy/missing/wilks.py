@@ -11,8 +11,8 @@ from bayespv.data.patterns import Array, share, times
 from bayespv.inference.interface import Statistic, chi_squared, mahalanobis
 from bayespv.inference.measures import GlobalContrast, Quantity
 from bayespv.methods.frequentist.constrained import margin_contrasts
-from bayespv.methods.untidy import missing_em
-from bayespv.methods.untidy.missing_table import Table
+from bayespv.methods.untidy.missing import em
+from bayespv.methods.untidy.missing.table import Table
 from bayespv.methods.untidy.tables import Estimate
 
 _STEPS = 45
@@ -28,9 +28,9 @@ def _null_cells(table: Table) -> Array:
     dual, diagonal = np.ones_like(cells), np.arange(len(contrasts))
     for _ in range(_STEPS):
         barrier = max(0.15 * (cells * dual).mean(), _LEAST_BARRIER)
-        curvature = missing_em.observed_information(fits, counts, cells)
+        curvature = em.observed_information(fits, counts, cells)
         curvature[:, diagonal, diagonal] += (dual + _DAMPING) / cells
-        slope = missing_em.growth(fits, counts, cells) - 1 + barrier / cells
+        slope = em.growth(fits, counts, cells) - 1 + barrier / cells
         free = np.linalg.solve(curvature, slope[..., None])[..., 0]
         pulls = np.linalg.solve(curvature, contrasts)
         schur = contrasts.T @ pulls.sum(axis=0)

@@ -14,12 +14,12 @@ from bayespv.data.records import Records
 from bayespv.methods.bayes.models.pooled_structure import DEFAULT_SPREAD
 from bayespv.methods.bayes.samplers import independence, nuts
 from bayespv.methods.bayes.samplers.density import log_density
-from bayespv.methods.untidy.covariate_estimates import estimate
-from bayespv.methods.untidy.covariate_population import Risks
-from bayespv.methods.untidy.covariate_rows import Rows
-from bayespv.methods.untidy.covariate_sampler import run_chains
-from bayespv.methods.untidy.covariate_structure import CovariateStructure, population
-from bayespv.methods.untidy.covariate_warnings import Verification, unverified_warning
+from bayespv.methods.untidy.covariates.estimates import estimate
+from bayespv.methods.untidy.covariates.population import Risks
+from bayespv.methods.untidy.covariates.rows import Rows
+from bayespv.methods.untidy.covariates.sampler import run_chains
+from bayespv.methods.untidy.covariates.structure import CovariateStructure, population
+from bayespv.methods.untidy.covariates.warnings import Verification, unverified_warning
 from bayespv.methods.untidy.tables import Notes
 from bayespv.support import validate
 from bayespv.support.errors import UnsupportedError

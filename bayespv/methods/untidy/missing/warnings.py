@@ -6,7 +6,7 @@ from bayespv.data.patterns import Array, count_tests, pattern_labels
 from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
 from bayespv.inference.identification import Identification
 from bayespv.inference.measures import MAIN_MEASURES, MEASURES, Quantity
-from bayespv.methods.untidy.missing_table import UNVERIFIED, Table, by_status
+from bayespv.methods.untidy.missing.table import UNVERIFIED, Table, by_status
 from bayespv.support.errors import BayesPVWarning, listing
 
 

@@ -9,8 +9,8 @@ from scipy import special
 from bayespv.data.patterns import Array
 from bayespv.methods.bayes.models.latent_structure import LatentStructure
 from bayespv.methods.bayes.samplers.independence import Values, packing
-from bayespv.methods.untidy import missing_em
-from bayespv.methods.untidy.missing_table import Table
+from bayespv.methods.untidy.missing import em
+from bayespv.methods.untidy.missing.table import Table
 from bayespv.support import display
 from bayespv.support.errors import BayesPVWarning
 
@@ -43,7 +43,7 @@ def _greatest_likelihood(table: Table, model: _Model, start: Array, cells: Array
     def objective(point: Array) -> tuple[float, Array]:
         pooled, slopes = model(point[: len(start)])
         shares = special.softmax(point[len(start) :].reshape(cells.shape), axis=0)
-        pulls = missing_em.growth(table.fits, table.counts, pooled * shares) * shares
+        pulls = em.growth(table.fits, table.counts, pooled * shares) * shares
         pull = pulls.sum(axis=0)
         gradient = np.concatenate([slopes @ pull, (pooled * (pulls - shares * pull)).ravel()])
         return -float(table.log_likelihood(pooled * shares)), -gradient

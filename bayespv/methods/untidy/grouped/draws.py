@@ -10,10 +10,10 @@ from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.likelihoods import expected_cells, join_cells
 from bayespv.methods.bayes import conjugate
 from bayespv.methods.frequentist.bootstrap import resample
-from bayespv.methods.untidy.grouped_counts import Groups, blocks
-from bayespv.methods.untidy.grouped_effects import DesignEffects
-from bayespv.methods.untidy.grouped_estimate import clustered_estimate, independent_estimate
-from bayespv.methods.untidy.grouped_warnings import posterior_warnings
+from bayespv.methods.untidy.grouped.counts import Groups, blocks
+from bayespv.methods.untidy.grouped.effects import DesignEffects
+from bayespv.methods.untidy.grouped.estimate import clustered_estimate, independent_estimate
+from bayespv.methods.untidy.grouped.warnings import posterior_warnings
 from bayespv.methods.untidy.tables import Notes
 from bayespv.support.errors import UnsupportedError
 

@@ -14,11 +14,11 @@ from bayespv.methods.frequentist.delta import Delta
 from bayespv.methods.frequentist.informative import informative_test
 from bayespv.methods.frequentist.profile import Layout, pearson_at
 from bayespv.methods.frequentist.score_intervals import Score
-from bayespv.methods.untidy.grouped_counts import Groups, Patterns
-from bayespv.methods.untidy.grouped_effects import DesignEffects
-from bayespv.methods.untidy.grouped_estimate import independent_estimate
-from bayespv.methods.untidy.grouped_null import equal_value_cells
-from bayespv.methods.untidy.grouped_warnings import has_thin_strata
+from bayespv.methods.untidy.grouped.counts import Groups, Patterns
+from bayespv.methods.untidy.grouped.effects import DesignEffects
+from bayespv.methods.untidy.grouped.estimate import independent_estimate
+from bayespv.methods.untidy.grouped.null import equal_value_cells
+from bayespv.methods.untidy.grouped.warnings import has_thin_strata
 from bayespv.methods.untidy.tables import Estimate
 
 _UNDEFINED = Statistic(np.array(np.nan), np.nan, np.array(np.nan))

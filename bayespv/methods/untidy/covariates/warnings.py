@@ -3,8 +3,8 @@
 import numpy as np
 
 from bayespv.data.patterns import Array, nobody_verified, pattern_labels, zero_cells
-from bayespv.methods.untidy.covariate_logistic import Logistic, unlearnable
-from bayespv.methods.untidy.covariate_rows import Rows
+from bayespv.methods.untidy.covariates.logistic import Logistic, unlearnable
+from bayespv.methods.untidy.covariates.rows import Rows
 from bayespv.methods.untidy.tables import Notes
 from bayespv.support.errors import BayesPVWarning, listing
 

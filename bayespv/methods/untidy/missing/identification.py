@@ -5,7 +5,7 @@ from scipy import linalg
 
 from bayespv.data.patterns import Array
 from bayespv.inference.measures import to_tables
-from bayespv.methods.untidy.missing_table import by_status
+from bayespv.methods.untidy.missing.table import by_status
 
 _ROUNDING = 1e-9
 

@@ -20,8 +20,8 @@ from bayespv.methods.bayes.samplers.density import log_density
 from bayespv.methods.bayes.samplers.independence import Chains, Values
 from bayespv.methods.bayes.samplers.latent_sampler import log_stretch
 from bayespv.methods.bayes.structure import Data, count_data
-from bayespv.methods.untidy.missing_sampler import Sampler
-from bayespv.methods.untidy.missing_table import UNVERIFIED, Table, fitting_cells
+from bayespv.methods.untidy.missing.sampler import Sampler
+from bayespv.methods.untidy.missing.table import UNVERIFIED, Table, fitting_cells
 from bayespv.support.errors import UnsupportedError
 
 _EFFORT = tempering.Effort(

@@ -8,7 +8,7 @@ from bayespv.data.design import thin_strata
 from bayespv.data.patterns import Array, nobody_verified, split, zero_cells
 from bayespv.data.records import SIGNS
 from bayespv.methods.bayes.posterior_warnings import prior_led
-from bayespv.methods.untidy.grouped_counts import Groups
+from bayespv.methods.untidy.grouped.counts import Groups
 from bayespv.methods.untidy.tables import Estimate
 from bayespv.support.errors import BayesPVWarning, listing
 

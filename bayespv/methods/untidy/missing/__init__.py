@@ -19,16 +19,10 @@ from bayespv.methods.bayes.samplers.independence import Values
 from bayespv.methods.bayes.structure import Data
 from bayespv.methods.frequentist.bootstrap import resample
 from bayespv.methods.frequentist.em import TOLERANCE
-from bayespv.methods.untidy import (
-    missing_em,
-    missing_goodness,
-    missing_identification,
-    missing_latent,
-    missing_sampler,
-    missing_warnings,
-    missing_wilks,
-)
-from bayespv.methods.untidy.missing_table import Table, by_status
+from bayespv.methods.untidy.missing import em, goodness, identification, latent, wilks
+from bayespv.methods.untidy.missing import sampler as missing_sampler
+from bayespv.methods.untidy.missing import warnings as missing_warnings
+from bayespv.methods.untidy.missing.table import Table, by_status
 from bayespv.methods.untidy.tables import Estimate, Notes
 from bayespv.support.errors import BayesPVWarning
 
@@ -44,7 +38,7 @@ class _Maximum:
     """The likelihood's maximum, and what it leaves open."""
 
     table: Table
-    fit: missing_em.Fit
+    fit: em.Fit
     directions: Array
     probes: Array | None
 
@@ -52,9 +46,9 @@ class _Maximum:
     def of(
         cls, table: Table, tolerance: float = TOLERANCE, max_iterations: int = MAX_ITERATIONS
     ) -> "_Maximum":
-        fit = missing_em.maximise(table.fits, table.counts, tolerance, max_iterations)
-        directions = missing_identification.open_directions(table.fits, table.counts, fit.cells)
-        return cls(table, fit, directions, missing_identification.probes(fit.cells, directions))
+        fit = em.maximise(table.fits, table.counts, tolerance, max_iterations)
+        directions = identification.open_directions(table.fits, table.counts, fit.cells)
+        return cls(table, fit, directions, identification.probes(fit.cells, directions))
 
     def warnings(self, names: tuple[str, ...], consequence: str) -> list[BayesPVWarning]:
         return missing_warnings.identification_warnings(
@@ -78,10 +72,10 @@ def estimate(
     found = _Maximum.of(table, tolerance, max_iterations)
     cells, converged = found.fit.cells, bool(found.fit.converged.all())
     if supplemented:
-        information = missing_em.supplemented_information(table.fits, table.counts, cells)
+        information = em.supplemented_information(table.fits, table.counts, cells)
     else:
-        information = missing_em.observed_information(table.fits, table.counts, cells)
-    covariance = missing_em.covariance(information, cells, found.directions).sum(axis=0)
+        information = em.observed_information(table.fits, table.counts, cells)
+    covariance = em.covariance(information, cells, found.directions).sum(axis=0)
     carry = to_tables(by_status(np.eye(len(covariance)))).reshape(len(covariance), -1)
     tables = to_tables(by_status(cells.sum(axis=0)))
 
@@ -92,7 +86,7 @@ def estimate(
     remarks = ["Each EM step was followed by a Newton step, which speeds it up."]
     notes = Notes(warnings, remarks, {"iterations": found.fit.iterations, "converged": converged})
     estimated = Estimate(tables, carry.T @ covariance @ carry, found.probes)
-    estimated.wilks = missing_wilks.wilks_test(table, cells, estimated)
+    estimated.wilks = wilks.wilks_test(table, cells, estimated)
     return estimated, notes
 
 
@@ -109,9 +103,9 @@ def replicates(
     block, found = max(_BLOCK_ENTRIES // (len(own) * own.shape[-1] * max(table.fits.shape)), 1), []
     for first in range(0, size, block):
         counts = resample(table.counts[:, None], min(block, size - first), rng)[:, :, 0]
-        fit = missing_em.maximise(table.fits, counts, _REPLICATE_TOLERANCE, MAX_ITERATIONS)
-        directions = missing_identification.open_directions(table.fits, counts, fit.cells)
-        undefined = missing_identification.undefined_entries(directions, own)
+        fit = em.maximise(table.fits, counts, _REPLICATE_TOLERANCE, MAX_ITERATIONS)
+        directions = identification.open_directions(table.fits, counts, fit.cells)
+        undefined = identification.undefined_entries(directions, own)
         undefined |= ~fit.converged.all(axis=1)[:, None, None]
         found.append(np.where(undefined, np.nan, to_tables(by_status(fit.cells.sum(axis=1)))))
     return np.concatenate(found)
@@ -171,7 +165,7 @@ def pymc_model(
     records: Records, structure: LatentStructure, data: Data, coords: Mapping[str, Any] | None
 ) -> Any:
     """Return the `pm.Model`, given the plain model of the patients with every result."""
-    whole, all_data = missing_latent.extend(Table.of(records), structure, data)
+    whole, all_data = latent.extend(Table.of(records), structure, data)
     return whole.build(all_data, coords=coords)
 
 
@@ -192,11 +186,11 @@ def latent_draws(
     that ran, its statistics, and the notes.
     """
     table, run = Table.of(records), None
-    whole, all_data = missing_latent.extend(table, structure, data)
+    whole, all_data = latent.extend(table, structure, data)
     if sampler == "pymc":
         run = nuts.sample_pymc(whole, all_data, settings, rng, explicit=False)
     elif sampler != "nuts":
-        run = missing_latent.without_compiling(table, structure, data, betas, settings, rng)
+        run = latent.without_compiling(table, structure, data, betas, settings, rng)
         independence.require_run(sampler, run)
     run = run or nuts.sample_nutpie(whole, all_data, settings, rng)
     cells = run.values.get("cells")
@@ -205,7 +199,7 @@ def latent_draws(
 
     found = _Maximum.of(table)
     mean_cells = cells.mean(axis=0).reshape(records.strata, -1)
-    misfit = missing_goodness.fit_warnings(
+    misfit = goodness.fit_warnings(
         table, structure, run.values, mean_cells, found.fit.cells, found.directions
     )
     notes = Notes(found.warnings(names, _ON_PRIOR) + misfit, details={"misfit": bool(misfit)})

@@ -8,8 +8,8 @@ from scipy import linalg, special
 from bayespv.data.patterns import Array
 from bayespv.inference.measures import COMPLEX_STEP, to_tables
 from bayespv.methods.bayes.samplers.independence import Values
-from bayespv.methods.untidy.covariate_rows import Rows, summing
-from bayespv.methods.untidy.covariate_structure import CovariateStructure, population
+from bayespv.methods.untidy.covariates.rows import Rows, summing
+from bayespv.methods.untidy.covariates.structure import CovariateStructure, population
 
 _AT_ONCE = 100_000  # draws times records
 _EXTREME = 60  # log odds whose exponential still fits single precision

@@ -4,8 +4,8 @@ Both are studies of any set of patterns, each with its own disease rate in each 
 kernels assume missing at random and a perfect reference.
 """
 
-from bayespv.methods.untidy.grouped_draws import impute, replicates, saturated_draws
-from bayespv.methods.untidy.grouped_estimate import estimate
-from bayespv.methods.untidy.grouped_score import score
+from bayespv.methods.untidy.grouped.draws import impute, replicates, saturated_draws
+from bayespv.methods.untidy.grouped.estimate import estimate
+from bayespv.methods.untidy.grouped.score import score
 
 __all__ = ["estimate", "impute", "replicates", "saturated_draws", "score"]

@@ -12,9 +12,9 @@ import numpy as np
 from bayespv.data.patterns import Array, nobody_verified
 from bayespv.data.records import Records
 from bayespv.inference.measures import to_tables
-from bayespv.methods.untidy.covariate_logistic import Logistic, unlearnable
-from bayespv.methods.untidy.covariate_rows import Rows
-from bayespv.methods.untidy.covariate_warnings import (
+from bayespv.methods.untidy.covariates.logistic import Logistic, unlearnable
+from bayespv.methods.untidy.covariates.rows import Rows
+from bayespv.methods.untidy.covariates.warnings import (
     CURE,
     Verification,
     constant_message,

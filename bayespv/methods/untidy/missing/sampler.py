@@ -12,9 +12,9 @@ import numpy as np
 from bayespv.data.patterns import Array
 from bayespv.inference.measures import to_tables
 from bayespv.methods.bayes import conjugate
-from bayespv.methods.untidy import missing_em
-from bayespv.methods.untidy.missing_table import UNVERIFIED, Table, by_status, fitting_cells
-from bayespv.methods.untidy.missing_tree import Tree
+from bayespv.methods.untidy.missing import em
+from bayespv.methods.untidy.missing.table import UNVERIFIED, Table, by_status, fitting_cells
+from bayespv.methods.untidy.missing.tree import Tree
 
 CHAINS = 200
 _TUNING, _TRIAL = 8, 12
@@ -30,7 +30,7 @@ def default_weights(table: Table) -> Array:
     """
     counts = table.counts.sum(axis=0)
     blind = fitting_cells(table.results, np.full_like(table.status, UNVERIFIED))
-    patients = missing_em.maximise(by_status(blind)[:, 0], counts, 1e-10, 200).cells
+    patients = em.maximise(by_status(blind)[:, 0], counts, 1e-10, 200).cells
     verified = by_status((counts * (table.fits.sum(axis=1) == 1)) @ table.fits).sum(axis=0)
     return conjugate.default_weights(np.stack([verified, 0 * verified, patients - verified])[None])
 

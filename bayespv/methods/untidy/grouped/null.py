@@ -9,7 +9,7 @@ import numpy as np
 from bayespv.data.patterns import Array
 from bayespv.inference.measures import GlobalContrast
 from bayespv.methods.frequentist.constrained import Curvature, step_length
-from bayespv.methods.untidy.grouped_counts import Patterns
+from bayespv.methods.untidy.grouped.counts import Patterns
 
 _LEAST_BARRIER = 1e-10
 # Steps allowed, and the drag on each. Drag stops a fit from swinging between tangents, but makes
