@@ -92,19 +92,19 @@ def _score_intervals(found: Findings, figures: list[Quantity]) -> str:
     source = "The pooling" if found.lead.method == "hierarchical" else "The prior"
     opening = f"{source} narrows or shifts the intervals of {yardstick.in_words(figures)}"
     tests, parts = found.study.tests, []
-    singles = [figure for figure in figures if figure.scale is None]
-    for figure in singles:
+    singles = [quantity for quantity in figures if quantity.scale is None]
+    for quantity in singles:
         ends = [
-            display.interval(*each) for each in found.score.interval(figure, found.rules.level).T
+            display.interval(*each) for each in found.score.interval(quantity, found.rules.level).T
         ]
         if len(tests) > 2:
-            j = int(yardstick.kept_share(core_of(found.lead), found.score, figure).argmin())
+            j = int(yardstick.kept_share(core_of(found.lead), found.score, quantity).argmin())
             return (
                 f"{opening}, so report their score intervals too, such as {ends[j]} for the "
-                f"{figure.measure.word} of {tests[j]}."
+                f"{quantity.measure.word} of {tests[j]}."
             )
         named = [f"{each} for {test}" for each, test in zip(ends, tests, strict=True)]
-        parts.append(f"{figure.measure.word} {listing(named) if found.compared else ends[0]}")
+        parts.append(f"{quantity.measure.word} {listing(named) if found.compared else ends[0]}")
     if not parts:
         return f"{opening}, so report their score intervals too, which use no prior."
     level = display.level_text(found.rules.level)

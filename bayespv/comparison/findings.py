@@ -141,7 +141,10 @@ class Findings:
 
     def _joined(self, inference: Inference, column: str) -> Array:
         return np.concatenate(
-            [inference.describe(figure, self.rules.level)[column] for figure in self.differences]
+            [
+                inference.describe(quantity, self.rules.level)[column]
+                for quantity in self.differences
+            ]
         )
 
     def margin_z(self, inference: Inference) -> Array:
@@ -154,7 +157,7 @@ class Findings:
         inference = core_of(result)
         # A method's own p-value may come from another test than its interval does.
         size = -special.ndtri(np.maximum(self._joined(inference, "p_value"), 1e-300) / 2)
-        side = np.concatenate([inference.z_above(figure, 0) for figure in self.differences])
+        side = np.concatenate([inference.z_above(quantity, 0) for quantity in self.differences])
         return size * np.sign(np.where(np.isnan(side), self._joined(inference, "estimate"), side))
 
     @property
@@ -186,7 +189,9 @@ class Findings:
             columns["prob_greater"] = self._joined(lead, "prob_greater")
         yardstick = np.full((3, len(labels)), np.nan)
         if self.score is not None:
-            ends = [self.score.interval(figure, self.rules.level) for figure in self.differences]
+            ends = [
+                self.score.interval(quantity, self.rules.level) for quantity in self.differences
+            ]
             yardstick = np.vstack([np.hstack(ends), upper_tail(self.margin_z(self.score))])
         columns |= dict(
             zip(("score_lower", "score_upper", "score_margin_p_value"), yardstick, strict=True)

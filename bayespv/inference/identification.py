@@ -35,15 +35,15 @@ class Identification:
         found._tables = np.empty(0) if probes is None else probes[:, None]
         return found
 
-    def lacking(self, figure: Quantity | GlobalContrast) -> Array:
+    def lacking(self, quantity: Quantity | GlobalContrast) -> Array:
         """Mark the values of a figure that are not identified."""
         if self._tables.ndim == 1:
             return np.array(False)
-        before, after = figure.values(self._tables)
+        before, after = quantity.values(self._tables)
         marks = np.zeros((*self._affected.shape, before.shape[-1]), dtype=bool)
         marks[self._affected] = self._entangled | (np.abs(before - after) > 1e-11)
         return marks
 
-    def keep(self, figure: Quantity | GlobalContrast, values: Array) -> Array:
+    def keep(self, quantity: Quantity | GlobalContrast, values: Array) -> Array:
         """Return `values` with NaN where the figure is not identified."""
-        return np.where(self.lacking(figure), np.nan, values) if self._affected.any() else values
+        return np.where(self.lacking(quantity), np.nan, values) if self._affected.any() else values

@@ -26,11 +26,11 @@ class Inference(ABC):
     """A method's view of one study or of a batch of studies."""
 
     @abstractmethod
-    def describe(self, figure: Quantity, level: float) -> Columns:
+    def describe(self, quantity: Quantity, level: float) -> Columns:
         """Return estimate, se, lower and upper, and whatever else the method knows."""
 
     @abstractmethod
-    def interval_name(self, figure: Quantity) -> str:
+    def interval_name(self, quantity: Quantity) -> str:
         """Name the kind of interval that `describe` gives."""
 
     @abstractmethod
@@ -38,7 +38,7 @@ class Inference(ABC):
         """Run a global test of equal predictive values."""
 
     @abstractmethod
-    def doubt_above(self, figure: Quantity, bound: float) -> Array:
+    def doubt_above(self, quantity: Quantity, bound: float) -> Array:
         """Return the one-sided p-value for exceeding `bound`, on the working scale."""
 
     def interval(self, quantity: Quantity, level: float) -> Array:
@@ -46,19 +46,19 @@ class Inference(ABC):
         columns = self.describe(quantity, level)
         return np.stack([columns["lower"], columns["upper"]])
 
-    def z_above(self, figure: Quantity, bound: float) -> Array:
+    def z_above(self, quantity: Quantity, bound: float) -> Array:
         """Return `doubt_above` as a z, which stays smooth where the p-value underflows."""
-        return -special.ndtri(self.doubt_above(figure, bound))
+        return -special.ndtri(self.doubt_above(quantity, bound))
 
-    def doubt_no_worse(self, figure: Quantity, bound: float) -> Array:
+    def doubt_no_worse(self, quantity: Quantity, bound: float) -> Array:
         """Return the one-sided p-value for the first test being worse by less than `bound`."""
-        if figure.measure.higher_is_better:
-            return self.doubt_above(figure, -bound)
-        return 1 - self.doubt_above(figure, bound)
+        if quantity.measure.higher_is_better:
+            return self.doubt_above(quantity, -bound)
+        return 1 - self.doubt_above(quantity, bound)
 
-    def doubt_within(self, figure: Quantity, bound: float) -> Array:
+    def doubt_within(self, quantity: Quantity, bound: float) -> Array:
         """Return the p-value of two one-sided tests for lying within `bound` of zero."""
-        return np.maximum(self.doubt_above(figure, -bound), 1 - self.doubt_above(figure, bound))
+        return np.maximum(self.doubt_above(quantity, -bound), 1 - self.doubt_above(quantity, bound))
 
 
 def chi_squared(value: Array, df: Array | float) -> Statistic:
@@ -96,17 +96,17 @@ def z_test(statistic: Array, df: Array | float = np.inf) -> Columns:
 
 @np.errstate(all="ignore")
 def wald_columns(
-    figure: Quantity, value: Array, se: Array, level: float, df: Array | float = np.inf
+    quantity: Quantity, value: Array, se: Array, level: float, df: Array | float = np.inf
 ) -> Columns:
     """Describe a figure from its working value and standard error."""
     reach = critical_value(level, df) * se
-    if figure.scale is None and figure.measure.probability:
+    if quantity.scale is None and quantity.measure.probability:
         centre, reach = special.logit(value), reach / (value * (1 - value))
         lower, upper = special.expit(centre - reach), special.expit(centre + reach)
     else:
-        lower, upper = figure.natural(value - reach), figure.natural(value + reach)
-    columns = {"estimate": figure.natural(value), "se": se, "lower": lower, "upper": upper}
-    return columns if figure.scale is None else columns | z_test(value / se, df)
+        lower, upper = quantity.natural(value - reach), quantity.natural(value + reach)
+    columns = {"estimate": quantity.natural(value), "se": se, "lower": lower, "upper": upper}
+    return columns if quantity.scale is None else columns | z_test(value / se, df)
 
 
 @np.errstate(all="ignore")

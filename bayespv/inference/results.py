@@ -237,11 +237,11 @@ class Result(display.Displayed):
     ) -> pd.DataFrame:
         level = validate.probability(level, "level")
 
-        def columns(figure: Quantity) -> Columns:
-            name = f"{display.level_text(level)} {kind or self._core.interval_name(figure)}"
-            return describe(figure, level) | {
+        def columns(quantity: Quantity) -> Columns:
+            name = f"{display.level_text(level)} {kind or self._core.interval_name(quantity)}"
+            return describe(quantity, level) | {
                 "interval": np.array(name),
-                "se_scale": np.array("log" if figure.log else "natural"),
+                "se_scale": np.array("log" if quantity.log else "natural"),
             }
 
         return labelled(self.study, figures, columns)
@@ -260,7 +260,7 @@ class Result(display.Displayed):
         if len(self.study.tests) < 2:
             return self._described([], level, describe)
         # A family keeps its size when the user looks at part of it.
-        families = {figure.measure.family for figure in asked}
+        families = {quantity.measure.family for quantity in asked}
         kin = [f for f in self._quantities(None, scale) if f.measure.family in families]
         table = self._described(list(dict.fromkeys(asked + kin)), level, describe, kind)
         if "p_value" in table:
@@ -284,9 +284,9 @@ class Result(display.Displayed):
         margin, level = validate.margin(margin, scale), validate.probability(level, "level")
         bound = margin_bound(margin, scale)
 
-        def columns(figure: Quantity) -> Columns:
-            described = self._core.describe(figure, level)
-            against = doubt(figure, bound)
+        def columns(quantity: Quantity) -> Columns:
+            described = self._core.describe(quantity, level)
+            against = doubt(quantity, bound)
             return {name: described[name] for name in ("estimate", "lower", "upper")} | {
                 "margin": np.array(margin),
                 self._verdict_column: against if self._verdict_column == "p_value" else 1 - against,

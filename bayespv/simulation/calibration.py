@@ -118,7 +118,7 @@ def calibrate(
         figures += [Quantity(name, "difference") for name in PREDICTIVE_VALUES]
 
     def values(tables: Array) -> Array:
-        return np.concatenate([figure.values(tables) for figure in figures], axis=-1)
+        return np.concatenate([quantity.values(tables) for quantity in figures], axis=-1)
 
     ranks = []
     with hold_warnings(), reporting.bar(studies, "studies", progress) as bar:

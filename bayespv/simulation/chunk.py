@@ -45,11 +45,11 @@ class Design:
         found = {}
         for scale in (None, self.scale)[: len(scenario.tests)]:
             for name in self.measures:
-                figure = Quantity(name, scale)
-                if figure.measure.per_test:
-                    found[figure] = [f"{name}[{x}]" for x in figure_names(scenario.tests, scale)]
+                quantity = Quantity(name, scale)
+                if quantity.measure.per_test:
+                    found[quantity] = [f"{name}[{x}]" for x in figure_names(scenario.tests, scale)]
                 elif scale is None:
-                    found[figure] = [name]
+                    found[quantity] = [name]
         return found
 
     def infers(self, procedure: Procedure, scenario: Scenario) -> bool:
@@ -127,14 +127,17 @@ def run_chunk(design: Design, scenario: Scenario, key: tuple[int, int, int], siz
 
 def _estimate_sums(design: Design, scenario: Scenario, inference: Inference) -> Sums:
     parts = []
-    for figure in design.figures(scenario):
-        columns, truth = inference.describe(figure, design.level), truth_of(scenario).true(figure)
+    for quantity in design.figures(scenario):
+        columns, truth = (
+            inference.describe(quantity, design.level),
+            truth_of(scenario).true(quantity),
+        )
         error, width = columns["estimate"] - truth, columns["upper"] - columns["lower"]
         p_value = doubt = np.full_like(error, np.nan)
-        if figure.scale is not None:
+        if quantity.scale is not None:
             p_value = columns["p_value"]
             if np.isfinite(width).any():
-                doubt = inference.doubt_no_worse(figure, design.bound)
+                doubt = inference.doubt_no_worse(quantity, design.bound)
         terms = {
             "estimated": np.isfinite(error),
             "error": error,

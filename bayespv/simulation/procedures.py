@@ -116,7 +116,7 @@ class Procedure:
             )
         elif test in ADJUSTMENTS:
             figures = [Quantity(name, "difference") for name in PREDICTIVE_VALUES]
-            raw = np.hstack([inference.describe(figure, 0.95)["p_value"] for figure in figures])
+            raw = np.hstack([inference.describe(quantity, 0.95)["p_value"] for quantity in figures])
         elif test == "recommended":
             contour = inference.test("contour").p_value
             own = _recommended_p_values(counts) if isinstance(inference, Quoted) else np.nan

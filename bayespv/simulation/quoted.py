@@ -86,26 +86,26 @@ class Quoted(Inference):
         """Mark, for each watched figure, the studies that would draw ``prior-narrows``."""
         return yardstick.narrowed(self.posterior, self.score)
 
-    def describe(self, figure: Quantity, level: float) -> Columns:
-        columns = self.posterior.describe(figure, level)
-        if figure in self.narrowed:
+    def describe(self, quantity: Quantity, level: float) -> Columns:
+        columns = self.posterior.describe(quantity, level)
+        if quantity in self.narrowed:
             for end, own in zip(
-                ("lower", "upper"), self.score.interval(figure, level), strict=True
+                ("lower", "upper"), self.score.interval(quantity, level), strict=True
             ):
-                replaced = self.narrowed[figure][..., None] & np.isfinite(columns[end] + own)
+                replaced = self.narrowed[quantity][..., None] & np.isfinite(columns[end] + own)
                 columns[end] = np.where(replaced, own, columns[end])
         return columns
 
-    def interval_name(self, figure: Quantity) -> str:
-        return self.posterior.interval_name(figure)
+    def interval_name(self, quantity: Quantity) -> str:
+        return self.posterior.interval_name(quantity)
 
-    def doubt_above(self, figure: Quantity, bound: float) -> Array:
-        return self.posterior.doubt_above(figure, bound)
+    def doubt_above(self, quantity: Quantity, bound: float) -> Array:
+        return self.posterior.doubt_above(quantity, bound)
 
-    def doubt_no_worse(self, figure: Quantity, bound: float) -> Array:
+    def doubt_no_worse(self, quantity: Quantity, bound: float) -> Array:
         """Return the larger doubt, since the score test must agree to non-inferiority."""
-        doubt = self.posterior.doubt_no_worse(figure, bound)
-        return np.maximum(doubt, self.score.doubt_no_worse(figure, bound)) if bound else doubt
+        doubt = self.posterior.doubt_no_worse(quantity, bound)
+        return np.maximum(doubt, self.score.doubt_no_worse(quantity, bound)) if bound else doubt
 
     def test(self, name: str, prevalence: float | None = None) -> Statistic:
         return self.posterior.test(name, prevalence)

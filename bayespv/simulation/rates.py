@@ -45,13 +45,13 @@ def rates(design: Design, scenario: Scenario, sums: Sums, studies: int) -> xr.Da
         **_rate("pair_rejection", by_figure("pair_rejected"), by_figure("pair_tested")),
     }
     contrast = np.array(
-        [figure.scale is not None for figure, each in figures.items() for _ in each]
+        [quantity.scale is not None for quantity, each in figures.items() for _ in each]
     )
     usable = contrast & (by_figure("intervals") > 0)
     found |= _rate("shown", np.where(usable, by_figure("shown"), np.nan), kept)
     data = data.assign({name: (("procedure", "figure"), values) for name, values in found.items()})
     data["truth"] = (
         "figure",
-        np.concatenate([truth_of(scenario).true(figure) for figure in figures]),
+        np.concatenate([truth_of(scenario).true(quantity) for quantity in figures]),
     )
     return data.assign_coords(figure=labels)

@@ -245,12 +245,12 @@ class Scenario(display.Displayed):
         for name, measure in MEASURES.items():
             if not measure.by_default:
                 continue
-            figure, tests = Quantity(name), self.tests if measure.per_test else [None]
-            limits = figure.natural(
-                np.array([figure.values(verified), corrected.moments(figure)[0]])
+            quantity, tests = Quantity(name), self.tests if measure.per_test else [None]
+            limits = quantity.natural(
+                np.array([quantity.values(verified), corrected.moments(quantity)[0]])
             )
             rows += [
-                (name, *row) for row in zip(tests, self._truth.true(figure), *limits, strict=True)
+                (name, *row) for row in zip(tests, self._truth.true(quantity), *limits, strict=True)
             ]
         return inert(
             pd.DataFrame(rows, columns=["measure", "test", "truth", "verified_only", "corrected"])

@@ -220,11 +220,11 @@ def _check(name: str, observed: Array, replicated: Array) -> dict[str, object]:
 def _agreement(fit: Posterior, assumptions: Assumptions | None) -> pd.DataFrame:
     inference = None if assumptions is None else em_sem_inference(fit.study.counts, assumptions)[0]
 
-    def columns(figure: Quantity) -> dict[str, Array]:
-        posterior = core_of(fit).describe(figure, 0.95)
+    def columns(quantity: Quantity) -> dict[str, Array]:
+        posterior = core_of(fit).describe(quantity, 0.95)
         value = se = np.full_like(posterior["estimate"], np.nan)
         if inference is not None:
-            value, se = inference.estimate(figure)
+            value, se = inference.estimate(quantity)
         return {
             "posterior_mean": posterior["estimate"],
             "posterior_sd": posterior["se"],

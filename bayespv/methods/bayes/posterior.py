@@ -180,27 +180,29 @@ class Posterior(Result):
     def _identification(self) -> Identification:
         return Identification(self.study.counts)
 
-    def _rests_on_prior(self, figure: Quantity) -> Array:
+    def _rests_on_prior(self, quantity: Quantity) -> Array:
         counts = self.study.counts
         if design_of(self.study).untidy:
             probes = self._core.arrays.get("estimate_probes")
-            return Identification.between(probes).lacking(figure)
+            return Identification.between(probes).lacking(quantity)
         without_patients = to_tables(expected_cells(counts).sum(axis=0))
         # A plain share has a denominator unless the study lacks such patients altogether.
-        empty = np.isnan(figure.values(without_patients)) if not figure.log else False
-        return self._identification.lacking(figure) | empty
+        empty = np.isnan(quantity.values(without_patients)) if not quantity.log else False
+        return self._identification.lacking(quantity) | empty
 
     def _describer(self, hdi: bool) -> tuple[Any, str | None]:
-        def describe(figure: Quantity, level: float) -> Columns:
-            columns = self._core.describe(figure, level)
-            draws = self._draws.sample.values(figure)
+        def describe(quantity: Quantity, level: float) -> Columns:
+            columns = self._core.describe(quantity, level)
+            draws = self._draws.sample.values(quantity)
             draws = draws.reshape(self._draws.chains, -1, draws.shape[-1])
             if hdi:
-                ends = compat.hdi(figure.natural(draws), level) + 0 * columns["estimate"]
+                ends = compat.hdi(quantity.natural(draws), level) + 0 * columns["estimate"]
                 columns["lower"], columns["upper"] = ends
-            if figure not in self._known:
-                self._known[figure] = compat.diagnostics(draws)
-            return columns | self._known[figure] | {"rests_on_prior": self._rests_on_prior(figure)}
+            if quantity not in self._known:
+                self._known[quantity] = compat.diagnostics(draws)
+            return (
+                columns | self._known[quantity] | {"rests_on_prior": self._rests_on_prior(quantity)}
+            )
 
         return describe, "HDI" if hdi else None
 

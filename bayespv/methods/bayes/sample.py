@@ -43,31 +43,31 @@ class Sample(Inference):
         self.tables = tables
         self.withhold = withhold
 
-    def values(self, figure: Quantity | GlobalContrast) -> Array:
-        values = figure.values(self.tables)
-        return values if self.withhold is None else self.withhold.keep(figure, values)
+    def values(self, quantity: Quantity | GlobalContrast) -> Array:
+        values = quantity.values(self.tables)
+        return values if self.withhold is None else self.withhold.keep(quantity, values)
 
     @np.errstate(all="ignore")
-    def describe(self, figure: Quantity, level: float) -> Columns:
-        values = self.values(figure)
+    def describe(self, quantity: Quantity, level: float) -> Columns:
+        values = self.values(quantity)
         lower, upper, below, median, above = quantiles(
             values, [(1 - level) / 2, (1 + level) / 2, *_ONE_SD]
         )
         mean, variance = moments(values[..., None])
         estimate, se = mean[..., 0], np.sqrt(variance[..., 0, 0]) + 0 * median
-        if figure.log:
+        if quantity.log:
             estimate = np.exp(median)
-        elif not figure.measure.probability:
+        elif not quantity.measure.probability:
             # A difference of likelihood ratios may have no finite mean or variance.
             estimate, se = median, (above - below) / 2
         columns = {"estimate": estimate, "se": se}
-        columns |= {"lower": figure.natural(lower), "upper": figure.natural(upper)}
-        if figure.scale is not None:
+        columns |= {"lower": quantity.natural(lower), "upper": quantity.natural(upper)}
+        if quantity.scale is not None:
             tails = np.maximum(2 * upper_tail(np.abs(_z_above(values, 0))), _LEAST_P)
             columns |= {"prob_greater": self._chance(values, values > 0), "p_value": tails}
         return columns
 
-    def interval_name(self, figure: Quantity) -> str:
+    def interval_name(self, quantity: Quantity) -> str:
         return "equal-tailed"
 
     @staticmethod
@@ -75,14 +75,14 @@ class Sample(Inference):
     def _chance(values: Array, event: Array) -> Array:
         return event.sum(axis=0) / np.isfinite(values).sum(axis=0)
 
-    def z_above(self, figure: Quantity, bound: float) -> Array:
-        return _z_above(self.values(figure), bound)
+    def z_above(self, quantity: Quantity, bound: float) -> Array:
+        return _z_above(self.values(quantity), bound)
 
-    def doubt_above(self, figure: Quantity, bound: float) -> Array:
-        return upper_tail(self.z_above(figure, bound))
+    def doubt_above(self, quantity: Quantity, bound: float) -> Array:
+        return upper_tail(self.z_above(quantity, bound))
 
-    def doubt_within(self, figure: Quantity, bound: float) -> Array:
-        return self.doubt_above(figure, -bound) + upper_tail(-self.z_above(figure, bound))
+    def doubt_within(self, quantity: Quantity, bound: float) -> Array:
+        return self.doubt_above(quantity, -bound) + upper_tail(-self.z_above(quantity, bound))
 
     def test(self, name: str, prevalence: float | None = None) -> Statistic:
         values = self.values(GlobalContrast(prevalence))

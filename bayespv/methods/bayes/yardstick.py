@@ -28,33 +28,39 @@ def watched(tests: int, prevalence: float | None = None) -> list[Quantity]:
 
 
 @np.errstate(all="ignore")
-def kept_share(posterior: Inference, score: Inference, figure: Quantity) -> Array:
+def kept_share(posterior: Inference, score: Inference, quantity: Quantity) -> Array:
     """Return the share of each score interval that the credible interval holds too.
 
     Unlike a ratio of widths, it also falls when the prior moves the interval aside.
     """
-    credible, (lower, upper) = posterior.describe(figure, _LEVEL), score.interval(figure, _LEVEL)
+    credible, (lower, upper) = (
+        posterior.describe(quantity, _LEVEL),
+        score.interval(quantity, _LEVEL),
+    )
     both = np.minimum(credible["upper"], upper) - np.maximum(credible["lower"], lower)
     return both / (upper - lower)
 
 
 @np.errstate(all="ignore")
-def _retreat(posterior: Inference, score: Score, figure: Quantity) -> Array:
+def _retreat(posterior: Inference, score: Score, quantity: Quantity) -> Array:
     """Return the factor by which the odds of a credible end fall short, towards 0 or 1.
 
     A prior adds errors to a nearly perfect test. That shuts out the best values while it hardly
     changes the interval's width.
     """
-    credible, (lower, upper) = posterior.describe(figure, _LEVEL), score.interval(figure, _LEVEL)
+    credible, (lower, upper) = (
+        posterior.describe(quantity, _LEVEL),
+        score.interval(quantity, _LEVEL),
+    )
     above = special.logit(upper) - special.logit(credible["upper"])
     below = special.logit(credible["lower"]) - special.logit(lower)
     return np.exp(np.where(lower + upper > 1, above, below))
 
 
-def _at_a_zero(score: Score, figure: Quantity) -> Array:
+def _at_a_zero(score: Score, quantity: Quantity) -> Array:
     """Mark the values whose doubt comes mostly from a zero count, which standard errors miss."""
-    lower, upper = score.interval(figure, _LEVEL)
-    return ~(upper - lower < 8 * score.delta.estimate(figure)[1])  # twice a Wald interval
+    lower, upper = score.interval(quantity, _LEVEL)
+    return ~(upper - lower < 8 * score.delta.estimate(quantity)[1])  # twice a Wald interval
 
 
 def narrowed(
@@ -62,12 +68,12 @@ def narrowed(
 ) -> dict[Quantity, Array]:
     """Mark, for each watched figure, the studies in which some interval clearly falls short."""
     marks = {}
-    for figure in watched(score.delta.tables.shape[-1], prevalence):
-        least = np.where(_at_a_zero(score, figure), _LEAST_KEPT_AT_A_ZERO, _LEAST_KEPT)
-        short = kept_share(posterior, score, figure) < least
-        if figure.scale is None:
-            short |= _retreat(posterior, score, figure) > _MOST_RETREAT
-        marks[figure] = short.any(axis=-1)
+    for quantity in watched(score.delta.tables.shape[-1], prevalence):
+        least = np.where(_at_a_zero(score, quantity), _LEAST_KEPT_AT_A_ZERO, _LEAST_KEPT)
+        short = kept_share(posterior, score, quantity) < least
+        if quantity.scale is None:
+            short |= _retreat(posterior, score, quantity) > _MOST_RETREAT
+        marks[quantity] = short.any(axis=-1)
     return marks
 
 
@@ -78,7 +84,7 @@ def any_marked(marks: dict[Quantity, Array]) -> Array:
 
 def in_words(figures: Sequence[Quantity]) -> str:
     """Name narrowed figures, as in "the NPVs, sensitivities and differences of NPV"."""
-    names = [figure.measure.plural for figure in figures if figure.scale is None]
-    if contrasted := [figure.measure.word for figure in figures if figure.scale is not None]:
+    names = [quantity.measure.plural for quantity in figures if quantity.scale is None]
+    if contrasted := [quantity.measure.word for quantity in figures if quantity.scale is not None]:
         names.append(f"differences of {listing(contrasted)}")
     return f"the {listing(names)}"

@@ -60,8 +60,8 @@ class Estimates:
         identification = Identification(counts, entangled=entangled(counts, assumptions))
         return cls(to_tables(cells.sum(axis=-3)), identification)
 
-    def values(self, figure: Quantity | GlobalContrast) -> Array:
-        return self.identification.keep(figure, figure.values(self.tables))
+    def values(self, quantity: Quantity | GlobalContrast) -> Array:
+        return self.identification.keep(quantity, quantity.values(self.tables))
 
 
 class Bootstrap(Inference):
@@ -74,27 +74,27 @@ class Bootstrap(Inference):
     def from_counts(cls, counts: Array, replicates: Array, assumptions: Assumptions) -> "Bootstrap":
         return cls(Estimates.of(counts, assumptions), Estimates.of(replicates, assumptions))
 
-    def _spread(self, figure: Quantity) -> tuple[Array, Array, Array]:
-        value, draws = self._study.values(figure), self.estimates.values(figure)
+    def _spread(self, quantity: Quantity) -> tuple[Array, Array, Array]:
+        value, draws = self._study.values(quantity), self.estimates.values(quantity)
         variance = moments(draws[..., None])[1][..., 0, 0]
         # The few replicates that define a rare figure are no sample of its error.
         usable = np.isfinite(value) & (np.isnan(draws).mean(axis=0) < 0.5) & (variance > 0)
         return value, np.sqrt(np.where(usable, variance, np.nan)), draws
 
-    def describe(self, figure: Quantity, level: float) -> Columns:
-        value, se, draws = self._spread(figure)
+    def describe(self, quantity: Quantity, level: float) -> Columns:
+        value, se, draws = self._spread(quantity)
         ends = quantiles(draws, [(1 - level) / 2, (1 + level) / 2])
-        lower, upper = figure.natural(np.where(np.isnan(se), np.nan, ends))
-        columns = {"estimate": figure.natural(value), "se": se, "lower": lower, "upper": upper}
-        if figure.scale is not None:
+        lower, upper = quantity.natural(np.where(np.isnan(se), np.nan, ends))
+        columns = {"estimate": quantity.natural(value), "se": se, "lower": lower, "upper": upper}
+        if quantity.scale is not None:
             columns |= z_test(value / se)
         return columns | {"undefined": np.isnan(draws).sum(axis=0)}
 
-    def interval_name(self, figure: Quantity) -> str:
+    def interval_name(self, quantity: Quantity) -> str:
         return "percentile"
 
-    def doubt_above(self, figure: Quantity, bound: float) -> Array:
-        value, se, _ = self._spread(figure)
+    def doubt_above(self, quantity: Quantity, bound: float) -> Array:
+        value, se, _ = self._spread(quantity)
         return upper_tail((value - bound) / se)
 
     def test(self, name: str, prevalence: float | None = None) -> Statistic:

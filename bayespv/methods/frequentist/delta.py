@@ -78,10 +78,10 @@ class Delta(Inference):
         counts = np.concatenate([cells, np.zeros_like(cells[..., :1, :])], axis=-2)
         return cls.from_counts(counts[..., None, :, :])
 
-    def moments(self, figure: Quantity) -> tuple[Array, Array]:
+    def moments(self, quantity: Quantity) -> tuple[Array, Array]:
         """Return a figure's working value and its variance."""
-        value = self.identification.keep(figure, figure.values(self.tables))
-        gradient = figure.gradient(self.tables)
+        value = self.identification.keep(quantity, quantity.values(self.tables))
+        gradient = quantity.gradient(self.tables)
         variance = np.einsum("...ka,...ka->...k", gradient @ self.covariance, gradient)
         return value, np.where(np.isnan(value), np.nan, variance * self._varies(gradient, variance))
 
@@ -99,23 +99,23 @@ class Delta(Inference):
         terms = np.einsum("...ka,...ka,...a->...k", gradient, gradient, diagonal)
         return variance > 1e-13 * terms + 1e-28
 
-    def estimate(self, figure: Quantity) -> tuple[Array, Array]:
+    def estimate(self, quantity: Quantity) -> tuple[Array, Array]:
         """Return the working value and its standard error, NaN where the variance collapses."""
-        value, variance = self.moments(figure)
+        value, variance = self.moments(quantity)
         return value, np.sqrt(np.where(variance > 0, variance, np.nan))
 
-    def describe(self, figure: Quantity, level: float) -> Columns:
-        return wald_columns(figure, *self.estimate(figure), level)
+    def describe(self, quantity: Quantity, level: float) -> Columns:
+        return wald_columns(quantity, *self.estimate(quantity), level)
 
-    def interval_name(self, figure: Quantity) -> str:
-        return wald_interval_name(figure)
+    def interval_name(self, quantity: Quantity) -> str:
+        return wald_interval_name(quantity)
 
-    def z_above(self, figure: Quantity, bound: float) -> Array:
-        value, se = self.estimate(figure)
+    def z_above(self, quantity: Quantity, bound: float) -> Array:
+        value, se = self.estimate(quantity)
         return (value - bound) / se
 
-    def doubt_above(self, figure: Quantity, bound: float) -> Array:
-        return upper_tail(self.z_above(figure, bound))
+    def doubt_above(self, quantity: Quantity, bound: float) -> Array:
+        return upper_tail(self.z_above(quantity, bound))
 
     def wald(self, contrast: GlobalContrast) -> Statistic:
         value, covariance = self.joint_moments(contrast)
@@ -135,7 +135,7 @@ class Delta(Inference):
         return Statistic(value, df, np.where(thin_strata(self.counts), np.nan, p_value))
 
 
-def wald_interval_name(figure: Quantity) -> str:
-    if figure.log:
+def wald_interval_name(quantity: Quantity) -> str:
+    if quantity.log:
         return "Wald, log scale"
-    return "Wald" if figure.scale else "Wald, logit scale"
+    return "Wald" if quantity.scale else "Wald, logit scale"

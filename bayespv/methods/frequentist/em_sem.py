@@ -143,8 +143,8 @@ class EMResult(Result):
         """Return the share of each estimate's variance that is due to unknown statuses."""
         complete = Delta.from_complete(self._cells.sum(axis=0))
 
-        def columns(figure: Quantity) -> Columns:
-            kept = complete.moments(figure)[1] / self._core.inference.estimate(figure)[1] ** 2
+        def columns(quantity: Quantity) -> Columns:
+            kept = complete.moments(quantity)[1] / self._core.inference.estimate(quantity)[1] ** 2
             return {"missing_information": np.maximum(1 - kept, 0)}
 
         return labelled(self.study, self._quantities(None), columns)

@@ -41,21 +41,21 @@ class Paired(Inference):
         self.pair_cells = pairwise.by_pair(cells)
         self.contrast = cache(lambda name: Contrast.of(self.pair_cells, name))
 
-    def _variant(self, figure: Quantity) -> str:
+    def _variant(self, quantity: Quantity) -> str:
         """Return the method that gives intervals on the figure's scale."""
         if self.variant is None:
-            return "d(a)" if figure.scale == "difference" else "R(a)"
-        if _scale(self.variant) == figure.scale:
+            return "d(a)" if quantity.scale == "difference" else "R(a)"
+        if _scale(self.variant) == quantity.scale:
             return self.variant
-        twin = "d" if figure.scale == "difference" else "LR"
+        twin = "d" if quantity.scale == "difference" else "LR"
         return twin + self.variant.lstrip("dLR")
 
-    def describe(self, figure: Quantity, level: float) -> Columns:
-        columns = self.plain.describe(figure, level)
-        if figure.scale is None:
+    def describe(self, quantity: Quantity, level: float) -> Columns:
+        columns = self.plain.describe(quantity, level)
+        if quantity.scale is None:
             return columns
-        if figure.name in PREDICTIVE_VALUES:
-            side, variant = PREDICTIVE_VALUES.index(figure.name), self._variant(figure)
+        if quantity.name in PREDICTIVE_VALUES:
+            side, variant = PREDICTIVE_VALUES.index(quantity.name), self._variant(quantity)
             contrast = self.contrast(variant)
             lower, upper = contrast.interval(level)
             if variant not in UNPOOLED:
@@ -65,23 +65,23 @@ class Paired(Inference):
             # Half a patient in each cell must not conjure up a contrast that has no data.
             defined = np.isfinite(columns["estimate"])
             return columns | {k: np.where(defined, v[..., side], np.nan) for k, v in own.items()}
-        if figure.name in _ACCURACY:
-            z = pairwise.mcnemar_z(self.pair_cells)[..., _ACCURACY.index(figure.name)]
+        if quantity.name in _ACCURACY:
+            z = pairwise.mcnemar_z(self.pair_cells)[..., _ACCURACY.index(quantity.name)]
             return columns | z_test(z)
         return columns
 
-    def interval_name(self, figure: Quantity) -> str:
-        if figure.scale is None or figure.name not in PREDICTIVE_VALUES:
-            return self.plain.interval_name(figure)
-        variant = self._variant(figure)
+    def interval_name(self, quantity: Quantity) -> str:
+        if quantity.scale is None or quantity.name not in PREDICTIVE_VALUES:
+            return self.plain.interval_name(quantity)
+        variant = self._variant(quantity)
         return variant if variant in UNPOOLED else f"(none: {variant} assumes equal values)"
 
-    def doubt_above(self, figure: Quantity, bound: float) -> Array:
-        if figure.name not in PREDICTIVE_VALUES:
-            return self.plain.doubt_above(figure, bound)
-        z = self.contrast(require_unpooled(self._variant(figure))).z(bound)
-        defined = np.isfinite(figure.values(self.plain.tables))
-        return np.where(defined, upper_tail(z[..., PREDICTIVE_VALUES.index(figure.name)]), np.nan)
+    def doubt_above(self, quantity: Quantity, bound: float) -> Array:
+        if quantity.name not in PREDICTIVE_VALUES:
+            return self.plain.doubt_above(quantity, bound)
+        z = self.contrast(require_unpooled(self._variant(quantity))).z(bound)
+        defined = np.isfinite(quantity.values(self.plain.tables))
+        return np.where(defined, upper_tail(z[..., PREDICTIVE_VALUES.index(quantity.name)]), np.nan)
 
     def test(self, name: str, prevalence: float | None = None) -> Statistic:
         if name not in VARIANTS:
@@ -166,9 +166,9 @@ class PairedResult(Result):
     def _by_side(
         self, method: str, measures: tuple[str, ...], columns: Columns, scale: str = "difference"
     ) -> pd.DataFrame:
-        def pick(figure: Quantity) -> Columns:
-            defined = np.isfinite(figure.values(self._core.inference.plain.tables))
-            side = measures.index(figure.name)
+        def pick(quantity: Quantity) -> Columns:
+            defined = np.isfinite(quantity.values(self._core.inference.plain.tables))
+            side = measures.index(quantity.name)
             return {k: np.where(defined, v[..., side], np.nan) for k, v in columns.items()}
 
         table = labelled(self.study, [Quantity(name, scale) for name in measures], pick)

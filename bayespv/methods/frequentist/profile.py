@@ -83,33 +83,33 @@ def pearson_at(counts: Array, cells: Array) -> Array:
 
 
 def furthest(
-    counts: Array, figure: Quantity, side: Array, limit: Array, layout: Layout = CLEAR
+    counts: Array, quantity: Quantity, side: Array, limit: Array, layout: Layout = CLEAR
 ) -> Array:
     """Return the last working value, above (1) or below (-1), whose statistic is within `limit`."""
-    if figure.log or not figure.measure.probability:
+    if quantity.log or not quantity.measure.probability:
         edge = np.inf * side
-        stop = np.full(len(side), np.log(_UNBOUNDED) if figure.log else _UNBOUNDED)
+        stop = np.full(len(side), np.log(_UNBOUNDED) if quantity.log else _UNBOUNDED)
     else:
-        edge = np.maximum(side, 0) if figure.scale is None else side
+        edge = np.maximum(side, 0) if quantity.scale is None else side
         stop = side * edge - _NEAR_EDGE
-    values = _values(figure, _fit(counts, figure, _Goal(side, stop, limit), layout), layout)
+    values = _values(quantity, _fit(counts, quantity, _Goal(side, stop, limit), layout), layout)
     return np.where(_arrived(stop - side * values, stop), edge, values)
 
 
-def signed_root(counts: Array, figure: Quantity, value: float, layout: Layout = CLEAR) -> Array:
+def signed_root(counts: Array, quantity: Quantity, value: float, layout: Layout = CLEAR) -> Array:
     """Return the root of Rao's score statistic for the figure having this working value.
 
     It is positive where the estimate lies above the value.
     """
-    estimate = _values(figure, expected_cells(counts) + _LEAST_BARRIER, layout)
+    estimate = _values(quantity, expected_cells(counts) + _LEAST_BARRIER, layout)
     side = np.where(estimate > value, -1.0, 1.0)
-    cells = _fit(counts, figure, _Goal(side, side * value, np.full(len(side), np.inf)), layout)
+    cells = _fit(counts, quantity, _Goal(side, side * value, np.full(len(side), np.inf)), layout)
     root = np.sqrt(pearson_at(counts, cells))
     # A value can lie too far off to be fitted. The widest interval that still leaves it out
     # then bounds the statistic from below.
     for i in np.flatnonzero(np.isnan(root)):
         same = np.full(len(_RUNGS), i)
-        ends = furthest(counts[same], figure, side[same], _RUNGS**2, layout)
+        ends = furthest(counts[same], quantity, side[same], _RUNGS**2, layout)
         short = side[i] * (value - ends) > 0
         root[i] = _RUNGS[short].max() if short.any() else np.nan
     return -side * root
@@ -123,26 +123,26 @@ def _each(values: Array) -> Array:
     return values[:, None, None, None]
 
 
-def _values(figure: Quantity, cells: Array, layout: Layout) -> Array:
-    return figure.values(layout.tables(cells.sum(axis=1)))[:, 0]
+def _values(quantity: Quantity, cells: Array, layout: Layout) -> Array:
+    return quantity.values(layout.tables(cells.sum(axis=1)))[:, 0]
 
 
 def _arrived(room: Array, stop: Array) -> Array:
     return room < _NEAR_EDGE * np.maximum(stop, 1)
 
 
-def _fit(counts: Array, figure: Quantity, goal: _Goal, layout: Layout) -> Array:
+def _fit(counts: Array, quantity: Quantity, goal: _Goal, layout: Layout) -> Array:
     """Return the fitted cells of each fit; NaN if they could not be found."""
     fitted = np.full(counts[..., :2, :].shape, np.nan)
     for pace in _PACES:
         left = np.isnan(fitted[:, 0, 0, 0])
         if left.any():
-            fitted[left] = _iterate(counts[left], figure, goal.of(left), pace, layout)
+            fitted[left] = _iterate(counts[left], quantity, goal.of(left), pace, layout)
     return fitted
 
 
 @np.errstate(all="ignore")
-def _iterate(counts: Array, figure: Quantity, goal: _Goal, pace: _Pace, layout: Layout) -> Array:
+def _iterate(counts: Array, quantity: Quantity, goal: _Goal, pace: _Pace, layout: Layout) -> Array:
     """Step from the free estimate; a fit leaves the batch once it has settled."""
     fits, empty = np.arange(len(counts)), counts[..., :2, :] == 0
     barrier = share(np.full(len(fits), 0.2), _total(empty))
@@ -154,8 +154,8 @@ def _iterate(counts: Array, figure: Quantity, goal: _Goal, pace: _Pace, layout: 
         curvature = Curvature.at(cells, dual, counts[..., 2, :])
         slope = weight / cells + counts[..., 2:, :] / cells.sum(axis=-2, keepdims=True) - 1
         bend = pace.bend * np.maximum(multiplier, 0)
-        line, multipliers = _newton(figure, goal.side, cells, slope, curvature, bend, layout)
-        value, statistic = goal.side * _values(figure, cells, layout), pearson_at(counts, cells)
+        line, multipliers = _newton(quantity, goal.side, cells, slope, curvature, bend, layout)
+        value, statistic = goal.side * _values(quantity, cells, layout), pearson_at(counts, cells)
         change = np.fmin(_root(counts, cells, line, statistic, goal.limit), goal.stop - value)
         move = line.start + _each(change) * line.direction
         aimed = multipliers[0] + change * multipliers[1]
@@ -189,7 +189,7 @@ def _iterate(counts: Array, figure: Quantity, goal: _Goal, pace: _Pace, layout: 
 
 
 def _newton(
-    figure: Quantity,
+    quantity: Quantity,
     side: Array,
     cells: Array,
     slope: Array,
@@ -201,7 +201,7 @@ def _newton(
 
     Also returns the Lagrange multiplier at the line's start, and its slope along the line.
     """
-    gradient, hessian = _derivatives(figure, layout.tables(cells.sum(axis=1)))
+    gradient, hessian = _derivatives(quantity, layout.tables(cells.sum(axis=1)))
     gradient, hessian = side[:, None] * gradient, (side * bend)[:, None, None] * hessian
     covariance, (fits, size) = layout.covariance(curvature.inverse.sum(axis=1)), gradient.shape
     system, target = np.zeros((fits, size + 1, size + 1)), np.zeros((fits, size + 1, 2))
@@ -222,12 +222,12 @@ def _newton(
     return _Line(curvature.solve(slope + start), curvature.solve(direction)), multipliers.T
 
 
-def _derivatives(figure: Quantity, tables: Array) -> tuple[Array, Array]:
+def _derivatives(quantity: Quantity, tables: Array) -> tuple[Array, Array]:
     """Return the figure's gradient and Hessian in the flattened tables."""
     rows, tests = tables.shape[-2:]
     # A contrast has no term that joins its tests, so both can be nudged at once.
     nudges = 1e-6 * tables[:, None] * np.eye(rows + 1, rows, -1)[..., None]
-    slopes = figure.gradient(tables[:, None] + nudges)[..., 0, :].reshape(nudges.shape)
+    slopes = quantity.gradient(tables[:, None] + nudges)[..., 0, :].reshape(nudges.shape)
     own = (slopes[:, 1:] - slopes[:, :1]) / (1e-6 * tables[:, :, None])
     hessian = np.einsum("nabj,jk->nbjak", own, np.eye(tests))
     return slopes[:, 0].reshape(len(tables), -1), hessian.reshape(len(tables), rows * tests, -1)

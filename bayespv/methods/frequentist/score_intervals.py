@@ -41,31 +41,31 @@ class Score(Inference):
         self._intervals: dict[tuple[Quantity, float], Array] = {}
         self._roots: dict[tuple[Quantity, float], Array] = {}
 
-    def interval(self, figure: Quantity, level: float) -> Array:
+    def interval(self, quantity: Quantity, level: float) -> Array:
         """Return the lower and the upper ends; an end that does not exist is infinite."""
-        if (figure, level) not in self._intervals:
+        if (quantity, level) not in self._intervals:
             limit = float(critical_value(level, self.df)) ** 2
 
             def solve(counts: Array, effects: Array, layout: profile.Layout) -> Array:
                 side = np.tile([-1.0, 1.0], len(counts))
                 both = np.repeat(counts, 2, axis=0)
-                return profile.furthest(both, figure, side, limit * np.repeat(effects, 2), layout)
+                return profile.furthest(both, quantity, side, limit * np.repeat(effects, 2), layout)
 
-            ends = np.moveaxis(self._solved(figure, solve, 2), -1, 0)
-            self._intervals[figure, level] = figure.natural(ends)
-        return self._intervals[figure, level]
+            ends = np.moveaxis(self._solved(quantity, solve, 2), -1, 0)
+            self._intervals[quantity, level] = quantity.natural(ends)
+        return self._intervals[quantity, level]
 
-    def signed_root(self, figure: Quantity, value: float) -> Array:
+    def signed_root(self, quantity: Quantity, value: float) -> Array:
         """Return the score statistic, as a z or t, for the figure having this working value."""
-        if (figure, value) not in self._roots:
+        if (quantity, value) not in self._roots:
 
             def solve(counts: Array, effects: Array, layout: profile.Layout) -> Array:
-                return profile.signed_root(counts, figure, value, layout) / np.sqrt(effects)
+                return profile.signed_root(counts, quantity, value, layout) / np.sqrt(effects)
 
-            self._roots[figure, value] = self._solved(figure, solve, 1)[..., 0]
-        return self._roots[figure, value]
+            self._roots[quantity, value] = self._solved(quantity, solve, 1)[..., 0]
+        return self._roots[quantity, value]
 
-    def design_effect(self, figure: Quantity) -> Array:
+    def design_effect(self, quantity: Quantity) -> Array:
         """Return what each value's score statistic is divided by."""
         return np.ones(())
 
@@ -73,47 +73,47 @@ class Score(Inference):
         """Return the counts of each chosen test or pair, with the other tests as strata."""
         return np.stack([as_strata(self.counts, keep) for keep in chosen], axis=-4), profile.CLEAR
 
-    def _solved(self, figure: Quantity, solve: _Solver, width: int) -> Array:
+    def _solved(self, quantity: Quantity, solve: _Solver, width: int) -> Array:
         """Solve for each study and each test or pair, giving `width` values for each."""
         tests = self.delta.tables.shape[-1]
         chosen: list[tuple[int, ...]] = [(j,) for j in range(tests)]
-        chosen = list(pairs(tests)) if figure.scale else chosen
-        chosen = chosen if figure.measure.per_test else chosen[:1]
+        chosen = list(pairs(tests)) if quantity.scale else chosen
+        chosen = chosen if quantity.measure.per_test else chosen[:1]
         counts, layout = self.counts_of(chosen)
-        wanted = self.has_patients(figure) & ~self.withheld[..., None]
+        wanted = self.has_patients(quantity) & ~self.withheld[..., None]
         found = np.full((*wanted.shape, width), np.nan)
         if wanted.any():
             fits = counts[wanted]
             step = max(_BLOCK // fits[0, :, 0].size, 1)
-            effects = np.broadcast_to(self.design_effect(figure), wanted.shape)[wanted]
+            effects = np.broadcast_to(self.design_effect(quantity), wanted.shape)[wanted]
             blocks = [slice(start, start + step) for start in range(0, len(fits), step)]
             parts = [solve(fits[block], effects[block], layout) for block in blocks]
             found[wanted] = np.concatenate(parts).reshape(-1, width)
         return found
 
-    def has_patients(self, figure: Quantity) -> Array:
+    def has_patients(self, quantity: Quantity) -> Array:
         """Mark the values that some choice of statuses would define: not a PPV of no positives."""
         patients = self.counts.sum(axis=(-3, -2))
         results = positives(count_tests(self.counts))
         sides = np.stack([patients @ results, patients @ (1 - results)], axis=-2)
-        return np.isfinite(figure.values(np.concatenate([sides, sides], axis=-2)))
+        return np.isfinite(quantity.values(np.concatenate([sides, sides], axis=-2)))
 
-    def describe(self, figure: Quantity, level: float) -> Columns:
-        value, se = self.delta.estimate(figure)
-        lower, upper = self.interval(figure, level)
-        columns = {"estimate": figure.natural(value), "se": se, "lower": lower, "upper": upper}
-        if figure.scale is None:
+    def describe(self, quantity: Quantity, level: float) -> Columns:
+        value, se = self.delta.estimate(quantity)
+        lower, upper = self.interval(quantity, level)
+        columns = {"estimate": quantity.natural(value), "se": se, "lower": lower, "upper": upper}
+        if quantity.scale is None:
             return columns
-        return columns | z_test(self.signed_root(figure, 0), self.df)
+        return columns | z_test(self.signed_root(quantity, 0), self.df)
 
-    def interval_name(self, figure: Quantity) -> str:
+    def interval_name(self, quantity: Quantity) -> str:
         return "score"
 
-    def z_above(self, figure: Quantity, bound: float) -> Array:
-        return self.signed_root(figure, bound)
+    def z_above(self, quantity: Quantity, bound: float) -> Array:
+        return self.signed_root(quantity, bound)
 
-    def doubt_above(self, figure: Quantity, bound: float) -> Array:
-        return upper_tail(self.signed_root(figure, bound), self.df)
+    def doubt_above(self, quantity: Quantity, bound: float) -> Array:
+        return upper_tail(self.signed_root(quantity, bound), self.df)
 
     def test(self, name: str, prevalence: float | None = None) -> Statistic:
         return self.delta.test(name, prevalence)

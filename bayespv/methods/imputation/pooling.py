@@ -128,12 +128,12 @@ class Pooled(Inference):
         pooled.individual, pooled.each, pooled._withhold = "wang", each, withhold
         return pooled
 
-    def _keep(self, figure: Quantity | GlobalContrast, values: Array) -> Array:
-        return values if self._withhold is None else self._withhold.keep(figure, values)
+    def _keep(self, quantity: Quantity | GlobalContrast, values: Array) -> Array:
+        return values if self._withhold is None else self._withhold.keep(quantity, values)
 
-    def rubin(self, figure: Quantity) -> Rubin:
-        value, variance = self.each.moments(figure)
-        return Rubin.of(self._keep(figure, value), variance)
+    def rubin(self, quantity: Quantity) -> Rubin:
+        value, variance = self.each.moments(quantity)
+        return Rubin.of(self._keep(quantity, value), variance)
 
     @cached_property
     def pair_cells(self) -> Array:
@@ -141,24 +141,24 @@ class Pooled(Inference):
 
     def individual_test(self, name: str, measure: str) -> Columns:
         """Test one predictive value in each pair, by a named complete-data statistic."""
-        figure, side = Quantity(measure, "difference"), PREDICTIVE_VALUES.index(measure)
-        pooled = self.rubin(figure)
+        quantity, side = Quantity(measure, "difference"), PREDICTIVE_VALUES.index(measure)
+        pooled = self.rubin(quantity)
         if name == "leisenring":
             squares = pairwise.leisenring(self.pair_cells)[..., side] ** 2
-            value, _, p_value, df = d2(self._keep(figure, squares), 1)
+            value, _, p_value, df = d2(self._keep(quantity, squares), 1)
             z = np.sign(pooled.mean) * np.sqrt(value)
             return {"statistic": z, "p_value": p_value, "df": np.asarray(df)}
         if name == "kosinski":
             variance = pairwise.kosinski_variance(self.pair_cells)[..., side]
-            pooled = Rubin.of(self._keep(figure, figure.values(self.each.tables)), variance)
+            pooled = Rubin.of(self._keep(quantity, quantity.values(self.each.tables)), variance)
         return z_test(pooled.z, pooled.df) | {"df": pooled.df}
 
-    def describe(self, figure: Quantity, level: float) -> Columns:
-        pooled = self.rubin(figure)
-        columns = wald_columns(figure, pooled.mean, np.sqrt(pooled.total), level, pooled.df)
+    def describe(self, quantity: Quantity, level: float) -> Columns:
+        pooled = self.rubin(quantity)
+        columns = wald_columns(quantity, pooled.mean, np.sqrt(pooled.total), level, pooled.df)
         columns["df"] = pooled.df
-        if self.individual != "wang" and figure.scale and figure.name in PREDICTIVE_VALUES:
-            columns |= self.individual_test(self.individual, figure.name)
+        if self.individual != "wang" and quantity.scale and quantity.name in PREDICTIVE_VALUES:
+            columns |= self.individual_test(self.individual, quantity.name)
         return columns | {
             "within": pooled.within + 0 * pooled.mean,
             "between": pooled.between,
@@ -166,11 +166,11 @@ class Pooled(Inference):
             "mcse": pooled.mcse,
         }
 
-    def interval_name(self, figure: Quantity) -> str:
-        return wald_interval_name(figure).replace("Wald", "Rubin's t")
+    def interval_name(self, quantity: Quantity) -> str:
+        return wald_interval_name(quantity).replace("Wald", "Rubin's t")
 
-    def doubt_above(self, figure: Quantity, bound: float) -> Array:
-        pooled = self.rubin(figure)
+    def doubt_above(self, quantity: Quantity, bound: float) -> Array:
+        pooled = self.rubin(quantity)
         return upper_tail((pooled.mean - bound) / np.sqrt(pooled.total), pooled.df)
 
     def test(self, name: str, prevalence: float | None = None) -> Statistic:

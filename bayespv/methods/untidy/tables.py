@@ -57,11 +57,11 @@ class Estimate(Delta):
         self.wilks: Statistic | None = None  # where the kernel has a likelihood-ratio test
         self.identification = Identification.between(probes)
 
-    def describe(self, figure: Quantity, level: float) -> Columns:
-        return wald_columns(figure, *self.estimate(figure), level, self.df)
+    def describe(self, quantity: Quantity, level: float) -> Columns:
+        return wald_columns(quantity, *self.estimate(quantity), level, self.df)
 
-    def doubt_above(self, figure: Quantity, bound: float) -> Array:
-        return upper_tail(self.z_above(figure, bound), self.df)
+    def doubt_above(self, quantity: Quantity, bound: float) -> Array:
+        return upper_tail(self.z_above(quantity, bound), self.df)
 
     def test(self, name: str, prevalence: float | None = None) -> Statistic:
         if name == "wilks" and self.wilks is not None:

@@ -41,18 +41,20 @@ class GroupedScore(Score):
         if np.isfinite(self.df):
             self._effects = DesignEffects(estimate, independent_estimate(groups))
 
-    def design_effect(self, figure: Quantity) -> Array:
-        return super().design_effect(figure) if self._effects is None else self._effects.of(figure)
+    def design_effect(self, quantity: Quantity) -> Array:
+        return (
+            super().design_effect(quantity) if self._effects is None else self._effects.of(quantity)
+        )
 
     def counts_of(self, chosen: list[tuple[int, ...]]) -> tuple[Array, Layout]:
         return self.groups.as_strata(chosen)
 
-    def has_patients(self, figure: Quantity) -> Array:
+    def has_patients(self, quantity: Quantity) -> Array:
         patients = self.counts.sum(axis=(0, 1))
-        return np.isfinite(figure.values(self.groups.patterns.tables(np.stack([patients] * 2))))
+        return np.isfinite(quantity.values(self.groups.patterns.tables(np.stack([patients] * 2))))
 
-    def z_above(self, figure: Quantity, bound: float) -> Array:
-        root = self.signed_root(figure, bound)
+    def z_above(self, quantity: Quantity, bound: float) -> Array:
+        root = self.signed_root(quantity, bound)
         size = -special.ndtri(upper_tail(np.abs(root), self.df))
         return np.sign(root) * np.minimum(size, np.abs(root))  # finite where the tail underflows
 
