@@ -83,7 +83,7 @@ def vacek(records, rng):
     return core_of(model.fit(draws=DRAWS // 2, chains=2, seed=seed, progress=False)), "contour"
 
 
-STUDIES = {complete_records: 1000, maximum_likelihood: 2000, saturated: 500, vacek: 250}
+STUDIES = {complete_records: 1000, maximum_likelihood: 3000, saturated: 400, vacek: 200}
 
 
 def judge(method, design, studies, seed):

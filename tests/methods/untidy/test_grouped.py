@@ -17,6 +17,7 @@ from bayespv.methods.frequentist.delta import Delta
 from bayespv.methods.frequentist.informative import informative_test
 from bayespv.methods.frequentist.score_intervals import Score
 from bayespv.methods.untidy import grouped
+from bayespv.methods.untidy.grouped import null
 from bayespv.support.errors import InputError, UnsupportedError
 
 NAMES = ("new", "old")
@@ -171,7 +172,7 @@ def test_equal_predictive_values_with_unequal_margins_are_not_rejected():
 
 def test_a_fit_that_fails_falls_back_on_the_strongest_pair(monkeypatch):
     whole = score(study(UNCLEAR)).test("score").value
-    monkeypatch.setattr(grouped_null, "_PACES", ())
+    monkeypatch.setattr(null, "_PACES", ())
     found = score(study(UNCLEAR))
     assert found.test("score").value == pytest.approx(found.signed_root(PPV_GAP, 0)[0] ** 2)
     assert found.test("score").value < whole

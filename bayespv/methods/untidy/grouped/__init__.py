@@ -5,7 +5,7 @@ kernels assume missing at random and a perfect reference.
 """
 
 from bayespv.methods.untidy.grouped.draws import impute, replicates, saturated_draws
-from bayespv.methods.untidy.grouped.estimate import estimate
-from bayespv.methods.untidy.grouped.score import score
+from bayespv.methods.untidy.grouped.intervals import score
+from bayespv.methods.untidy.grouped.likelihood import estimate
 
 __all__ = ["estimate", "impute", "replicates", "saturated_draws", "score"]

@@ -12,7 +12,7 @@ from bayespv.methods.bayes import conjugate
 from bayespv.methods.frequentist.bootstrap import resample
 from bayespv.methods.untidy.grouped.counts import Groups, blocks
 from bayespv.methods.untidy.grouped.effects import DesignEffects
-from bayespv.methods.untidy.grouped.estimate import clustered_estimate, independent_estimate
+from bayespv.methods.untidy.grouped.likelihood import clustered_estimate, independent_estimate
 from bayespv.methods.untidy.grouped.warnings import posterior_warnings
 from bayespv.methods.untidy.tables import Notes
 from bayespv.support.errors import UnsupportedError

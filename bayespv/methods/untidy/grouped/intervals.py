@@ -16,7 +16,7 @@ from bayespv.methods.frequentist.profile import Layout, pearson_at
 from bayespv.methods.frequentist.score_intervals import Score
 from bayespv.methods.untidy.grouped.counts import Groups, Patterns
 from bayespv.methods.untidy.grouped.effects import DesignEffects
-from bayespv.methods.untidy.grouped.estimate import independent_estimate
+from bayespv.methods.untidy.grouped.likelihood import independent_estimate
 from bayespv.methods.untidy.grouped.null import equal_value_cells
 from bayespv.methods.untidy.grouped.warnings import has_thin_strata
 from bayespv.methods.untidy.tables import Estimate
