@@ -46,7 +46,10 @@ def _choice(found: Findings) -> list[str]:
         return []  # the assumptions say how they enter
     if found.lead.method == "hierarchical" and not narrowed(found):
         groups = "strata and patterns" if len(found.study.strata) > 1 else "patterns"
-        return [f"The estimates partly pool the disease rates of the {groups}."]
+        pooled = f"The estimates partly pool the disease rates of the {groups}"
+        if design_of(found.study).thin_strata:
+            pooled += ", which are too thin for a score interval to check them"
+        return [f"{pooled}."]
     passed_over = [each for each in found.results.values() if set_aside(each)]
     if not passed_over or set_aside(found.lead):
         return []
