@@ -17,6 +17,14 @@ from tests.support import DEMENTIA, study_of
 SHORT = {"draws": 50, "tune": 50, "chains": 2, "seed": 1}
 
 
+@pytest.fixture(autouse=True)
+def heeds_ctrl_c():
+    """A process that was started in the background ignores the signal."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 def ctrl_c():
     signal.raise_signal(signal.SIGINT)
 

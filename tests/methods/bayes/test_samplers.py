@@ -102,7 +102,7 @@ def test_chains_that_miss_the_pymc_model_are_refused(monkeypatch):
     ("options", "error", "message"),
     [
         ({"sampler": "independence", "tune": 5}, bpv.UnsupportedError, "for NUTS"),
-        ({"sampler": "pymc"}, bpv.InputError, "sampler"),
+        ({"sampler": "gibbs"}, bpv.InputError, "sampler"),
     ],
 )
 def test_the_hierarchical_model_refuses_idle_options(options, error, message):
