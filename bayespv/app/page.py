@@ -1,0 +1,57 @@
+"""The page's three tabs, and how its steps feed one another. All state belongs to one session."""
+
+from htmltools import Tag, tags
+from shiny import Inputs, Outputs, Session, ui
+
+from bayespv.app import planning, teaching
+from bayespv.app.parts import notice
+from bayespv.app.steps import columns, data, options, results, sliders, takeaway
+from bayespv.support.version import __version__
+
+
+def layout() -> Tag:
+    path = [
+        data.layout(),
+        columns.layout(),
+        options.layout(),
+        results.layout(sliders.layout()),
+        takeaway.layout(),
+    ]
+    return ui.page_bootstrap(
+        ui.head_content(
+            tags.link(rel="stylesheet", href="app.css"),
+            tags.link(rel="icon", href="data:,"),
+            tags.script(src="app.js", defer=True),
+        ),
+        tags.header(
+            tags.h1("bayespv"),
+            tags.p("Compare diagnostic tests when only some patients had the gold standard."),
+        ),
+        tags.main(
+            tags.div(
+                notice("error", "bayespv has stopped. Start it again, then reload this page."),
+                id="stopped",
+                hidden=True,
+            ),
+            ui.navset_underline(
+                ui.nav_panel("Analyse a study", *path),
+                ui.nav_panel("Plan a study", planning.layout()),
+                ui.nav_panel("See the bias", teaching.layout()),
+            ),
+        ),
+        tags.footer(
+            f"bayespv {__version__}. Your data stay on this computer, and are forgotten when you "
+            "close this tab."
+        ),
+        title="bayespv",
+        lang="en",
+    )
+
+
+def server(input: Inputs, output: Outputs, session: Session) -> None:
+    chosen = columns.server(input, data.server(input))
+    analysis = results.server(input, chosen, options.server(input, chosen))
+    sliders.server(input, analysis)
+    takeaway.server(analysis)
+    planning.server(input)
+    teaching.server(input)

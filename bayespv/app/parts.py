@@ -1,0 +1,105 @@
+"""Pieces that every tab is built from. Text goes through tags, which escape it."""
+
+import base64
+import io
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from htmltools import HTML, Tag, TagChild, tags
+from shiny import render, ui
+from shiny.session import require_active_session
+
+from bayespv.app.words import plain
+from bayespv.support import display, isolation
+from bayespv.support.errors import BayesPVWarning
+
+
+def view(draw: Callable[[], Any]) -> None:
+    """Fill the slot of the same name, even while it is folded away."""
+    require_active_session(None).output(suspend_when_hidden=False)(render.ui(draw))
+
+
+def slot(name: str, **attributes: Any) -> Tag:
+    return ui.output_ui(name, **attributes)
+
+
+def step(number: int, title: str, *content: TagChild) -> Tag:
+    """Return a numbered step, which is hidden while its slot of the class `key` is empty."""
+    heading = tags.h2(tags.span(number, class_="number"), title, id=f"step{number}")
+    return tags.section(heading, *content, class_="panel", aria_labelledby=f"step{number}")
+
+
+def row(*content: TagChild) -> Tag:
+    return tags.div(*content, class_="fields")
+
+
+def fold(title: str, *content: TagChild, open: bool = False) -> Tag:
+    return tags.details(tags.summary(title), *content, open=open)
+
+
+def notice(kind: str, *content: TagChild) -> Tag:
+    return tags.div(*content, class_=f"notice {kind}", role="alert" if kind == "error" else None)
+
+
+def error(problem: Exception | None) -> Tag | None:
+    return None if problem is None else notice("error", plain(str(problem)))
+
+
+def warnings(found: Iterable[BayesPVWarning]) -> list[Tag]:
+    return [notice("warning", plain(each.message)) for each in found]
+
+
+def working(text: str) -> Tag:
+    return tags.p(tags.span(class_="spinner-border spinner-border-sm"), text, class_="working")
+
+
+def scrolling(label: str, *content: TagChild) -> Tag:
+    """Let wide tables scroll on their own, by keyboard too."""
+    return tags.div(*content, class_="tables", tabindex=0, role="group", aria_label=label)
+
+
+def printed(label: str, shown: display.Displayed) -> Tag:
+    return scrolling(label, HTML(shown._repr_html_()))
+
+
+def table(columns: Sequence[TagChild], rows: Iterable[Sequence[TagChild]]) -> Tag:
+    """Return a table whose cells may hold controls or marks; the first one names its row."""
+    head = tags.thead(tags.tr([tags.th(each, scope="col") for each in columns]))
+    body = [tags.tr(tags.th(first, scope="row"), [*map(tags.td, rest)]) for first, *rest in rows]
+    return tags.table(head, tags.tbody(body))
+
+
+def track(marks: dict[str, float], lower: float | None = None, upper: float | None = None) -> Tag:
+    """Draw proportions on a fixed scale from 0 to 1, so that a move can be seen."""
+    drawn = [
+        tags.span(class_=f"mark {kind}", style=f"left:{value:.2%}")
+        for kind, value in marks.items()
+        if not display.missing(value)
+    ]
+    if not (display.missing(lower) or display.missing(upper)):
+        drawn.insert(0, tags.span(class_="reach", style=f"left:{lower:.2%};--to:{upper:.2%}"))
+    return tags.div(drawn, class_="track", aria_hidden="true")
+
+
+def key(**marks: str) -> Tag:
+    entries = [tags.span(tags.span(class_=f"mark {kind}"), text) for kind, text in marks.items()]
+    return tags.p(entries, tags.span("Each scale runs from 0 to 1."), class_="legend")
+
+
+def picture(plot: Callable[..., Any], description: str, height: float) -> Tag:
+    """Draw one of `bayespv.plots` as an image; the browser sets its text, in any script."""
+    from matplotlib import style
+    from matplotlib.figure import Figure
+
+    image = io.BytesIO()
+    options: Any = {"svg.fonttype": "none"}
+    with (
+        isolation.settings_lock,
+        style.context(["default", options]),
+        isolation.ignoring("Glyph|constrained_layout"),
+    ):
+        figure = Figure(figsize=(7.5, height), layout="constrained")
+        plot(ax=figure.subplots())
+        figure.savefig(image, format="svg")
+    address = "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
+    return tags.img(src=address, alt=description, class_="plot")

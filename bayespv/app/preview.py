@@ -1,0 +1,93 @@
+"""What the reader sees in a file before any column is chosen."""
+
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayespv.app.sources import Options, Upload
+from bayespv.data.formats.delimited import read_delimited
+from bayespv.data.formats.labelled import labelled_format, read_labelled
+from bayespv.data.formats.workbook import is_workbook, read_workbook
+from bayespv.data.patterns import MAX_TESTS
+from bayespv.data.rows.codes import Codes
+from bayespv.data.rows.columns import Roles, guess_status_and_count, guess_tests
+from bayespv.data.rows.options import Reading
+from bayespv.data.rows.problems import LayoutError, UnknownValue
+from bayespv.data.rows.sheet import Sheet
+from bayespv.data.rows.table import Table
+from bayespv.data.rows.values import tidy
+from bayespv.data.rows.wide import lengthen
+from bayespv.support.errors import InputError
+
+FIRST_ROWS = 5
+MOST_VALUES = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    """A file's columns, with our guesses; a `counted` file labels its own disease status."""
+
+    upload: Upload
+    file_options: Options
+    sheet: Sheet
+    guesses: dict[str, Any]
+    counted: bool
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name in self.sheet.names if name]
+
+    def first_rows(self) -> list[list[str]]:
+        head = self.sheet.frame.head(FIRST_ROWS)
+        return [[tidy(cell)[:60] for cell in row] for row in head.itertuples(index=False)]
+
+    def values(self, name: str) -> list[UnknownValue]:
+        """Return a column's values with their counts, unless there are too many to be codes."""
+        if name not in self.names:
+            return []
+        column = self.sheet[self.sheet.names.index(name)]
+        if len(column.present) > MOST_VALUES:
+            return []
+        rows: Counter[str] = Counter()
+        sizes = np.bincount(column.codes.astype(np.intp) % len(column.texts))
+        for text, size in zip(column.texts, sizes.tolist(), strict=False):
+            rows[text] += size
+        labels = column.declared.labels
+        return [UnknownValue(name, v, labels.get(v), n) for v, n in sorted(rows.items()) if v and n]
+
+
+def _table(data: bytes, reading: Reading) -> Table:
+    if is_workbook(data):
+        return read_workbook(data, reading)
+    if kind := labelled_format(data):
+        return read_labelled(data, kind, reading.encoding)
+    return read_delimited(data, reading)
+
+
+def preview(upload: Upload, file_options: Options) -> Preview:
+    refusal = None
+    try:
+        upload.study(file_options)
+    except InputError as problem:
+        refusal = problem
+    try:
+        table = _table(upload.data, Reading(**file_options))
+    except InputError as problem:
+        raise refusal or problem from None
+    if refusal and table.frame.empty:
+        raise refusal
+    sheet = Sheet(table.frame, table.declared)
+    counted = table.reading is not None or lengthen(sheet) is not None
+    roles = Roles.named(sheet, Reading())
+    if not counted and not isinstance(refusal, LayoutError):
+        with suppress(InputError):
+            guess_status_and_count(sheet, roles)
+        with suppress(InputError):
+            roles.tests = guess_tests(sheet, roles, Codes())[:MAX_TESTS]
+    guesses = roles.names(sheet)
+    if counted and refusal is None:
+        guesses = {"tests": list(upload.study(file_options).tests)}
+    return Preview(upload, file_options, sheet, guesses, counted)

@@ -1,0 +1,145 @@
+"""Step 3: the options, folded away."""
+
+from collections.abc import Callable
+from typing import Any
+
+from htmltools import Tag, TagChild, tags
+from shiny import Inputs, reactive, ui
+
+from bayespv.app import parts
+from bayespv.app.forms import Form, named
+from bayespv.app.jobs import settle
+from bayespv.app.sources import Options
+from bayespv.app.steps.columns import Chosen
+from bayespv.app.words import LABELS
+from bayespv.inference.priors import Between
+from bayespv.support.errors import InputError
+
+_ANALYSES = {
+    "tipping-point": "How different would the unverified have to be to change the conclusion?",
+    "prior-sensitivity": "Would other priors change the conclusion?",
+    "predictive-check": "Does the model fit the counts?",
+}
+_NUMBERS = {
+    "margin": ("points", "The largest loss that you would accept, to ask about non-inferiority."),
+    "prevalence": ("%", "Gives the predictive values there, instead of in the study."),
+    "reference_sensitivity": ("%", "Only if the gold standard itself makes errors."),
+    "reference_specificity": ("%", "Give both, or neither."),
+}
+_ENDS = ("from", "to")
+
+
+def layout() -> Tag:
+    return parts.step(
+        3,
+        "Options",
+        parts.slot("options_summary", class_="key"),
+        parts.fold(
+            "Show the options",
+            parts.slot("groupings"),
+            parts.slot("settings"),
+            parts.slot("priors"),
+        ),
+        tags.div(
+            ui.input_action_button("run", "Run the analysis", class_="btn-primary btn-lg"),
+            parts.slot("progress", role="status"),
+            class_="actions",
+        ),
+    )
+
+
+def _parameters(tests: tuple[str, ...]) -> dict[str, str]:
+    """Return the names that priors have, each with its label."""
+    return {"prevalence": "Prevalence in the study"} | {
+        f"{measure}[{test}]": f"{measure.capitalize()} of {test}"
+        for test in tests
+        for measure in ("sensitivity", "specificity")
+    }
+
+
+def _priors(form: Form, tests: tuple[str, ...]) -> dict[str, str]:
+    found = {}
+    for name, label in _parameters(tests).items():
+        lower, upper = (form.proportion(f"{end} {name}", f"{label}, {end}") for end in _ENDS)
+        if lower is None and upper is None:
+            continue
+        if lower is None or upper is None or lower >= upper:
+            raise InputError(f"“{label}” needs both ends of its range, the lower one first.")
+        found[name] = str(Between(lower, upper))
+    return found
+
+
+def _read(form: Form, tests: tuple[str, ...]) -> Options:
+    options: dict[str, Any] = {name: form.proportion(name, LABELS[name]) for name in _NUMBERS}
+    reference = options.pop("reference_sensitivity"), options.pop("reference_specificity")
+    if reference.count(None) == 1:
+        raise InputError("Give both the sensitivity and the specificity of the reference.")
+    options["reference"] = None if None in reference else reference
+    options["priors"] = _priors(form, tests) or None
+    options["analyses"] = form.all("analyses") or None
+    options["seed"] = form.whole("seed", LABELS["seed"])
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def server(input: Inputs, chosen: Chosen) -> Callable[[], Options]:
+    form = Form(input, "options", seed=1)
+    tests = reactive.Value[tuple[str, ...]](())
+
+    @reactive.effect
+    def _follow() -> None:
+        if study := chosen.study():
+            settle(tests, study.tests)
+
+    @parts.view
+    def options_summary() -> TagChild:
+        if chosen.source() is None:
+            return None
+        entries = {name: values for name, values in form.entries().items() if values}
+        names = [*chosen.reading(), *entries]
+        shown = [
+            LABELS[name] for name in ("strata", "cluster", "covariates", *_NUMBERS) if name in names
+        ]
+        if any(f"{end} {name}" in entries for name in _parameters(tests()) for end in _ENDS):
+            shown.append("Priors")
+        if "analyses" in entries:
+            shown.append("Follow-up questions")
+        return tags.p(f"Set: {', '.join(shown).lower()}." if shown else "Most studies need none.")
+
+    @parts.view
+    def groupings() -> TagChild:
+        if (seen := chosen.preview()) is None:
+            return None
+        ticks, names = chosen.form.ticks, named(seen.names)
+        strata = "Groups, such as the site, that affected who was verified."
+        covariates = "Measurements, such as age, that affected who was verified."
+        cluster = "Rows with the same value are related, as the lesions of one patient are."
+        return [
+            ticks("strata", LABELS["strata"], names, strata),
+            ticks("covariates", LABELS["covariates"], names, covariates),
+            parts.row(
+                chosen.form.select("cluster", LABELS["cluster"], named(names, "None"), cluster)
+            ),
+        ]
+
+    @parts.view
+    def settings() -> TagChild:
+        fields = [form.text(name, LABELS[name], hint, u) for name, (u, hint) in _NUMBERS.items()]
+        return [
+            parts.row(fields),
+            form.ticks("analyses", "Follow-up questions", _ANALYSES).add_class("stacked"),
+            parts.row(form.text("seed", LABELS["seed"], "The same seed gives the same numbers.")),
+        ]
+
+    @parts.view
+    def priors() -> TagChild:
+        rows = [
+            [label, *(form.entry(f"{end} {name}", aria_label=f"{label}, {end}") for end in _ENDS)]
+            for name, label in _parameters(tests()).items()
+        ]
+        hint = "Ranges that you were 95% sure of before this study. Leave blank to assume nothing."
+        table = tags.div(
+            parts.table(["Figure", "From (%)", "To (%)"], rows), class_="tables counts"
+        )
+        return tags.fieldset(tags.legend("Priors"), tags.p(hint, class_="hint"), table)
+
+    return lambda: _read(form, tests())

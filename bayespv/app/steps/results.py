@@ -1,0 +1,170 @@
+"""Step 4: the conclusion, then the warnings, the forest plot and the tables."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+from htmltools import HTML, Tag, TagChild, tags
+from shiny import Inputs, reactive
+
+from bayespv import plots
+from bayespv.app import parts
+from bayespv.app.forms import Form
+from bayespv.app.jobs import Job, attempt
+from bayespv.app.request import Request
+from bayespv.app.sources import Options
+from bayespv.app.steps.columns import Chosen
+from bayespv.app.words import plain
+from bayespv.comparison.record import Comparison
+from bayespv.data.patterns import pairs
+from bayespv.inference.measures import MAIN_MEASURES, MEASURES
+from bayespv.support.errors import BayesPVError, InputError
+
+_PATIENCE = 10  # seconds
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A request, with what is shown first of its comparison."""
+
+    asked: Request
+    comparison: Comparison
+    conclusion: str
+    forest: Tag
+
+    @property
+    def request(self) -> Request:
+        """The request with its seed, which may have been picked in the run."""
+        return replace(self.asked, options={**self.asked.options, "seed": self.comparison.seed})
+
+
+def _forest(comparison: Comparison, measure: str = "ppv", scale: str | None = None) -> Tag:
+    tests = len(comparison.study.tests)
+    groups = len(pairs(tests)) if scale else tests
+    return parts.picture(
+        partial(plots.forest, comparison, measure, scale=scale),
+        f"Forest plot of the {MEASURES[measure].label}, by each method. The figures are below.",
+        max(2.4, 1 + 0.17 * (len(comparison.results) + 2) * groups),
+    )
+
+
+def analyse(request: Request) -> Answer:
+    comparison = request.run()
+    return Answer(request, comparison, comparison.conclusion, _forest(comparison))
+
+
+def _tables(comparison: Comparison) -> Tag:
+    # The conclusion and the warnings stand above, so the printed form is cut before them.
+    markup = comparison._repr_html_().rpartition("<h4>Conclusion</h4>")[0]
+    return parts.scrolling("The tables", HTML(f"{markup}</div>"))
+
+
+def layout(sliders: TagChild) -> Tag:
+    return parts.step(
+        4,
+        "Results",
+        parts.slot("outdated", role="status"),
+        parts.slot("conclusion", class_="key"),
+        tags.div(
+            tags.h3("Forest plot"),
+            parts.slot("forest_choices"),
+            parts.slot("forest"),
+            tags.h3("Tables"),
+            parts.slot("tables"),
+            sliders,
+            class_="when-answered",
+        ),
+    )
+
+
+def server(
+    input: Inputs, chosen: Chosen, options: Callable[[], Options]
+) -> Callable[[], Answer | None]:
+    analysis, drawing, tabling = Job[Answer](), Job[Tag](), Job[Tag]()
+    form = Form(input, "plot", measure="ppv")
+    started = reactive.Value(0.0)
+
+    def request() -> Request:
+        source = chosen.source()
+        if source is None or not (chosen.study() or chosen.counting()):
+            raise InputError("The counts are not ready. Answer the questions in step 2 first.")
+        return Request(source, chosen.reading(), options())
+
+    @reactive.effect(priority=1)
+    @reactive.event(chosen.source, ignore_none=False)
+    def _forget() -> None:
+        analysis.clear()
+
+    @reactive.effect
+    @reactive.event(input.run)
+    def _run() -> None:
+        asked = attempt(request)
+        if isinstance(asked, BayesPVError):
+            return analysis.clear(asked)
+        analysis.clear()
+        form.reset({"measure": "ppv"})
+        started.set(time.monotonic())
+        analysis.start(partial(analyse, asked))
+
+    @reactive.effect
+    def _tabulate() -> None:
+        tabling.clear()
+        if answer := analysis.result():
+            tabling.start(partial(_tables, answer.comparison))
+
+    @reactive.effect
+    def _draw() -> None:
+        answer, view = analysis.result(), (form.one("measure"), form.one("scale") or None)
+        if answer is None or view == ("ppv", None):
+            drawing.clear()
+        else:
+            drawing.start(partial(_forest, answer.comparison, *view))
+
+    @parts.view
+    def progress() -> TagChild:
+        if not analysis.busy():
+            return None
+        if time.monotonic() - started() < _PATIENCE:
+            reactive.invalidate_later(_PATIENCE)
+            return parts.working("Fitting the models")
+        return parts.working("Still fitting. Some models take a few minutes the first time.")
+
+    @parts.view
+    def outdated() -> TagChild:
+        if (answer := analysis.result()) is None or attempt(request) == answer.asked:
+            return None
+        text = "These results are for your earlier choices. Run the analysis again to update them."
+        return parts.notice("warning", text)
+
+    @parts.view
+    def conclusion() -> TagChild:
+        if (answer := analysis.result()) is None:
+            return parts.error(analysis.error())
+        paragraphs = [tags.p(plain(each)) for each in answer.conclusion.split("\n\n")]
+        warnings = parts.warnings(answer.comparison.warnings)
+        return [
+            tags.div(tags.h3("Conclusion"), paragraphs, class_="conclusion"),
+            [tags.h3("Warnings"), *warnings] if warnings else None,
+        ]
+
+    @parts.view
+    def forest_choices() -> TagChild:
+        if (answer := analysis.result()) is None:
+            return None
+        menus = [form.select("measure", "Measure", {m: MEASURES[m].label for m in MAIN_MEASURES})]
+        if len(answer.comparison.study.tests) > 1:
+            scales = {"": "Each test", "difference": "Their differences"}
+            menus.append(form.select("scale", "Show", scales))
+        return parts.row(menus)
+
+    @parts.view
+    def forest() -> TagChild:
+        answer = analysis.result()
+        return answer and (parts.error(drawing.error()) or drawing.result() or answer.forest)
+
+    @parts.view
+    def tables() -> TagChild:
+        return parts.error(tabling.error()) or tabling.result()
+
+    return analysis.result
