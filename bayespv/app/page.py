@@ -1,12 +1,25 @@
 """The page's three tabs, and how its steps feed one another. All state belongs to one session."""
 
-from htmltools import Tag, tags
+import asyncio
+import gc
+from contextvars import Context
+
+from htmltools import HTMLDependency, Tag, tags
 from shiny import Inputs, Outputs, Session, ui
 
 from bayespv.app import planning, teaching
 from bayespv.app.parts import notice
 from bayespv.app.steps import columns, data, options, results, sliders, takeaway
 from bayespv.support.version import __version__
+
+# An empty, later version keeps each from loading. Some hold inline scripts, which the guard bars.
+_UNUSED = (
+    "bootstrap-datepicker",
+    "ionrangeslider",
+    "selectize",
+    "shiny-busy-indicators",
+    "strftime",
+)
 
 
 def layout() -> Tag:
@@ -18,6 +31,7 @@ def layout() -> Tag:
         takeaway.layout(),
     ]
     return ui.page_bootstrap(
+        [HTMLDependency(name, "9999") for name in _UNUSED],
         ui.head_content(
             tags.link(rel="stylesheet", href="app.css"),
             tags.link(rel="icon", href="data:,"),
@@ -48,6 +62,12 @@ def layout() -> Tag:
     )
 
 
+def _forget_soon() -> None:
+    """Free a closed tab's data, which lie in reference cycles that an idle process would keep."""
+    # The current context would itself keep the session alive.
+    asyncio.get_running_loop().call_later(1, gc.collect, context=Context())
+
+
 def server(input: Inputs, output: Outputs, session: Session) -> None:
     chosen = columns.server(input, data.server(input))
     analysis = results.server(input, chosen, options.server(input, chosen))
@@ -55,3 +75,4 @@ def server(input: Inputs, output: Outputs, session: Session) -> None:
     takeaway.server(analysis)
     planning.server(input)
     teaching.server(input)
+    session.on_ended(_forget_soon)

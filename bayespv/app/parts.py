@@ -72,7 +72,7 @@ def table(columns: Sequence[TagChild], rows: Iterable[Sequence[TagChild]]) -> Ta
 def track(marks: dict[str, float], lower: float | None = None, upper: float | None = None) -> Tag:
     """Draw proportions on a fixed scale from 0 to 1, so that a move can be seen."""
     drawn = [
-        tags.span(class_=f"mark {kind}", style=f"left:{value:.2%}")
+        tags.span(class_=f"pin {kind}", style=f"left:{value:.2%}")
         for kind, value in marks.items()
         if not display.missing(value)
     ]
@@ -82,7 +82,7 @@ def track(marks: dict[str, float], lower: float | None = None, upper: float | No
 
 
 def key(**marks: str) -> Tag:
-    entries = [tags.span(tags.span(class_=f"mark {kind}"), text) for kind, text in marks.items()]
+    entries = [tags.span(tags.span(class_=f"pin {kind}"), text) for kind, text in marks.items()]
     return tags.p(entries, tags.span("Each scale runs from 0 to 1."), class_="legend")
 
 

@@ -32,6 +32,7 @@ _VERIFIED = {
 }
 _POWER = {"power": ("Power", 80)}
 _AGREEMENT = {"1": "No", "3": "Somewhat (odds ratio 3)", "10": "Often (odds ratio 10)"}
+_STUDIES = {"500": "500 studies (seconds)", "4000": "4,000 studies (minutes)"}
 _AIMS = {name: f"Better {MEASURES[name].label}" for name in MAIN_MEASURES} | {
     "global": "The predictive values differ"
 }
@@ -72,6 +73,7 @@ def _read(form: Form) -> tuple[dict[str, Any], dict[str, Any]]:
         "measure": form.one("measure"),
         "margin": form.proportion("margin", LABELS["margin"]),
         "patients": patients,
+        "studies": int(form.one("studies")),
         "power": needed("power") if patients is None else None,
     }
     return scenario, aim
@@ -88,7 +90,8 @@ def _planned(scenario: dict[str, Any], aim: dict[str, Any]) -> Tag:
 
 def server(input: Inputs) -> None:
     start = {name: value for name, (_, value) in (_EXPECTED | _VERIFIED | _POWER).items()}
-    form, job = Form(input, "planning", agreement="1", measure="ppv", **start), Job[Tag]()
+    form = Form(input, "planning", agreement="1", measure="ppv", studies=500, **start)
+    job = Job[Tag]()
 
     @reactive.effect(priority=1)
     @reactive.event(form.entries)
@@ -114,16 +117,17 @@ def server(input: Inputs) -> None:
         patients = "Gives the power of that many instead."
         return [
             tags.h3("What you expect"),
-            parts.row(fields(_EXPECTED), agreement),
+            parts.row(fields(_EXPECTED), agreement).add_class("pairs"),
             tags.h3("Who will have the gold standard"),
-            parts.row(fields(_VERIFIED)),
+            parts.row(fields(_VERIFIED)).add_class("wide"),
             tags.h3("What you want to show of the new test"),
             parts.row(
                 form.select("measure", "Aim", _AIMS),
                 form.text("margin", LABELS["margin"], margin, "points"),
                 fields(_POWER),
                 form.text("patients", "Or the number of patients", patients),
-            ),
+                form.select("studies", "Check it by simulating", _STUDIES),
+            ).add_class("wide"),
         ]
 
     @parts.view

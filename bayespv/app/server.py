@@ -22,6 +22,10 @@ from bayespv.support.errors import InputError
 HOST = "127.0.0.1"
 
 
+def application() -> Guard:
+    return Guard(App(page.layout(), page.server, static_assets=Path(__file__).with_name("www")))
+
+
 def listen(port: int) -> socket.socket:
     try:
         return socket.create_server((HOST, port))
@@ -39,9 +43,8 @@ def _warm_up() -> None:
 def serve(port: int, *, browser: bool) -> None:
     """Serve the page until Ctrl-C; port 0 takes any free one."""
     with listen(port) as listener:
-        app = App(page.layout(), page.server, static_assets=Path(__file__).with_name("www"))
         config = uvicorn.Config(
-            Guard(app),
+            application(),
             log_level="warning",
             proxy_headers=False,
             ws_max_size=MAX_BYTES * 3 // 2,  # a file travels as base 64

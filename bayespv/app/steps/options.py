@@ -26,6 +26,7 @@ _NUMBERS = {
     "reference_sensitivity": ("%", "Only if the gold standard itself makes errors."),
     "reference_specificity": ("%", "Give both, or neither."),
 }
+_GROUPINGS = ("strata", "covariates", "cluster")
 _ENDS = ("from", "to")
 
 
@@ -84,9 +85,13 @@ def _read(form: Form, tests: tuple[str, ...]) -> Options:
 def server(input: Inputs, chosen: Chosen) -> Callable[[], Options]:
     form = Form(input, "options", seed=1)
     tests = reactive.Value[tuple[str, ...]](())
+    spare = reactive.Value[list[str]]([])
 
     @reactive.effect
     def _follow() -> None:
+        seen, listed = chosen.preview(), chosen.form.all
+        taken = {*listed("tests"), *listed("disease")}.difference(*map(listed, _GROUPINGS))
+        settle(spare, [name for name in seen.names if name not in taken] if seen else [])
         if study := chosen.study():
             settle(tests, study.tests)
 
@@ -96,9 +101,7 @@ def server(input: Inputs, chosen: Chosen) -> Callable[[], Options]:
             return None
         entries = {name: values for name, values in form.entries().items() if values}
         names = [*chosen.reading(), *entries]
-        shown = [
-            LABELS[name] for name in ("strata", "cluster", "covariates", *_NUMBERS) if name in names
-        ]
+        shown = [LABELS[name] for name in (*_GROUPINGS, *_NUMBERS) if name in names]
         if any(f"{end} {name}" in entries for name in _parameters(tests()) for end in _ENDS):
             shown.append("Priors")
         if "analyses" in entries:
@@ -107,9 +110,9 @@ def server(input: Inputs, chosen: Chosen) -> Callable[[], Options]:
 
     @parts.view
     def groupings() -> TagChild:
-        if (seen := chosen.preview()) is None:
+        if not spare():
             return None
-        ticks, names = chosen.form.ticks, named(seen.names)
+        ticks, names = chosen.form.ticks, named(spare())
         strata = "Groups, such as the site, that affected who was verified."
         covariates = "Measurements, such as age, that affected who was verified."
         cluster = "Rows with the same value are related, as the lesions of one patient are."
@@ -118,16 +121,16 @@ def server(input: Inputs, chosen: Chosen) -> Callable[[], Options]:
             ticks("covariates", LABELS["covariates"], names, covariates),
             parts.row(
                 chosen.form.select("cluster", LABELS["cluster"], named(names, "None"), cluster)
-            ),
+            ).add_class("pairs"),
         ]
 
     @parts.view
     def settings() -> TagChild:
         fields = [form.text(name, LABELS[name], hint, u) for name, (u, hint) in _NUMBERS.items()]
+        fields.append(form.text("seed", LABELS["seed"], "The same seed gives the same numbers."))
         return [
-            parts.row(fields),
+            parts.row(fields).add_class("pairs"),
             form.ticks("analyses", "Follow-up questions", _ANALYSES).add_class("stacked"),
-            parts.row(form.text("seed", LABELS["seed"], "The same seed gives the same numbers.")),
         ]
 
     @parts.view

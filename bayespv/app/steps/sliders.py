@@ -29,7 +29,7 @@ def layout() -> TagChild:
             "The sliders change only the table below them, not the conclusion or the report.",
             class_="hint",
         ),
-        parts.row(parts.slot("prevalence_slider"), parts.slot("odds_slider")).add_class("wide"),
+        parts.row(parts.slot("prevalence_slider"), parts.slot("odds_slider")).add_class("pairs"),
         parts.slot("moving", role="status"),
         parts.slot("moved"),
     ]
@@ -49,19 +49,19 @@ def _moved(
     before = answer.comparison
     after = before if odds == 1 else refit(odds)
     lead = after.results[after.lead]
-    old = _figures(before.results[before.lead])["estimate"]
+    old = _figures(before.results[before.lead])
     new = _figures(lead if at is None else lead.at_prevalence(at))
     rows = [
         [
             f"{MEASURES[now.measure].label}: {now.test}",
-            display.estimate(was, now.lower, now.upper),
+            display.estimate(was.estimate, was.lower, was.upper),
             display.estimate(now.estimate, now.lower, now.upper),
             display.interval(now.lower, now.upper),
-            parts.track({"ring": was, "dot": now.estimate}, now.lower, now.upper)
+            parts.track({"ring": was.estimate, "dot": now.estimate}, now.lower, now.upper)
             if now.single
             else None,
         ]
-        for was, now in zip(old, new.itertuples(), strict=True)
+        for was, now in zip(old.itertuples(), new.itertuples(), strict=True)
     ]
     columns = ["Figure", "As analysed", "What if", "95% interval", ""]
     return tags.div(
