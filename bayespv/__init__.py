@@ -18,6 +18,7 @@ from bayespv.data.study_file import read_study
 from bayespv.inference.assumptions import Reference
 from bayespv.inference.priors import Beta, Between
 from bayespv.inference.results import Result
+from bayespv.methods import catalogue as _catalogue  # noqa: F401  (registers the methods)
 from bayespv.methods.bayes.models.hierarchical import Hierarchical
 from bayespv.methods.bayes.models.latent import TorranceRynard, Vacek
 from bayespv.methods.bayes.models.saturated import Saturated
@@ -28,6 +29,7 @@ from bayespv.methods.frequentist.likelihood import maximum_likelihood
 from bayespv.methods.frequentist.paired import paired
 from bayespv.methods.frequentist.score import score
 from bayespv.methods.imputation.impute import multiple_imputation, pool_imputations
+from bayespv.methods.untidy.weighting import doubly_robust, ipw
 from bayespv.output.export import export_table
 from bayespv.output.report import write_report
 from bayespv.output.saved import load, save
@@ -62,8 +64,10 @@ __all__ = [
     "calibrate",
     "compare",
     "datasets",
+    "doubly_robust",
     "em_sem",
     "export_table",
+    "ipw",
     "load",
     "maximum_likelihood",
     "multiple_imputation",

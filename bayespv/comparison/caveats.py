@@ -1,12 +1,16 @@
 """The conclusion's sentences on what the verdicts rest on: the method and the assumptions."""
 
 from bayespv.comparison.findings import Findings, has_own_priors
-from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity
+from bayespv.data.design import design_of
+from bayespv.data.rows.words import INDETERMINATE, MISSING
+from bayespv.data.study import Study, records_of
+from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Quantity
 from bayespv.inference.priors import Between
 from bayespv.inference.reference_check import contradicted_patterns
+from bayespv.inference.results import core_of
 from bayespv.methods.bayes import yardstick
-from bayespv.methods.bayes.posterior import Posterior
-from bayespv.methods.bayes.posterior_warnings import misfit, shaped_by_prior
+from bayespv.methods.bayes.posterior import Posterior, narrowed_in, yardstick_of
+from bayespv.methods.bayes.posterior_warnings import shaped_by_prior
 from bayespv.methods.defaults import set_aside
 from bayespv.methods.registry import METHODS
 from bayespv.support import display
@@ -16,11 +20,11 @@ from bayespv.support.errors import listing
 def narrowed(found: Findings) -> list[Quantity]:
     """Return the figures whose score intervals the conclusion gives too."""
     lead = found.lead
-    if not isinstance(lead, Posterior) or found.score is None or not lead._narrowed:
+    if not isinstance(lead, Posterior) or found.score is None or not narrowed_in(lead):
         return []
     if lead.prevalence is None:
-        return lead._narrowed
-    marks = yardstick.narrowed(lead._inference, found.score, lead.prevalence)
+        return narrowed_in(lead)
+    marks = yardstick.narrowed(core_of(lead), yardstick_of(lead), lead.prevalence)
     return [figure for figure, marked in marks.items() if marked]
 
 
@@ -32,12 +36,14 @@ def on_the_method(found: Findings) -> list[str]:
             "that were stated for the reference standard."
         ]
     sentences = _choice(found) + _prior(found)
-    if misfit(found.lead):
+    if core_of(found.lead).misfit:
         sentences.append("The model does not fit the table, so do not rely on its intervals.")
     return sentences + (_disagreement(found) if found.compared else [])
 
 
 def _choice(found: Findings) -> list[str]:
+    if design_of(found.study).covariates:
+        return []  # the assumptions say how they enter
     if found.lead.method == "hierarchical" and not narrowed(found):
         groups = "strata and patterns" if len(found.study.strata) > 1 else "patterns"
         return [f"The estimates partly pool the disease rates of the {groups}."]
@@ -45,7 +51,7 @@ def _choice(found: Findings) -> list[str]:
     if not passed_over or set_aside(found.lead):
         return []
     reason = "does not fit the table"
-    if not misfit(passed_over[0]):
+    if not core_of(passed_over[0]).misfit:
         reason = "leaves out values that the data allow"
     quoted = (
         "saturated model" if found.lead.method == "saturated" else f"method {found.lead.method}"
@@ -60,7 +66,7 @@ def _prior(found: Findings) -> list[str]:
     lead, sentences = found.lead, []
     if not isinstance(lead, Posterior) or not found.study.verified:
         return []
-    if has_own_priors(lead) and (lead._narrowed or shaped_by_prior(lead)):
+    if has_own_priors(lead) and (narrowed_in(lead) or shaped_by_prior(lead)):
         sentences.append(
             "The priors or the dependence that were chosen, more than the data, shape some of "
             "these figures: report that choice, with a run under the defaults."
@@ -68,10 +74,10 @@ def _prior(found: Findings) -> list[str]:
     figures = narrowed(found)
     if figures:
         sentences.append(_score_intervals(found, figures))
-    elif lead._narrowed and not sentences:
+    elif narrowed_in(lead) and not sentences:
         sentences.append("The prior keeps out of some intervals values that the data alone allow.")
     elif not sentences and lead.method != "hierarchical" and _prior_fills_gaps(found):
-        sentences.append("Nobody was verified in some pattern, so this rests partly on the prior.")
+        sentences.append("The data lack some kind of patient, so this rests partly on the prior.")
     return sentences
 
 
@@ -92,7 +98,7 @@ def _score_intervals(found: Findings, figures: list[Quantity]) -> str:
             display.interval(*each) for each in found.score.interval(figure, found.rules.level).T
         ]
         if len(tests) > 2:
-            j = int(yardstick.kept_share(found.lead._inference, found.score, figure).argmin())
+            j = int(yardstick.kept_share(core_of(found.lead), found.score, figure).argmin())
             return (
                 f"{opening}, so report their score intervals too, such as {ends[j]} for the "
                 f"{figure.measure.word} of {tests[j]}."
@@ -106,18 +112,54 @@ def _score_intervals(found: Findings, figures: list[Quantity]) -> str:
 
 
 def _disagreement(found: Findings) -> list[str]:
-    if not (dissenters := [METHODS[name].label for name in found.dissenters()]):
+    if not (disputes := found.dissenters()):
         return []
-    test = found.overall.test.name
-    advice = "Report the result as borderline."
-    if test.startswith("score") and found.overall.verdict != "differ":
+    topics = [
+        f"the {MEASURES[topic].plural}" if topic in MEASURES else "the global test"
+        for topic in disputes
+    ]
+    names = dict.fromkeys(METHODS[name].label for each in disputes.values() for name in each)
+    test, advice = found.overall.test.name, "Report that as borderline."
+    if test.startswith("score") and list(disputes) == ["global"]:
         advice = f"Trust the {test} test, which holds its size in small tables."
-    return [f"The methods disagree: {listing(dissenters)} would conclude otherwise. {advice}"]
+    return [
+        f"The methods disagree on {listing(topics)}: {listing(names)} would conclude otherwise. "
+        f"{advice}"
+    ]
+
+
+def _on_the_design(study: Study) -> list[str]:
+    design, records, sentences = design_of(study), records_of(study), []
+    if records is None:
+        return []
+    if design.covariates and not design.fully_verified:
+        sentences.append("Each covariate is taken to act as a main effect on the log odds.")
+    if design.missing_results:
+        sentences.append(
+            f"The {records.patients_with(MISSING)[0]:,} patients who lack a test result are kept. "
+            "That assumes that results are missing at random: whether a test was done depends "
+            "only on what is known of the patient here, not on what it would have shown."
+        )
+    if design.indeterminate:
+        sentences.append(
+            f"Indeterminate results, in {records.patients_with(INDETERMINATE)[0]:,} "
+            f"{'rows' if design.clusters else 'patients'}, count as neither positive nor negative. "
+            "The table gives each test's yield, and its accuracy when they count as errors."
+        )
+    if design.clusters:
+        sentences.append(
+            f"The intervals and tests allow for the {study.patients:,} rows lying in "
+            f"{design.clusters:,} clusters."
+        )
+    return sentences
 
 
 def on_the_assumptions(found: Findings) -> list[str]:
     study, odds, reference = found.study, found.assumptions.odds, found.assumptions.reference
-    alike = "the same test results" + " and stratum" * (len(study.strata) > 1)
+    design = design_of(study)
+    alike = "the same " + listing(
+        ["test results", *(["stratum"] if design.strata > 1 else []), *design.covariates], 12
+    )
     if not study.verified:
         sentences = ["Nobody was verified, so the answer rests on the priors and the model."]
     elif study.verified == study.patients:
@@ -140,6 +182,7 @@ def on_the_assumptions(found: Findings) -> list[str]:
             f"disease in the unverified over those in the verified are set to {stated}. The data "
             "cannot check that."
         ]
+    sentences += _on_the_design(study)
     if reference is not None:
         sentences.append(
             f"The reference standard is taken to have a sensitivity of {reference.sensitivity} "

@@ -10,13 +10,17 @@ from bayespv.comparison import tables
 from bayespv.comparison.conclusion import conclusion
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.verdicts import DIFFER, Rules
-from bayespv.data.study import Study
-from bayespv.inference.analysis import Analysis
-from bayespv.inference.results import GlobalTest, Result, plain
+from bayespv.data.design import design_of
+from bayespv.data.study import Study, inputs_of
+from bayespv.inference.analysis import Analysis, body_of
+from bayespv.inference.core import Figures
+from bayespv.inference.global_test import GlobalTest
+from bayespv.inference.labels import require_pairs
+from bayespv.inference.results import Result, core_of
 from bayespv.methods.frequentist.likelihood import maximum_likelihood
 from bayespv.support import display
 from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError, hold_warnings
-from bayespv.support.frames import inert, stack
+from bayespv.support.frames import inert, marked, plain, stack
 from bayespv.support.version import versions
 
 
@@ -36,6 +40,13 @@ class Comparison(display.Displayed):
         As given to `compare`.
     warnings : tuple of BayesPVWarning
         Those of every result and analysis, each once.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> comparison = bpv.compare(bpv.datasets.dementia(), ["score"])
+    >>> comparison.verdicts()["verdict"].tolist()
+    ['higher', 'unclear']
     """
 
     def __init__(
@@ -48,11 +59,12 @@ class Comparison(display.Displayed):
         margin: float | None,
         seed: int | None,
         made_with: Mapping[str, str] | None = None,
+        lead: str | None = None,
     ) -> None:
         self.results = dict(results)
         self.analyses: dict[str, Any] = dict(analyses)
         self.level, self.adjust, self.margin, self.seed = level, adjust, margin, seed
-        self._findings = Findings.of(self.results, Rules(level, adjust, margin))
+        self._findings = Findings.of(self.results, Rules(level, adjust, margin), lead)
         self._versions = dict(made_with or versions())
         self.study: Study = self._findings.study
         self.lead = self._findings.lead.method
@@ -73,7 +85,7 @@ class Comparison(display.Displayed):
         It is the test named ``"informative"`` where the score test rejects, but no test is shown
         to be informative: the predictive values may then still be equal.
         """
-        self._findings.lead._require_pairs()
+        require_pairs(self.study)
         overall = self._findings.overall
         rejects = (overall.test.p_value or 0) < 1 - self.level
         if overall.informative is not None and rejects and overall.verdict != DIFFER:
@@ -90,8 +102,9 @@ class Comparison(display.Displayed):
             first test against the second. ``non_inferior`` is None without a margin. The
             quoted interval and p-values stand beside those of the score method.
         """
-        self._findings.lead._require_pairs()
-        return inert(pd.DataFrame(map(asdict, self._findings.verdicts.pairs)))
+        require_pairs(self.study)
+        table = inert(pd.DataFrame(map(asdict, self._findings.verdicts.pairs)))
+        return marked(table, inputs_of(self.study))
 
     def global_tests(self) -> pd.DataFrame:
         """Return every global test of every method."""
@@ -106,23 +119,36 @@ class Comparison(display.Displayed):
         return self._stack(lambda result: result.contrasts(scale, self.level, adjust=self.adjust))
 
     def verified_only(self) -> Result:
-        """Return the biased analysis that drops the unverified patients."""
-        if not self.study.verified:
-            raise UnsupportedError("Nobody was verified, so there are no verified-only figures.")
+        """Return the biased analysis that drops the unverified patients.
+
+        It also drops those with an unclear result, and ignores any strata and clusters.
+        """
         diseased, healthy, _ = self.study.counts.sum(axis=0)
+        if not (diseased + healthy).any():
+            raise UnsupportedError("Nobody was verified, so there are no verified-only figures.")
+        kept = Study.from_counts(diseased, healthy, tests=self.study.tests)
+        return self._reduced(kept, "Verified patients only (biased)")
+
+    def complete_records(self) -> Result:
+        """Return the analysis that drops the patients with a missing test result."""
+        if not (design_of(self.study).missing_results and self.study.counts.any()):
+            raise UnsupportedError("This needs a study in which some, but not all, lack a result.")
+        kept = Study(self.study.counts, self.study.tests, self.study.strata)
+        return self._reduced(kept, "Complete records only")
+
+    def _reduced(self, kept: Study, title: str) -> Result:
         with hold_warnings():
-            result = maximum_likelihood(
-                Study.from_counts(diseased, healthy, tests=self.study.tests)
-            )
-        result._title = "Verified patients only (biased)"
-        prevalence = self._findings.lead.prevalence
-        return result if prevalence is None else result.at_prevalence(prevalence)
+            result = maximum_likelihood(kept)
+        lead, core = self._findings.lead, core_of(result)
+        core.title, core.figures = title, core_of(lead).remember((title,), Figures)
+        return result if lead.prevalence is None else result.at_prevalence(lead.prevalence)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the comparison as plain values: the command's JSON."""
         found, headline = self._findings, None
         if found.compared:
             headline = {"method": found.overall.method, **asdict(self.global_test())}
+        reduced = {name: each.summary(self.level) for name, each in shortcuts_of(self).items()}
         results = {
             name: result.to_dict(self.level, adjust=self.adjust, margin=self.margin)
             for name, result in self.results.items()
@@ -135,7 +161,8 @@ class Comparison(display.Displayed):
                 "adjust": self.adjust,
                 "prevalence": found.lead.prevalence,
                 "assumptions": found.assumptions.to_dict(),
-                "verified_only": self._biased(),
+                "verified_only": reduced.get("Verified only"),
+                "complete_records": reduced.get("Complete records"),
                 "results": results,
                 "analyses": {name: each.to_dict() for name, each in self.analyses.items()},
                 "conclusion": {"text": self.conclusion, "lead": self.lead, "global_test": headline},
@@ -148,30 +175,46 @@ class Comparison(display.Displayed):
         parts = {name: table(result) for name, result in self.results.items()}
         return stack(parts, "method")
 
-    def _biased(self) -> pd.DataFrame | None:
-        partial = 0 < self.study.verified < self.study.patients
-        return self.verified_only().summary(self.level) if partial else None
-
-    def _tables(self) -> list[display.Block]:
-        found = self._findings
-        blocks = self.study._blocks() + tables.estimates(found, self._biased())
-        blocks += tables.side_by_side(found)
-        if found.compared:
-            blocks += tables.pairs(found)
-        for analysis in self.analyses.values():
-            blocks += analysis._body()
-        return blocks
-
-    def _body(self) -> list[display.Block]:
-        """Return all but the warnings, which the command sends to standard error."""
-        blocks = self._tables()
-        blocks += [display.Heading("Conclusion"), *conclusion(self._findings)]
-        codes = ", ".join(dict.fromkeys(warning.code for warning in self.warnings))
-        reminder = f" Read the warnings too: {codes}." if codes else ""
-        return [*blocks, f"Seed {self.seed}.{reminder}"]
-
     def _blocks(self) -> list[display.Block]:
-        return self._body() + display.warning_blocks(self.warnings)
+        return without_warnings(self) + display.warning_blocks(self.warnings)
+
+
+def findings_of(comparison: Comparison) -> Findings:
+    return comparison._findings
+
+
+def versions_of(comparison: Comparison) -> dict[str, str]:
+    """Return the versions of the software that made a comparison."""
+    return comparison._versions
+
+
+def shortcuts_of(comparison: Comparison) -> dict[str, Result]:
+    """Return, by label, the analyses that leave patients out, which stand beside ours."""
+    study, found = comparison.study, {}
+    if study.counts[:, :2].any() and study.verified < study.patients:
+        found["Verified only"] = comparison.verified_only()
+    if design_of(study).missing_results and study.counts.any():
+        found["Complete records"] = comparison.complete_records()
+    return found
+
+
+def tables_of(comparison: Comparison) -> list[display.Block]:
+    found = comparison._findings
+    blocks = display.blocks_of(comparison.study) + tables.estimates(found, shortcuts_of(comparison))
+    blocks += tables.side_by_side(found)
+    if found.compared:
+        blocks += tables.pairs(found)
+    for analysis in comparison.analyses.values():
+        blocks += body_of(analysis)
+    return blocks
+
+
+def without_warnings(comparison: Comparison) -> list[display.Block]:
+    """Return all but the warnings, which the command sends to standard error."""
+    blocks = [*tables_of(comparison), display.Heading("Conclusion")]
+    codes = ", ".join(dict.fromkeys(warning.code for warning in comparison.warnings))
+    reminder = f" Read the warnings too: {codes}." if codes else ""
+    return [*blocks, *conclusion(comparison._findings), f"Seed {comparison.seed}.{reminder}"]
 
 
 def as_comparison(result: Comparison | Result) -> Comparison:

@@ -1,5 +1,7 @@
 """What kind of study a table of counts is, for one study or a batch."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from bayespv.data.patterns import (
@@ -12,7 +14,11 @@ from bayespv.data.patterns import (
     split,
     times,
 )
+from bayespv.data.records import Records
+from bayespv.data.rows.words import INDETERMINATE, NEGATIVE, POSITIVE
+from bayespv.data.study import Study, records_of
 
+_FEW = 5
 # The shares of a variance that strata may hide before intervals get too short. They are reached
 # with about five, and about eight, verified patients in each stratum and pattern.
 _TOO_THIN_FOR_SCORE = 0.15
@@ -26,31 +32,40 @@ def is_screen_positive(counts: Array) -> Array:
     return (verified[..., -1] == 0) & (unverified[..., -1] > 0) & (verified.sum(axis=-1) > 0)
 
 
-def _hidden_variance(counts: Array) -> Array:
+def clear_results(tests: int) -> Array:
+    """Return the usual patterns as `Records` writes results, as (pattern, test)."""
+    return np.where(positives(tests), POSITIVE, NEGATIVE)
+
+
+def _hidden_variance(counts: Array, results: Array) -> Array:
     """Return the share of a figure's variance that the verified patients cannot show.
 
     A rate estimated from m patients shows (m - 1)/m of its own variance. The figures are those
     of each test's positives and negatives, and of each pair's discordant patients.
     """
-    results = positives(count_tests(counts))
-    discordant = [results[:, [j]] != results[:, [k]] for j, k in pairs(count_tests(counts))]
-    members = np.hstack([results, 1 - results, *discordant])
+    discordant = [results[:, [j]] != results[:, [k]] for j, k in pairs(results.shape[1])]
+    members = np.hstack([results == POSITIVE, results == NEGATIVE, *discordant]).astype(float)
     patients, verified = counts.sum(axis=-2) * 1.0, counts[..., :2, :].sum(axis=-2) * 1.0
     variance = share(patients**2, verified).sum(axis=-2)
     hidden = share(patients * (patients - verified), verified**2).sum(axis=-2)
     return share(times(hidden, members), times(variance, members))
 
 
-def _hidden_by_strata(counts: Array) -> Array:
+def _hidden_by_strata(counts: Array, results: Array | None = None) -> Array:
     if counts.shape[-3] == 1:
         return np.zeros(counts.shape[:-3])
-    lost = _hidden_variance(counts) - _hidden_variance(counts.sum(axis=-3, keepdims=True))
+    results = clear_results(count_tests(counts)) if results is None else results
+    together = counts.sum(axis=-3, keepdims=True)
+    lost = _hidden_variance(counts, results) - _hidden_variance(together, results)
     return lost.max(axis=-1)
 
 
-def thin_strata(counts: Array) -> Array:
-    """Mark the studies whose strata have too few verified patients for the score method."""
-    return np.asarray(_hidden_by_strata(counts) > _TOO_THIN_FOR_SCORE)
+def thin_strata(counts: Array, results: Array | None = None) -> Array:
+    """Mark the studies whose strata have too few verified patients for the score method.
+
+    `results` gives each pattern's results, if the patterns are not the usual ones.
+    """
+    return np.asarray(_hidden_by_strata(counts, results) > _TOO_THIN_FOR_SCORE)
 
 
 def needs_pooling(counts: Array) -> Array:
@@ -65,3 +80,64 @@ def has_gaps(counts: Array) -> Array:
     # What a screen-positive design leaves out on purpose is withheld, not extrapolated.
     unknown[..., -1] &= ~is_screen_positive(counts)[..., None]
     return np.asarray(unknown.any(axis=(-2, -1)))
+
+
+def is_sparse(counts: Array) -> Array:
+    """Mark the studies with a pattern of under five verified diseased or healthy patients."""
+    return (counts.sum(axis=-3)[..., :2, :] < _FEW).any(axis=(-2, -1))
+
+
+@dataclass(frozen=True)
+class Design:
+    """What kind of study this is, worked out once."""
+
+    tests: int
+    strata: int
+    fully_verified: bool
+    nobody_verified: bool
+    screen_positive: bool
+    thin_strata: bool
+    needs_pooling: bool
+    missing_results: bool = False
+    indeterminate: bool = False  # results that are kept as a third outcome
+    clusters: int = 0
+    covariates: tuple[str, ...] = ()
+
+    @property
+    def untidy(self) -> bool:
+        """Whether the study holds more than its table of counts."""
+        return bool(self.missing_results or self.indeterminate or self.clusters or self.covariates)
+
+    @classmethod
+    def of_shape(cls, tests: int, strata: int, *, fully_verified: bool) -> "Design":
+        """Return the design of studies that are yet to be drawn."""
+        return cls(tests, strata, fully_verified, False, False, False, False)
+
+
+def design_of(study: Study) -> Design:
+    # Kept on the study itself, since hashing one with many covariates is slow.
+    if "_design" not in vars(study):
+        vars(study)["_design"] = _work_out(study)
+    return vars(study)["_design"]
+
+
+def _work_out(study: Study) -> Design:
+    records = records_of(study) or Records.from_counts(study.counts)
+    unflagged = (records.results != POSITIVE).all(axis=1) & (records.results != INDETERMINATE).all(
+        axis=1
+    )
+    return Design(
+        tests=len(study.tests),
+        strata=len(study.strata),
+        fully_verified=study.verified == study.patients,
+        nobody_verified=study.verified == 0,
+        screen_positive=bool(
+            is_screen_positive(study.counts) and (records.status[unflagged] == 2).all()
+        ),
+        thin_strata=bool(thin_strata(study.counts)),
+        needs_pooling=bool(needs_pooling(study.counts)),
+        missing_results=records.has_missing,
+        indeterminate=records.has_indeterminate,
+        clusters=records.clusters,
+        covariates=records.covariate_names,
+    )

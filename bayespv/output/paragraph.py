@@ -1,9 +1,12 @@
 """The methods paragraph of a report, with its references."""
 
-from bayespv.comparison.record import Comparison
+from bayespv.comparison.record import Comparison, findings_of, versions_of
+from bayespv.data.design import design_of
+from bayespv.inference.results import core_of
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.registry import METHODS
 from bayespv.support import display
+from bayespv.support.errors import listing
 
 SOURCES = {
     "vacek": "Vacek PM (1985). The effect of conditional dependence on the evaluation of "
@@ -18,6 +21,10 @@ SOURCES = {
     "imputation. Journal of Statistical Computation and Simulation.",
     "tango": "Tango T (1998). Equivalence test and confidence interval for the difference in "
     "proportions for the paired-sample design. Statistics in Medicine 17, 891-908.",
+    "alonzo-pepe": "Alonzo TA, Pepe MS (2005). Assessing accuracy of a continuous screening test "
+    "in the presence of verification bias. Applied Statistics 54, 173-190.",
+    "schuetz": "Schuetz GM, Schlattmann P, Dewey M (2012). Use of 3x2 tables with an intention to "
+    "diagnose approach to assess clinical performance of diagnostic tests. BMJ 345, e6717.",
     "rubin": "Rubin DB (1987). Multiple Imputation for Nonresponse in Surveys. Wiley.",
     "paired-samples": "Martín Andrés A, Femia Marzo P. Comparison of predictive values with "
     "paired samples.",
@@ -33,7 +40,7 @@ def methods_paragraph(comparison: Comparison) -> tuple[str, list[str]]:
 
     def cite(*keys: str) -> str:
         cited.extend(key for key in keys if key not in cited)
-        return f" [{', '.join(str(cited.index(key) + 1) for key in keys)}]" * bool(keys)
+        return f" [{', '.join(str(cited.index(key) + 1) for key in keys)}]" if keys else ""
 
     def describe(name: str) -> str:
         return METHODS[name].description + cite(*METHODS[name].sources)
@@ -42,9 +49,27 @@ def methods_paragraph(comparison: Comparison) -> tuple[str, list[str]]:
     sentences = [f"Predictive values were estimated by {describe(lead.method)}."]
     if others := [describe(name) for name in comparison.results if name != lead.method]:
         sentences.append(f"Beside it we report {'; '.join(others)}.")
-    if lead._assumptions.reference is not None:
+    if core_of(lead).assumptions.reference is not None:
         sentences.append(
             f"The reference standard was treated as imperfect{cite('imperfect-reference')}."
+        )
+    design = design_of(comparison.study)
+    if design.missing_results:
+        sentences.append("Missing test results were taken as missing at random, and modelled.")
+    if design.indeterminate:
+        sentences.append(
+            "Indeterminate results were kept as a third outcome, and counted as errors in the "
+            f"intention-to-diagnose figures{cite('schuetz')}."
+        )
+    if design.covariates:
+        sentences.append(
+            f"Disease and verification were allowed to depend on {listing(design.covariates, 30)}, "
+            "as main effects in logistic models."
+        )
+    if design.clusters:
+        sentences.append(
+            f"Intervals and tests allowed for the {design.clusters:,} clusters, by sandwich "
+            "variances and by weighting whole clusters at random in the posterior."
         )
     kind = "equal-tailed credible" if isinstance(lead, Posterior) else "confidence"
     sentences.append(
@@ -54,21 +79,21 @@ def methods_paragraph(comparison: Comparison) -> tuple[str, list[str]]:
         adjusted = f"adjusted by {comparison.adjust.capitalize()}'s method"
         sentences.append(
             f"Equality of all the predictive values was assessed by the "
-            f"{comparison._findings.overall.test.name} test, and the pairwise comparisons were "
+            f"{findings_of(comparison).overall.test.name} test, and the pairwise comparisons were "
             f"{'not adjusted' if comparison.adjust == 'none' else adjusted}."
         )
-        if comparison._findings.overall.informative is not None:
+        if findings_of(comparison).overall.informative is not None:
             sentences.append(
                 "A difference was claimed only if a second score test showed some test to be "
                 "informative."
             )
     if comparison.margin is not None:
         agreeing = (
-            ", and the score test had to agree" if comparison._findings.needs_confirming else ""
+            ", and the score test had to agree" if findings_of(comparison).needs_confirming else ""
         )
         sentences.append(
             f"Non-inferiority within {100 * comparison.margin:g} percentage points was assessed "
             f"one-sided at {display.level_text((1 - comparison.level) / 2)}{agreeing}."
         )
-    sentences.append(f"The analysis used bayespv {comparison._versions['bayespv']}.")
+    sentences.append(f"The analysis used bayespv {versions_of(comparison)['bayespv']}.")
     return " ".join(sentences), [SOURCES[key] for key in cited]

@@ -5,15 +5,19 @@ from pathlib import Path
 
 from bayespv.comparison.caveats import on_the_assumptions
 from bayespv.comparison.conclusion import conclusion
-from bayespv.comparison.record import Comparison, as_comparison
-from bayespv.inference.results import Result
+from bayespv.comparison.record import Comparison, as_comparison, findings_of, tables_of, versions_of
+from bayespv.data.patterns import STATUSES
+from bayespv.data.records import Records
+from bayespv.data.rows.words import INDETERMINATE, MISSING
+from bayespv.data.study import Study, inputs_of, records_of
+from bayespv.inference.results import Result, remarks_of
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.registry import METHODS
 from bayespv.output.images import figures
 from bayespv.output.paragraph import methods_paragraph
 from bayespv.support import display, files
 from bayespv.support.display import Block, Heading, Table
-from bayespv.support.errors import InputError
+from bayespv.support.errors import InputError, listing
 
 
 def _workings(comparison: Comparison) -> list[Block]:
@@ -23,17 +27,31 @@ def _workings(comparison: Comparison) -> list[Block]:
         label = METHODS[name].label
         if isinstance(result, Posterior):
             priors += [
-                [label * (i == 0), *row] for i, row in enumerate(result.settings["priors"].items())
+                ["" if i else label, *row]
+                for i, row in enumerate(result.settings["priors"].items())
             ]
-        remarks += [f"{label}: {remark}" for remark in result._remarks()]
+        remarks += [f"{label}: {remark}" for remark in remarks_of(result)]
     return [
         Heading("Priors"),
         Table(["Model", "Parameter", "Prior"], priors, 3) if priors else "No posterior was fitted.",
         Heading("Diagnostics"),
         *(remarks or ["These methods have no sampler or iteration to diagnose."]),
         Heading("Assumptions"),
-        " ".join(on_the_assumptions(comparison._findings)),
+        " ".join(on_the_assumptions(findings_of(comparison))),
     ]
+
+
+def _included(study: Study) -> str:
+    """Say who was analysed, for the patient flow."""
+    records = records_of(study) or Records.from_counts(study.counts)
+    who = f"rows in {records.clusters:,} clusters" if records.clusters else "patients"
+    unclear = [
+        f"{patients:,} with {kind} test result"
+        for code, kind in ((MISSING, "a missing"), (INDETERMINATE, "an indeterminate"))
+        if (patients := records.patients_with(code)[0])
+    ]
+    results = f", including {listing(unclear)}" if unclear else " with a result on every test"
+    return f"{study.patients:,} {who}{results}"
 
 
 def check_target(path: files.PathLike) -> Path:
@@ -51,25 +69,36 @@ def write_report(result: Comparison | Result, path: files.PathLike) -> None:
     result : Comparison or Result
     path : path
         Ending in ``.html``.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> bpv.write_report(bpv.compare(bpv.datasets.dementia(), ["score"]), "report.html")
     """
     import jinja2
 
     comparison, target = as_comparison(result), check_target(path)
     study = comparison.study
+    files.writable(target, inputs_of(study))
     paragraph, references = methods_paragraph(comparison)
     source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     page = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined).render(
         study=study,
-        statuses=study.counts.sum(axis=(0, 2)).tolist(),
-        imperfect=comparison._findings.assumptions.reference is not None,
-        conclusion=conclusion(comparison._findings),
+        statuses=study.table()[list(STATUSES)].sum().tolist(),
+        included=_included(study),
+        imperfect=findings_of(comparison).assumptions.reference is not None,
+        conclusion=conclusion(findings_of(comparison)),
         warnings=comparison.warnings,
-        tables=display.to_html(comparison._tables(), "h2"),
+        tables=display.to_html(tables_of(comparison), "h2"),
         figures=figures(comparison),
         workings=display.to_html(_workings(comparison), "h2"),
         paragraph=paragraph,
         references=references,
-        versions=comparison._versions,
+        versions=versions_of(comparison),
         seed=comparison.seed,
     )
     files.write_text(target, page)

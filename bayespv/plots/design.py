@@ -26,7 +26,9 @@ def verification(study: Study, *, ax: Axes | None = None) -> Axes:
 
     Strata are added up, and of many patterns the 16 largest are shown.
     """
-    counts = style.expect(study, Study, "a Study").counts.sum(axis=0)
+    table = style.expect(study, Study, "a Study").table().groupby("pattern", sort=False)
+    totals = table[list(STATUSES)].sum()
+    counts, patterns = totals.to_numpy().T, totals.index
     patients = counts.sum(axis=0)
     kept = np.sort(np.argsort(-patients, kind="stable")[:_MOST_PATTERNS])
     ax, rows = style.axes(ax, 1.5 + 0.3 * len(kept)), np.arange(len(kept))
@@ -55,13 +57,17 @@ def verification(study: Study, *, ax: Axes | None = None) -> Axes:
     ax.bar_label(bars[-1], shares, padding=4, fontsize=8)
     ax.set_yticks(
         rows,
-        [" ".join(study.patterns[t]).replace("-", "\N{MINUS SIGN}") for t in kept],
+        [" ".join(patterns[t]).replace("-", "\N{MINUS SIGN}") for t in kept],
         family="monospace",
     )
     ax.tick_params(axis="y", length=0)  # a tick would read as one more minus
     ax.set(ylim=(len(kept) - 0.4, -0.6), xlim=(0, 1.28 * patients.max()))
-    label = "Patients" + f", in the {len(kept)} largest patterns" * (len(kept) < len(patients))
-    ax.set_xlabel(label + f" ({study.excluded:,} more were excluded)" * bool(study.excluded))
+    label = "Patients"
+    if len(kept) < len(patients):
+        label += f", in the {len(kept)} largest patterns"
+    if study.excluded:
+        label += f" ({study.excluded:,} more were excluded)"
+    ax.set_xlabel(label)
     ax.set_ylabel(style.text(", ".join(study.tests), 14 + 3 * len(kept)))
     style.legend(ax, list(zip(bars, map(str.capitalize, STATUSES), strict=True)))
     return ax

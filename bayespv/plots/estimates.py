@@ -5,10 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from bayespv.comparison.record import Comparison, as_comparison
+from bayespv.comparison.record import Comparison, as_comparison, findings_of, shortcuts_of
+from bayespv.data.design import design_of
 from bayespv.data.patterns import pairs
 from bayespv.inference.interface import mahalanobis
+from bayespv.inference.labels import quantities, require_pairs
 from bayespv.inference.measures import (
+    INDETERMINATE_MEASURES,
     MEASURES,
     PREDICTIVE_VALUES,
     SCALES,
@@ -16,8 +19,8 @@ from bayespv.inference.measures import (
     Quantity,
     figure_names,
 )
-from bayespv.inference.results import Result
-from bayespv.methods.bayes.posterior import Posterior
+from bayespv.inference.results import Result, core_of
+from bayespv.methods.bayes.posterior import Posterior, draws_of
 from bayespv.methods.frequentist.em_sem import em_sem_inference
 from bayespv.methods.frequentist.paired import ellipse
 from bayespv.methods.registry import METHODS
@@ -26,7 +29,10 @@ from bayespv.plots.style import Axes
 from bayespv.support import display, validate
 from bayespv.support.errors import InputError
 
-_VERIFIED_ONLY = "Verified only (biased)"
+_SHORTCUTS = {
+    "Verified only": ("Verified only (biased)", "o"),
+    "Complete records": ("Complete records only", "s"),
+}
 _MOST_DRAWS = 3000
 
 
@@ -38,7 +44,8 @@ def _lead(result: Comparison | Result, level: float | None) -> tuple[Result, flo
 
 def _where(result: Result) -> str:
     where = "" if result.prevalence is None else f" at a prevalence of {result.prevalence:g}"
-    return where + f" ({result.study.excluded:,} patients excluded)" * bool(result.study.excluded)
+    excluded = result.study.excluded
+    return f"{where} ({excluded:,} patients excluded)" if excluded else where
 
 
 def forest(
@@ -64,25 +71,28 @@ def forest(
     lead, level = _lead(result, level)
     result = as_comparison(result)
     if scale is not None:
-        lead._require_pairs()
+        require_pairs(lead.study)
         validate.choice(scale, SCALES, "scale")
-    (figure,) = lead._figures([measure], scale)
+    (figure,) = quantities(lead.study, [measure], scale, lead.prevalence)
     # The quoted interval comes first, with its prior-free yardstick beside it.
     order = sorted(result.results, key=lambda name: (name != result.lead, name != "score"))
     shown = {METHODS[name].label: each for name, each in result.results.items()}
-    slots = [*(METHODS[name].label for name in order), _VERIFIED_ONLY]
-    if 0 < lead.study.verified < lead.study.patients:
-        shown[_VERIFIED_ONLY] = result.verified_only()
+    reduced = {} if measure in INDETERMINATE_MEASURES else shortcuts_of(result)
+    shortcuts = {
+        _SHORTCUTS[label][0]: (each, _SHORTCUTS[label][1]) for label, each in reduced.items()
+    }
+    shown |= {label: each for label, (each, _) in shortcuts.items()}
+    slots = [*(METHODS[name].label for name in order), *shortcuts]
     names = figure_names(lead.study.tests, scale) if figure.measure.per_test else ["Study"]
     step = len(shown) + 1
     ax = style.axes(ax, max(2.4, 1 + 0.17 * step * len(names)))
     entries, anything = [], False
     for label, each in shown.items():
-        found = each._inference.describe(figure, level)
+        found = core_of(each).describe(figure, level)
         rows = step * np.arange(len(names)) + slots.index(label)
         look = style.method_point(each.method)
-        if label == _VERIFIED_ONLY:
-            look |= {"color": style.GREY, "marker": "o", "markerfacecolor": "white"}
+        if label in shortcuts:
+            look |= {"color": style.GREY, "marker": shortcuts[label][1], "markerfacecolor": "white"}
         drawn = np.isfinite(found["lower"] + found["upper"])
         ax.hlines(rows[drawn], found["lower"][drawn], found["upper"][drawn], color=look["color"])
         entries.append((ax.plot(found["estimate"], rows, **look)[0], label))
@@ -124,8 +134,8 @@ def ranking(result: Comparison | Result, measure: str = "ppv", *, ax: Axes | Non
     measure : {"ppv", "npv"}
     ax : Axes, optional
     """
-    (lead, level), found = _lead(result, None), as_comparison(result)._findings
-    lead._require_pairs()
+    (lead, level), found = _lead(result, None), findings_of(as_comparison(result))
+    require_pairs(lead.study)
     validate.choice(measure, PREDICTIVE_VALUES, "measure")
     ax = style.axes(ax, 1.3 + 0.32 * len(lead.study.tests))
     ranked = next((each for each in found.verdicts.rankings if each.measure == measure), None)
@@ -176,8 +186,8 @@ def joint(
     """
     lead, level = _lead(result, level)
     fit = style.expect(lead, Posterior, "a posterior, or a comparison that has one")
-    fit._require_pairs()
-    tests, assumptions = fit.study.tests, fit._assumptions
+    require_pairs(fit.study)
+    tests, assumptions = fit.study.tests, core_of(fit).assumptions
     chosen = [
         tests.index(validate.choice(t, tests, "test")) for t in validate.several(pair) or tests[:2]
     ]
@@ -185,7 +195,7 @@ def joint(
         raise InputError("A pair is two different tests.")
     position = pairs(len(tests)).index((min(chosen), max(chosen)))
     contrast, sign = GlobalContrast(fit.prevalence, pair=position), np.sign(chosen[1] - chosen[0])
-    draws = sign * fit._inference.values(contrast)
+    draws = sign * draws_of(fit).sample.values(contrast)
     ax = style.axes(ax, 4.2)
     entries: list[tuple[Any, str]] = []
     if np.isfinite(draws).all(axis=1).any():
@@ -197,8 +207,10 @@ def joint(
         ax.set(xlim=(-1, 1), ylim=(-0.5, 1.5))
         style.unsupported(ax)
     label = f"EM-SEM's {display.level_text(level)} region"
-    entries.append((ax.plot([], [], linestyle="")[0], f"{label} is not defined"))
-    if assumptions.suits_likelihood:
+    tidy = not design_of(fit.study).untidy
+    if tidy:
+        entries.append((ax.plot([], [], linestyle="")[0], f"{label} is not defined"))
+    if tidy and assumptions.suits_likelihood:
         value, covariance = em_sem_inference(fit.study.counts, assumptions)[0].joint_moments(
             contrast
         )
@@ -230,10 +242,9 @@ def prevalence(
     """
     lead, level = _lead(result, level)
     validate.choice(measure, PREDICTIVE_VALUES, "measure")
-    if lead.method == "paired":
-        lead.at_prevalence(0.5)  # refuses, and says why
+    lead.at_prevalence(0.5)  # a method that cannot move refuses, and says why
     grid = (1 - np.cos(np.linspace(0.05, np.pi - 0.05, 41))) / 2  # closest where the curves bend
-    steps = [lead._inference.describe(Quantity(measure, None, each), level) for each in grid]
+    steps = [core_of(lead).describe(Quantity(measure, None, each), level) for each in grid]
     estimate, lower, upper = (
         np.array([s[k] for s in steps]) for k in ("estimate", "lower", "upper")
     )
@@ -243,7 +254,7 @@ def prevalence(
             grid, lower[:, j], upper[:, j], color=style.line(j)["color"], alpha=0.15, linewidth=0
         )
         entries.append((ax.plot(grid, estimate[:, j], **style.line(j))[0], test))
-    own = lead._inference.describe(Quantity("prevalence"), level)["estimate"][0]
+    own = core_of(lead).describe(Quantity("prevalence"), level)["estimate"][0]
     if np.isnan(estimate).all():
         style.unsupported(ax)
     elif np.isfinite(own):

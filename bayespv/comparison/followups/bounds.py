@@ -7,6 +7,7 @@ from bayespv.data.patterns import split
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity, figure_names, to_tables
+from bayespv.methods.registry import require_tidy
 from bayespv.support.frames import inert
 
 
@@ -15,8 +16,21 @@ def unverified_bounds(study: Study) -> pd.DataFrame:
 
     The bounds hold for any way of verifying. They are bounds on the estimates, without
     sampling error.
+
+    Returns
+    -------
+    DataFrame
+        The ``lower`` and ``upper`` bound of each figure.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> bounds = bpv.unverified_bounds(bpv.datasets.dementia())
+    >>> bounds[["lower", "upper"]].round(2).iloc[0].tolist()
+    [0.36, 0.65]
     """
     Assumptions.of(study)
+    require_tidy(study, "unverified_bounds")
     diseased, healthy, unverified = split(study.counts.sum(axis=0))
     # Each figure is linear in the diseased among the unverified, so corners bound it.
     moved = np.vstack([0 * unverified, np.diag(unverified)])

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
+from bayespv.data.design import design_of
 from bayespv.data.study import Study
-from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
+from bayespv.inference.assumptions import Reference, UnverifiedOdds
 from bayespv.methods.bayes import groups
 from bayespv.methods.bayes.conjugate import Draws
 from bayespv.methods.bayes.models.model import Model
@@ -19,18 +20,19 @@ from bayespv.methods.bayes.models.pooled_structure import (
     PooledStructure,
     with_shares,
 )
-from bayespv.methods.bayes.models.saturated import Saturated, require_verified
+from bayespv.methods.bayes.models.saturated import Saturated
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.bayes.samplers import independence, nuts
 from bayespv.methods.bayes.samplers.density import log_density
 from bayespv.methods.bayes.samplers.independence import Chains, Values
 from bayespv.methods.bayes.samplers.pooled_sampler import run_chains
 from bayespv.methods.bayes.structure import Data, count_data
+from bayespv.methods.untidy import covariates
+from bayespv.methods.untidy.results import rows_of
 from bayespv.support import progress as reporting
 from bayespv.support import validate
 from bayespv.support.errors import UnsupportedError
 
-_SAMPLERS = ("auto", "independence", "nuts")
 _TUNE, _TARGET_ACCEPT = 1000, 0.95
 _WARM_UP = 12
 _LEAST_ACCEPTANCE = 0.1
@@ -54,6 +56,13 @@ class Hierarchical(Model):
         As in `maximum_likelihood`, or a prior.
     reference : None
         An imperfect reference is refused.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> fit = bpv.Hierarchical(bpv.datasets.stenosis()).fit(draws=200, seed=1, progress=False)
+    >>> fit.summary(measures=["ppv"])["estimate"].round(1).tolist()
+    [0.7, 0.6, 0.8]
     """
 
     _method = "hierarchical"
@@ -66,9 +75,7 @@ class Hierarchical(Model):
         unverified_odds: UnverifiedOdds = 1.0,
         reference: Reference | None = None,
     ) -> None:
-        super().__init__(study, Assumptions.of(study, unverified_odds, reference), spread=spread)
-        self._assumptions.require_perfect_reference("hierarchical")
-        require_verified(study, "hierarchical")
+        super().__init__(study, unverified_odds, reference, spread=spread)
         self.spread = validate.positive(spread, "spread")
         self._structure = PooledStructure(len(study.tests), len(study.strata))
 
@@ -86,6 +93,8 @@ class Hierarchical(Model):
                 "The hierarchical model applies unverified_odds after sampling, so its pm.Model "
                 "cannot hold them. Build the model without unverified_odds."
             )
+        if design_of(self.study).untidy:
+            return covariates.pymc_model(rows_of(self.study), self.study.tests, self.spread)
         return self._structure.build(self._data(), coords=groups.coordinates(self.study))
 
     def fit(
@@ -101,17 +110,21 @@ class Hierarchical(Model):
     ) -> Posterior:
         """Sample the posterior.
 
-        The parameters are those of `Vacek.fit`, and `sampler` is ``"auto"``,
-        ``"independence"`` or ``"nuts"``.
+        The parameters are those of `Vacek.fit`.
         """
-        validate.choice(sampler, _SAMPLERS, "sampler")
+        validate.choice(sampler, nuts.SAMPLERS, "sampler")
         independence.refuse_tuning(sampler, (tune, target_accept) != (_TUNE, _TARGET_ACCEPT))
         draws, chains = self._size(draws, chains)
         settings = self._nuts_settings(draws, chains, tune, target_accept, progress)
         seed = validate.seed(seed)
+        if design_of(self.study).untidy:
+            asked = {"sampler": sampler, "draws": draws, "chains": chains}
+            return self._fit_untidy(asked, seed, settings)
         rng = np.random.default_rng(seed)
         run = None
-        if sampler != "nuts":
+        if sampler == "pymc":
+            run = nuts.sample_pymc(self._structure, self._data(), settings, rng, explicit=False)
+        elif sampler != "nuts":
             reporting.note("Fitting the hierarchical model ...", progress)
             run = self._without_compiling(draws * chains, rng)
             independence.require_run(sampler, run)
@@ -152,6 +165,8 @@ class Hierarchical(Model):
     def _alternatives(self) -> dict[str, Model]:
         spreads = (self.spread / 2, self.spread * 2)
         others: dict[str, Model] = {f"spread {s:g}": self._variant(spread=s) for s in spreads}
+        if design_of(self.study).covariates:
+            return others
         return others | {"saturated": Saturated(self.study, **self._assumptions.as_options())}
 
     def _settings(self) -> dict[str, Any]:

@@ -6,10 +6,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from bayespv.data.design import design_of
 from bayespv.data.patterns import Array
 from bayespv.data.study import Study
 from bayespv.inference import likelihoods
-from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
+from bayespv.inference.assumptions import Reference, UnverifiedOdds
 from bayespv.inference.priors import Beta, Between, log_normal
 from bayespv.methods.bayes import conjugate, groups
 from bayespv.methods.bayes.conjugate import Draws
@@ -28,11 +29,13 @@ from bayespv.methods.bayes.samplers import independence, nuts
 from bayespv.methods.bayes.samplers.independence import Chains, Values
 from bayespv.methods.bayes.samplers.proposals import proposals, sequential
 from bayespv.methods.bayes.structure import Data, count_data
+from bayespv.methods.registry import require_tidy
+from bayespv.methods.untidy import missing
+from bayespv.methods.untidy.results import rows_of
 from bayespv.support import display, validate
 from bayespv.support import progress as reporting
 from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError
 
-SAMPLERS = ("auto", "independence", "nuts", "pymc")
 LATENT_FORMS = ("marginal", "explicit")
 _TUNE, _TARGET_ACCEPT = 1000, 0.9
 _FRACTIONS = tuple(f"dependence_{status}" for status in CLASSES)
@@ -52,32 +55,28 @@ class _LatentModel(Model):
         unverified_odds: UnverifiedOdds = 1.0,
         reference: Reference | None = None,
     ) -> None:
-        assumptions = Assumptions.of(study, unverified_odds, reference)
-        super().__init__(study, assumptions, dependence=dependence, priors=priors, latent=latent)
+        options: Any = {"dependence": dependence, "priors": priors, "latent": latent}
+        super().__init__(study, unverified_odds, reference, **options)
         reference = self._assumptions.reference
         against_reference = reference is not None and len(study.tests) == 1
-        if len(study.tests) + against_reference != self._tests:
-            raise UnsupportedError(
-                f"{self._method} is a model of {self._tests} tests, and the study has "
-                f"{len(study.tests)}. Use vacek for two, or for one with an imperfect reference; "
-                "torrance-rynard for three; saturated or hierarchical for any number."
-            )
         if dependence is None:
             dependence = "positive" if against_reference else "free"
         self.dependence = validate.choice(dependence, likelihoods.DEPENDENCE, "dependence")
         self.latent = validate.choice(latent, LATENT_FORMS, "latent form")
+        if self.latent == "explicit":
+            require_tidy(study, "The explicit latent form")
         self._fixed = self._fixed_values(reference)
         fractions = [name for name in _FRACTIONS if name not in self._fixed]
-        fractions *= self.dependence != "independent"
-        settable = ["prevalence", *fractions * (self._tests == 2)]
+        if self.dependence == "independent":
+            fractions = []
+        settable = ["prevalence", *fractions] if self._tests == 2 else ["prevalence"]
         self.priors = resolve_priors(priors, study.tests, settable)
         self._informative = any(prior != UNIFORM for prior in self.priors.values())
         if not study.verified and not self._informative:
             raise InputError(
                 "Nobody was verified, so the data alone cannot tell disease from error. Give "
-                "informative priors for at least two of the sensitivities and specificities, as in "
-                f"--prior 'specificity[{study.tests[0]}]=95% between 0.9 and 0.99' (in Python: "
-                "priors=)."
+                "informative priors for at least two of the sensitivities and specificities, such "
+                f"as the prior 'specificity[{study.tests[0]}]=95% between 0.9 and 0.99'."
             )
         self._betas = self._beta_shapes(fractions, reference)
         odds = self._assumptions.odds
@@ -126,8 +125,8 @@ class _LatentModel(Model):
         for name in fractions:
             default = likelihoods.fraction_priors(self._tests, self.dependence)
             betas[name] = [shapes(self.priors[name])] if name in self.priors else default
-        for name in _REFERENCE * (reference is not None):
-            if name not in self._fixed:
+        for name in _REFERENCE:
+            if reference is not None and name not in self._fixed:
                 betas[name] = shapes(getattr(reference, name.removeprefix("reference_")))
         return {name: np.array(value, dtype=float).T for name, value in betas.items()}
 
@@ -144,6 +143,9 @@ class _LatentModel(Model):
 
         It has named coordinates, and ``cells``, ``ppv`` and ``npv`` as deterministics.
         """
+        if design_of(self.study).untidy:
+            coords = groups.coordinates(self.study)
+            return missing.pymc_model(rows_of(self.study), self._structure, self._data(), coords)
         return self._structure.build(
             self._data(), explicit=self.latent == "explicit", coords=groups.coordinates(self.study)
         )
@@ -177,7 +179,7 @@ class _LatentModel(Model):
             By default, shown in a terminal or a notebook.
         """
         explicit = self.latent == "explicit"
-        validate.choice(sampler, SAMPLERS, "sampler")
+        validate.choice(sampler, nuts.SAMPLERS, "sampler")
         if explicit and sampler not in ("auto", "pymc"):
             raise UnsupportedError(
                 f"The {sampler} sampler cannot move discrete counts. Use sampler='pymc', or the "
@@ -187,6 +189,11 @@ class _LatentModel(Model):
         draws, chains = self._size(draws, chains, 4000 if explicit else 2000)
         settings = self._nuts_settings(draws, chains, tune, target_accept, progress)
         seed = validate.seed(seed)
+        if design_of(self.study).untidy:
+            asked = {"sampler": sampler, "draws": draws, "chains": chains}
+            return self._fit_untidy(
+                asked, seed, settings, self._structure, self._data(), self._betas
+            )
         rng = np.random.default_rng(seed)
         drawn, run = self._sample(sampler, settings, rng)
         used: dict[str, Any] = {"sampler": run.sampler, "draws": draws, "chains": chains}
@@ -253,9 +260,9 @@ class _LatentModel(Model):
 
     def _prior_draws(self, size: int, rng: np.random.Generator) -> Draws:
         values = self._draw_betas(size, rng)
-        for _ in range(10_000 * self._structure.better_than_chance):
+        for _ in range(10_000):
             worse = values["sensitivity"] + values["specificity"] <= 1
-            if not worse.any():
+            if not (self._structure.better_than_chance and worse.any()):
                 break
             fresh = self._draw_betas(size, rng)
             values |= {name: np.where(worse, fresh[name], values[name]) for name in PER_TEST}
@@ -311,7 +318,7 @@ class _LatentModel(Model):
             k: f"fixed at {v.item():.4g}" for k, v in self._fixed.items() if v.size == 1
         }
 
-    def _own_warnings(self, fit: Posterior) -> list[BayesPVWarning]:
+    def _misfit(self, fit: Posterior) -> list[BayesPVWarning]:
         return fit_warnings(fit, self._structure, self._betas)
 
 
@@ -337,6 +344,18 @@ class Vacek(_LatentModel):
         As in `maximum_likelihood`, or a prior.
     reference : Reference, optional
         An imperfect reference, which makes everyone's true status latent.
+
+    References
+    ----------
+    Vacek PM (1985). The effect of conditional dependence on the evaluation of diagnostic tests.
+    Biometrics 41, 959-968.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> fit = bpv.Vacek(bpv.datasets.dementia()).fit(seed=1, progress=False)
+    >>> fit.summary(measures=["ppv"])["estimate"].round(2).tolist()
+    [0.5, 0.34]
     """
 
     _method = "vacek"
@@ -348,6 +367,19 @@ class TorranceRynard(_LatentModel):
 
     It takes the parameters of `Vacek`, but its dependence has a fixed, uniform prior. It has
     no three-way term, so each fit checks it against the table and warns if it fails.
+
+    References
+    ----------
+    Torrance-Rynard VL, Walter SD (1997). Effects of dependent errors in the assessment of
+    diagnostic test performance. Statistics in Medicine 16, 2157-2175.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> model = bpv.TorranceRynard(bpv.datasets.stenosis())
+    >>> fit = model.fit(draws=200, seed=1, progress=False)
+    >>> fit.summary(measures=["ppv"])["estimate"].round(2).tolist()
+    [0.74, 0.62, 0.8]
     """
 
     _method = "torrance-rynard"

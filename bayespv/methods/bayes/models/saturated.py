@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from bayespv.data.design import design_of
 from bayespv.data.study import Study
-from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
+from bayespv.inference.assumptions import Reference, UnverifiedOdds
 from bayespv.methods.bayes.conjugate import (
     Draws,
     default_concentration,
@@ -16,15 +17,7 @@ from bayespv.methods.bayes.models.model import Model
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.support import progress as reporting
 from bayespv.support import validate
-from bayespv.support.errors import UnsupportedError, listing
-
-
-def require_verified(study: Study, method: str) -> None:
-    if not study.verified:
-        raise UnsupportedError(
-            f"Nobody was verified, so {method} has nothing to learn disease rates from. Fit a "
-            "latent class model instead: vacek or torrance-rynard, with informative priors."
-        )
+from bayespv.support.errors import listing
 
 
 class Saturated(Model):
@@ -41,6 +34,13 @@ class Saturated(Model):
         As in `maximum_likelihood`, or a prior.
     reference : None
         An imperfect reference is refused; use `Vacek` or `TorranceRynard`.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> fit = bpv.Saturated(bpv.datasets.dementia()).fit(seed=1, progress=False)
+    >>> fit.summary(measures=["ppv"])["estimate"].round(2).tolist()
+    [0.51, 0.34]
     """
 
     _method = "saturated"
@@ -53,11 +53,7 @@ class Saturated(Model):
         unverified_odds: UnverifiedOdds = 1.0,
         reference: Reference | None = None,
     ) -> None:
-        super().__init__(
-            study, Assumptions.of(study, unverified_odds, reference), concentration=concentration
-        )
-        self._assumptions.require_perfect_reference("saturated")
-        require_verified(study, "saturated")
+        super().__init__(study, unverified_odds, reference, concentration=concentration)
         if concentration is None:
             self.concentration = default_concentration(len(study.patterns))
             self._weights = default_weights(study.counts)[0]
@@ -87,6 +83,9 @@ class Saturated(Model):
         """
         (draws, chains), seed = self._size(draws, chains), validate.seed(seed)
         reporting.note("Fitting the saturated model ...", progress)
+        if design_of(self.study).untidy:
+            used = {"draws": draws, "chains": chains}
+            return self._fit_untidy(used, seed, self._options["concentration"])
         rng = np.random.default_rng(seed)
         drawn = saturated_draws(
             self.study.counts, draws * chains, rng, self._assumptions, self._weights
@@ -100,10 +99,14 @@ class Saturated(Model):
         return {f"concentration {w:g}": self._variant(concentration=w) for w in weights}
 
     def _settings(self) -> dict[str, Any]:
+        if design_of(self.study).untidy:
+            return {"concentration": self.concentration}
         return {"concentration": self.concentration, "pattern_weights": self._weights.tolist()}
 
     def _priors(self) -> dict[str, str]:
         words = f"Dirichlet, {self.concentration:g} for each pattern and status"
+        if design_of(self.study).untidy and self._options["concentration"] is None:
+            return {"cells": "Dirichlet, at most 0.5 for each pattern and status, by the design"}
         raised = [
             f"{weight:.3g} in {pattern}"
             for pattern, weight in zip(self.study.patterns, self._weights, strict=True)
