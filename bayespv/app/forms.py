@@ -46,18 +46,24 @@ class Form:
     def one(self, name: str) -> str:
         return next(iter(self.all(name)), "")
 
-    def proportion(self, name: str, label: str, *, closed: bool = False) -> float | None:
-        """Read a percentage as a proportion; `closed` allows 0 and 100."""
+    def proportion(
+        self, name: str, label: str, most: int = 100, *, closed: bool = False
+    ) -> float | None:
+        """Read a percentage as a proportion; `closed` allows 0 and `most`."""
         if not (text := self.one(name).strip()):
             return None
         try:
             value = float(text.removesuffix("%").replace(",", "."))
         except ValueError:
             value = -1
-        if not (0 <= value <= 100 if closed else 0 < value < 100):
-            span = "from 0 to 100" if closed else "above 0 and below 100"
+        if not (0 <= value <= most if closed else 0 < value < most):
+            span = f"from 0 to {most}" if closed else f"above 0 and below {most}"
             raise InputError(f"“{label}” needs a number {span}, not {text!r}.")
         return round(value / 100, 12)
+
+    def margin(self, label: str) -> float | None:
+        # The library would refuse 50 points or more too, but with advice in proportions.
+        return self.proportion("margin", label, 50)
 
     def whole(self, name: str, label: str) -> int | None:
         if not (text := self.one(name).strip()):

@@ -58,11 +58,11 @@ def scrolling(label: str, *content: TagChild) -> Tag:
     return tags.div(*content, class_="tables", tabindex=0, role="group", aria_label=label)
 
 
-def printed(label: str, shown: display.Displayed) -> Tag:
-    return scrolling(label, HTML(shown._repr_html_()))
+def printed(label: str, blocks: Iterable[display.Block]) -> Tag:
+    return scrolling(label, HTML(display.to_html(blocks)))
 
 
-def table(columns: Sequence[TagChild], rows: Iterable[Sequence[TagChild]]) -> Tag:
+def table(columns: Sequence[TagChild], rows: Iterable[Sequence[Any]]) -> Tag:
     """Return a table whose cells may hold controls or marks; the first one names its row."""
     head = tags.thead(tags.tr([tags.th(each, scope="col") for each in columns]))
     body = [tags.tr(tags.th(first, scope="row"), [*map(tags.td, rest)]) for first, *rest in rows]

@@ -14,6 +14,7 @@ from bayespv.app.words import LABELS
 from bayespv.inference.measures import MAIN_MEASURES, MEASURES
 from bayespv.simulation.planning import plan
 from bayespv.simulation.scenario import Scenario
+from bayespv.support.display import blocks_of
 from bayespv.support.errors import BayesPVError, InputError
 
 _TESTS = ("the new test", "the standard test")
@@ -71,7 +72,7 @@ def _read(form: Form) -> tuple[dict[str, Any], dict[str, Any]]:
     patients = form.whole("patients", "Or the number of patients")
     aim = {
         "measure": form.one("measure"),
-        "margin": form.proportion("margin", LABELS["margin"]),
+        "margin": form.margin(LABELS["margin"]),
         "patients": patients,
         "studies": int(form.one("studies")),
         "power": needed("power") if patients is None else None,
@@ -84,7 +85,10 @@ def _planned(scenario: dict[str, Any], aim: dict[str, Any]) -> Tag:
     curve = parts.picture(partial(plots.power, found), "Power against the number of patients.", 3.2)
     headline = f"{found.patients:,} patients, of whom about {found.verified:,.0f} are verified"
     return tags.div(
-        tags.div(tags.h3(headline), parts.printed("The plan", found), class_="conclusion"), curve
+        tags.div(
+            tags.h3(headline), parts.printed("The plan", blocks_of(found)), class_="conclusion"
+        ),
+        curve,
     )
 
 

@@ -13,9 +13,9 @@ from bayespv.simulation.scenario import Scenario
 from bayespv.support import display
 
 _SLIDERS = {
-    "both": "Verified when both tests are positive",
-    "one": "Verified when one test is positive",
-    "neither": "Verified when both tests are negative",
+    "both": "Verified if both are positive",
+    "one": "Verified if one is positive",
+    "neither": "Verified if both are negative",
     "prevalence": "Prevalence of the disease",
 }
 _SENSITIVITY, _SPECIFICITY = (0.8, 0.75), (0.85, 0.8)

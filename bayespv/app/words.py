@@ -2,7 +2,7 @@
 
 import re
 
-from bayespv.data.rows.options import OPTIONS
+from bayespv.data.rows.options import flag
 
 LABELS = {
     "tests": "Tests",
@@ -29,25 +29,27 @@ CODES = ("positive", "negative", "unverified", "indeterminate")
 CHANGE_MEANING = "Change what a value means"
 
 _CONTROLS = {
-    OPTIONS[name].flag if name in OPTIONS else f"--{name.replace('_', '-')}": label
-    for name, label in (LABELS | dict.fromkeys(CODES, CHANGE_MEANING)).items()
+    flag(name): label for name, label in (LABELS | dict.fromkeys(CODES, CHANGE_MEANING)).items()
 } | {"--counts": "Type a table of counts", "--exclude-missing": LABELS["missing_results"]}
 _FLAG = re.compile(r"(?<![\w'\"-])--[a-z][a-z-]+")
 _PYTHON = re.compile(r" \(in Python: (?:[^()]|\([^()]*\))*\)|, or \w+=\w+\([^()]*\)")
+_PROPORTION = re.compile(r"(--(?:prevalence|reference-s[a-z]+)) (0\.\d+)")  # typed in per cent
 _LAST_CLAUSE = re.compile(r": pass --.*$")
 _SENTENCE_END = re.compile(r"(?<=[.?])\s+(?=[A-Z])")
 
 
-def _control(flag: re.Match[str]) -> str:
-    label = _CONTROLS.get(flag[0])
-    return f"“{label}”" if label else f"the command's option {flag[0]}"
+def _control(found: re.Match[str]) -> str:
+    label = _CONTROLS.get(found[0])
+    return f"“{label}”" if label else f"the command's option {found[0]}"
 
 
 def plain(message: str) -> str:
     """Name the page's controls where a message names flags or Python arguments."""
     message = _PYTHON.sub("", message)
-    message = message.replace("unverified_odds", "the setting for the odds in the unverified")
-    return _FLAG.sub(_control, message)
+    message = message.replace("unverified_odds", "other odds of disease in the unverified")
+    message = _PROPORTION.sub(lambda m: f"{m[1]} to {100 * float(m[2]):g}%", message)
+    message = re.sub(r"\b([Pp])ass (?=--)", lambda m: "Set " if m[1] == "P" else "set ", message)
+    return _FLAG.sub(_control, message.replace("% --", "% and --"))
 
 
 def without_advice(message: str) -> str:

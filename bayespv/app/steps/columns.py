@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from htmltools import HTML, Tag, TagChild, tags
+from htmltools import Tag, TagChild, tags
 from shiny import Inputs, reactive
 
 from bayespv.app import parts
@@ -70,14 +70,15 @@ def layout() -> Tag:
 
 def _first_rows(seen: Preview) -> TagChild:
     rows, names = seen.first_rows(), seen.sheet.names
-    table = display.to_html([display.Table(names, rows, len(names))])
+    table = display.Table(names, rows, len(names))
     caption = f"The first {len(rows)} of the {len(seen.sheet):,} rows in {seen.upload.name}:"
-    return [tags.p(caption), parts.scrolling("The first rows", HTML(table))]
+    return [tags.p(caption), parts.printed("The first rows", [table])]
 
 
 def _roles(form: Form, seen: Preview, test_name: str) -> TagChild:
     within = [each.label or each.value for each in seen.values(test_name)]
-    tests = within or seen.names
+    # A cross-table names its tests in labels, not in its header.
+    tests = within or list(dict.fromkeys([*seen.guesses.get("tests", ()), *seen.names]))
     menus = [
         form.select("tests", f"Test {j + 1}", named(tests, "None"), slot=j)
         for j in range(min(MAX_TESTS, len(tests)))
@@ -148,7 +149,7 @@ def server(input: Inputs, source: Callable[[], Source | None]) -> Chosen:
     @parts.view
     def first_rows() -> TagChild:
         if not isinstance(source(), Upload):
-            return source() and tags.p("Check these counts before you run the analysis.")
+            return tags.p("Check these counts before you run the analysis.") if source() else None
         if seen := opened.result():
             return _first_rows(seen)
         return parts.error(opened.error()) or parts.working("Reading the file")
@@ -166,13 +167,14 @@ def server(input: Inputs, source: Callable[[], Source | None]) -> Chosen:
     @parts.view
     def roles() -> TagChild:
         seen = opened.result()
-        return seen and _roles(form, seen, test_name())
+        return _roles(form, seen, test_name()) if seen else None
 
     @parts.view
     def counts() -> TagChild:
         if (study := counted.result()) is None:
             return None
-        return parts.printed("The counts", replace(study, notes=tuple(map(plain, study.notes))))
+        reworded = replace(study, notes=tuple(map(plain, study.notes)))
+        return parts.printed("The counts", display.blocks_of(reworded))
 
     meanings.server(form, opened.result, counted)
     questions.server(input, form, opened.result, counted)

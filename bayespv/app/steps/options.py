@@ -16,9 +16,9 @@ from bayespv.inference.priors import Between
 from bayespv.support.errors import InputError
 
 _ANALYSES = {
-    "tipping-point": "How different would the unverified have to be to change the conclusion?",
-    "prior-sensitivity": "Would other priors change the conclusion?",
-    "predictive-check": "Does the model fit the counts?",
+    "tipping-point": "Tipping point: how different would the unverified have to be to matter?",
+    "prior-sensitivity": "Prior sensitivity: would other priors change the conclusion?",
+    "predictive-check": "Predictive check: does the model fit the counts?",
 }
 _NUMBERS = {
     "margin": ("points", "The largest loss that you would accept, to ask about non-inferiority."),
@@ -71,7 +71,8 @@ def _priors(form: Form, tests: tuple[str, ...]) -> dict[str, str]:
 
 
 def _read(form: Form, tests: tuple[str, ...]) -> Options:
-    options: dict[str, Any] = {name: form.proportion(name, LABELS[name]) for name in _NUMBERS}
+    options: dict[str, Any] = {"margin": form.margin(LABELS["margin"])}
+    options |= {name: form.proportion(name, LABELS[name]) for name in _NUMBERS if name != "margin"}
     reference = options.pop("reference_sensitivity"), options.pop("reference_specificity")
     if reference.count(None) == 1:
         raise InputError("Give both the sensitivity and the specificity of the reference.")

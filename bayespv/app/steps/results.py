@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-from htmltools import HTML, Tag, TagChild, tags
+from htmltools import Tag, TagChild, tags
 from shiny import Inputs, reactive
 
 from bayespv import plots
@@ -16,7 +16,7 @@ from bayespv.app.request import Request
 from bayespv.app.sources import Options
 from bayespv.app.steps.columns import Chosen
 from bayespv.app.words import plain
-from bayespv.comparison.record import Comparison
+from bayespv.comparison.record import Comparison, tables_of
 from bayespv.data.patterns import pairs
 from bayespv.inference.measures import MAIN_MEASURES, MEASURES
 from bayespv.support.errors import BayesPVError, InputError
@@ -55,9 +55,7 @@ def analyse(request: Request) -> Answer:
 
 
 def _tables(comparison: Comparison) -> Tag:
-    # The conclusion and the warnings stand above, so the printed form is cut before them.
-    markup = comparison._repr_html_().rpartition("<h4>Conclusion</h4>")[0]
-    return parts.scrolling("The tables", HTML(f"{markup}</div>"))
+    return parts.printed("The tables", tables_of(comparison))
 
 
 def layout(sliders: TagChild) -> Tag:
@@ -160,8 +158,9 @@ def server(
 
     @parts.view
     def forest() -> TagChild:
-        answer = analysis.result()
-        return answer and (parts.error(drawing.error()) or drawing.result() or answer.forest)
+        if (answer := analysis.result()) is None:
+            return None
+        return parts.error(drawing.error()) or drawing.result() or answer.forest
 
     @parts.view
     def tables() -> TagChild:

@@ -14,8 +14,9 @@ from bayespv.app.steps.results import Answer
 from bayespv.app.words import plain
 from bayespv.comparison.record import Comparison
 from bayespv.comparison.run import compare
+from bayespv.inference.labels import contrast_label
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
-from bayespv.inference.results import Result, contrast_label
+from bayespv.inference.results import Result
 from bayespv.methods.registry import METHODS
 from bayespv.support import display
 
@@ -104,6 +105,9 @@ def server(input: Inputs, answered: Callable[[], Answer | None]) -> None:
 
     @parts.view
     def odds_slider() -> TagChild:
+        answer = answered()
+        if answer and answer.comparison.study.verified == answer.comparison.study.patients:
+            return parts.notice("note", "Everyone was verified, so nothing is assumed of others.")
         if refusal := trial.error():
             return parts.notice("note", plain(str(refusal)))
         hint = "Against verified patients with the same results. No data can tell."
