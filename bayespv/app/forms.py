@@ -22,8 +22,8 @@ class Form:
 
     def __init__(self, input: Inputs, name: str, **entries: Any) -> None:
         self.name = name
-        self.entries = reactive.Value(_texts(entries))
-        self.edition = reactive.Value(0)
+        self.entries = reactive.Value(_texts(entries), name="entries")
+        self.edition = reactive.Value(0, name="edition")
 
         @reactive.effect
         @reactive.event(input[name])

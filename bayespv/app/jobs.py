@@ -31,8 +31,9 @@ class Job(Generic[T]):
     """Holds the outcome of the latest work; work that is overtaken is skipped or discarded."""
 
     def __init__(self) -> None:
-        self.outcome = reactive.Value[T | BayesPVError | None](None)
-        self.busy = reactive.Value(False)
+        # Without a name, Shiny searches the call stack for one, which is slow.
+        self.outcome = reactive.Value[T | BayesPVError | None](None, name="outcome")
+        self.busy = reactive.Value(False, name="busy")
         self._latest: Callable[[], T] | None = None
 
         @reactive.extended_task

@@ -1,6 +1,7 @@
 """Serve the page on this machine alone."""
 
 import errno
+import os
 import socket
 import threading
 import webbrowser
@@ -23,6 +24,8 @@ HOST = "127.0.0.1"
 
 
 def application() -> Guard:
+    # Shiny's tracing could be exported elsewhere, and it reads the call stack at every change.
+    os.environ["SHINY_OTEL_COLLECT"] = "none"
     return Guard(App(page.layout(), page.server, static_assets=Path(__file__).with_name("www")))
 
 
