@@ -110,6 +110,8 @@ class Findings:
     def overall(self) -> GlobalVerdict:
         """The verdict of the global test on which the conclusion rests."""
         wanted = [str(recommended_test(self.study.counts)), "score"]
+        if design_of(self.study).missing_results:
+            wanted = ["wilks"]
         offered = [
             (r, name) for name in wanted for r in self.results.values() if name in core_of(r).tests
         ]
@@ -130,7 +132,7 @@ class Findings:
         p_value = test.p_value
         if p_value is None:
             return GlobalVerdict(verdicts.UNDEFINED, result.method, test, None, None)
-        # An untidy study's score test is of the predictive values themselves.
+        # An untidy study's tests have the second rejection built in.
         if name in CLOSED_FORMS and not design_of(self.study).untidy:
             informative = self.informative
             p_value = max(p_value, 1 if informative.p_value is None else informative.p_value)
@@ -139,7 +141,10 @@ class Findings:
 
     def _joined(self, inference: Inference, column: str) -> Array:
         return np.concatenate(
-            [inference.describe(figure, self.rules.level)[column] for figure in self.differences]
+            [
+                inference.describe(quantity, self.rules.level)[column]
+                for quantity in self.differences
+            ]
         )
 
     def margin_z(self, inference: Inference) -> Array:
@@ -152,7 +157,7 @@ class Findings:
         inference = core_of(result)
         # A method's own p-value may come from another test than its interval does.
         size = -special.ndtri(np.maximum(self._joined(inference, "p_value"), 1e-300) / 2)
-        side = np.concatenate([inference.z_above(figure, 0) for figure in self.differences])
+        side = np.concatenate([inference.z_above(quantity, 0) for quantity in self.differences])
         return size * np.sign(np.where(np.isnan(side), self._joined(inference, "estimate"), side))
 
     @property
@@ -184,7 +189,9 @@ class Findings:
             columns["prob_greater"] = self._joined(lead, "prob_greater")
         yardstick = np.full((3, len(labels)), np.nan)
         if self.score is not None:
-            ends = [self.score.interval(figure, self.rules.level) for figure in self.differences]
+            ends = [
+                self.score.interval(quantity, self.rules.level) for quantity in self.differences
+            ]
             yardstick = np.vstack([np.hstack(ends), upper_tail(self.margin_z(self.score))])
         columns |= dict(
             zip(("score_lower", "score_upper", "score_margin_p_value"), yardstick, strict=True)
