@@ -42,13 +42,15 @@ def on_the_page(browser, address, study):
     file = {"name": "study.csv", "mimeType": "text/csv", "buffer": data}
     tab.get_by_label("Your file").set_input_files(file)
     tab.locator("#counts table").wait_for()
+    tab.wait_for_timeout(1000)  # the user checks the counts
     waited = tab.evaluate(
         """() => new Promise((done) => {
             const start = performance.now();
-            const look = () => document.querySelector("#forest img")?.complete
-                ? done(performance.now() - start) : requestAnimationFrame(look);
+            const slot = document.getElementById("forest");
+            const stop = () => done(performance.now() - start);
+            const look = () => slot.querySelector("img")?.decode().then(stop);
+            new MutationObserver(look).observe(slot, { childList: true });
             document.getElementById("run").click();
-            look();
         })"""
     )
     tab.close()
@@ -60,10 +62,14 @@ def wait(options):
     flags = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
-        # Neither is the study with which the server warms up.
+        # Neither is a study with which the server warms up.
         studies = {
             "two tests": bpv.Study.from_counts([60, 14, 9, 4], [30, 25, 35, 90], [20, 15, 70, 500]),
-            "three tests": bpv.datasets.stenosis(),
+            "three tests": bpv.Study.from_counts(
+                [300, 25, 60, 8, 30, 4, 9, 3],
+                [30, 20, 8, 50, 14, 70, 30, 90],
+                [70, 30, 70, 100, 40, 150, 80, 700],
+            ),
         }
         for name, study in studies.items():
             in_python(study)

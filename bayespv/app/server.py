@@ -6,12 +6,12 @@ import socket
 import threading
 import webbrowser
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import uvicorn
 from shiny import App
 
-from bayespv import datasets
 from bayespv.app import page
 from bayespv.app.guard import Guard
 from bayespv.app.jobs import attempt
@@ -39,7 +39,8 @@ def listen(port: int) -> socket.socket:
 
 def _warm_up() -> None:
     """Load PyMC and Matplotlib, and fill their caches, while the user picks columns."""
-    attempt(lambda: analyse(Request(Bundled(datasets.dementia.__name__), {}, {"seed": 1})))
+    for name in ("dementia", "stenosis"):  # two tests and three have different models
+        attempt(partial(analyse, Request(Bundled(name), {}, {"seed": 1})))
     print("Ready to analyse.", flush=True)
 
 

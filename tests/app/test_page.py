@@ -69,7 +69,7 @@ def test_counts_can_be_typed_and_run_by_keyboard_on_a_tablet(tab):
         tab.keyboard.press(key)
     expect(tab.locator("#conclusion")).to_contain_text("The PPV of new is higher")
     expect(tab.locator("#moved table")).to_be_visible()
-    assert "--counts 31,5,3,1,25,10,19,55,22,6,65,346 " in tab.locator("#command").inner_text()
+    expect(tab.locator("#command")).to_contain_text("--counts 31,5,3,1,25,10,19,55,22,6,65,346 ")
     assert tab.evaluate("document.documentElement.scrollWidth") <= 768
     unlabelled = "all => all.filter(c => !c.labels.length && !c.ariaLabel).map(c => c.outerHTML)"
     assert tab.locator("input, select").evaluate_all(unlabelled) == []

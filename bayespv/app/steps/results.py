@@ -21,7 +21,7 @@ from bayespv.data.patterns import pairs
 from bayespv.inference.measures import MAIN_MEASURES, MEASURES
 from bayespv.support.errors import BayesPVError, InputError
 
-_PATIENCE = 10  # seconds
+_PATIENCE, _HEAD_START = 10, 0.3  # seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +82,7 @@ def server(
     analysis, drawing, tabling = Job[Answer](), Job[Tag](), Job[Tag]()
     form = Form(input, "plot", measure="ppv")
     started = reactive.Value(0.0)
+    newest: list[Answer | None] = [None]
 
     def request() -> Request:
         source = chosen.source()
@@ -105,10 +106,20 @@ def server(
         started.set(time.monotonic())
         analysis.start(partial(analyse, asked))
 
+    @reactive.calc
+    def shown() -> Answer | None:
+        """The answer, a moment later, so that further work does not hold up its conclusion."""
+        answer = analysis.result()
+        previous, newest[0] = newest[0], answer
+        if answer is None or answer is previous:
+            return answer
+        reactive.invalidate_later(_HEAD_START)
+        return None
+
     @reactive.effect
     def _tabulate() -> None:
         tabling.clear()
-        if answer := analysis.result():
+        if answer := shown():
             tabling.start(partial(_tables, answer.comparison))
 
     @reactive.effect
@@ -166,4 +177,4 @@ def server(
     def tables() -> TagChild:
         return parts.error(tabling.error()) or tabling.result()
 
-    return analysis.result
+    return shown
