@@ -4,10 +4,13 @@ VENV ?= .venv
 MARKS ?= not slow
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs notebooks
+.PHONY: app demo test lint docs notebooks
 
 demo: $(VENV)/.base
 	$(BIN)/bayespv compare dementia --seed 1
+
+app: $(VENV)/.with-app
+	$(BIN)/bayespv app
 
 # MARKS= adds the slow tests, which compile samplers and run the notebooks and the docs.
 test: $(VENV)/.with-dev

@@ -8,18 +8,15 @@ from typing import Any
 import numpy as np
 
 from bayespv.app.sources import Options, Upload
-from bayespv.data.formats.delimited import read_delimited
-from bayespv.data.formats.labelled import labelled_format, read_labelled
-from bayespv.data.formats.workbook import is_workbook, read_workbook
 from bayespv.data.patterns import MAX_TESTS
 from bayespv.data.rows.codes import Codes
 from bayespv.data.rows.columns import Roles, guess_status_and_count, guess_tests
 from bayespv.data.rows.options import Reading
 from bayespv.data.rows.problems import LayoutError, UnknownValue
 from bayespv.data.rows.sheet import Sheet
-from bayespv.data.rows.table import Table
 from bayespv.data.rows.values import tidy
 from bayespv.data.rows.wide import lengthen
+from bayespv.data.study_file import read_table
 from bayespv.support.errors import InputError
 
 FIRST_ROWS = 5
@@ -59,14 +56,6 @@ class Preview:
         return [UnknownValue(name, v, labels.get(v), n) for v, n in sorted(rows.items()) if v and n]
 
 
-def _table(data: bytes, reading: Reading) -> Table:
-    if is_workbook(data):
-        return read_workbook(data, reading)
-    if kind := labelled_format(data):
-        return read_labelled(data, kind, reading.encoding)
-    return read_delimited(data, reading)
-
-
 def preview(upload: Upload, file_options: Options) -> Preview:
     refusal = None
     try:
@@ -74,7 +63,7 @@ def preview(upload: Upload, file_options: Options) -> Preview:
     except InputError as problem:
         refusal = problem
     try:
-        table = _table(upload.data, Reading(**file_options))
+        table = read_table(upload.data, Reading(**file_options))
     except InputError as problem:
         raise refusal or problem from None
     if refusal and table.frame.empty:

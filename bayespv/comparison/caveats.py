@@ -1,5 +1,7 @@
 """The conclusion's sentences on what the verdicts rest on: the method and the assumptions."""
 
+import numpy as np
+
 from bayespv.comparison.findings import Findings, has_own_priors
 from bayespv.data.design import design_of
 from bayespv.data.rows.words import INDETERMINATE, MISSING
@@ -101,7 +103,11 @@ def _score_intervals(found: Findings, figures: list[Quantity]) -> str:
             display.interval(*each) for each in found.score.interval(quantity, found.rules.level).T
         ]
         if len(tests) > 2:
-            j = int(yardstick.kept_share(core_of(found.lead), found.score, quantity).argmin())
+            both = (
+                each.interval(quantity, found.rules.level)
+                for each in (core_of(found.lead), found.score)
+            )
+            j = int(np.nan_to_num(yardstick.kept_share(*both), nan=1).argmin())
             return (
                 f"{opening}, so report their score intervals too, such as {ends[j]} for the "
                 f"{quantity.measure.word} of {tests[j]}."

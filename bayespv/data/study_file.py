@@ -66,7 +66,8 @@ def _check_bytes(size: int) -> None:
         )
 
 
-def _table(data: bytes, reading: Reading) -> Table:
+def read_table(data: bytes, reading: Reading) -> Table:
+    """Turn a file of any format into rows."""
     for mark, what in _OTHER_FORMATS.items():
         if data.startswith(mark):
             raise InputError(f"The file is {what}.")
@@ -138,6 +139,6 @@ def read_study(
         raise InputError("An open text file knows its encoding. Drop that option.")
     data, name, paths = _content(source)
     typed = "FILE" if hasattr(source, "read") else str(source)
-    study = Study(**tabulate(_table(data, reading), reading, typed).fields, source=name)
+    study = Study(**tabulate(read_table(data, reading), reading, typed).fields, source=name)
     announce(study.warnings)
     return with_inputs(study, *paths)

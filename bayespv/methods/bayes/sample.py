@@ -67,6 +67,10 @@ class Sample(Inference):
             columns |= {"prob_greater": self._chance(values, values > 0), "p_value": tails}
         return columns
 
+    def interval(self, quantity: Quantity, level: float) -> Array:
+        tails = [(1 - level) / 2, (1 + level) / 2]
+        return quantity.natural(quantiles(self.values(quantity), tails))
+
     def interval_name(self, quantity: Quantity) -> str:
         return "equal-tailed"
 

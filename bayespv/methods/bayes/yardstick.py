@@ -28,33 +28,24 @@ def watched(tests: int, prevalence: float | None = None) -> list[Quantity]:
 
 
 @np.errstate(all="ignore")
-def kept_share(posterior: Inference, score: Inference, quantity: Quantity) -> Array:
+def kept_share(credible: Array, score: Array) -> Array:
     """Return the share of each score interval that the credible interval holds too.
 
     Unlike a ratio of widths, it also falls when the prior moves the interval aside.
     """
-    credible, (lower, upper) = (
-        posterior.describe(quantity, _LEVEL),
-        score.interval(quantity, _LEVEL),
-    )
-    both = np.minimum(credible["upper"], upper) - np.maximum(credible["lower"], lower)
-    return both / (upper - lower)
+    both = np.minimum(credible[1], score[1]) - np.maximum(credible[0], score[0])
+    return both / (score[1] - score[0])
 
 
 @np.errstate(all="ignore")
-def _retreat(posterior: Inference, score: Score, quantity: Quantity) -> Array:
+def _retreat(credible: Array, score: Array) -> Array:
     """Return the factor by which the odds of a credible end fall short, towards 0 or 1.
 
     A prior adds errors to a nearly perfect test. That shuts out the best values while it hardly
     changes the interval's width.
     """
-    credible, (lower, upper) = (
-        posterior.describe(quantity, _LEVEL),
-        score.interval(quantity, _LEVEL),
-    )
-    above = special.logit(upper) - special.logit(credible["upper"])
-    below = special.logit(credible["lower"]) - special.logit(lower)
-    return np.exp(np.where(lower + upper > 1, above, below))
+    below, above = special.logit(credible) - special.logit(score)
+    return np.exp(np.where(score.sum(axis=0) > 1, -above, below))
 
 
 def _at_a_zero(score: Score, quantity: Quantity) -> Array:
@@ -70,9 +61,10 @@ def narrowed(
     marks = {}
     for quantity in watched(score.delta.tables.shape[-1], prevalence):
         least = np.where(_at_a_zero(score, quantity), _LEAST_KEPT_AT_A_ZERO, _LEAST_KEPT)
-        short = kept_share(posterior, score, quantity) < least
+        both = posterior.interval(quantity, _LEVEL), score.interval(quantity, _LEVEL)
+        short = kept_share(*both) < least
         if quantity.scale is None:
-            short |= _retreat(posterior, score, quantity) > _MOST_RETREAT
+            short |= _retreat(*both) > _MOST_RETREAT
         marks[quantity] = short.any(axis=-1)
     return marks
 
