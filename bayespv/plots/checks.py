@@ -10,6 +10,11 @@ from bayespv.plots import style
 from bayespv.plots.style import Axes
 from bayespv.support import display, validate
 
+_TIPS = (
+    "A point marks where a verdict changes. Verdicts can allow for other\n"
+    "comparisons, and so change before the band reaches the line."
+)
+
 
 def predictive_check(
     check: PredictiveCheck, statistic: str = TABLE_FIT, *, ax: Axes | None = None
@@ -34,8 +39,9 @@ def predictive_check(
             min(values.quantile(0.001), row["observed"]),
             max(values.quantile(0.995), row["observed"]),
         )
-        bars = ax.hist(values, 45, range=span, color=style.COLOURS[5])[2]
-        mark = ax.axvline(row["observed"], color=style.COLOURS[1], linewidth=2)
+        colour = style.method_point(check.method)["color"]
+        bars = ax.hist(values, 45, range=span, color=colour, alpha=0.6)[2]
+        mark = ax.axvline(row["observed"], color="black", linewidth=2)
         style.legend(ax, [(bars, "Replicated"), (mark, "Observed")])
         chance = display.chance(row["p_value"])
         ax.set_title(f"p {display.p_relation(chance)}", fontsize=10)
@@ -55,19 +61,35 @@ def tipping_point(sweep: TippingPoint, measure: str = "ppv", *, ax: Axes | None 
     table = style.expect(sweep, TippingPoint, "the result of tipping_point").sweep
     table = table[table["measure"] == validate.choice(measure, PREDICTIVE_VALUES, "measure")]
     ax, entries = style.axes(ax), []
+    alone, method = table["figure"].nunique() == 1, style.method_point(sweep.method)
     for i, (name, rows) in enumerate(table.groupby("figure", sort=False)):
         odds, look = rows["unverified_odds"], style.line(i)
+        if alone:
+            look["color"] = method["color"]
         ax.fill_between(
             odds, rows["lower"], rows["upper"], color=look["color"], alpha=0.15, linewidth=0
         )
         entries.append((ax.plot(odds, rows["estimate"], **look)[0], name))
         # With many pairs the points speak for themselves; the table gives their odds.
         for tip in tips_of(sweep, measure, name).itertuples():
-            height = np.interp(np.log(tip.unverified_odds), np.log(odds), rows["estimate"])
-            marker = "v" if getattr(tip, "question", None) == "non-inferiority" else "D"
-            point = ax.plot(tip.unverified_odds, height, marker, color=look["color"])[0]
-            if table["figure"].nunique() == 1:
-                entries.append((point, f"From {tip.unverified_odds:.3g}: {tip.after}"))
+            lower, upper = (
+                np.interp(np.log(tip.unverified_odds), np.log(odds), rows[end])
+                for end in ("lower", "upper")
+            )
+            # A verdict turns on one end of the interval, so the point goes on that end.
+            at_margin = getattr(tip, "question", None) == "non-inferiority"
+            point = ax.plot(
+                tip.unverified_odds,
+                lower if at_margin else min(lower, upper, key=abs),
+                method["marker"],
+                color=look["color"],
+                markerfacecolor="white" if at_margin else look["color"],
+                markersize=8,
+                zorder=3,
+            )[0]
+            if alone:
+                side = "Above" if tip.unverified_odds > (sweep.start_odds or 1) else "Below"
+                entries.append((point, f"{side} {tip.unverified_odds:.3g}: {tip.after}"))
     if table["estimate"].isna().all():
         style.unsupported(ax)
     start = ax.axvline(sweep.start_odds or 1, color=style.GREY, linestyle=":")
@@ -77,9 +99,7 @@ def tipping_point(sweep: TippingPoint, measure: str = "ppv", *, ax: Axes | None 
     if "verdict" in table:
         ax.axhline(0, color=style.GREY, linewidth=0.8)
         if (sweep.tipping_points["measure"] == measure).any():
-            ax.set_title(
-                "Points follow the conclusion's tests, which ask more than a band", fontsize=9
-            )
+            ax.set_title(_TIPS, fontsize=9)
     ax.set(xscale="log", xlim=table["unverified_odds"].agg(["min", "max"]).tolist())
     ax.xaxis.set_major_formatter("{x:g}")
     label = "Odds of disease, unverified over verified"

@@ -12,11 +12,14 @@ from bayespv.inference.measures import MEASURES
 from bayespv.plots import style
 from bayespv.plots.style import Axes
 from bayespv.simulation.planning import Plan
+from bayespv.simulation.procedures import DEFAULT, VERIFIED_ONLY, Procedure
 from bayespv.simulation.scenario import Scenario
 from bayespv.support import display, validate
 from bayespv.support.errors import InputError
 
 _MOST_PATTERNS = 16
+# The default analysis picks its method study by study, so it has a look of its own.
+_DEFAULT_POINT = {"color": "#663300", "marker": "h", "linestyle": ""}
 _NODES = {"Disease": (0.17, 0.72), "Tests": (0.83, 0.72), "Verified": (0.5, 0.2)}
 _CAUSES = {"at random": ["Tests"], "not at random": ["Tests", "Disease"]}
 
@@ -110,11 +113,14 @@ def bias(scenario: Scenario, *, ax: Axes | None = None) -> Axes:
     ax, rows = style.axes(ax, 1.2 + 0.3 * len(table)), np.arange(len(table))
     ax.axvline(0, color=style.GREY, linewidth=0.8)
     entries = []
-    columns = {"corrected": "Corrected as if missing at random", "verified_only": "Verified only"}
-    for i, (column, label) in enumerate(columns.items()):
+    columns = [
+        ("corrected", "Corrected as if missing at random", style.method_point("ml")),
+        ("verified_only", "Verified only", style.shortcut_point()),
+    ]
+    for i, (column, label, look) in enumerate(columns):
         error, heights = 100 * (table[column] - table["truth"]), rows + 0.3 * i - 0.15
-        ax.hlines(heights, 0, error.fillna(0), color=style.COLOURS[i])
-        entries.append((ax.plot(error, heights, **style.point(i))[0], label))
+        ax.hlines(heights, 0, error.fillna(0), color=look["color"])
+        entries.append((ax.plot(error, heights, **look)[0], label))
     names = [
         MEASURES[row.measure].label + (f", {row.test}" if isinstance(row.test, str) else "")
         for row in table.itertuples()
@@ -142,19 +148,14 @@ def power(result: Plan | xr.Dataset, figure: str | None = None, *, ax: Axes | No
         if figure is not None:
             raise InputError("A plan has one comparison, so drop figure.")
         ax = style.axes(ax)
-        entries = [
-            (
-                ax.plot(result.curve["patients"], result.curve["power"], **style.line(0))[0],
-                "Formula",
-            )
-        ]
+        formula = ax.plot(result.curve["patients"], result.curve["power"], color=style.GREY)[0]
         point = ax.errorbar(
             result.patients,
             result.simulated_power,
             2 * result.simulated_mcse,
-            **style.point(1),
+            **_procedure_point(result.method),
         )
-        marks = [*entries, (point, f"Simulated, {result.patients:,} patients")]
+        marks = [(formula, "Formula"), (point, f"Simulated, {result.patients:,} patients")]
         if result.target_power is not None:
             marks.append(
                 (ax.axhline(result.target_power, color=style.GREY, linestyle=":"), "Target")
@@ -177,16 +178,28 @@ def power(result: Plan | xr.Dataset, figure: str | None = None, *, ax: Axes | No
     return ax
 
 
+def _procedure_point(procedure: str) -> dict[str, Any]:
+    method = Procedure.parse(procedure).method
+    if method == VERIFIED_ONLY:
+        return style.shortcut_point()
+    return _DEFAULT_POINT if method == DEFAULT else style.method_point(method)
+
+
 def _curves(ax: Axes, result: xr.Dataset, name: str) -> list[tuple[Any, str]]:
     dims = ("scenario", "procedure")
     result = result.expand_dims([d for d in (*dims, "patients") if d not in result.dims]).sortby(
         "patients"
     )
+    curves = list(product(*(result[d].values.tolist() for d in dims)))
+    methods = [Procedure.parse(procedure).method for _, procedure in curves]
+    # Dashes tell a method's curves apart, until there are too many and colour must help.
+    by_method = max(map(methods.count, methods)) <= len(style.LINES)
     entries = []
-    for i, labels in enumerate(product(*(result[d].values.tolist() for d in dims))):
-        part = result.sel(dict(zip(dims, labels, strict=True)))
-        bars = ax.errorbar(
-            part["patients"], part[name], 2 * part[f"{name}_mcse"], **style.series(i)
-        )
+    for i, labels in enumerate(curves):
+        part, look = result.sel(dict(zip(dims, labels, strict=True))), style.series(i)
+        if by_method:
+            dashes = style.LINES[methods[:i].count(methods[i])]
+            look = _procedure_point(methods[i]) | {"linestyle": dashes}
+        bars = ax.errorbar(part["patients"], part[name], 2 * part[f"{name}_mcse"], **look)
         entries.append((bars, ", ".join(labels[result.sizes["scenario"] == 1 :])))
     return entries

@@ -92,7 +92,7 @@ def forest(
         rows = step * np.arange(len(names)) + slots.index(label)
         look = style.method_point(each.method)
         if label in shortcuts:
-            look |= {"color": style.GREY, "marker": shortcuts[label][1], "markerfacecolor": "white"}
+            look = style.shortcut_point(shortcuts[label][1])
         drawn = np.isfinite(found["lower"] + found["upper"])
         ax.hlines(rows[drawn], found["lower"][drawn], found["upper"][drawn], color=look["color"])
         entries.append((ax.plot(found["estimate"], rows, **look)[0], label))

@@ -23,7 +23,7 @@ _METHOD_COLOURS = (
 UNSUPPORTED = "unsupported"
 GREY = "#666666"
 _MARKERS = "os^DvP<X>*"
-_LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 
 
 def axes(ax: Axes | None, height: float = 3.6) -> Axes:
@@ -44,7 +44,7 @@ def series(position: int) -> dict[str, Any]:
     return {
         "color": COLOURS[position % len(COLOURS)],
         "marker": _MARKERS[position % len(_MARKERS)],
-        "linestyle": _LINES[position % len(_LINES)],
+        "linestyle": LINES[position % len(LINES)],
     }
 
 
@@ -56,6 +56,11 @@ def method_point(name: str) -> dict[str, Any]:
     """Return a method's colour and marker, which are the same in every plot."""
     position = list(METHODS).index(name)
     return point(position) | {"color": _METHOD_COLOURS[position % len(_METHOD_COLOURS)]}
+
+
+def shortcut_point(marker: str = "o") -> dict[str, Any]:
+    """Return the look of an analysis that drops patients, such as the verified-only one."""
+    return {"color": GREY, "marker": marker, "markerfacecolor": "white", "linestyle": ""}
 
 
 def sparse_ticks(ax: Axes) -> None:
