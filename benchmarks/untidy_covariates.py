@@ -1,7 +1,7 @@
 """Bias, coverage, size and cost when verification also depends on covariates.
 
 Each of two tests follows a score of its own, and both scores bear alike on disease, so the tests
-are equally good. Verification looks at the first score too, which makes them seem to differ.
+are equally good. Verification looks at the first score too, so ignoring it biases every figure.
 """
 
 import time
@@ -18,10 +18,10 @@ from bayespv.inference.measures import Quantity, to_tables
 from bayespv.methods.bayes.sample import Sample
 from bayespv.methods.bayes.samplers.nuts import Settings
 from bayespv.methods.untidy import covariates
-from bayespv.methods.untidy.covariate_estimates import KINDS
-from bayespv.methods.untidy.covariate_population import Risks
-from bayespv.methods.untidy.covariate_rows import Rows
-from bayespv.methods.untidy.covariate_sampler import run_chains
+from bayespv.methods.untidy.covariates.estimates import KINDS
+from bayespv.methods.untidy.covariates.population import Risks
+from bayespv.methods.untidy.covariates.rows import Rows
+from bayespv.methods.untidy.covariates.sampler import run_chains
 from benchmarks.common import main, ratio, show
 
 NAMES = ("A", "B")

@@ -4,7 +4,7 @@ from bayespv.comparison.findings import Findings, has_own_priors
 from bayespv.data.design import design_of
 from bayespv.data.rows.words import INDETERMINATE, MISSING
 from bayespv.data.study import Study, records_of
-from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity
+from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Quantity
 from bayespv.inference.priors import Between
 from bayespv.inference.reference_check import contradicted_patterns
 from bayespv.inference.results import core_of
@@ -46,7 +46,10 @@ def _choice(found: Findings) -> list[str]:
         return []  # the assumptions say how they enter
     if found.lead.method == "hierarchical" and not narrowed(found):
         groups = "strata and patterns" if len(found.study.strata) > 1 else "patterns"
-        return [f"The estimates partly pool the disease rates of the {groups}."]
+        pooled = f"The estimates partly pool the disease rates of the {groups}"
+        if design_of(found.study).thin_strata:
+            pooled += ", which are too thin for a score interval to check them"
+        return [f"{pooled}."]
     passed_over = [each for each in found.results.values() if set_aside(each)]
     if not passed_over or set_aside(found.lead):
         return []
@@ -92,19 +95,19 @@ def _score_intervals(found: Findings, figures: list[Quantity]) -> str:
     source = "The pooling" if found.lead.method == "hierarchical" else "The prior"
     opening = f"{source} narrows or shifts the intervals of {yardstick.in_words(figures)}"
     tests, parts = found.study.tests, []
-    singles = [figure for figure in figures if figure.scale is None]
-    for figure in singles:
+    singles = [quantity for quantity in figures if quantity.scale is None]
+    for quantity in singles:
         ends = [
-            display.interval(*each) for each in found.score.interval(figure, found.rules.level).T
+            display.interval(*each) for each in found.score.interval(quantity, found.rules.level).T
         ]
         if len(tests) > 2:
-            j = int(yardstick.kept_share(core_of(found.lead), found.score, figure).argmin())
+            j = int(yardstick.kept_share(core_of(found.lead), found.score, quantity).argmin())
             return (
                 f"{opening}, so report their score intervals too, such as {ends[j]} for the "
-                f"{figure.measure.word} of {tests[j]}."
+                f"{quantity.measure.word} of {tests[j]}."
             )
         named = [f"{each} for {test}" for each, test in zip(ends, tests, strict=True)]
-        parts.append(f"{figure.measure.word} {listing(named) if found.compared else ends[0]}")
+        parts.append(f"{quantity.measure.word} {listing(named) if found.compared else ends[0]}")
     if not parts:
         return f"{opening}, so report their score intervals too, which use no prior."
     level = display.level_text(found.rules.level)
@@ -112,13 +115,20 @@ def _score_intervals(found: Findings, figures: list[Quantity]) -> str:
 
 
 def _disagreement(found: Findings) -> list[str]:
-    if not (dissenters := [METHODS[name].label for name in found.dissenters()]):
+    if not (disputes := found.dissenters()):
         return []
-    test = found.overall.test.name
-    advice = "Report the result as borderline."
-    if test.startswith("score") and found.overall.verdict != "differ":
+    topics = [
+        f"the {MEASURES[topic].plural}" if topic in MEASURES else "the global test"
+        for topic in disputes
+    ]
+    names = dict.fromkeys(METHODS[name].label for each in disputes.values() for name in each)
+    test, advice = found.overall.test.name, "Report that as borderline."
+    if test.startswith("score") and list(disputes) == ["global"]:
         advice = f"Trust the {test} test, which holds its size in small tables."
-    return [f"The methods disagree: {listing(dissenters)} would conclude otherwise. {advice}"]
+    return [
+        f"The methods disagree on {listing(topics)}: {listing(names)} would conclude otherwise. "
+        f"{advice}"
+    ]
 
 
 def _on_the_design(study: Study) -> list[str]:

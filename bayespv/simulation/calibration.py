@@ -84,6 +84,18 @@ def calibrate(
     studies : int
     seed, progress
         As in `simulate`.
+
+    Returns
+    -------
+    Calibration
+        Its ``passed`` says whether the ranks are uniform.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> model = bpv.Saturated(bpv.datasets.dementia())
+    >>> bpv.calibrate(model, studies=50, seed=1, progress=False).passed
+    True
     """
     truth = model if truth is None else truth
     if not (isinstance(model, Model) and isinstance(truth, Model) and truth.study == model.study):
@@ -106,7 +118,7 @@ def calibrate(
         figures += [Quantity(name, "difference") for name in PREDICTIVE_VALUES]
 
     def values(tables: Array) -> Array:
-        return np.concatenate([figure.values(tables) for figure in figures], axis=-1)
+        return np.concatenate([quantity.values(tables) for quantity in figures], axis=-1)
 
     ranks = []
     with hold_warnings(), reporting.bar(studies, "studies", progress) as bar:

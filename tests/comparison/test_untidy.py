@@ -170,3 +170,26 @@ def test_a_saved_study_cannot_be_analysed_as_if_it_had_no_clusters(tmp_path):
     bpv.save(bpv.maximum_likelihood(study_of_kind("clusters")), tmp_path / "x.nc")
     with pytest.raises(bpv.InputError, match="Read the data again"):
         bpv.score(bpv.load(tmp_path / "x.nc").study)
+
+
+def test_separation_leaves_the_posterior_standing():
+    frame = rows("")
+    frame["marker"] = np.where(frame["biopsy"] == "1", 2, 0) + np.linspace(0, 1, len(frame))
+    study = bpv.Study.from_frame(frame, **COLUMNS, covariates=["marker"])
+    with pytest.raises(bpv.InputError, match="marker"):
+        bpv.maximum_likelihood(study)
+    found = bpv.compare(study, draws=100, imputations=20, seed=1)
+    assert (found.lead, "ml" in found.results) == ("hierarchical", False)
+    assert "method-left-out" in codes(found)
+
+
+def test_the_global_test_with_missing_results_is_the_likelihood_ratio():
+    # Patients with no result and no status add nothing, so the closed form must come back.
+    frame = pd.concat([DEMENTIA.to_frame(), pd.DataFrame({"new": [None] * 9, "id": range(9)})])
+    frame = frame.assign(id=range(len(frame))).reset_index(drop=True)
+    study = bpv.Study.from_frame(
+        frame, tests=DEMENTIA.tests, disease="disease", missing_results="model"
+    )
+    test = bpv.compare(study, ["ml"]).global_test()
+    assert (study.patients, test.name, test.df) == (597, "wilks", 2)
+    close(test.statistic, 45.330166, 1e-5)  # recomputed from the closed form

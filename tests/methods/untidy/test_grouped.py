@@ -16,7 +16,8 @@ from bayespv.methods.bayes import conjugate
 from bayespv.methods.frequentist.delta import Delta
 from bayespv.methods.frequentist.informative import informative_test
 from bayespv.methods.frequentist.score_intervals import Score
-from bayespv.methods.untidy import grouped, grouped_null
+from bayespv.methods.untidy import grouped
+from bayespv.methods.untidy.grouped import null
 from bayespv.support.errors import InputError, UnsupportedError
 
 NAMES = ("new", "old")
@@ -171,7 +172,7 @@ def test_equal_predictive_values_with_unequal_margins_are_not_rejected():
 
 def test_a_fit_that_fails_falls_back_on_the_strongest_pair(monkeypatch):
     whole = score(study(UNCLEAR)).test("score").value
-    monkeypatch.setattr(grouped_null, "_PACES", ())
+    monkeypatch.setattr(null, "_PACES", ())
     found = score(study(UNCLEAR))
     assert found.test("score").value == pytest.approx(found.signed_root(PPV_GAP, 0)[0] ** 2)
     assert found.test("score").value < whole
@@ -280,6 +281,16 @@ def test_one_row_in_each_cluster_gives_the_exact_posterior():
         for seed, each in enumerate([records, clustered(records)])
     )
     assert (stats.ks_2samp(exact, weighted).pvalue > 0.001).all()
+
+
+def test_doubled_rows_do_not_weaken_the_prior():
+    records = clustered(study({"+": (30, 0, 0), "-": (6, 40, 0)}), copies=4)
+    tables, notes = grouped.saturated_draws(records, NAMES[:1], 8000, rng())
+    assert stats.kstest(PPV.values(tables)[:, 0], stats.beta(30.5, 0.5).cdf).pvalue > 0.001
+    assert notes.remarks == [
+        "The draws are a Bayesian bootstrap of the 76 clusters, in which each patient of the "
+        "prior weighs as much as 4.0 rows."
+    ]
 
 
 def test_a_test_that_was_never_indeterminate_is_not_sure_of_its_yield():

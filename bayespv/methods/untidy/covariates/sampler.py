@@ -11,9 +11,9 @@ import numpy as np
 from bayespv.data.patterns import Array
 from bayespv.methods.bayes.samplers.independence import Values, end_to_end, tempered_weights
 from bayespv.methods.bayes.samplers.pooled_sampler import Run
-from bayespv.methods.untidy.covariate_laplace import Effects, Laplace, Regression
-from bayespv.methods.untidy.covariate_rows import Rows
-from bayespv.methods.untidy.covariate_structure import CovariateStructure
+from bayespv.methods.untidy.covariates.laplace import Effects, Laplace, Regression
+from bayespv.methods.untidy.covariates.rows import Rows
+from bayespv.methods.untidy.covariates.structure import CovariateStructure
 from bayespv.support.errors import UnsupportedError
 
 MOST_PATTERNS_AND_STRATA = 300
@@ -77,7 +77,7 @@ class _Chains:
             momentum = momentum + step * self.laplace.force(noise)
             noise, momentum = cos * noise + sin * momentum, cos * momentum - sin * noise
         density = self._density(self.laplace, noise)
-        gain = density - self.density + (start**2 - momentum**2).sum(axis=1) / 2
+        gain = density - self.density + np.sum(start**2 - momentum**2, axis=1) / 2
         chosen = self._accept(gain, density)
         self.noise[chosen] = noise[chosen]
         return chosen

@@ -14,8 +14,8 @@ from scipy.linalg import lapack
 from bayespv.data.patterns import Array
 from bayespv.methods.bayes.samplers.independence import Values, packing
 from bayespv.methods.bayes.samplers.laplace import prior_excess, prior_excess_slope, rough_risk
-from bayespv.methods.untidy.covariate_rows import Rows, summing
-from bayespv.methods.untidy.covariate_structure import CovariateStructure
+from bayespv.methods.untidy.covariates.rows import Rows, summing
+from bayespv.methods.untidy.covariates.structure import CovariateStructure
 
 _JEFFREYS_SD = np.pi  # of the normal that `prior_excess` corrects
 _RECORDS_AT_ONCE = 1000
@@ -40,7 +40,7 @@ class _Block:
 
     def log_odds(self, effects: Effects, dtype: type = np.float64) -> Array:
         """Return the log odds as (record, batch)."""
-        total = self.covariates.astype(dtype) @ effects.slopes.T.astype(dtype)
+        total: Array = self.covariates.astype(dtype) @ effects.slopes.T.astype(dtype)
         total += effects.by_group.T.astype(dtype, order="C").take(self.group, axis=0)
         return total
 
