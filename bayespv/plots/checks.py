@@ -27,6 +27,17 @@ def predictive_check(
     statistic : str
         One of ``check.checks["check"]``, such as ``"Wald Q²"``.
     ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> fit = bpv.Saturated(bpv.datasets.dementia()).fit(draws=100, seed=1, progress=False)
+    >>> ax = bpv.plots.predictive_check(bpv.predictive_check(fit))
     """
     table = style.expect(check, PredictiveCheck, "the result of predictive_check").checks
     row = table.set_index("check").loc[validate.choice(statistic, table["check"], "statistic")]
@@ -57,6 +68,16 @@ def tipping_point(sweep: TippingPoint, measure: str = "ppv", *, ax: Axes | None 
     sweep : TippingPoint
     measure : {"ppv", "npv"}
     ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> ax = bpv.plots.tipping_point(bpv.tipping_point(bpv.datasets.dementia(), method="ml"))
     """
     table = style.expect(sweep, TippingPoint, "the result of tipping_point").sweep
     table = table[table["measure"] == validate.choice(measure, PREDICTIVE_VALUES, "measure")]
@@ -111,7 +132,18 @@ def tipping_point(sweep: TippingPoint, measure: str = "ppv", *, ax: Axes | None 
 
 
 def em_trace(result: EMResult, *, ax: Axes | None = None) -> Axes:
-    """Plot the predictive values and the prevalence at each iteration of EM."""
+    """Plot the predictive values and the prevalence at each iteration of EM.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> ax = bpv.plots.em_trace(bpv.em_sem(bpv.datasets.dementia()))
+    """
     trace = style.expect(result, EMResult, "the result of em_sem").trace.drop(
         columns="log_likelihood"
     )

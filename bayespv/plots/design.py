@@ -28,6 +28,16 @@ def verification(study: Study, *, ax: Axes | None = None) -> Axes:
     """Plot the patients of each pattern, and who among them was verified.
 
     Strata are added up, and of many patterns the 16 largest are shown.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> ax = bpv.plots.verification(bpv.datasets.dementia())
     """
     table = style.expect(study, Study, "a Study").table().groupby("pattern", sort=False)
     totals = table[list(STATUSES)].sum()
@@ -77,7 +87,22 @@ def verification(study: Study, *, ax: Axes | None = None) -> Axes:
 
 
 def mechanism(scenario: Scenario, *, ax: Axes | None = None) -> Axes:
-    """Draw what a scenario's verification depends on, as a causal diagram."""
+    """Draw what a scenario's verification depends on, as a causal diagram.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> scenario = bpv.Scenario(
+    ...     prevalence=0.25, ppv=[0.85, 0.7], npv=[0.95, 0.95], verification=[0.9, 0.6, 0.6, 0.2]
+    ... )
+    >>> bpv.plots.mechanism(scenario).get_title()
+    'At random'
+    """
     kind = style.expect(scenario, Scenario, "a Scenario").mechanism
     ax = style.axes(ax, 2.4)
     box = {"boxstyle": "round,pad=0.45", "facecolor": "white"}
@@ -107,7 +132,21 @@ def mechanism(scenario: Scenario, *, ax: Axes | None = None) -> Axes:
 
 
 def bias(scenario: Scenario, *, ax: Axes | None = None) -> Axes:
-    """Plot how far from the truth an endless study ends, with and without the correction."""
+    """Plot how far from the truth an endless study ends, with and without the correction.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> scenario = bpv.Scenario(
+    ...     prevalence=0.25, ppv=[0.85, 0.7], npv=[0.95, 0.95], verification=[0.9, 0.6, 0.6, 0.2]
+    ... )
+    >>> ax = bpv.plots.bias(scenario)
+    """
     table = style.expect(scenario, Scenario, "a Scenario").summary()
     table = table[[MEASURES[name].probability for name in table["measure"]]]
     ax, rows = style.axes(ax, 1.2 + 0.3 * len(table)), np.arange(len(table))
@@ -143,6 +182,20 @@ def power(result: Plan | xr.Dataset, figure: str | None = None, *, ax: Axes | No
     figure : str, optional
         In an experiment, plot ``shown`` for this contrast instead of the global test.
     ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> scenario = bpv.Scenario(
+    ...     prevalence=0.25, ppv=[0.85, 0.7], npv=[0.95, 0.95], verification=[0.9, 0.6, 0.6, 0.2]
+    ... )
+    >>> found = bpv.simulate(scenario, [200, 400], ["ml:score"], measures=[], seed=1)
+    >>> ax = bpv.plots.power(found)
     """
     if isinstance(result, Plan):
         if figure is not None:

@@ -67,6 +67,16 @@ def forest(
     level : float, optional
         By default the comparison's, or 0.95.
     ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> ax = bpv.plots.forest(bpv.compare(bpv.datasets.dementia(), ["score", "ml"]), "npv")
     """
     lead, level = _lead(result, level)
     result = as_comparison(result)
@@ -133,6 +143,16 @@ def ranking(result: Comparison | Result, measure: str = "ppv", *, ax: Axes | Non
     result : Comparison or Result
     measure : {"ppv", "npv"}
     ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> ax = bpv.plots.ranking(bpv.score(bpv.datasets.stenosis()))
     """
     (lead, level), found = _lead(result, None), findings_of(as_comparison(result))
     require_pairs(lead.study)
@@ -183,6 +203,17 @@ def joint(
         The tests, first minus second; by default the first two.
     level, ax
         As in `forest`.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> fit = bpv.Saturated(bpv.datasets.dementia()).fit(seed=1, progress=False)
+    >>> ax = bpv.plots.joint(fit)
     """
     lead, level = _lead(result, level)
     fit = style.expect(lead, Posterior, "a posterior, or a comparison that has one")
@@ -239,6 +270,16 @@ def prevalence(
     """Plot each test's PPV or NPV against the prevalence, with its interval.
 
     The parameters are those of `forest`.
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> ax = bpv.plots.prevalence(bpv.maximum_likelihood(bpv.datasets.dementia()))
     """
     lead, level = _lead(result, level)
     validate.choice(measure, PREDICTIVE_VALUES, "measure")
