@@ -98,6 +98,7 @@ class Design:
     screen_positive: bool
     thin_strata: bool
     needs_pooling: bool
+    unverified: int = 0
     missing_results: bool = False
     indeterminate: bool = False  # results that are kept as a third outcome
     clusters: int = 0
@@ -136,6 +137,7 @@ def _work_out(study: Study) -> Design:
         ),
         thin_strata=bool(thin_strata(study.counts)),
         needs_pooling=bool(needs_pooling(study.counts)),
+        unverified=study.patients - study.verified,
         missing_results=records.has_missing,
         indeterminate=records.has_indeterminate,
         clusters=records.clusters,

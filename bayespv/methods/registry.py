@@ -161,6 +161,8 @@ class Method:
             kind = "model" if self.bayesian else "method"
             return f"is a {kind} of {_span(tests)} tests, and the study has {request.design.tests}"
         lacking = [feature for feature in request.features if feature not in self.supports]
+        if Feature.UNVERIFIED in lacking and request.design.unverified:
+            return f"{Feature.UNVERIFIED.value[1]}: {request.design.unverified:,} are unverified"
         return lacking[0].value[1] if lacking else None
 
     def check(self, request: Request) -> None:
