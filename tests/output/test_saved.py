@@ -64,6 +64,18 @@ def test_files_of_earlier_releases_still_open(name):
     json.dumps(loaded.to_dict(), allow_nan=False)
 
 
+@pytest.mark.parametrize(
+    ("name", "lead", "expected"),
+    # Recomputed for the dementia study; from R's ACD for the heart study.
+    [("tidy", "vacek", 0.5068543), ("untidy", "saturated", 0.839737)],
+)
+def test_files_of_format_2_open(name, lead, expected):
+    loaded = bpv.load(ROOT / "tests" / "fixtures" / f"format-2-{name}.nc")
+    assert loaded.lead == loaded.to_dict()["conclusion"]["lead"] == lead
+    close(column(loaded.results["em-sem"], "estimate")[0], expected)
+    close(loaded.results["ml"].summary(0.5)["estimate"][0], expected)
+
+
 def test_a_saved_result_keeps_its_figures_when_the_methods_change(
     comparison, tmp_path, monkeypatch
 ):
