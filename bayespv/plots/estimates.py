@@ -33,6 +33,7 @@ _SHORTCUTS = {
     "Verified only": ("Verified only (biased)", "o"),
     "Complete records": ("Complete records only", "s"),
 }
+_MOST_STRETCH = 10
 _MOST_DRAWS = 3000
 
 
@@ -122,6 +123,8 @@ def forest(
         ax.axvline(float(scale == "ratio"), color=style.GREY, linewidth=0.8, zorder=0)
     if figure.log and anything:
         style.log_axis(ax)
+    elif shortcuts:
+        _keep_to_ours(ax, len(result.results))
     style.sparse_ticks(ax)
     centres = step * np.arange(len(names)) + (len(shown) - 1) / 2
     ax.set_yticks(centres, [style.text(name, 20) for name in names])
@@ -130,6 +133,27 @@ def forest(
     ax.set_xlabel(style.text(f"{title}, with {display.level_text(level)} interval", 50))
     style.legend(ax, sorted(entries, key=lambda entry: slots.index(entry[1])))
     return ax
+
+
+def _keep_to_ours(ax: Any, methods: int) -> None:
+    """Keep a far-off biased figure from squashing the intervals, and write it at the edge."""
+    ends = [part[:, 0] for bars in ax.collections[:methods] for part in bars.get_segments()]
+    if not ends or np.ptp(ax.get_xlim()) < _MOST_STRETCH * np.ptp(ends):
+        return
+    low, high = np.min(ends), np.max(ends)
+    left, right = low - (high - low) / 4, high + (high - low) / 4
+    ax.set_xlim(left, right)
+    for line in ax.lines[methods:]:
+        for value, row in line.get_xydata() if line.get_linestyle() == "None" else ():
+            if value < left or value > right:
+                side: Any = (
+                    {"x": 0.01, "ha": "left"} if value < left else {"x": 0.99, "ha": "right"}
+                )
+                words = f"off the scale, at {display.estimate(value, low, high)}"
+                place = ax.get_yaxis_transform()
+                ax.text(
+                    y=row, s=words, color=style.GREY, size=7, va="center", transform=place, **side
+                )
 
 
 def ranking(result: Comparison | Result, measure: str = "ppv", *, ax: Axes | None = None) -> Axes:
