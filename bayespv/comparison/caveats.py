@@ -10,6 +10,7 @@ from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Quantity
 from bayespv.inference.priors import Between
 from bayespv.inference.reference_check import contradicted_patterns
 from bayespv.inference.results import core_of
+from bayespv.inference.study_warnings import absent_statuses
 from bayespv.methods.bayes import yardstick
 from bayespv.methods.bayes.posterior import Posterior, narrowed_in, yardstick_of
 from bayespv.methods.bayes.posterior_warnings import shaped_by_prior
@@ -17,6 +18,8 @@ from bayespv.methods.defaults import set_aside
 from bayespv.methods.registry import METHODS
 from bayespv.support import display
 from bayespv.support.errors import listing
+
+_MOST_MEASURES = 2
 
 
 def narrowed(found: Findings) -> list[Quantity]:
@@ -36,6 +39,11 @@ def on_the_method(found: Findings) -> list[str]:
         return [
             "Do not rely on these figures: the table contradicts the sensitivity and specificity "
             "that were stated for the reference standard."
+        ]
+    if absent := absent_statuses(found.study):
+        return [
+            f"Do not rely on these figures: no verified patient is {absent[0]}, so the data cannot "
+            "show how the tests do in such patients."
         ]
     sentences = _choice(found) + _prior(found)
     if core_of(found.lead).misfit:
@@ -117,7 +125,9 @@ def _score_intervals(found: Findings, figures: list[Quantity]) -> str:
     if not parts:
         return f"{opening}, so report their score intervals too, which use no prior."
     level = display.level_text(found.rules.level)
-    return f"{opening}. The {level} score intervals, which use no prior, are: {'; '.join(parts)}."
+    given = "; ".join(parts[:_MOST_MEASURES])
+    rest = " The table gives the others." if len(parts) > _MOST_MEASURES else ""
+    return f"{opening}. The {level} score intervals, which use no prior, are: {given}.{rest}"
 
 
 def _disagreement(found: Findings) -> list[str]:

@@ -7,6 +7,7 @@ from bayespv.comparison.findings import Findings
 from bayespv.comparison.verdicts import DIFFER, HIGHER, LOWER, UNDEFINED, PairVerdict, Ranking
 from bayespv.inference.global_test import p_text
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Quantity
+from bayespv.inference.study_warnings import absent_statuses
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.support import display
 from bayespv.support.errors import listing
@@ -54,7 +55,7 @@ def _one_test(found: Findings) -> list[str]:
 def _missed_cases(found: Findings) -> list[str]:
     """Say NPVs near 1 as a clinician would."""
     table = found.lead.summary(found.rules.level, measures=["npv"])
-    if not ((table["estimate"] >= _NEAR_ONE).all() and found.study.table()["diseased"].any()):
+    if not ((table["estimate"] >= _NEAR_ONE).all() and not absent_statuses(found.study)):
         return []
     missed = _NEGATIVES * (1 - table.set_index("test")[["estimate", "upper", "lower"]])
     opening = f"Per {_NEGATIVES:,} negative results,"
@@ -81,6 +82,8 @@ def _comparison(found: Findings) -> list[str]:
         sentences.append("No single pair differs clearly, however.")
     if len(found.study.tests) == 2:
         return sentences + [_pair(found, pair) for pair in judged.pairs]
+    if absent_statuses(found.study):
+        return sentences  # any order would be the prior's
     sentences += [_ranking(ranking, first=i == 0) for i, ranking in enumerate(judged.rankings)]
     ranked = [ranking.measure for ranking in judged.rankings]
     if lacking := [MEASURES[name].plural for name in PREDICTIVE_VALUES if name not in ranked]:
@@ -173,7 +176,9 @@ def _margin(found: Findings) -> list[str]:
     shown = [pair for pair in judged if pair.non_inferior]
     others = [pair for pair in judged if not pair.non_inferior]
     opening = f"Non-inferiority within {100 * found.rules.margin:g} points"
-    if len(found.study.tests) > 2:
+    if len(found.study.tests) > 2 and not (shown and others):
+        sentences = [f"{opening} is shown in {'all' if shown else 'none'} of the comparisons."]
+    elif len(found.study.tests) > 2:
         sentences = [
             f"{opening} is shown in {len(shown)} of the {len(judged)} comparisons; "
             "the table of margins names them."
@@ -185,7 +190,7 @@ def _margin(found: Findings) -> list[str]:
     else:
         sentences = [f"{opening} is {'shown' if shown else 'not shown'} for {pair_names(judged)}."]
     if unconfirmed := [pair for pair in others if pair.margin_p_value < doubt]:
-        what = "some others"
+        what = "some others" if shown else "some"
         if len(found.study.tests) == 2:
             what = f"the {listing(MEASURES[pair.measure].label for pair in unconfirmed)}"
         reason = "is withheld here" if found.score is None else "does not"

@@ -51,14 +51,15 @@ def _constant_tests(study: Study) -> dict[str, bool]:
     }
 
 
-def _absent_statuses(study: Study) -> list[str]:
+def absent_statuses(study: Study) -> list[str]:
+    """Name the status, if any, that no verified patient has."""
     seen = (records_of(study) or Records.from_counts(study.counts)).status
     return [name for i, name in enumerate(STATUSES[:2]) if study.verified and i not in seen]
 
 
 def lacks_some_patients(study: Study) -> bool:
     """Whether a test has one result only, or the verified have one status only."""
-    return bool(_constant_tests(study) or _absent_statuses(study))
+    return bool(_constant_tests(study) or absent_statuses(study))
 
 
 def study_warnings(study: Study, assumptions: Assumptions) -> list[BayesPVWarning]:
@@ -82,7 +83,7 @@ def study_warnings(study: Study, assumptions: Assumptions) -> list[BayesPVWarnin
                 "prior. Check that one column is not a copy of the other."
             )
             found.append(BayesPVWarning("identical-tests", message))
-    for status in _absent_statuses(study):
+    for status in absent_statuses(study):
         message = (
             f"No verified patient is {status}, so the data cannot show how the tests do in "
             "such patients. Check how the disease status is coded."

@@ -26,6 +26,21 @@ def test_digits_follow_the_uncertainty():
     assert all(float(label) > 0.99 for label in labels)
 
 
+def test_a_far_off_biased_figure_does_not_squash_the_intervals():
+    found = bpv.compare(RARE, ["score"])
+    ax = bpv.plots.forest(found, "npv", scale="difference", ax=Figure().subplots())
+    pair = found.verdicts().iloc[1]
+    assert np.ptp(ax.get_xlim()) < 2 * (pair.upper - pair.lower)
+    assert ax.texts[0].get_text().startswith("off the scale, at 0.00")
+
+
+def test_no_order_is_claimed_when_nobody_is_diseased():
+    counts = scenarios.many(3).expected(500).counts * np.array([[0], [1], [1]])
+    text = bpv.compare(study_of(counts), ["saturated"], draws=100, seed=1).conclusion
+    assert "the order is" not in text
+    assert "no verified patient is diseased" in text
+
+
 def test_many_tests_get_a_short_ranking():
     found = bpv.compare(
         scenarios.many(6).draw(5000, seed=1), ["saturated", "ml"], draws=500, seed=1

@@ -94,14 +94,15 @@ def sampling_warnings(fit: Posterior) -> list[BayesPVWarning]:
         found.append(BayesPVWarning("poor-r-hat", message))
     elif seen.r_hat_max > 1.01:
         message = (
-            f"The chains disagree (R-hat {seen.r_hat_max:.3f}, above 1.01), so the figures are "
-            "unreliable. Raise draws and tune; if it persists, add informative priors."
+            f"The chains disagree (R-hat {seen.r_hat_max:.3f}, above 1.01), so the {fit.method} "
+            "model's figures are unreliable. Raise draws and tune; if it persists, add "
+            "informative priors."
         )
         found.append(BayesPVWarning("poor-r-hat", message))
     if not seen.ess_bulk_min >= 400:
         message = (
-            "The effective sample size is under 400, so the ends of the intervals are noisy. "
-            "Raise draws."
+            f"The effective sample size is under 400, so the ends of the {fit.method} model's "
+            "intervals are noisy. Raise draws."
         )
         found.append(BayesPVWarning("low-ess", message))
     if seen.divergences:

@@ -93,7 +93,7 @@ def furthest(
         edge = np.maximum(side, 0) if quantity.scale is None else side
         stop = side * edge - _NEAR_EDGE
     values = _values(quantity, _fit(counts, quantity, _Goal(side, stop, limit), layout), layout)
-    return np.where(_arrived(stop - side * values, stop), edge, values)
+    return np.where(_arrived((stop - side * values) / 10, stop), edge, values)
 
 
 def signed_root(counts: Array, quantity: Quantity, value: float, layout: Layout = CLEAR) -> Array:
