@@ -42,8 +42,8 @@ def on_the_method(found: Findings) -> list[str]:
         ]
     if absent := absent_statuses(found.study):
         return [
-            f"Do not rely on these figures: no verified patient is {absent[0]}, so the data cannot "
-            "show how the tests do in such patients."
+            f"Do not rely on these predictive values: no verified patient is {absent[0]}, so the "
+            "data cannot show how the tests do in such patients."
         ]
     sentences = _choice(found) + _prior(found)
     if core_of(found.lead).misfit:

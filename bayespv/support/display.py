@@ -225,7 +225,7 @@ def _html_row(cells: Sequence[str], tag: str, labels: int) -> str:
     parts = []
     for i, cell in enumerate(cells):
         style = "text-align:left" if i < labels else ""
-        if cell and not cell.strip("+-"):
+        if cell.strip("i") and not cell.strip("+-?i"):
             style += ";font-family:monospace;letter-spacing:.3em"  # or -- reads as one dash
         attribute = f' style="{style}"' if style else ""
         parts.append(f"<{tag}{attribute}>{escape(cell)}</{tag}>")
