@@ -113,7 +113,7 @@ class Records:
         patterns, counts = self.table()
         unclear = patterns > NEGATIVE
         order = np.lexsort([*unclear.T[::-1], unclear.sum(axis=1)])
-        order = order[unclear.any(axis=1)[order]]
+        order = order[unclear[order].any(axis=1)]
         labels = ["".join(SIGNS[code] for code in pattern) for pattern in patterns[order]]
         every = np.concatenate([self.clear_counts(), counts[..., order]], axis=-1)
         return (*pattern_labels(self.tests), *labels), every

@@ -58,14 +58,14 @@ def narrowed(
     posterior: Inference, score: Score, prevalence: float | None = None
 ) -> dict[Quantity, Array]:
     """Mark, for each watched figure, the studies in which some interval clearly falls short."""
-    marks = {}
+    marks: dict[Quantity, Array] = {}
     for quantity in watched(score.delta.tables.shape[-1], prevalence):
         least = np.where(_at_a_zero(score, quantity), _LEAST_KEPT_AT_A_ZERO, _LEAST_KEPT)
         both = posterior.interval(quantity, _LEVEL), score.interval(quantity, _LEVEL)
         short = kept_share(*both) < least
         if quantity.scale is None:
             short |= _retreat(*both) > _MOST_RETREAT
-        marks[quantity] = short.any(axis=-1)
+        marks[quantity] = np.asarray(short.any(axis=-1))
     return marks
 
 

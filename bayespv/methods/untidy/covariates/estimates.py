@@ -73,7 +73,7 @@ def _probes(counts: Array) -> Array | None:
     unknown = nobody_verified(counts).any(axis=0)
     if not unknown.any():
         return None
-    arbitrary = np.random.default_rng(0).uniform(1, 2, (3, len(unknown)))
+    arbitrary = np.random.default_rng(0).uniform(1, 2, (3, unknown.size))
     cells = counts.any(axis=(0, 1)) * arbitrary[:2]
     return to_tables(np.stack([cells, cells + unknown * arbitrary[2] * [[0.5], [-0.5]]]))
 

@@ -104,7 +104,7 @@ class GroupedScore(Score):
 
     def _side_by_side(self) -> tuple[Array, Patterns]:
         """Return the counts as (3, pattern), with each stratum's patterns as more patterns."""
-        occupied = self.counts.any(axis=1)
+        occupied = self.counts.sum(axis=1) > 0
         occupied[0] |= ~occupied.any(axis=0)  # an empty pattern needs only one place
         stratum, pattern = np.nonzero(occupied)
         patterns = self.groups.patterns

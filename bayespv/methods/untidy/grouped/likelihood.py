@@ -40,7 +40,7 @@ def _probes(groups: Groups) -> Array | None:
     unknown = nobody_verified(groups.counts).any(axis=0)
     if not unknown.any():
         return None
-    arbitrary = np.random.default_rng(0).uniform(1, 2, (3, len(unknown)))
+    arbitrary = np.random.default_rng(0).uniform(1, 2, (3, unknown.size))
     cells = groups.counts.any(axis=(0, 1)) * arbitrary[:2]
     moved = unknown * arbitrary[2] / 2 * [[1], [-1]]
     return groups.patterns.tables(np.stack([cells, cells + moved]))

@@ -106,7 +106,7 @@ def replicates(
         fit = em.maximise(table.fits, counts, _REPLICATE_TOLERANCE, MAX_ITERATIONS)
         directions = identification.open_directions(table.fits, counts, fit.cells)
         undefined = identification.undefined_entries(directions, own)
-        undefined |= ~fit.converged.all(axis=1)[:, None, None]
+        undefined |= ~fit.converged.all(axis=1).reshape(-1, 1, 1)
         found.append(np.where(undefined, np.nan, to_tables(by_status(fit.cells.sum(axis=1)))))
     return np.concatenate(found)
 

@@ -54,7 +54,8 @@ def identification_warnings(
     outcome = f"So the data do not identify {listing(figures, 12)}. {consequence}"
     if causes := _never_given(table, names):
         return [BayesPVWarning("unidentified", " ".join([*causes, outcome]))]
-    moving = by_status(np.diagonal(directions, axis1=-2, axis2=-1) > 1e-9).any(axis=-2)
+    open_cells = by_status(np.diagonal(directions, axis1=-2, axis2=-1) > 1e-9)
+    moving = np.asarray(open_cells.any(axis=-2))
     verified = by_status((table.counts * (table.status != UNVERIFIED)) @ table.fits).any(axis=-2)
     if not (moving & verified).any():
         message = f"Nobody was verified in {_patterns(moving)}. {outcome}"
