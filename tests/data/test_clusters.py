@@ -74,7 +74,10 @@ def test_a_patients_rows_are_merged_within_clusters():
     [
         (["a", "b", ""], "row 4: the cluster is missing"),
         (["a", "Unknown", "b"], "row 3: the cluster is missing"),
+        (["a", "#REF!", "b"], "row 3: the cluster is missing"),
         (["a", "a", "a "], "one cluster cannot show"),
+        (["12", "\uff11\uff12", "12"], "one cluster cannot show"),
+        (["M\u00e1laga", "Ma\u0301laga", "M\u00e1laga"], "one cluster cannot show"),
     ],
 )
 def test_bad_clusters(clinic, message):

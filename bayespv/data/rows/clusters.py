@@ -12,6 +12,7 @@ from bayespv.data.rows.words import MISSING, USUAL
 from bayespv.support.errors import BayesPVWarning, InputError
 
 _NO_NAME = [word for word, meaning in USUAL.items() if meaning == MISSING]
+_FORMULA_ERROR = r"#[^\s!?]+[!?]"  # such as #REF! and #NAME?
 _ENOUGH = 30
 
 
@@ -19,8 +20,9 @@ def cluster_of_rows(sheet: Sheet, position: int) -> tuple[Array, Array]:
     """Return each row's cluster, counted from 0, and which rows name one."""
     cluster, named = number_patients(sheet, position), ~sheet.blank(position)
     if sheet.series(position).dtype.kind == "O":
-        names = sheet.series(position)[~later_rows(cluster)].astype(str)
-        named &= ~names.str.strip().str.lower().isin(_NO_NAME).to_numpy()[cluster]
+        names = sheet.series(position)[~later_rows(cluster)].astype(str).str.strip().str.lower()
+        nameless = names.isin(_NO_NAME) | names.str.fullmatch(_FORMULA_ERROR, na=False)
+        named &= ~nameless.to_numpy(dtype=bool)[cluster]
     return cluster, named
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,12 +50,13 @@ def _join_spellings(factors: tuple[Array, pd.Index], blank: Array) -> Array:
     """Renumber a factorised column, in which 12, 12.0 and "12 " are one patient."""
     codes, distinct = factors
     renumber = bool(blank.any())
-    if isinstance(distinct.dtype, pd.StringDtype):
-        if not (trimmed := distinct.str.strip()).equals(distinct):
-            codes, renumber = pd.factorize(trimmed)[0][codes], True
-    elif distinct.dtype.kind == "O":
-        texts = [each.strip() if type(each) is str else tidy(each) for each in distinct.tolist()]
-        codes, renumber = pd.factorize(np.array([*texts, ""], dtype=object))[0][codes], True
+    if distinct.dtype.kind == "O":
+        values = distinct.tolist()
+        texts = [each if type(each) is str else tidy(each) for each in values]
+        # Full-width digits and accents typed apart look the same as the usual ones.
+        texts = [unicodedata.normalize("NFKC", text).strip() for text in texts]
+        if texts != values:
+            codes, renumber = pd.factorize(np.array([*texts, ""], dtype=object))[0][codes], True
     if renumber:
         codes = pd.factorize(np.where(blank, -1 - np.arange(len(codes)), codes))[0]
     return np.asarray(codes)
