@@ -46,13 +46,17 @@ class _Pace(NamedTuple):
     reach: float  # the most that a cell may lose in one step
     bend: float  # the share of the figure's own curvature that is used
     careful: bool  # shorten the whole step, not only that of the pattern that meets a wall
+    patience: float = 0  # the barrier stays above this share of the progress still to be made
 
 
 # Nearly every fit ends at the first pace; the few that do not start again more slowly.
+# Patterns with nobody verified leave the likelihood flat, so a barrier that is gone too early
+# lets the fit bounce between their walls.
 _PACES = (
-    _Pace(40, 0.1, 0.9, 1, careful=False),
+    _Pace(25, 0.1, 0.9, 1, careful=False),
+    _Pace(60, 0.1, 0.9, 1, careful=False, patience=0.3),
     _Pace(120, 0.5, 0.6, 1, careful=True),
-    _Pace(250, 0.8, 0.3, 0.5, careful=True),
+    _Pace(250, 0.8, 0.3, 0.5, careful=True, patience=0.3),
 )
 
 
@@ -173,8 +177,8 @@ def _iterate(counts: Array, quantity: Quantity, goal: _Goal, pace: _Pace, layout
         multiplier += whole * (aimed - multiplier)
         # Nor may a cell grow without bound: the linear model is long out of date by then.
         moved = cells + np.minimum(move, 10 * cells + 10)
-        gap = share(_total(moved * dual * empty), _total(empty))
-        barrier = np.maximum(np.minimum(pace.shrink * gap, barrier), _LEAST_BARRIER)
+        gap = np.maximum(pace.shrink * _total(moved * dual * empty), pace.patience * progress)
+        barrier = np.maximum(np.minimum(share(gap, _total(empty)), barrier), _LEAST_BARRIER)
 
         # A negative multiplier marks a fit that has ended on the wrong side of the estimate.
         found = settled & ((aimed > -1e-3) | (statistic < 1e-6))

@@ -6,7 +6,7 @@ from hypothesis import given
 from scipy import optimize, stats
 
 import bayespv as bpv
-from benchmarks import designs
+from benchmarks import designs, scenarios
 from tests.support import (
     DEMENTIA,
     PV,
@@ -138,6 +138,15 @@ def test_a_pattern_with_nobody_verified_widens_it_to_the_bounds():
     least, most = 31 / 56 * 78 / 84, (31 / 56 * 78 + 6) / 84
     lower, upper = ends(bpv.score(study).summary(measures=["ppv"]))[0]
     assert least - 0.01 < lower < least < most < upper < most + 0.01
+
+
+@pytest.mark.parametrize(
+    ("tests", "patients", "studies"), [(8, 1000, 1), (5, 100, 15), (4, 60, 40)]
+)
+def test_every_end_is_found_when_many_patterns_have_nobody_verified(tests, patients, studies):
+    for seed in range(studies):
+        study = scenarios.many(tests, 1).draw(patients, seed=1 + seed)
+        assert np.isfinite(ends(bpv.score(study).contrasts(measures=PV))).all()
 
 
 @given(tables(tests=(2, 3), least=0, most=40).filter(lambda counts: counts[:2].any(axis=0).all()))
