@@ -54,7 +54,8 @@ def estimates(found: Findings, shortcuts: dict[str, Result]) -> list[Block]:
     # The study's own measures come last.
     usual.sort(key=lambda quantity: not quantity.measure.per_test)
     measures = [quantity.name for quantity in usual if quantity.measure.printed]
-    table = lead.summary(level, measures=measures)
+    # A posterior's own tables add diagnostics, which take time and are not shown here.
+    table = Result.summary(lead, level, measures=measures)
     columns = {}
     for label, result in shortcuts.items():
         known = [name for name in measures if name not in INDETERMINATE_MEASURES]
@@ -112,7 +113,7 @@ def side_by_side(found: Findings) -> list[Block]:
     rows = []
     for result in results:
         name, _, _, p_value = as_row(result.global_test())
-        differences = _with_errors(result.contrasts(measures=PREDICTIVE_VALUES))
+        differences = _with_errors(Result.contrasts(result, measures=PREDICTIVE_VALUES))
         rows.append([_label(result), *differences, name, p_value])
     columns = ["Method", "PPV diff. (SE)", "NPV diff. (SE)", "Global test", "p"]
     return [*blocks, Table(columns, rows), f"Differences are {tests[0]} minus {tests[1]}."]

@@ -74,8 +74,10 @@ def _table_variables(study: Study, tables: Array) -> dict[str, tuple[tuple[str, 
     return variables
 
 
-def measure_variables(study: Study, draws: Draws) -> dict[str, tuple[tuple[str, ...], Array]]:
-    cells, tests = draws.cells(), len(study.tests)
+def measure_variables(
+    study: Study, cells: Array, extras: Mapping[str, Array]
+) -> dict[str, tuple[tuple[str, ...], Array]]:
+    tests = len(study.tests)
     variables = _table_variables(study, to_tables(cells))
     if 1 < tests <= _MOST_TESTS_WITH_PAIRS:
         covariance, alpha = likelihoods.dependence_of(cells)
@@ -83,7 +85,7 @@ def measure_variables(study: Study, draws: Draws) -> dict[str, tuple[tuple[str, 
             variables[f"covariance_{status}"] = ("pair",), covariance[:, k]
         if tests == 2:
             variables |= {"alpha1": ((), alpha[:, 0, 0]), "alpha0": ((), alpha[:, 1, 0])}
-    return variables | {name: ((), values) for name, values in draws.extras.items()}
+    return variables | {name: ((), values) for name, values in extras.items()}
 
 
 @np.errstate(all="ignore")
@@ -129,10 +131,12 @@ def posterior_groups(
         else verification,
     }
     stats = {"diverging": np.zeros(size, dtype=bool), **statistics}
+    cells = draws.cells()
+    measures = measure_variables(study, cells, draws.extras)
     return {
-        "posterior": dataset(study, measure_variables(study, draws) | by_group(latent), chains),
+        "posterior": dataset(study, measures | by_group(latent), chains),
         TABLE_GROUP: dataset(
-            study, by_group(table) | {"cells": (("status", "pattern"), draws.cells())}, chains
+            study, by_group(table) | {"cells": (("status", "pattern"), cells)}, chains
         ),
         "log_likelihood": dataset(
             study, by_group({"counts": _log_likelihood(counts, draws)}), chains

@@ -80,8 +80,8 @@ class _Line(NamedTuple):
 
 def pearson_at(counts: Array, cells: Array) -> Array:
     """Return Pearson's statistic of the whole table, at each pattern's own share verified."""
-    verified = share(counts[..., :2, :].sum(axis=-2), counts.sum(axis=-2), 1)[..., None, :]
-    unverified = (1 - verified) * cells.sum(axis=-2, keepdims=True)
+    verified = share(_both(counts), _both(counts) + counts[..., 2:, :], 1)
+    unverified = (1 - verified) * _both(cells)
     fitted = np.concatenate([verified * cells, unverified], axis=-2)
     return _total(share((counts - fitted) ** 2, fitted))
 
@@ -123,6 +123,11 @@ def _total(array: Array) -> Array:
     return np.einsum("ij->i", array.reshape(len(array), -1).astype(float, copy=False))
 
 
+def _both(array: Array) -> Array:
+    """Add the diseased and the healthy; NumPy's sum is far slower over so short an axis."""
+    return array[..., :1, :] + array[..., 1:2, :]
+
+
 def _each(values: Array) -> Array:
     return values[:, None, None, None]
 
@@ -151,12 +156,12 @@ def _iterate(counts: Array, quantity: Quantity, goal: _Goal, pace: _Pace, layout
     fits, empty = np.arange(len(counts)), counts[..., :2, :] == 0
     barrier = share(np.full(len(fits), 0.2), _total(empty))
     weight = counts[..., :2, :] + _each(barrier) * empty
-    cells = weight * (1 + counts[..., 2:, :] / weight.sum(axis=-2, keepdims=True))
+    cells = weight * (1 + counts[..., 2:, :] / _both(weight))
     fitted, dual, multiplier = np.full(cells.shape, np.nan), weight / cells, np.zeros(len(fits))
     for _ in range(pace.steps):
         weight = counts[..., :2, :] + _each(barrier) * empty
         curvature = Curvature.at(cells, dual, counts[..., 2, :])
-        slope = weight / cells + counts[..., 2:, :] / cells.sum(axis=-2, keepdims=True) - 1
+        slope = weight / cells + counts[..., 2:, :] / _both(cells) - 1
         bend = pace.bend * np.maximum(multiplier, 0)
         line, multipliers = _newton(quantity, goal.side, cells, slope, curvature, bend, layout)
         value, statistic = goal.side * _values(quantity, cells, layout), pearson_at(counts, cells)
@@ -170,7 +175,7 @@ def _iterate(counts: Array, quantity: Quantity, goal: _Goal, pace: _Pace, layout
         progress = _total(move * curvature.times(move)) + barrier
         settled = (progress < _TOLERANCE) & (np.abs(change) < 1e-6 * np.maximum(np.abs(value), 1))
 
-        loss = (-move / cells).max(axis=-2, keepdims=True)
+        loss = np.maximum(*np.split(-move / cells, 2, axis=-2))
         whole = 1 / np.maximum(loss.reshape(len(fits), -1).max(axis=1) / pace.reach, 1)
         move *= _each(whole) if pace.careful else 1 / np.maximum(loss / pace.reach, 1)
         dual = np.maximum((weight - dual * move) / cells, (1 - pace.reach) * dual)
@@ -241,12 +246,12 @@ def _root(counts: Array, cells: Array, line: _Line, statistic: Array, limit: Arr
     """Return where along the line a quadratic model of the statistic reaches the limit."""
 
     def with_sum(array: Array) -> Array:
-        return np.concatenate([array, array[..., :1, :] + array[..., 1:, :]], axis=-2)
+        return np.concatenate([array, _both(array)], axis=-2)
 
     # But for a constant, the statistic is the sum of the cells plus that of weight / cell.
-    patients = counts.sum(axis=-2, keepdims=True)
-    weight = counts * patients
-    weight[..., :2, :] *= share(counts[..., :2, :], patients - counts[..., 2:, :])
+    verified = _both(counts)
+    weight = counts * (verified + counts[..., 2:, :])
+    weight[..., :2, :] *= share(counts[..., :2, :], verified)
     size, start, direction = with_sum(cells), with_sum(line.start), with_sum(line.direction)
     slope = -weight / (size * size)
     bend = -slope / size

@@ -94,7 +94,8 @@ class Model(display.Displayed):
             "patients": patients.reshape(prior.patterns.shape),
             "diseased": rng.binomial(counts[:, :2].sum(axis=1), rate),
         }
-        measures = groups.dataset(self.study, groups.measure_variables(self.study, prior), 1)
+        variables = groups.measure_variables(self.study, prior.cells(), prior.extras)
+        measures = groups.dataset(self.study, variables, 1)
         return compat.to_idata(
             {
                 "prior": measures.assign_attrs(seed=validate.storable_seed(seed)),
