@@ -19,19 +19,28 @@ DEMENTIA = bpv.datasets.dementia()
 SCENARIO = EM_SEM_SIZE["em-sem size, weak, low"]
 EXPERIMENT = partial(bpv.simulate, SCENARIO, 500, ["ml:wald", "ml:score"], measures=[], seed=1)
 COMPARE = "-m", "bayespv", "compare", "dementia"
+IMPORT = "-c", "import pymc, arviz"
 LARGE = {"Twenty strata": (2, 20, 2000), "Eight tests": (8, 1, 1000)}
 
 
 def python(*arguments, **environment):
+    # An installed package has its bytecode, as PyMC has here; a clone must be let to write its own.
+    environment["PYTHONDONTWRITEBYTECODE"] = ""
     command, environment = [sys.executable, *arguments], os.environ | environment
     return subprocess.run(
         command, capture_output=True, text=True, check=True, env=environment
     ).stdout
 
 
+def against_import(options, *arguments, **environment):
+    """Time a process and the import in turns, so that a slow spell of the machine hits both."""
+    both = [partial(python, *each, **environment) for each in (arguments, IMPORT)]
+    turns = [[seconds(run) for run in both] for _ in range(1 if options.quick else 7)]
+    return np.min(turns, axis=0)
+
+
 def start(options):
     """Seconds for the command, against importing PyMC and ArviZ."""
-    repeats = 1 if options.quick else 3
     with tempfile.TemporaryDirectory() as empty:
         caches = {
             "PYTENSOR_FLAGS": f"base_compiledir={empty}",
@@ -39,8 +48,7 @@ def start(options):
             "MPLCONFIGDIR": empty,
         }
         first = seconds(lambda: python(*COMPARE, **caches))
-        imports = seconds(lambda: python("-c", "import pymc, arviz", **caches), repeats)
-        later = seconds(lambda: python(*COMPARE, **caches), repeats)
+        later, imports = against_import(options, *COMPARE, **caches)
     ratio("First run ever", first, imports)
     ratio("With its caches filled", later, imports, at_most=1.5)
     for name, (tests, strata, patients) in LARGE.items():
@@ -48,7 +56,7 @@ def start(options):
             "import bayespv as bpv; from benchmarks.scenarios import many\n"
             f"print(bpv.compare(many({tests}, {strata}).draw({patients}, seed=1), seed=1))"
         )
-        ratio(name, seconds(partial(python, "-c", code), repeats), imports, at_most=2)
+        ratio(name, *against_import(options, "-c", code), at_most=2)
 
 
 def untidy(options):
@@ -67,13 +75,11 @@ def untidy(options):
         "500 clusters": "--test test2 --cluster clinic",
         "Five covariates": "--test test2 " + " ".join(f"--covariate {x}" for x in covariates),
     }
-    repeats = 1 if options.quick else 3
-    imports = seconds(lambda: python("-c", "import pymc, arviz"), repeats)
     with tempfile.TemporaryDirectory() as folder:
         rows.to_csv(path := Path(folder) / "study.csv", index=False)
         for name, flags in cases.items():
             command = *COMPARE[:-1], path, "--disease", "disease", "--test", "test1", *flags.split()
-            ratio(name, seconds(partial(python, *command), repeats), imports, at_most=2)
+            ratio(name, *against_import(options, *command), at_most=2)
 
 
 def refit(options):
