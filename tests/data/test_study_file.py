@@ -293,3 +293,9 @@ def test_a_date_that_only_the_verified_have_is_pointed_out():
 def test_repeated_patients_are_pointed_out():
     rows = [f"p{i},{row}" for i, row in enumerate(ROWS)]
     assert codes(read(lines(f"id,{HEAD}", *rows, *rows[:3]))) == {"repeated-rows"}
+
+
+def test_a_bad_count_is_found_under_the_header_that_the_file_has():
+    rows = "+,+,31,25,22", "+,-,5,x,6", "-,+,3,19,x", "-,-,1,55,346"
+    with pytest.raises(bpv.InputError, match="Column 'Healthy', row 3: the count 'x'"):
+        read(lines("a,b,Diseased,Healthy,Not verified", *rows))

@@ -24,7 +24,7 @@ from bayespv.data.rows.table import Table, refuse_flaws
 from bayespv.data.rows.totals import find_non_patients
 from bayespv.data.rows.unknown import refuse_stray_codes, refuse_unknown
 from bayespv.data.rows.values import decode_counts, name_rows
-from bayespv.data.rows.wide import lengthen, require_everyone
+from bayespv.data.rows.wide import lengthen, require_everyone, status_headers
 from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
 from bayespv.support.errors import BayesPVWarning, InputError, listing
 
@@ -61,7 +61,7 @@ class _Rows:
         )
         self.sheet = Sheet(table.frame, table.declared)
         self.repeating: Identifier | None = None
-        self.stacked = False
+        self.stacked: dict[str, str] = {}  # the headers of the counts, if each status had its own
         self.widened = reading.test_name is not None
         if self.widened:
             reading = self._widen(reading)
@@ -86,8 +86,8 @@ class _Rows:
     def _stack(self, reading: Reading) -> Reading:
         if (found := lengthen(self.sheet)) is None:
             return reading
+        self.stacked = status_headers(self.sheet)
         self.sheet, counts = found
-        self.stacked = True
         self._move_flaws(counts)
         return replace(reading, disease="status", count="count")
 
@@ -201,7 +201,10 @@ class _Rows:
             self.warnings += warnings
         weights = None
         if roles.count is not None:
-            weights = decode_counts(sheet[roles.count], self.table.decimal)
+            headers = None
+            if self.stacked:
+                headers = sheet.series(roles.status).map(self.stacked).to_numpy()
+            weights = decode_counts(sheet[roles.count], self.table.decimal, headers)
             where = (
                 "a column for each status" if self.stacked else f"column {sheet.names[roles.count]}"
             )

@@ -92,9 +92,12 @@ class Column:
             return np.full(len(self.codes), entries[0])
         return entries.take(self.codes)
 
-    def where(self, text: str) -> str:
-        rows = self.rows[self.spread(each == text for each in self.texts)]
-        return f"Column {self.name!r}, {name_rows(rows)}"
+    def where(self, text: str, headers: Array | None = None) -> str:
+        holds, name = self.spread(each == text for each in self.texts), self.name
+        if headers is not None:
+            name = str(headers[holds][0])
+            holds = holds & (headers == name)
+        return f"Column {name!r}, {name_rows(self.rows[holds])}"
 
     def show(self, text: str) -> str:
         """Return a value with what the file says about it."""
@@ -135,8 +138,8 @@ def parse_count(text: str, *, numeric: bool = False, decimal: str | None = None)
     return int(value)
 
 
-def decode_counts(column: Column, decimal: str | None) -> Array:
-    """Return each row's count."""
+def decode_counts(column: Column, decimal: str | None, headers: Array | None = None) -> Array:
+    """Return each row's count; `headers` name each row's column, if the file had several."""
     values, present = {}, column.present
     if all(re.fullmatch(r"\d{1,3}\.000|0", text) for text in present):
         decimal = None  # three decimals throughout are as likely as thousands throughout
@@ -147,7 +150,7 @@ def decode_counts(column: Column, decimal: str | None) -> Array:
             values[text] = parse_count(text, numeric=column.numeric, decimal=decimal)
         except ValueError as problem:
             raise InputError(
-                f"{column.where(text)}: the count {text[:40]!r} {problem}. Write a whole number "
-                "of patients, 0 or more, in digits alone."
+                f"{column.where(text, headers)}: the count {text[:40]!r} {problem}. Write a "
+                "whole number of patients, 0 or more, in digits alone."
             ) from None
     return column.spread(values.get(text, 0) for text in column.texts)

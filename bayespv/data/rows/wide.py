@@ -18,6 +18,11 @@ def _status(name: object) -> str | None:
     return key if key in STATUSES else None
 
 
+def status_headers(sheet: Sheet) -> dict[str, str]:
+    """Return the name that the file gives to the column of each status."""
+    return {status: name for name in sheet.names if (status := _status(name))}
+
+
 def lengthen(sheet: Sheet) -> tuple[Sheet, list[int]] | None:
     """Stack such a table into the columns ``status`` and ``count``; None for any other.
 
