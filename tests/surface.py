@@ -11,7 +11,8 @@ from tests.support import DEMENTIA, HIV, ROOT, WEINER
 def _arguments(name, function):
     for position, each in enumerate(inspect.signature(function).parameters.values()):
         place = f" at {position}" if each.kind is each.POSITIONAL_OR_KEYWORD else ""
-        yield f"argument {name}({each.name}{place})"
+        if not each.name.startswith("_"):
+            yield f"argument {name}({each.name}{place})"
 
 
 def _members(name, owner):
