@@ -35,7 +35,7 @@ def _interval_name(found: Findings) -> str:
 
 def _one_test(found: Findings) -> list[str]:
     sentences = []
-    for row in found.lead.summary(found.rules.level, measures=PREDICTIVE_VALUES).itertuples():
+    for row in found.summary(PREDICTIVE_VALUES).itertuples():
         subject = f"The {MEASURES[row.measure].label} of {row.test}"
         value, ends = (
             display.estimate(row.estimate, row.lower, row.upper),
@@ -54,7 +54,7 @@ def _one_test(found: Findings) -> list[str]:
 
 def _missed_cases(found: Findings) -> list[str]:
     """Say NPVs near 1 as a clinician would."""
-    table = found.lead.summary(found.rules.level, measures=["npv"])
+    table = found.summary(["npv"])
     if not ((table["estimate"] >= _NEAR_ONE).all() and not absent_statuses(found.study)):
         return []
     missed = _NEGATIVES * (1 - table.set_index("test")[["estimate", "upper", "lower"]])

@@ -1,11 +1,12 @@
 """What a set of results shows: the method to quote, the test to trust, and the verdicts."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from bayespv.comparison import verdicts
@@ -138,6 +139,10 @@ class Findings:
             p_value = max(p_value, 1 if informative.p_value is None else informative.p_value)
         verdict = verdicts.DIFFER if p_value < 1 - self.rules.level else verdicts.UNCLEAR
         return GlobalVerdict(verdict, result.method, test, informative, p_value)
+
+    def summary(self, measures: Sequence[str]) -> pd.DataFrame:
+        """Return the quoted estimates, without a posterior's diagnostics, which take time."""
+        return Result.summary(self.lead, self.rules.level, measures=measures)
 
     def _joined(self, inference: Inference, column: str) -> Array:
         return np.concatenate(

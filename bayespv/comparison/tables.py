@@ -54,8 +54,7 @@ def estimates(found: Findings, shortcuts: dict[str, Result]) -> list[Block]:
     # The study's own measures come last.
     usual.sort(key=lambda quantity: not quantity.measure.per_test)
     measures = [quantity.name for quantity in usual if quantity.measure.printed]
-    # A posterior's own tables add diagnostics, which take time and are not shown here.
-    table = Result.summary(lead, level, measures=measures)
+    table = found.summary(measures)
     columns = {}
     for label, result in shortcuts.items():
         known = [name for name in measures if name not in INDETERMINATE_MEASURES]
@@ -99,10 +98,13 @@ def _with_errors(table: pd.DataFrame) -> list[str]:
 
 def side_by_side(found: Findings) -> list[Block]:
     """Return a line for each method; for two or more tests, with its global test."""
+    # The tables are Result's own, since a posterior's add diagnostics that are not shown here.
     tests, results = found.study.tests, found.results.values()
     if not found.compared:
         columns = [f"{MEASURES[name].label} (SE)" for name in MAIN_MEASURES]
-        rows = [[_label(r), *_with_errors(r.summary(measures=MAIN_MEASURES))] for r in results]
+        rows = [
+            [_label(r), *_with_errors(Result.summary(r, measures=MAIN_MEASURES))] for r in results
+        ]
         table = Table(["Method", *columns], rows)
         return [Heading("The methods side by side"), table] if len(rows) > 1 else []
     blocks: list[Block] = [Heading("Do the predictive values differ?"), _headline(found)]
