@@ -9,13 +9,13 @@ import numpy as np
 
 from bayespv.app.sources import Options, Upload
 from bayespv.data.patterns import MAX_TESTS
-from bayespv.data.rows.codes import Codes
+from bayespv.data.rows.codes.meanings import Codes
 from bayespv.data.rows.columns import Roles, guess_status_and_count, guess_tests
+from bayespv.data.rows.layouts.wide import lengthen
 from bayespv.data.rows.options import Reading
 from bayespv.data.rows.problems import LayoutError, UnknownValue
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.values import tidy
-from bayespv.data.rows.wide import lengthen
 from bayespv.data.study_file import read_table
 from bayespv.support.errors import InputError
 

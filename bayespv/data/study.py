@@ -20,7 +20,7 @@ from bayespv.data.patterns import (
 )
 from bayespv.data.records import Records
 from bayespv.data.rows.clusters import cluster_warnings
-from bayespv.data.rows.crosstab import frame_as_crosstab
+from bayespv.data.rows.layouts.crosstab import frame_as_crosstab
 from bayespv.data.rows.options import Reading
 from bayespv.data.rows.table import Table
 from bayespv.data.rows.tabulate import tabulate

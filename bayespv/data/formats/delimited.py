@@ -12,7 +12,7 @@ import pandas as pd
 from bayespv.data.formats import layout
 from bayespv.data.formats.encoding import to_utf8
 from bayespv.data.formats.parsing import parse_body, rows_of, varied_columns
-from bayespv.data.rows.crosstab import read_crosstab
+from bayespv.data.rows.layouts.crosstab import read_crosstab
 from bayespv.data.rows.options import Reading
 from bayespv.data.rows.table import Table
 from bayespv.data.rows.values import name_rows, tidy

@@ -10,7 +10,7 @@ from bayespv.data.formats.grid import Grid, cell_name, open_archive
 from bayespv.data.formats.ods import read_ods
 from bayespv.data.formats.xls import read_xls
 from bayespv.data.formats.xlsx import read_xlsx
-from bayespv.data.rows.crosstab import read_crosstab
+from bayespv.data.rows.layouts.crosstab import read_crosstab
 from bayespv.data.rows.options import Reading, mention
 from bayespv.data.rows.table import MERGED, UNCOMPUTED, Flaw, Table, refuse_flaws
 from bayespv.data.rows.values import fold, tidy

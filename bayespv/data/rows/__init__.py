@@ -1,1 +1,1 @@
-"""From rows to counts: codes, layouts, and warnings about a file."""
+"""From rows to counts: which column is which, and what each holds."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from bayespv.data.patterns import MAX_TESTS
-from bayespv.data.rows.codes import FLAG, STATUS, TEST, Codes
+from bayespv.data.rows.codes.meanings import FLAG, STATUS, TEST, Codes
 from bayespv.data.rows.options import Reading, flag, mention
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.values import Column, fold

@@ -7,24 +7,25 @@ import numpy as np
 
 from bayespv.data.patterns import Array
 from bayespv.data.records import SIGNS, Records
-from bayespv.data.rows import misreadings, repeats, unclear
 from bayespv.data.rows.clusters import cluster_warnings, read_clusters
-from bayespv.data.rows.codes import FLAG, Codes
+from bayespv.data.rows.codes import unclear
+from bayespv.data.rows.codes.meanings import FLAG, Codes
+from bayespv.data.rows.codes.unknown import refuse_stray_codes, refuse_unknown
 from bayespv.data.rows.collinearity import refuse_collinear
 from bayespv.data.rows.columns import Roles, guess_status_and_count, guess_tests, mostly_results
 from bayespv.data.rows.covariates import read_terms
-from bayespv.data.rows.flags import apply_flag, flag_warnings
-from bayespv.data.rows.groups import count_warnings, whole_numbers
 from bayespv.data.rows.identifiers import Identifier, find_repeating
+from bayespv.data.rows.layouts.patients import merge, widen
+from bayespv.data.rows.layouts.totals import find_non_patients
+from bayespv.data.rows.layouts.wide import lengthen, require_everyone, status_headers
 from bayespv.data.rows.options import Reading, as_flags, quote
-from bayespv.data.rows.patients import merge, widen
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.strata import stratify
+from bayespv.data.rows.suspicions import misreadings, repeats
+from bayespv.data.rows.suspicions.flags import apply_flag, flag_warnings
+from bayespv.data.rows.suspicions.groups import count_warnings, whole_numbers
 from bayespv.data.rows.table import Table, refuse_flaws
-from bayespv.data.rows.totals import find_non_patients
-from bayespv.data.rows.unknown import refuse_stray_codes, refuse_unknown
 from bayespv.data.rows.values import decode_counts, name_rows
-from bayespv.data.rows.wide import lengthen, require_everyone, status_headers
 from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
 from bayespv.support.errors import BayesPVWarning, InputError, listing
 

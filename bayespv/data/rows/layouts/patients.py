@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayespv.data.patterns import MAX_TESTS, Array
 from bayespv.data.rows.clusters import cluster_of_rows
-from bayespv.data.rows.codes import FLAG, Codes
+from bayespv.data.rows.codes.meanings import FLAG, Codes
 from bayespv.data.rows.columns import Roles, names_status
 from bayespv.data.rows.covariates import read_covariate
 from bayespv.data.rows.identifiers import later_rows, number_patients

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 
-from bayespv.data.rows.codes import Codes
+from bayespv.data.rows.codes.meanings import Codes
 from bayespv.data.rows.options import advice, mention
 from bayespv.data.rows.problems import with_cure
 from bayespv.data.rows.sheet import Sheet

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayespv.data.patterns import Array
-from bayespv.data.rows.codes import Codes
+from bayespv.data.rows.codes.meanings import Codes
 from bayespv.data.rows.columns import FLAG_NAME
 from bayespv.data.rows.options import advice
 from bayespv.data.rows.problems import with_cure

@@ -7,11 +7,11 @@ import pandas as pd
 
 from bayespv.data.patterns import MAX_TESTS, Array
 from bayespv.data.rows.clusters import cluster_of_rows
-from bayespv.data.rows.codes import Codes
+from bayespv.data.rows.codes.meanings import Codes
 from bayespv.data.rows.columns import Roles, mostly_results
 from bayespv.data.rows.identifiers import Identifier
+from bayespv.data.rows.layouts.patients import conflicts
 from bayespv.data.rows.options import advice, flag
-from bayespv.data.rows.patients import conflicts
 from bayespv.data.rows.problems import LayoutError, with_cure
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.values import fold, name_rows

@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from bayespv.data.patterns import Array
-from bayespv.data.rows.codes import Codes
+from bayespv.data.rows.codes.meanings import Codes
 from bayespv.data.rows.columns import Roles
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.values import Column, fold, is_total, parse_count, tidy

@@ -2,7 +2,7 @@
 
 import re
 
-from bayespv.data.rows.crosslabels import Labels, Line
+from bayespv.data.rows.layouts.crosslabels import Labels, Line
 from bayespv.data.rows.values import fold
 from bayespv.data.rows.words import NEGATIVE, POSITIVE
 

@@ -4,8 +4,8 @@ import pandas as pd
 
 from bayespv.data.patterns import STATUSES, Array
 from bayespv.data.rows.columns import Roles
+from bayespv.data.rows.layouts.totals import numbers_in
 from bayespv.data.rows.sheet import Sheet
-from bayespv.data.rows.totals import numbers_in
 from bayespv.data.rows.values import fold
 from bayespv.data.rows.words import MISSING, NO_REFERENCE, USUAL
 from bayespv.support.errors import InputError

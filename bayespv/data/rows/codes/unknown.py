@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from bayespv.data.rows.codes import FLAG, STATUS, TEST, Codes, scopes
+from bayespv.data.rows.codes.meanings import FLAG, STATUS, TEST, Codes, scopes
 from bayespv.data.rows.options import flag, mention, quote
 from bayespv.data.rows.problems import UnknownValue, UnknownValuesError
 from bayespv.data.rows.values import Column, fold, name_rows, tidy

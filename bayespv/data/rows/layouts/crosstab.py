@@ -9,8 +9,8 @@ import pandas as pd
 
 from bayespv.data.patterns import STATUSES
 from bayespv.data.rows.columns import names_status
-from bayespv.data.rows.crossgrid import COUNT_CELL, Cross
-from bayespv.data.rows.crosslabels import STATUS, VERIFIED, Labels
+from bayespv.data.rows.layouts.crossgrid import COUNT_CELL, Cross
+from bayespv.data.rows.layouts.crosslabels import STATUS, VERIFIED, Labels
 from bayespv.data.rows.options import Reading, flag
 from bayespv.data.rows.table import Flaw, Table, refuse_flaws
 from bayespv.data.rows.values import fold, name_rows, parse_count, tidy

@@ -1,0 +1,1 @@
+"""Tables that are not a row for each patient, and rows that are not patients."""

@@ -1,0 +1,1 @@
+"""Signs that a file was read otherwise than its author meant."""
