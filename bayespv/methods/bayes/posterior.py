@@ -1,7 +1,7 @@
 """The result of a Bayesian fit."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -26,7 +26,7 @@ from bayespv.methods.bayes.sample import GLOBAL_TESTS
 from bayespv.methods.frequentist.score_intervals import score_of
 from bayespv.methods.registry import METHODS, Saved
 from bayespv.support import display
-from bayespv.support.errors import UnsupportedError, listing
+from bayespv.support.errors import BayesPVWarning, UnsupportedError, listing
 
 _MONITORED = ("prevalence", "sensitivity", "specificity", "ppv", "npv")
 _LARGEST_LOG = 700
@@ -108,6 +108,7 @@ class Posterior(Result):
         assumptions: Assumptions,
         settings: Mapping[str, Any],
         seed: int | None,
+        warnings: Iterable[BayesPVWarning] = (),
         arrays: Mapping[str, Array] | None = None,
     ) -> None:
         withhold = withheld_figures(study, settings, arrays or {})
@@ -119,7 +120,7 @@ class Posterior(Result):
             self._draws.sample,
             tests=GLOBAL_TESTS,
             assumptions=assumptions,
-            warnings=(),
+            warnings=warnings,
             settings=settings,
             seed=seed,
         )
