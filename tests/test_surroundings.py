@@ -89,6 +89,12 @@ def test_arviz_needs_no_cache_folder(tmp_path):
     assert done.stdout.strip() == b"exact", done.stderr
 
 
+def test_a_fit_says_nothing_of_a_missing_compiler(tmp_path):
+    line = ["-m", "bayespv", "compare", "dementia", "--method", "vacek", "--seed", "1"]
+    done = python(*line, PATH=str(tmp_path))
+    assert (done.returncode, done.stderr) == (0, b"")
+
+
 def test_a_report_ignores_matplotlib_s_settings(comparison, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     bpv.write_report(comparison, "plain.html")

@@ -42,8 +42,12 @@ def arviz() -> Any:
 
 @cache
 def pymc() -> Any:
+    """Import PyMC without PyTensor's complaint that g++ is missing: we need no compiler."""
     arviz()
-    with isolation.settings_lock:  # importing it swaps the warning filters
+    logger = logging.getLogger("pytensor.configdefaults")
+    with isolation.settings_lock, ExitStack() as restore:  # importing it swaps the warning filters
+        restore.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.ERROR)
         import pymc
 
     return pymc

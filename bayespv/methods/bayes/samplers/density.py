@@ -24,6 +24,21 @@ def placeholder(shapes: Shapes) -> Data:
     return {name: np.ones(shape, dtype) for name, shape, dtype in shapes}
 
 
+def _unchecked_parameters() -> Any:
+    """Let an impossible point give NaN for itself, and not an error for the whole batch.
+
+    PyMC has such a rewrite, but keeps it private.
+    """
+    from pytensor.graph.rewriting.basic import node_rewriter
+    from pytensor.raise_op import CheckAndRaise
+
+    @node_rewriter([CheckAndRaise])
+    def drop(graph: Any, node: Any) -> list[Any] | None:
+        return [node.inputs[0]] if issubclass(node.op.exc_type, ValueError) else None
+
+    return drop
+
+
 def _binary_arithmetic() -> Any:
     """Split sums and products of many terms, which the interpreter runs element by element."""
     import pytensor.tensor as pt
@@ -42,7 +57,6 @@ def _binary_arithmetic() -> Any:
 def _function(structure: Structure, shapes: Shapes, prior_only: bool) -> Callable[..., Any]:
     compat.pymc()
     import pytensor
-    from pymc.logprob.utils import local_remove_check_parameter
     from pymc.model.transform.conditioning import remove_value_transforms
     from pytensor.graph.replace import vectorize_graph
     from pytensor.graph.rewriting.basic import out2in
@@ -51,8 +65,7 @@ def _function(structure: Structure, shapes: Shapes, prior_only: bool) -> Callabl
     with compat.hushed(), pytensor.config.change_flags(cxx=""):
         model = remove_value_transforms(structure.build(placeholder(shapes)))
         density = model.logp(vars=model.free_RVs if prior_only else None)
-        # One impossible point must give NaN for itself, not an error for the whole batch.
-        density = rewrite_graph(density, (), out2in(local_remove_check_parameter))
+        density = rewrite_graph(density, (), out2in(_unchecked_parameters()))
         density = rewrite_graph(density, (), out2in(_binary_arithmetic()))
         inputs = {model[name]: model[name].type(name) for name, _, _ in shapes}
         for value in model.value_vars:
