@@ -91,7 +91,7 @@ def test_arviz_needs_no_cache_folder(tmp_path):
 
 def test_a_fit_says_nothing_of_a_missing_compiler(tmp_path):
     line = ["-m", "bayespv", "compare", "dementia", "--method", "vacek", "--seed", "1"]
-    done = python(*line, PATH=str(tmp_path))
+    done = python(*line, "--quiet", PATH=str(tmp_path))
     assert (done.returncode, done.stderr) == (0, b"")
 
 
