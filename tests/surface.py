@@ -1,69 +1,153 @@
-"""List what programs may rely on. To pin a release: python -m tests.surface > tests/surface.txt"""
+"""List what programs may rely on. To pin a release: python -m tests.surface > tests/surface.txt
+
+Each line is one fact, so a compatible change only adds lines. The exception is `required`,
+whose lines may go but not come.
+"""
 
 import inspect
+import json
 import re
+from pathlib import Path
+
+import click
+import numpy as np
+from click.testing import CliRunner
 
 import bayespv as bpv
 from bayespv.cli import main
-from tests.support import DEMENTIA, HIV, ROOT, WEINER
+from tests.support import DEMENTIA, HIV, WEINER
+
+_SCENARIO = "--prevalence 0.3 --ppv 0.8,0.7 --npv 0.9,0.85 --patients 300 --studies 10 --seed 1"
 
 
-def _arguments(name, function):
-    for position, each in enumerate(inspect.signature(function).parameters.values()):
-        place = f" at {position}" if each.kind is each.POSITIONAL_OR_KEYWORD else ""
-        if not each.name.startswith("_"):
-            yield f"argument {name}({each.name}{place})"
+def signature(name, function):
+    yield f"call {name}"
+    parameters = inspect.signature(function).parameters.values()
+    for position, each in enumerate(each for each in parameters if each.name != "self"):
+        if each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD):
+            yield f"argument {name}({'*' if each.kind is each.VAR_POSITIONAL else '**'})"
+            continue
+        if each.default is each.empty:
+            yield f"required {name}({each.name})"
+        if each.name.startswith("_"):
+            continue
+        if each.kind is not each.POSITIONAL_ONLY:
+            yield f"argument {name}({each.name})"
+        if each.kind is not each.KEYWORD_ONLY:
+            yield f"argument {name}({each.name} at {position})"
 
 
-def _members(name, owner):
-    for member in dir(owner):
-        if not member.startswith("_"):
-            yield f"member {name}.{member}"
-            if inspect.isfunction(function := inspect.getattr_static(owner, member)):
-                yield from _arguments(f"{name}.{member}", function)
+def _members(name, owner, without=()):
+    """List the members of a class or an instance, less those that are listed elsewhere."""
+    for member in set(dir(owner)) - set(without):
+        if member.startswith("_"):
+            continue
+        yield f"member {name}.{member}"
+        if inspect.isroutine(declared := inspect.getattr_static(owner, member)) and (
+            inspect.isfunction(getattr(declared, "__func__", declared))
+        ):
+            yield from signature(f"{name}.{member}", getattr(owner, member))
+
+
+def names():
+    for module in (bpv, bpv.plots, bpv.datasets):
+        for name in module.__all__:
+            value, full = getattr(module, name), f"{module.__name__}.{name}"
+            yield f"name {full}"
+            if inspect.isclass(value):
+                yield from _members(name, value, dir(Exception))
+                for base in value.__mro__[1:-1]:
+                    if base.__module__ == "builtins" or base.__name__ in bpv.__all__:
+                        yield f"class {full} is a {base.__name__}"
+                value = value.__init__
+            if inspect.isfunction(value):
+                yield from signature(full, value)
+
+
+def flags(commands):
+    for name, command in commands.items():
+        yield f"call {name}"
+        for each in command.params:
+            for flag in each.opts:
+                yield f"flag {name} {flag}{'' if getattr(each, 'is_flag', False) else ' VALUE'}"
+                if getattr(each, "repeats", each.multiple):
+                    yield f"flag {name} {flag} repeats"
+                if each.required:
+                    yield f"required {name}({flag})"
+                if isinstance(each.type, click.Choice):
+                    yield from (f"flag {name} {flag} {choice}" for choice in each.type.choices)
 
 
 def _fields(path, value):
     if isinstance(value, dict):
         for key, item in value.items():
             yield f"json {path}.{key}"
-            yield from _fields(f"{path}.{key}", item)
+            if key != "warnings":  # whether a study has any is no promise
+                yield from _fields(f"{path}.{key}", item)
     elif isinstance(value, list):
         for item in value:
             yield from _fields(path, item)
 
 
 def _comparisons():
-    methods = ["vacek", "saturated", "ml", "em-sem", "bootstrap", "mi"]
+    methods = ["vacek", "saturated", "ml", "score", "em-sem", "bootstrap", "mi"]
     analyses = ["predictive-check", "tipping-point", "prior-sensitivity"]
-    yield bpv.compare(DEMENTIA, methods, analyses=analyses, margin=0.05, draws=50, seed=1)
-    yield bpv.compare(WEINER, ["paired"])
-    yield bpv.compare(HIV, ["em-sem"], reference=bpv.Reference(0.98, 0.93))
+    quick = {"draws": 50, "seed": 1}
+    yield "plain", bpv.compare(DEMENTIA, methods, analyses=analyses, margin=0.05, **quick)
+    yield "plain", bpv.compare(WEINER, ["paired"])
+    yield "plain", bpv.compare(HIV, ["em-sem"], reference=bpv.Reference(0.98, 0.93))
+    yield "missing", bpv.compare(bpv.datasets.heart(), ["saturated", "ml"], **quick)
+    rows, named = DEMENTIA.to_frame(), {"tests": DEMENTIA.tests, "disease": "disease"}
+    rows["x"] = np.random.default_rng(1).integers(60, size=len(rows))
+    clustered = bpv.Study.from_frame(rows, cluster="x", **named)
+    yield "clusters", bpv.compare(clustered, ["saturated", "ml"], **quick)
+    adjusted = bpv.Study.from_frame(rows, covariates=["x"], **named)
+    yield "covariates", bpv.compare(adjusted, ["ml", "ipw", "doubly-robust"])
 
 
-def _lines():
-    for module in (bpv, bpv.plots, bpv.datasets):
-        for name in module.__all__:
-            value, full = getattr(module, name), f"{module.__name__}.{name}"
-            yield f"name {full}"
-            if inspect.isclass(value) and not issubclass(value, Exception):
-                yield from _members(name, value)
-            # Results and errors are made by the package, never by users.
-            made = (bpv.Result, bpv.Comparison, Exception)
-            if callable(value) and not (inspect.isclass(value) and issubclass(value, made)):
-                yield from _arguments(full, value)
-    for name, command in main.commands.items():
-        yield from (f"flag {name} {flag}" for each in command.params for flag in each.opts)
-    for found in _comparisons():
-        yield from _fields("compare", found.to_dict())
-        for part in (found, *found.results.values(), *found.analyses.values()):
-            yield from _members(type(part).__name__, part)
-    source = "".join(path.read_text("utf-8") for path in (ROOT / "bayespv").rglob("*.py"))
-    yield from (f"code {code}" for code in re.findall(r'BayesPVWarning\(\s*"([a-z-]+)"', source))
+def _results():
+    """What is returned is listed by its role, since the name of its class may be private."""
+    listed = {*dir(bpv.Result)}
+    for kind, found in _comparisons():
+        yield from _fields(kind, found.to_dict())
+        yield from _members("Comparison", found)
+        yield from _members("Study", found.study)
+        for name, part in found.results.items():
+            yield from _members(f"{kind}[{name}]", part, listed)
+        for name, part in found.analyses.items():
+            yield from _members(name, part)
+    scenario = bpv.Scenario(prevalence=0.3, ppv=[0.8, 0.7], npv=[0.9, 0.85])
+    yield from _members("Scenario", scenario)
+    yield from _members("plan", bpv.plan(scenario, patients=300, studies=10, seed=1))
+    yield from _members("best_verification", bpv.best_verification(scenario, 300, 100))
+    yield from (f"column unverified_bounds.{name}" for name in bpv.unverified_bounds(DEMENTIA))
+    yield from _members("Vacek", bpv.Vacek(DEMENTIA))
+    yield from _members("Reference", bpv.Reference(0.9, 0.9))
+    yield from _fields("warning", bpv.BayesPVWarning("code", "message").to_dict())
+    for name, more in {"simulate": "--method ml", "plan": "--verifications 100"}.items():
+        done = CliRunner().invoke(main, f"{name} {_SCENARIO} {more} --json", catch_exceptions=False)
+        yield from _fields(name, json.loads(done.stdout))
+
+
+def _codes():
+    source = "".join(path.read_text("utf-8") for path in Path(bpv.__file__).parent.rglob("*.py"))
+    return (f"code {code}" for code in re.findall(r'BayesPVWarning\(\s*"([a-z-]+)"', source))
 
 
 def surface():
-    return sorted(set(_lines()))
+    return sorted({*names(), *flags(main.commands), *_results(), *_codes()})
+
+
+def breaks(released, present):
+    """Return what would stop a program that was written against the `released` lines."""
+    released, present = set(released), set(present)
+    gone = [line for line in released - present if not line.startswith("required ")]
+    demanded = [
+        line
+        for line in present - released
+        if (found := re.match(r"required (.*)\(", line)) and f"call {found[1]}" in released
+    ]
+    return sorted([*(f"gone: {line}" for line in gone), *(f"now {line}" for line in demanded)])
 
 
 if __name__ == "__main__":
