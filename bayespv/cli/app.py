@@ -4,11 +4,13 @@ from importlib.util import find_spec
 
 import click
 
+from bayespv.cli.help import option
 from bayespv.support.errors import InputError
 
 
 @click.command("app", short_help="Open a page that needs no code.")
-@click.option(
+@option(
+    "Options",
     "--port",
     type=click.IntRange(0, 65535),
     default=8642,

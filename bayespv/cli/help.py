@@ -1,14 +1,38 @@
-"""Help that groups a command's options by task, and ends with examples."""
+"""Options that lose no value, and help that groups them by task."""
 
 from typing import Any
 
 import click
 
+from bayespv.support.errors import InputError, listing
+
 
 class Option(click.Option):
+    """Refuses a second value unless it repeats, where Click would keep the last in silence."""
+
     def __init__(self, *names: Any, group: str = "Options", **settings: Any) -> None:
+        self.group, self.repeats = group, settings.get("multiple", False)
+        if not (self.repeats or settings.get("is_flag")):
+            settings |= {"multiple": True, "callback": _only_value}
+            if "default" in settings:
+                settings["default"] = [settings["default"]]
         super().__init__(*names, **settings)
-        self.group = group
+
+
+def _only_value(ctx: click.Context, option: click.Parameter, values: tuple[Any, ...]) -> Any:
+    first, *others = dict.fromkeys(values or [None])
+    if not others:
+        return first
+    cure = "Give it once."
+    if option.name == "disease":
+        cure = (
+            "If the gold standard is in several columns, make one column of them in the file: for "
+            "example, diseased if any is positive, blank if all are blank, and otherwise healthy."
+        )
+    elif option.metavar == "COLUMN":
+        cure = "Give it once. To use several columns together, first make one column of them."
+    given = listing(map(repr, [first, *others]))
+    raise InputError(f"{option.opts[0]} takes one value, and was given {given}. {cure}")
 
 
 class Command(click.Command):

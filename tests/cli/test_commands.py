@@ -3,6 +3,7 @@ import shlex
 import subprocess
 import sys
 
+import click
 import pytest
 import xarray as xr
 from click.testing import CliRunner
@@ -118,6 +119,33 @@ def test_bad_input_exits_with_2_and_one_message(line, message):
     result = run(line)
     assert (result.exit_code, result.stdout, result.stderr.count("\n")) == (2, "", 1)
     assert message in result.stderr
+
+
+SINGLE = [
+    (name, each)
+    for name, command in main.commands.items()
+    for each in command.params
+    if isinstance(each, click.Option) and not each.is_flag
+    if not getattr(each, "repeats", each.multiple)
+]
+
+
+def test_no_option_of_any_command_drops_a_value():
+    assert {name for name, _ in SINGLE} == set(main.commands)
+    for name, each in SINGLE:
+        first, second = getattr(each.type, "choices", "12")[:2]
+        with pytest.raises(bpv.InputError, match=f"^{each.opts[0]} takes one value, and was given"):
+            main.commands[name].make_context(name, [each.opts[0], first, each.opts[0], second])
+
+
+def test_a_gold_standard_in_two_columns_is_refused_with_the_cure():
+    result = run("compare - --disease culture1 --disease=culture2")
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert "given 'culture1' and 'culture2'. If the gold standard is in several" in result.stderr
+
+
+def test_the_same_value_twice_loses_nothing():
+    assert as_json("compare dementia --method ml --level 0.9 --level .90")["level"] == 0.9
 
 
 def test_simulate_makes_a_grid(tmp_path):
