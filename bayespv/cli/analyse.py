@@ -1,7 +1,6 @@
 """The commands that analyse a study: compare and run."""
 
 from collections.abc import Callable, Iterable
-from pathlib import Path
 from typing import Any
 
 import click
@@ -119,7 +118,7 @@ def _study(data: str | None, counts: str | None, reading: dict[str, Any]) -> Stu
     )
 
 
-def _check_outputs(outputs: dict[str, str], inputs: Iterable[Path]) -> None:
+def _check_outputs(outputs: dict[str, str], inputs: Iterable[files.Input]) -> None:
     """Refuse a bad name before the slow work."""
     if len({files.writable(path, inputs).resolve() for path in outputs.values()}) < len(outputs):
         raise InputError("Two outputs have the same file name. Give each its own.")

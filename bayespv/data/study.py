@@ -71,7 +71,7 @@ class Study(display.Displayed):
     excluded: int = 0
     warnings: tuple[BayesPVWarning, ...] = ()
     _records: Records | None = field(default=None, kw_only=True)
-    _inputs: tuple[Path, ...] = field(default=(), kw_only=True)
+    _inputs: tuple[files.Input, ...] = field(default=(), kw_only=True)
     _reference_reminder: BayesPVWarning | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -335,14 +335,14 @@ def records_of(study: Study) -> Records | None:
     return study._records
 
 
-def inputs_of(study: Study) -> tuple[Path, ...]:
+def inputs_of(study: Study) -> tuple[files.Input, ...]:
     """Return the files that a study came from, which no output may replace."""
     return study._inputs
 
 
-def with_inputs(study: Study, *paths: files.PathLike) -> Study:
+def with_inputs(study: Study, *inputs: files.Input) -> Study:
     """Return the study with more files that it came from."""
-    resolved = (files.as_path(path).resolve() for path in paths)
+    resolved = (each.resolve() if isinstance(each, Path) else each for each in inputs)
     return replace(study, _inputs=tuple(dict.fromkeys([*study._inputs, *resolved])))
 
 

@@ -3,7 +3,6 @@
 import io
 import sys
 from collections.abc import Sequence
-from pathlib import Path
 from typing import IO, Any
 
 from bayespv.data.formats import layout
@@ -38,24 +37,23 @@ def _drain(file: IO[Any]) -> bytes:
         raise InputError(f"The open file cannot be read ({problem}). Pass its path.") from None
 
 
-def _content(source: Any) -> tuple[bytes, str, list[Path]]:
-    """Return a source's bytes, its name without the folders, and its path if it has one."""
-    paths = []
+def _content(source: Any) -> tuple[bytes, str, list[files.Input]]:
+    """Return a source's bytes, its name without the folders, and how to know its file again."""
+    name = ""
     if isinstance(source, str) and source == "-":
         if sys.stdin is None:
             raise InputError("This process has no standard input. Name a file.")
-        source = getattr(sys.stdin, "buffer", sys.stdin)
-        data, name = _drain(source), "standard input"
-    elif hasattr(source, "read"):
-        data, name = _drain(source), ""
+        source, name = getattr(sys.stdin, "buffer", sys.stdin), "standard input"
+    if hasattr(source, "read"):
+        data, paths, streamed = _drain(source), files.paths_behind(source), True
     else:
         path = files.as_path(source)
         with files.file_errors(path, "read"), path.open("rb") as file:
             _check_bytes(path.stat().st_size)
-            data, name = file.read(None if path.is_file() else layout.MAX_BYTES + 1), path.name
-        paths.append(path)
+            name, paths, streamed = path.name, [path], not path.is_file()
+            data = file.read(layout.MAX_BYTES + 1 if streamed else None)
     _check_bytes(len(data))
-    return data, tidy(name), paths
+    return data, tidy(name), [*paths, files.Content.of(data)] if streamed else [*paths]
 
 
 def _check_bytes(size: int) -> None:
@@ -137,8 +135,8 @@ def read_study(
     reading = Reading.among(locals())
     if encoding is not None and isinstance(source, io.TextIOBase):
         raise InputError("An open text file knows its encoding. Drop that option.")
-    data, name, paths = _content(source)
+    data, name, inputs = _content(source)
     typed = "FILE" if hasattr(source, "read") else str(source)
     study = Study(**tabulate(read_table(data, reading), reading, typed).fields, source=name)
     announce(study.warnings)
-    return with_inputs(study, *paths)
+    return with_inputs(study, *inputs)

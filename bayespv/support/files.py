@@ -2,13 +2,29 @@
 
 import os
 import secrets
+import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO, Any, NamedTuple
 
 from bayespv.support.errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+
+class Content(NamedTuple):
+    """What came down a stream. A pipe does not tell which file fed it, but this does."""
+
+    size: int
+    checksum: int
+
+    @classmethod
+    def of(cls, data: bytes) -> "Content":
+        return cls(len(data), zlib.crc32(data))
+
+
+Input = Path | Content
 
 
 def as_path(path: PathLike) -> Path:
@@ -32,15 +48,32 @@ def file_errors(path: Path, verb: str) -> Iterator[None]:
         ) from None
 
 
+def paths_behind(file: IO[Any]) -> list[Path]:
+    """Return the file that a stream has open, which may hold more than the stream gives."""
+    names = [getattr(file, "name", None)]
+    with suppress(AttributeError, OSError, ValueError):
+        names.append(f"/dev/fd/{file.fileno()}")
+    # Unlike Path.is_file, this raises for no name, however odd.
+    named = [name for name in names if isinstance(name, str | os.PathLike) and os.path.isfile(name)]  # noqa: PTH113
+    paths = [Path(name).resolve() for name in named]
+    return [path for path in paths if path.parent != Path("/dev/fd")]  # macOS does not resolve it
+
+
+def _is_input(target: Path, source: Input) -> bool:
+    if isinstance(source, Path):
+        return source.exists() and target.samefile(source)
+    return target.stat().st_size == source.size and Content.of(target.read_bytes()) == source
+
+
 def _temporary_beside(path: Path) -> Path:
     return path.with_name(f".bayespv-{secrets.token_hex(6)}.tmp")
 
 
-def writable(path: PathLike, inputs: Iterable[Path] = ()) -> Path:
+def writable(path: PathLike, inputs: Iterable[Input] = ()) -> Path:
     """Check that an output can be written and is none of the `inputs`."""
     target = as_path(path)
     with file_errors(target, "write"):
-        if target.exists() and any(each.exists() and target.samefile(each) for each in inputs):
+        if target.is_file() and any(_is_input(target, each) for each in inputs):
             raise InputError(f"{target} was read as input, and would be lost. Name another file.")
         if target.exists() and not target.is_file():
             raise InputError(f"Cannot write {target}: it is a folder or a device. Name a file.")

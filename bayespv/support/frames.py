@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayespv.support import display
+from bayespv.support.files import Content, Input
 
 _INPUTS = "bayespv_inputs"
 
@@ -28,15 +29,16 @@ def stack(tables: Mapping[str, pd.DataFrame], column: str) -> pd.DataFrame:
     return pd.concat(tables, names=[column]).reset_index(level=0).reset_index(drop=True)
 
 
-def marked(frame: pd.DataFrame, inputs: Sequence[Path]) -> pd.DataFrame:
+def marked(frame: pd.DataFrame, inputs: Sequence[Input]) -> pd.DataFrame:
     """Note in a table the files that it came from, so that exporting it cannot replace them."""
     if inputs:
-        frame.attrs[_INPUTS] = [str(path) for path in inputs]
+        frame.attrs[_INPUTS] = [str(each) if isinstance(each, Path) else [*each] for each in inputs]
     return frame
 
 
-def inputs_behind(frame: pd.DataFrame) -> list[Path]:
-    return [Path(name) for name in frame.attrs.get(_INPUTS, ())]
+def inputs_behind(frame: pd.DataFrame) -> list[Input]:
+    noted = frame.attrs.get(_INPUTS, ())
+    return [Path(each) if isinstance(each, str) else Content(*each) for each in noted]
 
 
 def inert(frame: pd.DataFrame) -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """No output destroys another's file, and no failure to save loses a run."""
 
+import gzip
+import io
 import json
 import os
 from pathlib import Path
@@ -66,6 +68,42 @@ def test_each_replaces_its_own_kind(save, tmp_path):
     save(path)
     assert path.stat().st_mtime > 0
     assert list(tmp_path.iterdir()) == [path]
+
+
+ROWS = DEMENTIA.to_frame().to_csv(index=False, lineterminator="\r\n").encode()
+OPENINGS = {
+    "binary": lambda path: path.open("rb"),
+    "text, whose line ends change": lambda path: path.open(),
+    "descriptor": lambda path: os.fdopen(os.open(path, os.O_RDONLY), "rb"),
+    "memory": lambda path: io.BytesIO(path.read_bytes()),
+    "unpacked": lambda path: path.write_bytes(gzip.compress(ROWS)) and gzip.open(path),  # noqa: SIM115
+}
+
+
+@pytest.mark.parametrize("opening", OPENINGS)
+def test_no_output_replaces_a_file_that_was_read_open(opening, tmp_path):
+    (path := tmp_path / "x.csv").write_bytes(ROWS)
+    with OPENINGS[opening](path) as file:
+        found = bpv.compare(bpv.read_study(file), ["ml"])
+    before, table = path.read_bytes(), found.summary()
+    writers = [bpv.export_table, bpv.save, lambda _, path: bpv.export_table(table, path)]
+    for write in writers:
+        with pytest.raises(bpv.InputError, match="read as input"):
+            write(found, path)
+    assert path.read_bytes() == before
+    (other := tmp_path / "other.csv").write_bytes(ROWS[::-1])
+    bpv.export_table(found, other)
+    assert "ppv" in other.read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("flag", "name"), [("--export", "x.csv"), ("--report", "x.html"), ("--save", "x.nc")]
+)
+def test_no_output_replaces_a_file_that_was_piped(flag, name, tmp_path):
+    (path := tmp_path / name).write_bytes(ROWS)
+    done = CliRunner().invoke(main, ["compare", "-", flag, str(path)], input=ROWS)
+    assert (done.exit_code, done.stdout, path.read_bytes()) == (2, "", ROWS)
+    assert "was read as input, and would be lost" in done.stderr
 
 
 def test_a_read_only_file_is_kept(tmp_path, monkeypatch):
