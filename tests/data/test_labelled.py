@@ -1,6 +1,7 @@
 """What SPSS and Stata files declare: weights, missing codes, labels and filters."""
 
 import struct
+import tempfile
 
 import numpy as np
 import pyreadstat
@@ -121,3 +122,10 @@ def test_an_encoding_by_any_of_its_names(write, encoding, about):
         b"Cxrdoba", "Córdoba".encode("latin-1")
     )
     assert read(data, strata="site", encoding=encoding).strata == ("site=Córdoba",)
+
+
+@pytest.mark.parametrize("writer", [pyreadstat.write_sav, pyreadstat.write_dta])
+def test_nothing_touches_the_disk(write, writer, monkeypatch, tmp_path):
+    data = write(FRAME, writer)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "no such folder"))
+    assert read(data, **NAMED) == STUDY

@@ -1,10 +1,9 @@
 """Stata and SPSS files, whose numbers may carry labels or be declared missing."""
 
 import codecs
+import io
 import re
 import struct
-import tempfile
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -86,26 +85,23 @@ def read_labelled(data: bytes, kind: str, encoding: str | None) -> Table:
 
     read = pyreadstat.read_sav if kind == "SPSS" else pyreadstat.read_dta
     encoding = _iconv_name(encoding)
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "study"
-        path.write_bytes(data)
-        try:
-            about = read(str(path), metadataonly=True, encoding=encoding)[1]
-            layout.check_size(about.number_rows or 0, about.number_columns)
-            frame, about = read(
-                str(path), encoding=encoding, user_missing=True, disable_datetime_conversion=True
-            )
-            weight = _spss_weight(data, list(frame.columns)) if kind == "SPSS" else None
-        except (
-            pyreadstat.ReadstatError,
-            pyreadstat.PyreadstatError,
-            UnicodeError,
-            struct.error,
-        ) as problem:
-            raise InputError(
-                f"This {kind} file cannot be read ({problem}). Name its {flag('encoding')}, or "
-                "save it again, or as CSV."
-            ) from None
+    try:
+        about = read(io.BytesIO(data), metadataonly=True, encoding=encoding)[1]
+        layout.check_size(about.number_rows or 0, about.number_columns)
+        frame, about = read(
+            io.BytesIO(data), encoding=encoding, user_missing=True, disable_datetime_conversion=True
+        )
+        weight = _spss_weight(data, list(frame.columns)) if kind == "SPSS" else None
+    except (
+        pyreadstat.ReadstatError,
+        pyreadstat.PyreadstatError,
+        UnicodeError,
+        struct.error,
+    ) as problem:
+        raise InputError(
+            f"This {kind} file cannot be read ({problem}). Name its {flag('encoding')}, or "
+            "save it again, or as CSV."
+        ) from None
     frame.index = pd.RangeIndex(1, len(frame) + 1)
     declared = {i: _declare(frame, name, about) for i, name in enumerate(frame.columns)}
     return Table(frame, declared=declared, weight=weight)
