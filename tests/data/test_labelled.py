@@ -129,3 +129,32 @@ def test_nothing_touches_the_disk(write, writer, monkeypatch, tmp_path):
     data = write(FRAME, writer)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "no such folder"))
     assert read(data, **NAMED) == STUDY
+
+
+# By hand: 1 January 1970 is day 141,428 to SPSS, and day 3,653 to Stata.
+@pytest.mark.parametrize(
+    ("display", "stored", "names"),
+    [
+        ("EDATE10", [141_428 * 86_400, 141_459 * 86_400], ["1970-01-01", "1970-02-01"]),
+        ("DATETIME20", [141_428 * 86_400 + 60, 1e30], ["1970-01-01 00:01:00", str(int(1e30))]),
+        ("TIME8", [3_600, 5_400], ["1:00:00", "1:30:00"]),
+        ("%td", [-1, 3_653], ["1959-12-31", "1970-01-01"]),
+        ("%tc", [0, 1_000], ["1960-01-01", "1960-01-01 00:00:01"]),
+        ("%tm", [-1, 120], ["1959-12", "1970-01"]),
+        ("%tq", [0, 43], ["1960q1", "1970q4"]),
+        ("%9.0g", [1, 3_653], ["1", "3653"]),
+    ],
+)
+def test_dates_name_their_strata(write, display, stored, names):
+    writer = pyreadstat.write_dta if display.startswith("%") else pyreadstat.write_sav
+    frame = FRAME.assign(seen=np.resize(np.array(stored, float), len(FRAME)))
+    study = read(write(frame, writer, variable_format={"seen": display}), **NAMED, strata="seen")
+    assert set(study.strata) == {f"seen={name}" for name in names}
+
+
+def test_a_date_is_still_a_number_as_a_covariate(write):
+    frame = FRAME.assign(seen=3_653.0 + np.arange(len(FRAME)) % 50)
+    files = [
+        write(frame, pyreadstat.write_dta, variable_format={"seen": f}) for f in ("%td", "%9.0g")
+    ]
+    assert read(files[0], **NAMED, covariates="seen") == read(files[1], **NAMED, covariates="seen")

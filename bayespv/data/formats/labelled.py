@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayespv.data.formats import layout
+from bayespv.data.formats import dates, layout
 from bayespv.data.rows.options import flag
 from bayespv.data.rows.table import Declared, Table
 from bayespv.data.rows.values import tidy
@@ -77,7 +77,11 @@ def _declare(frame: pd.DataFrame, name: str, about: Any) -> Declared:
         missing |= {tidy(value) for value in values if span["lo"] <= value <= span["hi"]}
     labels = about.variable_value_labels.get(name, {})
     texts = {tidy(letters.get(code, code)): tidy(label) for code, label in labels.items()}
-    return Declared({code: label for code, label in texts.items() if label}, missing - {""})
+    return Declared(
+        {code: label for code, label in texts.items() if label},
+        missing - {""},
+        show=dates.showing(about.original_variable_types.get(name)),
+    )
 
 
 def read_labelled(data: bytes, kind: str, encoding: str | None) -> Table:

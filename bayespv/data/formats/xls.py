@@ -4,6 +4,7 @@ import io
 from contextlib import suppress
 from typing import Any
 
+from bayespv.data.formats.dates import moment
 from bayespv.data.formats.grid import Grid
 
 
@@ -17,7 +18,7 @@ def read_xls(data: bytes) -> dict[str, Grid]:
             return xlrd.error_text_from_code[cell.value]
         if cell.ctype == xlrd.XL_CELL_DATE:
             with suppress(OverflowError):
-                return xlrd.xldate_as_datetime(cell.value, book.datemode)
+                return moment(xlrd.xldate_as_datetime(cell.value, book.datemode))
         return cell.value
 
     return {

@@ -16,7 +16,7 @@ def level_of(column: Column, text: str) -> str | None:
     label = column.declared.labels.get(text)
     if text in column.declared.missing:  # a code of its own, such as 9, makes a stratum
         return label or f"{text} (declared missing)"
-    name = label or text
+    name = label or column.declared.show(text)
     return None if USUAL.get(fold(name)) == MISSING and fold(name) not in _UNKNOWN else name
 
 

@@ -1,6 +1,6 @@
 """What a reader hands over: a file's rows, and what the file says about them."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -25,6 +25,7 @@ class Declared:
     labels: Mapping[str, str] = field(default_factory=dict)
     missing: Collection[str] = ()  # codes that the file declares missing
     origin: str | None = None  # in a long file, the column that its values came from
+    show: Callable[[str], str] = str  # turns a stored number into the date that it stands for
 
 
 @dataclass(frozen=True)
