@@ -93,6 +93,9 @@ def xls(rows, merged=(), hidden=(), secret=None):
     return file.getvalue()
 
 
+CALCEXT = "urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0"
+
+
 def _ods_cell(value, span):
     if value is None:
         return "<table:table-cell/>"
@@ -103,6 +106,10 @@ def _ods_cell(value, span):
         about, text = f'table:formula="of:{value}"', ""
     elif value == "#REF!":
         about += ' table:formula="of:=#REF!" office:string-value=""'
+    elif value in ("#DIV/0!", "Fehler:502"):  # in an array, after the cell that holds its formula
+        about = (
+            f'xmlns:calcext="{CALCEXT}" calcext:value-type="error" {about} office:string-value=""'
+        )
     if span:
         about += ' table:number-rows-spanned="{}" table:number-columns-spanned="{}"'.format(*span)
     return f"<table:table-cell {about}>{text}</table:table-cell>"

@@ -125,6 +125,12 @@ def test_an_error_value_is_not_a_blank(write):
         read(write([*CELLS, ["K999", 1, 1, "#REF!"]]))
 
 
+@pytest.mark.parametrize("error", ["#DIV/0!", "Fehler:502"])
+def test_an_error_in_an_array_formula_is_not_unverified(error):
+    with pytest.raises(bpv.InputError, match=f"'{error}' means"):
+        read(ods([*CELLS, ["K999", 1, 1, error]]))
+
+
 FORMULA = xlsx([*CELLS, ["K999", 1, 1, "=B362"]])
 STORED = r"<c (r=\"D362\")[^>]*>(<f>.*?</f>).*?</c>"
 

@@ -24,13 +24,16 @@ def _scan_row(row: ElementTree.Element, rows: range, grid: Grid) -> int:
         text = "".join(each for part in cell.iterfind("{*}p") for each in part.itertext())
         down, across = (int(about.get(f"number-{x}-spanned", 1)) - 1 for x in ("rows", "columns"))
         formula = "formula" in about
-        if not (formula or down or across):
+        # Only an array's first cell holds its formula. An error's stored value is an empty text.
+        failed = ("value-type", "error") in ((local(key), kind) for key, kind in cell.items())
+        failed |= (formula or about.get("string-value") == "") and text.startswith(("#", "Err:"))
+        if not (formula or failed or down or across):
             continue
         for place in ((r, column) for r in rows for column in columns):
             if down or across:
                 grid.merged.append((*place, place[0] + down, place[1] + across))
-            if formula and text.startswith(("#", "Err:")):
-                grid.errors[place] = text
+            if failed:
+                grid.errors[place] = text or "#VALUE!"
             elif formula and not len(cell) and not any(key.endswith("value") for key in about):
                 grid.uncomputed.append(place)
     return width
