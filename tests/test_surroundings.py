@@ -2,6 +2,8 @@
 
 import io
 import os
+import re
+import shutil
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -136,3 +138,11 @@ def test_a_fit_ignores_arviz_s_settings(sampler):
         before = dict(arviz.rcParams)
         assert figures() == expected
         assert dict(arviz.rcParams) == before
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="needs make")
+@pytest.mark.parametrize(("system", "folder"), [("Windows_NT", "Scripts"), ("", "bin")])
+def test_make_finds_the_programs_of_the_environment(system, folder):
+    line = ["make", "--dry-run", f"OS={system}", "VENV=fresh", "demo", "test", "lint", "docs"]
+    done = subprocess.run(line, cwd=ROOT, capture_output=True, text=True, check=True)
+    assert set(re.findall(r"fresh/(\w+)/", done.stdout)) == {folder}
