@@ -14,6 +14,7 @@ SIGNS = "+-?i"  # positive, negative, missing and indeterminate, as their codes 
 MAX_TERMS = 30
 MAX_CLUSTERS = 200_000
 MAX_GROUPS_IF_UNCLEAR = 1024
+ENOUGH_CLUSTERS = 30
 
 
 def _number_kinds(columns: list[Array]) -> Array:
@@ -81,6 +82,23 @@ class Records:
     def is_tidy(self) -> bool:
         """Whether the usual counts say all that these records do."""
         return not (self.clusters or self.covariate_names or (self.results > NEGATIVE).any())
+
+    @property
+    def effective_clusters(self) -> float:
+        """How many clusters of equal size would hold as much; 0 if there are none to count."""
+        if self.cluster is None:
+            return 0
+        sizes = np.bincount(self.cluster, self.patients)
+        return float(sizes.sum() ** 2 / (sizes @ sizes))
+
+    @property
+    def cluster_df(self) -> float:
+        """The degrees of freedom of a variance between the clusters.
+
+        A few large clusters carry most of that variance, and hide part of their own.
+        """
+        effective = round(self.effective_clusters)
+        return max(effective - 1, 1) if effective < ENOUGH_CLUSTERS else self.clusters - 1
 
     def patients_with(self, code: int) -> tuple[int, list[int]]:
         """Count the patients with such a result on any test, and on each."""

@@ -373,6 +373,6 @@ def study_from_records(
         records.clear_counts(),
         tuple(tests),
         tuple(strata),
-        warnings=tuple(cluster_warnings(records.clusters)),
+        warnings=tuple(cluster_warnings(records)),
         _records=records.merged(),
     )

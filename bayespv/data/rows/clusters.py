@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayespv.data.patterns import Array
-from bayespv.data.records import MAX_CLUSTERS
+from bayespv.data.records import ENOUGH_CLUSTERS, MAX_CLUSTERS, Records
 from bayespv.data.rows.identifiers import later_rows, number_patients
 from bayespv.data.rows.options import mention
 from bayespv.data.rows.sheet import Sheet
@@ -13,7 +13,6 @@ from bayespv.support.errors import BayesPVWarning, InputError
 
 _NO_NAME = [word for word, meaning in USUAL.items() if meaning == MISSING]
 _FORMULA_ERROR = r"#[^\s!?]+[!?]"  # such as #REF! and #NAME?
-_ENOUGH = 30
 
 
 def cluster_of_rows(sheet: Sheet, position: int) -> tuple[Array, Array]:
@@ -49,13 +48,20 @@ def read_clusters(sheet: Sheet, position: int) -> tuple[Array, int]:
     return cluster, clusters
 
 
-def cluster_warnings(clusters: int) -> list[BayesPVWarning]:
-    """Warn of too few clusters; a study without any has 0."""
-    if not 0 < clusters < _ENOUGH:
+def cluster_warnings(records: Records) -> list[BayesPVWarning]:
+    """Warn of too few clusters, where those of unequal size count for less."""
+    clusters, effective = records.clusters, round(records.effective_clusters)
+    if not 0 < effective < ENOUGH_CLUSTERS:
         return []
+    found = f"The study has only {clusters} clusters."
+    if effective < clusters:
+        found = (
+            f"The study's {clusters:,} clusters differ in size, and count for only {effective} of "
+            "equal size."
+        )
     message = (
-        f"The study has only {clusters} clusters. With fewer than {_ENOUGH}, the variation between "
-        "them is poorly estimated, so intervals may be too narrow and p-values too small. Treat "
-        "a borderline finding as unproven."
+        f"{found} With fewer than {ENOUGH_CLUSTERS}, the variation between them is poorly "
+        "estimated. The tests and the frequentist intervals allow for that, but a posterior's "
+        "intervals may be too narrow. Treat a borderline finding as unproven."
     )
     return [BayesPVWarning("few-clusters", message)]

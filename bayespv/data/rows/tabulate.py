@@ -281,7 +281,7 @@ class _Rows:
             cluster, clusters = read_clusters(sheet, roles.cluster)
             records = replace(records, cluster=cluster, clusters=clusters)
             self.notes.append(f"Clusters: {clusters:,}, by {sheet.names[roles.cluster]}.")
-            self.warnings += cluster_warnings(clusters)
+            self.warnings += cluster_warnings(records)
         if roles.covariates:
             terms = read_terms(sheet, roles.covariates, records.patients, self.table.decimal)
             names = tuple(sheet.names[i] for i in roles.covariates)

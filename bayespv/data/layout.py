@@ -1,0 +1,268 @@
+"""The one layout that every study has.
+
+    records  <-  which cells each fits  <-  cells  ->  which kinds each test calls positive
+
+A kind is a full set of results, and a cell is a kind with a disease status. Every method estimates
+the cells, as (stratum, 2, kind). A plain study is the smallest case: its kinds are the patterns
+``++, +-, -+, --``, and each pattern of its records fits one kind.
+
+Tables are (row, test): true positives, false negatives, false positives and true negatives. With
+separate indeterminate results, two more rows hold the diseased and the healthy among those.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+
+from bayespv.data.patterns import Array, as_strata, count_tests, times
+from bayespv.data.records import SIGNS, Records
+from bayespv.data.rows.words import INDETERMINATE, MISSING, NEGATIVE, POSITIVE
+from bayespv.data.study import Study, records_of
+from bayespv.support.errors import InputError, UnsupportedError
+
+# How well a record that is diseased, healthy or unverified fits each true status.
+PERFECT_REFERENCE = np.array([[1.0, 0.0], [0.0, 1.0], [1.0, 1.0]])
+MAX_KINDS_IF_MISSING = 81
+_BLOCK = 1_000_000  # numbers in one working array
+_SIX_ROWS = [0, 1, 3, 4, 2, 5]  # from status by result, to the order of a table's rows
+
+
+def blocks(size: int, width: int) -> Iterator[slice]:
+    """Cut `size` rows of `width` numbers into blocks that keep the memory bounded."""
+    step = max(_BLOCK // width, 1)
+    return (slice(start, min(start + step, size)) for start in range(0, size, step))
+
+
+def _keys(results: Array) -> Array:
+    """Number patterns in the order in which they run."""
+    return results @ 4 ** np.arange(results.shape[1])[::-1]
+
+
+def _labels(results: Array) -> tuple[str, ...]:
+    return tuple("".join(SIGNS[code] for code in row) for row in results)
+
+
+@dataclass(frozen=True, eq=False)
+class Kinds:
+    """The kinds of patient, and the tests as columns of 0 and 1 over them."""
+
+    results: Array  # (kind, column), in the codes of `Records`
+    positive: Array  # (kind, test)
+    negative: Array
+    indeterminate: bool = False  # whether the tables have rows for results that are neither
+
+    @classmethod
+    def of(cls, results: Array, *, indeterminate: bool = False) -> "Kinds":
+        """Take each column of results as a test."""
+        return cls(results, 1.0 * (results == POSITIVE), 1.0 * (results == NEGATIVE), indeterminate)
+
+    @staticmethod
+    @cache
+    def every(tests: int, *, indeterminate: bool = False) -> "Kinds":
+        outcomes = (POSITIVE, NEGATIVE, INDETERMINATE)[: 2 + indeterminate]
+        results = np.array(list(product(outcomes, repeat=tests)))
+        return Kinds.of(results, indeterminate=indeterminate)
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    @property
+    def tests(self) -> int:
+        return int(self.positive.shape[1])
+
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        return _labels(self.results)
+
+    @cached_property
+    def _outcomes(self) -> Array:
+        neither = [1 - self.positive - self.negative] if self.indeterminate else []
+        return np.hstack([self.positive, self.negative, *neither])
+
+    def tables(self, cells: Array) -> Array:
+        """Add up cells of shape (..., 2, kind) to each test's table."""
+        rows = times(cells, self._outcomes).reshape(*cells.shape[:-2], -1, self.tests)
+        return rows[..., _SIX_ROWS, :] if self.indeterminate else rows
+
+    @cached_property
+    def matrix(self) -> Array:
+        """Where each cell counts in the flattened tables, as (2, kind, entry)."""
+        rows = np.einsum("ab,kc->akbc", np.eye(2), self._outcomes)
+        rows = rows.reshape(2, len(self), -1, self.tests)
+        rows = rows[..., _SIX_ROWS, :] if self.indeterminate else rows
+        return rows.reshape(2, len(self), -1)
+
+    @cached_property
+    def flat(self) -> Array:
+        """`matrix` for flattened cells, the diseased first."""
+        return self.matrix.reshape(2 * len(self), -1)
+
+    def covariance(self, blocks: Array) -> Array:
+        """Carry each kind's own covariance, as (..., 2, 2, kind), to the flattened tables."""
+        batch, size = blocks.shape[:-3], self._outcomes.shape[1]
+        products = times(blocks, self._overlaps).reshape(*batch, 2, 2, size, size)
+        found = np.swapaxes(products, -3, -2).reshape(*batch, 2 * size, 2 * size)
+        if not self.indeterminate:
+            return found
+        order = np.arange(2 * size).reshape(6, -1)[_SIX_ROWS].ravel()
+        return found[..., order[:, None], order]
+
+    @cached_property
+    def _overlaps(self) -> Array:
+        return np.einsum("ti,tj->tij", self._outcomes, self._outcomes).reshape(len(self), -1)
+
+
+def _kinds_of(records: Records) -> Kinds:
+    """Give a place to every clear pattern, and to each other one that a record could be."""
+    clear, seen = Kinds.every(records.tests), records.kinds()[0]
+    if not records.has_indeterminate:
+        return clear
+    ever = (seen == INDETERMINATE).any(axis=0)
+    if records.has_missing:
+        every = Kinds.every(records.tests, indeterminate=True).results
+        seen = every[((every != INDETERMINATE) | ever).all(axis=1)]
+    # With no place for an indeterminate result, a posterior would be sure of a full yield.
+    never = np.eye(records.tests, dtype=bool)[~ever]
+    spare = [np.where(never, INDETERMINATE, others) for others in (POSITIVE, NEGATIVE)]
+    return Kinds.of(np.unique(np.vstack([clear.results, seen, *spare]), axis=0), indeterminate=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The counts of a study, or of a batch, with the cells that they fit."""
+
+    kinds: Kinds
+    patterns: Array  # (pattern, column): the kinds, and then those seen with a missing result
+    counts: Array  # (..., stratum, 3, pattern)
+    records: Records | None = None  # one study's own, with any clusters and covariates
+
+    @classmethod
+    def of_counts(cls, counts: Array) -> "Layout":
+        """Lay out the usual counts."""
+        kinds = Kinds.every(count_tests(counts))
+        return cls(kinds, kinds.results, counts)
+
+    @classmethod
+    def of(cls, records: Records) -> "Layout":
+        kinds, (seen, counts) = _kinds_of(records), records.table()
+        if records.has_missing and len(kinds) > MAX_KINDS_IF_MISSING:
+            raise UnsupportedError(
+                "Missing results can be modelled for at most 6 tests, or 4 with indeterminate "
+                f"results, and the study has {records.tests}. Compare fewer tests at a time."
+            )
+        patterns = np.vstack([kinds.results, seen[(seen == MISSING).any(axis=1)]])
+        found = cls(kinds, patterns, np.zeros((*counts.shape[:2], len(patterns)), int), records)
+        found.counts[..., found.find(seen)] = counts
+        return found
+
+    def with_counts(self, counts: Array) -> "Layout":
+        """Lay out other counts in the same way, as independent patients without covariates."""
+        return replace(self, counts=counts, records=None)
+
+    def find(self, results: Array) -> Array:
+        """Return the place of each row of results among the patterns."""
+        keys = _keys(self.patterns)
+        order = np.argsort(keys)
+        return order[np.searchsorted(keys[order], _keys(results))]
+
+    @property
+    def strata(self) -> int:
+        return int(self.counts.shape[-3])
+
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        return _labels(self.patterns)
+
+    @property
+    def has_missing(self) -> bool:
+        """Whether some pattern fits more than one kind."""
+        return len(self.patterns) > len(self.kinds)
+
+    @cached_property
+    def fits(self) -> Array:
+        """A (pattern, kind) matrix that is 1 where a record with that pattern can be that kind."""
+        agree = self.patterns[:, None] == self.kinds.results
+        return 1.0 * (agree | (self.patterns == MISSING)[:, None]).all(axis=-1)
+
+    def cell_fits(self, reference: Array = PERFECT_REFERENCE) -> Array:
+        """Return how well each of a stratum's flattened counts fits each flattened cell."""
+        return np.kron(reference, self.fits)
+
+    def tables(self, cells: Array) -> Array:
+        """Add up cells of shape (..., stratum, 2, kind) to each test's table."""
+        return self.kinds.tables(cells.sum(axis=-3))
+
+    def as_strata(self, chosen: list[tuple[int, ...]]) -> tuple[Array, Kinds]:
+        """Return each chosen test's or pair's counts, with the others' results as more strata.
+
+        They are (..., choice, stratum, 3, kind), over every kind that the chosen tests can have.
+        """
+        every = Kinds.every(len(chosen[0]), indeterminate=self.kinds.indeterminate)
+        if not every.indeterminate:
+            return np.stack([as_strata(self.counts, keep) for keep in chosen], axis=-4), every
+        stratum, kind = np.nonzero(self.counts.sum(axis=1))
+        results = self.patterns[kind]
+        others = [_keys(np.delete(results, keep, axis=1)) for keep in chosen]
+        strata = [np.unique(k * self.strata + stratum, return_inverse=True)[1] for k in others]
+        found = np.zeros((len(chosen), np.max(strata) + 1, 3, len(every)))
+        for counts, keep, own in zip(found, chosen, strata, strict=True):
+            place = np.searchsorted(_keys(every.results), _keys(results[:, keep]))
+            counts[own, :, place] = self.counts[stratum, :, kind]
+        return found, every
+
+    @property
+    def clusters(self) -> int:
+        return self.records.clusters if self.records else 0
+
+    @property
+    def df(self) -> float:
+        """The degrees of freedom of a variance; finite only with clusters."""
+        return self.rows.cluster_df if self.clusters else np.inf
+
+    @property
+    def rows(self) -> Records:
+        """The records with their clusters and covariates, which a saved study no longer has."""
+        records = self.records or Records.from_counts(self.counts, self.labels)
+        lost_clusters = records.clusters and records.cluster is None
+        if lost_clusters or (records.covariate_names and records.covariates is None):
+            raise InputError(
+                "This study comes from a saved result, which holds no clusters or covariates of "
+                "single patients. Read the data again to run another analysis."
+            )
+        if records.clusters == 1:
+            raise InputError(
+                "Every row is in one cluster, so nothing shows how clusters vary. Check the "
+                "cluster column, or leave the option out."
+            )
+        return records
+
+    @cached_property
+    def by_cluster(self) -> sparse.csr_array:
+        """Each cluster's flattened counts."""
+        rows = self.rows
+        place = rows.stratum, rows.status, self.find(rows.results)
+        where = rows.cluster, np.ravel_multi_index(place, self.counts.shape)
+        return sparse.csr_array((1.0 * rows.patients, where), (rows.clusters, self.counts.size))
+
+    @cached_property
+    def distinct_clusters(self) -> tuple[sparse.csr_array, Array]:
+        """The distinct rows of `by_cluster`, and how many clusters have each.
+
+        Clusters with the same counts can share one random weight, and small ones mostly do.
+        """
+        salt = np.random.default_rng(0).integers(2**64, size=self.counts.size, dtype=np.uint64)
+        hashes = self.by_cluster.astype(np.uint64) @ salt
+        _, first, copies = np.unique(hashes, return_index=True, return_counts=True)
+        return self.by_cluster[first], copies
+
+
+def layout_of(study: Study) -> Layout:
+    # Kept on the study itself, since hashing one with many covariates is slow.
+    if "_layout" not in vars(study):
+        records = records_of(study)
+        vars(study)["_layout"] = Layout.of(records) if records else Layout.of_counts(study.counts)
+    return vars(study)["_layout"]
