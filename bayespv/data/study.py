@@ -22,7 +22,7 @@ from bayespv.data.records import Records
 from bayespv.data.rows.clusters import cluster_warnings
 from bayespv.data.rows.layouts.crosstab import frame_as_crosstab
 from bayespv.data.rows.options import Reading
-from bayespv.data.rows.table import Table
+from bayespv.data.rows.raw import RawRows
 from bayespv.data.rows.tabulate import tabulate
 from bayespv.data.rows.values import MAX_PATIENTS, tidy
 from bayespv.support import display, files, validate
@@ -231,7 +231,7 @@ class Study(display.Displayed):
         if not isinstance(frame, pd.DataFrame):
             raise InputError(f"Expected a pandas DataFrame, not a {type(frame).__name__}.")
         reading = Reading.among(locals())
-        table = frame_as_crosstab(frame, reading) or Table(frame)
+        table = frame_as_crosstab(frame, reading) or RawRows(frame)
         study = cls(**tabulate(table, reading).fields)
         announce(study.warnings)
         return study

@@ -10,7 +10,7 @@ from bayespv.data.formats.delimited import read_delimited
 from bayespv.data.formats.labelled import labelled_format, read_labelled
 from bayespv.data.formats.workbook import is_workbook, read_workbook
 from bayespv.data.rows.options import Reading, flag
-from bayespv.data.rows.table import Table
+from bayespv.data.rows.raw import RawRows
 from bayespv.data.rows.tabulate import tabulate
 from bayespv.data.rows.values import tidy
 from bayespv.data.study import Study, with_inputs
@@ -64,7 +64,7 @@ def _check_bytes(size: int) -> None:
         )
 
 
-def read_table(data: bytes, reading: Reading) -> Table:
+def read_table(data: bytes, reading: Reading) -> RawRows:
     """Turn a file of any format into rows."""
     for mark, what in _OTHER_FORMATS.items():
         if data.startswith(mark):

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 import bayespv as bpv
 from bayespv.cli import analyse, main
 from bayespv.data.rows.options import OPTIONS, Reading
-from bayespv.data.rows.table import Table
+from bayespv.data.rows.raw import RawRows
 from bayespv.data.rows.tabulate import tabulate
 from bayespv.data.study import inputs_of, warnings_of, with_inputs
 from tests.data.clinic import NAMED, ROWS
@@ -24,7 +24,7 @@ def test_the_functions_take_the_declared_options():
 
 
 def test_the_tabulation_says_which_columns_it_used():
-    assert tabulate(Table(ROWS.assign(age=range(20, 380))), Reading()).columns == NAMED
+    assert tabulate(RawRows(ROWS.assign(age=range(20, 380))), Reading()).columns == NAMED
 
 
 def test_an_open_file_in_the_wrong_encoding():

@@ -14,7 +14,7 @@ from bayespv.data.formats.encoding import to_utf8
 from bayespv.data.formats.parsing import parse_body, rows_of, varied_columns
 from bayespv.data.rows.layouts.crosstab import read_crosstab
 from bayespv.data.rows.options import Reading
-from bayespv.data.rows.table import Table
+from bayespv.data.rows.raw import RawRows
 from bayespv.data.rows.values import name_rows, tidy
 from bayespv.support.errors import InputError
 
@@ -81,7 +81,7 @@ def _check_spaced(body: bytes, width: int, header: int) -> None:
             )
 
 
-def read_delimited(data: bytes, reading: Reading) -> Table:
+def read_delimited(data: bytes, reading: Reading) -> RawRows:
     try:
         text, notes = to_utf8(data, reading.encoding)
         table = _read(text, reading)
@@ -94,7 +94,7 @@ def read_delimited(data: bytes, reading: Reading) -> Table:
     return table
 
 
-def _read(data: bytes, reading: Reading) -> Table:
+def _read(data: bytes, reading: Reading) -> RawRows:
     lines = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
     layout.check_size(lines - 1, 0)
     if declared := _DECLARED.match(data):
@@ -114,7 +114,7 @@ def _read(data: bytes, reading: Reading) -> Table:
     start = sum(map(len, islice(io.BytesIO(data), reader.line_num)))
     body = data[start:]
     if not body or body.isspace():
-        return Table(pd.DataFrame(columns=names))
+        return RawRows(pd.DataFrame(columns=names))
     varied = varied_columns(rows[header + 1 :]) if lines > _MANY_ROWS else {}
     frame = parse_body(body, separator, max(map(len, rows[header:])), varied)
     if len(frame) < lines - reader.line_num:

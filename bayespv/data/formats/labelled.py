@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayespv.data.formats import dates, layout
 from bayespv.data.rows.options import flag
-from bayespv.data.rows.table import Declared, Table
+from bayespv.data.rows.raw import Declared, RawRows
 from bayespv.data.rows.values import tidy
 from bayespv.support.errors import InputError
 
@@ -84,7 +84,7 @@ def _declare(frame: pd.DataFrame, name: str, about: Any) -> Declared:
     )
 
 
-def read_labelled(data: bytes, kind: str, encoding: str | None) -> Table:
+def read_labelled(data: bytes, kind: str, encoding: str | None) -> RawRows:
     import pyreadstat
 
     read = pyreadstat.read_sav if kind == "SPSS" else pyreadstat.read_dta
@@ -108,4 +108,4 @@ def read_labelled(data: bytes, kind: str, encoding: str | None) -> Table:
         ) from None
     frame.index = pd.RangeIndex(1, len(frame) + 1)
     declared = {i: _declare(frame, name, about) for i, name in enumerate(frame.columns)}
-    return Table(frame, declared=declared, weight=weight)
+    return RawRows(frame, declared=declared, weight=weight)

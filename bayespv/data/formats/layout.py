@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from bayespv.data.rows.options import flag
-from bayespv.data.rows.table import Table
+from bayespv.data.rows.raw import RawRows
 from bayespv.data.rows.values import fold, name_rows, tidy
 from bayespv.data.rows.words import RESULTS, USUAL
 from bayespv.support.errors import InputError
@@ -156,7 +156,7 @@ def _footer(frame: pd.DataFrame) -> int:
     return size
 
 
-def to_table(frame: pd.DataFrame, names: Sequence[str], header: Header) -> Table:
+def to_table(frame: pd.DataFrame, names: Sequence[str], header: Header) -> RawRows:
     """Name and number the rows under the header."""
     notes = list(header.notes)
     frame.index = pd.RangeIndex(header.row + 2, header.row + 2 + len(frame))
@@ -166,4 +166,4 @@ def to_table(frame: pd.DataFrame, names: Sequence[str], header: Header) -> Table
         if any(prose):
             notes.append(f"Skipped the note in {name_rows(frame.index[-size:][prose])}.")
         frame = frame.iloc[:-size]
-    return Table(frame, notes)
+    return RawRows(frame, notes)

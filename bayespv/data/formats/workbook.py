@@ -12,7 +12,7 @@ from bayespv.data.formats.xls import read_xls
 from bayespv.data.formats.xlsx import read_xlsx
 from bayespv.data.rows.layouts.crosstab import read_crosstab
 from bayespv.data.rows.options import Reading, mention
-from bayespv.data.rows.table import MERGED, UNCOMPUTED, Flaw, Table, refuse_flaws
+from bayespv.data.rows.raw import MERGED, UNCOMPUTED, Flaw, RawRows, refuse_flaws
 from bayespv.data.rows.values import fold, tidy
 from bayespv.data.rows.words import MISSING, USUAL
 from bayespv.support import validate
@@ -96,7 +96,7 @@ def _unmerge(grid: Grid) -> list[Flaw]:
     return flaws
 
 
-def _table(grid: Grid, reading: Reading) -> Table:
+def _table(grid: Grid, reading: Reading) -> RawRows:
     uncomputed = _restore(grid)
     if table := read_crosstab(grid.rows, reading, flaws=uncomputed):
         return table
@@ -110,7 +110,7 @@ def _table(grid: Grid, reading: Reading) -> Table:
     return table
 
 
-def read_workbook(data: bytes, reading: Reading) -> Table:
+def read_workbook(data: bytes, reading: Reading) -> RawRows:
     grids = _open(data)
     name = _choose(grids, reading.sheet, reading.columns())
     table = _table(grids[name], reading)

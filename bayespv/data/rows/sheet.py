@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayespv.data.patterns import Array
-from bayespv.data.rows.table import Declared
+from bayespv.data.rows.raw import Declared
 from bayespv.data.rows.values import Column, fold, is_total, tidy
 from bayespv.support import validate
 from bayespv.support.errors import InputError, listing

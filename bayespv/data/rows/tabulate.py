@@ -19,12 +19,12 @@ from bayespv.data.rows.layouts.patients import merge, widen
 from bayespv.data.rows.layouts.totals import find_non_patients
 from bayespv.data.rows.layouts.wide import lengthen, require_everyone, status_headers
 from bayespv.data.rows.options import Reading, as_flags, quote
+from bayespv.data.rows.raw import RawRows, refuse_flaws
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.strata import stratify
 from bayespv.data.rows.suspicions import misreadings, repeats
 from bayespv.data.rows.suspicions.flags import apply_flag, flag_warnings
 from bayespv.data.rows.suspicions.groups import count_warnings, whole_numbers
-from bayespv.data.rows.table import Table, refuse_flaws
 from bayespv.data.rows.values import decode_counts, name_rows
 from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
 from bayespv.support.errors import BayesPVWarning, InputError, listing
@@ -38,7 +38,7 @@ class Tabulation:
     columns: dict[str, Any]
 
 
-def tabulate(table: Table, reading: Reading, file: str = "FILE") -> Tabulation:
+def tabulate(table: RawRows, reading: Reading, file: str = "FILE") -> Tabulation:
     """Count a table's patients; `file` is its name in any command that an error offers."""
     if table.frame.empty:
         raise InputError("There are no rows of data. Give a row for each patient, under a header.")
@@ -52,7 +52,7 @@ def tabulate(table: Table, reading: Reading, file: str = "FILE") -> Tabulation:
 class _Rows:
     """A table on its way to counts, with the notes and warnings so far."""
 
-    def __init__(self, table: Table, reading: Reading) -> None:
+    def __init__(self, table: RawRows, reading: Reading) -> None:
         self.table = table
         self.notes = list(table.notes)
         self.last_notes: list[str] = []

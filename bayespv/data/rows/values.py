@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayespv.data.patterns import Array
-from bayespv.data.rows.table import Declared
+from bayespv.data.rows.raw import Declared
 from bayespv.support.errors import InputError, listing
 
 MAX_PATIENTS = 10**12

@@ -12,7 +12,7 @@ from bayespv.data.rows.columns import names_status
 from bayespv.data.rows.layouts.crossgrid import COUNT_CELL, Cross
 from bayespv.data.rows.layouts.crosslabels import STATUS, VERIFIED, Labels
 from bayespv.data.rows.options import Reading, flag
-from bayespv.data.rows.table import Flaw, Table, refuse_flaws
+from bayespv.data.rows.raw import Flaw, RawRows, refuse_flaws
 from bayespv.data.rows.values import fold, name_rows, parse_count, tidy
 from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
 from bayespv.support import validate
@@ -140,7 +140,7 @@ def read_crosstab(
     reading: Reading,
     decimal: str | None = None,
     flaws: Sequence[Flaw] = (),
-) -> Table | None:
+) -> RawRows | None:
     """Return a row for each cell of a cross-table, or None if these cells are not one."""
     width = max(map(len, rows), default=0)
     by_column = [reading.count, reading.verified, reading.patient, reading.cluster]
@@ -195,10 +195,10 @@ def read_crosstab(
     if below := [r + 1 for r in range(max(cross.rows) + 1, len(grid)) if any(grid[r])]:
         notes.append(f"Skipped the note in {name_rows(pd.Index(below))}.")
     settled = Reading(tests=reading.tests or names, disease=disease, count="count")
-    return Table(frame, notes, reading=settled)
+    return RawRows(frame, notes, reading=settled)
 
 
-def frame_as_crosstab(frame: pd.DataFrame, reading: Reading) -> Table | None:
+def frame_as_crosstab(frame: pd.DataFrame, reading: Reading) -> RawRows | None:
     """Read a data frame as a cross-table, if it is one; its index may hold the labels."""
     if len(frame) > MOST_ROWS or frame.empty:
         return None

@@ -12,9 +12,9 @@ from bayespv.data.rows.columns import Roles, names_status
 from bayespv.data.rows.covariates import read_covariate
 from bayespv.data.rows.identifiers import later_rows, number_patients
 from bayespv.data.rows.options import Reading, flag, mention
+from bayespv.data.rows.raw import Declared
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.strata import level_of
-from bayespv.data.rows.table import Declared
 from bayespv.data.rows.values import Column, fold, name_rows, tidy
 from bayespv.data.rows.words import MISSING, POSITIVE
 from bayespv.support import validate

@@ -39,7 +39,7 @@ class Flaw:
 
 
 @dataclass
-class Table:
+class RawRows:
     """A file's rows, indexed by their number in it, and how they were found."""
 
     frame: pd.DataFrame
