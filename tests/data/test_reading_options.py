@@ -3,6 +3,7 @@
 import inspect
 import io
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -50,7 +51,7 @@ def test_a_study_remembers_only_its_own_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     ROWS.to_csv("rows.csv", index=False)
     study, unrelated = bpv.read_study("rows.csv"), bpv.Study.from_frame(ROWS)
-    both = with_inputs(study, "model.toml", "rows.csv")
+    both = with_inputs(study, Path("model.toml"), Path("rows.csv"))
     assert inputs_of(both) == (tmp_path.resolve() / "rows.csv", tmp_path.resolve() / "model.toml")
     assert (inputs_of(study), inputs_of(unrelated)) == (inputs_of(both)[:1], ())
     assert both == unrelated
