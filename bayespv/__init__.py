@@ -18,7 +18,6 @@ from bayespv.data.study_file import read_study
 from bayespv.inference.assumptions import Reference
 from bayespv.inference.priors import Beta, Between
 from bayespv.inference.results import Result
-from bayespv.methods import catalogue as _catalogue  # noqa: F401  (registers the methods)
 from bayespv.methods.bayes.models.hierarchical import Hierarchical
 from bayespv.methods.bayes.models.latent import TorranceRynard, Vacek
 from bayespv.methods.bayes.models.saturated import Saturated

@@ -15,6 +15,7 @@ from shiny import Inputs, reactive
 from bayespv.data.rows.values import parse_count
 from bayespv.support import validate
 from bayespv.support.errors import InputError
+from bayespv.support.options import Option
 
 
 class Form:
@@ -52,18 +53,20 @@ class Form:
         """Read a percentage as a proportion; `closed` allows 0 and `most`."""
         if not (text := self.one(name).strip()):
             return None
-        try:
-            value = float(text.removesuffix("%").replace(",", "."))
-        except ValueError:
-            value = -1
+        value = _decimal(text.removesuffix("%"), label)
         if not (0 <= value <= most if closed else 0 < value < most):
             span = f"from 0 to {most}" if closed else f"above 0 and below {most}"
             raise InputError(f"“{label}” needs a number {span}, not {text!r}.")
         return round(value / 100, 12)
 
-    def margin(self, label: str) -> float | None:
+    def number(self, name: str, option: Option) -> float | None:
+        """Read a declared option, as a whole number or in its unit."""
+        if option.kind is int:
+            return self.whole(name, option.label)
+        if not option.unit:
+            return _decimal(text, option.label) if (text := self.one(name).strip()) else None
         # The library would refuse 50 points or more too, but with advice in proportions.
-        return self.proportion("margin", label, 50)
+        return self.proportion(name, option.label, {"%": 100, "points": 50}[option.unit])
 
     def whole(self, name: str, label: str) -> int | None:
         if not (text := self.one(name).strip()):
@@ -151,6 +154,13 @@ class Form:
             data_stops=json.dumps(list(stops.items())),
         )
         return _field(label, control, hint, tags.span(stops[value], class_="stop"))
+
+
+def _decimal(text: str, label: str) -> float:
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        raise InputError(f"“{label}” needs a number, not {text!r}.") from None
 
 
 def _texts(entries: Mapping[str, Any]) -> dict[str, list[str]]:

@@ -10,7 +10,7 @@ from bayespv import plots
 from bayespv.app import parts
 from bayespv.app.forms import Form
 from bayespv.app.jobs import Job, attempt
-from bayespv.app.words import LABELS
+from bayespv.app.words import LABELS, OFFERED
 from bayespv.inference.measures import MAIN_MEASURES, MEASURES
 from bayespv.simulation.planning import plan
 from bayespv.simulation.scenario import Scenario
@@ -72,7 +72,7 @@ def _read(form: Form) -> tuple[dict[str, Any], dict[str, Any]]:
     patients = form.whole("patients", "Or the number of patients")
     aim = {
         "measure": form.one("measure"),
-        "margin": form.margin(LABELS["margin"]),
+        "margin": form.number("margin", OFFERED["margin"]),
         "patients": patients,
         "studies": int(form.one("studies")),
         "power": needed("power") if patients is None else None,

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from bayespv.app.sources import Options, Source, call
+from bayespv.comparison.options import ANALYSIS
 from bayespv.comparison.record import Comparison
 from bayespv.comparison.run import compare
-from bayespv.data.rows.options import quote
-from bayespv.inference.assumptions import Reference
+from bayespv.data.rows.options import as_flags
+from bayespv.support.options import assembled, in_parts
 
 
 @dataclass(frozen=True)
@@ -19,28 +20,18 @@ class Request:
     options: Options
 
     def run(self, **changes: Any) -> Comparison:
-        options = {**self.options, **changes}
-        if "reference" in options:
-            options["reference"] = Reference(*options["reference"])
+        options = assembled({**self.options, **changes}, ANALYSIS)
         return compare(self.source.study(self.reading), progress=False, **options)
 
     def command(self) -> str:
-        words = ["bayespv compare", self.source.arguments(self.reading)]
-        for name, value in self.options.items():
-            if name == "priors":
-                words += [f"--prior {quote(f'{key}={prior}')}" for key, prior in value.items()]
-            elif name == "analyses":
-                words += [f"--analysis {each}" for each in value]
-            elif name == "reference":
-                words.append("--reference-sensitivity {} --reference-specificity {}".format(*value))
-            else:
-                words.append(f"--{name} {value}")
-        return " ".join(words)
+        flags = as_flags(self.options, in_parts(ANALYSIS))
+        return f"bayespv compare {self.source.arguments(self.reading)} {flags}".strip()
 
     def code(self) -> str:
         options, arguments = dict(self.options), ["study"]
-        if "reference" in options:
-            arguments.append(f"reference=bpv.Reference{options.pop('reference')}")
+        for name, whole in ANALYSIS.items():
+            if stated := {p.key: options.pop(n) for n, p in whole.parts.items() if n in options}:
+                arguments.append(f"{name}={call(f'bpv.{whole.kind.__name__}', **stated)}")
         return (
             "import bayespv as bpv\n\n"
             f"study = {self.source.code(self.reading)}\n"

@@ -7,13 +7,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from bayespv import datasets
 from bayespv.data.patterns import STATUSES
 from bayespv.data.rows.options import as_flags, quote
 from bayespv.data.rows.values import tidy
 from bayespv.data.study import Study
 from bayespv.data.study_file import read_study
 from bayespv.data.typed import study_from_typed
+from bayespv.datasets.published import BUNDLED
 from bayespv.support import validate
 from bayespv.support.errors import InputError
 
@@ -94,8 +94,7 @@ class Bundled:
     name: str
 
     def study(self, reading: Options) -> Study:
-        study: Study = getattr(datasets, validate.choice(self.name, datasets.__all__, "study"))()
-        return study
+        return BUNDLED[validate.choice(self.name, BUNDLED, "study")]()
 
     def arguments(self, reading: Options) -> str:
         return self.name

@@ -2,40 +2,28 @@
 
 import re
 
-from bayespv.data.rows.options import flag
+from bayespv.comparison.options import ANALYSIS
+from bayespv.data.rows.options import OPTIONS
+from bayespv.support.options import Group, Option, in_parts
 
-LABELS = {
-    "tests": "Tests",
-    "disease": "Disease status",
-    "count": "Number of patients in each row",
-    "verified": "Who was verified",
-    "patient": "Patient identifier",
-    "test_name": "Name of the test",
-    "result": "Result of the test",
-    "strata": "Strata",
-    "cluster": "Clusters",
-    "covariates": "Covariates",
-    "missing_results": "Missing test results",
-    "indeterminate_results": "Indeterminate test results",
-    "sheet": "Sheet",
-    "encoding": "Encoding",
-    "margin": "Margin",
-    "prevalence": "Prevalence in your population",
-    "reference_sensitivity": "Sensitivity of the reference",
-    "reference_specificity": "Specificity of the reference",
-    "seed": "Seed",
-}
+OFFERED = {name: each for name, each in (OPTIONS | in_parts(ANALYSIS)).items() if each.label}
+LABELS = {name: each.label for name, each in OFFERED.items()}
 CODES = ("positive", "negative", "unverified", "indeterminate")
-CHANGE_MEANING = "Change what a value means"
 
-_CONTROLS = {
-    flag(name): label for name, label in (LABELS | dict.fromkeys(CODES, CHANGE_MEANING)).items()
-} | {"--counts": "Type a table of counts", "--exclude-missing": LABELS["missing_results"]}
+_CONTROLS = {each.flag: each.label for each in OFFERED.values()}
+_CONTROLS["--counts"] = "Type a table of counts"
+_IN_PER_CENT = "|".join(each.flag for each in OFFERED.values() if each.unit == "%")
 _FLAG = re.compile(r"(?<![\w'\"-])--[a-z][a-z-]+")
 _PYTHON = re.compile(r" \(in Python: (?:[^()]|\([^()]*\))*\)|, or \w+=\w+\([^()]*\)")
-_PROPORTION = re.compile(r"(--(?:prevalence|reference-s[a-z]+)) (0\.\d+)")  # typed in per cent
+_PROPORTION = re.compile(rf"({_IN_PER_CENT}) (0\.\d+)")
 _LAST_CLAUSE = re.compile(r": pass --.*$")
 _SENTENCE_END = re.compile(r"(?<=[.?])\s+(?=[A-Z])")
+
+
+def column_options(group: Group) -> dict[str, Option]:
+    """Return the options of a group that name a column of the file."""
+    offered = OFFERED.items()
+    return {name: each for name, each in offered if (each.group, each.metavar) == (group, "COLUMN")}
 
 
 def _control(found: re.Match[str]) -> str:

@@ -8,8 +8,9 @@ from typing import Any
 import click
 import xarray as xr
 
-from bayespv.cli import options as shared
-from bayespv.cli.help import Command, option
+from bayespv.cli.flags import Command
+from bayespv.cli.printing import PRINTING, print_json, print_warnings
+from bayespv.comparison.options import OWN
 from bayespv.inference.analysis import Analysis, body_of
 from bayespv.inference.measures import PREDICTIVE_VALUES, SCALES
 from bayespv.output import saved
@@ -19,8 +20,8 @@ from bayespv.simulation.planning import TARGETS, plan
 from bayespv.simulation.scenario import Scenario
 from bayespv.support import display, files, validate
 from bayespv.support.errors import InputError, listing
+from bayespv.support.options import Group, Option, assembled, dashed, declare, given, numbers
 
-_POPULATION, _LONG = "The scenario", "Long runs"
 _STATED = {
     "prevalence": "Of the disease.",
     "ppv": "One for each test, such as 0.9,0.85.",
@@ -35,31 +36,62 @@ _STATED = {
     "quota": "The most to verify, for all or for each pattern; inf for no limit.",
     "unverified_odds": "For all or for each pattern; makes verification not at random.",
 }
-_SCENARIO = shared.together(
-    *(
-        option(_POPULATION, shared.flag(name), metavar="X,...", multiple=True, help=text)
-        for name, text in _STATED.items()
+_SCENARIO = {
+    **{name: Option(text, metavar="X,...", repeats=True) for name, text in _STATED.items()},
+    "tests": Option("Names of the tests.", flag="--test", metavar="NAME", repeats=True),
+}
+_CONTRASTS = {
+    "scale": Option("Of the contrasts.", choices=SCALES),
+    "margin": Option("For non-inferiority.", float),
+    "studies": Option("How many to simulate for each figure.", int),
+}
+_SHARED = {
+    **declare(_SCENARIO, group=Group.SCENARIO),
+    **declare(_CONTRASTS),
+    **{name: OWN[name] for name in ("reference", "level", "seed")},
+    **PRINTING,
+}
+_EXPERIMENT = {
+    "patients": Option("Sample sizes.", metavar="N,...", repeats=True, required=True),
+    "methods": Option(
+        "Such as ml:score. By default: default and ml.",
+        flag="--method",
+        metavar="NAME[:TEST]",
+        repeats=True,
     ),
-    shared.REFERENCE,
-    option(
-        _POPULATION, "--test", "tests", metavar="NAME", multiple=True, help="Names of the tests."
+    "measures": Option(
+        "Follow these; ppv and npv by default.", flag="--measure", metavar="NAME", repeats=True
     ),
-    option(shared.ANALYSIS, "--scale", type=click.Choice(SCALES), help="Of the contrasts."),
-    option(shared.ANALYSIS, "--margin", type=float, help="For non-inferiority."),
-    option(shared.ANALYSIS, "--studies", type=int, help="How many to simulate for each figure."),
-)
+    "tests_only": Option("Follow no estimates, which is much quicker.", bool),
+    "informed": Option("Tell the methods the true odds and reference.", bool),
+    "zero_cells": Option("keep by default.", choices=ZERO_CELLS),
+    "draws": Option("Posterior draws or replicates in each study.", int),
+    "imputations": Option("In each study.", int),
+    "workers": Option("Local processes.", int, group=Group.LONG),
+    "scheduler": Option("Run on this Dask scheduler.", metavar="ADDRESS", group=Group.LONG),
+    "checkpoint": Option(
+        "Keep finished chunks here, and resume from it.", metavar="FILE", group=Group.LONG
+    ),
+    "save": Option("Save the dataset, for xarray.", metavar="FILE.nc", group=Group.OUTPUT),
+}
+_PLAN = {
+    "power": Option("Find the patients for this power; 0.8 by default.", float),
+    "patients": Option("Or find the power of this many.", int),
+    "measure": Option("In which to show the first test better; ppv by default.", choices=TARGETS),
+    "verifications": Option(
+        "With --patients: the best use of this many gold-standard tests, and its power.", int
+    ),
+}
 
 
 def _scenario(stated: dict[str, str], common: dict[str, Any]) -> Scenario:
-    values: dict[str, Any] = {name: shared.numbers(text, name) for name, text in stated.items()}
+    values: dict[str, Any] = {name: numbers(text, dashed(name)) for name, text in stated.items()}
     for name in {"covariances", "alpha", "odds_ratios", "cells"} & set(values):
         half = len(values[name]) // 2
         values[name] = values[name][:half], values[name][half:]
     if "cells" in values:
         if idle := set(values) - {"cells", "verification", "quota", "unverified_odds"}:
-            raise InputError(
-                f"--cells leaves no use for {listing(map(shared.flag, sorted(idle)))}."
-            )
+            raise InputError(f"--cells leaves no use for {listing(map(dashed, sorted(idle)))}.")
         diseased, healthy = values.pop("cells")
         return Scenario.from_cells(diseased, healthy, **values, **common)
     if len(values.get("prevalence", ())) != 1:
@@ -69,8 +101,8 @@ def _scenario(stated: dict[str, str], common: dict[str, Any]) -> Scenario:
 
 def _scenarios(options: dict[str, Any]) -> dict[str, Scenario]:
     """Take the scenario's options out of `options`; repeated ones make a grid."""
-    common = {"reference": shared.reference(options), "tests": options.pop("tests") or None}
-    stated, found = shared.take(options, _STATED), {}
+    common = {name: options.pop(name, None) for name in ("reference", "tests")}
+    stated, found = {name: options.pop(name) for name in _STATED if name in options}, {}
     for texts in product(*stated.values()):
         chosen = dict(zip(stated, texts, strict=True))
         name = "; ".join(f"{k} {text}" for k, text in chosen.items() if len(stated[k]) > 1)
@@ -148,7 +180,7 @@ def _experiment_blocks(result: xr.Dataset) -> list[display.Block]:
 def _print_experiment(result: xr.Dataset, as_json: bool) -> None:
     if as_json:
         tables = {"tests": _records(result, False), "figures": _records(result, True)}
-        shared.print_json(result.attrs | {"seed": int(result.seed)} | tables)
+        print_json(result.attrs | {"seed": int(result.seed)} | tables)
     else:
         click.echo(display.to_text(_experiment_blocks(result)))
 
@@ -157,7 +189,7 @@ def _print_experiment(result: xr.Dataset, as_json: bool) -> None:
     "simulate",
     cls=Command,
     short_help="Measure size, power, bias and coverage.",
-    groups=(_POPULATION, shared.ANALYSIS, shared.IMPERFECT, _LONG, shared.OUTPUT),
+    options=declare(_EXPERIMENT) | _SHARED,
     epilog="""Example:
 
 \b
@@ -165,54 +197,6 @@ def _print_experiment(result: xr.Dataset, as_json: bool) -> None:
       --verification 0.9,0.6,0.6,0.1 --patients 500 --studies 200
 """,
 )
-@_SCENARIO
-@option(
-    shared.ANALYSIS,
-    "--patients",
-    metavar="N,...",
-    multiple=True,
-    required=True,
-    help="Sample sizes.",
-)
-@option(
-    shared.ANALYSIS,
-    "--method",
-    "methods",
-    metavar="NAME[:TEST]",
-    multiple=True,
-    help="Repeatable, such as ml:score. By default: default and ml.",
-)
-@option(
-    shared.ANALYSIS,
-    "--measure",
-    "measures",
-    metavar="NAME",
-    multiple=True,
-    help="Follow these; ppv and npv by default.",
-)
-@option(
-    shared.ANALYSIS,
-    "--tests-only",
-    is_flag=True,
-    help="Follow no estimates, which is much quicker.",
-)
-@option(
-    shared.ANALYSIS,
-    "--informed",
-    is_flag=True,
-    help="Tell the methods the true odds and reference.",
-)
-@option(shared.ANALYSIS, "--zero-cells", type=click.Choice(ZERO_CELLS), help="keep by default.")
-@option(shared.ANALYSIS, "--draws", type=int, help="Posterior draws or replicates in each study.")
-@option(shared.ANALYSIS, "--imputations", type=int, help="In each study.")
-@option(_LONG, "--workers", type=int, help="Local processes.")
-@option(_LONG, "--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
-@option(
-    _LONG, "--checkpoint", metavar="FILE", help="Keep finished chunks here, and resume from it."
-)
-@shared.LEVEL_AND_SEED
-@shared.PRINTING
-@option(shared.OUTPUT, "--save", metavar="FILE.nc", help="Save the dataset, for xarray.")
 def simulate_command(
     scheduler: str | None, save: str | None, as_json: bool, quiet: bool, **options: Any
 ) -> None:
@@ -220,24 +204,20 @@ def simulate_command(
 
     Repeat an option of the scenario to get a grid of every combination.
     """
+    options = assembled(given(options), _SHARED)
     scenarios = _scenarios(options)
-    sizes = [n for text in options.pop("patients") for n in shared.numbers(text, "patients")]
+    sizes = [n for text in options.pop("patients") for n in numbers(text, "--patients")]
     patients: list[Any] = [int(n) if n.is_integer() else n for n in sizes]
-    if options.pop("tests_only"):
-        if options["measures"]:
+    if options.pop("tests_only", False):
+        if "measures" in options:
             raise InputError("--tests-only follows no measure. Drop it, or --measure.")
         options["measures"] = []
     target = save and saved.check_experiment_target(save)
-    if (
-        target
-        and options["checkpoint"]
-        and target.resolve() == files.as_path(options["checkpoint"]).resolve()
-    ):
+    checkpoint = options.get("checkpoint")
+    if target and checkpoint and target.resolve() == files.as_path(checkpoint).resolve():
         raise InputError("--save and --checkpoint need a file each.")
     with _client(scheduler) as client:
-        result = simulate(
-            scenarios, patients, executor=client, progress=not quiet, **shared.given(options)
-        )
+        result = simulate(scenarios, patients, executor=client, progress=not quiet, **options)
     # Neither a full disk nor a closed pipe may lose the run.
     try:
         _print_experiment(result, as_json)
@@ -250,59 +230,41 @@ def simulate_command(
     "plan",
     cls=Command,
     short_help="Find a sample size, or its power.",
-    groups=(_POPULATION, shared.ANALYSIS, shared.IMPERFECT, shared.OUTPUT),
+    options=declare(_PLAN) | _SHARED,
     epilog="""Example:
 
 \b
   bayespv plan --prevalence 0.25 --ppv 0.85,0.75 --npv 0.95,0.95 --power 0.8
 """,
 )
-@_SCENARIO
-@option(
-    shared.ANALYSIS, "--power", type=float, help="Find the patients for this power; 0.8 by default."
-)
-@option(shared.ANALYSIS, "--patients", type=int, help="Or find the power of this many.")
-@option(
-    shared.ANALYSIS,
-    "--measure",
-    type=click.Choice(TARGETS),
-    help="In which to show the first test better; ppv by default.",
-)
-@option(
-    shared.ANALYSIS,
-    "--verifications",
-    type=int,
-    help="With --patients: the best use of this many gold-standard tests, and its power.",
-)
-@shared.LEVEL_AND_SEED
-@shared.PRINTING
 def plan_command(verifications: int | None, as_json: bool, quiet: bool, **options: Any) -> None:
     """Plan a study of a scenario: by formula, then checked by simulation."""
+    options = assembled(given(options), _SHARED)
     if verifications is not None and (
-        options["patients"] is None or options["verification"] or options["quota"]
+        "patients" not in options or "verification" in options or "quota" in options
     ):
         raise InputError("--verifications needs --patients, and finds --verification itself.")
     scenario, *others = _scenarios(options).values()
     if others:
         raise InputError("A plan is for one scenario: give each of its options once.")
-    idle = set(shared.given(options)) - {"patients", "measure", "level"}
+    idle = set(options) - {"patients", "measure", "level"}
     if len(scenario.tests) == 1 and verifications is not None and idle:
-        flags = listing(map(shared.flag, sorted(idle)))
+        flags = listing(map(dashed, sorted(idle)))
         raise InputError(f"One test has no comparison to plan, so there is no use for {flags}.")
-    validate.probability(options["level"], "level")
+    if "level" in options:
+        validate.probability(options["level"], "level")
     parts: dict[str, Analysis] = {}
     if verifications is not None:
-        measures = (
-            PREDICTIVE_VALUES if options["measure"] == "global" else [options["measure"] or "ppv"]
-        )
+        measure = options.get("measure", "ppv")
+        measures = PREDICTIVE_VALUES if measure == "global" else [measure]
         parts["allocation"] = best = best_verification(
             scenario, options["patients"], verifications, measures=measures
         )
         scenario = scenario.with_verification(best.table["verification"])
     if len(scenario.tests) > 1 or not parts:
-        parts["plan"] = plan(scenario, progress=not quiet, **shared.given(options))
+        parts["plan"] = plan(scenario, progress=not quiet, **options)
     if as_json:
-        shared.print_json({name: part.to_dict() for name, part in parts.items()})
+        print_json({name: part.to_dict() for name, part in parts.items()})
     else:
         click.echo(display.to_text(block for part in parts.values() for block in body_of(part)))
-    shared.print_warnings(warning for part in parts.values() for warning in part.warnings)
+    print_warnings(warning for part in parts.values() for warning in part.warnings)

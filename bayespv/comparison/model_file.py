@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from bayespv import datasets
+from bayespv.comparison.options import ANALYSIS
 from bayespv.comparison.record import Comparison
 from bayespv.comparison.run import compare
 from bayespv.data.formats.encoding import to_utf8
@@ -13,59 +13,62 @@ from bayespv.data.rows.options import OPTIONS
 from bayespv.data.study import Study, with_inputs
 from bayespv.data.study_file import read_study
 from bayespv.data.typed import study_from_typed
-from bayespv.inference.assumptions import Reference
-from bayespv.methods.options import SETTINGS
+from bayespv.datasets.published import BUNDLED
 from bayespv.methods.registry import METHODS
 from bayespv.support import files, validate
 from bayespv.support.errors import InputError, listing
+from bayespv.support.options import Option, assembled, declare, in_parts
 
 FORMAT = 1
-_TEXT, _NUMBER, _LIST = (str,), (int, float), (list, str)
-_PRIOR = (int, float, str, list)
 _SOURCES = ("dataset", "file", "counts")
-_KINDS = {str: "text", int: "a whole number", float: "a number", list: "a list", dict: "a table"}
-_SECTIONS: dict[str, dict[str, tuple[type, ...]]] = {
-    "data": {
-        **dict.fromkeys(("dataset", "file"), _TEXT),
-        "counts": _LIST,
-        **{name: option.types for name, option in OPTIONS.items()},
-    },
-    "model": {"likelihood": _TEXT},
-    "sampler": {},
-    "assumptions": {"unverified_odds": (*_PRIOR, dict), "prevalence": _NUMBER},
-    "reference": {
-        **dict.fromkeys(("sensitivity", "specificity"), _PRIOR),
-        "fraction": (*_NUMBER, list),
-        "covariances": (list,),
-        "bound": _TEXT,
-    },
-    "analysis": {
-        **dict.fromkeys(("beside", "analyses"), _LIST),
-        **dict.fromkeys(("level", "margin"), _NUMBER),
-        "adjust": _TEXT,
-    },
+_KINDS = {
+    str: "text",
+    int: "a whole number",
+    float: "a number",
+    bool: "true or false",
+    list: "a list",
+    dict: "a table",
 }
-for _name, _setting in SETTINGS.items():
-    _key = "name" if _name == _setting.section else _name  # [sampler] has a name, not a sampler
-    _SECTIONS[_setting.section][_key] = _NUMBER if _setting.kind is float else (_setting.kind,)
-_TOP: dict[str, tuple[type, ...]] = {
-    "format": (int,),
-    "seed": (int,),
-    **dict.fromkeys(("priors", *_SECTIONS), (dict,)),
+_OWN = {
+    "format": Option("The version of this layout.", int, section=""),
+    "dataset": Option("A bundled study.", section="data"),
+    "file": Option("A data file, relative to the model file.", section="data"),
+    "counts": Option("A typed table.", list, section="data", also=(str,)),
+    "likelihood": Option("The Bayesian model.", section="model"),
 }
+KEYS = declare(_OWN) | OPTIONS | in_parts(ANALYSIS)
+_SECTIONS = list(dict.fromkeys(each.section for each in KEYS.values() if each.section))
 
 
-def _check(table: dict[str, Any], known: dict[str, tuple[type, ...]], where: str) -> None:
+def _check(value: Any, option: Option, what: str) -> None:
+    kinds = [option.kind, *option.also]
+    if option.repeats and option.kind is not dict:
+        kinds.append(list)
+    if type(value) not in kinds and not (type(value) is int and float in kinds):
+        words = " or ".join(_KINDS[kind] for kind in kinds)
+        raise InputError(f"The key {what} must be {words}, not {value!r}.")
+
+
+def _values(table: dict[str, Any], section: str = "") -> dict[str, Any]:
+    """Return what a table and the sections within it state, by the options' names."""
+    where = f"in [{section}]" if section else "at the top"
+    names = {each.key: name for name, each in KEYS.items() if each.section == section}
+    inner = [] if section else _SECTIONS
+    found = {}
     for key, value in table.items():
-        homes = [f"[{name}]" for name, keys in _SECTIONS.items() if key in keys]
-        if key in _TOP:
-            homes.append("the top of the file")
-        if key not in known and homes:
-            raise InputError(f"The key {key!r} does not belong {where}. Move it to {homes[0]}.")
-        kinds = known[validate.choice(key, known, f"key {where}:")]
-        if type(value) not in kinds:
-            words = " or ".join(_KINDS.get(kind, "true or false") for kind in kinds)
-            raise InputError(f"The key {key!r} {where} must be {words}, not {value!r}.")
+        if key in inner and isinstance(value, dict):
+            found |= _values(value, key)
+            continue
+        homes = [each.section for each in KEYS.values() if each.key == key]
+        if key not in names and homes:
+            home = f"[{homes[0]}]" if homes[0] else "the top of the file"
+            raise InputError(f"The key {key!r} does not belong {where}. Move it to {home}.")
+        if key in inner:
+            raise InputError(f"The key {key!r} {where} must be a table of its own: [{key}].")
+        name = names[validate.choice(key, [*names, *inner], f"key {where}:")]
+        _check(value, KEYS[name], f"{key!r} {where}")
+        found[name] = value
+    return found
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -80,21 +83,19 @@ def _parse(path: Path) -> dict[str, Any]:
             f"{path.name} has format {document['format']!r}, and this bayespv reads format "
             f"{FORMAT}. Correct it, or upgrade bayespv."
         )
-    _check(document, _TOP, "at the top")
-    for name, keys in _SECTIONS.items():
-        _check(document.get(name, {}), keys, f"in [{name}]")
+    stated = _values(document)
     needed = {
-        f"format = {FORMAT}": "format" in document,
-        "a seed": "seed" in document,
-        "a likelihood in [model]": "likelihood" in document.get("model", {}),
-        "one of dataset, file or counts in [data]": len({*document.get("data", {})} & {*_SOURCES})
-        == 1,
-        "a sensitivity and a specificity in [reference]": "reference" not in document
-        or {"sensitivity", "specificity"} <= set(document["reference"]),
+        f"format = {FORMAT}": "format" in stated,
+        "a seed": "seed" in stated,
+        "a likelihood in [model]": "likelihood" in stated,
+        "one of dataset, file or counts in [data]": len({*stated} & {*_SOURCES}) == 1,
     }
+    for name, each in KEYS.items():
+        if each.required and each.section in document:
+            needed[f"a {each.key} in [{each.section}]"] = name in stated
     if lacking := [what for what, present in needed.items() if not present]:
         raise InputError(f"{path.name} must state {listing(lacking)}.")
-    return document
+    return stated
 
 
 def _study(data: dict[str, Any], folder: Path) -> Study:
@@ -106,7 +107,7 @@ def _study(data: dict[str, Any], folder: Path) -> Study:
             f"In [data], {source} leaves no use for {listing(sorted(idle))}. Drop that."
         )
     if source == "dataset":
-        return datasets.BUNDLED[validate.choice(data["dataset"], datasets.BUNDLED, "dataset")]()
+        return BUNDLED[validate.choice(data["dataset"], BUNDLED, "dataset")]()
     return study_from_typed(data["counts"], data.get("tests"))
 
 
@@ -134,19 +135,14 @@ def run_model_file(path: files.PathLike, *, progress: bool | None = None) -> Com
     'saturated'
     """
     source = files.as_path(path)
-    document = _parse(source)
-    study = _study(document["data"], source.parent)
-    options: dict[str, Any] = {}
-    for name in ("model", "sampler", "assumptions", "analysis"):
-        options |= document.get(name, {})
-    models = [name for name, method in METHODS.items() if method.bayesian]
-    likelihood = validate.choice(options.pop("likelihood"), models, "likelihood")
-    methods = [likelihood, *validate.several(options.pop("beside", None))]
-    if "name" in options:
-        options["sampler"] = options.pop("name")
-    if document.get("priors"):
-        options["priors"] = document["priors"]
-    if "reference" in document:
-        options["reference"] = Reference(**document["reference"])
+    stated = _parse(source)
+    data = {name: value for name, value in stated.items() if KEYS[name].section == "data"}
+    study = _study(data, source.parent)
     study = with_inputs(replace(study, source=study.source or source.name), source)
-    return compare(study, methods, seed=document["seed"], progress=progress, **options)
+    models = [name for name, method in METHODS.items() if method.bayesian]
+    likelihood = validate.choice(stated["likelihood"], models, "likelihood")
+    asked = {name: value for name, value in stated.items() if name in in_parts(ANALYSIS)}
+    if not asked.get("priors"):
+        asked.pop("priors", None)  # a heading alone asks nothing of a model that takes none
+    asked["methods"] = [likelihood, *validate.several(stated.get("methods"))]
+    return compare(study, progress=progress, **assembled(asked, ANALYSIS))

@@ -5,11 +5,12 @@ from dataclasses import asdict
 from typing import Any
 
 from bayespv.comparison.followups.catalogue import FOLLOW_UPS, suits_reference_sweep
+from bayespv.comparison.options import OWN, separate, showing_options
 from bayespv.comparison.record import Comparison, findings_of
 from bayespv.comparison.verdicts import Rules
 from bayespv.data.design import design_of
 from bayespv.data.study import Study
-from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
+from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.results import Result
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.defaults import companions, default_model, fit_quoted
@@ -26,18 +27,11 @@ from bayespv.support.errors import (
 )
 
 
+@showing_options
 def compare(
     study: Study,
     methods: Sequence[str] | None = None,
     *,
-    unverified_odds: UnverifiedOdds = 1.0,
-    reference: Reference | None = None,
-    prevalence: float | None = None,
-    margin: float | None = None,
-    analyses: Sequence[str] | None = None,
-    level: float = 0.95,
-    adjust: str = "holm",
-    seed: int | None = None,
     progress: bool | None = None,
     **options: Any,
 ) -> Comparison:
@@ -46,34 +40,21 @@ def compare(
     Parameters
     ----------
     study : Study
-    methods : sequence of str, optional
-        From ``vacek``, ``torrance-rynard``, ``saturated``, ``hierarchical``, ``ml``,
-        ``score``, ``em-sem``, ``bootstrap``, ``mi``, ``paired``, ``ipw`` and ``doubly-robust``.
-        By default, the model that suits the study and the frequentist methods that can honour
-        it and the other arguments.
-    unverified_odds, reference
-        As in `Vacek`.
-    prevalence : float, optional
-        Give the predictive values for a population with this prevalence.
-    margin : float, optional
-        Also ask about non-inferiority and equivalence within this difference.
-    analyses : sequence of str, optional
-        From ``predictive-check``, ``tipping-point``, ``prior-sensitivity`` and
-        ``reference-sweep``. The last is added for one test with an imperfect reference.
-    level, adjust
-        As in `Result.contrasts`.
-    seed : int, optional
-        Picked and recorded if not given. Each method gets it as it is.
+    {own}
     progress : bool, optional
         By default, shown in a terminal or a notebook.
     **options
-        Passed to the methods that take them, such as ``priors``, ``dependence``, ``draws``
-        or ``imputations``. One that no chosen method takes is refused.
+        Those below, passed to the methods that take them. One that no chosen method takes is
+        refused.
 
     Returns
     -------
     Comparison
         Every method's result, with the verdicts and the conclusion. Print it to read them.
+
+    Other Parameters
+    ----------------
+    {passed_on}
 
     Examples
     --------
@@ -81,18 +62,18 @@ def compare(
     >>> bpv.compare(bpv.datasets.dementia(), ["ml"]).global_test().name
     'score'
     """
-    assumptions = Assumptions.of(study, unverified_odds, reference)
-    rules, seed = Rules.checked(len(study.tests), level, adjust, margin), validate.seed(seed)
-    prevalence = None if prevalence is None else validate.probability(prevalence, "prevalence")
+    stated, options = separate(options | {"methods": methods})
+    assumptions = Assumptions.of(study, stated["unverified_odds"], stated["reference"])
+    rules = Rules.checked(len(study.tests), stated["level"], stated["adjust"], stated["margin"])
+    named, prevalence, seed = stated["methods"], stated["prevalence"], validate.seed(stated["seed"])
     request = Request(design_of(study), assumptions, prevalence)
     if assumptions.odds is not None and request.design.fully_verified:
         raise UnsupportedError("Everyone was verified, so unverified_odds has no use. Drop it.")
-    named = [validate.choice(name, METHODS, "method") for name in validate.several(methods)]
     model = None if named else default_model(request, options)
     others = list(dict.fromkeys(named)) or companions(request)
     chosen = [model, *others] if model else others
     _check_methods(chosen, request, options)
-    asked = _follow_ups(validate.several(analyses), chosen, study, request)
+    asked = _follow_ups(stated["analyses"], chosen, study, request)
     options |= assumptions.as_options() | {"seed": seed, "progress": progress}
     with hold_warnings():
         results: dict[str, Result] = {}
@@ -129,7 +110,7 @@ def _check_methods(chosen: list[str], request: Request, options: dict[str, Any])
             "Drop one of these, or analyse two or three of the tests at a time."
         )
     for option in options:
-        validate.choice(option, method_options(), "option")
+        validate.choice(option, [*OWN, *method_options()], "option")
         if not set(takers(option)) & set(chosen):
             raise UnsupportedError(
                 f"The option {option} is for {listing(takers(option))}, and this analysis runs "
@@ -141,9 +122,7 @@ def _check_methods(chosen: list[str], request: Request, options: dict[str, Any])
 
 def _follow_ups(names: list[str], chosen: list[str], study: Study, request: Request) -> list[str]:
     """Return the follow-up analyses to run, once each is known to be possible."""
-    asked = [validate.choice(name, FOLLOW_UPS, "analysis") for name in names]
-    if suits_reference_sweep(request):
-        asked.append("reference-sweep")
+    asked = [*names, "reference-sweep"] if suits_reference_sweep(request) else names
     for name in asked:
         if not FOLLOW_UPS[name].takes_untidy:
             require_tidy(study, name)

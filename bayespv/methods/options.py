@@ -1,49 +1,45 @@
-"""The methods' own options, declared once for the command and for model files.
+"""The methods' own options, declared once for Python, the command and model files.
 
 Which method takes which follows from its signature.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-
 from bayespv.inference.likelihoods import DEPENDENCE
+from bayespv.methods import catalogue  # noqa: F401  (registers the methods)
 from bayespv.methods.bayes.models.latent import LATENT_FORMS
 from bayespv.methods.bayes.samplers.nuts import SAMPLERS
 from bayespv.methods.frequentist.em_sem import JACOBIANS
 from bayespv.methods.imputation.pooling import INDIVIDUAL_TESTS
 from bayespv.methods.registry import METHODS
+from bayespv.support.options import Group, Option, declare
 
 _EVERY_METHODS = ("unverified_odds", "reference", "seed", "progress")
-
-
-@dataclass(frozen=True)
-class Setting:
-    section: str  # of a model file
-    kind: type
-    help: str
-    choices: Sequence[str] = ()
-
-
+_MODEL = {
+    "dependence": Option("How the tests' errors go together.", choices=DEPENDENCE),
+    "latent": Option("The form of the latent counts.", choices=LATENT_FORMS),
+    "concentration": Option("Each cell's prior weight.", float),
+    "spread": Option("Larger values pool less.", float),
+}
+_SAMPLER = {
+    "sampler": Option("The sampler; auto by default.", choices=SAMPLERS, key="name"),
+    "draws": Option("Draws in each chain.", int),
+    "chains": Option("The number of chains; 4 by default.", int),
+    "tune": Option("Warm-up steps of NUTS.", int),
+    "target_accept": Option("The acceptance rate that NUTS aims at.", float),
+}
+_OTHERS = {
+    "imputations": Option("The number of imputations.", int),
+    "source": Option("Impute from: saturated, chain, or a model that is also run."),
+    "individual": Option("The test of each pair.", choices=INDIVIDUAL_TESTS),
+    "replicates": Option("The number of replicates.", int),
+    "jacobian": Option("ratio is the papers' SEM.", choices=JACOBIANS),
+    "tolerance": Option("When EM stops.", float),
+    "max_iterations": Option("When EM gives up.", int),
+    "variant": Option("One paired method throughout, such as 'LR(a)'."),
+}
 SETTINGS = {
-    "dependence": Setting("model", str, "How the tests' errors go together.", DEPENDENCE),
-    "latent": Setting("model", str, "The form of the latent counts.", LATENT_FORMS),
-    "concentration": Setting("model", float, "Each cell's prior weight."),
-    "spread": Setting("model", float, "Larger values pool less."),
-    "sampler": Setting("sampler", str, "The sampler; auto by default.", SAMPLERS),
-    "draws": Setting("sampler", int, "Draws in each chain."),
-    "chains": Setting("sampler", int, "The number of chains; 4 by default."),
-    "tune": Setting("sampler", int, "Warm-up steps of NUTS."),
-    "target_accept": Setting("sampler", float, "The acceptance rate that NUTS aims at."),
-    "imputations": Setting("analysis", int, "The number of imputations."),
-    "source": Setting(
-        "analysis", str, "Impute from: saturated, chain, or a model that is also run."
-    ),
-    "individual": Setting("analysis", str, "The test of each pair.", INDIVIDUAL_TESTS),
-    "replicates": Setting("analysis", int, "The number of replicates."),
-    "jacobian": Setting("analysis", str, "ratio is the papers' SEM.", JACOBIANS),
-    "tolerance": Setting("analysis", float, "When EM stops."),
-    "max_iterations": Setting("analysis", int, "When EM gives up."),
-    "variant": Setting("analysis", str, "One paired method throughout, such as 'LR(a)'."),
+    **declare(_MODEL, group=Group.TUNING, section="model"),
+    **declare(_SAMPLER, group=Group.TUNING, section="sampler"),
+    **declare(_OTHERS, group=Group.TUNING),
 }
 
 

@@ -35,7 +35,11 @@ def sent(name, data):
         Request(
             Counts((9, 2, 4, 30, 5, 60), ("a b",)), {}, {"analyses": ["tipping-point"], "seed": 3}
         ),
-        Request(Bundled("dementia"), {}, {"reference": (0.98, 0.99), "seed": 4}),
+        Request(
+            Bundled("dementia"),
+            {},
+            {"reference_sensitivity": 0.98, "reference_specificity": 0.99, "seed": 4},
+        ),
     ],
     ids=["file", "counts", "bundled"],
 )

@@ -85,7 +85,7 @@ def test_reference_and_priors():
 
 
 def test_every_method_option_has_a_flag():
-    assert set(method_options()) - {each.name for each in compare_command.params} == {"priors"}
+    assert set(method_options()) <= {each.name for each in compare_command.params}
 
 
 def test_outputs(tmp_path):
@@ -110,6 +110,7 @@ def test_outputs(tmp_path):
         ("compare dementia --save nowhere/r.nc", "folder does not exist"),
         ("compare --counts 1,2,3,4,5", "need twelve"),
         ("compare --counts 1,2,3,4,5,-6", "negative"),
+        ("app --port 70000", "from 0 to 65535"),
         ("run nowhere.toml", "Cannot read"),
         (f"simulate {SCENARIO} --patients 10.5", "whole number"),
         (f"plan {SCENARIO} --power 0.8 --patients 100", "not both"),

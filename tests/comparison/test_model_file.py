@@ -45,6 +45,9 @@ def test_a_file_is_the_same_analysis_as_the_call(run):
         (BASE + "[priors]\nprevalance = [1, 2]", "Did you mean 'prevalence'"),
         (BASE.replace("format = 1", "format = 2"), "upgrade"),
         (BASE.replace("seed = 7", ""), "must state a seed"),
+        (BASE + "seed = 1", "Move it to the top of the file"),
+        ("reference = 0.9\n" + BASE, r"a table of its own: \[reference\]"),
+        (BASE + "[reference]\nsensitivity = 0.9", r"a specificity in \[reference\]"),
         (BASE + "=", "not valid TOML"),
     ],
 )

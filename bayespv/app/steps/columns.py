@@ -14,20 +14,15 @@ from bayespv.app.jobs import Job, settle
 from bayespv.app.preview import Preview, preview
 from bayespv.app.sources import Options, Source, Upload
 from bayespv.app.steps import meanings, questions
-from bayespv.app.words import LABELS, plain
+from bayespv.app.words import LABELS, column_options, plain
 from bayespv.data.formats.workbook import is_workbook
 from bayespv.data.patterns import MAX_TESTS
 from bayespv.data.rows.options import OPTIONS
 from bayespv.data.study import Study
 from bayespv.support import display
+from bayespv.support.options import Group
 
-_LAYOUT = {
-    "count": "If a row stands for a group of patients.",
-    "verified": "If a column says who had the gold standard.",
-    "patient": "Rows with the same value are merged.",
-    "test_name": "If there is a row for each patient and test.",
-    "result": "In such a file, the column of results.",
-}
+_LAYOUT = column_options(Group.FILE)
 _ENCODINGS = {
     "": "Detect it",
     "cp1250": "Central European",
@@ -89,8 +84,8 @@ def _roles(form: Form, seen: Preview, test_name: str) -> TagChild:
         return chosen
     status = named([*seen.names, *within], "Choose a column")
     more = [
-        form.select(name, LABELS[name], named(seen.names, "Not stated"), hint)
-        for name, hint in _LAYOUT.items()
+        form.select(name, each.label, named(seen.names, "Not stated"), each.help)
+        for name, each in _LAYOUT.items()
     ]
     with reactive.isolate():
         in_use = any(map(form.one, _LAYOUT))

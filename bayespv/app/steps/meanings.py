@@ -11,7 +11,8 @@ from bayespv.app import parts
 from bayespv.app.forms import Form
 from bayespv.app.jobs import Job, settle
 from bayespv.app.preview import MOST_VALUES, Preview
-from bayespv.app.words import CHANGE_MEANING, CODES
+from bayespv.app.words import CODES
+from bayespv.data.rows.options import CHANGE_MEANING
 from bayespv.data.rows.problems import UnknownValue, UnknownValuesError
 from bayespv.data.study import Study
 from bayespv.support.errors import listing

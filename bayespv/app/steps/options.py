@@ -1,7 +1,6 @@
 """Step 3: the options, folded away."""
 
 from collections.abc import Callable
-from typing import Any
 
 from htmltools import Tag, TagChild, tags
 from shiny import Inputs, reactive, ui
@@ -11,22 +10,18 @@ from bayespv.app.forms import Form, named
 from bayespv.app.jobs import settle
 from bayespv.app.sources import Options
 from bayespv.app.steps.columns import Chosen
-from bayespv.app.words import LABELS
+from bayespv.app.words import OFFERED, column_options
 from bayespv.inference.priors import Between
 from bayespv.support.errors import InputError
+from bayespv.support.options import Group, given
 
 _ANALYSES = {
     "tipping-point": "Tipping point: how different would the unverified have to be to matter?",
     "prior-sensitivity": "Prior sensitivity: would other priors change the conclusion?",
     "predictive-check": "Predictive check: does the model fit the counts?",
 }
-_NUMBERS = {
-    "margin": ("points", "The largest loss that you would accept, to ask about non-inferiority."),
-    "prevalence": ("%", "Gives the predictive values there, instead of in the study."),
-    "reference_sensitivity": ("%", "Only if the gold standard itself makes errors."),
-    "reference_specificity": ("%", "Give both, or neither."),
-}
-_GROUPINGS = ("strata", "covariates", "cluster")
+NUMBERS = {name: each for name, each in OFFERED.items() if each.kind in (int, float)}
+_GROUPINGS = column_options(Group.UNTIDY)
 _ENDS = ("from", "to")
 
 
@@ -71,16 +66,8 @@ def _priors(form: Form, tests: tuple[str, ...]) -> dict[str, str]:
 
 
 def _read(form: Form, tests: tuple[str, ...]) -> Options:
-    options: dict[str, Any] = {"margin": form.margin(LABELS["margin"])}
-    options |= {name: form.proportion(name, LABELS[name]) for name in _NUMBERS if name != "margin"}
-    reference = options.pop("reference_sensitivity"), options.pop("reference_specificity")
-    if reference.count(None) == 1:
-        raise InputError("Give both the sensitivity and the specificity of the reference.")
-    options["reference"] = None if None in reference else reference
-    options["priors"] = _priors(form, tests) or None
-    options["analyses"] = form.all("analyses") or None
-    options["seed"] = form.whole("seed", LABELS["seed"])
-    return {name: value for name, value in options.items() if value is not None}
+    numbers = {name: form.number(name, each) for name, each in NUMBERS.items()}
+    return given(numbers | {"priors": _priors(form, tests), "analyses": form.all("analyses")})
 
 
 def server(input: Inputs, chosen: Chosen) -> Callable[[], Options]:
@@ -101,8 +88,8 @@ def server(input: Inputs, chosen: Chosen) -> Callable[[], Options]:
         if chosen.source() is None:
             return None
         entries = {name: values for name, values in form.entries().items() if values}
-        names = [*chosen.reading(), *entries]
-        shown = [LABELS[name] for name in (*_GROUPINGS, *_NUMBERS) if name in names]
+        names = {*chosen.reading(), *entries} - {"seed"}  # it starts filled in
+        shown = [each.label for name, each in (_GROUPINGS | NUMBERS).items() if name in names]
         if any(f"{end} {name}" in entries for name in _parameters(tests()) for end in _ENDS):
             shown.append("Priors")
         if "analyses" in entries:
@@ -113,22 +100,17 @@ def server(input: Inputs, chosen: Chosen) -> Callable[[], Options]:
     def groupings() -> TagChild:
         if not spare():
             return None
-        ticks, names = chosen.form.ticks, named(spare())
-        strata = "Groups, such as the site, that affected who was verified."
-        covariates = "Measurements, such as age, that affected who was verified."
-        cluster = "Rows with the same value are related, as the lesions of one patient are."
-        return [
-            ticks("strata", LABELS["strata"], names, strata),
-            ticks("covariates", LABELS["covariates"], names, covariates),
-            parts.row(
-                chosen.form.select("cluster", LABELS["cluster"], named(names, "None"), cluster)
-            ).add_class("pairs"),
-        ]
+        names, several, single = named(spare()), [], []
+        for name, each in _GROUPINGS.items():
+            if each.repeats:
+                several.append(chosen.form.ticks(name, each.label, names, each.help))
+            else:
+                single.append(chosen.form.select(name, each.label, named(names, "None"), each.help))
+        return [several, parts.row(single).add_class("pairs")]
 
     @parts.view
     def settings() -> TagChild:
-        fields = [form.text(name, LABELS[name], hint, u) for name, (u, hint) in _NUMBERS.items()]
-        fields.append(form.text("seed", LABELS["seed"], "The same seed gives the same numbers."))
+        fields = [form.text(name, n.label, n.hint, n.unit) for name, n in NUMBERS.items()]
         return [
             parts.row(fields).add_class("pairs"),
             form.ticks("analyses", "Follow-up questions", _ANALYSES).add_class("stacked"),

@@ -1,34 +1,26 @@
-"""The options for reading a study, declared once for Python, the command and model files."""
+"""The options for reading, declared once for Python, the command, model files and the page."""
 
 import re
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any
 
 from bayespv.support import validate
 from bayespv.support.errors import InputError, listing
+from bayespv.support.options import Group, Option, dashed, declare, given
+
+CHANGE_MEANING = "Change what a value means"
 
 
-@dataclass(frozen=True)
-class Option:
-    """How an option is written in the command, and the types that a model file may give it."""
-
-    flag: str
-    metavar: str | None
-    help: str
-    types: tuple[type, ...] = (str,)
-
-    @property
-    def repeats(self) -> bool:
-        return list in self.types
+def _option(help: str, kind: type = str, *, group: Group = Group.FILE, **about: Any) -> Any:
+    return field(default=None, metadata={"option": Option(help, kind, group=group, **about)})
 
 
-def _option(*declared: Any) -> Any:
-    return field(default=None, metadata={"option": Option(*declared)})
-
-
-_NAMES, _CODES = (list, str), (list, str, int)
+_column = partial(_option, metavar="COLUMN")
+_columns = partial(_column, repeats=True)
+_codes = partial(_option, metavar="CODE", repeats=True, also=(int,), label=CHANGE_MEANING)
 _CHOICES = {
     "missing_results": ("model", "exclude"),
     "indeterminate_results": ("separate", "missing", "exclude"),
@@ -39,62 +31,75 @@ _CHOICES = {
 class Reading:
     """What the user has said about a file."""
 
-    tests: Sequence[str] = _option(
-        "--test", "COLUMN", "A test; repeat in the order to compare.", _NAMES
+    tests: Sequence[str] = _columns(
+        "A test, in the order to compare.", flag="--test", group=Group.FIRST, label="Tests"
     )
-    disease: str | None = _option("--disease", "COLUMN", "The disease status; blank if unverified.")
-    count: str | None = _option("--count", "COLUMN", "The number of patients in each row.")
-    strata: Sequence[str] = _option(
-        "--stratum", "COLUMN", "What else verification depends on; repeatable.", _NAMES
+    disease: str | None = _column(
+        "The disease status; blank if unverified.", group=Group.FIRST, label="Disease status"
     )
-    verified: str | None = _option("--verified", "COLUMN", "A flag for who was verified.")
-    patient: str | None = _option(
-        "--patient", "COLUMN", "Rows with the same value are one patient, and are merged."
+    count: str | None = _column(
+        "The number of patients, if a row stands for a group.",
+        label="Number of patients in each row",
     )
-    test_name: str | None = _option(
-        "--test-name", "COLUMN", "In a file with a row for each patient and test: which test."
+    strata: Sequence[str] = _columns(
+        "Groups, such as the site, that affected who was verified.",
+        flag="--stratum",
+        group=Group.UNTIDY,
+        label="Strata",
     )
-    result: str | None = _option("--result", "COLUMN", "In such a file: that test's result.")
-    cluster: str | None = _option(
-        "--cluster", "COLUMN", "Rows with the same value are correlated, as a patient's eyes are."
+    verified: str | None = _column(
+        "A column that says who had the gold standard.", label="Who was verified"
     )
-    covariates: Sequence[str] = _option(
-        "--covariate",
-        "COLUMN",
-        "A number or category on which verification also depends; repeatable.",
-        _NAMES,
+    patient: str | None = _column(
+        "Rows with the same value are one patient, and are merged.", label="Patient identifier"
     )
-    positive: Sequence[Any] = _option(
-        "--positive",
-        "CODE",
-        "Your code for positive or diseased; COLUMN=CODE for one column, CODE* for any ending.",
-        _CODES,
+    test_name: str | None = _column(
+        "In a file with a row for each patient and test: which test.", label="Name of the test"
     )
-    negative: Sequence[Any] = _option(
-        "--negative", "CODE", "Likewise for negative or healthy.", _CODES
+    result: str | None = _column("In such a file: that test's result.", label="Result of the test")
+    cluster: str | None = _column(
+        "Rows with the same value are correlated, as a patient's eyes are.",
+        group=Group.UNTIDY,
+        label="Clusters",
     )
-    unverified: Sequence[Any] = _option("--unverified", "CODE", "Likewise for unverified.", _CODES)
-    indeterminate: Sequence[Any] = _option(
-        "--indeterminate", "CODE", "Your code for an indeterminate test result.", _CODES
+    covariates: Sequence[str] = _columns(
+        "Numbers, such as age, or categories that affected who was verified.",
+        flag="--covariate",
+        group=Group.UNTIDY,
+        label="Covariates",
+    )
+    positive: Sequence[Any] = _codes(
+        "Your code for positive or diseased; COLUMN=CODE for one column, CODE* for any ending."
+    )
+    negative: Sequence[Any] = _codes("Likewise for negative or healthy.")
+    unverified: Sequence[Any] = _codes("Likewise for unverified.")
+    indeterminate: Sequence[Any] = _codes(
+        "Your code for an indeterminate test result.", group=Group.UNTIDY
     )
     missing_results: str | None = _option(
-        "--missing-results",
-        "|".join(_CHOICES["missing_results"]),
         "Model blank test results as missing at random, or leave those patients out.",
+        metavar="|".join(_CHOICES["missing_results"]),
+        group=Group.UNTIDY,
+        label="Missing test results",
     )
     indeterminate_results: str | None = _option(
-        "--indeterminate-results",
-        "|".join(_CHOICES["indeterminate_results"]),
         "Keep such results as a third outcome, take them as missing, or leave those patients out.",
+        metavar="|".join(_CHOICES["indeterminate_results"]),
+        group=Group.UNTIDY,
+        label="Indeterminate test results",
     )
     exclude_missing: bool = _option(
-        "--exclude-missing",
-        None,
         "Leave out, and count, patients without a clear test result.",
-        (bool,),
+        bool,
+        group=Group.UNTIDY,
+        label="Missing test results",
     )
-    sheet: str | int | None = _option("--sheet", "NAME", "The sheet of a workbook.", (str, int))
-    encoding: str | None = _option("--encoding", "NAME", "The file's encoding, if it is misread.")
+    sheet: str | int | None = _option(
+        "The sheet of a workbook.", metavar="NAME", also=(int,), label="Sheet"
+    )
+    encoding: str | None = _option(
+        "The file's encoding, if it is misread.", metavar="NAME", label="Encoding"
+    )
 
     def __post_init__(self) -> None:
         for name, option in OPTIONS.items():
@@ -136,11 +141,10 @@ class Reading:
 
     def given(self) -> dict[str, Any]:
         """Return the options that are set."""
-        values = {name: getattr(self, name) for name in OPTIONS}
-        return {k: v for k, v in values.items() if v is not None and v is not False and v != []}
+        return given({name: getattr(self, name) for name in OPTIONS})
 
 
-OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(Reading)}
+OPTIONS = declare({each.name: each.metadata["option"] for each in fields(Reading)}, section="data")
 
 
 def quote(value: Any) -> str:
@@ -153,7 +157,7 @@ def quote(value: Any) -> str:
 
 def flag(name: str) -> str:
     """Return the command's spelling of an option, which may be one that is not about reading."""
-    return OPTIONS[name].flag if name in OPTIONS else f"--{name.replace('_', '-')}"
+    return OPTIONS[name].flag if name in OPTIONS else dashed(name)
 
 
 def mention(*names: str) -> str:
@@ -161,14 +165,17 @@ def mention(*names: str) -> str:
     return f"{listing(map(flag, names))} (in Python: {', '.join(f'{name}=' for name in names)})"
 
 
-def as_flags(options: Mapping[str, Any]) -> str:
+def as_flags(values: Mapping[str, Any], options: Mapping[str, Option] = OPTIONS) -> str:
     """Write options as they are typed in the command."""
     words = []
-    for name, value in options.items():
-        if name in OPTIONS and OPTIONS[name].metavar is None:
-            words.append(flag(name))
+    for name, value in values.items():
+        typed = options[name].flag if name in options else dashed(name)
+        if isinstance(value, Mapping):
+            words += [f"{typed} {quote(f'{key}={each}')}" for key, each in value.items()]
+        elif name in options and options[name].kind is bool:
+            words.append(typed)
         else:
-            words += [f"{flag(name)} {quote(each)}" for each in validate.several(value)]
+            words += [f"{typed} {quote(each)}" for each in validate.several(value)]
     return " ".join(words)
 
 

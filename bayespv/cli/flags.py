@@ -1,0 +1,77 @@
+"""Commands made from declared options: flags that lose no value, and help grouped by task."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import click
+
+from bayespv.support.errors import InputError, listing
+from bayespv.support.options import Group, Option, in_parts
+
+
+class Flag(click.Option):
+    """Refuses a second value unless it repeats, where Click would keep the last in silence."""
+
+    def __init__(self, name: str, option: Option, required: bool) -> None:
+        self.option, self.repeats = option, option.repeats
+        kind = click.Choice(option.choices) if option.choices else option.kind
+        # Whether a scenario's options may repeat is for each command to say.
+        notes = ["Repeatable."] if option.repeats and option.group is not Group.SCENARIO else []
+        if option.default is not None:
+            notes.append(f"By default {option.default}.")
+        super().__init__(
+            [option.flag, name],
+            type=str if option.read else kind,
+            is_flag=kind is bool or None,
+            multiple=kind is not bool,
+            required=required,
+            callback=None if kind is bool else self._value,
+            metavar=option.metavar,
+            help=" ".join([option.help, *notes]),
+        )
+
+    def _value(self, ctx: click.Context, _: click.Parameter, values: tuple[Any, ...]) -> Any:
+        if not values:
+            return None
+        typed = values if self.repeats else self._only(values)
+        return self.option.read(typed, self.option.flag) if self.option.read else typed
+
+    def _only(self, values: tuple[Any, ...]) -> Any:
+        first, *others = dict.fromkeys(values)
+        if not others:
+            return first
+        cure = "Give it once."
+        if self.name == "disease":
+            cure = (
+                "If the gold standard is in several columns, make one column of them in the file: "
+                "for example, diseased if any is positive, blank if all are blank, and otherwise "
+                "healthy."
+            )
+        elif self.metavar == "COLUMN":
+            cure = "Give it once. To use several columns together, first make one column of them."
+        given = listing(map(repr, [first, *others]))
+        raise InputError(f"{self.option.flag} takes one value, and was given {given}. {cure}")
+
+
+class Command(click.Command):
+    """Takes its flags from a table of options, and shows them under their groups."""
+
+    def __init__(self, *names: Any, options: Mapping[str, Option], **settings: Any) -> None:
+        super().__init__(*names, **settings)
+        # A part is required only along with the other parts.
+        self.params += [
+            Flag(name, each, each.required and name in options)
+            for name, each in in_parts(options).items()
+        ]
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[Group, list[Any]] = {group: [] for group in Group}
+        for each in self.get_params(ctx):
+            if isinstance(each, Flag):
+                sections[each.option.group].append(each.get_help_record(ctx))
+            elif isinstance(each, click.Option):  # --help, which ends the list
+                [*filter(None, sections.values())][-1].append(each.get_help_record(ctx))
+        for group, rows in sections.items():
+            if rows:
+                with formatter.section(group.value):
+                    formatter.write_dl(rows, col_max=26)

@@ -1,0 +1,53 @@
+"""The group of commands, and how it ends on an error."""
+
+import sys
+from typing import Any
+
+import click
+
+from bayespv.cli.analyse import compare_command, run_command
+from bayespv.cli.app import app_command
+from bayespv.cli.design import plan_command, simulate_command
+from bayespv.support import display, progress
+from bayespv.support.errors import BayesPVError, hold_warnings
+from bayespv.support.version import __version__
+
+
+class _Group(click.Group):
+    def main(self, *args: Any, **options: Any) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if hasattr(stream, "reconfigure"):
+                # A narrow encoding must neither lose the results nor make two names alike.
+                stream.reconfigure(errors="backslashreplace")
+        # On Windows, Click would turn a code such as ? or * into the names of files.
+        options.setdefault("windows_expand_args", False)
+        return super().main(*args, **options)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with hold_warnings():
+                return super().invoke(ctx)
+        except BayesPVError as problem:
+            message = str(problem)
+        except MemoryError:
+            message = "Out of memory. Ask for fewer draws, replicates or imputations."
+        click.echo(
+            f"Error: {message}"
+            if not progress.on_terminal()
+            else display.to_text([f"Error: {message}"]),
+            err=True,
+        )
+        ctx.exit(2)
+
+
+@click.group(
+    cls=_Group,
+    commands=[compare_command, run_command, simulate_command, plan_command, app_command],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.version_option(__version__, prog_name="bayespv")
+def main() -> None:
+    """Compare the predictive values of diagnostic tests under partial verification.
+
+    To see it work: bayespv compare dementia
+    """

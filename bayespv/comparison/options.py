@@ -1,0 +1,191 @@
+"""The options of an analysis, declared once for `compare`, the command, model files and the page.
+
+A new option is one entry in `_OWN`, and the code in `compare` that uses it.
+"""
+
+import inspect
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
+
+from bayespv.comparison.followups.catalogue import FOLLOW_UPS
+from bayespv.comparison.verdicts import Rules
+from bayespv.inference.assumptions import BOUNDS, Reference
+from bayespv.inference.interface import ADJUSTMENTS
+from bayespv.methods.options import SETTINGS, takers
+from bayespv.methods.registry import METHODS
+from bayespv.support import validate
+from bayespv.support.errors import listing
+from bayespv.support.options import (
+    Group,
+    Option,
+    assignments,
+    declare,
+    number_or_prior,
+    numbers,
+)
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _odds(texts: Sequence[str], flag: str) -> Any:
+    """Read one value, a list, a prior, or several PATTERN=VALUE."""
+    if len(texts) == 1 and "=" not in texts[0]:
+        return texts[0] if "between" in texts[0].casefold() else numbers(texts[0], flag)
+    named = assignments([part for text in texts for part in text.split(",")], flag, "'+-=2'")
+    return {pattern: number_or_prior(value, flag) for pattern, value in named.items()}
+
+
+_accuracy = partial(
+    Option,
+    "Of an imperfect reference.",
+    float,
+    required=True,
+    metavar="X",
+    read=number_or_prior,
+    also=(str, list),
+    unit="%",
+)
+_REFERENCE = {
+    "reference_sensitivity": _accuracy(
+        key="sensitivity",
+        label="Sensitivity of the reference",
+        hint="Only if the gold standard itself makes errors.",
+    ),
+    "reference_specificity": _accuracy(
+        key="specificity", label="Specificity of the reference", hint="Give both, or neither."
+    ),
+    "reference_fraction": Option(
+        "Its covariances with one test, as fractions of their bounds.",
+        float,
+        metavar="X[,X]",
+        read=numbers,
+        key="fraction",
+        also=(list,),
+    ),
+    "reference_covariances": Option(
+        "Known ones: diseased, healthy.", list, metavar="X,X", read=numbers, key="covariances"
+    ),
+    "reference_bound": Option("The rule for those bounds.", choices=BOUNDS, key="bound"),
+}
+# `Rules.checked` checks the level, the adjustment and the margin, for the follow-ups too.
+_OWN = {
+    "methods": Option(
+        f"Run only these: {', '.join(METHODS)}. By default, the model that suits the study and "
+        "the frequentist methods that can honour it and the other options.",
+        repeats=True,
+        check=lambda name, _: validate.choice(name, METHODS, "method"),
+        flag="--method",
+        metavar="NAME",
+        key="beside",
+    ),
+    "unverified_odds": Option(
+        "Odds of disease, unverified over verified: a number, one for each pattern, one for "
+        "each pattern that you name, or '95% between 0.5 and 2'.",
+        float,
+        repeats=True,
+        default=1.0,
+        metavar="[PATTERN=]X",
+        read=_odds,
+        group=Group.ASSUMPTIONS,
+        section="assumptions",
+        also=(str, dict),
+    ),
+    "reference": Option(
+        "An imperfect reference standard.",
+        Reference,
+        parts=declare(_REFERENCE, group=Group.IMPERFECT, section="reference"),
+    ),
+    "margin": Option(
+        "Also ask about non-inferiority and equivalence within this difference, such as 0.05.",
+        float,
+        group=Group.FIRST,
+        label="Margin",
+        hint="The largest loss that you would accept, to ask about non-inferiority.",
+        unit="points",
+    ),
+    "prevalence": Option(
+        "Give the predictive values for a population with this prevalence.",
+        float,
+        check=validate.probability,
+        section="assumptions",
+        label="Prevalence in your population",
+        hint="Gives the predictive values there, instead of in the study.",
+        unit="%",
+    ),
+    "analyses": Option(
+        f"Follow up with these: {', '.join(FOLLOW_UPS)}. One test with an imperfect reference "
+        "gets reference-sweep unasked.",
+        repeats=True,
+        check=lambda name, _: validate.choice(name, FOLLOW_UPS, "analysis"),
+        flag="--analysis",
+        metavar="NAME",
+    ),
+    "level": Option("The level of the intervals.", float, default=Rules.level),
+    "adjust": Option("For multiple comparisons.", choices=ADJUSTMENTS, default=Rules.adjust),
+    "seed": Option(
+        "Picked and recorded if not given. Each method gets it as it is.",
+        int,
+        section="",
+        label="Seed",
+        hint="The same seed gives the same numbers.",
+    ),
+}
+_PRIORS = Option(
+    "A parameter's prior, such as '95% between 0.7 and 0.9' for sensitivity[new].",
+    dict,
+    repeats=True,
+    flag="--prior",
+    metavar="NAME=PRIOR",
+    read=partial(assignments, example="'prevalence=Beta(2, 8)'"),
+    group=Group.ASSUMPTIONS,
+    section="",
+)
+OWN = declare(_OWN)
+PASSED_ON = {
+    name: replace(each, help=f"{each.help} For {listing(takers(name))}.")
+    for name, each in (declare({"priors": _PRIORS}) | SETTINGS).items()
+}
+ANALYSIS = OWN | PASSED_ON
+
+
+def separate(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return `compare`'s own options, checked and with their defaults, and those to pass on."""
+    own = {name: options.get(name, each.default) for name, each in OWN.items()}
+    for name, each in OWN.items():
+        if each.check and each.repeats:
+            own[name] = [each.check(value, name) for value in validate.several(own[name])]
+        elif each.check and own[name] is not None:
+            own[name] = each.check(own[name], name)
+    return own, {name: value for name, value in options.items() if name not in OWN}
+
+
+def _parameter(name: str, option: Option) -> str:
+    """Return an option's entry in a docstring."""
+    kinds = [each.__name__ for each in (option.kind, *option.also)]
+    if option.choices:
+        kinds = ["{" + ", ".join(f'"{each}"' for each in option.choices) + "}"]
+    elif option.repeats and option.kind is not dict:
+        kinds.append(f"sequence of {kinds[0]}")
+    default = "optional" if option.default is None else f"default {option.default!r}"
+    text = textwrap.indent(textwrap.fill(option.help, 88, break_on_hyphens=False), "    ")
+    return f"{name} : {listing(kinds, last='or')}, {default}\n{text}"
+
+
+def showing_options(function: Function) -> Function:
+    """Put the options into a function's signature and docstring, where `help` finds them."""
+    signature = inspect.signature(function)
+    *stated, rest = signature.parameters.values()
+    more = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=each.default)
+        for name, each in OWN.items()
+        if name not in signature.parameters
+    ]
+    function.__signature__ = signature.replace(parameters=[*stated, *more, rest])  # type: ignore[attr-defined]
+    function.__doc__ = inspect.cleandoc(function.__doc__ or "")
+    for mark, table in {"{own}": OWN, "{passed_on}": PASSED_ON}.items():
+        entries = "\n".join(_parameter(name, each) for name, each in table.items())
+        function.__doc__ = function.__doc__.replace(mark, entries)
+    return function

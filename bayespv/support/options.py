@@ -1,0 +1,122 @@
+"""What an option declares about itself. Python, the command, model files and the page read this."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from enum import Enum
+from typing import Any
+
+from bayespv.support.errors import InputError, listing
+
+
+class Group(Enum):
+    """The headings of a command's help, in their order."""
+
+    FIRST = "What most analyses need"
+    SCENARIO = "The scenario"
+    FILE = "How your file is laid out and coded"
+    UNTIDY = "Untidy studies"
+    ANALYSIS = "The analysis"
+    ASSUMPTIONS = "Other assumptions, and priors"
+    IMPERFECT = "An imperfect reference standard"
+    TUNING = "Options of single methods"
+    LONG = "Long runs"
+    OUTPUT = "Output"
+    OTHER = "Options"
+
+
+@dataclass(frozen=True)
+class Option:
+    """One option. Its name, which is that of the Python argument, is its key in a table."""
+
+    help: str
+    kind: type = str  # a bool is a switch
+    _: KW_ONLY
+    choices: Sequence[str] = ()
+    repeats: bool = False
+    required: bool = False
+    default: Any = None
+    check: Callable[[Any, str], Any] | None = None  # of the value and the name
+    parts: Mapping[str, "Option"] = field(default_factory=dict)  # make a `kind`, outside Python
+    # In the command
+    flag: str = ""  # by default from the name
+    metavar: str | None = None
+    read: Callable[[Any, str], Any] | None = None  # the value, from what was typed and the flag
+    group: Group = Group.ANALYSIS
+    # In a model file
+    section: str = "analysis"  # blank for the top of the file
+    key: str = ""  # by default the name
+    also: tuple[type, ...] = ()  # what it may hold besides its kind
+    # On the page, which offers the numbers and columns that have a label
+    label: str = ""
+    hint: str = ""
+    unit: str = ""  # "%" or "points", for a proportion
+
+
+def declare(options: Mapping[str, Option], **common: Any) -> dict[str, Option]:
+    """Return a table of options, each with its flag, its key, and what they have in common."""
+    return {
+        name: replace(each, flag=each.flag or dashed(name), key=each.key or name, **common)
+        for name, each in options.items()
+    }
+
+
+def dashed(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def in_parts(options: Mapping[str, Option]) -> dict[str, Option]:
+    """Return the options as they are given outside Python: an object by its parts."""
+    found: dict[str, Option] = {}
+    for name, each in options.items():
+        found |= each.parts or {name: each}
+    return found
+
+
+def assembled(values: Mapping[str, Any], options: Mapping[str, Option]) -> dict[str, Any]:
+    """Return the values as Python takes them, with each object made from its parts."""
+    found = dict(values)
+    for name, whole in options.items():
+        stated = {each.key: found.pop(part) for part, each in whole.parts.items() if part in found}
+        needed = [each for each in whole.parts.values() if each.required]
+        if stated and any(each.key not in stated for each in needed):
+            amount = "both" if len(needed) == 2 else "all of"
+            raise InputError(f"Give {amount} {listing(each.flag for each in needed)}.")
+        if stated:
+            found[name] = whole.kind(**stated)
+    return found
+
+
+def given(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Keep the options that the user set."""
+    return {
+        name: value
+        for name, value in values.items()
+        if value is not None and value is not False and value not in ((), [], {})
+    }
+
+
+def numbers(text: str, flag: str) -> list[float]:
+    try:
+        return [float(part) for part in re.split(r"\s*,\s*|\s+", text.strip())]
+    except ValueError:
+        raise InputError(
+            f"{flag} takes numbers with commas between them, such as 0.9,0.85; not {text!r}."
+        ) from None
+
+
+def number_or_prior(text: str, flag: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        if re.fullmatch(r"0,\d+", text):
+            raise InputError(f"Write {flag} {text} with a decimal point.") from None
+        return text
+
+
+def assignments(texts: Sequence[str], flag: str, example: str) -> dict[str, str]:
+    parts = [text.rpartition("=") for text in texts]
+    found = {name.strip(): value for name, _, value in parts}
+    if "" in found or len(found) < len(parts):
+        raise InputError(f"Give each {flag} once, as NAME=VALUE; for example {example}.")
+    return found
