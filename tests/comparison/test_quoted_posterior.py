@@ -47,7 +47,7 @@ def test_the_users_priors_are_kept_with_a_warning():
 
 def test_thin_strata_are_pooled_without_compiling():
     found = bpv.compare(SITES.scenario.draw(SITES.patients, seed=1), margin=0.2, draws=300, seed=1)
-    assert (found.lead, found.results[found.lead].sampler) == ("hierarchical", "independence")
+    assert (found.lead, found.results[found.lead].sampler) == ("hierarchical", "hamiltonian")
     assert "score" not in found.results
     assert not found.verdicts()["non_inferior"].any()
     assert "the score test, which must agree, is withheld here" in found.conclusion

@@ -209,11 +209,12 @@ class Posterior(Result):
 
     def _remarks(self) -> list[str]:
         found = self.diagnostics
+        counted = self.sampler in ("nuts", "pymc")
         return [
             f"{len(self._draws.sample.tables):,} draws by the {self.sampler} sampler, seed "
             f"{self.seed}; R-hat at most {display.rounded(found.r_hat_max, 3)}, effective sample "
-            f"size at least {display.rounded(found.ess_bulk_min, 0)}, {found.divergences} "
-            "divergences.",
+            f"size at least {display.rounded(found.ess_bulk_min, 0)}"
+            + (f", {found.divergences} divergences." if counted else "."),
             *self._core.figures.get(("remarks",), []),
         ]
 

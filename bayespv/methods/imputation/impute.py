@@ -46,7 +46,7 @@ def multiple_imputation(
     unverified_odds: UnverifiedOdds = 1.0,
     reference: Reference | None = None,
     imputations: int | None = None,
-    source: str | Posterior = "saturated",
+    source: str | Posterior | None = None,
     individual: str = "wang",
     seed: int | None = None,
 ) -> Imputed:
@@ -61,9 +61,10 @@ def multiple_imputation(
         To allow for an imperfect reference, impute from a fit that does.
     imputations : int, optional
         2,000 by default, or 500 with covariates or beyond 64 strata times patterns.
-    source : {"saturated", "chain"} or Posterior
+    source : {"saturated", "chain"} or Posterior, optional
         Exact draws from the saturated posterior; a chain of I-steps and P-steps with the
-        same limit; or any fit of this study, whose assumptions then apply.
+        same limit; or any fit of this study, whose assumptions then apply. By default the
+        saturated posterior or, with covariates, the hierarchical model.
     individual : {"wang", "kosinski", "leisenring"}
         The test of each pair's PPVs and NPVs: Rubin's rules with Wang's or Kosinski's
         variance, or Leisenring's statistic pooled by D2.
@@ -94,6 +95,12 @@ def multiple_imputation(
     validate.choice(individual, INDIVIDUAL_TESTS, "individual test")
     seed = validate.seed(seed)
     rng = np.random.default_rng(seed)
+    if isinstance(source, str) and source in ("saturated", "chain") and design_of(study).covariates:
+        raise UnsupportedError(
+            f"source={source!r} takes the unverified to be like the verified whatever their "
+            "covariates. Drop source, and mi imputes from the hierarchical model."
+        )
+    source = "saturated" if source is None else source
     if imputations is None:
         imputations = (
             2000

@@ -20,7 +20,7 @@ from bayespv.methods.bayes.structure import Data
 from bayespv.methods.registry import Saved
 from bayespv.methods.untidy import covariates, grouped, missing, results
 from bayespv.methods.untidy.tables import Notes
-from bayespv.support.errors import BayesPVWarning, announced, listing
+from bayespv.support.errors import BayesPVWarning, listing
 
 
 def saturated(
@@ -87,7 +87,7 @@ def _finish(
     found = [*study_warnings(study, Assumptions()), *notes.warnings, *_prior_warnings(fit)]
     found += posterior_warnings.narrowing_warnings(fit) + posterior_warnings.sampling_warnings(fit)
     fit.warnings = tuple(dict.fromkeys(found))
-    return announced(fit)
+    return fit
 
 
 def _prior_warnings(fit: Posterior) -> list[BayesPVWarning]:

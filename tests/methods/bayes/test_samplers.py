@@ -16,7 +16,7 @@ from bayespv.methods.bayes.models import hierarchical
 from bayespv.methods.bayes.models.goodness import torrance_rynard_fit
 from bayespv.methods.bayes.models.model import prior_draws_of
 from bayespv.methods.bayes.samplers import independence, proposals
-from tests.support import PV, ROOT, STENOSIS, close, study_of, within_monte_carlo
+from tests.support import DEMENTIA, PV, ROOT, STENOSIS, close, study_of, within_monte_carlo
 
 FIGURES = [*PV, "sensitivity"]
 # Three tests: few diseased with a pattern unverified, and a screen-positive design.
@@ -58,7 +58,7 @@ def figures(sample):
 )
 def test_the_hierarchical_model_needs_no_compiling(study):
     fit = bpv.Hierarchical(study).fit(draws=500, seed=1)
-    assert fit.sampler == "independence"
+    assert fit.sampler == "hamiltonian"
     assert "tune" not in fit.settings
     assert fit.diagnostics.ess_bulk_min > 400
     # Every draw passes only if the chains' density is the PyMC model's.
@@ -110,10 +110,18 @@ def test_the_hierarchical_model_refuses_idle_options(options, error, message):
         bpv.Hierarchical(SPARSE).fit(**options)
 
 
+@pytest.mark.parametrize("model", [bpv.Vacek, bpv.Hierarchical])
+def test_settings_of_nuts_that_had_no_effect_are_named(model):
+    fit = model(DEMENTIA).fit(draws=200, tune=400, seed=1)
+    (warning,) = (each for each in fit.warnings if each.code == "unused-option")
+    assert warning.message.startswith(f"tune had no effect: the {fit.sampler} sampler ran")
+
+
 @pytest.mark.parametrize("study", [SPARSE, SCREENED])
 def test_sparse_three_test_studies_need_no_compiling(study):
     fit = bpv.TorranceRynard(study).fit(seed=1)
-    assert fit.sampler == "independence"
+    assert fit.sampler == "tempering"
+    assert "divergences" not in str(fit)
     assert fit.diagnostics.r_hat_max < 1.01
     assert fit.idata.sample_stats["accepted"].all()
 

@@ -52,7 +52,7 @@ def test_a_large_study_agrees_with_the_regression_estimate(clusters):
     records = simulated(2400, clusters=clusters)
     tables, sampler, statistics, notes = posterior(records)
     value, error = regression(records)
-    assert (tables.shape, sampler) == ((2000, 4, 2), "independence")
+    assert (tables.shape, sampler) == ((2000, 4, 2), "hamiltonian")
     assert statistics["accepted"].all()
     assert (np.abs(figures(tables).mean(axis=0) - value) < 0.2 * error).all()
     # The Monte Carlo error of an sd is 2%. The adjustment for clusters only ever widens.
@@ -92,7 +92,7 @@ def test_separation_leaves_a_posterior_and_a_gap_gets_a_warning():
     rare = np.arange(300) % 6 == 0
     terms = np.column_stack([rare & (records.status > 0), np.roll(rare, 1) & (records.status == 2)])
     tables, sampler, _, notes = posterior(replace(records, covariates=terms, terms=("a", "b")))
-    assert sampler == "independence"
+    assert sampler == "hamiltonian"
     assert compat.convergence(figures(tables).reshape(4, 500, -1))[0].max() < 1.01
     assert [w.code for w in notes.warnings] == ["extreme-weights"]
     assert "covariate b does not vary among the verified" in notes.warnings[0].message

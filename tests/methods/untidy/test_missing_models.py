@@ -42,7 +42,7 @@ def test_the_draws_agree_with_importance_sampling_from_the_prior(table, options)
     model = plain_model(records(table), **options)
     prior = model._prior_draws(200_000, np.random.default_rng(2)).cells()
     cells, sampler, statistics, _ = sample(table, **options)
-    assert sampler == "independence"
+    assert sampler in ("independence", "tempering")
     assert statistics["accepted"].shape == (4000,)
     assert_follows(cells, prior, log_likelihood(table, prior))
 

@@ -121,7 +121,11 @@ class Hierarchical(Model):
         seed = validate.seed(seed)
         if design_of(self.study).untidy:
             asked = {"sampler": sampler, "draws": draws, "chains": chains}
-            return self._fit_untidy(asked, seed, settings)
+            return self._note_unused(
+                self._fit_untidy(asked, seed, settings),
+                tune=tune != _TUNE,
+                target_accept=target_accept != _TARGET_ACCEPT,
+            )
         rng = np.random.default_rng(seed)
         run = None
         if sampler == "pymc":
@@ -133,9 +137,12 @@ class Hierarchical(Model):
         run = run or nuts.sample_nutpie(self._structure, self._data(), settings, rng)
         drawn = self._complete(self.study.counts, run.values, rng)
         used: dict[str, Any] = {"sampler": run.sampler, "draws": draws, "chains": chains}
-        if run.sampler != "independence":
+        if run.sampler in ("nuts", "pymc"):
             used |= {"tune": tune, "target_accept": target_accept}
-        return self._finish(drawn, rng, seed, used, run.statistics)
+        fit = self._finish(drawn, rng, seed, used, run.statistics)
+        return self._note_unused(
+            fit, tune=tune != _TUNE, target_accept=target_accept != _TARGET_ACCEPT
+        )
 
     def _without_compiling(self, size: int, rng: np.random.Generator) -> Chains | None:
         structure, counts, data = self._structure, self.study.counts, self._data()
@@ -147,7 +154,9 @@ class Hierarchical(Model):
             log_density(structure, data, {k: v[i : i + block] for k, v in run.values.items()})
             for i in range(0, size, block)
         ]
-        return independence.corrected(run.values, np.concatenate(density) - run.log_density, rng)
+        return independence.corrected(
+            "hamiltonian", run.values, np.concatenate(density) - run.log_density, rng
+        )
 
     def _complete(self, counts: Any, values: Values, rng: np.random.Generator) -> Draws:
         drawn = with_shares(counts, expit(self._structure.log_odds(values)), self._assumptions, rng)

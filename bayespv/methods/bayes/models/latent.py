@@ -191,16 +191,22 @@ class _LatentModel(Model):
         seed = validate.seed(seed)
         if design_of(self.study).untidy:
             asked = {"sampler": sampler, "draws": draws, "chains": chains}
-            return self._fit_untidy(
+            fit = self._fit_untidy(
                 asked, seed, settings, self._structure, self._data(), self._betas
+            )
+            return self._note_unused(
+                fit, tune=tune != _TUNE, target_accept=target_accept != _TARGET_ACCEPT
             )
         rng = np.random.default_rng(seed)
         drawn, run = self._sample(sampler, settings, rng)
         used: dict[str, Any] = {"sampler": run.sampler, "draws": draws, "chains": chains}
-        if run.sampler != "independence":
+        if run.sampler in ("nuts", "pymc"):
             used |= {"tune": tune, "target_accept": target_accept}
         latent = run.values.get("unverified_diseased")
-        return self._finish(drawn, rng, seed, used, run.statistics, latent)
+        fit = self._finish(drawn, rng, seed, used, run.statistics, latent)
+        return self._note_unused(
+            fit, tune=tune != _TUNE, target_accept=target_accept != _TARGET_ACCEPT
+        )
 
     def _sample(
         self, sampler: str, settings: nuts.Settings, rng: np.random.Generator

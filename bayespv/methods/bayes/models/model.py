@@ -17,7 +17,7 @@ from bayespv.methods.bayes.posterior_warnings import posterior_warnings
 from bayespv.methods.bayes.samplers import nuts
 from bayespv.methods.registry import METHODS, accept, require_tidy
 from bayespv.support import display, validate
-from bayespv.support.errors import BayesPVWarning, announced
+from bayespv.support.errors import BayesPVWarning, announced, listing
 
 # Beyond this many strata times patterns, memory matters more than the last digit.
 _MANY_GROUPS = 256
@@ -137,7 +137,7 @@ class Model(display.Displayed):
         )
         draws_of(fit).model, core_of(fit).misfit = self, self._misfit(fit)
         fit.warnings = tuple(posterior_warnings(fit))
-        return announced(fit)
+        return fit
 
     def _fit_untidy(self, used: dict[str, Any], seed: int, *more: Any) -> Posterior:
         """Hand an untidy study to the method's kernel."""
@@ -145,6 +145,17 @@ class Model(display.Displayed):
         fit = METHODS[self._method].untidy(self._method, self.study, settings, seed, *more)
         draws_of(fit).model = self
         return fit
+
+    def _note_unused(self, fit: Posterior, **tuning: bool) -> Posterior:
+        """Name the settings of NUTS that were given, if it did not run."""
+        unused = [name for name, given in tuning.items() if given]
+        if unused and fit.sampler not in ("nuts", "pymc"):
+            message = (
+                f"{listing(unused)} had no effect: the {fit.sampler} sampler ran, which tunes "
+                "itself. To run NUTS with your settings, give sampler='nuts'."
+            )
+            fit.warnings += (BayesPVWarning("unused-option", message),)
+        return announced(fit)
 
     def _all_priors(self) -> dict[str, str]:
         odds = self._assumptions.odds

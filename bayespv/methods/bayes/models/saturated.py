@@ -17,7 +17,7 @@ from bayespv.methods.bayes.models.model import Model
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.support import progress as reporting
 from bayespv.support import validate
-from bayespv.support.errors import listing
+from bayespv.support.errors import announced, listing
 
 
 class Saturated(Model):
@@ -85,14 +85,13 @@ class Saturated(Model):
         reporting.note("Fitting the saturated model ...", progress)
         if design_of(self.study).untidy:
             used = {"draws": draws, "chains": chains}
-            return self._fit_untidy(used, seed, self._options["concentration"])
+            return announced(self._fit_untidy(used, seed, self._options["concentration"]))
         rng = np.random.default_rng(seed)
         drawn = saturated_draws(
             self.study.counts, draws * chains, rng, self._assumptions, self._weights
         )
-        return self._finish(
-            drawn, rng, seed, {"sampler": "exact", "draws": draws, "chains": chains}
-        )
+        used = {"sampler": "exact", "draws": draws, "chains": chains}
+        return announced(self._finish(drawn, rng, seed, used))
 
     def _alternatives(self) -> dict[str, Model]:
         weights = (self.concentration / 4, self.concentration * 2)

@@ -99,7 +99,9 @@ def sample(propose: Proposal, draws: int, chains: int, rng: np.random.Generator)
     return Chains("independence", values, {"accepted": np.concatenate(moved)})
 
 
-def corrected(values: Values, log_weights: Array, rng: np.random.Generator) -> Chains | None:
+def corrected(
+    sampler: str, values: Values, log_weights: Array, rng: np.random.Generator
+) -> Chains | None:
     """Pass draws from a copy of the model through a Metropolis step on the model itself.
 
     `log_weights` is the model's log-density less the copy's, which should be a constant. None
@@ -109,7 +111,7 @@ def corrected(values: Values, log_weights: Array, rng: np.random.Generator) -> C
         return None
     path = metropolis(log_weights, rng)
     accepted = path == np.arange(len(path))
-    return Chains("independence", {k: v[path] for k, v in values.items()}, {"accepted": accepted})
+    return Chains(sampler, {k: v[path] for k, v in values.items()}, {"accepted": accepted})
 
 
 def end_to_end(steps: list[Values], draws: int) -> Values:

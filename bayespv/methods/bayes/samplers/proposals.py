@@ -77,7 +77,7 @@ def sequential(
         return None
     values = target.values(points)
     own = target.log_density(points) - log_stretch(points)
-    return corrected(values, log_density(structure, data, values) - own, rng)
+    return corrected("tempering", values, log_density(structure, data, values) - own, rng)
 
 
 def _weigh(structure: LatentStructure, data: Data, drawn: Draws) -> tuple[Values, Array]:

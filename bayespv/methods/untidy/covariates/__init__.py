@@ -60,7 +60,9 @@ def _without_compiling(
         log_density(structure, data, {k: v[i : i + block] for k, v in run.values.items()})
         for i in range(0, size, block)
     ]
-    return independence.corrected(run.values, np.concatenate(density) - run.log_density, rng)
+    return independence.corrected(
+        "hamiltonian", run.values, np.concatenate(density) - run.log_density, rng
+    )
 
 
 def hierarchical_draws(

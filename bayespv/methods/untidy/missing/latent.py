@@ -136,7 +136,7 @@ def _sequential(
         return None
     unit = special.ndtr(points[:, : len(alpha)])
     gaps = log_density(*extend(table, structure, data), unpack(unit)) - own(unit)
-    return independence.corrected(unpack(unit), gaps, rng)
+    return independence.corrected("tempering", unpack(unit), gaps, rng)
 
 
 def without_compiling(
