@@ -15,7 +15,10 @@ from click.testing import CliRunner
 
 import bayespv as bpv
 from bayespv.cli import main
-from tests.support import DEMENTIA, HIV, WEINER
+from bayespv.comparison.followups.catalogue import FOLLOW_UPS
+from bayespv.comparison.model_file import KEYS
+from bayespv.methods.registry import METHODS
+from tests.support import DEMENTIA, HIV, SPECT, STENOSIS, WEINER
 
 _SCENARIO = "--prevalence 0.3 --ppv 0.8,0.7 --npv 0.9,0.85 --patients 300 --studies 10 --seed 1"
 
@@ -96,6 +99,8 @@ def _comparisons():
     yield "plain", bpv.compare(DEMENTIA, methods, analyses=analyses, margin=0.05, **quick)
     yield "plain", bpv.compare(WEINER, ["paired"])
     yield "plain", bpv.compare(HIV, ["em-sem"], reference=bpv.Reference(0.98, 0.93))
+    yield "three", bpv.compare(STENOSIS, ["torrance-rynard", "ml", "mi"], prevalence=0.2, **quick)
+    yield "strata", bpv.compare(SPECT, ["hierarchical", "ml"], unverified_odds=2, **quick)
     yield "missing", bpv.compare(bpv.datasets.heart(), ["saturated", "ml"], **quick)
     rows, named = DEMENTIA.to_frame(), {"tests": DEMENTIA.tests, "disease": "disease"}
     rows["x"] = np.random.default_rng(1).integers(60, size=len(rows))
@@ -103,6 +108,11 @@ def _comparisons():
     yield "clusters", bpv.compare(clustered, ["saturated", "ml"], **quick)
     adjusted = bpv.Study.from_frame(rows, covariates=["x"], **named)
     yield "covariates", bpv.compare(adjusted, ["ml", "ipw", "doubly-robust"])
+    rows = rows.astype({"new": object})
+    rows.loc[::9, "new"] = "unclear"
+    apart = {"indeterminate": "unclear", "indeterminate_results": "separate"}
+    separate = bpv.Study.from_frame(rows, **apart, **named)
+    yield "indeterminate", bpv.compare(separate, ["saturated", "ml"], **quick)
 
 
 def _results():
@@ -134,8 +144,17 @@ def _codes():
     return (f"code {code}" for code in re.findall(r'BayesPVWarning\(\s*"([a-z-]+)"', source))
 
 
+def _words():
+    """List what is given as text: the keys of model files, and the names that options take."""
+    yield from (f"key [{each.section}] {each.key}" for each in KEYS.values())
+    yield from (f"analysis {name}" for name in FOLLOW_UPS)
+    for name, method in METHODS.items():
+        yield f"method {name}"
+        yield from (f"method {name} takes {option}" for option in method.options)
+
+
 def surface():
-    return sorted({*names(), *flags(main.commands), *_results(), *_codes()})
+    return sorted({*names(), *flags(main.commands), *_results(), *_codes(), *_words()})
 
 
 def breaks(released, present):

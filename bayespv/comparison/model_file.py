@@ -54,7 +54,7 @@ def _values(table: dict[str, Any], section: str = "") -> dict[str, Any]:
     where = f"in [{section}]" if section else "at the top"
     names = {each.key: name for name, each in KEYS.items() if each.section == section}
     inner = [] if section else _SECTIONS
-    found = {}
+    found: dict[str, Any] = {}
     for key, value in table.items():
         if key in inner and isinstance(value, dict):
             found |= _values(value, key)
