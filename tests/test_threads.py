@@ -79,7 +79,8 @@ def test_comparisons_on_threads_give_the_same_figures_and_leave_warnings_on():
 
 def test_overlapping_reports_restore_matplotlib(tmp_path, monkeypatch):
     result, own = bpv.maximum_likelihood(DEMENTIA), threading.local()
-    monkeypatch.setattr("bayespv.output.images._chosen", lambda _: own.pause() or [])
+    plot = ("A caption.", lambda ax: own.pause() or ax)
+    monkeypatch.setattr("bayespv.output.images._chosen", lambda _: [plot])
 
     def write(pause):
         own.pause = pause

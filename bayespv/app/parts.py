@@ -1,7 +1,5 @@
 """Pieces that every tab is built from. Text goes through tags, which escape it."""
 
-import base64
-import io
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -10,7 +8,8 @@ from shiny import render, ui
 from shiny.session import require_active_session
 
 from bayespv.app.words import plain
-from bayespv.support import display, isolation
+from bayespv.output import images
+from bayespv.support import display
 from bayespv.support.errors import BayesPVWarning
 
 
@@ -86,20 +85,5 @@ def key(**marks: str) -> Tag:
     return tags.p(entries, tags.span("Each scale runs from 0 to 1."), class_="legend")
 
 
-def picture(plot: Callable[..., Any], description: str, height: float) -> Tag:
-    """Draw one of `bayespv.plots` as an image; the browser sets its text, in any script."""
-    from matplotlib import style
-    from matplotlib.figure import Figure
-
-    image = io.BytesIO()
-    options: Any = {"svg.fonttype": "none"}
-    with (
-        isolation.settings_lock,
-        style.context(["default", options]),
-        isolation.ignoring("Glyph|constrained_layout"),
-    ):
-        figure = Figure(figsize=(7.5, height), layout="constrained")
-        plot(ax=figure.subplots())
-        figure.savefig(image, format="svg")
-    address = "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
-    return tags.img(src=address, alt=description, class_="plot")
+def picture(plot: images.Plot, description: str) -> Tag:
+    return tags.img(src=images.drawn(plot, width=7.5)[0], alt=description, class_="plot")

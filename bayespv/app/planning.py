@@ -82,7 +82,7 @@ def _read(form: Form) -> tuple[dict[str, Any], dict[str, Any]]:
 
 def _planned(scenario: dict[str, Any], aim: dict[str, Any]) -> Tag:
     found = plan(Scenario(**scenario, tests=_TESTS), **aim, seed=1, progress=False)
-    curve = parts.picture(partial(plots.power, found), "Power against the number of patients.", 3.2)
+    curve = parts.picture(partial(plots.power, found), "Power against the number of patients.")
     headline = f"{found.patients:,} patients, of whom about {found.verified:,.0f} are verified"
     return tags.div(
         tags.div(

@@ -21,6 +21,7 @@ _METHOD_COLOURS = (
     *("#882255", "#009E73", "#CC79A7", "#000000", "#999933", "#AA4499"),
 )
 UNSUPPORTED = "unsupported"
+FITTED = "fitted"  # marks a figure that takes the height its plot needs
 GREY = "#666666"
 _MARKERS = "os^DvP<X>*"
 LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
@@ -31,6 +32,8 @@ def axes(ax: Axes | None, height: float = 3.6) -> Axes:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(figsize=(6.8, height), layout="constrained")[1]
+    elif (figure := ax.get_figure()) is not None and figure.get_gid() == FITTED:
+        figure.set_figheight(height)  # type: ignore[union-attr]
     ax.spines[["top", "right"]].set_visible(False)
     for axis in (ax.xaxis, ax.yaxis):
         # An NPV of 0.99997 must read as that, not as an offset and a power of ten.

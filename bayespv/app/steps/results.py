@@ -17,7 +17,6 @@ from bayespv.app.sources import Options
 from bayespv.app.steps.columns import Chosen
 from bayespv.app.words import plain
 from bayespv.comparison.record import Comparison, tables_of
-from bayespv.data.patterns import pairs
 from bayespv.inference.measures import MAIN_MEASURES, MEASURES
 from bayespv.support.errors import BayesPVError, InputError
 
@@ -40,12 +39,9 @@ class Answer:
 
 
 def _forest(comparison: Comparison, measure: str = "ppv", scale: str | None = None) -> Tag:
-    tests = len(comparison.study.tests)
-    groups = len(pairs(tests)) if scale else tests
     return parts.picture(
         partial(plots.forest, comparison, measure, scale=scale),
         f"Forest plot of the {MEASURES[measure].label}, by each method. The figures are below.",
-        max(2.4, 1 + 0.17 * (len(comparison.results) + 2) * groups),
     )
 
 
