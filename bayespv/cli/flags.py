@@ -17,7 +17,7 @@ class Flag(click.Option):
         kind = click.Choice(option.choices) if option.choices else option.kind
         # Whether a scenario's options may repeat is for each command to say.
         notes = ["Repeatable."] if option.repeats and option.group is not Group.SCENARIO else []
-        if option.default is not None:
+        if option.default is not None and kind is not bool:
             notes.append(f"By default {option.default}.")
         super().__init__(
             [option.flag, name],

@@ -3,12 +3,10 @@
 A new option is one entry in `_OWN`, and the code in `compare` that uses it.
 """
 
-import inspect
-import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 from bayespv.comparison.followups.catalogue import FOLLOW_UPS
 from bayespv.comparison.verdicts import Rules
@@ -26,8 +24,6 @@ from bayespv.support.options import (
     number_or_prior,
     numbers,
 )
-
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _odds(texts: Sequence[str], flag: str) -> Any:
@@ -93,11 +89,6 @@ _OWN = {
         section="assumptions",
         also=(str, dict),
     ),
-    "reference": Option(
-        "An imperfect reference standard.",
-        Reference,
-        parts=declare(_REFERENCE, group=Group.IMPERFECT, section="reference"),
-    ),
     "margin": Option(
         "Also ask about non-inferiority and equivalence within this difference, such as 0.05.",
         float,
@@ -114,6 +105,11 @@ _OWN = {
         label="Prevalence in your population",
         hint="Gives the predictive values there, instead of in the study.",
         unit="%",
+    ),
+    "reference": Option(
+        "An imperfect reference standard.",
+        Reference,
+        parts=declare(_REFERENCE, group=Group.IMPERFECT, section="reference"),
     ),
     "analyses": Option(
         f"Follow up with these: {', '.join(FOLLOW_UPS)}. One test with an imperfect reference "
@@ -160,32 +156,3 @@ def separate(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]
         elif each.check and own[name] is not None:
             own[name] = each.check(own[name], name)
     return own, {name: value for name, value in options.items() if name not in OWN}
-
-
-def _parameter(name: str, option: Option) -> str:
-    """Return an option's entry in a docstring."""
-    kinds = [each.__name__ for each in (option.kind, *option.also)]
-    if option.choices:
-        kinds = ["{" + ", ".join(f'"{each}"' for each in option.choices) + "}"]
-    elif option.repeats and option.kind is not dict:
-        kinds.append(f"sequence of {kinds[0]}")
-    default = "optional" if option.default is None else f"default {option.default!r}"
-    text = textwrap.indent(textwrap.fill(option.help, 88, break_on_hyphens=False), "    ")
-    return f"{name} : {listing(kinds, last='or')}, {default}\n{text}"
-
-
-def showing_options(function: Function) -> Function:
-    """Put the options into a function's signature and docstring, where `help` finds them."""
-    signature = inspect.signature(function)
-    *stated, rest = signature.parameters.values()
-    more = [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=each.default)
-        for name, each in OWN.items()
-        if name not in signature.parameters
-    ]
-    function.__signature__ = signature.replace(parameters=[*stated, *more, rest])  # type: ignore[attr-defined]
-    function.__doc__ = inspect.cleandoc(function.__doc__ or "")
-    for mark, table in {"{own}": OWN, "{passed_on}": PASSED_ON}.items():
-        entries = "\n".join(_parameter(name, each) for name, each in table.items())
-        function.__doc__ = function.__doc__.replace(mark, entries)
-    return function

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from bayespv.comparison.followups.catalogue import FOLLOW_UPS, suits_reference_sweep
-from bayespv.comparison.options import OWN, separate, showing_options
+from bayespv.comparison.options import OWN, PASSED_ON, separate
 from bayespv.comparison.record import Comparison, findings_of
 from bayespv.comparison.verdicts import Rules
 from bayespv.data.design import design_of
@@ -25,9 +25,10 @@ from bayespv.support.errors import (
     hold_warnings,
     listing,
 )
+from bayespv.support.options import showing
 
 
-@showing_options
+@showing(OWN, PASSED_ON)
 def compare(
     study: Study,
     methods: Sequence[str] | None = None,
@@ -40,7 +41,7 @@ def compare(
     Parameters
     ----------
     study : Study
-    {own}
+    {options}
     progress : bool, optional
         By default, shown in a terminal or a notebook.
     **options

@@ -21,13 +21,14 @@ from bayespv.data.patterns import (
 from bayespv.data.records import Records
 from bayespv.data.rows.clusters import cluster_warnings
 from bayespv.data.rows.layouts.crosstab import frame_as_crosstab
-from bayespv.data.rows.options import Reading
+from bayespv.data.rows.options import FRAME_OPTIONS, Reading
 from bayespv.data.rows.raw import RawRows
 from bayespv.data.rows.tabulate import tabulate
 from bayespv.data.rows.values import MAX_PATIENTS, tidy
 from bayespv.support import display, files, validate
 from bayespv.support.errors import BayesPVWarning, InputError, announce
 from bayespv.support.frames import inert
+from bayespv.support.options import showing
 
 _MOST_ROWS_SHOWN = 32
 
@@ -169,68 +170,19 @@ class Study(display.Displayed):
         return cls(counts, tuple(validate.several(tests)), tuple(validate.several(strata)))
 
     @classmethod
-    def from_frame(
-        cls,
-        frame: pd.DataFrame,
-        *,
-        tests: Sequence[str] | None = None,
-        disease: str | None = None,
-        count: str | None = None,
-        strata: Sequence[str] | None = None,
-        verified: str | None = None,
-        patient: str | None = None,
-        test_name: str | None = None,
-        result: str | None = None,
-        cluster: str | None = None,
-        covariates: Sequence[str] | None = None,
-        positive: Any = None,
-        negative: Any = None,
-        unverified: Any = None,
-        indeterminate: Any = None,
-        missing_results: str | None = None,
-        indeterminate_results: str | None = None,
-        exclude_missing: bool = False,
-    ) -> "Study":
+    @showing(FRAME_OPTIONS)
+    def from_frame(cls, frame: pd.DataFrame, **options: Any) -> "Study":
         """Make a study from a data frame with a row for each patient or group of patients.
 
         Parameters
         ----------
         frame : DataFrame
             Messages name its rows by their index. It may also be a labelled cross-table.
-        tests, disease : str, optional
-            The columns of the tests, in the order to compare them, and of the disease
-            status, which is blank or NA when unverified. Guessed only where that is safe.
-        count : str, optional
-            The column with each row's number of patients.
-        strata : sequence of str, optional
-            Columns on which verification also depends.
-        verified : str, optional
-            A column that flags who was verified; the status of the others is set aside.
-        patient : str, optional
-            A column that identifies patients. Rows with the same value are merged, and
-            refused if they conflict.
-        test_name, result : str, optional
-            With `patient`, the columns of a long table, which has a row for each patient and
-            test. `tests` then picks and orders the names in `test_name`.
-        cluster : str, optional
-            A column whose rows with the same value are correlated, such as a patient's eyes.
-        covariates : sequence of str, optional
-            Columns of numbers or categories on which verification also depends.
-        positive, negative, unverified, indeterminate : value or list of values, optional
-            Codes beyond the usual ones. ``"column=value"`` applies to one column, and a code
-            that ends in ``*`` stands for any ending.
-        missing_results : {"model", "exclude"}, optional
-            Keep patients with a blank test result, as missing at random, or leave them out.
-        indeterminate_results : {"separate", "missing", "exclude"}, optional
-            Keep results such as "equivocal" as a third outcome, take them as missing, or leave
-            those patients out. Taken as missing, they are modelled unless `missing_results` is
-            ``"exclude"``.
-        exclude_missing : bool
-            Leave out, and count, patients with a missing or indeterminate test result.
+        {options}
         """
         if not isinstance(frame, pd.DataFrame):
             raise InputError(f"Expected a pandas DataFrame, not a {type(frame).__name__}.")
-        reading = Reading.among(locals())
+        reading = Reading.of(options, FRAME_OPTIONS)
         table = frame_as_crosstab(frame, reading) or RawRows(frame)
         study = cls(**tabulate(table, reading).fields)
         announce(study.warnings)

@@ -2,20 +2,20 @@
 
 import io
 import sys
-from collections.abc import Sequence
 from typing import IO, Any
 
 from bayespv.data.formats import layout
 from bayespv.data.formats.delimited import read_delimited
 from bayespv.data.formats.labelled import labelled_format, read_labelled
 from bayespv.data.formats.workbook import is_workbook, read_workbook
-from bayespv.data.rows.options import Reading, flag
+from bayespv.data.rows.options import OPTIONS, Reading, flag
 from bayespv.data.rows.raw import RawRows
 from bayespv.data.rows.tabulate import tabulate
 from bayespv.data.rows.values import tidy
 from bayespv.data.study import Study, with_inputs
 from bayespv.support import files
 from bayespv.support.errors import InputError, announce
+from bayespv.support.options import showing
 
 _OTHER_FORMATS = {
     b"\x89HDF": "a netCDF file. If it is a saved result, open it with bayespv.load",
@@ -80,45 +80,15 @@ def read_table(data: bytes, reading: Reading) -> RawRows:
     return read_delimited(data, reading)
 
 
-def read_study(
-    source: files.PathLike | IO[Any],
-    *,
-    tests: Sequence[str] | None = None,
-    disease: str | None = None,
-    count: str | None = None,
-    strata: Sequence[str] | None = None,
-    verified: str | None = None,
-    patient: str | None = None,
-    test_name: str | None = None,
-    result: str | None = None,
-    cluster: str | None = None,
-    covariates: Sequence[str] | None = None,
-    positive: Any = None,
-    negative: Any = None,
-    unverified: Any = None,
-    indeterminate: Any = None,
-    missing_results: str | None = None,
-    indeterminate_results: str | None = None,
-    exclude_missing: bool = False,
-    sheet: str | int | None = None,
-    encoding: str | None = None,
-) -> Study:
+@showing(OPTIONS)
+def read_study(source: files.PathLike | IO[Any], **options: Any) -> Study:
     """Read a study from a CSV, TSV, Excel, OpenDocument, Stata or SPSS file.
 
     Parameters
     ----------
     source : path, open file or "-"
         ``"-"`` is standard input. The content, not the name, decides the format.
-    tests, disease, count, strata, verified, patient, test_name, result, cluster, covariates
-        The columns, as in `Study.from_frame`.
-    positive, negative, unverified, indeterminate
-        How to read their values, likewise.
-    missing_results, indeterminate_results, exclude_missing
-        How to treat test results that are neither positive nor negative, likewise.
-    sheet : str or int, optional
-        A workbook's sheet, by name or counted from 1; needed when several hold data.
-    encoding : str, optional
-        Needed only for a code page other than Windows-1252.
+    {options}
 
     Returns
     -------
@@ -132,8 +102,8 @@ def read_study(
     >>> bpv.read_study("study.csv", tests=["new", "standard"], disease="disease").verified
     149
     """
-    reading = Reading.among(locals())
-    if encoding is not None and isinstance(source, io.TextIOBase):
+    reading = Reading.of(options, OPTIONS)
+    if reading.encoding is not None and isinstance(source, io.TextIOBase):
         raise InputError("An open text file knows its encoding. Drop that option.")
     data, name, inputs = _content(source)
     typed = "FILE" if hasattr(source, "read") else str(source)

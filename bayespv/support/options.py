@@ -1,12 +1,16 @@
 """What an option declares about itself. Python, the command, model files and the page read this."""
 
+import inspect
 import re
+import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from enum import Enum
-from typing import Any
+from typing import Any, TypeVar
 
 from bayespv.support.errors import InputError, listing
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class Group(Enum):
@@ -94,6 +98,44 @@ def given(values: Mapping[str, Any]) -> dict[str, Any]:
         for name, value in values.items()
         if value is not None and value is not False and value not in ((), [], {})
     }
+
+
+def _parameter(name: str, option: Option) -> str:
+    """Return an option's entry in a docstring."""
+    kinds = [each.__name__ for each in (option.kind, *option.also)]
+    if option.metavar == "COLUMN":
+        kinds = ["column name"]
+    if option.choices:
+        kinds = ["{" + ", ".join(f'"{each}"' for each in option.choices) + "}"]
+    elif option.repeats and option.kind is not dict:
+        kinds.append("a sequence of them")
+    default = "optional" if option.default is None else f"default {option.default!r}"
+    text = textwrap.indent(textwrap.fill(option.help, 88, break_on_hyphens=False), "    ")
+    return f"{name} : {listing(kinds, last='or')}, {default}\n{text}"
+
+
+def showing(
+    options: Mapping[str, Option], passed_on: Mapping[str, Option] | None = None
+) -> Callable[[Function], Function]:
+    """Show `help` what a function's ``**options`` take, in its signature and its docstring."""
+
+    def show(function: Any) -> Any:
+        signature = inspect.signature(function)
+        *stated, rest = signature.parameters.values()
+        stated += [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=each.default)
+            for name, each in options.items()
+            if name not in signature.parameters
+        ]
+        shown = [*stated, rest] if passed_on else stated
+        function.__signature__ = signature.replace(parameters=shown)
+        function.__doc__ = inspect.cleandoc(function.__doc__ or "")
+        for mark, table in {"{options}": options, "{passed_on}": passed_on or {}}.items():
+            entries = "\n".join(_parameter(name, each) for name, each in table.items())
+            function.__doc__ = function.__doc__.replace(mark, entries)
+        return function
+
+    return show
 
 
 def numbers(text: str, flag: str) -> list[float]:

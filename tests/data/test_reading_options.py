@@ -14,6 +14,7 @@ from bayespv.data.rows.options import OPTIONS, Reading
 from bayespv.data.rows.raw import RawRows
 from bayespv.data.rows.tabulate import tabulate
 from bayespv.data.study import inputs_of, warnings_of, with_inputs
+from bayespv.output import export
 from tests.data.clinic import NAMED, ROWS
 
 
@@ -22,6 +23,13 @@ def test_the_functions_take_the_declared_options():
     assert [*inspect.signature(bpv.Study.from_frame).parameters, "sheet", "encoding"][1:] == [
         *OPTIONS
     ]
+
+
+def test_an_unknown_option_suggests_the_nearest():
+    with pytest.raises(bpv.InputError, match="Did you mean 'strata'"):
+        bpv.read_study("study.csv", stratum="site")
+    with pytest.raises(bpv.InputError, match="Unknown option 'sheet'"):
+        bpv.Study.from_frame(ROWS, sheet=1)
 
 
 def test_the_tabulation_says_which_columns_it_used():
@@ -41,7 +49,7 @@ def test_a_write_that_fails_loses_no_results(tmp_path, monkeypatch):
     def full(comparison, path):
         raise bpv.InputError("No space left on device.")
 
-    monkeypatch.setitem(analyse._WRITERS, "export", full)
+    monkeypatch.setitem(analyse._WRITERS, "export", (export.format_of, full))
     words = ["compare", "dementia", "--method", "ml", "--export", str(tmp_path / "t.csv")]
     result = CliRunner().invoke(main, words)
     assert (result.exit_code, "588 patients" in result.stdout) == (2, True)

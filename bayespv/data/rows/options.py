@@ -21,10 +21,6 @@ def _option(help: str, kind: type = str, *, group: Group = Group.FILE, **about: 
 _column = partial(_option, metavar="COLUMN")
 _columns = partial(_column, repeats=True)
 _codes = partial(_option, metavar="CODE", repeats=True, also=(int,), label=CHANGE_MEANING)
-_CHOICES = {
-    "missing_results": ("model", "exclude"),
-    "indeterminate_results": ("separate", "missing", "exclude"),
-}
 
 
 @dataclass(frozen=True)
@@ -32,10 +28,15 @@ class Reading:
     """What the user has said about a file."""
 
     tests: Sequence[str] = _columns(
-        "A test, in the order to compare.", flag="--test", group=Group.FIRST, label="Tests"
+        "The tests, in the order to compare. Guessed only where that is safe.",
+        flag="--test",
+        group=Group.FIRST,
+        label="Tests",
     )
     disease: str | None = _column(
-        "The disease status; blank if unverified.", group=Group.FIRST, label="Disease status"
+        "The disease status; blank if unverified. Guessed only where that is safe.",
+        group=Group.FIRST,
+        label="Disease status",
     )
     count: str | None = _column(
         "The number of patients, if a row stands for a group.",
@@ -48,15 +49,22 @@ class Reading:
         label="Strata",
     )
     verified: str | None = _column(
-        "A column that says who had the gold standard.", label="Who was verified"
+        "Who had the gold standard. The status of the others is set aside.",
+        label="Who was verified",
     )
     patient: str | None = _column(
-        "Rows with the same value are one patient, and are merged.", label="Patient identifier"
+        "Rows with the same value are one patient: merged, or refused if they conflict.",
+        label="Patient identifier",
     )
     test_name: str | None = _column(
-        "In a file with a row for each patient and test: which test.", label="Name of the test"
+        "In a file with a row for each patient and test: which test. The tests are then picked "
+        "from its values.",
+        label="Name of the test",
     )
-    result: str | None = _column("In such a file: that test's result.", label="Result of the test")
+    result: str | None = _column(
+        "In such a file: that test's result. Name the patient's column too.",
+        label="Result of the test",
+    )
     cluster: str | None = _column(
         "Rows with the same value are correlated, as a patient's eyes are.",
         group=Group.UNTIDY,
@@ -69,7 +77,8 @@ class Reading:
         label="Covariates",
     )
     positive: Sequence[Any] = _codes(
-        "Your code for positive or diseased; COLUMN=CODE for one column, CODE* for any ending."
+        "Your code for positive or diseased, beyond the usual ones; COLUMN=CODE for one column, "
+        "CODE* for any ending."
     )
     negative: Sequence[Any] = _codes("Likewise for negative or healthy.")
     unverified: Sequence[Any] = _codes("Likewise for unverified.")
@@ -78,36 +87,42 @@ class Reading:
     )
     missing_results: str | None = _option(
         "Model blank test results as missing at random, or leave those patients out.",
-        metavar="|".join(_CHOICES["missing_results"]),
+        choices=("model", "exclude"),
         group=Group.UNTIDY,
         label="Missing test results",
     )
     indeterminate_results: str | None = _option(
-        "Keep such results as a third outcome, take them as missing, or leave those patients out.",
-        metavar="|".join(_CHOICES["indeterminate_results"]),
+        "Keep such results as a third outcome, take them as missing, or leave those patients out. "
+        "Taken as missing, they are modelled unless missing results are excluded.",
+        choices=("separate", "missing", "exclude"),
         group=Group.UNTIDY,
         label="Indeterminate test results",
     )
     exclude_missing: bool = _option(
-        "Leave out, and count, patients without a clear test result.",
+        "Leave out, and count, patients with a missing or indeterminate test result.",
         bool,
+        default=False,
         group=Group.UNTIDY,
         label="Missing test results",
     )
     sheet: str | int | None = _option(
-        "The sheet of a workbook.", metavar="NAME", also=(int,), label="Sheet"
+        "A workbook's sheet, needed when several hold data. Python can count it from 1.",
+        metavar="NAME",
+        also=(int,),
+        label="Sheet",
     )
     encoding: str | None = _option(
-        "The file's encoding, if it is misread.", metavar="NAME", label="Encoding"
+        "Needed only for a code page other than Windows-1252.", metavar="NAME", label="Encoding"
     )
 
     def __post_init__(self) -> None:
         for name, option in OPTIONS.items():
             if option.repeats:
                 object.__setattr__(self, name, validate.several(getattr(self, name)))
-        for name, choices in _CHOICES.items():
+        for name in ("missing_results", "indeterminate_results"):
             if (choice := getattr(self, name)) is not None:
-                validate.choice(choice, choices, f"treatment of {name.replace('_', ' ')}")
+                what = f"treatment of {name.replace('_', ' ')}"
+                validate.choice(choice, OPTIONS[name].choices, what)
             if self.exclude_missing and choice in ("model", "separate"):
                 raise InputError(
                     f"{advice({'exclude_missing': True})} leaves out the patients whom "
@@ -126,9 +141,8 @@ class Reading:
             )
 
     @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> "Reading":
-        """Pick the options out of a function's arguments."""
-        return cls(**{name: value for name, value in arguments.items() if name in OPTIONS})
+    def of(cls, values: Mapping[str, Any], known: Mapping[str, Option]) -> "Reading":
+        return cls(**{validate.choice(name, known, "option"): values[name] for name in values})
 
     def columns(self) -> list[str]:
         """Return the names that the file's header must hold."""
@@ -145,6 +159,7 @@ class Reading:
 
 
 OPTIONS = declare({each.name: each.metadata["option"] for each in fields(Reading)}, section="data")
+FRAME_OPTIONS = {name: each for name, each in OPTIONS.items() if name not in ("sheet", "encoding")}
 
 
 def quote(value: Any) -> str:
