@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayespv.data import views
+from bayespv.data.formats.frame import read_frame
 from bayespv.data.patterns import (
     MAX_GROUPS,
     MAX_TESTS,
@@ -20,9 +21,7 @@ from bayespv.data.patterns import (
 )
 from bayespv.data.records import Records
 from bayespv.data.rows.clusters import cluster_warnings
-from bayespv.data.rows.layouts.crosstab import frame_as_crosstab
 from bayespv.data.rows.options import FRAME_OPTIONS, Reading
-from bayespv.data.rows.raw import RawRows
 from bayespv.data.rows.tabulate import tabulate
 from bayespv.data.rows.values import MAX_PATIENTS, tidy
 from bayespv.support import display, files, validate
@@ -171,20 +170,18 @@ class Study(display.Displayed):
 
     @classmethod
     @showing(FRAME_OPTIONS)
-    def from_frame(cls, frame: pd.DataFrame, **options: Any) -> "Study":
+    def from_frame(cls, frame: Any, **options: Any) -> "Study":
         """Make a study from a data frame with a row for each patient or group of patients.
 
         Parameters
         ----------
         frame : DataFrame
-            Messages name its rows by their index. It may also be a labelled cross-table.
+            From pandas, Polars or Arrow. It may also be a labelled cross-table. Messages number
+            its rows from 0, as ``iloc`` does, since its index may identify patients.
         {options}
         """
-        if not isinstance(frame, pd.DataFrame):
-            raise InputError(f"Expected a pandas DataFrame, not a {type(frame).__name__}.")
         reading = Reading.of(options, FRAME_OPTIONS)
-        table = frame_as_crosstab(frame, reading) or RawRows(frame)
-        study = cls(**tabulate(table, reading).fields)
+        study = cls(**tabulate(read_frame(frame, reading), reading).fields)
         announce(study.warnings)
         return study
 

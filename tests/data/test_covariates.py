@@ -25,7 +25,7 @@ def test_numbers_and_categories():
     study = read(CLINIC, **options_in("--covariate age --covariate site"))
     assert records_of(study).terms == ("age", "site=east", "site=south")
     assert study.notes[-2:] == (
-        f"Covariate: column age (a number, from {CLINIC.age.min():g} to {CLINIC.age.max():g}).",
+        f"Covariate: column age (a number, with a mean of {CLINIC.age.mean():.3g}).",
         "Covariate: column site (categories: east and south against the baseline North).",
     )
     expected = CLINIC.assign(east=CLINIC.site == "east", south=CLINIC.site == "south")

@@ -132,7 +132,9 @@ def read_terms(sheet: Sheet, positions: list[int], weights: Array, decimal: str 
             how = f"categories: {listing(others.values())} against the baseline {levels[baseline]}"
         else:
             terms.append((name, name, values))
-            how = f"a number, from {values.min():g} to {values.max():g}"
+            # The least, the greatest and the median are each some patient's own value.
+            mean = float(f"{np.average(values, weights=weights):.3g}")
+            how = f"a number, with a mean of {mean:g}"
         notes.append(f"Covariate: column {name} ({how}).")
     names, owners, columns = zip(*terms, strict=True)
     return Terms(np.column_stack(columns).astype(float), names, owners, notes)

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,13 @@ from bayespv.data.rows.raw import Declared
 from bayespv.support.errors import InputError, listing
 
 MAX_PATIENTS = 10**12
+BY_POSITION = "by position, from 0"  # names the index that replaces a data frame's own
 _FEW_VALUES = 16
 
 _DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
 _WHOLE = re.compile(r"[+-]?\d+([.,]0*)?(e[+-]?0+)?")
+_PROTECTED = re.compile(r'^=?"(.*)"$|^\'(.+?)\'?$')
+_JOINER, _FULL_STOP = re.compile(r"(?<=\w)[-_](?=\w)"), re.compile(r"(?<=\w)\.$")
 _TOTAL = re.compile(
     r"(grand |sub ?)?(totals?|totales?|totaal|gesamt|summe|sum|suma)( general)?\b.*"
 )
@@ -26,6 +29,8 @@ _TOTAL = re.compile(
 
 def tidy(value: Any) -> str:
     """Return a name or value as one trimmed line of printable text."""
+    if type(value) is str and value.isascii() and value.isalnum():
+        return value
     if value is None or (pd.api.types.is_scalar(value) and pd.isna(value)):
         return ""
     if isinstance(value, float | np.floating) and float(value).is_integer():
@@ -36,18 +41,19 @@ def tidy(value: Any) -> str:
 
 def fold(value: Any) -> str:
     """Return the form in which names and codes are compared: no case, accents or decoration."""
-    return _fold(tidy(value))
-
-
-@lru_cache(maxsize=1024)
-def _fold(text: str) -> str:
-    text = unicodedata.normalize("NFKD", text.translate(_DASHES)).casefold()
-    text = "".join(c for c in text if not unicodedata.combining(c))
+    # No cache here: it would keep patients' names after their study is gone.
+    text = tidy(value)
+    if not text.isascii():
+        text = unicodedata.normalize("NFKD", text.translate(_DASHES)).casefold()
+        text = "".join(c for c in text if not unicodedata.combining(c))
+    text = text.lower()
+    if not text or text.isalpha():
+        return text
     # Spreadsheets protect text as '+ or ="+".
-    text = re.sub(r'^=?"(.*)"$|^\'(.+?)\'?$', lambda m: m[1] or m[2] or "", text).strip()
+    text = _PROTECTED.sub(lambda m: m[1] or m[2] or "", text).strip()
     if _WHOLE.fullmatch(text):
         return str(int(re.split("[.,e]", text)[0]))
-    return re.sub(r"(?<=\w)[-_](?=\w)", " ", re.sub(r"(?<=\w)\.$", "", text))
+    return _JOINER.sub(" ", _FULL_STOP.sub("", text))
 
 
 def is_total(text: str) -> bool:
@@ -108,9 +114,9 @@ class Column:
 
 def name_rows(rows: pd.Index, most: int = 10) -> str:
     rows = rows.unique()
-    if len(rows) > most:
-        return f"rows {', '.join(map(str, rows[:most]))} and {len(rows) - most:,} more"
-    return f"{'rows' if len(rows) > 1 else 'row'} {listing(rows, most)}"
+    more = [f"{len(rows) - most:,} more"] if len(rows) > most else []
+    named = f"{'rows' if len(rows) > 1 else 'row'} {listing([*rows[:most], *more], most + 1)}"
+    return f"{named} ({BY_POSITION})" if rows.name == BY_POSITION else named
 
 
 def parse_count(text: str, *, numeric: bool = False, decimal: str | None = None) -> int:

@@ -18,7 +18,7 @@ from bayespv.data.rows.words import (
     UNKNOWN,
     USUAL,
 )
-from bayespv.support.errors import InputError, listing
+from bayespv.support.errors import InputError
 
 TEST, STATUS, FLAG = "Test", "Disease status", "Verification"
 _TOLD = {
@@ -26,7 +26,7 @@ _TOLD = {
     STATUS: ("diseased", "healthy", "unverified"),
     FLAG: ("verified", "unverified", "unverified", "unverified"),
 }
-_MOST_TOLD = 12
+_MOST_TOLD = 12  # more are patients' own measurements or remarks, rather than codes
 
 
 def scopes(code: Any) -> dict[str, str]:
@@ -189,7 +189,7 @@ class Codes:
         for text in sorted(meanings, key=lambda each: (meanings[each], each)):
             read.setdefault(_TOLD[role][meanings[text]], []).append(column.show(text))
         told = "; ".join(
-            f"{listing(texts, 3) if len(texts) > _MOST_TOLD else ', '.join(texts)} = {word}"
+            f"{', '.join(texts) if len(texts) <= _MOST_TOLD else f'{len(texts):,} values'} = {word}"
             for word, texts in read.items()
         )
         return f"{role}: column {column.name} ({told})."
