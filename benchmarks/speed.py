@@ -162,21 +162,31 @@ def experiment(options):
 
 
 def reading(options):
-    """Seconds to read a million rows, against pandas.read_csv."""
+    """Seconds to read a million rows, and a wide file, against pandas.read_csv."""
     rows = (
         SCENARIO.draw(100_000 if options.quick else 1_000_000, seed=1)
         .to_frame()
         .sample(frac=1, random_state=1)
     )
     words = rows.replace({"test1": {0: "negative", 1: "positive"}}).rename_axis("id").reset_index()
+    rng = np.random.default_rng(1)
+    names = pd.Series(np.arange(len(rows)) // 2).map("P{:07}".format).to_numpy()
+    spare = pd.DataFrame(rng.integers(20, 90, (400, 1000))).add_prefix("v")
+    frames = {
+        "Digits": (rows, 3),
+        "Words and identifiers": (words, 3),
+        "Text identifiers in adjacent rows": (rows.assign(patient=names), 3),
+        "Text identifiers in any order": (rows.assign(patient=rng.permutation(names)), 3),
+        "1,000 spare columns": (spare.join(rows[:400].reset_index(drop=True)), None),
+    }
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "study.csv"
-        for name, frame in {"Digits": rows, "Words and identifiers": words}.items():
+        for name, (frame, target) in frames.items():
             frame.to_csv(path, index=False)
             ours, theirs = (
                 seconds(partial(read, path), 5) for read in (bpv.read_study, pd.read_csv)
             )
-            ratio(name, ours, theirs, at_most=3)
+            ratio(name, ours, theirs, at_most=target)
 
 
 if __name__ == "__main__":

@@ -299,3 +299,17 @@ def test_a_bad_count_is_found_under_the_header_that_the_file_has():
     rows = "+,+,31,25,22", "+,-,5,x,6", "-,+,3,19,x", "-,-,1,55,346"
     with pytest.raises(bpv.InputError, match="Column 'Healthy', row 3: the count 'x'"):
         read(lines("a,b,Diseased,Healthy,Not verified", *rows))
+
+
+@pytest.mark.parametrize("name", ["v", "a_long_name_of_a_gene_"])
+def test_too_many_columns_are_refused_from_the_header(name):
+    header = ",".join(f"{name}{i}" for i in range(16_388))
+    with pytest.raises(bpv.InputError, match="16,388 columns; the limit is 16,384"):
+        read(f"{header}\n1,0,1\n")
+
+
+def test_a_wide_file_with_a_title():
+    values = np.random.default_rng(1).integers(20, 90, (len(FRAME), 500))
+    genes = pd.DataFrame(values).add_prefix("a_gene_" * 40)
+    text = "Our study\n\n" + genes.join(FRAME).to_csv(index=False)
+    assert read(text, tests=STUDY.tests, disease="disease") == STUDY

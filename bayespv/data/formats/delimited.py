@@ -32,7 +32,11 @@ def _separator(data: bytes) -> str:
     """Choose the separator that splits most rows, and splits them alike."""
 
     def merit(separator: str) -> tuple[int, int, int]:
-        rows = [row for row in _sample(data, separator) if len(row) > 1]
+        try:
+            rows = [row for row in _sample(data, separator) if len(row) > 1]
+        except csv.Error:  # with the wrong separator, a wide row is one huge cell
+            rows = []
+        layout.check_size(0, len(rows[0]) if rows and separator != " " else 0)
         usual = Counter(map(len, rows)).most_common(1) or [(0, 0)]
         return sum(map(layout.is_data, rows)), *usual[0][::-1]
 

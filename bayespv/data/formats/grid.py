@@ -34,9 +34,10 @@ def cell_name(row: int, column: int) -> str:
     return f"{letters}{row + 1}"
 
 
-def check_cells(size: int) -> None:
-    if size > _MOST_CELLS:
+def check_cells(height: int, width: int) -> None:
+    if height * width > _MOST_CELLS:
         raise InputError(f"The sheet has over {_MOST_CELLS:,} cells. Save it as CSV.")
+    layout.check_size(0, width)
 
 
 def open_archive(data: bytes) -> zipfile.ZipFile:

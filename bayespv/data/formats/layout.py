@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise, takewhile, zip_longest
+from itertools import islice, pairwise, takewhile, zip_longest
 from typing import Any
 
 import pandas as pd
@@ -20,6 +20,8 @@ MAX_COLUMNS = 16_384
 SAMPLE_ROWS = 200
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*(e[-+]?\d+)?")
 _LONGEST_FOOTER = 30
+_MOST_SEARCHED = 20_000  # cells
+_TELLING_CELLS = 50  # so many of a row's cells show whether it holds data
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ def _values(texts: list[str]) -> int:
 
 
 def is_data(row: Sequence[Any]) -> bool:
-    return _values(_filled(row)) >= 2
+    return _values([*islice(filter(None, map(fold, row)), _TELLING_CELLS)]) >= 2
 
 
 def _recurs(rows: Sequence[Sequence[Any]], at: int) -> bool:
@@ -72,10 +74,12 @@ def _recurs(rows: Sequence[Sequence[Any]], at: int) -> bool:
 
 def _header_row(rows: Sequence[Sequence[Any]], named: Sequence[str]) -> int:
     """Return the position of the header among a file's first rows."""
-    cells = [_filled(row) for row in rows]
+    data = [i for i, row in enumerate(rows) if is_data(row)]
+    # In a wide file, a few rows of data are as much as is worth reading whole.
+    enough = max(_MOST_SEARCHED // max([1, *map(len, rows)]), data[0] + 2 if data else len(rows))
+    cells = [_filled(row) for row in rows[:enough]]
     if not any(cells):
         raise InputError("The file is empty. Give a row for each patient, under a header.")
-    data = [i for i, texts in enumerate(cells) if _values(texts) >= 2]
     wanted = set(map(fold, named))
     holding = [i for i, texts in enumerate(cells) if len(wanted) > 1 and wanted <= set(texts)]
     if not holding and wanted and data and wanted <= set(cells[data[0]]):
@@ -146,9 +150,9 @@ def find_header(rows: Sequence[Sequence[Any]], named: Sequence[str]) -> Header:
 
 def _footer(frame: pd.DataFrame) -> int:
     """Count the last rows that are notes: prose after an empty row, or comments."""
-    tail = [_filled(row) for row in frame.tail(_LONGEST_FOOTER).to_numpy()]
+    tail = frame.tail(_LONGEST_FOOTER).to_numpy()
     size = 0
-    for depth, texts in enumerate(reversed(tail), 1):
+    for depth, texts in enumerate(map(_filled, tail[::-1]), 1):
         if _values(texts) or not all(" " in text or text.startswith("#") for text in texts):
             break
         if not texts or texts[0].startswith("# "):

@@ -20,7 +20,7 @@ def _scan_row(row: ElementTree.Element, rows: range, grid: Grid) -> int:
         if "value-type" not in about and "formula" not in about:
             continue
         width = c
-        check_cells(rows.stop * width)
+        check_cells(rows.stop, width)
         text = "".join(each for part in cell.iterfind("{*}p") for each in part.itertext())
         down, across = (int(about.get(f"number-{x}-spanned", 1)) - 1 for x in ("rows", "columns"))
         formula = "formula" in about
@@ -49,7 +49,7 @@ def read_ods(data: bytes, archive: zipfile.ZipFile) -> dict[str, Grid]:
                 r = rows.stop
                 if filled := _scan_row(element, rows, grid):
                     width = max(width, filled)
-                    check_cells(r * width)
+                    check_cells(r, width)
                     if about.get("visibility", "visible") != "visible":
                         grid.hidden.update(rows)
                 element.clear()

@@ -49,7 +49,7 @@ def _scan(part: IO[bytes], recalculated: bool) -> Grid:
                 else:
                     formulas[c][r] = parts["v"]
         element.clear()
-    check_cells(height * width)
+    check_cells(height, width)
     # A program that cannot calculate stores 0, and asks for the workbook to be recalculated.
     for c, stored in formulas.items():
         if recalculated and set(stored.values()) <= {"0", ""}:

@@ -154,7 +154,7 @@ def _guess_count(sheet: Sheet, roles: Roles) -> int | None:
 
 def guess_tests(sheet: Sheet, roles: Roles, codes: Codes) -> list[int]:
     spare = [i for i in roles.spare(sheet) if not sheet.is_identifier(i)]
-    spare = [i for i in spare if i not in sheet.named(FLAG_NAME, spare) + sheet.named(COUNT, spare)]
+    spare = sorted({*spare} - {*sheet.named(FLAG_NAME, spare), *sheet.named(COUNT, spare)})
     named = sheet.named(_TEST, spare)
     # A test with a mistyped value is still a test: dropping it would hide the mistake.
     likely = [i for i in sheet.categorical(spare) if i in named or mostly_results(sheet[i], codes)]

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from bayespv.data.patterns import Array
 from bayespv.data.rows.sheet import Sheet
@@ -46,11 +48,23 @@ class Identifier:
     again: Array  # marks the rows whose patient has an earlier row
 
 
+def _is_plain_text(values: pd.Index) -> bool:
+    """Whether all are ASCII texts with no space around them, and so have one spelling each."""
+    if values.inferred_type != "string":
+        return False
+    try:
+        texts = pa.array(values)
+    except UnicodeError:
+        return False
+    trimmed = pc.ascii_trim_whitespace(texts).equals(texts)
+    return bool(trimmed and pc.all(pc.string_is_ascii(texts)).as_py())
+
+
 def _join_spellings(factors: tuple[Array, pd.Index], blank: Array) -> Array:
     """Renumber a factorised column, in which 12, 12.0 and "12 " are one patient."""
     codes, distinct = factors
     renumber = bool(blank.any())
-    if distinct.dtype.kind == "O":
+    if distinct.dtype.kind == "O" and not _is_plain_text(distinct):
         values = distinct.tolist()
         texts = [each if type(each) is str else tidy(each) for each in values]
         # Full-width digits and accents typed apart look the same as the usual ones.
@@ -70,6 +84,11 @@ def number_patients(sheet: Sheet, position: int) -> Array:
 def later_rows(patient: Array) -> Array:
     """Mark each row after a patient's first, given numbers in order of appearance."""
     return np.r_[False, patient[1:] <= np.maximum.accumulate(patient)[:-1]]
+
+
+def repeated(*columns: Array) -> Array:
+    """Mark the rows whose values in all these columns are those of an earlier row."""
+    return np.asarray(pd.DataFrame(dict(enumerate(columns))).duplicated())
 
 
 def _plainly_different(values: pd.Series) -> bool:
@@ -109,7 +128,14 @@ def _is_long_code(numbers: Array) -> bool:
 
 def _are_copies(sheet: Sheet, found: Identifier) -> bool:
     """Whether rows with the same value agree throughout, more often than chance allows."""
-    others = sheet.frame.iloc[:, [i for i in range(len(sheet.names)) if i != found.position]]
+    positions = [i for i in range(len(sheet.names)) if i != found.position]
+    later = np.flatnonzero(found.again)[:_SAMPLE]
+    pairs = np.array([later, np.flatnonzero(~found.again)[found.patient[later]]])
+    for position in positions:  # in a wide file, the first few columns settle it
+        own, first = pd.factorize(sheet.series(position).array[pairs.ravel()])[0].reshape(2, -1)
+        if (own == first).mean() < 0.8:
+            return False
+    others = sheet.frame.iloc[:, positions]
     content = pd.factorize(pd.util.hash_pandas_object(others, index=False))[0]
     first = content[~found.again][found.patient]
     agree = (content == first)[found.again]
@@ -137,10 +163,10 @@ def _holds_patients(sheet: Sheet, found: Identifier, filled: Array) -> bool:
     return bool(adjacent and coded >= max(0.9 * len(texts), 40) and 4 * len(texts) >= rows)
 
 
-def _restarts_at_each_site(sheet: Sheet, found: Identifier, among: list[int]) -> bool:
+def _restarts_at_each_site(sheet: Sheet, found: Identifier) -> bool:
     return any(
-        not pd.DataFrame({0: found.patient, 1: sheet[site].codes}).duplicated().any()
-        for site in sheet.categorical(sheet.named(_SITE, among))
+        not repeated(found.patient, sheet[site].codes).any()
+        for site in sheet.categorical(sheet.named(_SITE, range(len(sheet.names))))
         if not sheet.blank(site).any()
     )
 
@@ -169,13 +195,11 @@ def find_repeating(sheet: Sheet, among: list[int]) -> Identifier | None:
         patient = _join_spellings(factors, ~filled)
         found = Identifier(position, patient, later_rows(patient))
         each = filled.sum() / max((filled & ~found.again).sum(), 1)
-        if each > _MOST_ROWS_EACH:
-            continue
-        if not found.again.any() or _restarts_at_each_site(
-            sheet, found, list(range(len(sheet.names)))
-        ):
+        if each > _MOST_ROWS_EACH or not found.again.any():
             continue
         named = position in patients or (hinted and each <= 3)
-        if named or _holds_patients(sheet, found, filled):
+        if not (named or _holds_patients(sheet, found, filled)):
+            continue
+        if not _restarts_at_each_site(sheet, found):
             return found
     return None

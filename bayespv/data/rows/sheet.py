@@ -1,7 +1,7 @@
 """A frame whose columns are found by name and factorised on first use."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,10 @@ class Sheet:
         self.frame = frame
         self.declared = declared
         self.names = [tidy(name) for name in frame.columns]
+        self.folded = [fold(name) for name in self.names]
+        self._series = [series for _, series in frame.items()]
         self._columns: dict[int, Column] = {}
+        self._few: dict[int, bool] = {}
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -37,7 +40,7 @@ class Sheet:
         return self._columns[position]
 
     def series(self, position: int) -> pd.Series:
-        return self.frame.iloc[:, position]
+        return self._series[position]
 
     def take(self, keep: Array) -> "Sheet":
         return self if keep.all() else Sheet(self.frame[keep], self.declared)
@@ -57,20 +60,22 @@ class Sheet:
             )
         return self.names.index(validate.choice(name, filter(None, self.names), "column"))
 
-    def named(self, pattern: re.Pattern[str], among: list[int]) -> list[int]:
-        return [i for i in among if pattern.fullmatch(fold(self.names[i]))]
+    def named(self, pattern: re.Pattern[str], among: Iterable[int]) -> list[int]:
+        return [i for i in among if pattern.fullmatch(self.folded[i])]
 
     def categorical(self, among: list[int]) -> list[int]:
         """Return the columns with few values, judged from some 500 rows throughout."""
-        sample = self.frame.iloc[:: 1 + len(self) // 500]
-        return [i for i in among if sample.iloc[:, i].nunique() <= _MOST_CATEGORIES]
+        for i in set(among).difference(self._few):
+            sample = self.series(i).array[:: 1 + len(self) // 500]
+            self._few[i] = len(sample.unique().dropna()) <= _MOST_CATEGORIES
+        return [i for i in among if self._few[i]]
 
     def is_identifier(self, position: int) -> bool:
         """Whether a column plainly only numbers or names the rows."""
-        head = [tidy(value) for value in self.frame.iloc[:20, position]]
+        head = [tidy(value) for value in self.series(position).array[:20].tolist()]
         head = [text for text in head if text and not is_total(text)]
         counting = len(head) > 2 and head == [str(n + 1) for n in range(len(head))]
-        return counting or _ROW_NAMES.fullmatch(fold(self.names[position])) is not None
+        return counting or _ROW_NAMES.fullmatch(self.folded[position]) is not None
 
     def blank(self, position: int) -> Array:
         """Mark the rows with no value, without reading each of a million different ones."""

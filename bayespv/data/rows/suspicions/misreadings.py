@@ -52,7 +52,7 @@ def hidden_row_warnings(sheet: Sheet, hidden: Collection[int]) -> list[BayesPVWa
     """Count the rows that were read although the user's program does not show or use them."""
     rows = sheet.frame.index
     marks = {"hidden or filtered out in the workbook": rows.isin(hidden)} if hidden else {}
-    for position in sheet.named(_SPSS_FILTER, list(range(len(sheet.names)))):
+    for position in sheet.named(_SPSS_FILTER, range(len(sheet.names))):
         column = sheet[position]
         left_out = column.spread(fold(text) in ("", "0", "not selected") for text in column.texts)
         marks[f"left out by the saved filter {column.name!r}"] = left_out
