@@ -45,6 +45,11 @@ class Sheet:
     def take(self, keep: Array) -> "Sheet":
         return self if keep.all() else Sheet(self.frame[keep], self.declared)
 
+    def only(self, positions: list[int]) -> "Sheet":
+        """Return these columns alone, with what the file declares about them."""
+        kept = {i: self.declared[old] for i, old in enumerate(positions) if old in self.declared}
+        return Sheet(self.frame.iloc[:, positions], kept)
+
     def find(self, name: str) -> int:
         """Return a column's position; case, accents and spaces matter only to tell two apart."""
         for key in (tidy, fold, lambda each: fold(each).replace(" ", "")):

@@ -10,7 +10,8 @@ from bayespv.data.records import SIGNS, Records
 from bayespv.data.rows.clusters import cluster_warnings, read_clusters
 from bayespv.data.rows.codes import unclear
 from bayespv.data.rows.codes.meanings import FLAG, Codes
-from bayespv.data.rows.codes.unknown import refuse_stray_codes, refuse_unknown
+from bayespv.data.rows.codes.unknown import refuse_unknown
+from bayespv.data.rows.codes.unused import unused_code_warnings
 from bayespv.data.rows.collinearity import refuse_collinear
 from bayespv.data.rows.columns import Roles, guess_status_and_count, guess_tests, mostly_results
 from bayespv.data.rows.covariates import read_terms
@@ -25,6 +26,9 @@ from bayespv.data.rows.strata import stratify
 from bayespv.data.rows.suspicions import misreadings, repeats
 from bayespv.data.rows.suspicions.flags import apply_flag, flag_warnings
 from bayespv.data.rows.suspicions.groups import count_warnings, whole_numbers
+from bayespv.data.rows.suspicions.outliers import outlier_warnings
+from bayespv.data.rows.suspicions.spellings import rare_name_warnings
+from bayespv.data.rows.suspicions.weights import CURE, weight_warnings
 from bayespv.data.rows.values import decode_counts, name_rows
 from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
 from bayespv.support.errors import BayesPVWarning, InputError, listing
@@ -44,9 +48,14 @@ def tabulate(table: RawRows, reading: Reading, file: str = "FILE") -> Tabulation
         raise InputError("There are no rows of data. Give a row for each patient, under a header.")
     command = f"bayespv compare {quote(file)} {as_flags(reading.given())}".strip()
     rows = _Rows(table, table.reading or reading)
-    rows.find_columns()
-    rows.read_values(command)
-    return Tabulation(rows.count(), rows.roles.names(rows.sheet))
+    try:
+        rows.find_columns()
+        rows.read_values(command)
+        return Tabulation(rows.count(), rows.roles.names(rows.sheet))
+    except InputError as problem:
+        # A misspelling may be the very cause of the refusal.
+        problem.args = (" ".join([*(each.message for each in rows.misspelt), str(problem)]),)
+        raise
 
 
 class _Rows:
@@ -57,6 +66,7 @@ class _Rows:
         self.notes = list(table.notes)
         self.last_notes: list[str] = []
         self.warnings: list[BayesPVWarning] = []
+        self.misspelt: list[BayesPVWarning] = []
         self.codes = Codes(
             reading.positive, reading.negative, reading.unverified, reading.indeterminate
         )
@@ -79,6 +89,7 @@ class _Rows:
         roles = Roles([result], None, None, [name], None, patient)
         roles.check(self.sheet)
         self._skip_non_patients(roles)
+        self.misspelt += rare_name_warnings(self.sheet, name, patient, reading.tests)
         self.sheet, reading, notes = widen(self.sheet, reading)
         self._move_flaws([result, name])
         self.notes += notes
@@ -115,7 +126,7 @@ class _Rows:
         why = "its values are not all whole numbers" if counts is None else "rows were merged"
         message = (
             f"The file is weighted by {name!r}, but {why}, so the weights were not used as "
-            "counts. The figures are unweighted."
+            f"counts. The figures are unweighted. {CURE}"
         )
         self.warnings.append(BayesPVWarning("unused-count-column", message))
         return reading
@@ -175,7 +186,7 @@ class _Rows:
         coded = roles.coded(sheet)
         columns = [column for column, _ in coded]
         origins = [column.declared.origin or "" for column in columns]
-        refuse_stray_codes([*sheet.names, *origins], columns, self.codes)
+        self.misspelt += unused_code_warnings([*sheet.names, *origins], columns, self.codes)
         self.codes = self.codes.for_columns(columns)
         refuse_unknown(coded, self.codes, command, guessed=not self.reading.tests)
         self.warnings += misreadings.hidden_row_warnings(sheet, self.table.hidden)
@@ -243,7 +254,7 @@ class _Rows:
             "strata": labels,
             "notes": tuple(self.notes),
             "excluded": settled.excluded,
-            "warnings": tuple(self.warnings),
+            "warnings": (*self.misspelt, *self.warnings),
             "_records": records,
         }
 
@@ -290,6 +301,9 @@ class _Rows:
             )
             refuse_collinear(records, terms.owners)
             self.notes += terms.notes
+            self.warnings += outlier_warnings(
+                terms.names, terms.matrix, records.patients, sheet.frame.index
+            )
         return records.merged()
 
     def _check_spare_columns(
@@ -302,19 +316,24 @@ class _Rows:
     ) -> None:
         sheet, roles = self.sheet, self.roles
         spare = [i for i in roles.spare(sheet) if not sheet.is_identifier(i)]
+        negative = np.logical_and.reduce([result == NEGATIVE for result in results])
         if spare and roles.verified is None and not self.stacked:
-            negative = np.logical_and.reduce([result == NEGATIVE for result in results])
             self.warnings += flag_warnings(sheet, spare, self.codes, status, negative, weights)
         if self.repeating:
             values = [*results, status]
             self.warnings += repeats.repeat_warnings(
                 sheet, roles, self.codes, self.repeating, values
             )
-        if spare and roles.count is None and roles.patient is None and self.table.weight is None:
-            cell = stratum * 3 + status
-            for result in results:
-                cell = cell * len(SIGNS) + result
+        if not spare and roles.count is None:
+            return
+        group, found = stratum, []
+        for result in results:
+            group = group * len(SIGNS) + result
+        decimal, declared = self.table.decimal, self.table.weight is not None
+        if spare and roles.count is None and roles.patient is None and not declared:
             others, kept = roles.cluster_and_covariates(), ~left_out
-            self.warnings += count_warnings(
-                sheet.take(kept), spare, others, cell[kept], self.table.decimal
-            )
+            cell = (group * 3 + status)[kept]
+            found = count_warnings(sheet.take(kept), spare, others, cell, decimal)
+        if not found and not (declared and roles.count is None):  # either has had its warning
+            found = weight_warnings(sheet, spare, roles.count, decimal, (status, negative, group))
+        self.warnings += found

@@ -4,12 +4,12 @@ from collections import Counter
 
 import numpy as np
 
-from bayespv.data.rows.codes.meanings import FLAG, STATUS, TEST, Codes, scopes
+from bayespv.data.rows.codes.meanings import FLAG, STATUS, TEST, Codes
 from bayespv.data.rows.options import flag, mention, quote
 from bayespv.data.rows.problems import UnknownValue, UnknownValuesError
-from bayespv.data.rows.values import Column, fold, name_rows, tidy
+from bayespv.data.rows.values import Column, fold, name_rows
 from bayespv.data.rows.words import INDETERMINATE, UNKNOWN
-from bayespv.support.errors import InputError, listing
+from bayespv.support.errors import listing
 
 _MOST_LISTED = 30
 _BLANK = flag("MEANING")
@@ -97,16 +97,3 @@ def refuse_unknown(
         f"{' '.join(sentences)}\n{command} {' '.join(blanks)}",
         tuple(each for _, _, values in found for each in values),
     )
-
-
-def refuse_stray_codes(names: list[str], columns: list[Column], codes: Codes) -> None:
-    """Refuse a ``column=value`` whose column is not in the file."""
-    for code in (code for values in codes.lists() for code in values):
-        named = set(filter(None, scopes(code)))
-        if named and not named & set(map(fold, names)):
-            values = [text for c in columns for text in (*c.present, *c.declared.labels.values())]
-            if not any(fold(text).startswith(fold(code).rstrip("*")) for text in values):
-                raise InputError(
-                    f"The code {tidy(code)!r} names no column of the file. Write COLUMN=CODE, "
-                    f"with one of {listing((repr(each.name) for each in columns), 12)}."
-                )

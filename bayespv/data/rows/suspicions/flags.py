@@ -12,12 +12,14 @@ from bayespv.data.rows.codes.meanings import Codes
 from bayespv.data.rows.columns import FLAG_NAME
 from bayespv.data.rows.options import advice
 from bayespv.data.rows.problems import with_cure
+from bayespv.data.rows.raw import Declared
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.values import Column, fold, name_rows
 from bayespv.data.rows.words import MISSING, NEGATIVE, NO_REFERENCE, POSITIVE, UNKNOWN
 from bayespv.support.errors import BayesPVWarning, InputError, listing
 
 _PLAINLY_FLAG = re.compile(r"v|.*verif.*|.*\bbiopsied\b.*")
+_TEST_NEGATIVE = re.compile(r"neg\w*|-ve|(not |no |un|non ?)(detect|reactiv)\w*")
 _MOST_VALUES = 12
 _FILLED_OR_NOT = ["*", ""]
 # How unlikely it must be that a value meets no diseased patient by chance.
@@ -85,7 +87,7 @@ def _examine(
     sheet: Sheet, position: int, few: bool, codes: Codes, rows: tuple[Array, Array, Array | None]
 ) -> _Candidate | None:
     status, negative, weights = rows
-    name = sheet.names[position]
+    name, labels = sheet.names[position], sheet.declared.get(position, Declared()).labels
     levels, level = _levels(sheet, position, few)
     if not level.any():
         return None
@@ -114,6 +116,13 @@ def _examine(
     slips = 0.01 * healthy if named else 0
     # The values whose healthy statuses may only fill a blank.
     fillers = (diseased <= slips) & (chance < math.log(limit))
+    if not named:
+        # A very sensitive test also has no diseased among its negatives. It shows by its words,
+        # or by the blanks that mark its unverified patients already.
+        fillers &= [not _TEST_NEGATIVE.fullmatch(fold(labels.get(t, t))) for t in levels]
+        binary = says_yes.any() and (says_no | says_yes).all()
+        if unverified[fillers].sum() > (0.1 if binary else 1) * healthy[fillers].sum():
+            return None
     # A column that restates the status has no mixed value; one that leaves the verified's
     # statuses blank is not what says who was verified.
     mixed = (diseased > 0) & (healthy > 0) & ~fillers
