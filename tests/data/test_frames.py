@@ -4,6 +4,7 @@ import datetime
 import decimal
 import gc
 import sys
+import weakref
 
 import numpy as np
 import pandas as pd
@@ -104,3 +105,12 @@ def test_no_cell_outlives_its_study():
     assert sys.getrefcount(word) == held
     kept = (each for holder in gc.get_objects() for each in gc.get_referents(holder))
     assert not any(type(each) is str and each == name.lower() for each in kept)
+
+
+def test_an_analysis_does_not_keep_its_study():
+    study = bpv.Study.from_frame(ROWS[:301])
+    bpv.score(study).summary()
+    alive = weakref.ref(study)
+    del study
+    gc.collect()
+    assert alive() is None

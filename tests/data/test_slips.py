@@ -22,6 +22,7 @@ ILL = (ROWS["biopsy"] == 1).fillna(False).to_numpy(bool)
         (AGES, [-99, -99], "rows 2 and 3"),
         (AGES, [999, -999, 888], "rows 2, 3 and 4"),
         (AGES, [999] * 40, "rows 2, 3, 4, 5, 6, 7, 8, 9, 10, 11 and 30 more"),
+        (AGES - 20, [999], "row 2"),
         (AGES % 2, [9], "row 2"),
         (AGES / 4 + 150, [1.72], "row 2"),
     ],
@@ -131,3 +132,8 @@ def test_a_misspelt_test(slip, picked):
 def test_a_test_that_few_patients_had_is_no_slip():
     rows = pd.concat([LONG, LONG[:3].assign(assay="rapid B")])
     assert not read(rows, **AS_LONG, missing_results="model").warnings
+
+
+def test_measurements_are_refused_as_such():
+    with pytest.raises(bpv.InputError, match=r"'rapid' holds measurements \(360 different values"):
+        read(ROWS.assign(rapid=np.arange(360) + 0.5), **NAMED)

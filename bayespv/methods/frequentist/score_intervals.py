@@ -1,7 +1,7 @@
 """Score intervals and tests of every quantity, for one study or a batch."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -119,7 +119,12 @@ class Score(Inference):
         return self.delta.test(name, prevalence)
 
 
-@lru_cache(maxsize=4)
+# Weak, so that a study's records go when the study does.
+_SCORES: WeakKeyDictionary[Study, Score] = WeakKeyDictionary()
+
+
 def score_of(study: Study) -> Score:
     """Return a study's score inference, which its posteriors share as their yardstick."""
-    return Score(study.counts)
+    if study not in _SCORES:
+        _SCORES[study] = Score(study.counts)
+    return _SCORES[study]

@@ -5,11 +5,12 @@ from collections import Counter
 import numpy as np
 
 from bayespv.data.rows.codes.meanings import FLAG, STATUS, TEST, Codes
+from bayespv.data.rows.measurements import decimal_marks
 from bayespv.data.rows.options import flag, mention, quote
 from bayespv.data.rows.problems import UnknownValue, UnknownValuesError
 from bayespv.data.rows.values import Column, fold, name_rows
 from bayespv.data.rows.words import INDETERMINATE, UNKNOWN
-from bayespv.support.errors import listing
+from bayespv.support.errors import InputError, listing
 
 _MOST_LISTED = 30
 _BLANK = flag("MEANING")
@@ -66,6 +67,13 @@ def refuse_unknown(
     found = [each for each in found if each[2]]
     if not found:
         return
+    for column, _, values in found:
+        if sum(bool(decimal_marks(each.value)) for each in values) > _MOST_LISTED:
+            raise InputError(
+                f"Column {column.name!r} holds measurements ({len(values):,} different values), "
+                "but each result must be positive or negative. Add a column that says which, by "
+                "your cut-off, and name that one."
+            )
     sentences = [_sentence(column, values) for column, _, values in found]
     sentences.append(
         f"Correct the values, or complete the command below: replace each {_BLANK} with "

@@ -12,18 +12,18 @@ from bayespv.support.errors import BayesPVWarning
 _MOST_VALUES = 5  # at each end; more are a group of patients, and not slips
 _MOST_SHARE = 0.2
 _FEWEST_OTHERS = 15
-# A gap, over the range of the other values: as they are, and as logarithms.
-_GAP, _LOG_GAP = 3.0, 0.6
+_GAP = 3.0  # over the range of the other values
+_LOG_GAP = 1.3  # over the way from their median to their greatest, both as logarithms
 
 
-def _far_above(value: float, rest: Array) -> bool:
+def _far_above(value: float, rest: Array, values: Array) -> bool:
     if value - rest[-1] <= _GAP * (rest[-1] - rest[0]):
         return False
     if rest[0] < 0:
         return True
     # Blood levels and the like have long tails, which logarithms bring in.
-    least = rest[rest.searchsorted(0, "right")]
-    return bool(np.log(value / rest[-1]) > _LOG_GAP * np.log(rest[-1] / least))
+    median = np.median(values[values > 0])
+    return bool(np.log(value / rest[-1]) > _LOG_GAP * np.log(rest[-1] / median))
 
 
 def _far_below(value: float, rest: Array) -> bool:
@@ -42,7 +42,7 @@ def _outlying(values: Array, patients: Array) -> Array:
         if (
             len(rest) > 1
             and (not low or _far_below(distinct[low - 1], rest))
-            and (not high or _far_above(distinct[-high], rest))
+            and (not high or _far_above(distinct[-high], rest, values))
             and sizes[kept].sum() >= needed
         ):
             return (values < rest[0]) | (values > rest[-1])
