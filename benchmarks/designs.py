@@ -109,3 +109,17 @@ def _draw(rng):
         )
         scenario = bpv.Scenario.from_cells(*cells, verification=special.expit(logits))
     return Design(scenario, patients, str(kind))
+
+
+def ordinary(rng):
+    """Draw an everyday design: most positives are verified, and 10% to 30% of the rest."""
+    tests = rng.integers(1, 4)
+    cells = population(
+        rng.uniform(0.08, 0.35),
+        rng.uniform(0.65, 0.95, tests),
+        rng.uniform(0.7, 0.95, tests),
+        rng.uniform(0, 1.2, 2),
+    )
+    rates = np.append(rng.uniform(0.6, 0.95, 2**tests - 1), rng.uniform(0.1, 0.3))
+    scenario = bpv.Scenario.from_cells(*cells, verification=rates)
+    return Design(scenario, int(rng.integers(200, 1001)), "rates")

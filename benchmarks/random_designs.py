@@ -1,28 +1,33 @@
 """Coverage of the intervals that compare quotes, in hard designs and in designs drawn at random.
 
-The figures are the predictive values, the sensitivities and their differences. Where the
-conclusion gives a score interval too, that one counts as quoted.
+The figures are the predictive values, the sensitivities and their differences.
 """
 
+from collections import Counter
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 import pandas as pd
 from loky import ProcessPoolExecutor
 from threadpoolctl import threadpool_limits
 
+import bayespv as bpv
 from bayespv.data.design import thin_strata
 from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.measures import MAIN_MEASURES, Quantity
 from bayespv.methods.bayes import yardstick
 from bayespv.methods.registry import Batch
-from bayespv.simulation.quoted import Quoted
+from bayespv.simulation.default import default_analysis
 from bayespv.simulation.scenario import truth_of
+from bayespv.support.errors import hold_warnings
 from benchmarks import designs, scenarios
 from benchmarks.common import main, show
 
 TARGET = 0.92
 DRAWS = 1000
 STUDIES_AT_ONCE = 50
+STEPS = ["pooled", "gave way", "score quoted", "warned"]
 
 
 def measure(design, studies, seed):
@@ -33,14 +38,14 @@ def measure(design, studies, seed):
     with threadpool_limits(1), np.errstate(all="ignore"):
         for start in range(0, studies, step):
             counts = truth_of(scenario).draw(design.patients, min(step, studies - start), rng)
-            quoted = Quoted(Batch(counts, Assumptions(), rng, DRAWS, 0))
-            narrows = yardstick.any_marked(quoted.narrowed)
+            chosen = default_analysis(Batch(counts, Assumptions(), rng, DRAWS, 0))
+            quoted = chosen.quoted
+            left_open = [np.atleast_2d(quoted.left_open(f)).any(axis=-1) for f in figures]
             about = {
                 "pooled": quoted.pooled,
-                "misfit": quoted.misfit & ~quoted.pooled,
-                "switched": quoted.too_narrow,
-                "prior-narrows": narrows,
-                "warned": narrows | thin_strata(counts),
+                "gave way": chosen.gave_way,
+                "score quoted": np.any([quoted.switched(f) for f in figures], axis=0),
+                "warned": reduce(np.logical_or, left_open, thin_strata(counts)),
             }
             for figure in figures:
                 found, truth = quoted.describe(figure, 0.95), truth_of(scenario).true(figure)
@@ -79,9 +84,7 @@ def by_design(table):
         "met": groups["met"].all(),
         "width": groups["width"].median(),
     }
-    return pd.DataFrame(columns).join(
-        groups[["pooled", "misfit", "switched", "prior-narrows"]].mean()
-    )
+    return pd.DataFrame(columns).join(groups[STEPS].mean())
 
 
 def chosen(options):
@@ -118,7 +121,7 @@ def random(options):
     show("Under 85%", low[["design", "figure", "coverage", "studies", "warned"]])
     summary = by_design(table)
     show("Designs with a figure that misses the target", summary[~summary["met"]])
-    show("Share of all studies", summary[["pooled", "misfit", "switched", "prior-narrows"]].mean())
+    show("Share of all studies", summary[STEPS].mean())
 
 
 def well_verified(options):
@@ -140,8 +143,34 @@ def well_verified(options):
                 return design
 
     summary = by_design(run(options, drawn(options, 25, draw), 2 if options.quick else 40))
-    show("Share of the studies", summary[["pooled", "misfit", "switched", "prior-narrows"]].mean())
+    show("Share of the studies", summary[STEPS].mean())
+
+
+def _ordinary_study(seed):
+    """Run compare itself on one ordinary study; return its warnings' codes and its hits."""
+    rng = np.random.default_rng(seed)
+    design = designs.ordinary(rng)
+    truth = truth_of(design.scenario)
+    study = bpv.Study.from_counts(*truth.draw(design.patients, 1, rng)[0, 0])
+    with threadpool_limits(1), hold_warnings():
+        found = bpv.compare(study, seed=1, progress=False)
+    quoted = found.quoted.set_index("measure").loc[list(MAIN_MEASURES)]
+    true = np.concatenate([truth.true(Quantity(name)) for name in MAIN_MEASURES])
+    hits = ((quoted["lower"] <= true) & (true <= quoted["upper"]))[quoted["lower"].notna()]
+    return [each.code for each in found.warnings], hits.mean()
+
+
+def ordinary(options):
+    """How often compare prints a warning on an ordinary study; the target is 1 in 10 at most."""
+    seeds = np.random.SeedSequence(options.seed).spawn(2 if options.quick else 300)
+    with ProcessPoolExecutor(options.workers) as pool:
+        codes, hits = zip(*pool.map(_ordinary_study, seeds), strict=True)
+    print(
+        f"{np.mean([bool(each) for each in codes]):.1%} of {len(codes)} studies print a warning: "
+        f"{dict(Counter(code for each in codes for code in each))}\n"
+        f"Mean coverage of the quoted intervals: {np.nanmean(hits):.1%}"
+    )
 
 
 if __name__ == "__main__":
-    main(__doc__, {part.__name__: part for part in (chosen, random, well_verified)})
+    main(__doc__, {part.__name__: part for part in (chosen, random, well_verified, ordinary)})

@@ -117,7 +117,7 @@ def _comparisons():
 
 def _results():
     """What is returned is listed by its role, since the name of its class may be private."""
-    listed = {*dir(bpv.Result)}
+    listed = {*dir(bpv.Result)} - {"warnings"}  # the release set these on each result
     for kind, found in _comparisons():
         yield from _fields(kind, found.to_dict())
         yield from _members("Comparison", found)

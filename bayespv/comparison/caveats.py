@@ -6,31 +6,17 @@ from bayespv.comparison.findings import Findings, has_own_priors
 from bayespv.data.design import design_of
 from bayespv.data.rows.words import INDETERMINATE, MISSING
 from bayespv.data.study import Study, records_of
-from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Quantity
+from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
 from bayespv.inference.priors import Between
 from bayespv.inference.reference_check import contradicted_patterns
 from bayespv.inference.results import core_of
 from bayespv.inference.study_warnings import absent_statuses
 from bayespv.methods.bayes import yardstick
-from bayespv.methods.bayes.posterior import Posterior, narrowed_in, yardstick_of
+from bayespv.methods.bayes.posterior import Posterior, narrowed_in
 from bayespv.methods.bayes.posterior_warnings import shaped_by_prior
-from bayespv.methods.defaults import set_aside
+from bayespv.methods.quoting import set_aside
 from bayespv.methods.registry import METHODS
-from bayespv.support import display
 from bayespv.support.errors import listing
-
-_MOST_MEASURES = 2
-
-
-def narrowed(found: Findings) -> list[Quantity]:
-    """Return the figures whose score intervals the conclusion gives too."""
-    lead = found.lead
-    if not isinstance(lead, Posterior) or found.score is None or not narrowed_in(lead):
-        return []
-    if lead.prevalence is None:
-        return narrowed_in(lead)
-    marks = yardstick.narrowed(core_of(lead), yardstick_of(lead), lead.prevalence)
-    return [figure for figure, marked in marks.items() if marked]
 
 
 def on_the_method(found: Findings) -> list[str]:
@@ -54,7 +40,7 @@ def on_the_method(found: Findings) -> list[str]:
 def _choice(found: Findings) -> list[str]:
     if design_of(found.study).covariates:
         return []  # the assumptions say how they enter
-    if found.lead.method == "hierarchical" and not narrowed(found):
+    if found.lead.method == "hierarchical":
         groups = "strata and patterns" if len(found.study.strata) > 1 else "patterns"
         pooled = f"The estimates partly pool the disease rates of the {groups}"
         if design_of(found.study).thin_strata:
@@ -66,68 +52,76 @@ def _choice(found: Findings) -> list[str]:
     reason = "does not fit the table"
     if not core_of(passed_over[0]).misfit:
         reason = "leaves out values that the data allow"
-    quoted = (
-        "saturated model" if found.lead.method == "saturated" else f"method {found.lead.method}"
-    )
+    label = METHODS[passed_over[0].method].label
+    if found.lead.method == "saturated":
+        return [f"The posterior is the saturated model's, since the {label} model {reason}."]
     return [
-        f"The intervals are those of the {quoted}, since the "
-        f"{METHODS[passed_over[0].method].label} model {reason}."
+        f"The intervals are those of the method {found.lead.method}, since the {label} model "
+        f"{reason}."
+    ]
+
+
+def switched(found: Findings) -> list[str]:
+    """Name, in the plural, the printed measures that are quoted from the score method."""
+    return [
+        each.measure.plural if each.measure.per_test else each.measure.word
+        for each in found.figures()
+        if each.measure.printed and found.quoted.from_score(each, found.rules.level).any()
     ]
 
 
 def _prior(found: Findings) -> list[str]:
-    lead, sentences = found.lead, []
+    lead = found.lead
     if not isinstance(lead, Posterior) or not found.study.verified:
         return []
-    if has_own_priors(lead) and (narrowed_in(lead) or shaped_by_prior(lead)):
+    source = "The pooling" if lead.method == "hierarchical" else "The prior"
+    sentences = []
+    if has_own_priors(lead):
+        if narrowed_in(lead) or shaped_by_prior(lead):
+            return [
+                "The priors or the dependence that were chosen, more than the data, shape some of "
+                "these figures: report that choice, with a run under the defaults."
+            ]
+    elif measures := switched(found):
         sentences.append(
-            "The priors or the dependence that were chosen, more than the data, shape some of "
-            "these figures: report that choice, with a run under the defaults."
+            f"{source} would narrow or shift the {listing(measures, 9)}, so for those the score "
+            "intervals are quoted, which use no prior."
         )
-    figures = narrowed(found)
-    if figures:
-        sentences.append(_score_intervals(found, figures))
-    elif narrowed_in(lead) and not sentences:
-        sentences.append("The prior keeps out of some intervals values that the data alone allow.")
-    elif not sentences and lead.method != "hierarchical" and _prior_fills_gaps(found):
-        sentences.append("The data lack some kind of patient, so this rests partly on the prior.")
-    return sentences
+    elif found.quoted.score is None and narrowed_in(lead):
+        sentences.append(f"{source} keeps out of some intervals values that the data alone allow.")
+    return sentences + _gaps(found)
 
 
-def _prior_fills_gaps(found: Findings) -> bool:
+def _gaps(found: Findings) -> list[str]:
+    """Say what became of the patterns in which nobody was verified."""
     table = found.lead.summary(measures=PREDICTIVE_VALUES)
-    return bool((table["rests_on_prior"] & table["estimate"].notna()).any())
-
-
-def _score_intervals(found: Findings, figures: list[Quantity]) -> str:
-    """Give the prior-free intervals; with many tests, that of the figure most in need."""
-    assert found.score is not None
-    source = "The pooling" if found.lead.method == "hierarchical" else "The prior"
-    opening = f"{source} narrows or shifts the intervals of {yardstick.in_words(figures)}"
-    tests, parts = found.study.tests, []
-    singles = [quantity for quantity in figures if quantity.scale is None]
-    for quantity in singles:
-        ends = [
-            display.interval(*each) for each in found.score.interval(quantity, found.rules.level).T
+    if not (table["rests_on_prior"] & table["estimate"].notna()).any():
+        return []
+    if found.lead.method == "hierarchical":
+        return []  # the sentence on pooling stands for this
+    if found.quoted.yardstick is None or found.quoted.yardstick.withheld:
+        return ["The data lack some kind of patient, so this rests partly on the prior."]
+    if left_open(found):
+        return [
+            "Nobody was verified among the patients with some pattern of results, so the figures "
+            "that depend much on them are not given."
         ]
-        if len(tests) > 2:
-            both = (
-                each.interval(quantity, found.rules.level)
-                for each in (core_of(found.lead), found.score)
-            )
-            j = int(np.nan_to_num(yardstick.kept_share(*both), nan=1).argmin())
-            return (
-                f"{opening}, so report their score intervals too, such as {ends[j]} for the "
-                f"{quantity.measure.word} of {tests[j]}."
-            )
-        named = [f"{each} for {test}" for each, test in zip(ends, tests, strict=True)]
-        parts.append(f"{quantity.measure.word} {listing(named) if found.compared else ends[0]}")
-    if not parts:
-        return f"{opening}, so report their score intervals too, which use no prior."
-    level = display.level_text(found.rules.level)
-    given = "; ".join(parts[:_MOST_MEASURES])
-    rest = " The table gives the others." if len(parts) > _MOST_MEASURES else ""
-    return f"{opening}. The {level} score intervals, which use no prior, are: {given}.{rest}"
+    return [
+        "Nobody was verified among the patients with some pattern of results, but they are too "
+        "few to move a figure by more than its standard error."
+    ]
+
+
+def left_open(found: Findings) -> list[str]:
+    """Name the main figures that rest materially on patterns in which nobody was verified."""
+    names = []
+    for quantity in yardstick.watched(len(found.study.tests), found.lead.prevalence):
+        marks, word = found.quoted.left_open(quantity), quantity.measure.word
+        if quantity.scale is None:
+            names += [f"the {word} of {found.study.tests[j]}" for j in np.flatnonzero(marks)]
+        elif marks.any():
+            names.append(f"a difference of {quantity.measure.plural}")
+    return names
 
 
 def _disagreement(found: Findings) -> list[str]:

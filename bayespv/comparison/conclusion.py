@@ -2,13 +2,16 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from bayespv.comparison import caveats
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.verdicts import DIFFER, HIGHER, LOWER, UNDEFINED, PairVerdict, Ranking
 from bayespv.inference.global_test import p_text
-from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Quantity
-from bayespv.inference.study_warnings import absent_statuses
+from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
+from bayespv.inference.study_warnings import absent_statuses, missed_a_case
 from bayespv.methods.bayes.posterior import Posterior
+from bayespv.methods.registry import METHODS
 from bayespv.support import display
 from bayespv.support.errors import listing
 
@@ -28,8 +31,10 @@ def conclusion(found: Findings) -> list[str]:
     return [" ".join(sentences) for sentences in paragraphs if sentences]
 
 
-def _interval_name(found: Findings) -> str:
-    kind = "credible" if isinstance(found.lead, Posterior) else "confidence"
+def _interval_name(found: Findings, method: str) -> str:
+    kind = "credible" if METHODS[method].bayesian else "confidence"
+    if method != found.lead.method:
+        kind = method
     return f"{display.level_text(found.rules.level)} {kind} interval"
 
 
@@ -48,30 +53,41 @@ def _one_test(found: Findings) -> list[str]:
                 f"{subject} is estimated as {value}, but this method gives no interval."
             )
         else:
-            sentences.append(f"{subject} is {value} ({_interval_name(found)} {ends}).")
+            sentences.append(f"{subject} is {value} ({_interval_name(found, row.method)} {ends}).")
     return sentences
 
 
 def _missed_cases(found: Findings) -> list[str]:
-    """Say NPVs near 1 as a clinician would."""
+    """Say NPVs near 1 as a clinician would. A count is given only where a case was seen."""
     table = found.summary(["npv"])
-    if not ((table["estimate"] >= _NEAR_ONE).all() and not absent_statuses(found.study)):
+    if not (table["estimate"] >= _NEAR_ONE).all() or absent_statuses(found.study):
         return []
     missed = _NEGATIVES * (1 - table.set_index("test")[["estimate", "upper", "lower"]])
-    opening = f"Per {_NEGATIVES:,} negative results,"
+    seen, sentences = missed_a_case(found.study), []
+    per = f"per {_NEGATIVES:,} negative results"
     cases = {
-        name: display.estimate(n, low, high, 0, 0) for name, n, low, high in missed.itertuples()
+        name: (display.estimate(n, low, high, 0, 0), display.interval(low, high, 0, 0))
+        for name, n, low, high in missed[seen].itertuples()
     }
-    if len(table) > 2:
-        fewest, most = missed["estimate"].idxmin(), missed["estimate"].idxmax()
-        return [f"{opening} the tests miss from {cases[fewest]} to {cases[most]} cases."]
-    parts: list[str] = []
-    too_narrow = Quantity("npv", None, found.lead.prevalence) in caveats.narrowed(found)
-    for name, _, low, high in missed.itertuples():
-        ends = display.interval(low, high, 0, 0)
-        count = f"{name} {cases[name]}" if parts else f"{name} misses {cases[name]} cases"
-        parts.append(count if ends == display.MISSING or too_narrow else f"{count} ({ends})")
-    return [f"{opening} {listing(parts)}."]
+    if len(cases) > 2:
+        counts = missed["estimate"][seen]
+        who = "the tests" if seen.all() else listing(cases, 10)
+        span = f"from {cases[counts.idxmin()][0]} to {cases[counts.idxmax()][0]}"
+        sentences.append(f"{per.capitalize()}, {who} miss {span} cases.")
+    elif cases:
+        parts = [
+            (f"{name} {n}" if i else f"{name} misses {n} cases")
+            + ("" if ends == display.MISSING else f" ({ends})")
+            for i, (name, (n, ends)) in enumerate(cases.items())
+        ]
+        sentences.append(f"{per.capitalize()}, {listing(parts)}.")
+    if not seen.all():
+        most = missed["lower"][~seen].max()
+        allowed = f", but the true number may be up to {np.ceil(most):,.0f} {per}"
+        allowed = allowed if most > 0 else ""
+        unseen = listing(missed.index[~seen], 10, "or")
+        sentences.append(f"No verified case was missed by {unseen}{allowed}.")
+    return sentences
 
 
 def _comparison(found: Findings) -> list[str]:
@@ -84,7 +100,7 @@ def _comparison(found: Findings) -> list[str]:
         return sentences + [_pair(found, pair) for pair in judged.pairs]
     if absent_statuses(found.study):
         return sentences  # any order would be the prior's
-    sentences += [_ranking(ranking, first=i == 0) for i, ranking in enumerate(judged.rankings)]
+    sentences += [_ranking(found, ranking) for ranking in judged.rankings]
     ranked = [ranking.measure for ranking in judged.rankings]
     if lacking := [MEASURES[name].plural for name in PREDICTIVE_VALUES if name not in ranked]:
         sentences.append(f"The {listing(lacking)} cannot be ranked from these data.")
@@ -119,12 +135,9 @@ def _overall(found: Findings) -> list[str]:
 
 
 def _points(found: Findings, pair: PairVerdict, sign: int) -> tuple[str, str]:
-    """Return a difference and its intervals, in percentage points."""
+    """Return a difference and its interval, in percentage points."""
     low, high = sorted([100 * sign * pair.lower, 100 * sign * pair.upper])
-    intervals = f"{_interval_name(found)} {display.interval(low, high, 1, 100)}"
-    if Quantity(pair.measure, "difference", found.lead.prevalence) in caveats.narrowed(found):
-        least, most = sorted([100 * sign * pair.score_lower, 100 * sign * pair.score_upper])
-        intervals += f"; score interval {display.interval(least, most, 1, 100)}"
+    intervals = f"{_interval_name(found, pair.method)} {display.interval(low, high, 1, 100)}"
     return display.estimate(100 * sign * pair.estimate, low, high, 1, 100), intervals
 
 
@@ -153,20 +166,28 @@ def _pair(found: Findings, pair: PairVerdict) -> str:
     return f"{claim}: {first} minus {second} is {size} points ({intervals})."
 
 
-def _ranking(ranking: Ranking, *, first: bool) -> str:
+def _ranking(found: Findings, ranking: Ranking) -> str:
     label, (best, *rest) = MEASURES[ranking.measure].label, ranking.order
-    names = list(ranking.order)
-    for i, chance in enumerate(ranking.prob_best or ()):
-        if chance >= _UNLIKELY:
-            meaning = " likely to be best" if first and i == 0 else ""
-            names[i] += f" ({display.chance_percent(chance)}{meaning})"
+    table = found.summary([ranking.measure]).set_index("test").loc[list(ranking.order)]
+    names = [
+        f"{row.Index} ({display.estimate(row.estimate, row.lower, row.upper)})"
+        for row in table.itertuples()
+    ]
     if not ranking.tied_with_best:
         ties = f"{best} is clearly the best"
     elif len(ranking.tied_with_best) == len(rest):
         ties = "no other test can be told from the first"
     else:
         ties = f"{listing(ranking.tied_with_best, 9)} cannot be told from {best}"
-    return f"By {label} the order is {', '.join(names)}; {ties}."
+    sentence = f"By {label} the order is {', '.join(names)}; {ties}."
+    if ranking.prob_best is None or not ranking.tied_with_best:
+        return sentence
+    chances = [
+        f"{display.chance_percent(chance)} for {name}"
+        for name, chance in zip(ranking.order, ranking.prob_best, strict=True)
+        if chance >= _UNLIKELY
+    ]
+    return f"{sentence} The chance of being the best is {listing(chances, 10)}."
 
 
 def _margin(found: Findings) -> list[str]:
@@ -189,7 +210,9 @@ def _margin(found: Findings) -> list[str]:
         ]
     else:
         sentences = [f"{opening} is {'shown' if shown else 'not shown'} for {pair_names(judged)}."]
-    if unconfirmed := [pair for pair in others if pair.margin_p_value < doubt]:
+    if unconfirmed := [
+        pair for pair in others if pair.margin_p_value < doubt and pair.lower > -found.rules.margin
+    ]:
         what = "some others" if shown else "some"
         if len(found.study.tests) == 2:
             what = f"the {listing(MEASURES[pair.measure].label for pair in unconfirmed)}"

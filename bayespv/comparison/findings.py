@@ -23,13 +23,14 @@ from bayespv.data.patterns import Array, pairs
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.global_test import GlobalTest, named_test
-from bayespv.inference.interface import Inference, Statistic, upper_tail
+from bayespv.inference.interface import Columns, Inference, Statistic, upper_tail
+from bayespv.inference.labels import labelled, quantities
 from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity
 from bayespv.inference.results import Result, core_of
 from bayespv.methods.bayes.posterior import Posterior, draws_of, yardstick_of
-from bayespv.methods.defaults import recommended_test, set_aside
 from bayespv.methods.frequentist.informative import informative_test
 from bayespv.methods.frequentist.likelihood import CLOSED_FORMS
+from bayespv.methods.quoting import Quoted, recommended_test, set_aside
 from bayespv.methods.registry import METHODS, Request
 
 
@@ -90,6 +91,16 @@ class Findings:
             return None
         return core_of(self.results["score"]) if "score" in self.results else own
 
+    @cached_property
+    def quoted(self) -> Quoted:
+        """The figures that the conclusion stands on."""
+        lead, core = self.lead, core_of(self.lead)
+        checkable = isinstance(lead, Posterior) and self.assumptions.reference is None
+        if not checkable or has_own_priors(lead):
+            return Quoted(core)
+        score = self.score if "score" in self.results else None
+        return Quoted(core, yardstick_of(lead), score, lead.method == "hierarchical", core.figures)
+
     @property
     def has_score(self) -> bool:
         """Whether the score method takes such a study, though thin strata may withhold it."""
@@ -140,9 +151,28 @@ class Findings:
         verdict = verdicts.DIFFER if p_value < 1 - self.rules.level else verdicts.UNCLEAR
         return GlobalVerdict(verdict, result.method, test, informative, p_value)
 
-    def summary(self, measures: Sequence[str]) -> pd.DataFrame:
-        """Return the quoted estimates, without a posterior's diagnostics, which take time."""
-        return Result.summary(self.lead, self.rules.level, measures=measures)
+    def figures(
+        self, measures: Sequence[str] | None = None, scale: str | None = None
+    ) -> list[Quantity]:
+        return quantities(self.study, measures, scale, self.lead.prevalence)
+
+    def methods(self, quantity: Quantity) -> Array:
+        """Name the method that each value of a figure is quoted from."""
+        taken = self.quoted.from_score(quantity, self.rules.level)
+        values = self.quoted.describe(quantity, self.rules.level)["estimate"]
+        return np.where(np.broadcast_to(taken, values.shape), "score", self.lead.method)
+
+    def summary(
+        self, measures: Sequence[str] | None = None, scale: str | None = None
+    ) -> pd.DataFrame:
+        """Return the quoted values or, given a scale, the quoted contrasts."""
+
+        def columns(quantity: Quantity) -> Columns:
+            found = self.quoted.describe(quantity, self.rules.level)
+            kept = ["estimate", "lower", "upper", *(["p_value"] if scale else [])]
+            return {name: found[name] for name in kept} | {"method": self.methods(quantity)}
+
+        return labelled(self.study, self.figures(measures, scale), columns)
 
     def _joined(self, inference: Inference, column: str) -> Array:
         return np.concatenate(
@@ -158,8 +188,7 @@ class Findings:
             return np.full(2 * len(pairs(len(self.study.tests))), np.nan)
         return np.concatenate([inference.z_above(f, -self.rules.margin) for f in self.differences])
 
-    def _pair_z(self, result: Result) -> Array:
-        inference = core_of(result)
+    def _pair_z(self, inference: Inference) -> Array:
         # A method's own p-value may come from another test than its interval does.
         size = -special.ndtri(np.maximum(self._joined(inference, "p_value"), 1e-300) / 2)
         side = np.concatenate([inference.z_above(quantity, 0) for quantity in self.differences])
@@ -172,16 +201,16 @@ class Findings:
 
     @cached_property
     def evidence(self) -> Evidence:
-        margin_z = self.margin_z(core_of(self.lead))
+        margin_z = self.margin_z(self.quoted)
         confirming = np.full(len(margin_z), np.inf)
         if self.needs_confirming:
             confirming = self.margin_z(self.score) if self.score else np.nan * margin_z
         global_p = np.array(self.overall.p_value, dtype=float)
-        return Evidence(global_p, self._pair_z(self.lead), margin_z, confirming)
+        return Evidence(global_p, self._pair_z(self.quoted), margin_z, confirming)
 
     @cached_property
     def verdicts(self) -> Verdicts:
-        tests, lead = self.study.tests, core_of(self.lead)
+        tests, lead = self.study.tests, self.quoted
         decision = verdicts.decide(self.evidence, self.rules)
         labels: list[tuple[str, str, str]] = [
             (m, tests[j], tests[k]) for m in PREDICTIVE_VALUES for j, k in pairs(len(tests))
@@ -205,10 +234,12 @@ class Findings:
             "p_adjusted": decision.p_adjusted,
             "margin_p_value": upper_tail(self.evidence.margin_z),
         }
-        judged = []
+        judged, methods = [], np.concatenate([self.methods(each) for each in self.differences])
         for i, (measure, first, second) in enumerate(labels):
             numbers: Any = {name: float(column[i]) for name, column in columns.items()}
-            shown = None if self.rules.margin is None else bool(decision.non_inferior[i])
+            numbers["method"], shown = str(methods[i]), None
+            if self.rules.margin is not None:
+                shown = bool(decision.non_inferior[i] and numbers["lower"] > -self.rules.margin)
             verdict = verdicts.pair_verdict(decision.sign[i])
             judged.append(
                 PairVerdict(measure, first, second, verdict, non_inferior=shown, **numbers)
@@ -218,20 +249,19 @@ class Findings:
         )
 
     def _rankings(self, judged: tuple[PairVerdict, ...]) -> tuple[Ranking, ...]:
-        figures = [Quantity(name, None, self.lead.prevalence) for name in PREDICTIVE_VALUES]
-        described = [core_of(self.lead).describe(each, self.rules.level) for each in figures]
-        chances = None
-        if isinstance(self.lead, Posterior):
-            draws = np.stack(
-                [draws_of(self.lead).sample.values(figure) for figure in figures], axis=1
-            )
-            chances = (draws == draws.max(axis=-1, keepdims=True)).mean(axis=0)
+        figures = self.figures(PREDICTIVE_VALUES)
+        described = [self.quoted.describe(each, self.rules.level) for each in figures]
+        chances = np.full((len(figures), len(self.study.tests)), np.nan)
+        for i, figure in enumerate(figures):
+            if isinstance(self.lead, Posterior) and not self.quoted.switched(figure):
+                draws = draws_of(self.lead).sample.values(figure)
+                chances[i] = (draws == draws.max(axis=-1, keepdims=True)).mean(axis=0)
         estimates = np.array([each["estimate"] for each in described])
         return verdicts.rank(self.study.tests, judged, estimates, chances)
 
     def own_signs(self, result: Result) -> Array:
         """Return the pairs' signs by one method's own tests, whatever the global test says."""
-        alone = self.evidence._replace(global_p=np.array(np.nan), z=self._pair_z(result))
+        alone = self.evidence._replace(global_p=np.array(np.nan), z=self._pair_z(core_of(result)))
         return verdicts.decide(alone, self.rules).sign
 
     def dissenters(self) -> dict[str, list[str]]:

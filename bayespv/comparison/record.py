@@ -1,6 +1,6 @@
 """What `compare` returns."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 from bayespv.comparison import tables
 from bayespv.comparison.conclusion import conclusion
 from bayespv.comparison.findings import Findings
+from bayespv.comparison.relevance import printed_warnings
 from bayespv.comparison.verdicts import DIFFER, Rules
 from bayespv.data.design import design_of
 from bayespv.data.study import Study, inputs_of
@@ -35,11 +36,15 @@ class Comparison(display.Displayed):
     analyses : dict
         The follow-up analyses that were asked for, by name.
     lead : str
-        The method whose intervals the conclusion quotes.
+        The method that the conclusion quotes, but where `quoted` names another.
+    quoted : DataFrame
+        The figures that the conclusion stands on: ``measure``, ``test``, ``estimate``,
+        ``lower``, ``upper``, and the ``method`` that gave the interval.
     level, adjust, margin, seed
         As given to `compare`.
     warnings : tuple of BayesPVWarning
-        Those of every result and analysis, each once.
+        Those that bear on the quoted figures, on a method that was asked for by name or on an
+        analysis, one for each code. Each result keeps all of its own.
 
     Examples
     --------
@@ -60,19 +65,24 @@ class Comparison(display.Displayed):
         seed: int | None,
         made_with: Mapping[str, str] | None = None,
         lead: str | None = None,
+        named: Sequence[str] | None = None,
     ) -> None:
         self.results = dict(results)
         self.analyses: dict[str, Any] = dict(analyses)
         self.level, self.adjust, self.margin, self.seed = level, adjust, margin, seed
         self._findings = Findings.of(self.results, Rules(level, adjust, margin), lead)
+        self._named = list(self.results if named is None else named)
         self._versions = dict(made_with or versions())
         self.study: Study = self._findings.study
         self.lead = self._findings.lead.method
 
     @property
     def warnings(self) -> tuple[BayesPVWarning, ...]:
-        parts: list[Any] = [*self.results.values(), *self.analyses.values()]
-        return tuple(dict.fromkeys(warning for part in parts for warning in part.warnings))
+        return printed_warnings(self._findings, self._named, self.analyses.values())
+
+    @property
+    def quoted(self) -> pd.DataFrame:
+        return self._findings.summary()
 
     @property
     def conclusion(self) -> str:
@@ -163,10 +173,12 @@ class Comparison(display.Displayed):
                 "assumptions": found.assumptions.to_dict(),
                 "verified_only": reduced.get("Verified only"),
                 "complete_records": reduced.get("Complete records"),
+                "quoted": self.quoted,
                 "results": results,
                 "analyses": {name: each.to_dict() for name, each in self.analyses.items()},
                 "conclusion": {"text": self.conclusion, "lead": self.lead, "global_test": headline},
                 "verdicts": found.verdicts.to_dict() if found.compared else None,
+                "warnings": [warning.to_dict() for warning in self.warnings],
                 "versions": self._versions,
             }
         )
@@ -181,6 +193,11 @@ class Comparison(display.Displayed):
 
 def findings_of(comparison: Comparison) -> Findings:
     return comparison._findings
+
+
+def named_in(comparison: Comparison) -> list[str]:
+    """Return the methods that the user asked for by name."""
+    return comparison._named
 
 
 def versions_of(comparison: Comparison) -> dict[str, str]:

@@ -13,8 +13,8 @@ from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.results import Result
 from bayespv.methods.bayes.posterior import Posterior
-from bayespv.methods.defaults import companions, default_model, fit_quoted
 from bayespv.methods.options import method_options, takers
+from bayespv.methods.quoting import companions, default_model, fit_quoted
 from bayespv.methods.registry import METHODS, Request, require_tidy
 from bayespv.support import validate
 from bayespv.support.errors import (
@@ -96,7 +96,7 @@ def compare(
         if prevalence is not None:
             results = {name: each.at_prevalence(prevalence) for name, each in results.items()}
         comparison = Comparison(
-            {name: results[name] for name in order}, {}, **asdict(rules), seed=seed
+            {name: results[name] for name in order}, {}, **asdict(rules), seed=seed, named=named
         )
         for name in asked:
             comparison.analyses[name] = FOLLOW_UPS[name].run(findings_of(comparison), progress)

@@ -10,8 +10,10 @@ import pandas as pd
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.verdicts import PairVerdict
 from bayespv.data.design import design_of
+from bayespv.data.patterns import Array
 from bayespv.inference.global_test import as_row, p_text
-from bayespv.inference.labels import contrast_label, quantities
+from bayespv.inference.interface import Inference
+from bayespv.inference.labels import adjusted, contrast_label
 from bayespv.inference.measures import (
     INDETERMINATE_MEASURES,
     MAIN_MEASURES,
@@ -20,7 +22,7 @@ from bayespv.inference.measures import (
     Quantity,
     contrast_name,
 )
-from bayespv.inference.results import Result
+from bayespv.inference.results import Result, core_of
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.registry import METHODS
 from bayespv.support import display
@@ -28,7 +30,7 @@ from bayespv.support.display import Block, Heading, Table
 from bayespv.support.errors import UnsupportedError
 
 _MOST_PAIRS_SHOWN = 30
-_SCORE = "Score interval"
+_SCORE, _OTHER = "Score interval", "The other method"
 _SHORTCUTS = {
     "Verified only": "Verified only drops the unverified patients, which biases it.",
     "Complete records": "Complete records drops the patients who lack a test result.",
@@ -43,50 +45,78 @@ def _level(found: Findings) -> str:
     return f"{display.level_text(found.rules.level)} interval"
 
 
-def _beside(found: Findings) -> bool:
-    """Whether score intervals stand beside the quoted ones."""
-    return found.score is not None and isinstance(found.lead, Posterior)
+def _in_one_cell(estimate: float, lower: float, upper: float) -> str:
+    value, ends = display.estimate(estimate, lower, upper), display.interval(lower, upper)
+    return value if ends == display.MISSING else f"{value} ({ends})"
+
+
+def _other_method(
+    found: Findings, figures: list[Quantity], methods: Sequence[str]
+) -> dict[str, list[str]]:
+    """Return the columns that set the method that is not quoted beside the one that is."""
+    if found.score is None or not isinstance(found.lead, Posterior):
+        return {}
+
+    def joined(inference: Inference) -> Array:
+        described = [inference.describe(each, found.rules.level) for each in figures]
+        return np.hstack(
+            [[each[k] for k in ("estimate", "lower", "upper")] for each in described]
+        ).T
+
+    if "score" not in list(methods):
+        ends = np.hstack([found.score.interval(each, found.rules.level) for each in figures])
+        return {_SCORE: [display.interval(*each) for each in ends.T]}
+    taken = np.array(methods) == "score"
+    others = np.where(taken[:, None], joined(core_of(found.lead)), joined(found.score))
+    return {
+        "From": ["score" if each else "posterior" for each in taken],
+        _OTHER: [_in_one_cell(*each) for each in others],
+    }
 
 
 def estimates(found: Findings, shortcuts: dict[str, Result]) -> list[Block]:
     lead, level = found.lead, found.rules.level
-    usual = quantities(found.study, None, None, lead.prevalence)
     # The study's own measures come last.
-    usual.sort(key=lambda quantity: not quantity.measure.per_test)
-    measures = [quantity.name for quantity in usual if quantity.measure.printed]
+    usual = sorted(found.figures(), key=lambda quantity: not quantity.measure.per_test)
+    figures = [quantity for quantity in usual if quantity.measure.printed]
+    measures = [quantity.name for quantity in figures]
     table = found.summary(measures)
+    beside = _other_method(found, figures, table["method"])
     columns = {}
     for label, result in shortcuts.items():
         known = [name for name in measures if name not in INDETERMINATE_MEASURES]
         values = result.summary(level, measures=known).set_index(["measure", "test"])["estimate"]
         columns[label] = values.reindex(table.set_index(["measure", "test"]).index)
     others = [r for r in found.results.values() if not isinstance(r, Posterior)]
-    if others and others[0] is not lead:
+    if others and others[0] is not lead and _OTHER not in beside:
         columns[_label(others[0])] = others[0].summary(measures=measures)["estimate"]
-    columns[_label(lead)] = table["estimate"]
-    headers = ["Measure", "Test", *columns, _level(found)]
+    columns["Estimate" if _OTHER in beside else _label(lead)] = table["estimate"]
     rows = [
         [
             MEASURES[row.measure].label,
             row.test if isinstance(row.test, str) else "",
             *(display.estimate(each.iloc[i], row.lower, row.upper) for each in columns.values()),
             display.interval(row.lower, row.upper),
+            *(cells[i] for cells in beside.values()),
         ]
         for i, row in enumerate(table.itertuples())
     ]
-    notes = [f"The {_level(found)} is that of {_label(lead)}."]
-    notes[:0] = [_SHORTCUTS[label] for label in shortcuts]
+    notes = [_SHORTCUTS[label] for label in shortcuts]
+    if _OTHER in beside:
+        notes.append(
+            f"Each figure is from the posterior ({_label(lead)}) or from the score method, which "
+            "uses no prior. The last column gives the one that is not quoted."
+        )
+    else:
+        notes.append(f"The {_level(found)} is that of {_label(lead)}.")
     if design_of(found.study).indeterminate:
         notes.append(
             "Yield is the share of conclusive results. Sensitivity and specificity are among "
             "those, and their ITD (intention-to-diagnose) forms count the others as errors."
         )
-    if found.score is not None and _beside(found):
-        figures = [Quantity(name, None, lead.prevalence) for name in measures]
-        ends = np.hstack([found.score.interval(figure, level) for figure in figures])
-        rows = [[*row, display.interval(*each)] for row, each in zip(rows, ends.T, strict=True)]
-        headers.append(_SCORE)
+    if _SCORE in beside:
         notes.append("The score interval has the same level, and uses no prior.")
+    headers = ["Measure", "Test", *columns, _level(found), *beside]
     return [Heading("Accuracy"), Table(headers, rows, 2), " ".join(notes)]
 
 
@@ -133,7 +163,10 @@ def _headline(found: Findings) -> str:
     _, statistic, df, p_value = as_row(test)
     sentences = [f"Global test ({test.name}): statistic {statistic}, df {df}, p {p_value}."]
     if informative is not None:
-        sentences.append(f"It needs some test to be informative: p {p_text(informative)}.")
+        sentences.append(
+            "A difference also needs some test to tell the diseased from the healthy; the "
+            f"evidence for that is p {display.p_relation(p_text(informative))}."
+        )
     # Like the score test, the Bayes factor speaks of predictive values only for informative tests.
     holds = (
         isinstance(found.lead, Posterior)
@@ -167,21 +200,21 @@ def _adjusted(found: Findings) -> str:
 
 def pairs(found: Findings) -> list[Block]:
     judged = list(found.verdicts.pairs)
-    blocks: list[Block] = [Heading(f"The pairs ({_label(found.lead)})")]
-    if len(judged) > _MOST_PAIRS_SHOWN:
-        blocks.append(f"These are the {_MOST_PAIRS_SHOWN} clearest of {len(judged)} comparisons.")
-        clearest = np.argsort([pair.p_value for pair in judged], kind="stable")
-        judged = [judged[i] for i in sorted(clearest[:_MOST_PAIRS_SHOWN])]
-    more = {}
-    if _beside(found):
-        more[_SCORE] = [display.interval(pair.score_lower, pair.score_upper) for pair in judged]
-    if isinstance(found.lead, Posterior):
+    more = _other_method(found, found.differences, [pair.method for pair in judged])
+    blocks: list[Block] = [
+        Heading("The pairs" if _OTHER in more else f"The pairs ({_label(found.lead)})")
+    ]
+    if isinstance(found.lead, Posterior) and _OTHER not in more:
         more["P(> 0)"] = [display.chance(pair.prob_greater) for pair in judged]
     more[_adjusted(found)] = [display.p_value(pair.p_adjusted) for pair in judged]
     rows = [
         [*_pair_cells(pair, _name(pair)), *cells]
         for pair, *cells in zip(judged, *more.values(), strict=True)
     ]
+    if len(judged) > _MOST_PAIRS_SHOWN:
+        blocks.append(f"These are the {_MOST_PAIRS_SHOWN} clearest of {len(judged)} comparisons.")
+        clearest = np.argsort([pair.p_value for pair in judged], kind="stable")
+        rows = [rows[i] for i in sorted(clearest[:_MOST_PAIRS_SHOWN])]
     blocks.append(Table(["PV", "Pair", "Diff.", _level(found), *more], rows, 2))
     if design_of(found.study).screen_positive:
         blocks.append(_other_contrasts(found, "ratio", ["sensitivity", "false_positive_rate"]))
@@ -193,8 +226,10 @@ def pairs(found: Findings) -> list[Block]:
 
 
 def _other_contrasts(found: Findings, scale: str, measures: Sequence[str]) -> Table:
-    rules = found.rules
-    table = found.lead.contrasts(scale, rules.level, measures=measures, adjust=rules.adjust)
+    families = {MEASURES[name].family for name in measures}
+    kin = [each.name for each in found.figures(None, scale) if each.measure.family in families]
+    table = adjusted(found.summary(kin, scale), found.rules.adjust)
+    table = table[table["measure"].isin(measures)]
     rows = [
         [*_pair_cells(row, contrast_label(row)), display.p_value(row.p_adjusted)]
         for row in table.itertuples()
@@ -205,17 +240,18 @@ def _other_contrasts(found: Findings, scale: str, measures: Sequence[str]) -> Ta
 
 
 def _margins(found: Findings, margin: float) -> list[Block]:
-    lead, rows = found.lead, []
-    column = "probability" if isinstance(lead, Posterior) else "p_value"
-    alike = lead.equivalence(margin, level=found.rules.level)[column]
+    judged, rows = found.verdicts.pairs, []
+    alike = np.concatenate([found.quoted.doubt_within(each, margin) for each in found.differences])
+    # Beside a score test's p-value, a posterior's tail is given in the same way.
+    chances = all(METHODS[pair.method].bayesian for pair in judged)
     columns = ["p, non-inferiority", "p, equivalence"]
-    if isinstance(lead, Posterior):
+    if chances:
         columns = [f"P(> -{margin:g})", f"P(within {margin:g})"]
-    confirmed = found.needs_confirming and lead.method != "score"
-    for pair, within in zip(found.verdicts.pairs, alike, strict=True):
-        row = [display.p_value(pair.margin_p_value), display.p_value(within)]
-        if isinstance(lead, Posterior):
-            row = [display.chance(1 - pair.margin_p_value), display.chance(within)]
+    confirmed = found.needs_confirming and any(pair.method != "score" for pair in judged)
+    for pair, outside in zip(judged, alike, strict=True):
+        row = [display.p_value(pair.margin_p_value), display.p_value(outside)]
+        if chances:
+            row = [display.chance(1 - pair.margin_p_value), display.chance(1 - outside)]
         if confirmed:
             row.append(display.p_value(pair.score_margin_p_value))
         verdict = "yes" if pair.non_inferior else "not shown"

@@ -99,6 +99,7 @@ class PairVerdict:
     non_inferior: bool | None
     margin_p_value: float  # for a posterior, the chance of being worse by the margin or more
     score_margin_p_value: float
+    method: str  # that gave the interval and the p-values
 
 
 @dataclass(frozen=True)
@@ -109,11 +110,12 @@ class Ranking:
     order: tuple[str, ...]
     tied_with_best: tuple[str, ...]
     prob_best: tuple[float, ...] | None  # in the order of `order`; only from a posterior
+    estimates: tuple[float, ...]  # likewise
 
 
 @dataclass(frozen=True)
 class Verdicts:
-    """All the verdicts of one analysis; `method` gave the pairs' intervals."""
+    """All the verdicts of one analysis; `method` is the one that leads."""
 
     method: str
     overall: GlobalVerdict
@@ -129,7 +131,7 @@ class Verdicts:
 
 
 def rank(
-    tests: tuple[str, ...], pairs: tuple[PairVerdict, ...], estimates: Array, chances: Array | None
+    tests: tuple[str, ...], pairs: tuple[PairVerdict, ...], estimates: Array, chances: Array
 ) -> tuple[Ranking, ...]:
     """Order the tests by each predictive value that they all have; arrays are (measure, test)."""
     found = []
@@ -144,6 +146,7 @@ def rank(
             if pair.measure == measure and pair.verdict in (HIGHER, LOWER)
         ]
         tied = tuple(name for name in rest if {best, name} not in clear)
-        prob_best = None if chances is None else tuple(chances[i, order].tolist())
-        found.append(Ranking(measure, (best, *rest), tied, prob_best))
+        prob_best = None if np.isnan(chances[i]).any() else tuple(chances[i, order].tolist())
+        values = tuple(estimates[i, order].tolist())
+        found.append(Ranking(measure, (best, *rest), tied, prob_best, values))
     return tuple(found)

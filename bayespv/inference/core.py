@@ -19,6 +19,11 @@ Key = tuple[Any, ...]
 class Figures(dict[Key, Any]):
     """What a result has computed, by the question that it answered."""
 
+    def remember(self, key: Key, compute: Callable[[], T]) -> T:
+        if key not in self:
+            self[key] = compute()
+        return self[key]
+
 
 @dataclass(eq=False)
 class Core(Inference):
@@ -39,9 +44,7 @@ class Core(Inference):
     figures: Figures = field(default_factory=Figures)
 
     def remember(self, key: Key, compute: Callable[[], T]) -> T:
-        if key not in self.figures:
-            self.figures[key] = compute()
-        return self.figures[key]
+        return self.figures.remember(key, compute)
 
     def _ask(self, question: str, quantity: Quantity, number: float) -> Any:
         key = question, *astuple(quantity), float(number)
@@ -53,6 +56,9 @@ class Core(Inference):
 
     def interval(self, quantity: Quantity, level: float) -> Array:
         return np.array(self._ask("interval", quantity, level))
+
+    def late_warnings(self) -> list[BayesPVWarning]:
+        return self.inference.late_warnings()
 
     def interval_name(self, quantity: Quantity) -> str:
         return self.inference.interval_name(quantity)

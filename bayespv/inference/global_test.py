@@ -46,6 +46,7 @@ def p_text(test: GlobalTest) -> str:
 def as_row(test: GlobalTest) -> list[str]:
     """Return the name, the statistic, the degrees of freedom and the p-value."""
     df = display.rounded(test.df, 0)
-    if test.df_denominator is not None:
-        df += f", {display.rounded(test.df_denominator, 0)}"
+    # Beyond this an F test is the chi-squared one, and the number only puzzles.
+    if test.df_denominator is not None and test.df_denominator < 10_000:
+        df += f" and {display.rounded(test.df_denominator, 0)}"
     return [test.name, display.rounded(test.statistic, 2), df, p_text(test)]

@@ -1,5 +1,7 @@
 """Which figures the data identify when nobody was verified in some pattern."""
 
+import copy
+
 import numpy as np
 
 from bayespv.data.patterns import Array, nobody_verified
@@ -12,6 +14,8 @@ class Identification:
     The check moves that rate in a table of arbitrary numbers with the study's empty
     patterns, so a coincidence in the real counts cannot pass for identification.
     """
+
+    _possible: Array | None = None
 
     def __init__(self, counts: Array, *, entangled: Array | bool = False) -> None:
         unknown = np.asarray(nobody_verified(counts).any(axis=-2))
@@ -35,15 +39,22 @@ class Identification:
         found._tables = np.empty(0) if probes is None else probes[:, None]
         return found
 
+    def among(self, possible: Array) -> "Identification":
+        """Also mark what is undefined when only these entries of the tables can hold patients."""
+        found = copy.copy(self)
+        found._possible = possible * 1.0
+        return found
+
     def lacking(self, quantity: Quantity | GlobalContrast) -> Array:
         """Mark the values of a figure that are not identified."""
-        if self._tables.ndim == 1:
-            return np.array(False)
+        empty = False if self._possible is None else np.isnan(quantity.values(self._possible))
+        if not self._affected.any():
+            return np.array(empty)
         before, after = quantity.values(self._tables)
         marks = np.zeros((*self._affected.shape, before.shape[-1]), dtype=bool)
         marks[self._affected] = self._entangled | (np.abs(before - after) > 1e-11)
-        return marks
+        return marks | empty
 
     def keep(self, quantity: Quantity | GlobalContrast, values: Array) -> Array:
         """Return `values` with NaN where the figure is not identified."""
-        return np.where(self.lacking(quantity), np.nan, values) if self._affected.any() else values
+        return np.where(self.lacking(quantity), np.nan, values)

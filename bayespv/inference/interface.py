@@ -8,9 +8,11 @@ from scipy import special
 
 from bayespv.data.patterns import Array
 from bayespv.inference.measures import Quantity
+from bayespv.support.errors import BayesPVWarning
 
 Columns = dict[str, Array]
 ADJUSTMENTS = ("holm", "bonferroni", "hochberg", "none")
+_LEAST_IN_TAIL = 10
 
 
 class Statistic(NamedTuple):
@@ -40,6 +42,10 @@ class Inference(ABC):
     @abstractmethod
     def doubt_above(self, quantity: Quantity, bound: float) -> Array:
         """Return the one-sided p-value for exceeding `bound`, on the working scale."""
+
+    def late_warnings(self) -> list[BayesPVWarning]:
+        """Return the warnings that arose as figures were asked for."""
+        return []
 
     def interval(self, quantity: Quantity, level: float) -> Array:
         """Return the lower and the upper ends, on a first axis."""
@@ -105,6 +111,7 @@ def wald_columns(
         lower, upper = special.expit(centre - reach), special.expit(centre + reach)
     else:
         lower, upper = quantity.natural(value - reach), quantity.natural(value + reach)
+    lower, upper = np.clip([lower, upper], *quantity.limits)
     columns = {"estimate": quantity.natural(value), "se": se, "lower": lower, "upper": upper}
     return columns if quantity.scale is None else columns | z_test(value / se, df)
 
@@ -167,3 +174,16 @@ def quantiles(draws: Array, probabilities: Array | list[float]) -> Array:
     below = np.take_along_axis(ordered, np.floor(position).astype(int), axis=0)
     above = np.take_along_axis(ordered, np.ceil(position).astype(int), axis=0)
     return below + (above - below) * (position % 1)
+
+
+@np.errstate(all="ignore")
+def z_among(values: Array, bound: float) -> Array:
+    """Return the z whose upper tail is the chance of lying at or below the bound.
+
+    Beyond the last few draws the tail goes on as a normal one, at the slope that it has there.
+    """
+    below = (values <= bound).sum(axis=0) / np.isfinite(values).sum(axis=0)
+    edge = -special.ndtri(min(_LEAST_IN_TAIL / len(values), 0.1))
+    low, lowish, highish, high = quantiles(values, special.ndtr([-edge, 1 - edge, edge - 1, edge]))
+    z = np.where(bound < low, edge + (low - bound) / (lowish - low), -special.ndtri(below))
+    return np.where(bound > high, -edge - (bound - high) / (high - highish), z)

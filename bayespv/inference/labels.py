@@ -9,7 +9,7 @@ import pandas as pd
 from bayespv.data.design import design_of
 from bayespv.data.patterns import pairs
 from bayespv.data.study import Study, inputs_of
-from bayespv.inference.interface import Columns
+from bayespv.inference.interface import Columns, adjust_p_values
 from bayespv.inference.measures import INDETERMINATE_MEASURES, MEASURES, Quantity, contrast_name
 from bayespv.support import display, validate
 from bayespv.support.errors import InputError, UnsupportedError
@@ -70,6 +70,16 @@ def labelled(
             rows.append(row)
     bare = ["measure", "first", "second", "scale", "estimate", "se", "lower", "upper"]
     return marked(inert(pd.DataFrame(rows, columns=None if rows else bare)), inputs_of(study))
+
+
+def adjusted(contrasts: pd.DataFrame, method: str) -> pd.DataFrame:
+    """Add ``p_adjusted``, which allows for the other rows of each family."""
+    family = np.array([MEASURES[name].family for name in contrasts["measure"]])
+    raw, found = contrasts["p_value"].to_numpy(), np.empty(len(contrasts))
+    for name in set(family):
+        found[family == name] = adjust_p_values(raw[family == name], method)
+    contrasts.insert(contrasts.columns.get_loc("p_value") + 1, "p_adjusted", found)
+    return contrasts
 
 
 def _cells(row: Any) -> list[str]:

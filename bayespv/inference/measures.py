@@ -174,6 +174,12 @@ class Quantity:
         """Whether `values` gives the logarithm of the figure."""
         return self.scale == "ratio" or (self.scale is None and not self.measure.probability)
 
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The least and the greatest value that the figure can have."""
+        greatest = 1 if self.measure.probability and self.scale != "ratio" else math.inf
+        return -greatest if self.scale == "difference" else 0, greatest
+
     def natural(self, values: Array) -> Array:
         """Undo the logarithm, if there is one."""
         return np.exp(values) if self.log else values

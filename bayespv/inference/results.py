@@ -13,8 +13,9 @@ from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.core import Core
 from bayespv.inference.global_test import GlobalTest, as_row, named_test
-from bayespv.inference.interface import ADJUSTMENTS, Columns, Inference, adjust_p_values
+from bayespv.inference.interface import ADJUSTMENTS, Columns, Inference
 from bayespv.inference.labels import (
+    adjusted,
     contrast_table,
     estimate_table,
     labelled,
@@ -22,14 +23,13 @@ from bayespv.inference.labels import (
     require_pairs,
 )
 from bayespv.inference.measures import (
-    MEASURES,
     PREDICTIVE_VALUES,
     SCALES,
     Quantity,
     margin_bound,
 )
 from bayespv.support import display, validate
-from bayespv.support.errors import BayesPVWarning, UnsupportedError
+from bayespv.support.errors import BayesPVWarning, UnsupportedError, announce
 from bayespv.support.frames import plain
 
 Describe = Callable[[Quantity, float], Columns]
@@ -82,9 +82,17 @@ class Result(display.Displayed):
         self.seed = seed
         self.settings = dict(settings or {})
         self.prevalence: float | None = None
-        self.warnings = tuple(warnings)
+        self._warnings = tuple(warnings)
         offered = tuple(tests) if len(study.tests) > 1 else ()
         self._core = Core(title, inference, assumptions, offered, dict(withheld or {}))
+
+    @property
+    def warnings(self) -> tuple[BayesPVWarning, ...]:
+        return tuple(dict.fromkeys([*self._warnings, *self._core.late_warnings()]))
+
+    @warnings.setter
+    def warnings(self, warnings: Iterable[BayesPVWarning]) -> None:
+        self._warnings = tuple(warnings)
 
     def summary(
         self, level: float = 0.95, *, measures: Sequence[str] | None = None
@@ -165,7 +173,7 @@ class Result(display.Displayed):
         scale, measures
             As in `contrasts`.
         level : float
-            ``shown`` is true when the one-sided doubt is under ``(1 - level) / 2``.
+            ``shown`` is true when the interval at this level rules out such a loss.
 
         Returns
         -------
@@ -173,7 +181,7 @@ class Result(display.Displayed):
             With a one-sided ``p_value`` or, for a posterior, the ``probability``.
             Neither is adjusted for multiple comparisons.
         """
-        return self._margin_table(margin, scale, level, measures, self._core.doubt_no_worse)
+        return self._margin_table(margin, scale, level, measures, both_ways=False)
 
     def equivalence(
         self,
@@ -188,7 +196,7 @@ class Result(display.Displayed):
         The parameters and columns are those of `non_inferiority`. The p-value is that of
         two one-sided tests.
         """
-        return self._margin_table(margin, scale, level, measures, self._core.doubt_within)
+        return self._margin_table(margin, scale, level, measures, both_ways=True)
 
     def at_prevalence(self, prevalence: float) -> Self:
         """Return this result for a population with another prevalence.
@@ -244,7 +252,9 @@ class Result(display.Displayed):
                 "se_scale": np.array("log" if quantity.log else "natural"),
             }
 
-        return labelled(self.study, figures, columns)
+        known, table = self.warnings, labelled(self.study, figures, columns)
+        announce(each for each in self.warnings if each not in known)
+        return table
 
     def _contrasts(
         self,
@@ -264,11 +274,7 @@ class Result(display.Displayed):
         kin = [f for f in self._quantities(None, scale) if f.measure.family in families]
         table = self._described(list(dict.fromkeys(asked + kin)), level, describe, kind)
         if "p_value" in table:
-            family = np.array([MEASURES[name].family for name in table["measure"]])
-            raw, adjusted = table["p_value"].to_numpy(), np.empty(len(table))
-            for name in families:
-                adjusted[family == name] = adjust_p_values(raw[family == name], adjust)
-            table.insert(table.columns.get_loc("p_value") + 1, "p_adjusted", adjusted)
+            table = adjusted(table, adjust)
         return table.iloc[: len(set(asked)) * len(pairs(len(self.study.tests)))].copy()
 
     def _margin_table(
@@ -277,7 +283,8 @@ class Result(display.Displayed):
         scale: str,
         level: float,
         measures: Sequence[str],
-        doubt: Callable[[Quantity, float], Any],
+        *,
+        both_ways: bool,
     ) -> pd.DataFrame:
         require_pairs(self.study)
         figures = self._quantities(measures, validate.choice(scale, SCALES, "scale"))
@@ -286,11 +293,17 @@ class Result(display.Displayed):
 
         def columns(quantity: Quantity) -> Columns:
             described = self._core.describe(quantity, level)
-            against = doubt(quantity, bound)
+            ask = self._core.doubt_within if both_ways else self._core.doubt_no_worse
+            against, (least, most) = (
+                ask(quantity, bound),
+                quantity.natural(bound * np.array([-1, 1])),
+            )
+            above, below = described["lower"] > least, described["upper"] < most
+            no_worse = above if quantity.measure.higher_is_better else below
             return {name: described[name] for name in ("estimate", "lower", "upper")} | {
                 "margin": np.array(margin),
                 self._verdict_column: against if self._verdict_column == "p_value" else 1 - against,
-                "shown": against < (1 - level) / 2,
+                "shown": above & below if both_ways else no_worse,
             }
 
         return labelled(self.study, figures, columns)

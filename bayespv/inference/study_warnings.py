@@ -8,12 +8,11 @@ from bayespv.data.patterns import (
     Array,
     nobody_verified,
     pairs,
-    positives,
     split,
     zero_cells,
 )
 from bayespv.data.records import Records
-from bayespv.data.rows.words import NEGATIVE, POSITIVE
+from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
 from bayespv.data.study import Study, name_groups, records_of, warnings_of
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.likelihoods import expected_cells
@@ -57,16 +56,23 @@ def absent_statuses(study: Study) -> list[str]:
     return [name for i, name in enumerate(STATUSES[:2]) if study.verified and i not in seen]
 
 
-def lacks_some_patients(study: Study) -> bool:
-    """Whether a test has one result only, or the verified have one status only."""
-    return bool(_constant_tests(study) or absent_statuses(study))
+def missed_a_case(study: Study) -> Array:
+    """Mark the tests that were negative in some verified, diseased patient."""
+    records = records_of(study) or Records.from_counts(study.counts)
+    return (records.results[records.status == 0] == NEGATIVE).any(axis=0)
+
+
+def entries_with_patients(study: Study) -> Array:
+    """Mark the entries of each test's table, as (4, test), that any patient could belong to."""
+    results = (records_of(study) or Records.from_counts(study.counts)).results
+    sides = np.stack([(results == POSITIVE).any(axis=0), (results == NEGATIVE).any(axis=0)])
+    return np.vstack([sides * (name not in absent_statuses(study)) for name in STATUSES[:2]])
 
 
 def study_warnings(study: Study, assumptions: Assumptions) -> list[BayesPVWarning]:
     """Return the warnings that concern every method."""
     found = list(warnings_of(study, reference_allowed_for=assumptions.reference is not None))
-    patients = study.counts.sum(axis=(0, 1))
-    results = positives(len(study.tests))
+    results = (records_of(study) or Records.from_counts(study.counts)).results
     for name, positive in _constant_tests(study).items():
         never, value = ("negative", "NPV") if positive else ("positive", "PPV")
         message = (
@@ -75,12 +81,12 @@ def study_warnings(study: Study, assumptions: Assumptions) -> list[BayesPVWarnin
         )
         found.append(BayesPVWarning("constant-test", message))
     for j, k in pairs(len(study.tests)):
-        unclear = patients.sum() < study.patients
-        if not (unclear or patients[results[:, j] != results[:, k]].any()):
+        both = (results[:, [j, k]] != MISSING).all(axis=1)
+        if both.any() and (results[both, j] == results[both, k]).all():
             message = (
-                f"The tests {study.tests[j]} and {study.tests[k]} agree on every patient, so "
-                "their difference has no standard error, and a posterior of it rests on the "
-                "prior. Check that one column is not a copy of the other."
+                f"The tests {study.tests[j]} and {study.tests[k]} agree on every patient who had "
+                "both, so their difference has no standard error, and a posterior of it rests on "
+                "the prior. Check that one column is not a copy of the other."
             )
             found.append(BayesPVWarning("identical-tests", message))
     for status in absent_statuses(study):
@@ -149,7 +155,7 @@ def estimate_warnings(
     if not imputed:
         found += unverified_warning(
             study,
-            "Figures that depend on their disease status have no estimate.",
+            "The data alone give no estimate of a figure that depends on their disease status.",
         )
         found += thin_strata_warning(study)
     zero = zero_cells(study.counts)

@@ -1,5 +1,6 @@
 """The methods paragraph of a report, with its references."""
 
+from bayespv.comparison.caveats import switched
 from bayespv.comparison.record import Comparison, findings_of, versions_of
 from bayespv.data.design import design_of
 from bayespv.inference.results import core_of
@@ -72,9 +73,13 @@ def methods_paragraph(comparison: Comparison) -> tuple[str, list[str]]:
             "variances and by weighting whole clusters at random in the posterior."
         )
     kind = "equal-tailed credible" if isinstance(lead, Posterior) else "confidence"
-    sentences.append(
-        f"The conclusion quotes {display.level_text(comparison.level)} {kind} intervals."
-    )
+    quoted = f"{display.level_text(comparison.level)} {kind} intervals"
+    if measures := switched(findings_of(comparison)):
+        quoted += (
+            f", but for the {listing(measures, 9)}: the prior narrowed or shifted those, so they "
+            "are quoted with score intervals"
+        )
+    sentences.append(f"The conclusion quotes {quoted}.")
     if len(comparison.study.tests) > 1:
         adjusted = f"adjusted by {comparison.adjust.capitalize()}'s method"
         sentences.append(

@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from bayespv.comparison.followups.catalogue import FOLLOW_UPS
-from bayespv.comparison.record import Comparison, versions_of
+from bayespv.comparison.record import Comparison, named_in, versions_of
 from bayespv.data.patterns import Array
 from bayespv.data.records import Records
 from bayespv.data.study import Study, inputs_of, records_of
@@ -135,7 +135,7 @@ def save(result: Comparison | Result, path: files.PathLike) -> None:
             k: getattr(result, k) for k in ("level", "adjust", "margin", "seed", "lead")
         }
         record["analyses"] = {name: _fields(each) for name, each in result.analyses.items()}
-        record["versions"] = versions_of(result)
+        record["versions"], record["named"] = versions_of(result), named_in(result)
     else:
         results, lead = {result.method: result}, result.method
     record["results"] = {
@@ -237,4 +237,5 @@ def load(path: files.PathLike) -> Any:
         }
     except (KeyError, json.JSONDecodeError) as problem:
         raise InputError(f"{source} is damaged, or is from a later bayespv ({problem}).") from None
-    return Comparison(results, analyses, made_with=record["versions"], **record["comparison"])
+    about = record["comparison"] | {"made_with": record["versions"], "named": record.get("named")}
+    return Comparison(results, analyses, **about)

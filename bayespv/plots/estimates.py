@@ -86,7 +86,10 @@ def forest(
         validate.choice(scale, SCALES, "scale")
     (figure,) = quantities(lead.study, [measure], scale, lead.prevalence)
     # The quoted interval comes first, with its prior-free yardstick beside it.
-    order = sorted(result.results, key=lambda name: (name != result.lead, name != "score"))
+    first = "score" if findings_of(result).quoted.switched(figure) else result.lead
+    order = sorted(
+        result.results, key=lambda name: (name != first, name not in ("score", result.lead))
+    )
     shown = {METHODS[name].label: each for name, each in result.results.items()}
     reduced = {} if measure in INDETERMINATE_MEASURES else shortcuts_of(result)
     shortcuts = {
@@ -186,8 +189,8 @@ def ranking(result: Comparison | Result, measure: str = "ppv", *, ax: Axes | Non
     if ranked is None:
         style.unsupported(ax)
         return ax
-    table = lead.summary(level, measures=[measure]).set_index("test").loc[list(ranked.order)]
-    rows, look = np.arange(len(table)), style.method_point(lead.method)
+    table = found.summary([measure]).set_index("test").loc[list(ranked.order)]
+    rows, look = np.arange(len(table)), style.method_point(table["method"].iloc[0])
     ax.hlines(rows, table["lower"], table["upper"], color=look["color"])
     top, entries = table.index.isin([ranked.order[0], *ranked.tied_with_best]), []
     for chosen, fill, label in (
@@ -309,7 +312,11 @@ def prevalence(
     validate.choice(measure, PREDICTIVE_VALUES, "measure")
     lead.at_prevalence(0.5)  # a method that cannot move refuses, and says why
     grid = (1 - np.cos(np.linspace(0.05, np.pi - 0.05, 41))) / 2  # closest where the curves bend
-    steps = [core_of(lead).describe(Quantity(measure, None, each), level) for each in grid]
+    # These curves are the sensitivities and specificities, so they take the method of those.
+    found = findings_of(as_comparison(result))
+    switched = found.quoted.switched(Quantity("lr_positive"))
+    source = found.score if found.score and switched else core_of(lead)
+    steps = [source.describe(Quantity(measure, None, each), level) for each in grid]
     estimate, lower, upper = (
         np.array([s[k] for s in steps]) for k in ("estimate", "lower", "upper")
     )
@@ -319,7 +326,7 @@ def prevalence(
             grid, lower[:, j], upper[:, j], color=style.line(j)["color"], alpha=0.15, linewidth=0
         )
         entries.append((ax.plot(grid, estimate[:, j], **style.line(j))[0], test))
-    own = core_of(lead).describe(Quantity("prevalence"), level)["estimate"][0]
+    own = found.quoted.describe(Quantity("prevalence"), level)["estimate"][0]
     if np.isnan(estimate).all():
         style.unsupported(ax)
     elif np.isfinite(own):

@@ -9,14 +9,14 @@ from bayespv.data.patterns import Array, count_tests
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.interface import ADJUSTMENTS, Inference, adjust_p_values, z_test
 from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity
-from bayespv.methods.defaults import recommended_test
 from bayespv.methods.frequentist import pairwise
 from bayespv.methods.frequentist.delta import Delta
 from bayespv.methods.frequentist.informative import informative_test
 from bayespv.methods.frequentist.likelihood import CLOSED_FORMS
 from bayespv.methods.frequentist.paired import Paired
+from bayespv.methods.quoting import recommended_test
 from bayespv.methods.registry import METHODS, Batch, Request
-from bayespv.simulation.quoted import Quoted, default_inference
+from bayespv.simulation.default import default_analysis
 from bayespv.simulation.scenario import Scenario, truth_of
 from bayespv.support import validate
 from bayespv.support.errors import UnsupportedError, listing
@@ -84,7 +84,7 @@ class Procedure:
 
     def infer(self, batch: Batch) -> Inference:
         if self.method == DEFAULT:
-            return default_inference(batch)
+            return default_analysis(batch).quoted
         if self.method == VERIFIED_ONLY:
             return Delta.from_complete(batch.counts[..., :2, :].sum(axis=-3))
         run: Any = METHODS[self.method].batch
@@ -119,7 +119,7 @@ class Procedure:
             raw = np.hstack([inference.describe(quantity, 0.95)["p_value"] for quantity in figures])
         elif test == "recommended":
             contour = inference.test("contour").p_value
-            own = _recommended_p_values(counts) if isinstance(inference, Quoted) else np.nan
+            own = _recommended_p_values(counts) if inference.score is not None else np.nan
             return np.where(np.isnan(own), contour, own)
         else:
             return inference.test(test).p_value

@@ -1,4 +1,4 @@
-"""Which posterior is quoted, and when its intervals need the score's beside them."""
+"""Which posterior is quoted, and when the score intervals are quoted instead."""
 
 import numpy as np
 import pytest
@@ -17,7 +17,7 @@ def test_a_structured_model_is_quoted_where_it_holds(comparison):
     assert bpv.compare(STENOSIS, draws=500, seed=1).lead == "torrance-rynard"
 
 
-def test_a_model_that_is_too_sure_gives_way_and_the_score_interval_is_given():
+def test_a_model_that_is_too_sure_gives_way_and_the_score_interval_is_quoted():
     found = bpv.compare(NONE_FOUND, draws=500, seed=1)
     lower = column(found.results["score"], "lower", ["npv"])[0]
     assert found.lead == "saturated"
@@ -25,7 +25,9 @@ def test_a_model_that_is_too_sure_gives_way_and_the_score_interval_is_given():
     assert "prior-narrows" in codes(found.results["saturated"])
     assert "since the Vacek model leaves out values that the data allow" in found.conclusion
     assert lower < 0.975
-    assert f"NPV {lower:.3f} to" in found.conclusion
+    quoted = found.quoted.query("measure == 'npv'").iloc[0]
+    assert (quoted["method"], quoted["lower"], codes(found)) == ("score", lower, set())
+    assert "so for those the score intervals are quoted" in found.conclusion
 
 
 def test_a_model_that_does_not_fit_gives_way():
@@ -42,7 +44,8 @@ def test_the_users_priors_are_kept_with_a_warning():
     found = bpv.compare(DEMENTIA, priors={"sensitivity": bpv.Between(0.75, 0.8)}, draws=300, seed=1)
     assert (found.lead, "saturated" in found.results) == ("vacek", False)
     assert "prior-narrows" in codes(found)
-    assert "sensitivity 0.483 to 0.876 for new" in found.conclusion
+    assert set(found.quoted["method"]) == {"vacek"}
+    assert "The priors or the dependence that were chosen" in found.conclusion
 
 
 def test_thin_strata_are_pooled_without_compiling():

@@ -1,6 +1,7 @@
 """In step 4: how the answer moves with the prevalence, and with the odds in the unverified."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache, partial
 
 import pandas as pd
@@ -12,13 +13,14 @@ from bayespv.app.forms import ODDS, Form, percentages
 from bayespv.app.jobs import Job
 from bayespv.app.steps.results import Answer
 from bayespv.app.words import plain
-from bayespv.comparison.record import Comparison
+from bayespv.comparison.findings import Findings
+from bayespv.comparison.record import Comparison, findings_of
 from bayespv.comparison.run import compare
 from bayespv.inference.labels import contrast_label
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
-from bayespv.inference.results import Result
 from bayespv.methods.registry import METHODS
 from bayespv.support import display
+from bayespv.support.errors import listing
 
 _PREVALENCES = {"": "as analysed"} | percentages([0.1, 0.2, 0.5, 1, 2, 3, 4, *range(5, 100, 5)])
 
@@ -36,10 +38,10 @@ def layout() -> TagChild:
     ]
 
 
-def _figures(result: Result) -> pd.DataFrame:
-    tables = [result.summary(measures=PREDICTIVE_VALUES).assign(single=True)]
-    if len(result.study.tests) > 1:
-        pairs = result.contrasts(measures=PREDICTIVE_VALUES)
+def _figures(found: Findings) -> pd.DataFrame:
+    tables = [found.summary(PREDICTIVE_VALUES).assign(single=True)]
+    if found.compared:
+        pairs = found.summary(PREDICTIVE_VALUES, "difference")
         tables.append(pairs.assign(test=[*map(contrast_label, pairs.itertuples())], single=False))
     return pd.concat(tables).sort_values("measure", ascending=False, kind="stable")
 
@@ -49,9 +51,9 @@ def _moved(
 ) -> Tag:
     before = answer.comparison
     after = before if odds == 1 else refit(odds)
-    lead = after.results[after.lead]
-    old = _figures(before.results[before.lead])
-    new = _figures(lead if at is None else lead.at_prevalence(at))
+    old, found = _figures(findings_of(before)), findings_of(after)
+    new = _figures(found if at is None else replace(found, lead=found.lead.at_prevalence(at)))
+    labels = listing(dict.fromkeys(METHODS[name].label for name in new["method"]))
     rows = [
         [
             f"{MEASURES[now.measure].label}: {now.test}",
@@ -64,10 +66,16 @@ def _moved(
         ]
         for was, now in zip(old.itertuples(), new.itertuples(), strict=True)
     ]
-    columns = ["Figure", "As analysed", "What if", "95% interval", ""]
+    columns = [
+        "Figure",
+        "As analysed",
+        "What if",
+        f"{display.level_text(after.level)} interval",
+        "",
+    ]
     return tags.div(
         parts.scrolling("What if", parts.table(columns, rows)),
-        parts.key(ring="As analysed", dot=f"What if, by {METHODS[after.lead].label}"),
+        parts.key(ring="As analysed", dot=f"What if, by {labels}"),
         parts.warnings(each for each in after.warnings if each not in before.warnings),
     )
 

@@ -20,7 +20,7 @@ class Sweep:
     """Multiplies the stated odds, in the `moving` patterns, by any factor.
 
     A posterior's own draws serve every factor. So the curves are smooth, and at a factor of 1
-    they are the figures that the conclusion quotes.
+    they are that posterior's figures.
     """
 
     def __init__(self, found: Findings, moving: Array) -> None:

@@ -29,10 +29,12 @@ _EFFORT = Effort(chains=200, memory=0.45, renewals=2, least_steps=6, most_steps=
 
 
 def withholding(counts: Array) -> Identification:
-    """Withhold what a single fit would: all that a screen-positive study leaves unidentified."""
+    """Withhold what a single fit would: see `withheld_figures`."""
     nobody = counts[..., :2, :].sum(axis=(-3, -2, -1)) == 0
     silent = is_screen_positive(counts) | nobody
-    return Identification(np.where(silent[..., None, None, None], counts, 1), entangled=nobody)
+    found = Identification(np.where(silent[..., None, None, None], counts, 1), entangled=nobody)
+    statuses, patterns = counts[..., :2, :].sum(axis=(-3, -1)), counts.sum(axis=(-3, -2))
+    return found.among(to_tables(1.0 * statuses[..., None] * patterns[..., None, :]) > 0)
 
 
 def saturated(counts: Array, draws: int, rng: np.random.Generator, given: Assumptions) -> Sample:

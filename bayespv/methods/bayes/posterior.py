@@ -20,6 +20,7 @@ from bayespv.inference.interface import Columns
 from bayespv.inference.likelihoods import expected_cells
 from bayespv.inference.measures import Quantity, to_tables
 from bayespv.inference.results import Result, core_of
+from bayespv.inference.study_warnings import entries_with_patients
 from bayespv.methods.bayes import compat, conjugate, yardstick
 from bayespv.methods.bayes.labelled_draws import LabelledDraws
 from bayespv.methods.bayes.sample import GLOBAL_TESTS
@@ -53,11 +54,20 @@ def diagnose(groups: Mapping[str, xr.Dataset]) -> Diagnostics:
 def withheld_figures(
     study: Study, settings: Mapping[str, Any], arrays: Mapping[str, Array]
 ) -> Identification | None:
-    """Withhold what a design leaves out on purpose, where only a default prior would speak."""
-    if design_of(study).untidy:
-        return Identification.between(arrays["withheld"]) if "withheld" in arrays else None
-    silent = design_of(study).screen_positive and not settings.get("informative")
-    return Identification(study.counts) if silent else None
+    """Withhold the figures on which only a default prior would speak.
+
+    They are those that a design leaves out on purpose, and those about patients that the study
+    lacks, such as the NPV of a test that is never negative.
+    """
+    found = None
+    if "withheld" in arrays:
+        found = Identification.between(arrays["withheld"])
+    if settings.get("informative"):
+        return found
+    if design_of(study).screen_positive and not design_of(study).untidy:
+        found = Identification(study.counts)
+    possible = entries_with_patients(study)
+    return found if possible.all() else (found or Identification.between(None)).among(possible)
 
 
 def bayes_factor_obstacles(study: Study, assumptions: Assumptions) -> list[str]:

@@ -12,7 +12,6 @@ from bayespv.inference.reference_check import reference_warnings
 from bayespv.inference.results import core_of
 from bayespv.inference.study_warnings import (
     few_negatives,
-    lacks_some_patients,
     study_warnings,
     thin_strata_warning,
     unverified_warning,
@@ -155,7 +154,7 @@ def narrowing_warnings(fit: Posterior) -> list[BayesPVWarning]:
     if not narrowed_in(fit):
         return []
     source = "The pooling" if fit.method == "hierarchical" else "The prior"
-    cure = "The score intervals (the method score) use no prior: report those too"
+    cure = "The score intervals (the method score) use no prior"
     if core_of(fit).assumptions.odds is not None:
         cure = "Run it under missing at random too, where score intervals show by how much"
     fault = (
@@ -175,11 +174,7 @@ def narrowing_warnings(fit: Posterior) -> list[BayesPVWarning]:
 
 
 def _prior_only_warnings(fit: Posterior) -> list[BayesPVWarning]:
-    found = []
-    if lacks_some_patients(fit.study):
-        message = "Figures about a kind of patient that the study lacks show only the prior."
-        found.append(BayesPVWarning("rests-on-prior", message))
-    return found + unverified_pattern_warnings(fit.study, fit.method == "hierarchical")
+    return unverified_pattern_warnings(fit.study, fit.method == "hierarchical")
 
 
 def warnings_on_the_draws(fit: Posterior) -> list[BayesPVWarning]:

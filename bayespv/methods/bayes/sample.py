@@ -1,7 +1,6 @@
 """Inference from posterior draws, with the draws on the first axis."""
 
 import numpy as np
-from scipy import special
 
 from bayespv.data.patterns import Array
 from bayespv.inference.identification import Identification
@@ -14,26 +13,13 @@ from bayespv.inference.interface import (
     moments,
     quantiles,
     upper_tail,
+    z_among,
 )
 from bayespv.inference.measures import GlobalContrast, Quantity
 
 GLOBAL_TESTS = ("posterior-wald", "contour")
 _ONE_SD = [0.158655254, 0.5, 0.841344746]
-_LEAST_IN_TAIL = 10
 _LEAST_P = 1e-300
-
-
-@np.errstate(all="ignore")
-def _z_above(values: Array, bound: float) -> Array:
-    """Return the z whose upper tail is the chance of lying at or below the bound.
-
-    Beyond the last few draws the tail goes on as a normal one, at the slope that it has there.
-    """
-    below = (values <= bound).sum(axis=0) / np.isfinite(values).sum(axis=0)
-    edge = -special.ndtri(min(_LEAST_IN_TAIL / len(values), 0.1))
-    low, lowish, highish, high = quantiles(values, special.ndtr([-edge, 1 - edge, edge - 1, edge]))
-    z = np.where(bound < low, edge + (low - bound) / (lowish - low), -special.ndtri(below))
-    return np.where(bound > high, -edge - (bound - high) / (high - highish), z)
 
 
 class Sample(Inference):
@@ -60,10 +46,13 @@ class Sample(Inference):
         elif not quantity.measure.probability:
             # A difference of likelihood ratios may have no finite mean or variance.
             estimate, se = median, (above - below) / 2
+        else:
+            # The mean of a very skewed posterior lies beyond its own interval.
+            estimate = np.where((lower <= estimate) & (estimate <= upper), estimate, median)
         columns = {"estimate": estimate, "se": se}
         columns |= {"lower": quantity.natural(lower), "upper": quantity.natural(upper)}
         if quantity.scale is not None:
-            tails = np.maximum(2 * upper_tail(np.abs(_z_above(values, 0))), _LEAST_P)
+            tails = np.maximum(2 * upper_tail(np.abs(z_among(values, 0))), _LEAST_P)
             columns |= {"prob_greater": self._chance(values, values > 0), "p_value": tails}
         return columns
 
@@ -80,7 +69,7 @@ class Sample(Inference):
         return event.sum(axis=0) / np.isfinite(values).sum(axis=0)
 
     def z_above(self, quantity: Quantity, bound: float) -> Array:
-        return _z_above(self.values(quantity), bound)
+        return z_among(self.values(quantity), bound)
 
     def doubt_above(self, quantity: Quantity, bound: float) -> Array:
         return upper_tail(self.z_above(quantity, bound))

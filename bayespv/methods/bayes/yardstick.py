@@ -1,4 +1,4 @@
-"""Whether a prior has made a posterior's intervals narrower than the data alone allow.
+"""Whether a prior has made a posterior say more than the data alone allow.
 
 The yardstick is the score interval, which has no prior.
 """
@@ -19,16 +19,21 @@ _LEAST_KEPT = 0.65
 _LEAST_KEPT_AT_A_ZERO = 0.75  # there, the far end of a credible interval is all prior
 _MOST_RETREAT = 1.3
 _LEVEL = 0.95
+# A score interval at so low a level spans little more than the figure's bounds.
+_LEVEL_OF_BOUNDS = 0.1
 
 
-def watched(tests: int, prevalence: float | None = None) -> list[Quantity]:
+def watched(
+    tests: int, prevalence: float | None = None, measures: Sequence[str] = MAIN_MEASURES
+) -> list[Quantity]:
     """Return the figures that are held against the yardstick."""
     scales = [None] if tests == 1 else [None, "difference"]
-    return [Quantity(name, scale, prevalence) for scale in scales for name in MAIN_MEASURES]
+    figures = [Quantity(name, scale, prevalence) for scale in scales for name in measures]
+    return [each for each in figures if each.measure.per_test or each.scale is None]
 
 
 @np.errstate(all="ignore")
-def kept_share(credible: Array, score: Array) -> Array:
+def _kept_share(credible: Array, score: Array) -> Array:
     """Return the share of each score interval that the credible interval holds too.
 
     Unlike a ratio of widths, it also falls when the prior moves the interval aside.
@@ -49,24 +54,48 @@ def _retreat(credible: Array, score: Array) -> Array:
 
 
 def _at_a_zero(score: Score, quantity: Quantity) -> Array:
-    """Mark the values whose doubt comes mostly from a zero count, which standard errors miss."""
+    """Mark the values that are uncertain mostly for a zero count, which standard errors miss."""
     lower, upper = score.interval(quantity, _LEVEL)
     return ~(upper - lower < 8 * score.delta.estimate(quantity)[1])  # twice a Wald interval
 
 
-def narrowed(
-    posterior: Inference, score: Score, prevalence: float | None = None
-) -> dict[Quantity, Array]:
+def _falls_short(posterior: Inference, score: Score, quantity: Quantity) -> Array:
+    """Mark the studies in which some interval of a figure clearly falls short."""
+    least = np.where(_at_a_zero(score, quantity), _LEAST_KEPT_AT_A_ZERO, _LEAST_KEPT)
+    both = posterior.interval(quantity, _LEVEL), score.interval(quantity, _LEVEL)
+    short = _kept_share(*both) < least
+    if quantity.scale is None:
+        short |= _retreat(*both) > _MOST_RETREAT
+    return np.asarray(short.any(axis=-1))
+
+
+def narrowed(posterior: Inference, score: Score) -> dict[Quantity, Array]:
     """Mark, for each watched figure, the studies in which some interval clearly falls short."""
-    marks: dict[Quantity, Array] = {}
-    for quantity in watched(score.delta.tables.shape[-1], prevalence):
-        least = np.where(_at_a_zero(score, quantity), _LEAST_KEPT_AT_A_ZERO, _LEAST_KEPT)
-        both = posterior.interval(quantity, _LEVEL), score.interval(quantity, _LEVEL)
-        short = kept_share(*both) < least
-        if quantity.scale is None:
-            short |= _retreat(*both) > _MOST_RETREAT
-        marks[quantity] = np.asarray(short.any(axis=-1))
-    return marks
+    figures = watched(score.delta.tables.shape[-1])
+    return {quantity: _falls_short(posterior, score, quantity) for quantity in figures}
+
+
+def _shifted(posterior: Inference, score: Score, quantity: Quantity) -> Array:
+    """Mark the studies whose own estimate is shut out, or is over a standard error away."""
+    (estimate, se), drawn = score.delta.estimate(quantity), posterior.describe(quantity, _LEVEL)
+    away = np.abs(drawn["estimate"] - estimate) > np.fmax(se, drawn["se"])
+    return (away | (estimate < drawn["lower"]) | (estimate > drawn["upper"])).any(axis=-1)
+
+
+def overruled(posterior: Inference, score: Score, name: str, prevalence: float | None) -> Array:
+    """Mark the studies whose prior narrows or shifts a measure, or its differences."""
+    figures = watched(score.delta.tables.shape[-1], prevalence, [name])
+    marks = [check(posterior, score, f) for f in figures for check in (_falls_short, _shifted)]
+    return np.any(marks, axis=0) & ~score.withheld
+
+
+def left_open(posterior: Inference, score: Score, quantity: Quantity) -> Array:
+    """Mark the values that patterns with nobody verified can move by a standard error each way."""
+    lacking = score.delta.identification.lacking(quantity)
+    if not lacking.any():
+        return np.array(False)
+    lower, upper = score.interval(quantity, _LEVEL_OF_BOUNDS)
+    return lacking & (upper - lower > 2 * posterior.describe(quantity, _LEVEL)["se"])
 
 
 def any_marked(marks: dict[Quantity, Array]) -> Array:

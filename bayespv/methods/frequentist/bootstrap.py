@@ -19,6 +19,7 @@ from bayespv.inference.interface import (
     moments,
     quantiles,
     upper_tail,
+    z_among,
     z_test,
 )
 from bayespv.inference.likelihoods import expected_cells
@@ -84,6 +85,8 @@ class Bootstrap(Inference):
     def describe(self, quantity: Quantity, level: float) -> Columns:
         value, se, draws = self._spread(quantity)
         ends = quantiles(draws, [(1 - level) / 2, (1 + level) / 2])
+        # The replicates of a tiny table can nearly all fall on one side of its estimate.
+        ends = np.array([np.minimum(ends[0], value), np.maximum(ends[1], value)])
         lower, upper = quantity.natural(np.where(np.isnan(se), np.nan, ends))
         columns = {"estimate": quantity.natural(value), "se": se, "lower": lower, "upper": upper}
         if quantity.scale is not None:
@@ -94,8 +97,9 @@ class Bootstrap(Inference):
         return "percentile"
 
     def doubt_above(self, quantity: Quantity, bound: float) -> Array:
-        value, se, _ = self._spread(quantity)
-        return upper_tail((value - bound) / se)
+        """Return the share of replicates that do not exceed it, as the interval has it."""
+        _, se, draws = self._spread(quantity)
+        return upper_tail(z_among(draws, bound)) + 0 * se
 
     def test(self, name: str, prevalence: float | None = None) -> Statistic:
         contrast = GlobalContrast(prevalence)

@@ -50,6 +50,17 @@ class Paired(Inference):
         twin = "d" if quantity.scale == "difference" else "LR"
         return twin + self.variant.lstrip("dLR")
 
+    def ends(self, variant: str, level: float) -> Array:
+        """Return one method's intervals, for the PPVs and the NPVs on a last axis.
+
+        An adjusted one is centred on the table with half a patient added to each cell. In a
+        small study it must be stretched to hold the study's own estimate.
+        """
+        figures = [Quantity(name, _scale(variant)) for name in PREDICTIVE_VALUES]
+        own = np.stack([each.natural(each.values(self.plain.tables)) for each in figures], -1)
+        lower, upper = self.contrast(variant).interval(level)
+        return np.clip([np.minimum(lower, own), np.maximum(upper, own)], *figures[0].limits)
+
     def describe(self, quantity: Quantity, level: float) -> Columns:
         columns = self.plain.describe(quantity, level)
         if quantity.scale is None:
@@ -57,7 +68,7 @@ class Paired(Inference):
         if quantity.name in PREDICTIVE_VALUES:
             side, variant = PREDICTIVE_VALUES.index(quantity.name), self._variant(quantity)
             contrast = self.contrast(variant)
-            lower, upper = contrast.interval(level)
+            lower, upper = self.ends(variant, level)
             if variant not in UNPOOLED:
                 lower = upper = np.full_like(lower, np.nan)
             z = self.contrast(variant if self.variant else "d(p)").z()
@@ -80,8 +91,9 @@ class Paired(Inference):
         if quantity.name not in PREDICTIVE_VALUES:
             return self.plain.doubt_above(quantity, bound)
         z = self.contrast(require_unpooled(self._variant(quantity))).z(bound)
-        defined = np.isfinite(quantity.values(self.plain.tables))
-        return np.where(defined, upper_tail(z[..., PREDICTIVE_VALUES.index(quantity.name)]), np.nan)
+        z, own = z[..., PREDICTIVE_VALUES.index(quantity.name)], quantity.values(self.plain.tables)
+        # As in `ends`, nothing speaks for the side on which the study's own estimate does not lie.
+        return upper_tail(z * (z * (own - bound) > 0)) + 0 * own
 
     def test(self, name: str, prevalence: float | None = None) -> Statistic:
         if name not in VARIANTS:
@@ -128,7 +140,7 @@ class PairedResult(Result):
         """Return the intervals of the six methods that are not pooled."""
         level, parts = validate.probability(level, "level"), []
         for variant in UNPOOLED:
-            lower, upper = self._core.inference.contrast(variant).interval(level)
+            lower, upper = self._core.inference.ends(variant, level)
             columns = {"lower": lower, "upper": upper, "level": np.full_like(lower, level)}
             parts.append(self._by_side(variant, PREDICTIVE_VALUES, columns, _scale(variant)))
         return pd.concat(parts, ignore_index=True)

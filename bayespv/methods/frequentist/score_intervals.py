@@ -19,6 +19,7 @@ from bayespv.inference.interface import (
 from bayespv.inference.measures import Quantity
 from bayespv.methods.frequentist import profile
 from bayespv.methods.frequentist.delta import Delta
+from bayespv.support.errors import BayesPVWarning
 
 # Strata times patterns in one call of the solver, which then works within the cache.
 _BLOCK = 16_000
@@ -39,6 +40,7 @@ class Score(Inference):
         thin = thin_strata(self.counts) if thin is None else thin
         self.withheld = thin | ~self.counts[..., :2, :].any(axis=(-3, -2, -1))
         self._intervals: dict[tuple[Quantity, float], Array] = {}
+        self._unsolved: dict[str, None] = {}
         self._roots: dict[tuple[Quantity, float], Array] = {}
 
     def interval(self, quantity: Quantity, level: float) -> Array:
@@ -89,7 +91,16 @@ class Score(Inference):
             blocks = [slice(start, start + step) for start in range(0, len(fits), step)]
             parts = [solve(fits[block], effects[block], layout) for block in blocks]
             found[wanted] = np.concatenate(parts).reshape(-1, width)
+            if np.isnan(found[wanted]).any():
+                self._unsolved[quantity.measure.word] = None
         return found
+
+    def late_warnings(self) -> list[BayesPVWarning]:
+        message = (
+            "A score limit or test of the {} could not be solved, and is left out. That happens "
+            "in very sparse tables. Use a posterior's interval for that figure."
+        )
+        return [BayesPVWarning("unsolved-limit", message.format(word)) for word in self._unsolved]
 
     def has_patients(self, quantity: Quantity) -> Array:
         """Mark the values that some choice of statuses would define: not a PPV of no positives."""
