@@ -1,11 +1,8 @@
 """What the reader sees in a file before any column is chosen."""
 
-from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from bayespv.app.sources import Options, Upload
 from bayespv.data.patterns import MAX_TESTS
@@ -48,12 +45,10 @@ class Preview:
         column = self.sheet[self.sheet.names.index(name)]
         if len(column.present) > MOST_VALUES:
             return []
-        rows: Counter[str] = Counter()
-        sizes = np.bincount(column.codes.astype(np.intp) % len(column.texts))
-        for text, size in zip(column.texts, sizes.tolist(), strict=False):
-            rows[text] += size
         labels = column.declared.labels
-        return [UnknownValue(name, v, labels.get(v), n) for v, n in sorted(rows.items()) if v and n]
+        return [
+            UnknownValue(name, v, labels.get(v), n) for v, n in sorted(column.sizes.items()) if v
+        ]
 
 
 def preview(upload: Upload, file_options: Options) -> Preview:

@@ -1,7 +1,7 @@
 """A frame whose columns are found by name and factorised on first use."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -68,7 +68,7 @@ class Sheet:
     def named(self, pattern: re.Pattern[str], among: Iterable[int]) -> list[int]:
         return [i for i in among if pattern.fullmatch(self.folded[i])]
 
-    def categorical(self, among: list[int]) -> list[int]:
+    def categorical(self, among: Sequence[int]) -> list[int]:
         """Return the columns with few values, judged from some 500 rows throughout."""
         for i in set(among).difference(self._few):
             sample = self.series(i).array[:: 1 + len(self) // 500]
@@ -89,5 +89,5 @@ class Sheet:
         if values.dtype.kind == "O":
             blank = blank | values.isin(_BLANKS).to_numpy()
         if position in self.declared and (missing := self.declared[position].missing):
-            blank = blank | self[position].spread(t in missing for t in self[position].texts)
+            blank = blank | self[position].holds(*missing)
         return np.asarray(blank)

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -91,6 +92,24 @@ class Column:
             used[self.codes] = True
         return list(dict.fromkeys(t for t, u in zip(self.texts, used, strict=True) if u))
 
+    @cached_property
+    def sizes(self) -> Counter[str]:
+        """The number of rows that hold each value."""
+        sizes = Counter[str]()
+        counted = np.bincount(self.codes.astype(np.intp) % len(self.texts))
+        for text, size in zip(self.texts, counted.tolist(), strict=False):
+            sizes[text] += size
+        return +sizes
+
+    def holds(self, *texts: str) -> Array:
+        """Mark the rows with any of these values."""
+        wanted = set(texts)
+        return self.spread(text in wanted for text in self.texts)
+
+    def label(self, text: str) -> str:
+        """Return a value's label, or the value if it has none."""
+        return self.declared.labels.get(text, text)
+
     def spread(self, values: Iterable[Any]) -> Array:
         """Give each row the entry of its value."""
         entries = np.array(list(values))
@@ -99,7 +118,7 @@ class Column:
         return entries.take(self.codes)
 
     def where(self, text: str, headers: Array | None = None) -> str:
-        holds, name = self.spread(each == text for each in self.texts), self.name
+        holds, name = self.holds(text), self.name
         if headers is not None:
             name = str(headers[holds][0])
             holds = holds & (headers == name)

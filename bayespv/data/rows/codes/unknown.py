@@ -1,9 +1,5 @@
 """One error for every value that cannot be read, with a command to complete."""
 
-from collections import Counter
-
-import numpy as np
-
 from bayespv.data.rows.codes.meanings import FLAG, STATUS, TEST, Codes
 from bayespv.data.rows.measurements import decimal_marks
 from bayespv.data.rows.options import flag, mention, quote
@@ -28,12 +24,8 @@ def _unknown(column: Column, role: str, codes: Codes) -> list[UnknownValue]:
         texts += sorted(
             t for t, key in keys.items() if key in {"0", "1"} - {*own, *map(fold, texts)}
         )
-    rows: Counter[str] = Counter()
-    sizes = np.bincount(column.codes.astype(np.intp) % len(column.texts))
-    for text, size in zip(column.texts, sizes.tolist(), strict=False):
-        rows[text] += size
     labels = column.declared.labels
-    return [UnknownValue(column.name, text, labels.get(text), rows[text]) for text in texts]
+    return [UnknownValue(column.name, text, labels.get(text), column.sizes[text]) for text in texts]
 
 
 def _sentence(column: Column, values: list[UnknownValue]) -> str:
@@ -45,8 +37,7 @@ def _sentence(column: Column, values: list[UnknownValue]) -> str:
         return repr((each.label or each.value)[:60])
 
     first, *others = values
-    texts = {each.value for each in values}
-    rows = column.rows[column.spread(text in texts for text in column.texts)]
+    rows = column.rows[column.holds(*(each.value for each in values))]
     sentence = (
         f"Column {column.name!r}, {name_rows(rows, 3)}: cannot tell what {shown(first)} "
         f"means {facts(first)}"

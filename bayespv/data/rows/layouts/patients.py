@@ -29,7 +29,7 @@ def _test_names(column: Column, reading: Reading, header: list[str]) -> dict[str
     names: dict[str, str] = {}
     for code in pd.unique(column.codes):
         if text := column.texts[code]:
-            label = column.declared.labels.get(text, text)
+            label = column.label(text)
             name = names.setdefault(fold(label), label)
             names.setdefault(fold(text), name)
             spellings.setdefault(name, []).append(text)
@@ -59,21 +59,19 @@ def widen(sheet: Sheet, reading: Reading) -> tuple[Sheet, Reading, list[str]]:
     assert reading.test_name is not None and reading.result is not None
     pair = sheet.find(reading.test_name), sheet.find(reading.result)
     which, result = sheet[pair[0]], sheet.series(pair[1]).astype(object)
-    if (nameless := which.spread(not t for t in which.texts) & ~sheet.blank(pair[1])).any():
+    if (nameless := which.holds("") & ~sheet.blank(pair[1])).any():
         raise InputError(
             f"Column {which.name!r}, {name_rows(which.rows[nameless])}: there is a result, but no "
             "name of a test. Fill it in."
         )
-    others = [i for i in range(len(sheet.names)) if i not in pair]
-    header = [sheet.names[i] for i in others]
+    others = sheet.only([i for i in range(len(sheet.names)) if i not in pair])
+    header = others.names
     names = _test_names(which, reading, header)
     if clash := [name for name in names if fold(name) in map(fold, header)]:
         raise InputError(f"{clash[0]!r} names both a test and a column. Rename the column.")
-    rows = {name: which.spread(t in texts for t in which.texts) for name, texts in names.items()}
-    spread = pd.DataFrame({name: result.where(own) for name, own in rows.items()})
-    declared = {i: sheet.declared[old] for i, old in enumerate(others) if old in sheet.declared}
+    spread = pd.DataFrame({name: result.where(which.holds(*own)) for name, own in names.items()})
     shared = replace(sheet.declared.get(pair[1], Declared()), origin=sheet.names[pair[1]])
-    declared |= dict.fromkeys(range(len(others), len(others) + len(names)), shared)
+    declared = dict.fromkeys(range(len(header), len(header) + len(names)), shared)
 
     disease = reading.disease
     if disease is None and not names_status(header):
@@ -86,7 +84,7 @@ def widen(sheet: Sheet, reading: Reading) -> tuple[Sheet, Reading, list[str]]:
     used = {text for texts in names.values() for text in texts}
     if unused := [which.show(text) for text in which.present if text and text not in used]:
         notes.append(f"Tests not used: {listing(unused)}.")
-    wide = Sheet(pd.concat([sheet.frame.iloc[:, others], spread], axis=1), declared)
+    wide = Sheet(pd.concat([others.frame, spread], axis=1), {**others.declared, **declared})
     return wide, replace(reading, tests=tests, disease=disease, test_name=None, result=None), notes
 
 

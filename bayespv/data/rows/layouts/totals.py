@@ -1,7 +1,6 @@
 """Rows that are not patients: empty rows, repeated headers, totals and tallies."""
 
 import re
-from collections import Counter
 
 import numpy as np
 
@@ -44,9 +43,7 @@ def _is_tally(sheet: Sheet, roles: Roles, start: int, *, apart: bool) -> bool:
     above = Sheet(sheet.frame.iloc[:start], sheet.declared)
     tallies = {}
     for position in roles.tests:
-        column, sizes = above[position], Counter[str]()
-        for code, size in zip(*np.unique(column.codes, return_counts=True), strict=True):
-            sizes[column.texts[code]] += size
+        sizes = above[position].sizes
         tallies[position] = set(map(str, (*sizes.values(), start, start - sizes[""])))
     proved = []
     for row in sheet.frame.iloc[start:].to_numpy():
@@ -97,8 +94,8 @@ def find_non_patients(
             readable &= decoded != UNKNOWN
         else:
             tested[:] = True
-        blank &= column.spread(text == "" for text in column.texts)
-        header &= column.spread(text == column.name for text in column.texts)
+        blank &= column.holds("")
+        header &= column.holds(column.name)
     empty, totals = header & ~complete, np.zeros(size, dtype=bool)
 
     # "Total" in a row with valid results may be a real value, as in a total gastrectomy.
@@ -121,7 +118,7 @@ def find_non_patients(
     last, above = filled[-1], filled[:-1]
     if roles.count is not None:
         counts = numbers_in(sheet[roles.count], decimal)
-        for position in sheet.categorical(list(range(len(sheet.names)))):
+        for position in sheet.categorical(range(len(sheet.names))):
             column = sheet[position]
             block = (
                 column.spread(

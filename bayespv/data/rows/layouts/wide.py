@@ -35,15 +35,14 @@ def lengthen(sheet: Sheet) -> tuple[Sheet, list[int]] | None:
     if {"status", "count"} & set(map(fold, frame.columns)):
         return None
     kept = [i for i, name in enumerate(frame.columns) if _status(name) is None]
-    others = frame.iloc[:, kept]
+    others = sheet.only(kept)
     filled = frame.map(fold).any(axis=1).to_numpy()
     parts = [
-        others.assign(status=status, count=frame[name].astype(object))[filled]
+        others.frame.assign(status=status, count=frame[name].astype(object))[filled]
         for name in frame.columns
         if (status := _status(name))
     ]
-    declared = {i: sheet.declared[old] for i, old in enumerate(kept) if old in sheet.declared}
-    return Sheet(pd.concat(parts), declared), [i for i in range(frame.shape[1]) if i not in kept]
+    return Sheet(pd.concat(parts), others.declared), sorted({*range(frame.shape[1])} - {*kept})
 
 
 def require_everyone(sheet: Sheet, roles: Roles, weights: Array, decimal: str | None) -> None:

@@ -5,10 +5,10 @@ import re
 from itertools import combinations
 
 import numpy as np
-import pandas as pd
 
 from bayespv.data.patterns import Array
 from bayespv.data.rows.columns import COUNT
+from bayespv.data.rows.identifiers import repeated
 from bayespv.data.rows.options import advice
 from bayespv.data.rows.problems import with_cure
 from bayespv.data.rows.sheet import Sheet
@@ -43,10 +43,6 @@ def _could_count(sheet: Sheet, position: int) -> bool:
     )
 
 
-def _all_different(*codes: Array) -> bool:
-    return not pd.DataFrame(dict(enumerate(codes))).duplicated().any()
-
-
 def _factors(sheet: Sheet, spare: list[int], cell: Array) -> tuple[int, ...] | None:
     """Return the spare columns with which no combination repeats, as patients' would."""
     size, cells = len(cell), len(np.unique(cell))
@@ -62,7 +58,7 @@ def _factors(sheet: Sheet, spare: list[int], cell: Array) -> tuple[int, ...] | N
                 5e-3
             ):
                 codes = [sheet[i].codes for i in factors]
-                if _all_different(cell, *codes) and not _all_different(*codes):
+                if repeated(*codes).any() and not repeated(cell, *codes).any():
                     return factors
     return None
 

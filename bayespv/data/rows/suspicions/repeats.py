@@ -3,13 +3,12 @@
 import re
 
 import numpy as np
-import pandas as pd
 
 from bayespv.data.patterns import MAX_TESTS, Array
 from bayespv.data.rows.clusters import cluster_of_rows
 from bayespv.data.rows.codes.meanings import Codes
 from bayespv.data.rows.columns import Roles, mostly_results
-from bayespv.data.rows.identifiers import Identifier
+from bayespv.data.rows.identifiers import Identifier, repeated
 from bayespv.data.rows.layouts.patients import conflicts
 from bayespv.data.rows.options import advice, flag
 from bayespv.data.rows.problems import LayoutError, with_cure
@@ -38,10 +37,10 @@ def long_options(
     spare = [i for i in sheet.categorical(roles.spare(sheet)) if _varies(sheet, i, found)]
     for position in spare:
         column = sheet[position]
-        names = [fold(column.declared.labels.get(text, text)) for text in column.present if text]
+        names = [fold(column.label(text)) for text in column.present if text]
         if len(names) > MAX_TESTS or all(n in USUAL or _SIDE.fullmatch(n) for n in names):
             continue
-        if pd.DataFrame({0: found.patient, 1: column.codes}).duplicated().mean() > 0.05:
+        if repeated(found.patient, column.codes).mean() > 0.05:
             continue
         others = [i for i in spare if i != position]
         results = (

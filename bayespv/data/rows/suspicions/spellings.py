@@ -27,7 +27,7 @@ def rare_name_warnings(
 ) -> list[BayesPVWarning]:
     """Point out a rare name whose patients all lack a common one; `picked` are the user's tests."""
     column, wanted = sheet[position], {*map(fold, picked)}
-    names = [column.declared.labels.get(text, text) for text in column.texts]
+    names = [*map(column.label, column.texts)]
     shown = {fold(name): name for name in reversed(names) if name}
     if len(shown) > _MOST_NAMES:
         return []
