@@ -9,8 +9,8 @@ from bayespv.data.patterns import Array
 from bayespv.data.records import MAX_TERMS
 from bayespv.data.rows.measurements import decimal_marks, parse_numbers
 from bayespv.data.rows.sheet import Sheet
-from bayespv.data.rows.strata import level_of
-from bayespv.data.rows.values import Column, fold, name_rows, tidy
+from bayespv.data.rows.strata import level_of, number_levels
+from bayespv.data.rows.values import fold, name_rows, tidy
 from bayespv.support.errors import InputError, listing
 
 _STORED_NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
@@ -35,15 +35,6 @@ class Terms:
     names: tuple[str, ...]
     owners: tuple[str, ...]  # each term's covariate
     notes: list[str]
-
-
-def _categories(column: Column, named: dict[str, str]) -> Covariate:
-    levels: dict[str, str] = {}
-    for name in sorted(named.values()):
-        levels.setdefault(fold(name), name)
-    order = {key: float(i) for i, key in enumerate(levels)}
-    values = column.spread(order[fold(named[t])] if t in named else np.nan for t in column.texts)
-    return Covariate(column.name, values, tuple(levels.values()))
 
 
 def _refuse_free_text(sheet: Sheet, position: int) -> None:
@@ -73,7 +64,8 @@ def read_covariate(sheet: Sheet, position: int, decimal: str | None) -> Covariat
     # Only a data frame's author can have made numbers categorical; files keep text so.
     stated = column.numeric and isinstance(series.dtype, pd.CategoricalDtype)
     if stated or len(words) >= len(marks) or marks.keys() <= column.declared.labels.keys():
-        return _categories(column, {t: name for t in texts if (name := level_of(column, t))})
+        level, levels = number_levels(column, {t: n for t in texts if (n := level_of(column, t))})
+        return Covariate(column.name, np.where(level < 0, np.nan, level), tuple(levels))
     if words:
         raise InputError(
             f"{column.where(words[0])}: {words[0][:40]!r} is not a number, as most values of this "

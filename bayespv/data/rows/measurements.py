@@ -2,20 +2,16 @@
 
 import re
 
-from bayespv.data.rows.values import Column
+from bayespv.data.rows.values import Column, plain_signs
 from bayespv.support.errors import InputError
 
 _FORM = r"[+-]?(?={0}?\d)(\d*|[1-9]\d{{0,2}}([{1} '\u2019]\d{{3}})+)({0}\d*)?([eE][+-]?\d+)?"
 _FORMS = {".": re.compile(_FORM.format(r"\.", ",")), ",": re.compile(_FORM.format(",", "."))}
 
 
-def _plain(text: str) -> str:
-    return text.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
-
-
 def decimal_marks(text: str) -> str:
     """Return the decimal marks with which a text is a number: both, one or none."""
-    return "".join(mark for mark, form in _FORMS.items() if form.fullmatch(_plain(text)))
+    return "".join(mark for mark, form in _FORMS.items() if form.fullmatch(plain_signs(text)))
 
 
 def _decimal_mark(column: Column, marks: dict[str, str], usual: str | None) -> str:
@@ -46,4 +42,4 @@ def parse_numbers(column: Column, marks: dict[str, str], usual: str | None) -> d
     """Return the number that each text stands for, given its `decimal_marks`."""
     mark = _decimal_mark(column, marks, usual)
     to_python = str.maketrans(dict.fromkeys(".,' \u2019", "") | {mark: "."})
-    return {text: float(_plain(text).translate(to_python)) for text in marks}
+    return {text: float(plain_signs(text).translate(to_python)) for text in marks}

@@ -24,6 +24,16 @@ def _numbers_in_order(name: str) -> tuple[int, str]:
     return len(name) if name.isdigit() else 0, name
 
 
+def number_levels(column: Column, named: dict[str, str]) -> tuple[Array, list[str]]:
+    """Return each row's level, -1 if it has none, and the levels, given each value's name."""
+    levels: dict[str, str] = {}
+    for name in sorted(named.values(), key=_numbers_in_order):
+        levels.setdefault(fold(name), name)
+    order = {key: i for i, key in enumerate(levels)}
+    level = column.spread(order[fold(named[t])] if t in named else -1 for t in column.texts)
+    return level, list(levels.values())
+
+
 def stratify(columns: list[Column], size: int, patterns: int) -> tuple[Array, tuple[str, ...]]:
     """Return each row's stratum, and the strata's names."""
     index = np.zeros(size, dtype=np.int32)
@@ -37,11 +47,7 @@ def stratify(columns: list[Column], size: int, patterns: int) -> tuple[Array, tu
                     "patients a stratum of their own, such as 'unknown'."
                 )
             named[text] = name
-        levels: dict[str, str] = {}
-        for name in sorted(named.values(), key=_numbers_in_order):
-            levels.setdefault(fold(name), f"{column.name}={name}")
-        order = {key: i for i, key in enumerate(levels)}
-        level = column.spread(order.get(fold(named.get(text)), 0) for text in column.texts)
+        level, levels = number_levels(column, named)
         index, present = pd.factorize(index.astype(np.int64) * len(levels) + level, sort=True)
         if len(present) * patterns > MAX_GROUPS:
             raise InputError(
@@ -49,6 +55,6 @@ def stratify(columns: list[Column], size: int, patterns: int) -> tuple[Array, tu
                 f"{patterns} patterns the limit is {MAX_GROUPS // patterns:,}. Group its values "
                 "into a few bands."
             )
-        names = list(levels.values())
+        names = [f"{column.name}={each}" for each in levels]
         labels = [(*labels[i // len(names)], names[i % len(names)]) for i in present]
     return index, tuple(", ".join(parts) or "all" for parts in labels)

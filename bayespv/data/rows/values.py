@@ -19,7 +19,8 @@ MAX_PATIENTS = 10**12
 BY_POSITION = "by position, from 0"  # names the index that replaces a data frame's own
 _FEW_VALUES = 16
 
-_DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
+_SIGNS: dict[int, Any] = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
+_SIGNS |= {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
 _WHOLE = re.compile(r"[+-]?\d+([.,]0*)?(e[+-]?0+)?")
 _PROTECTED = re.compile(r'^=?"(.*)"$|^\'(.+?)\'?$')
 _JOINER, _FULL_STOP = re.compile(r"(?<=\w)[-_](?=\w)"), re.compile(r"(?<=\w)\.$")
@@ -40,12 +41,17 @@ def tidy(value: Any) -> str:
     return "".join(filter(str.isprintable, words)).strip()
 
 
+def plain_signs(text: str) -> str:
+    """Return a text with hyphens for its dashes, and ASCII for its full-width characters."""
+    return text.translate(_SIGNS)
+
+
 def fold(value: Any) -> str:
     """Return the form in which names and codes are compared: no case, accents or decoration."""
     # No cache here: it would keep patients' names after their study is gone.
     text = tidy(value)
     if not text.isascii():
-        text = unicodedata.normalize("NFKD", text.translate(_DASHES)).casefold()
+        text = unicodedata.normalize("NFKD", plain_signs(text)).casefold()
         text = "".join(c for c in text if not unicodedata.combining(c))
     text = text.lower()
     if not text or text.isalpha():
@@ -140,7 +146,7 @@ def name_rows(rows: pd.Index, most: int = 10) -> str:
 
 def parse_count(text: str, *, numeric: bool = False, decimal: str | None = None) -> int:
     """Read a count as people type it; the ValueError says what is wrong with it."""
-    text = re.sub(r"(?<=\d)[ '\u2019](?=\d{3})", "", text.translate(_DASHES)).strip("'=\"+")
+    text = re.sub(r"(?<=\d)[ '\u2019](?=\d{3})", "", plain_signs(text)).strip("'=\"+")
     if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text) and not numeric:
         if decimal != ",":
             raise ValueError("is ambiguous, since the point may mark thousands or decimals")

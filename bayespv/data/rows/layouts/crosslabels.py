@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from bayespv.data.rows.columns import names_status
-from bayespv.data.rows.values import fold, is_total
+from bayespv.data.rows.values import fold, is_total, plain_signs
 from bayespv.data.rows.words import MISSING, NEGATIVE, NO_REFERENCE, POSITIVE, RESULTS, USUAL
 
 # Variables that the labels themselves give a role; no label holds a line break.
@@ -65,9 +65,7 @@ class Labels:
         if (sign := self.sign(text)) is not None:
             return "", sign
         words = text.split()
-        if match := _SIGNED.fullmatch(
-            text.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
-        ):
+        if match := _SIGNED.fullmatch(plain_signs(text)):
             cuts = [(match[1] or match[3], match[2] or match[4])]
         else:
             cuts = [(" ".join(words[:i]), " ".join(words[i:])) for i in range(1, len(words))]
