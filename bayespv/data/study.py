@@ -181,7 +181,7 @@ class Study(display.Displayed):
         {options}
         """
         reading = Reading.of(options, FRAME_OPTIONS)
-        study = cls(**tabulate(read_frame(frame, reading), reading).fields)
+        study = cls(**tabulate(read_frame(frame, reading), reading))
         announce(study.warnings)
         return study
 

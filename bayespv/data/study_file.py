@@ -107,6 +107,6 @@ def read_study(source: files.PathLike | IO[Any], **options: Any) -> Study:
         raise InputError("An open text file knows its encoding. Drop that option.")
     data, name, inputs = _content(source)
     typed = "FILE" if hasattr(source, "read") else str(source)
-    study = Study(**tabulate(read_table(data, reading), reading, typed).fields, source=name)
+    study = Study(**tabulate(read_table(data, reading), reading, typed), source=name)
     announce(study.warnings)
     return with_inputs(study, *inputs)

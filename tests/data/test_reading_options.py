@@ -10,12 +10,10 @@ from click.testing import CliRunner
 
 import bayespv as bpv
 from bayespv.cli import analyse, main
-from bayespv.data.rows.options import OPTIONS, Reading
-from bayespv.data.rows.raw import RawRows
-from bayespv.data.rows.tabulate import tabulate
+from bayespv.data.rows.options import OPTIONS
 from bayespv.data.study import inputs_of, warnings_of, with_inputs
 from bayespv.output import export
-from tests.data.clinic import NAMED, ROWS
+from tests.data.clinic import ROWS
 
 
 def test_the_functions_take_the_declared_options():
@@ -32,8 +30,9 @@ def test_an_unknown_option_suggests_the_nearest():
         bpv.Study.from_frame(ROWS, sheet=1)
 
 
-def test_the_tabulation_says_which_columns_it_used():
-    assert tabulate(RawRows(ROWS.assign(age=range(20, 380))), Reading()).columns == NAMED
+def test_the_notes_say_which_columns_were_guessed():
+    notes = bpv.Study.from_frame(ROWS.assign(age=range(20, 380))).notes
+    assert notes[0] == "Guessed the columns biopsy, rapid and standard."
 
 
 def test_an_open_file_in_the_wrong_encoding():

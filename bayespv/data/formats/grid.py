@@ -4,6 +4,7 @@ import io
 import zipfile
 from dataclasses import dataclass, field
 from typing import Any
+from xml.etree.ElementTree import Element
 
 from bayespv.data.formats import layout
 from bayespv.support.errors import InputError
@@ -18,9 +19,8 @@ class Grid:
     rows: list[list[Any]] = field(default_factory=list)
     visible: bool = True
     hidden: set[int] = field(default_factory=set)
-    merged: list[tuple[int, int, int, int]] = field(
-        default_factory=list
-    )  # top, left, bottom, right
+    # Each range is top, left, bottom, right.
+    merged: list[tuple[int, int, int, int]] = field(default_factory=list)
     uncomputed: list[tuple[int, int]] = field(default_factory=list)
     errors: dict[tuple[int, int], str] = field(default_factory=dict)
 
@@ -50,6 +50,10 @@ def open_archive(data: bytes) -> zipfile.ZipFile:
 def local(tag: str) -> str:
     """Return an XML name without its namespace, which differs between programs."""
     return tag.rpartition("}")[2]
+
+
+def attributes(element: Element) -> dict[str, str]:
+    return {local(key): value for key, value in element.items()}
 
 
 def fill_values(data: bytes, grids: dict[str, Grid]) -> dict[str, Grid]:

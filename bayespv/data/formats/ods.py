@@ -3,18 +3,14 @@
 import zipfile
 from xml.etree import ElementTree
 
-from bayespv.data.formats.grid import Grid, check_cells, fill_values, local
-
-
-def _about(element: ElementTree.Element) -> dict[str, str]:
-    return {local(key): value for key, value in element.items()}
+from bayespv.data.formats.grid import Grid, attributes, check_cells, fill_values, local
 
 
 def _scan_row(row: ElementTree.Element, rows: range, grid: Grid) -> int:
     """Note what is special about a row, which may stand for several; return its width."""
     c, width = 0, 0
     for cell in row:
-        about = _about(cell)
+        about = attributes(cell)
         columns = range(c, c + int(about.get("number-columns-repeated", 1)))
         c = columns.stop
         if "value-type" not in about and "formula" not in about:
@@ -44,7 +40,7 @@ def read_ods(data: bytes, archive: zipfile.ZipFile) -> dict[str, Grid]:
     with archive.open("content.xml") as part:
         for _, element in ElementTree.iterparse(part):
             if element.tag.endswith("}table-row"):
-                about = _about(element)
+                about = attributes(element)
                 rows = range(r, r + int(about.get("number-rows-repeated", 1)))
                 r = rows.stop
                 if filled := _scan_row(element, rows, grid):
@@ -54,6 +50,6 @@ def read_ods(data: bytes, archive: zipfile.ZipFile) -> dict[str, Grid]:
                         grid.hidden.update(rows)
                 element.clear()
             elif element.tag.endswith("}table"):
-                grids[_about(element).get("name", "")] = grid
+                grids[attributes(element).get("name", "")] = grid
                 grid, r, width = Grid(), 0, 0
     return fill_values(data, grids)

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import IO
 from xml.etree import ElementTree
 
-from bayespv.data.formats.grid import Grid, check_cells, fill_values, local
+from bayespv.data.formats.grid import Grid, attributes, check_cells, fill_values, local
 
 _TRUE = ("1", "true")
 
@@ -68,7 +68,7 @@ def read_xlsx(data: bytes, archive: zipfile.ZipFile) -> dict[str, Grid]:
     recalculated = any(each.get("fullCalcOnLoad") in _TRUE for each in book)
     grids = {}
     for sheet in book.iterfind("{*}sheets/{*}sheet"):
-        about = {local(key): value for key, value in sheet.items()}
+        about = attributes(sheet)
         if about["id"] in parts:
             with archive.open(parts[about["id"]]) as part:
                 grids[about["name"]] = _scan(part, recalculated)

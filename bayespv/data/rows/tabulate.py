@@ -1,6 +1,6 @@
 """Count the rows of a table by stratum, status and pattern."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,16 +34,8 @@ from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
 from bayespv.support.errors import BayesPVWarning, InputError, listing
 
 
-@dataclass(frozen=True)
-class Tabulation:
-    """The fields of a `Study`, and the names of the columns that were used, by option."""
-
-    fields: dict[str, Any]
-    columns: dict[str, Any]
-
-
-def tabulate(table: RawRows, reading: Reading, file: str = "FILE") -> Tabulation:
-    """Count a table's patients; `file` is its name in any command that an error offers."""
+def tabulate(table: RawRows, reading: Reading, file: str = "FILE") -> dict[str, Any]:
+    """Return the fields of a `Study`; `file` is its name in any command that an error offers."""
     if table.frame.empty:
         raise InputError("There are no rows of data. Give a row for each patient, under a header.")
     command = f"bayespv compare {quote(file)} {as_flags(reading.given())}".strip()
@@ -51,7 +43,7 @@ def tabulate(table: RawRows, reading: Reading, file: str = "FILE") -> Tabulation
     try:
         rows.find_columns()
         rows.read_values(command)
-        return Tabulation(rows.count(), rows.roles.names(rows.sheet))
+        return rows.count()
     except InputError as problem:
         # A misspelling may be the very cause of the refusal.
         problem.args = (" ".join([*(each.message for each in rows.misspelt), str(problem)]),)
@@ -64,7 +56,6 @@ class _Rows:
     def __init__(self, table: RawRows, reading: Reading) -> None:
         self.table = table
         self.notes = list(table.notes)
-        self.last_notes: list[str] = []
         self.warnings: list[BayesPVWarning] = []
         self.misspelt: list[BayesPVWarning] = []
         self.codes = Codes(
@@ -134,9 +125,7 @@ class _Rows:
     def _skip_non_patients(self, roles: Roles) -> None:
         empty, totals = find_non_patients(self.sheet, roles, self.codes, self.table.decimal)
         if totals.any():
-            self.last_notes.append(
-                f"Skipped the totals in {name_rows(self.sheet.frame.index[totals])}."
-            )
+            self.notes.append(f"Skipped the totals in {name_rows(self.sheet.frame.index[totals])}.")
         self.sheet = self.sheet.take(~(empty | totals))
         if not len(self.sheet):
             raise InputError("There are no rows of data, only totals or empty rows.")
@@ -245,7 +234,6 @@ class _Rows:
             counts = np.bincount(cell, weights, len(labels) * 3 * patterns)
         else:
             counts = records.clear_counts()
-        self.notes += self.last_notes
         if spare := [sheet.names[i] for i in roles.spare(sheet) if sheet.names[i]]:
             self.notes.append(f"Not used: {listing(spare)}.")
         return {

@@ -150,9 +150,7 @@ def read_crosstab(
     grid = [[*map(tidy, row), *[""] * (width - len(row))] for row in rows]
     codes = enumerate((reading.positive, reading.negative, reading.unverified))
     cross = Cross(grid, Labels({fold(c): meaning for meaning, own in codes for c in own}))
-    if not cross.is_table():
-        return None
-    if cross.is_wide():
+    if not cross.is_table() or cross.is_wide():
         return None
     for side in (cross.rows, cross.columns):
         last = side[max(side)]
