@@ -137,3 +137,9 @@ def test_a_test_that_few_patients_had_is_no_slip():
 def test_measurements_are_refused_as_such():
     with pytest.raises(bpv.InputError, match=r"'rapid' holds measurements \(360 different values"):
         read(ROWS.assign(rapid=np.arange(360) + 0.5), **NAMED)
+
+
+def test_a_test_is_named_by_its_commonest_spelling():
+    rows = LONG.copy()
+    rows.loc[0, "assay"] = "RAPID."
+    assert read(rows, **AS_LONG) == STUDY

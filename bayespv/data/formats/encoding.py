@@ -57,7 +57,8 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
     data = (data if data.isascii() else data.replace(codecs.BOM_UTF8, b"")).rstrip(b"\x1a\x00")
     if b"\x00" in data or _CONTROL.search(data, 0, 4096):
         raise InputError(
-            "The file is not text, nor an Excel, Stata or SPSS file. Save it as CSV or .xlsx."
+            "The file is not text, nor an Excel, Stata or SPSS file: it holds control characters, "
+            "such as NUL. Remove them, or save it as CSV or .xlsx."
         )
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")

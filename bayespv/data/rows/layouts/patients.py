@@ -27,10 +27,12 @@ def _test_names(column: Column, reading: Reading, header: list[str]) -> dict[str
     """Return the names to make columns of, each with the values that stand for it."""
     spellings: dict[str, list[str]] = {}
     names: dict[str, str] = {}
+    rarest_first = [column.label(text) for text, _ in reversed(column.sizes.most_common())]
+    usual = {fold(label): label for label in rarest_first}  # each name's commonest spelling
     for code in pd.unique(column.codes):
         if text := column.texts[code]:
             label = column.label(text)
-            name = names.setdefault(fold(label), label)
+            name = names.setdefault(fold(label), usual[fold(label)])
             names.setdefault(fold(text), name)
             spellings.setdefault(name, []).append(text)
     if not reading.tests:

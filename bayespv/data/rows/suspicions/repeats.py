@@ -104,7 +104,8 @@ def _copies(sheet: Sheet, found: Identifier) -> Array:
     """Mark the rows that repeat an earlier one whole."""
     shared = np.flatnonzero(np.bincount(found.patient)[found.patient] > 1)[:_MOST_COMPARED]
     copies = np.zeros(len(sheet), dtype=bool)
-    copies[shared] = sheet.frame.iloc[shared].duplicated().to_numpy()
+    others = sheet.frame.iloc[shared, [i for i in range(len(sheet.names)) if i != found.position]]
+    copies[shared] = repeated(found.patient[shared], *(each.array for _, each in others.items()))
     return copies
 
 
