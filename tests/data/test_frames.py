@@ -114,3 +114,9 @@ def test_an_analysis_does_not_keep_its_study():
     del study
     gc.collect()
     assert alive() is None
+
+
+def test_a_few_measurements_among_many_are_not_listed_either():
+    rows = ROWS.assign(rapid=np.r_[901, 902, [0] * 300, 100:158])
+    study = read(rows, **NAMED, positive="rapid=9*", negative=["rapid=*", "rapid=0"])
+    assert "Test: column rapid (2 values = positive; 0, 58 other values = negative)." in study.notes

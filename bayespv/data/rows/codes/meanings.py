@@ -26,7 +26,8 @@ _TOLD = {
     STATUS: ("diseased", "healthy", "unverified"),
     FLAG: ("verified", "unverified", "unverified", "unverified"),
 }
-_MOST_TOLD = 12  # more are patients' own measurements or remarks, rather than codes
+_MOST_TOLD = 12
+_FEWEST_ROWS = 5
 
 
 def scopes(code: Any) -> dict[str, str]:
@@ -60,6 +61,16 @@ def _left_its_meaning(code: str, labels: dict[str, str], known: dict[str, int]) 
         return False
     other = "1" if code == "0" else "0"
     return other in labels and known.get(labels[other]) == USUAL[other]
+
+
+def _told(column: Column, texts: list[str]) -> str:
+    """List values. Among many, a rare one is a patient's own, and is only counted."""
+    few = len(column.present) <= _MOST_TOLD
+    shared = [text for text in texts if few or column.sizes[text] >= _FEWEST_ROWS]
+    words = [*map(column.show, shared[:_MOST_TOLD])]
+    if rest := len(texts) - len(words):
+        words.append(f"{rest:,} {'other ' * bool(words)}value{'s' * (rest > 1)}")
+    return ", ".join(words)
 
 
 @dataclass(frozen=True)
@@ -187,9 +198,6 @@ class Codes:
         meanings = self.meanings(column, flag=role == FLAG)
         read: dict[str, list[str]] = {}
         for text in sorted(meanings, key=lambda each: (meanings[each], each)):
-            read.setdefault(_TOLD[role][meanings[text]], []).append(column.show(text))
-        told = "; ".join(
-            f"{', '.join(texts) if len(texts) <= _MOST_TOLD else f'{len(texts):,} values'} = {word}"
-            for word, texts in read.items()
-        )
+            read.setdefault(_TOLD[role][meanings[text]], []).append(text)
+        told = "; ".join(f"{_told(column, texts)} = {word}" for word, texts in read.items())
         return f"{role}: column {column.name} ({told})."
