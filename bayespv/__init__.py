@@ -23,12 +23,12 @@ from bayespv.methods.bayes.models.latent import TorranceRynard, Vacek
 from bayespv.methods.bayes.models.saturated import Saturated
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.frequentist.bootstrap import bootstrap
+from bayespv.methods.frequentist.covariates.weighting import doubly_robust, ipw
 from bayespv.methods.frequentist.em_sem import em_sem
 from bayespv.methods.frequentist.likelihood import maximum_likelihood
 from bayespv.methods.frequentist.paired import paired
 from bayespv.methods.frequentist.score import score
 from bayespv.methods.imputation.impute import multiple_imputation, pool_imputations
-from bayespv.methods.untidy.weighting import doubly_robust, ipw
 from bayespv.output.export import export_table
 from bayespv.output.report import write_report
 from bayespv.output.saved import load, save

@@ -17,10 +17,10 @@ from bayespv.data.records import Records
 from bayespv.inference.measures import Quantity, to_tables
 from bayespv.methods.bayes.sample import Sample
 from bayespv.methods.bayes.samplers.nuts import Settings
+from bayespv.methods.frequentist.covariates.estimates import KINDS
+from bayespv.methods.frequentist.covariates.rows import Rows
 from bayespv.methods.untidy import covariates
-from bayespv.methods.untidy.covariates.estimates import KINDS
 from bayespv.methods.untidy.covariates.population import Risks
-from bayespv.methods.untidy.covariates.rows import Rows
 from bayespv.methods.untidy.covariates.sampler import run_chains
 from benchmarks.common import main, ratio, show
 

@@ -18,6 +18,7 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
+from bayespv.data.design import thin_strata
 from bayespv.data.patterns import Array, as_strata, count_tests, times
 from bayespv.data.records import SIGNS, Records
 from bayespv.data.rows.words import INDETERMINATE, MISSING, NEGATIVE, POSITIVE
@@ -85,7 +86,8 @@ class Kinds:
 
     def tables(self, cells: Array) -> Array:
         """Add up cells of shape (..., 2, kind) to each test's table."""
-        rows = times(cells, self._outcomes).reshape(*cells.shape[:-2], -1, self.tests)
+        shape = *cells.shape[:-2], 6 if self.indeterminate else 4, self.tests
+        rows = times(cells, self._outcomes).reshape(shape)
         return rows[..., _SIX_ROWS, :] if self.indeterminate else rows
 
     @cached_property
@@ -182,11 +184,33 @@ class Layout:
         """Whether some pattern fits more than one kind."""
         return len(self.patterns) > len(self.kinds)
 
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        return self.records.covariate_names if self.records else ()
+
+    @property
+    def is_one_test(self) -> bool:
+        """Whether the kinds are only the positives and the negatives of one test."""
+        return len(self.kinds) == 2 and not self.covariates
+
+    @property
+    def thin(self) -> Array:
+        """Mark the studies whose strata have too few verified patients to stand alone."""
+        return thin_strata(self.counts, self.patterns)
+
     @cached_property
     def fits(self) -> Array:
         """A (pattern, kind) matrix that is 1 where a record with that pattern can be that kind."""
         agree = self.patterns[:, None] == self.kinds.results
         return 1.0 * (agree | (self.patterns == MISSING)[:, None]).all(axis=-1)
+
+    def gather(self, by_kind: Array) -> Array:
+        """Add up, for each pattern, the kinds that it fits."""
+        return times(by_kind, self.fits.T) if self.has_missing else by_kind
+
+    def scatter(self, by_pattern: Array) -> Array:
+        """Add up, for each kind, the patterns that fit it."""
+        return times(by_pattern, self.fits) if self.has_missing else by_pattern
 
     def cell_fits(self, reference: Array = PERFECT_REFERENCE) -> Array:
         """Return how well each of a stratum's flattened counts fits each flattened cell."""
@@ -195,6 +219,12 @@ class Layout:
     def tables(self, cells: Array) -> Array:
         """Add up cells of shape (..., stratum, 2, kind) to each test's table."""
         return self.kinds.tables(cells.sum(axis=-3))
+
+    @property
+    def possible(self) -> Array:
+        """Tables that hold patients wherever some choice of statuses would put them."""
+        patients = self.scatter(self.counts.sum(axis=(-3, -2)))
+        return self.kinds.tables(np.stack([patients, patients], axis=-2))
 
     def as_strata(self, chosen: list[tuple[int, ...]]) -> tuple[Array, Kinds]:
         """Return each chosen test's or pair's counts, with the others' results as more strata.
@@ -266,3 +296,11 @@ def layout_of(study: Study) -> Layout:
         records = records_of(study)
         vars(study)["_layout"] = Layout.of(records) if records else Layout.of_counts(study.counts)
     return vars(study)["_layout"]
+
+
+def name_groups(study: Study, marks: Array) -> list[str]:
+    """Name the marked (stratum, pattern) entries."""
+    labels = layout_of(study).labels
+    if len(study.strata) == 1:
+        return [labels[t] for _, t in np.argwhere(marks)]
+    return [f"{labels[t]} in stratum {study.strata[s]}" for s, t in np.argwhere(marks)]

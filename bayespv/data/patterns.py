@@ -92,3 +92,8 @@ def share(part: Array, whole: Array, empty: float = 0.0) -> Array:
     """Divide, giving `empty` where there is nothing to share."""
     nothing = whole == 0
     return np.where(nothing, empty, part / np.where(nothing, 1, whole))
+
+
+def all_verified(cells: Array) -> Array:
+    """Return the counts of one stratum in which every cell's patients were verified."""
+    return np.concatenate([cells, np.zeros_like(cells[..., :1, :])], axis=-2)[..., None, :, :]

@@ -307,13 +307,6 @@ def warnings_of(study: Study, *, reference_allowed_for: bool) -> tuple[BayesPVWa
     return tuple(each for each in study.warnings if each != study._reference_reminder)
 
 
-def name_groups(study: Study, marks: Array) -> list[str]:
-    """Name the marked (stratum, pattern) entries."""
-    if len(study.strata) == 1:
-        return [study.patterns[t] for _, t in np.argwhere(marks)]
-    return [f"{study.patterns[t]} in stratum {study.strata[s]}" for s, t in np.argwhere(marks)]
-
-
 def study_from_records(
     records: Records, tests: Sequence[str], strata: Sequence[str] = ("all",)
 ) -> Study:

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from bayespv.data.layout import layout_of
 from bayespv.data.patterns import Array
 from bayespv.data.study import Study
 from bayespv.inference.priors import Beta, Between, as_beta, log_normal, parse_range
 from bayespv.support import validate
-from bayespv.support.errors import InputError, UnsupportedError
+from bayespv.support.errors import InputError, UnsupportedError, listing
 
 UnverifiedOdds = float | Sequence[float] | Mapping[str, float] | Between | str
 BOUNDS = ("smaller", "published")
@@ -104,7 +105,7 @@ def _is_correlated(reference: Reference) -> bool:
 class Assumptions:
     """The checked departures from missing at random and a perfect reference."""
 
-    odds: tuple[float, ...] | Between | None = None  # by pattern; None is missing at random
+    odds: tuple[float, ...] | Between | None = None  # by kind; None is missing at random
     reference: Reference | None = None
 
     @classmethod
@@ -116,16 +117,18 @@ class Assumptions:
                 f"Expected a Study, not a {type(study).__name__}. Make one with read_study, "
                 "Study.from_frame or Study.from_counts."
             )
+        layout = layout_of(study)
         if reference is not None and not isinstance(reference, Reference):
             raise InputError("Give the reference as bayespv.Reference(sensitivity, specificity).")
-        if reference is not None and _is_correlated(reference) and len(study.tests) > 1:
+        if reference is not None and _is_correlated(reference) and not layout.is_one_test:
             raise UnsupportedError(
                 "A reference correlated with the test (fraction, covariances or bound) is defined "
-                "for one test only. With more tests its errors are independent: drop that option."
+                "for one test only, with two outcomes and no covariates. Otherwise its errors are "
+                "taken as independent: drop that option."
             )
         if reference is not None and reference.sensitivity == reference.specificity == 1:
             reference = None
-        return cls(_read_odds(unverified_odds, study.patterns), reference)
+        return cls(_read_odds(unverified_odds, layout.kinds.labels), reference)
 
     @property
     def standard(self) -> bool:
@@ -193,6 +196,6 @@ def _read_odds(value: Any, patterns: tuple[str, ...]) -> tuple[float, ...] | Bet
     if len(odds) not in (1, len(patterns)):
         raise InputError(
             f"unverified_odds has {len(odds)} values. Give one, or one for each of the "
-            f"{len(patterns)} patterns, from all positive to all negative."
+            f"{len(patterns)} patterns, in the order {listing(patterns, 9)}."
         )
     return None if set(odds) == {1.0} else tuple(odds * (len(patterns) // len(odds)))

@@ -11,6 +11,7 @@ from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.interface import Columns, Inference, Statistic
 from bayespv.inference.measures import Quantity
 from bayespv.support.errors import BayesPVWarning
+from bayespv.support.frames import plain
 
 T = TypeVar("T")
 Key = tuple[Any, ...]
@@ -23,6 +24,15 @@ class Figures(dict[Key, Any]):
         if key not in self:
             self[key] = compute()
         return self[key]
+
+
+@dataclass(frozen=True)
+class Notes:
+    """What a method has to say beside its figures."""
+
+    warnings: list[BayesPVWarning] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)  # sentences on how it ran
+    details: dict[str, Any] = field(default_factory=dict)  # its own JSON fields
 
 
 @dataclass(eq=False)
@@ -39,12 +49,15 @@ class Core(Inference):
     tests: tuple[str, ...]  # the global tests that hold, the default first
     withheld: dict[str, str]  # why the others do not
     arrays: dict[str, Array] = field(default_factory=dict)  # what rebuilds `inference`
-    score: Any = None  # an untidy study's score inference, which its counts cannot give
+    score: Any = None  # a clustered study's score inference, which its counts cannot give
     misfit: list[BayesPVWarning] = field(default_factory=list)
     figures: Figures = field(default_factory=Figures)
 
     def remember(self, key: Key, compute: Callable[[], T]) -> T:
         return self.figures.remember(key, compute)
+
+    def keep(self, notes: Notes) -> None:
+        self.figures["remarks",], self.figures["notes",] = notes.remarks, plain(notes.details)
 
     def _ask(self, question: str, quantity: Quantity, number: float) -> Any:
         key = question, *astuple(quantity), float(number)

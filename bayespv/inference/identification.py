@@ -1,42 +1,95 @@
-"""Which figures the data identify when nobody was verified in some pattern."""
+"""Which figures the data identify: those that no change unseen by the likelihood can move."""
 
 import copy
 
 import numpy as np
 
-from bayespv.data.patterns import Array, nobody_verified
-from bayespv.inference.measures import GlobalContrast, Quantity, to_tables
+from bayespv.data.layout import Kinds
+from bayespv.data.patterns import Array, count_tests, nobody_verified
+from bayespv.inference.measures import GlobalContrast, Quantity
+
+_ROUNDING = 1e-9
+
+
+def open_directions(fits: Array, counts: Array, cells: Array) -> Array:
+    """Project on the changes to flattened cells that alter no chance of a record that was seen.
+
+    Returns (..., cell, cell). Cells at zero stay there.
+    """
+    seen = counts.reshape(-1, len(fits)).any(axis=0)
+    held = np.vstack([fits[seen], np.eye(fits.shape[1])])
+    marks = np.concatenate([counts[..., seen] > 0, cells == 0], axis=-1).reshape(-1, len(held))
+    packed = np.ascontiguousarray(np.packbits(marks, axis=-1))
+    keys = packed.view(f"V{packed.shape[1]}").ravel()
+    _, first, own = np.unique(keys, return_index=True, return_inverse=True)
+    values, vectors = np.linalg.eigh((held.T * marks[first, None, :]) @ held)
+    vectors = vectors * (values < _ROUNDING)[:, None, :]
+    return (vectors @ vectors.swapaxes(-1, -2))[own].reshape(*cells.shape, -1)
+
+
+def arbitrary_move(directions: Array) -> Array:
+    """Return a change along every stratum's open directions, as (..., 2, kind)."""
+    amounts = np.random.default_rng(0).uniform(-1, 1, (*directions.shape[-3:-1], 1))
+    move = (directions @ amounts).sum(axis=-3).reshape(*directions.shape[:-3], 2, -1)
+    return np.where(np.abs(move) < _ROUNDING, 0, move)
 
 
 class Identification:
-    """Finds the figures that depend on the disease rate of a pattern with nobody verified.
+    """Finds the figures that depend on what the data leave open.
 
-    The check moves that rate in a table of arbitrary numbers with the study's empty
-    patterns, so a coincidence in the real counts cannot pass for identification.
+    The check makes an open move in a table of arbitrary numbers with the study's empty kinds, so
+    a coincidence in the real counts cannot pass for identification.
     """
 
     _possible: Array | None = None
 
-    def __init__(self, counts: Array, *, entangled: Array | bool = False) -> None:
-        unknown = np.asarray(nobody_verified(counts).any(axis=-2))
-        self._affected = np.asarray(unknown.any(axis=-1))
-        # Where entangled, every figure depends on every pattern.
-        self._entangled = np.broadcast_to(entangled, self._affected.shape)[self._affected][:, None]
-        occupied = counts[self._affected].sum(axis=(-3, -2)) > 0
-        arbitrary = np.random.default_rng(0).uniform(1, 2, (3, counts.shape[-1]))
-        cells = occupied[:, None, :] * arbitrary[:2]
-        moved = (unknown[self._affected] * arbitrary[2] / 2)[:, None, :] * [[1], [-1]]
-        self._tables = to_tables(np.stack([cells, cells + moved]))
+    def __init__(
+        self,
+        counts: Array,
+        kinds: Kinds | None = None,
+        *,
+        move: Array | None = None,
+        entangled: Array | bool = False,
+    ) -> None:
+        """Check counts, or fitted cells with their `move`.
+
+        The default moves the disease rate wherever nobody was verified. Where `entangled`, any
+        move changes every figure.
+        """
+        kinds = kinds or Kinds.every(count_tests(counts))
+        arbitrary = np.random.default_rng(0).uniform(1, 2, (4, len(kinds)))
+        if move is None:
+            unknown = np.asarray(nobody_verified(counts).any(axis=-2))
+            self._affected = np.asarray(unknown.any(axis=-1))
+            move = (unknown[self._affected] * arbitrary[2])[:, None, :] * [[1], [-1]]
+        else:
+            self._affected = np.asarray(move.any(axis=(-2, -1)))
+            move = move[self._affected]
+        cells = counts[self._affected].any(axis=(-3, -2))[:, None, :] * arbitrary[:2]
+        moved = cells + move / np.abs(move).max(axis=(1, 2), keepdims=True) / 2
+        wholly = np.broadcast_to(entangled, self._affected.shape)[self._affected]
+        cells[wholly], moved[wholly] = arbitrary[:2], arbitrary[2:]
+        self._tables = kinds.tables(np.stack([cells, moved]))
 
     @classmethod
     def between(cls, probes: Array | None) -> "Identification":
-        """Check one study by two tables, as (2, row, test), that no data could tell apart.
-
-        They must differ, by arbitrary amounts, in every way that the data leave open.
-        """
+        """Restore a check from its `probes`; with None, the data identify everything."""
         found = cls.__new__(cls)
-        found._affected, found._entangled = np.array(probes is not None), np.array([[False]])
-        found._tables = np.empty(0) if probes is None else probes[:, None]
+        found._affected, found._tables = np.array(False), np.empty(0)
+        if probes is not None:
+            found._affected = np.asarray((probes[0] != probes[1]).any(axis=(-2, -1)))
+            found._tables = probes[:, found._affected]
+        return found
+
+    @property
+    def is_open(self) -> bool:
+        return bool(self._affected.any())
+
+    @property
+    def probes(self) -> Array:
+        """Two tables for each study, as (2, ..., row, test), that no data could tell apart."""
+        found = np.ones((2, *self._affected.shape, *self._tables.shape[-2:]))
+        found[:, self._affected] = self._tables
         return found
 
     def among(self, possible: Array) -> "Identification":
@@ -52,7 +105,7 @@ class Identification:
             return np.array(empty)
         before, after = quantity.values(self._tables)
         marks = np.zeros((*self._affected.shape, before.shape[-1]), dtype=bool)
-        marks[self._affected] = self._entangled | (np.abs(before - after) > 1e-11)
+        marks[self._affected] = np.abs(before - after) > 1e-11
         return marks | empty
 
     def keep(self, quantity: Quantity | GlobalContrast, values: Array) -> Array:

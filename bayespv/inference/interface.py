@@ -89,6 +89,14 @@ def upper_tail(statistic: Array, df: Array | float = np.inf) -> Array:
     return np.where(np.isinf(df), special.ndtr(-statistic), special.stdtr(df, -statistic))
 
 
+def z_of_t(statistic: Array, df: float) -> Array:
+    """Return the z with the tail of this t, which stays finite where the tail underflows."""
+    if np.isinf(df):
+        return statistic
+    size = -special.ndtri(upper_tail(np.abs(statistic), df))
+    return np.sign(statistic) * np.minimum(size, np.abs(statistic))
+
+
 def critical_value(level: float, df: Array | float = np.inf) -> Array:
     """Return the multiple of the standard error that gives a two-sided interval."""
     tail = (1 + level) / 2

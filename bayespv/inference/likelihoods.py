@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from bayespv.data.layout import Layout
 from bayespv.data.patterns import Array, count_tests, pairs, positives, share, split
 
 DEPENDENCE = ("free", "positive", "independent")
@@ -170,3 +171,14 @@ def expected_cells(counts: Array, odds: Array | float = 1.0) -> Array:
     weighted = odds * diseased
     risk = share(weighted, weighted + healthy, 0.5)
     return np.stack([diseased + unverified * risk, healthy + unverified * (1 - risk)], axis=-2)
+
+
+def with_odds(layout: Layout, cells: Array, odds: Array | float) -> Array:
+    """Multiply the odds of disease of the unverified among cells that were fitted at random.
+
+    The cells are expected counts. A missing result stays as likely as it was.
+    """
+    patients = cells.sum(axis=-2)
+    unverified = patients * layout.scatter(share(split(layout.counts)[2], layout.gather(patients)))
+    risk = share(cells[..., 0, :], patients, 0.5)
+    return cells + (unverified * (shift_odds(risk, odds) - risk))[..., None, :] * [[1], [-1]]

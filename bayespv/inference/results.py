@@ -229,11 +229,11 @@ class Result(display.Displayed):
 
     def _details(self, level: float) -> dict[str, Any]:
         """Return the method's own JSON fields."""
-        return {}
+        return dict(self._core.figures.get(("notes",), {}))
 
     def _remarks(self) -> list[str]:
         """Return sentences on how the method ran."""
-        return []
+        return list(self._core.figures.get(("remarks",), []))
 
     def _quantities(
         self, measures: Sequence[str] | None, scale: str | None = None

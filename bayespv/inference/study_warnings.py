@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bayespv.data.design import design_of, thin_strata
+from bayespv.data.design import design_of
+from bayespv.data.layout import layout_of, name_groups
 from bayespv.data.patterns import (
     STATUSES,
     Array,
@@ -13,7 +14,7 @@ from bayespv.data.patterns import (
 )
 from bayespv.data.records import Records
 from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
-from bayespv.data.study import Study, name_groups, records_of, warnings_of
+from bayespv.data.study import Study, records_of, warnings_of
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.likelihoods import expected_cells
 from bayespv.inference.measures import to_tables
@@ -112,22 +113,29 @@ def study_warnings(study: Study, assumptions: Assumptions) -> list[BayesPVWarnin
     return found
 
 
+def _key(study: Study) -> str:
+    if not design_of(study).indeterminate:
+        return ""
+    return f" A pattern gives the results of {listing(study.tests, 10)}, with i for indeterminate."
+
+
 def unverified_warning(study: Study, consequence: str) -> list[BayesPVWarning]:
     """Name the patterns in which nobody was verified."""
-    marks = nobody_verified(study.counts)
+    layout = layout_of(study)
+    marks = nobody_verified(layout.counts)
     if not marks.any():
         return []
-    patients = split(study.counts)[2][marks].sum()
+    patients, unit = split(layout.counts)[2][marks].sum(), "rows" if layout.clusters else "patients"
     message = (
         f"Nobody was verified in pattern {listing(name_groups(study, marks), 12)} "
-        f"({patients:,} of {study.patients:,} patients). {consequence}"
+        f"({patients:,} of {study.patients:,} {unit}). {consequence}{_key(study)}"
     )
     return [BayesPVWarning("unverified-pattern", message)]
 
 
 def thin_strata_warning(study: Study) -> list[BayesPVWarning]:
     """Warn if the strata are too thin to stand alone."""
-    if not thin_strata(study.counts):
+    if not layout_of(study).thin:
         return []
     message = (
         "The strata have so few verified patients in each pattern that methods which take each "
@@ -142,7 +150,7 @@ def _better_intervals(study: Study, assumptions: Assumptions) -> str:
     """Recommend only what can be had for this study."""
     if assumptions.reference is not None and len(study.tests) > 3:
         return ""
-    if assumptions.standard and not thin_strata(study.counts):
+    if assumptions.standard and not (layout_of(study).thin or design_of(study).covariates):
         return " Score tests and intervals allow for that, and so does a posterior."
     return " A posterior allows for that."
 
@@ -158,12 +166,12 @@ def estimate_warnings(
             "The data alone give no estimate of a figure that depends on their disease status.",
         )
         found += thin_strata_warning(study)
-    zero = zero_cells(study.counts)
+    zero = zero_cells(layout_of(study).counts)
     if zero.any():
         message = (
             f"In pattern {listing(name_groups(study, zero))} the verified patients are all "
             "diseased or all healthy. Standard errors can then be too small, or missing, and Wald "
-            f"tests and intervals mislead.{_better_intervals(study, assumptions)}"
+            f"tests and intervals mislead.{_better_intervals(study, assumptions)}{_key(study)}"
         )
         found.append(BayesPVWarning("sparse-cell", message))
     empty = study.counts.sum(axis=(0, 1)) == 0

@@ -3,14 +3,13 @@
 from collections.abc import Callable
 from functools import partial
 
+from bayespv.data.layout import Layout
 from bayespv.inference.interface import Inference
 from bayespv.methods.bayes import batched
 from bayespv.methods.bayes.posterior import Posterior
-from bayespv.methods.frequentist import em
 from bayespv.methods.frequentist.bootstrap import Bootstrap, resample
-from bayespv.methods.frequentist.delta import Delta
 from bayespv.methods.frequentist.em_sem import em_sem_inference
-from bayespv.methods.frequentist.likelihood import at_fixed_point
+from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.paired import Paired
 from bayespv.methods.frequentist.score_intervals import Score
 from bayespv.methods.imputation.impute import impute, require_perfect_reference
@@ -19,16 +18,13 @@ from bayespv.methods.registry import METHODS, Batch
 
 
 def likelihood(batch: Batch) -> Inference:
-    if batch.assumptions.reference is None:
-        return Delta.from_counts(batch.counts, batch.assumptions.fixed_odds)
-    run = em.run_em(batch.counts, batch.assumptions, 1e-6, 5000)
-    return at_fixed_point(batch.counts, run, batch.assumptions)
+    return Estimate(Layout.of_counts(batch.counts * 1.0), batch.assumptions, (1e-6, 5000))
 
 
 def em_sem(batch: Batch) -> Inference:
     if batch.assumptions.reference is not None:
         return likelihood(batch)
-    return em_sem_inference(batch.counts, batch.assumptions)[0]
+    return em_sem_inference(Layout.of_counts(batch.counts), batch.assumptions)
 
 
 def score(batch: Batch) -> Inference:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from typing import Any
 
 from bayespv.data.patterns import MAX_TESTS
@@ -13,24 +14,36 @@ from bayespv.methods.bayes.models.latent import TorranceRynard, Vacek
 from bayespv.methods.bayes.models.saturated import Saturated
 from bayespv.methods.bayes.posterior import rebuild_posterior
 from bayespv.methods.frequentist.bootstrap import bootstrap, rebuild_bootstrap
+from bayespv.methods.frequentist.covariates.weighting import doubly_robust, ipw
 from bayespv.methods.frequentist.em_sem import em_sem, rebuild_em_sem
 from bayespv.methods.frequentist.likelihood import (
     likelihood_tests,
     maximum_likelihood,
-    rebuild_likelihood,
+    rebuild_estimated,
 )
 from bayespv.methods.frequentist.paired import global_test_names, paired
 from bayespv.methods.frequentist.score import score
 from bayespv.methods.imputation import imputed
 from bayespv.methods.imputation.impute import multiple_imputation
-from bayespv.methods.registry import Batch, Feature, Method, Request, register
+from bayespv.methods.registry import UNTIDY, Batch, Feature, Method, Request, register
 from bayespv.methods.untidy import posteriors, results
-from bayespv.methods.untidy.weighting import doubly_robust, ipw
 
 USUAL = frozenset({Feature.UNVERIFIED, Feature.PREVALENCE})
 _POSTERIOR = USUAL | {Feature.ODDS, Feature.PRIOR}
 _LIKELIHOOD = USUAL | {Feature.NOBODY_VERIFIED, Feature.ODDS, Feature.REFERENCE}
-_WEIGHTING = USUAL | {Feature.CLUSTERS, Feature.COVARIATES, Feature.CLUSTERED_COVARIATES}
+_COUNTED = {Feature.MISSING, Feature.INDETERMINATE, Feature.CLUSTERS}
+_REGRESSED = {Feature.COVARIATES, Feature.CLUSTERED_COVARIATES}
+_WEIGHTING = USUAL | _REGRESSED | {Feature.INDETERMINATE, Feature.CLUSTERS}
+_NO_PRIOR = "only a prior could then tell the diseased from the healthy"
+_NEEDS_VERIFIED = {(each, Feature.NOBODY_VERIFIED): _NO_PRIOR for each in UNTIDY}
+_ONE_AT_A_TIME = dict.fromkeys(
+    [
+        *product([Feature.MISSING], UNTIDY[1:]),
+        (Feature.INDETERMINATE, Feature.COVARIATES),
+        *product(UNTIDY, (Feature.ODDS, Feature.REFERENCE, Feature.NOBODY_VERIFIED)),
+    ],
+    "its model has room for one of them at a time",
+)
 _LATENT = _POSTERIOR | _LIKELIHOOD | {Feature.ODDS_AND_REFERENCE}
 
 
@@ -45,6 +58,7 @@ def register_model(
             global_tests=lambda _: sample.GLOBAL_TESTS,
             rebuild=rebuild_posterior,
             drawn="draws",
+            apart=_ONE_AT_A_TIME,
             **declared,
         )
     )
@@ -57,6 +71,12 @@ def _some_verified(request: Request) -> bool:
 def _something_latent(request: Request) -> bool:
     latent = not request.design.fully_verified or request.assumptions.reference is not None
     return (latent or request.design.missing_results) and _some_verified(request)
+
+
+def _em_tells_more(request: Request) -> bool:
+    """Whether EM has something to fill in, and SEM's matrices describe the variance."""
+    design = request.design
+    return _something_latent(request) and not (design.clusters or design.indeterminate)
 
 
 def _weights_matter(request: Request) -> bool:
@@ -120,11 +140,15 @@ register(
         title="Maximum likelihood",
         description="maximum likelihood with standard errors by the delta method",
         call=maximum_likelihood,
-        supports=_LIKELIHOOD | _WEIGHTING | {Feature.MISSING, Feature.INDETERMINATE},
-        untidy=results.estimated,
+        supports=_LIKELIHOOD | _COUNTED | _REGRESSED,
+        apart=_NEEDS_VERIFIED
+        | dict.fromkeys(
+            product([Feature.COVARIATES], [Feature.MISSING, Feature.REFERENCE]),
+            "its regression needs every result and a true status",
+        ),
         beside=_some_verified,
         sources=("multiple-tests",),
-        rebuild=rebuild_likelihood,
+        rebuild=rebuild_estimated,
         batch=batches.likelihood,
         global_tests=likelihood_tests,
     )
@@ -136,9 +160,9 @@ register(
         title="EM-SEM",
         description="the EM algorithm with supplemented-EM standard errors",
         call=em_sem,
-        supports=_LIKELIHOOD | {Feature.MISSING},
-        untidy=results.em_sem,
-        beside=_something_latent,
+        supports=_LIKELIHOOD | _COUNTED,
+        apart=_NEEDS_VERIFIED,
+        beside=_em_tells_more,
         sources=("em-sem",),
         rebuild=rebuild_em_sem,
         batch=batches.em_sem,
@@ -152,8 +176,8 @@ register(
         title="Bootstrap",
         description="the bootstrap, with percentile intervals",
         call=bootstrap,
-        supports=_LIKELIHOOD | {Feature.MISSING, Feature.INDETERMINATE, Feature.CLUSTERS},
-        untidy=results.bootstrap,
+        supports=_LIKELIHOOD | _COUNTED,
+        apart=_NEEDS_VERIFIED,
         sources=("multiple-tests",),
         rebuild=rebuild_bootstrap,
         batch=batches.bootstrap,
@@ -170,6 +194,7 @@ register(
         # It takes a reference, or nobody verified, only from a fit that is its source.
         supports=_LATENT | {Feature.MISSING, Feature.INDETERMINATE, Feature.COVARIATES},
         untidy=results.imputed,
+        apart=_ONE_AT_A_TIME,
         beside=lambda request: _something_latent(request) and not request.assumptions.reference,
         sources=("em-sem", "rubin"),
         rebuild=imputed.rebuild_imputed,
@@ -201,8 +226,8 @@ register(
         description="maximum likelihood with score intervals and score tests",
         call=score,
         supports=USUAL | {Feature.INDETERMINATE, Feature.CLUSTERS},
-        untidy=results.estimated,
         beside=lambda request: not request.design.thin_strata,
+        rebuild=rebuild_estimated,
         sources=("tango",),
         batch=batches.score,
         global_tests=lambda tests: likelihood_tests(tests)[1:],
@@ -218,6 +243,7 @@ register(
         supports=_WEIGHTING,
         beside=_weights_matter,
         sources=("alonzo-pepe",),
+        rebuild=rebuild_estimated,
         batch=batches.likelihood,  # the same, since a scenario has no covariates
     )
 )
@@ -231,6 +257,7 @@ register(
         supports=_WEIGHTING,
         beside=_weights_matter,
         sources=("alonzo-pepe",),
+        rebuild=rebuild_estimated,
         batch=batches.likelihood,  # the same, since a scenario has no covariates
     )
 )

@@ -2,9 +2,8 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -42,13 +41,7 @@ class Feature(Enum):
     CLUSTERED_COVARIATES = "clusters with covariates", "cannot allow for clusters with covariates"
 
 
-# No method takes these together.
-_UNTIDY = (Feature.MISSING, Feature.INDETERMINATE, Feature.CLUSTERS, Feature.COVARIATES)
-_APART = [
-    *((Feature.MISSING, other) for other in _UNTIDY[1:]),
-    (Feature.INDETERMINATE, Feature.COVARIATES),
-    *product(_UNTIDY, (Feature.ODDS, Feature.REFERENCE, Feature.NOBODY_VERIFIED)),
-]
+UNTIDY = (Feature.MISSING, Feature.INDETERMINATE, Feature.CLUSTERS, Feature.COVARIATES)
 
 
 @dataclass(frozen=True)
@@ -78,15 +71,6 @@ class Request:
             Feature.CLUSTERED_COVARIATES: bool(design.clusters and design.covariates),
         }
         return [feature for feature, present in asked.items() if present]
-
-    def __post_init__(self) -> None:
-        for both in _APART:
-            if set(both) <= set(self.features):
-                first, second = (feature.value[0] for feature in both)
-                raise UnsupportedError(
-                    f"No method can combine {first} with {second}. Analyse the study with one of "
-                    "them at a time, and compare the answers."
-                )
 
 
 @dataclass(frozen=True)
@@ -133,6 +117,8 @@ class Method:
     description: str  # in the report's methods paragraph
     call: Any  # a function of a study, or a model class
     supports: frozenset[Feature]
+    # Pairs of those features that it cannot take together, each with the reason.
+    apart: Mapping[tuple[Feature, Feature], str] = field(default_factory=dict)
     tests: Sequence[int] = range(1, MAX_TESTS + 1)
     tests_with_reference: Sequence[int] | None = None  # if these differ
     structured: bool = False  # a model that gives way to the saturated one when it does badly
@@ -163,7 +149,12 @@ class Method:
         lacking = [feature for feature in request.features if feature not in self.supports]
         if Feature.UNVERIFIED in lacking and request.design.unverified:
             return f"{Feature.UNVERIFIED.value[1]}: {request.design.unverified:,} are unverified"
-        return lacking[0].value[1] if lacking else None
+        if lacking:
+            return lacking[0].value[1]
+        for (first, second), reason in self.apart.items():
+            if first in request.features and second in request.features:
+                return f"cannot combine {first.value[0]} with {second.value[0]}: {reason}"
+        return None
 
     def check(self, request: Request) -> None:
         """Refuse by name what the method cannot honour, and name those that can."""
@@ -211,7 +202,7 @@ def accept(
 
 def require_tidy(study: Study, what: str) -> None:
     """Refuse an untidy study for something that reads only the table of counts."""
-    if kinds := [f for f in Request(design_of(study), Assumptions()).features if f in _UNTIDY]:
+    if kinds := [f for f in Request(design_of(study), Assumptions()).features if f in UNTIDY]:
         raise UnsupportedError(
             f"{what} cannot allow for {listing(kind.value[0] for kind in kinds)}. It is for "
             "studies that a table of counts describes in full."

@@ -185,7 +185,7 @@ def _unpack(
         {name: groups[stored] for name, stored in record["groups"].items()},
     )
     with hold_warnings():
-        if "estimate_tables" not in saved.arrays:
+        if "estimate_tables" not in saved.arrays or not (saved.groups or method == "mi"):
             result = METHODS[method].restore(saved)
         else:
             result = (untidy_posteriors if saved.groups else untidy_results).rebuild(saved)

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayespv.comparison.record import Comparison, as_comparison, findings_of, shortcuts_of
 from bayespv.data.design import design_of
+from bayespv.data.layout import layout_of
 from bayespv.data.patterns import pairs
 from bayespv.inference.interface import mahalanobis
 from bayespv.inference.labels import quantities, require_pairs
@@ -269,7 +270,7 @@ def joint(
     if tidy:
         entries.append((ax.plot([], [], linestyle="")[0], f"{label} is not defined"))
     if tidy and assumptions.suits_likelihood:
-        value, covariance = em_sem_inference(fit.study.counts, assumptions)[0].joint_moments(
+        value, covariance = em_sem_inference(layout_of(fit.study), assumptions).joint_moments(
             contrast
         )
         if np.isfinite(mahalanobis(value, covariance)):

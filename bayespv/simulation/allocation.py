@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bayespv.data.layout import name_groups
 from bayespv.data.patterns import Array, share
-from bayespv.data.study import name_groups
 from bayespv.inference.analysis import Analysis
 from bayespv.inference.measures import (
     MEASURES,

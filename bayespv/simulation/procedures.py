@@ -11,6 +11,7 @@ from bayespv.inference.interface import ADJUSTMENTS, Inference, adjust_p_values,
 from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity
 from bayespv.methods.frequentist import pairwise
 from bayespv.methods.frequentist.delta import Delta
+from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.informative import informative_test
 from bayespv.methods.frequentist.likelihood import CLOSED_FORMS
 from bayespv.methods.frequentist.paired import Paired
@@ -30,7 +31,7 @@ def _recommended_p_values(counts: Array) -> Array:
     for name in np.unique(names).tolist():
         part = counts[names == name]
         complete = name in pairwise.VARIANTS
-        inference = Paired(part[:, 0, :2].astype(float)) if complete else Delta.from_counts(part)
+        inference = Paired(part[:, 0, :2].astype(float)) if complete else Estimate.of_counts(part)
         found = inference.test(name).p_value
         if name in CLOSED_FORMS:
             found = np.maximum(found, np.nan_to_num(informative_test(part).p_value, nan=1))

@@ -143,8 +143,6 @@ def test_a_model_file_takes_the_options(tmp_path):
         ("clusters", {"methods": ["mi"]}, "mi cannot allow for clusters"),
         ("missing", {"methods": ["score"]}, "score cannot model missing"),
         ("covariates", {"methods": ["saturated"]}, "saturated cannot allow for covariates"),
-        ("missing", {"unverified_odds": 2}, "No method can combine missing test results with"),
-        ("covariates", {"reference": bpv.Reference(0.9, 0.9)}, "No method can combine covariates"),
         ("clusters", {"analyses": ["tipping-point"]}, "tipping-point cannot allow for clusters"),
         (
             "missing",
@@ -156,14 +154,6 @@ def test_a_model_file_takes_the_options(tmp_path):
 def test_what_cannot_be_honoured_is_refused_by_name(kind, options, message):
     with pytest.raises(bpv.UnsupportedError, match=message):
         bpv.compare(study_of_kind(kind), **options)
-
-
-def test_missing_results_do_not_combine_with_clusters():
-    study = bpv.Study.from_frame(
-        rows("missing"), **COLUMNS, missing_results="model", cluster="clinic"
-    )
-    with pytest.raises(bpv.UnsupportedError, match="missing test results with clusters"):
-        bpv.maximum_likelihood(study)
 
 
 def test_a_saved_study_cannot_be_analysed_as_if_it_had_no_clusters(tmp_path):

@@ -89,7 +89,7 @@ def test_a_saved_result_keeps_its_figures_when_the_methods_change(
         "profile.furthest",
         "profile.signed_root",
         "delta.Delta.estimate",
-        "delta.Delta.test",
+        "estimation.Estimate.test",
     ):
         monkeypatch.setattr(f"bayespv.methods.frequentist.{name}", corrected)
     assert bpv.load(tmp_path / "result.nc").to_dict() == comparison.to_dict()

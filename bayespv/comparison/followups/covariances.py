@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bayespv.data.layout import layout_of
 from bayespv.data.study import Study
 from bayespv.inference.analysis import Analysis
 from bayespv.inference.assumptions import Assumptions, Reference
 from bayespv.inference.measures import MEASURES, Quantity
-from bayespv.methods.frequentist import em
-from bayespv.methods.frequentist.likelihood import at_fixed_point, fixed_assumptions
+from bayespv.methods.frequentist.estimation import Estimate
+from bayespv.methods.frequentist.likelihood import fixed_assumptions
 from bayespv.support import display
 from bayespv.support.errors import BayesPVWarning, UnsupportedError, announced
 
@@ -74,18 +75,15 @@ def reference_sweep(study: Study, reference: Reference) -> ReferenceSweep:
     7
     """
     imperfect = fixed_assumptions("em-sem", study, 1.0, reference).reference
-    if len(study.tests) > 1 or imperfect is None:
+    if not layout_of(study).is_one_test or imperfect is None:
         raise UnsupportedError("reference_sweep needs one test and an imperfect reference.")
     rows, settled = [], True
     for fractions in _FRACTIONS:
         varied = Assumptions(
             None, Reference(reference.sensitivity, reference.specificity, fractions)
         )
-        run = em.run_em(study.counts, varied, 1e-5, 20_000)
-        inference, settled = (
-            at_fixed_point(study.counts, run, varied),
-            settled and bool(run.converged),
-        )
+        inference = Estimate(layout_of(study), varied, (1e-5, 20_000))
+        settled &= bool(inference.run.converged)
         rows.append([*fractions, *(inference.estimate(Quantity(name))[0][0] for name in _SHOWN)])
     table = pd.DataFrame(rows, columns=["fraction_diseased", "fraction_healthy", *_SHOWN])
     warnings = []

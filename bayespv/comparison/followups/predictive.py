@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from bayespv.data.layout import Layout, layout_of
 from bayespv.data.patterns import STATUSES, Array, split
 from bayespv.data.study import Study
 from bayespv.inference.analysis import Analysis
@@ -16,7 +17,6 @@ from bayespv.inference.results import core_of
 from bayespv.methods.bayes import compat, groups
 from bayespv.methods.bayes.posterior import Posterior, draws_of
 from bayespv.methods.bayes.replication import discrepancies, replicate
-from bayespv.methods.frequentist import em
 from bayespv.methods.frequentist.em_sem import em_sem_inference
 from bayespv.methods.registry import METHODS, require_tidy
 from bayespv.support import display, validate
@@ -91,8 +91,7 @@ class PredictiveCheck(Analysis):
 def _statistics(study: Study, counts: Array, assumptions: Assumptions) -> dict[str, Array]:
     """Run EM-SEM on a batch of studies."""
     limits = (1e-7, 20_000) if assumptions.reference is None else (1e-5, 5000)
-    run = em.run_em(counts, assumptions, *limits)
-    inference, _ = em_sem_inference(counts, assumptions, run)
+    inference = em_sem_inference(Layout.of_counts(counts), assumptions, *limits)
     estimates, errors = {}, {}
     for name in PREDICTIVE_VALUES:
         value, se = inference.estimate(Quantity(name))
@@ -103,7 +102,7 @@ def _statistics(study: Study, counts: Array, assumptions: Assumptions) -> dict[s
     if len(study.tests) > 1:
         found["Wald Q²"] = inference.test("wald").value
     # Where EM crawls to a boundary it is close enough; elsewhere its last step is no estimate.
-    usable = run.converged | (assumptions.reference is not None)
+    usable = inference.run.converged | (assumptions.reference is not None)
     return {name: np.where(usable, values, np.nan) for name, values in found.items()}
 
 
@@ -218,7 +217,7 @@ def _check(name: str, observed: Array, replicated: Array) -> dict[str, object]:
 
 
 def _agreement(fit: Posterior, assumptions: Assumptions | None) -> pd.DataFrame:
-    inference = None if assumptions is None else em_sem_inference(fit.study.counts, assumptions)[0]
+    inference = None if assumptions is None else em_sem_inference(layout_of(fit.study), assumptions)
 
     def columns(quantity: Quantity) -> dict[str, Array]:
         posterior = core_of(fit).describe(quantity, 0.95)

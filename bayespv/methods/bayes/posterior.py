@@ -24,7 +24,7 @@ from bayespv.inference.study_warnings import entries_with_patients
 from bayespv.methods.bayes import compat, conjugate, yardstick
 from bayespv.methods.bayes.labelled_draws import LabelledDraws
 from bayespv.methods.bayes.sample import GLOBAL_TESTS
-from bayespv.methods.frequentist.score_intervals import score_of
+from bayespv.methods.frequentist.score_intervals import score_behind
 from bayespv.methods.registry import METHODS, Saved
 from bayespv.support import display
 from bayespv.support.errors import BayesPVWarning, UnsupportedError, listing
@@ -258,7 +258,7 @@ def draws_of(fit: Posterior) -> LabelledDraws:
 
 def yardstick_of(result: Result) -> Any:
     """Return the score inference of a result's study, or None if its design has none."""
-    return core_of(result).score if design_of(result.study).untidy else score_of(result.study)
+    return score_behind(result)
 
 
 def narrowed_in(fit: Posterior) -> list[Quantity]:

@@ -1,11 +1,12 @@
 """The bootstrap: resample the table of counts, and estimate again."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
-from bayespv.data.design import design_of
+from bayespv.data.layout import Layout, blocks, layout_of
 from bayespv.data.patterns import Array
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
@@ -14,25 +15,26 @@ from bayespv.inference.interface import (
     Columns,
     Inference,
     Statistic,
-    chi_squared,
-    mahalanobis,
+    critical_value,
     moments,
     quantiles,
     upper_tail,
     z_among,
     z_test,
 )
-from bayespv.inference.likelihoods import expected_cells
-from bayespv.inference.measures import MEASURES, GlobalContrast, Quantity, to_tables
+from bayespv.inference.measures import MEASURES, GlobalContrast, Quantity
 from bayespv.inference.results import Result, core_of
-from bayespv.inference.study_warnings import estimate_warnings
-from bayespv.methods.frequentist import em
-from bayespv.methods.frequentist.likelihood import em_warnings, entangled, fixed_assumptions
-from bayespv.methods.registry import METHODS, Saved
+from bayespv.methods.frequentist.delta import wald_test
+from bayespv.methods.frequentist.estimation import Estimate
+from bayespv.methods.frequentist.likelihood import ending_of, fixed_assumptions, saved_estimate
+from bayespv.methods.frequentist.warnings import fit_warnings
+from bayespv.methods.registry import Saved
 from bayespv.support import validate
 from bayespv.support.errors import BayesPVWarning, announced
 
 _FEW_REPLICATES = 200
+# For replicates, EM stops far within the sampling error, before the crawl to a boundary.
+_LIMITS = 1e-5, 5000
 
 
 def resample(counts: Array, replicates: int, rng: np.random.Generator) -> Array:
@@ -43,40 +45,57 @@ def resample(counts: Array, replicates: int, rng: np.random.Generator) -> Array:
     return drawn.reshape(replicates, *counts.shape)
 
 
-@dataclass(frozen=True)
-class Estimates:
-    """The tables of one study or of many, and what they identify."""
+def resampled(layout: Layout, replicates: int, rng: np.random.Generator) -> Iterator[Array]:
+    """Draw one study's patients, or its whole clusters, a block of replicates at a time."""
+    width = layout.counts.size * (len(layout.kinds) if layout.has_missing else 1)
+    if not layout.clusters:
+        for block in blocks(replicates, width):
+            yield resample(layout.counts, block.stop - block.start, rng)
+        return
+    distinct, copies = layout.distinct_clusters
+    for block in blocks(replicates, max(width, len(copies))):
+        picked = rng.multinomial(copies.sum(), copies / copies.sum(), block.stop - block.start)
+        yield (picked @ distinct).reshape(-1, *layout.counts.shape)
+
+
+class Replicates(NamedTuple):
+    """The tables of many resampled studies, and the probes of what each identifies."""
 
     tables: Array
-    identification: Identification
+    probes: Array | None
 
     @classmethod
-    def of(cls, counts: Array, assumptions: Assumptions) -> "Estimates":
-        if assumptions.reference is None:
-            cells = expected_cells(counts, assumptions.fixed_odds)
-        else:
-            # For replicates, stop far within the sampling error, before the crawl to a boundary.
-            limits = (1e-5, 5000) if counts.ndim > 3 else (em.TOLERANCE, em.MAX_ITERATIONS)
-            cells = em.run_em(counts, assumptions, *limits).cells
-        identification = Identification(counts, entangled=entangled(counts, assumptions))
-        return cls(to_tables(cells.sum(axis=-3)), identification)
-
-    def values(self, quantity: Quantity | GlobalContrast) -> Array:
-        return self.identification.keep(quantity, quantity.values(self.tables))
+    def of(cls, study: Estimate, drawn: Iterable[Array]) -> "Replicates":
+        tables, probes = [], []
+        for counts in drawn:
+            each = Estimate(study.layout.with_counts(counts), study.assumptions, _LIMITS)
+            tables.append(each.tables)
+            probes.append(each.identification.probes)
+        return cls(np.concatenate(tables), np.concatenate(probes, axis=1))
 
 
 class Bootstrap(Inference):
-    """The study's own estimates, with the spread of its replicates."""
+    """The study's own estimates, with the spread of its replicates.
 
-    def __init__(self, study: Estimates, replicates: Estimates) -> None:
-        self._study, self.estimates = study, replicates
+    With clusters the tails are those of t, since the replicates of a few spread too little.
+    """
+
+    def __init__(self, study: Estimate, replicates: Replicates) -> None:
+        self._study, self.replicates, self.df = study, replicates, study.df
+        self._identification = Identification.between(replicates.probes)
 
     @classmethod
     def from_counts(cls, counts: Array, replicates: Array, assumptions: Assumptions) -> "Bootstrap":
-        return cls(Estimates.of(counts, assumptions), Estimates.of(replicates, assumptions))
+        study = Estimate(Layout.of_counts(counts), assumptions, _LIMITS)
+        return cls(study, Replicates.of(study, [replicates]))
+
+    def values(self, quantity: Quantity | GlobalContrast) -> tuple[Array, Array]:
+        """Return the study's own working value, and those of its replicates."""
+        own = self._study.identification.keep(quantity, quantity.values(self._study.tables))
+        return own, self._identification.keep(quantity, quantity.values(self.replicates.tables))
 
     def _spread(self, quantity: Quantity) -> tuple[Array, Array, Array]:
-        value, draws = self._study.values(quantity), self.estimates.values(quantity)
+        value, draws = self.values(quantity)
         variance = moments(draws[..., None])[1][..., 0, 0]
         # The few replicates that define a rare figure are no sample of its error.
         usable = np.isfinite(value) & (np.isnan(draws).mean(axis=0) < 0.5) & (variance > 0)
@@ -84,13 +103,13 @@ class Bootstrap(Inference):
 
     def describe(self, quantity: Quantity, level: float) -> Columns:
         value, se, draws = self._spread(quantity)
-        ends = quantiles(draws, [(1 - level) / 2, (1 + level) / 2])
+        ends = quantiles(draws, special.ndtr(critical_value(level, self.df) * np.array([-1, 1])))
         # The replicates of a tiny table can nearly all fall on one side of its estimate.
         ends = np.array([np.minimum(ends[0], value), np.maximum(ends[1], value)])
         lower, upper = quantity.natural(np.where(np.isnan(se), np.nan, ends))
         columns = {"estimate": quantity.natural(value), "se": se, "lower": lower, "upper": upper}
         if quantity.scale is not None:
-            columns |= z_test(value / se)
+            columns |= z_test(value / se, self.df)
         return columns | {"undefined": np.isnan(draws).sum(axis=0)}
 
     def interval_name(self, quantity: Quantity) -> str:
@@ -99,14 +118,12 @@ class Bootstrap(Inference):
     def doubt_above(self, quantity: Quantity, bound: float) -> Array:
         """Return the share of replicates that do not exceed it, as the interval has it."""
         _, se, draws = self._spread(quantity)
-        return upper_tail(z_among(draws, bound)) + 0 * se
+        return upper_tail(z_among(draws, bound), self.df) + 0 * se
 
     def test(self, name: str, prevalence: float | None = None) -> Statistic:
-        contrast = GlobalContrast(prevalence)
-        value, draws = self._study.values(contrast), self.estimates.values(contrast)
-        usable = np.isnan(draws).any(axis=-1).mean(axis=0) < 0.5
-        statistic = np.where(usable, mahalanobis(value, moments(draws)[1]), np.nan)
-        return chi_squared(statistic, value.shape[-1])
+        value, draws = self.values(GlobalContrast(prevalence))
+        usable = np.isnan(draws).any(axis=-1, keepdims=True).mean(axis=0) < 0.5
+        return wald_test(np.where(usable, value, np.nan), moments(draws)[1], self.df)
 
 
 def bootstrap(
@@ -148,15 +165,17 @@ def bootstrap(
     assumptions = fixed_assumptions("bootstrap", study, unverified_odds, reference)
     seed = validate.seed(seed)
     size = validate.whole(replicates, "replicates", 2)
-    if design_of(study).untidy:
-        return METHODS["bootstrap"].untidy(study, size, seed)
-    drawn = resample(study.counts, size, np.random.default_rng(seed))
-    return announced(from_replicates(study, drawn, assumptions, seed))
+    estimate = Estimate(layout_of(study), assumptions)
+    drawn = resampled(estimate.layout, size, np.random.default_rng(seed))
+    result = _result(study, estimate, Replicates.of(estimate, drawn), seed)
+    result.warnings = (*fit_warnings(study, estimate), *result.warnings)
+    core_of(result).keep(ending_of(estimate))
+    return announced(result)
 
 
-def replicate_warnings(inference: Bootstrap) -> list[BayesPVWarning]:
-    warnings, drawn = [], inference.estimates.tables
-    values = [inference.estimates.values(Quantity(name)) for name in MEASURES]
+def _replicate_warnings(inference: Bootstrap) -> list[BayesPVWarning]:
+    warnings, drawn = [], inference.replicates.tables
+    values = [inference.values(Quantity(name))[1] for name in MEASURES]
     undefined = int(np.isnan(np.hstack(values)).any(axis=1).sum())
     if undefined:
         message = (
@@ -171,27 +190,29 @@ def replicate_warnings(inference: Bootstrap) -> list[BayesPVWarning]:
     return warnings
 
 
-def from_replicates(study: Study, drawn: Array, assumptions: Assumptions, seed: Any) -> Result:
-    """Analyse replicates that were already drawn."""
-    inference = Bootstrap.from_counts(study.counts, drawn, assumptions)
-    warnings = estimate_warnings(study, assumptions)
-    if assumptions.reference is not None:
-        warnings += em_warnings(study, em.run_em(study.counts, assumptions), assumptions)
-    warnings += replicate_warnings(inference)
+def _result(study: Study, estimate: Estimate, replicates: Replicates, seed: Any) -> Result:
+    inference, size = Bootstrap(estimate, replicates), len(replicates.tables)
     result = Result(
         "bootstrap",
-        f"Bootstrap ({len(drawn):,} replicates)",
+        f"Bootstrap ({size:,} replicates)",
         study,
         inference,
         tests=["wald"],
-        assumptions=assumptions,
-        warnings=warnings,
-        settings={"replicates": len(drawn)},
+        assumptions=estimate.assumptions,
+        warnings=_replicate_warnings(inference),
+        settings={"replicates": size},
         seed=seed,
     )
-    core_of(result).arrays["replicates"] = drawn
+    drawn = {f"replicate_{k}": v for k, v in replicates._asdict().items() if v is not None}
+    core_of(result).arrays = drawn | estimate.arrays()
     return result
 
 
 def rebuild_bootstrap(saved: Saved) -> Result:
-    return from_replicates(saved.study, saved.arrays["replicates"], saved.assumptions, saved.seed)
+    arrays, estimate = saved.arrays, Estimate(layout_of(saved.study), saved.assumptions)
+    if "replicate_counts" in arrays:  # as formats 1 and 2 kept them
+        replicates = Replicates.of(estimate, [arrays["replicate_counts"]])
+    else:
+        replicates = Replicates(arrays["replicate_tables"], arrays.get("replicate_probes"))
+        estimate = saved_estimate(saved)
+    return _result(saved.study, estimate, replicates, saved.seed)

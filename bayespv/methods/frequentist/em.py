@@ -1,4 +1,4 @@
-"""The EM iteration on the cells, for any tests, strata, odds and reference."""
+"""The EM iteration on the cells, under missing at random, for any layout and reference."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from bayespv.data.patterns import Array, count_tests, share, split
+from bayespv.data.layout import PERFECT_REFERENCE, Layout
+from bayespv.data.patterns import Array, share
 from bayespv.inference import likelihoods
-from bayespv.inference.assumptions import Assumptions, Reference
+from bayespv.inference.assumptions import Reference
 
 TOLERANCE = 1e-10
 MAX_ITERATIONS = 20_000
+NO_PATIENT = 1e-4  # an iteration only ever approaches an empty cell
 
 
 def positive_rates(cells: Array) -> Array:
@@ -21,6 +23,13 @@ def positive_rates(cells: Array) -> Array:
 
 def reference_rates(reference: Reference) -> Array:
     return np.array([reference.sensitivity, 1 - reference.specificity])
+
+
+def reference_fits(reference: Reference | None) -> Array:
+    """Return how well each status of a record fits each true one, if errors are independent."""
+    if reference is None:
+        return PERFECT_REFERENCE
+    return np.stack([reference_rates(reference), 1 - reference_rates(reference), np.ones(2)])
 
 
 def reference_covariances(rates: Array, reference: Reference) -> Array:
@@ -45,7 +54,7 @@ def joint_with_reference(rates: Array, covariances: Array, reference: Reference)
 
 def reference_positive(cells: Array, reference: Reference) -> Array:
     """Return the chance of a positive reference in each cell."""
-    if count_tests(cells) > 1:
+    if cells.shape[-1] > 2:
         return reference_rates(reference)[:, None]
     rates = positive_rates(cells.sum(axis=-3, keepdims=True))
     joint = joint_with_reference(rates, reference_covariances(rates, reference), reference)
@@ -54,65 +63,50 @@ def reference_positive(cells: Array, reference: Reference) -> Array:
     return share(joint[..., 0], joint.sum(axis=-1), 0.5)
 
 
-def expected_counts(cells: Array, counts: Array, assumptions: Assumptions) -> list[Array]:
-    """The E-step: share each row of the counts between the diseased and the healthy."""
-    positive, negative, unverified = split(counts)
-    risk = share(cells[..., 0, :], cells.sum(axis=-2), 0.5)
-    risks: list[Array | float] = [1.0, 0.0, risk]
-    if assumptions.odds is not None:
-        risks[2] = likelihoods.shift_odds(
-            _verified_risk(risk, counts, assumptions), assumptions.fixed_odds
-        )
-    if assumptions.reference is not None:
-        rate = reference_positive(cells, assumptions.reference)
-        for row, weights in enumerate((cells * rate, cells * (1 - rate))):
-            risks[row] = share(weights[..., 0, :], weights.sum(axis=-2), 1 - row)
-    rows = (positive, negative, unverified)
-    return [likelihoods.join_cells(row, each) for row, each in zip(rows, risks, strict=True)]
+def _by_record(cells: Array, reference: Reference | None) -> Array:
+    """Weigh the cells by the chance of each status in a record, as (..., 3, 2, kind)."""
+    rate = PERFECT_REFERENCE[0, :, None]
+    if reference is not None:
+        rate = reference_positive(cells, reference)
+    # A record that no cell can explain is taken at its word.
+    floor = 1e-200 * PERFECT_REFERENCE[..., None]
+    return np.stack([cells * rate, cells * (1 - rate), cells], axis=-3) + floor
 
 
-def _verified_risk(risk: Array, counts: Array, assumptions: Assumptions) -> Array:
-    verification = share(counts[..., :2, :].sum(axis=-2), counts.sum(axis=-2), 1)
-    return likelihoods.verified_risk(risk, verification, assumptions.fixed_odds)
+def expected_counts(cells: Array, layout: Layout, reference: Reference | None) -> Array:
+    """The E-step: share each row of the counts among the cells, as (..., 3, 2, kind)."""
+    weights = _by_record(cells, reference)
+    chances = layout.gather(weights[..., 0, :] + weights[..., 1, :])
+    return weights * layout.scatter(layout.counts / chances)[..., None, :]
 
 
-def em_step(cells: Array, counts: Array, assumptions: Assumptions) -> Array:
+def em_step(cells: Array, layout: Layout, reference: Reference | None = None) -> Array:
     """One iteration. The model is saturated, so the M-step adopts the completed table."""
-    if assumptions.standard:
-        return counts[..., :2, :] + counts[..., 2:, :] * share(
-            cells, cells.sum(axis=-2, keepdims=True), 0.5
-        )
-    first, second, third = expected_counts(cells, counts, assumptions)
-    return first + second + third
+    if reference is None and not layout.has_missing:
+        risks = share(cells, cells.sum(axis=-2, keepdims=True), 0.5)
+        return layout.counts[..., :2, :] + layout.counts[..., 2:, :] * risks
+    return expected_counts(cells, layout, reference).sum(axis=-3)
 
 
-def starting_cells(counts: Array, assumptions: Assumptions) -> Array:
-    """Split the unverified evenly, as the paper does."""
-    start = counts[..., :2, :] + counts[..., 2:, :] / 2
-    if assumptions.reference is None:
+def starting_cells(layout: Layout, reference: Reference | None = None) -> Array:
+    """Split each record evenly among the cells that it fits, as the paper does."""
+    start = em_step(np.ones((*layout.counts.shape[:-2], 2, len(layout.kinds))), layout)
+    if reference is None:
         return start
     # EM cannot leave zero, where an imperfect reference may hide patients.
     return 0.9 * start + 0.1 * start.mean(axis=-2, keepdims=True)
 
 
-def log_likelihood(cells: Array, counts: Array, assumptions: Assumptions) -> Array:
+def log_likelihood(cells: Array, layout: Layout, reference: Reference | None = None) -> Array:
     """Return the observed-data log-likelihood, without the verification factor."""
-    pattern = cells.sum(axis=-2)
-    risk = share(cells[..., 0, :], pattern)
-    if assumptions.reference is not None:
-        risk = share((cells * reference_positive(cells, assumptions.reference)).sum(-2), pattern)
-    positive, negative, _ = split(counts)
-    terms = special.xlogy(counts.sum(axis=-2), pattern / pattern.sum((-2, -1), keepdims=True))
-    if assumptions.odds is not None:
-        # With the odds ratio fixed, the margins of status and verification fix each table.
-        risk = _verified_risk(risk, counts, assumptions)
-    terms += special.xlogy(positive, risk) + special.xlogy(negative, np.maximum(1 - risk, 0))
-    return terms.sum(axis=(-2, -1))
+    chances = layout.gather(_by_record(cells, reference).sum(axis=-2))
+    chances = np.maximum(chances, 0) / cells.sum(axis=(-3, -2, -1), keepdims=True)
+    return special.xlogy(layout.counts, chances).sum(axis=(-3, -2, -1))
 
 
 @dataclass(frozen=True)
-class EMRun:
-    """Where EM ended, for each study of a batch."""
+class Run:
+    """Where an iteration ended, for each study of a batch."""
 
     cells: Array
     iterations: Array
@@ -120,24 +114,24 @@ class EMRun:
 
 
 def run_em(
-    counts: Array,
-    assumptions: Assumptions,
+    layout: Layout,
+    reference: Reference | None = None,
     tolerance: float = TOLERANCE,
     max_iterations: int = MAX_ITERATIONS,
     watch: Callable[[Array], None] | None = None,
-) -> EMRun:
+) -> Run:
     """Iterate until the complete-data log-likelihood and the cells both stop moving."""
-    batch = counts.shape[:-3]
-    data = counts.reshape(-1, *counts.shape[-3:]).astype(float)
-    cells = starting_cells(data, assumptions)
-    final, iterations = cells.copy(), np.full(len(data), max_iterations)
-    converged = np.zeros(len(data), dtype=bool)
-    active, total = np.arange(len(data)), data.sum(axis=(1, 2, 3))
-    before = np.full(len(data), np.inf)
+    batch = layout.counts.shape[:-3]
+    data = layout.with_counts(layout.counts.reshape(-1, *layout.counts.shape[-3:]).astype(float))
+    cells = starting_cells(data, reference)
+    final, iterations = cells.copy(), np.full(len(cells), max_iterations)
+    converged = np.zeros(len(cells), dtype=bool)
+    active, total = np.arange(len(cells)), data.counts.sum(axis=(1, 2, 3))
+    before = np.full(len(cells), np.inf)
     for iteration in range(max_iterations + 1):
         if watch is not None:
             watch(cells)
-        stepped = em_step(cells, data, assumptions)
+        stepped = em_step(cells, data, reference)
         # A cell on its way to zero can underflow while a slow pattern keeps EM running.
         shares = np.maximum(np.abs(cells) / total[:, None, None, None], np.finfo(float).tiny)
         complete = (cells * np.log(shares)).sum(axis=(1, 2, 3))
@@ -147,13 +141,12 @@ def run_em(
         if done.any() or iteration == max_iterations:
             final[active] = cells
             iterations[active[done]], converged[active[done]] = iteration, True
-            active, data, total = active[~done], data[~done], total[~done]
+            active, data, total = active[~done], data.with_counts(data.counts[~done]), total[~done]
             stepped, complete = stepped[~done], complete[~done]
             if not len(active):
                 break
         cells, before = stepped, complete
-    # EM only ever approaches an empty cell.
-    final[converged[:, None, None, None] & (final < 1e-4)] = 0
-    return EMRun(
+    final[converged[:, None, None, None] & (final < NO_PATIENT)] = 0
+    return Run(
         final.reshape(*batch, *final.shape[1:]), iterations.reshape(batch), converged.reshape(batch)
     )

@@ -1,29 +1,30 @@
 """EM with standard errors by supplemented EM."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayespv.data.design import design_of
-from bayespv.data.patterns import STATUSES, Array, nobody_verified
-from bayespv.data.study import Study, name_groups
+from bayespv.data.layout import Layout, layout_of, name_groups
+from bayespv.data.patterns import STATUSES, Array
+from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
 from bayespv.inference.interface import Columns
 from bayespv.inference.labels import labelled
-from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity, to_tables
+from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity
 from bayespv.inference.results import Result
-from bayespv.inference.study_warnings import estimate_warnings
 from bayespv.methods.frequentist import em, sem
-from bayespv.methods.frequentist.delta import Delta, cell_covariance, table_covariance
+from bayespv.methods.frequentist.delta import Delta
+from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.likelihood import (
-    at_fixed_point,
-    em_warnings,
     fixed_assumptions,
     likelihood_options,
-    saved_inference,
+    saved_estimate,
 )
+from bayespv.methods.frequentist.warnings import fit_warnings
 from bayespv.methods.registry import METHODS, Saved
 from bayespv.support import validate
 from bayespv.support.errors import UnsupportedError, announced
@@ -31,33 +32,45 @@ from bayespv.support.frames import inert
 
 JACOBIANS = ("exact", "ratio")
 _MOST_CELLS_SHOWN = 512
+# With missing results EM can crawl, so Newton's method takes over after so many iterations.
+_PATIENCE = 300
 
 
 def em_sem_inference(
-    counts: Array, assumptions: Assumptions, run: em.EMRun | None = None
-) -> tuple[Delta, em.EMRun]:
-    """Run EM and the exact covariance on a batch of studies."""
-    run = run or em.run_em(counts, assumptions)
-    covariance = None
-    if assumptions.standard:
-        covariance = sem.sem_covariance(run.cells, counts)
-    elif assumptions.reference is None:
-        # SEM would also need the verification rates as parameters, and give the same answer.
-        covariance = table_covariance(cell_covariance(counts, assumptions.fixed_odds))
-    return at_fixed_point(counts, run, assumptions, covariance), run
+    layout: Layout,
+    assumptions: Assumptions,
+    tolerance: float = em.TOLERANCE,
+    max_iterations: int = em.MAX_ITERATIONS,
+    watch: Callable[[Array], None] | None = None,
+) -> Estimate:
+    """Run EM and the exact covariance on one study or a batch."""
+    found = Estimate(layout, assumptions, (tolerance, max_iterations))
+    hand_over = layout.has_missing and not found.entangled and max_iterations > _PATIENCE
+    most = _PATIENCE if hand_over else max_iterations
+    run = em.run_em(layout, found.reference, tolerance, most, watch)
+    if hand_over and not run.converged.all():
+        run = replace(found.run, iterations=run.iterations + 1)
+        if watch is not None:
+            watch(run.cells[None])
+    found.run = run
+    if found.closed_form and assumptions.standard and not layout.clusters:
+        found.covariance = sem.sem_covariance(run.cells, layout)
+    return found
 
 
 def _matrices(
-    study: Study, cells: Array, assumptions: Assumptions, ratio_tolerance: float | None
+    study: Study, estimate: Estimate, ratio_tolerance: float | None
 ) -> tuple[list[str], sem.Matrices]:
-    simple = len(study.strata) == 1
+    layout, cells, assumptions = estimate.layout, estimate.run.cells, estimate.assumptions
+    simple = layout.strata == 1 and not layout.kinds.indeterminate
     one_test = simple and len(study.tests) == 1
     reasons = {
         "with unverified_odds": assumptions.odds is not None,
-        "with an imperfect reference, but for one test and one stratum": (
-            assumptions.reference is not None and not one_test
+        "with clusters, whose variance is not SEM's": layout.clusters,
+        "with an imperfect reference, but for one test, one stratum and clear results": (
+            assumptions.reference is not None and (layout.has_missing or not one_test)
         ),
-        "when nobody was verified in a pattern": nobody_verified(study.counts).any(),
+        "when the data leave the disease rate of a pattern open": estimate.identification.is_open,
         f"for more than {_MOST_CELLS_SHOWN} cells": cells.size > _MOST_CELLS_SHOWN,
     }
     if one_test:
@@ -70,7 +83,7 @@ def _matrices(
         parameters = sem.cell_parameters(labels, cells.shape)
     reason = next((reason for reason, holds in reasons.items() if holds), None)
     if reason is None:
-        found = sem.sem_matrices(parameters, cells, study.counts, assumptions, ratio_tolerance)
+        found = sem.sem_matrices(parameters, cells, layout, estimate.reference, ratio_tolerance)
         if found is not None:
             return parameters.labels, found
     raise UnsupportedError(
@@ -96,17 +109,14 @@ class EMResult(Result):
     """
 
     def __init__(
-        self, study: Study, inference: Delta, run: em.EMRun, trace: pd.DataFrame, **options: Any
+        self, study: Study, estimate: Estimate, trace: pd.DataFrame, **options: Any
     ) -> None:
-        super().__init__("em-sem", METHODS["em-sem"].title, study, inference, **options)
-        self.iterations = int(run.iterations)
-        self.converged = bool(run.converged)
+        super().__init__("em-sem", METHODS["em-sem"].title, study, estimate, **options)
+        self.iterations = int(estimate.run.iterations)
+        self.converged = bool(estimate.run.converged)
         self.trace = trace
-        self._cells = run.cells
-        self._core.arrays = {
-            "tables": inference.tables,
-            "covariance": inference.covariance,
-            "cells": run.cells,
+        self._core.arrays = estimate.arrays() | {
+            "cells": estimate.run.cells,
             "ending": np.array([self.iterations, self.converged]),
             "trace": trace.to_numpy(),
         }
@@ -114,7 +124,7 @@ class EMResult(Result):
     @cached_property
     def _sem(self) -> tuple[list[str], sem.Matrices]:
         ratio = self.settings["tolerance"] if self.settings["jacobian"] == "ratio" else None
-        return _matrices(self.study, self._cells, self._core.assumptions, ratio)
+        return _matrices(self.study, self._core.inference, ratio)
 
     def _labelled(self, matrix: Array) -> pd.DataFrame:
         return inert(pd.DataFrame(matrix, index=self._sem[0], columns=self._sem[0]))
@@ -140,18 +150,27 @@ class EMResult(Result):
         return self._labelled(self._sem[1].covariance)
 
     def missing_information(self) -> pd.DataFrame:
-        """Return the share of each estimate's variance that is due to unknown statuses."""
-        complete = Delta.from_complete(self._cells.sum(axis=0))
+        """Return the share of each estimate's variance that is due to what is unknown.
+
+        It is that of independent patients, even where they come in clusters.
+        """
+        fit: Estimate = self._core.inference
+        observed = fit.effects.independent if fit.effects else fit
+        cells, kinds = fit.under_odds(fit.run.cells).sum(axis=0).ravel(), fit.layout.kinds
+        complete = Delta(fit.tables, kinds.flat.T * cells @ kinds.flat)
 
         def columns(quantity: Quantity) -> Columns:
-            kept = complete.moments(quantity)[1] / self._core.inference.estimate(quantity)[1] ** 2
+            kept = complete.moments(quantity)[1] / observed.estimate(quantity)[1] ** 2
             return {"missing_information": np.maximum(1 - kept, 0)}
 
         return labelled(self.study, self._quantities(None), columns)
 
     def _remarks(self) -> list[str]:
         ended = "converged in" if self.converged else "did not converge in"
-        return [f"EM {ended} {self.iterations:,} iterations."]
+        remark = f"EM {ended} {self.iterations:,} iterations."
+        if self._core.inference.layout.has_missing and self.iterations == _PATIENCE + 1:
+            remark += " It was so slow that the last of them is Newton's method, run to its end."
+        return super()._remarks() or [remark]
 
     def _details(self, level: float) -> dict[str, Any]:
         try:
@@ -169,7 +188,7 @@ class EMResult(Result):
             "iterations": self.iterations,
             "converged": self.converged,
             "missing_information": self.missing_information(),
-            "sem": matrices if len(self.study.tests) <= 2 and len(self._cells) == 1 else None,
+            "sem": matrices if len(self.study.tests) <= 2 and len(self.study.strata) == 1 else None,
         }
 
 
@@ -199,7 +218,6 @@ def em_sem(
     Returns
     -------
     EMResult
-        With missing test results, a plain `Result` without the trace and the matrices.
 
     References
     ----------
@@ -218,35 +236,19 @@ def em_sem(
     validate.choice(jacobian, JACOBIANS, "jacobian")
     tolerance = validate.probability(tolerance, "tolerance")
     max_iterations = validate.whole(max_iterations, "max_iterations")
-    if design_of(study).untidy:
-        return METHODS["em-sem"].untidy(study, jacobian, tolerance, max_iterations)
-    steps: list[tuple[Array, Array]] = []
+    layout, steps = layout_of(study), []
+    stated = Estimate(layout, assumptions)
 
     def watch(cells: Array) -> None:
-        likelihood = em.log_likelihood(cells[0], study.counts, assumptions)
-        steps.append((likelihood, to_tables(cells[0].sum(axis=0))))
+        likelihood = em.log_likelihood(cells[0], layout, assumptions.reference)
+        steps.append((likelihood, layout.tables(stated.under_odds(cells[0]))))
 
-    run = em.run_em(study.counts, assumptions, tolerance, max_iterations, watch)
-    warnings = estimate_warnings(study, assumptions) + em_warnings(study, run, assumptions)
+    estimate = em_sem_inference(layout, assumptions, tolerance, max_iterations, watch)
+    options = likelihood_options("em-sem", study, assumptions, fit_warnings(study, estimate))
     if jacobian == "ratio":
-        covariance = _matrices(study, run.cells, assumptions, tolerance)[1].table_covariance
-        inference = at_fixed_point(study.counts, run, assumptions, covariance)
-    else:
-        inference = em_sem_inference(study.counts, assumptions, run)[0]
-    return announced(
-        EMResult(
-            study,
-            inference,
-            run,
-            _trace(study, steps),
-            settings={
-                "jacobian": jacobian,
-                "tolerance": tolerance,
-                "max_iterations": max_iterations,
-            },
-            **likelihood_options(study, assumptions, warnings),
-        )
-    )
+        estimate.covariance = _matrices(study, estimate, tolerance)[1].table_covariance
+    settings = {"jacobian": jacobian, "tolerance": tolerance, "max_iterations": max_iterations}
+    return announced(EMResult(study, estimate, _trace(study, steps), settings=settings, **options))
 
 
 def _trace(study: Study, steps: list[tuple[Array, Array]]) -> pd.DataFrame:
@@ -262,12 +264,8 @@ def _labelled_trace(study: Study, rows: Array) -> pd.DataFrame:
 
 
 def rebuild_em_sem(saved: Saved) -> EMResult:
-    iterations, converged = saved.arrays["ending"]
-    return EMResult(
-        saved.study,
-        saved_inference(saved),
-        em.EMRun(cells=saved.arrays["cells"], iterations=iterations, converged=converged),
-        _labelled_trace(saved.study, saved.arrays["trace"]),
-        settings=saved.settings,
-        **likelihood_options(saved.study, saved.assumptions, ()),
-    )
+    estimate = saved_estimate(saved)
+    estimate.run = em.Run(saved.arrays["cells"], *saved.arrays["ending"])
+    options = likelihood_options("em-sem", saved.study, saved.assumptions, [])
+    trace = _labelled_trace(saved.study, saved.arrays["trace"])
+    return EMResult(saved.study, estimate, trace, settings=saved.settings, **options)

@@ -7,9 +7,10 @@ specificities, and so speak of predictive values only once this test has rejecte
 
 import numpy as np
 
+from bayespv.data.layout import Layout
 from bayespv.data.patterns import Array, count_tests, positives, share, split, times
 from bayespv.inference.interface import Statistic, chi_squared
-from bayespv.methods.frequentist.delta import Delta
+from bayespv.methods.frequentist import score_tests
 from bayespv.support.errors import BayesPVWarning
 
 _LEVEL = 0.05
@@ -41,7 +42,8 @@ def uninformative_warning(counts: Array) -> list[BayesPVWarning]:
     """Warn where the tests' positive rates differ, but no test is shown to be informative."""
     if count_tests(counts) < 2 or informative_test(counts).p_value < _LEVEL:
         return []
-    if not (counts[:, :2].any() and Delta.from_counts(counts).test("score").p_value < _LEVEL):
+    margins = score_tests.ClearTests(Layout.of_counts(counts))
+    if not (counts[:, :2].any() and margins.run("score").p_value < _LEVEL):
         return []
     message = (
         "No test is shown to tell the diseased from the healthy. The score and Wilks tests and the "

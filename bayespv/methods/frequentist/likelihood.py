@@ -1,29 +1,25 @@
 """Maximum likelihood with the delta method."""
 
-from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
-from bayespv.data.design import design_of, thin_strata
-from bayespv.data.patterns import Array, count_tests
-from bayespv.data.study import Study, name_groups
+from bayespv.data.design import design_of
+from bayespv.data.layout import Layout, layout_of
+from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
-from bayespv.inference.measures import to_tables
-from bayespv.inference.reference_check import reference_warnings
+from bayespv.inference.core import Notes
 from bayespv.inference.results import Result, core_of
-from bayespv.inference.study_warnings import estimate_warnings
-from bayespv.methods.frequentist import em
-from bayespv.methods.frequentist import score_tests as score
-from bayespv.methods.frequentist.delta import Delta
+from bayespv.methods.frequentist.covariates import estimates as regression
+from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.informative import uninformative_warning
-from bayespv.methods.frequentist.sem import fixed_point_covariance
+from bayespv.methods.frequentist.score_intervals import Score
+from bayespv.methods.frequentist.score_tests import unequally_verified
+from bayespv.methods.frequentist.warnings import fit_warnings
 from bayespv.methods.registry import METHODS, Saved, accept
-from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError, announced, listing
+from bayespv.support.errors import BayesPVWarning, UnsupportedError, announced, listing
 
 # These hold only under missing at random, with a perfect reference.
 CLOSED_FORMS = ("score", "wilks", "score-exact")
-# The fixed point's Jacobian is dense in the cells.
+# The information is then dense in the cells.
 _MOST_GROUPS_WITH_REFERENCE = 256
 
 
@@ -48,7 +44,8 @@ def maximum_likelihood(
     -------
     Result
         With the global tests ``wald``, ``score``, ``wilks`` and, for two tests,
-        ``score-exact``.
+        ``score-exact``. A study that is more than a table of counts has ``wald`` and, with
+        missing results, ``wilks``.
 
     References
     ----------
@@ -61,39 +58,43 @@ def maximum_likelihood(
     >>> round(bpv.maximum_likelihood(bpv.datasets.dementia()).global_test().statistic, 2)
     30.09
     """
-    assumptions = fixed_assumptions("ml", study, unverified_odds, reference)
-    if design_of(study).untidy:
-        return METHODS["ml"].untidy("ml", study)
-    warnings = estimate_warnings(study, assumptions)
-    if assumptions.reference is None:
-        inference = Delta.from_counts(study.counts, assumptions.fixed_odds)
+    return estimated("ml", study, fixed_assumptions("ml", study, unverified_odds, reference))
+
+
+def estimated(method: str, study: Study, assumptions: Assumptions) -> Result:
+    """Run ml, score, ipw or doubly-robust."""
+    estimate = Estimate(layout_of(study), assumptions)
+    if estimate.layout.covariates or method in ("ipw", "doubly-robust"):
+        estimate.tables, estimate.covariance, notes = regression.fit(estimate, study.tests, method)
     else:
-        run = em.run_em(study.counts, assumptions)
-        inference = at_fixed_point(study.counts, run, assumptions)
-        warnings += em_warnings(study, run, assumptions)
-    return announced(_result(study, inference, assumptions, warnings))
+        notes = ending_of(estimate)
+    result = _result(method, study, estimate, fit_warnings(study, estimate) + notes.warnings)
+    core_of(result).keep(notes)
+    return announced(result)
+
+
+def ending_of(estimate: Estimate) -> Notes:
+    """Say how the search ended, where missing results need one."""
+    ending = {"iterations": int(estimate.run.iterations), "converged": bool(estimate.run.converged)}
+    return Notes(details=ending if estimate.layout.has_missing else {})
 
 
 def _result(
-    study: Study, inference: Delta, assumptions: Assumptions, warnings: Iterable[BayesPVWarning]
+    method: str, study: Study, estimate: Estimate, warnings: list[BayesPVWarning]
 ) -> Result:
-    common = likelihood_options(study, assumptions, warnings)
-    result = Result("ml", METHODS["ml"].title, study, inference, **common)
-    core_of(result).arrays = {"tables": inference.tables, "covariance": inference.covariance}
+    inference = Score(estimate) if method == "score" else estimate
+    options = likelihood_options(method, study, estimate.assumptions, warnings)
+    result = Result(method, METHODS[method].title, study, inference, **options)
+    core_of(result).arrays = estimate.arrays()
     return result
 
 
-def saved_inference(saved: Saved) -> Delta:
-    counts, tables, covariance = (
-        saved.study.counts,
-        saved.arrays["tables"],
-        saved.arrays["covariance"],
-    )
-    return Delta(counts, tables, covariance, entangled=entangled(counts, saved.assumptions))
+def saved_estimate(saved: Saved) -> Estimate:
+    return Estimate.restored(layout_of(saved.study), saved.assumptions, saved.arrays)
 
 
-def rebuild_likelihood(saved: Saved) -> Result:
-    return _result(saved.study, saved_inference(saved), saved.assumptions, ())
+def rebuild_estimated(saved: Saved) -> Result:
+    return _result(saved.method, saved.study, saved_estimate(saved), [])
 
 
 def fixed_assumptions(
@@ -109,33 +110,18 @@ def fixed_assumptions(
     return assumptions
 
 
-def at_fixed_point(
-    counts: Array, run: em.EMRun, assumptions: Assumptions, covariance: Array | None = None
-) -> Delta:
-    """Return the inference at the end of an EM run."""
-    if covariance is None:
-        covariance = fixed_point_covariance(run.cells, counts, assumptions)
-    tables = to_tables(run.cells.sum(axis=-3))
-    return Delta(counts, tables, covariance, entangled=entangled(counts, assumptions))
-
-
-def entangled(counts: Array, assumptions: Assumptions) -> bool:
-    """Whether every figure depends on every pattern, through the reference's covariances."""
-    return assumptions.reference is not None and count_tests(counts) == 1
-
-
 def likelihood_tests(tests: int) -> list[str]:
     """Return the global tests for this many diagnostic tests, the default first."""
     return ["wald", *(name for name in CLOSED_FORMS if tests == 2 or name != "score-exact")]
 
 
-def score_obstacle(counts: Array, assumptions: Assumptions) -> str | None:
+def score_obstacle(layout: Layout, assumptions: Assumptions) -> str | None:
     """Say why score tests and intervals do not hold in a study, or None if they do."""
     if assumptions.departures:
         return f"they do not hold with {listing(assumptions.departures)}"
-    if not counts[:, :2].any():
+    if not layout.counts[:, :2].any():
         return "nobody was verified"
-    if thin_strata(counts):
+    if layout.thin and not layout.has_missing:
         return (
             "the strata have too few verified patients in each pattern, which makes them "
             "overconfident"
@@ -143,85 +129,46 @@ def score_obstacle(counts: Array, assumptions: Assumptions) -> str | None:
     return None
 
 
+def _offered_tests(method: str, study: Study) -> list[str]:
+    """Return the global tests that a method has for this kind of study, the default first."""
+    design = design_of(study)
+    if design.covariates or method in ("ipw", "doubly-robust"):
+        return ["wald"]
+    if design.missing_results:
+        return ["wald", "wilks"]
+    if design.clusters or design.indeterminate:
+        return ["score" if method == "score" else "wald"]
+    return likelihood_tests(design.tests)[method == "score" :]
+
+
 def likelihood_options(
-    study: Study, assumptions: Assumptions, warnings: Iterable[BayesPVWarning]
+    method: str, study: Study, assumptions: Assumptions, warnings: list[BayesPVWarning]
 ) -> dict[str, Any]:
     """Return the arguments of `Result` that say which global tests hold."""
-    warnings, withheld = list(warnings), {}
-    tests = likelihood_tests(len(study.tests))
-    if len(study.strata) > 1 and "score-exact" in tests:
-        withheld["score-exact"] = "The exact score test does not hold with strata. Use score."
-    if len(study.tests) > 1 and (obstacle := score_obstacle(study.counts, assumptions)):
+    tests, withheld, warnings = _offered_tests(method, study), {}, list(warnings)
+    closed = [name for name in tests if name in CLOSED_FORMS and len(study.tests) > 1]
+    obstacle = score_obstacle(layout_of(study), assumptions)
+    if obstacle and method == "score":
+        message = f"The score intervals and the tests of the pairs are withheld: {obstacle}."
+        warnings.append(BayesPVWarning("test-withheld", message))
+    if obstacle and closed:
         reason = f"The score and Wilks tests are withheld: {obstacle}."
-        withheld = {name: reason for name in tests if name in CLOSED_FORMS}
+        withheld = dict.fromkeys(closed, reason)
         warnings.append(BayesPVWarning("test-withheld", reason))
-    elif (
-        len(study.tests) == 2
-        and len(study.strata) == 1
-        and score.unequally_verified(study.counts[0])
-    ):
+    elif "score-exact" in tests and len(study.strata) > 1:
+        withheld["score-exact"] = "The exact score test does not hold with strata. Use score."
+    elif "score-exact" in tests and unequally_verified(study.counts[0]):
         message = (
             "The two discordant patterns were verified at very different rates, so the score "
             "test's chi-squared p-value can be too small. Use score-exact."
         )
         warnings.append(BayesPVWarning("unequal-verification", message))
-    if "score" not in withheld:
+    if {"score", "wilks"} <= set(closed) - set(withheld):  # the tests of the margins alone
         warnings += uninformative_warning(study.counts)
     return {
-        "tests": [name for name in tests if name not in withheld],
+        # A withheld score test stays listed, as undefined, so that the result has a global test.
+        "tests": [name for name in tests if name not in withheld] or ["score"],
         "withheld": withheld,
         "assumptions": assumptions,
         "warnings": warnings,
     }
-
-
-def em_warnings(study: Study, run: em.EMRun, assumptions: Assumptions) -> list[BayesPVWarning]:
-    """Say what is doubtful about where EM ended."""
-    found = []
-    if not run.converged:
-        message = (
-            f"EM had not converged after {run.iterations:,} iterations, so the figures are those "
-            "of its last step, not estimates. Run em_sem with a larger max_iterations."
-        )
-        found.append(BayesPVWarning("em-not-converged", message))
-    reference = assumptions.reference
-    if reference is None:
-        return found
-    if len(study.tests) == 1:
-        rates = em.positive_rates(run.cells.sum(axis=0))
-        joint = em.joint_with_reference(
-            rates, em.reference_covariances(rates, reference), reference
-        )
-        if joint.min() < -1e-9:
-            raise InputError(
-                "These covariances make a probability negative at the estimate, so they cannot "
-                "hold in this study. Give smaller ones, or a fraction with the default bound."
-            )
-    if len(study.tests) > 1:
-        message = (
-            "The reference's errors are taken as independent of the tests, given the true "
-            "status. If it tends to err with them, their accuracy is overstated."
-        )
-        found.append(BayesPVWarning("reference-dependence", message))
-    elif reference.covariances is None and reference.fraction is None:
-        message = (
-            "The covariances of test and reference are unknown, and were set to half their upper "
-            "bound. The answer can move far beyond its interval with that choice: see "
-            "reference_sweep, or the posterior, which averages over it."
-        )
-        found.append(BayesPVWarning("reference-dependence", message))
-    if contradiction := reference_warnings(study, reference):
-        return found + contradiction
-    patients = run.cells.sum(axis=-2)
-    edge = (run.cells.min(axis=-2) < 1e-5 * patients) & (patients > 0)
-    if np.any(edge):
-        cure = "Prefer a posterior's intervals"
-        if len(study.tests) > 3:
-            cure = "A posterior avoids that, for two or three of the tests at a time"
-        message = (
-            f"In pattern {listing(name_groups(study, edge))} the reference's errors alone explain "
-            "every positive, or every negative, result. The estimate lies on the boundary, where "
-            f"standard errors are too small or missing. {cure}."
-        )
-        found.append(BayesPVWarning("boundary-estimate", message))
-    return found

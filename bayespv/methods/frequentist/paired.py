@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from bayespv.data.design import design_of
-from bayespv.data.patterns import Array, pairs
+from bayespv.data.patterns import Array, all_verified, pairs
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.interface import Columns, Inference, Statistic, upper_tail, z_test
@@ -18,7 +18,7 @@ from bayespv.inference.measures import PREDICTIVE_VALUES, GlobalContrast, Quanti
 from bayespv.inference.results import Result
 from bayespv.inference.study_warnings import estimate_warnings
 from bayespv.methods.frequentist import pairwise
-from bayespv.methods.frequentist.delta import Delta
+from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.pairwise import UNPOOLED, VARIANTS, Contrast
 from bayespv.methods.registry import METHODS, Request, accept
 from bayespv.support import validate
@@ -37,7 +37,7 @@ class Paired(Inference):
 
     def __init__(self, cells: Array, variant: str | None = None) -> None:
         self.variant = variant
-        self.plain = Delta.from_complete(cells)
+        self.plain = Estimate.of_counts(all_verified(cells))
         self.pair_cells = pairwise.by_pair(cells)
         self.contrast = cache(lambda name: Contrast.of(self.pair_cells, name))
 

@@ -9,35 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayespv.data.patterns import Array, count_tests, share, times
+from bayespv.data.layout import Kinds
+from bayespv.data.patterns import Array, share
 from bayespv.inference.likelihoods import expected_cells
-from bayespv.inference.measures import Quantity, outcomes, to_tables
+from bayespv.inference.measures import Quantity
 from bayespv.methods.frequentist.constrained import Curvature
-from bayespv.methods.frequentist.delta import table_covariance
 
 _LEAST_BARRIER = 1e-10
 _TOLERANCE = 1e-8
 _NEAR_EDGE = 1e-8
 _UNBOUNDED = 1e7  # a figure that passes this, or its reciprocal, has no end on that side
 _RUNGS = np.geomspace(0.5, 20, 24)
-
-
-class Layout:
-    """How cells add up to the tests' tables, when every result is positive or negative."""
-
-    def tables(self, cells: Array) -> Array:
-        return to_tables(cells)
-
-    def covariance(self, blocks: Array) -> Array:
-        """Carry each pattern's covariance to the flattened tables."""
-        return table_covariance(blocks)
-
-    def spread(self, prices: Array, cells: Array) -> Array:
-        """Give each of the cells the summed prices of the table entries that it counts in."""
-        return times(prices.reshape(len(prices), 1, 2, -1), outcomes(count_tests(cells)).T)
-
-
-CLEAR = Layout()
 
 
 class _Pace(NamedTuple):
@@ -86,9 +68,7 @@ def pearson_at(counts: Array, cells: Array) -> Array:
     return _total(share((counts - fitted) ** 2, fitted))
 
 
-def furthest(
-    counts: Array, quantity: Quantity, side: Array, limit: Array, layout: Layout = CLEAR
-) -> Array:
+def furthest(counts: Array, quantity: Quantity, side: Array, limit: Array, kinds: Kinds) -> Array:
     """Return the last working value, above (1) or below (-1), whose statistic is within `limit`."""
     if quantity.log or not quantity.measure.probability:
         edge = np.inf * side
@@ -96,24 +76,24 @@ def furthest(
     else:
         edge = np.maximum(side, 0) if quantity.scale is None else side
         stop = side * edge - _NEAR_EDGE
-    values = _values(quantity, _fit(counts, quantity, _Goal(side, stop, limit), layout), layout)
+    values = _values(quantity, _fit(counts, quantity, _Goal(side, stop, limit), kinds), kinds)
     return np.where(_arrived((stop - side * values) / 10, stop), edge, values)
 
 
-def signed_root(counts: Array, quantity: Quantity, value: float, layout: Layout = CLEAR) -> Array:
+def signed_root(counts: Array, quantity: Quantity, value: float, kinds: Kinds) -> Array:
     """Return the root of Rao's score statistic for the figure having this working value.
 
     It is positive where the estimate lies above the value.
     """
-    estimate = _values(quantity, expected_cells(counts) + _LEAST_BARRIER, layout)
+    estimate = _values(quantity, expected_cells(counts) + _LEAST_BARRIER, kinds)
     side = np.where(estimate > value, -1.0, 1.0)
-    cells = _fit(counts, quantity, _Goal(side, side * value, np.full(len(side), np.inf)), layout)
+    cells = _fit(counts, quantity, _Goal(side, side * value, np.full(len(side), np.inf)), kinds)
     root = np.sqrt(pearson_at(counts, cells))
     # A value can lie too far off to be fitted. The widest interval that still leaves it out
     # then bounds the statistic from below.
     for i in np.flatnonzero(np.isnan(root)):
         same = np.full(len(_RUNGS), i)
-        ends = furthest(counts[same], quantity, side[same], _RUNGS**2, layout)
+        ends = furthest(counts[same], quantity, side[same], _RUNGS**2, kinds)
         short = side[i] * (value - ends) > 0
         root[i] = _RUNGS[short].max() if short.any() else np.nan
     return -side * root
@@ -132,26 +112,26 @@ def _each(values: Array) -> Array:
     return values[:, None, None, None]
 
 
-def _values(quantity: Quantity, cells: Array, layout: Layout) -> Array:
-    return quantity.values(layout.tables(cells.sum(axis=1)))[:, 0]
+def _values(quantity: Quantity, cells: Array, kinds: Kinds) -> Array:
+    return quantity.values(kinds.tables(cells.sum(axis=1)))[:, 0]
 
 
 def _arrived(room: Array, stop: Array) -> Array:
     return room < _NEAR_EDGE * np.maximum(stop, 1)
 
 
-def _fit(counts: Array, quantity: Quantity, goal: _Goal, layout: Layout) -> Array:
+def _fit(counts: Array, quantity: Quantity, goal: _Goal, kinds: Kinds) -> Array:
     """Return the fitted cells of each fit; NaN if they could not be found."""
     fitted = np.full(counts[..., :2, :].shape, np.nan)
     for pace in _PACES:
         left = np.isnan(fitted[:, 0, 0, 0])
         if left.any():
-            fitted[left] = _iterate(counts[left], quantity, goal.of(left), pace, layout)
+            fitted[left] = _iterate(counts[left], quantity, goal.of(left), pace, kinds)
     return fitted
 
 
 @np.errstate(all="ignore")
-def _iterate(counts: Array, quantity: Quantity, goal: _Goal, pace: _Pace, layout: Layout) -> Array:
+def _iterate(counts: Array, quantity: Quantity, goal: _Goal, pace: _Pace, kinds: Kinds) -> Array:
     """Step from the free estimate; a fit leaves the batch once it has settled."""
     fits, empty = np.arange(len(counts)), counts[..., :2, :] == 0
     barrier = share(np.full(len(fits), 0.2), _total(empty))
@@ -163,8 +143,8 @@ def _iterate(counts: Array, quantity: Quantity, goal: _Goal, pace: _Pace, layout
         curvature = Curvature.at(cells, dual, counts[..., 2, :])
         slope = weight / cells + counts[..., 2:, :] / _both(cells) - 1
         bend = pace.bend * np.maximum(multiplier, 0)
-        line, multipliers = _newton(quantity, goal.side, cells, slope, curvature, bend, layout)
-        value, statistic = goal.side * _values(quantity, cells, layout), pearson_at(counts, cells)
+        line, multipliers = _newton(quantity, goal.side, cells, slope, curvature, bend, kinds)
+        value, statistic = goal.side * _values(quantity, cells, kinds), pearson_at(counts, cells)
         change = np.fmin(_root(counts, cells, line, statistic, goal.limit), goal.stop - value)
         move = line.start + _each(change) * line.direction
         aimed = multipliers[0] + change * multipliers[1]
@@ -204,20 +184,20 @@ def _newton(
     slope: Array,
     curvature: Curvature,
     bend: Array,
-    layout: Layout,
+    kinds: Kinds,
 ) -> tuple[_Line, Array]:
     """Solve the Newton system in the few entries of the tables, and spread it over the cells.
 
     Also returns the Lagrange multiplier at the line's start, and its slope along the line.
     """
-    gradient, hessian = _derivatives(quantity, layout.tables(cells.sum(axis=1)))
+    gradient, hessian = _derivatives(quantity, kinds.tables(cells.sum(axis=1)))
     gradient, hessian = side[:, None] * gradient, (side * bend)[:, None, None] * hessian
-    covariance, (fits, size) = layout.covariance(curvature.inverse.sum(axis=1)), gradient.shape
+    covariance, (fits, size) = kinds.covariance(curvature.inverse.sum(axis=1)), gradient.shape
     system, target = np.zeros((fits, size + 1, size + 1)), np.zeros((fits, size + 1, 2))
     system[:, :size, :size] = np.eye(size) - covariance @ hessian
     system[:, :size, size] = -np.einsum("nab,nb->na", covariance, gradient)
     system[:, size, :size] = gradient
-    target[:, :size, 0] = layout.tables(curvature.solve(slope).sum(axis=1)).reshape(fits, -1)
+    target[:, :size, 0] = kinds.tables(curvature.solve(slope).sum(axis=1)).reshape(fits, -1)
     target[:, size, 1] = 1
     try:
         solution = np.linalg.solve(system, target)
@@ -227,7 +207,7 @@ def _newton(
         solution = np.linalg.solve(system, target)
     multipliers = solution[:, size]
     prices = hessian @ solution[:, :size] + gradient[..., None] * multipliers[:, None]
-    start, direction = (layout.spread(prices[..., k], cells) for k in range(2))
+    start, direction = ((prices[..., k] @ kinds.flat.T).reshape(fits, 1, 2, -1) for k in range(2))
     return _Line(curvature.solve(slope + start), curvature.solve(direction)), multipliers.T
 
 

@@ -1,13 +1,9 @@
 """The score method: maximum-likelihood estimates with score intervals and tests."""
 
-from bayespv.data.design import design_of
 from bayespv.data.study import Study
 from bayespv.inference.results import Result
-from bayespv.inference.study_warnings import estimate_warnings
-from bayespv.methods.frequentist.likelihood import likelihood_options, score_obstacle
-from bayespv.methods.frequentist.score_intervals import score_of
-from bayespv.methods.registry import METHODS, accept
-from bayespv.support.errors import BayesPVWarning, announced
+from bayespv.methods.frequentist.likelihood import estimated
+from bayespv.methods.registry import accept
 
 
 def score(study: Study) -> Result:
@@ -41,14 +37,4 @@ def score(study: Study) -> Result:
     >>> print(f"{row.lower:.3f} to {row.upper:.3f}")
     0.053 to 0.269
     """
-    assumptions = accept("score", study)
-    if design_of(study).untidy:
-        return METHODS["score"].untidy("score", study)
-    warnings = estimate_warnings(study, assumptions)
-    if obstacle := score_obstacle(study.counts, assumptions):
-        message = f"The score intervals and the tests of the pairs are withheld: {obstacle}."
-        warnings.append(BayesPVWarning("test-withheld", message))
-    options = likelihood_options(study, assumptions, warnings)
-    # A withheld score test stays listed, as undefined, so that the result has a global test.
-    options["tests"] = [name for name in options["tests"] if name != "wald"] or ["score"]
-    return announced(Result("score", METHODS["score"].title, study, score_of(study), **options))
+    return estimated("score", study, accept("score", study))

@@ -4,17 +4,15 @@ They assume missing at random and a perfect reference. The closed forms for two 
 counts of one stratum, as (3, pattern).
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy import special
 
-from bayespv.data.patterns import Array, count_tests, share
+from bayespv.data.layout import Layout
+from bayespv.data.patterns import Array, share, split
 from bayespv.inference.interface import Statistic, chi_squared
-from bayespv.methods.frequentist.constrained import (
-    degrees_of_freedom,
-    fitted_counts,
-    margin_contrasts,
-    null_cells,
-)
+from bayespv.methods.frequentist.constrained import fitted_counts, null_cells
 
 
 def pearson(observed: Array, fitted: Array) -> Array:
@@ -27,14 +25,23 @@ def deviance(observed: Array, fitted: Array) -> Array:
     return 2 * special.kl_div(observed, fitted).sum(axis=(-2, -1))
 
 
-def constrained_tests(counts: Array) -> dict[str, Statistic]:
-    """Run both tests on counts of shape (stratum, 3, pattern), from one constrained fit."""
-    contrasts = margin_contrasts(count_tests(counts), counts.shape[-3])
-    counts = np.swapaxes(counts, -3, -2).reshape(*counts.shape[:-3], 3, -1)
-    cells = null_cells(counts, contrasts)
-    df = degrees_of_freedom(counts, cells, contrasts)
-    tables = fitted_counts(counts, cells)
-    return {"score": chi_squared(pearson(*tables), df), "wilks": chi_squared(deviance(*tables), df)}
+def _degrees_of_freedom(layout: Layout, cells: Array) -> Array:
+    """Count the constraints that the data can test at this fit.
+
+    One is lost where the fit leaves its cells empty, or where the unknown disease rate of a
+    pattern with nobody verified can absorb it.
+    """
+    diseased, healthy, _ = split(layout.counts)
+    patients = layout.counts.sum(axis=(-3, -2, -1), keepdims=True)
+    active = cells > 1e-3 * np.maximum(patients / 1e6, 1)
+    free = (diseased + healthy == 0) & active.all(axis=-2)
+    contrasts = layout.kinds.positive[:, :1] - layout.kinds.positive[:, 1:]
+
+    def rank(patterns: Array) -> Array:
+        gram = np.einsum("...t,ti,tj->...ij", patterns.astype(float), contrasts, contrasts)
+        return (np.linalg.eigvalsh(gram) > 1e-8).sum(axis=-1)
+
+    return rank(active.any(axis=-3)).sum(axis=-1) - rank(free.any(axis=-2))
 
 
 def _association(diseased: Array, first: Array, total: Array, verified: Array) -> Array:
@@ -124,4 +131,24 @@ def unequally_verified(counts: Array) -> Array:
     return skewed & (np.maximum(*rates) > 2.5 * np.minimum(*rates))
 
 
-TWO_TESTS = {"score": score_test, "wilks": wilks_test, "score-exact": exact_score_test}
+_TWO_TESTS = {"score": score_test, "wilks": wilks_test, "score-exact": exact_score_test}
+
+
+class ClearTests:
+    """The tests on independent patients with clear results, for one study or a batch."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+
+    @cached_property
+    def _fit(self) -> tuple[Array, Array, Array]:
+        cells = null_cells(self.layout)
+        return *fitted_counts(self.layout.counts, cells), _degrees_of_freedom(self.layout, cells)
+
+    def run(self, name: str) -> Statistic:
+        if self.layout.kinds.tests == 2 and self.layout.strata == 1:
+            return _TWO_TESTS[name](self.layout.counts[..., 0, :, :])
+        observed, fitted, df = self._fit
+        value = {"score": pearson, "wilks": deviance}[name](observed, fitted).sum(axis=-1)
+        test = chi_squared(value, df)
+        return test._replace(p_value=np.where(self.layout.thin, np.nan, test.p_value))

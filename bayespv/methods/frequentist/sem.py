@@ -1,13 +1,14 @@
-"""Covariances of EM's estimates: supplemented EM, and the delta method at a fixed point."""
+"""Supplemented EM: how the end of an EM run varies with the counts."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from bayespv.data.layout import Layout
 from bayespv.data.patterns import Array, share
 from bayespv.inference import likelihoods
-from bayespv.inference.assumptions import Assumptions, Reference
+from bayespv.inference.assumptions import Reference
 from bayespv.inference.measures import (
     COMPLEX_STEP,
     Quantity,
@@ -15,7 +16,7 @@ from bayespv.inference.measures import (
     to_tables,
 )
 from bayespv.methods.frequentist import em
-from bayespv.methods.frequentist.delta import table_covariance
+from bayespv.methods.frequentist.constrained import information
 
 Map = Callable[[Array], Array]
 
@@ -52,44 +53,57 @@ def supplement(inverse_information: Array, rate: Array) -> Array:
     return inverse_information @ np.linalg.pinv(np.eye(rate.shape[-1]) - rate, rtol=1e-13)
 
 
-def sem_covariance(cells: Array, counts: Array) -> Array:
-    """Return the tables' covariance by SEM on the cells, under missing at random.
+def sem_covariance(cells: Array, layout: Layout) -> Array:
+    """Return the tables' covariance where only the statuses of the unverified are missing.
 
-    EM treats each stratum and pattern apart, so DM has a 2x2 block for each.
+    EM then treats each stratum and pattern apart, so DM has a 2x2 block for each.
     """
     pair = np.moveaxis(cells, -2, -1)
-    data = np.moveaxis(counts, -2, -1)[..., None, :, None]
-    rate = jacobian(lambda x: em.em_step(x[..., None], data, Assumptions())[..., 0], pair)
+    data = np.moveaxis(layout.counts, -2, -1)[..., None, :, None]
+    rate = jacobian(lambda x: em.em_step(x[..., None], layout.with_counts(data))[..., 0], pair)
     # With nobody verified the rate is exactly one; what rests on such a pattern is withheld.
     rate = rate * (data[..., 0, :2, :].sum(axis=-2, keepdims=True) > 0)
     blocks = pair[..., :, None] * np.linalg.inv(np.eye(2) - rate)
     unknown = (data[..., 0, :2, :].sum(axis=-2, keepdims=True) == 0) * pair.sum(-1)[..., None, None]
     blocks = np.where(unknown > 0, unknown / 4, blocks)
-    return table_covariance(np.moveaxis(blocks.sum(axis=-4), -3, -1))
+    return layout.kinds.covariance(np.moveaxis(blocks.sum(axis=-4), -3, -1))
 
 
-def _flat(array: Array) -> Array:
-    return array.reshape(*array.shape[:-3], -1)
+def _flat(array: Array, axes: int = 3) -> Array:
+    return array.reshape(*array.shape[:-axes], -1)
 
 
-def _flat_tables(cells: Array) -> Array:
-    tables = to_tables(cells.sum(axis=-3))
-    return tables.reshape(*tables.shape[:-2], -1)
+def influence(cells: Array, layout: Layout, reference: Reference | None, carry: Array) -> Array:
+    """Return how one more of each count moves some sums of the cells, as (stratum, count, sum).
+
+    `carry` holds each flattened cell's part in those sums. DM follows from the observed
+    information, and a direction that EM never moves in gets no variance.
+    """
+    fits, cells = layout.cell_fits(em.reference_fits(reference)), _flat(cells, 2)
+    growth, rest = information(fits, _flat(layout.counts, 2), cells)
+    # Scaled like this, I - DM is symmetric, and an empty cell stays empty.
+    root = np.sqrt(cells)[..., None]
+    rest = root * rest * np.swapaxes(root, -1, -2)
+    np.einsum("...ii->...i", rest)[...] += np.where(growth < 1 - 1e-9, 1 - growth, 0)
+    moves = root * (np.linalg.pinv(rest, rtol=1e-12, hermitian=True) @ (root * carry))
+    return share(fits @ moves, (cells @ fits.T)[..., None])
 
 
-def fixed_point_covariance(cells: Array, counts: Array, assumptions: Assumptions) -> Array:
-    """Return the tables' covariance by the delta method, differentiating the fixed point."""
+def fixed_point_influence(cells: Array, layout: Layout, reference: Reference) -> Array:
+    """Return the same for the tables, where the reference's covariances move with the cells.
+
+    The iteration is then no true EM, so its fixed point is differentiated.
+    """
 
     def step(x: Array, n: Array) -> Array:
         x, n = (a.reshape(*a.shape[:-1], *b.shape[-3:]) for a, b in ((x, cells), (n, counts)))
-        return _flat(em.em_step(x, n, assumptions))
+        return _flat(em.em_step(x, layout.with_counts(n), reference))
 
+    counts = layout.counts
     point, data = _flat(cells), _flat(counts).astype(float)
     rate = jacobian(lambda x: step(x, data[..., None, :]), point)
-    direct = jacobian(lambda n: step(point[..., None, :], n), data)
-    influence = supplement(direct, rate)
-    influence = _flat_tables(influence.reshape(*influence.shape[:-1], *cells.shape[-3:]))
-    return np.swapaxes(influence, -1, -2) @ (data[..., None] * influence)
+    moves = supplement(jacobian(lambda n: step(point[..., None, :], n), data), rate)
+    return _flat(layout.tables(moves.reshape(*moves.shape[:-1], *cells.shape[-3:])), 2)
 
 
 @dataclass(frozen=True)
@@ -167,48 +181,48 @@ class Matrices:
 def sem_matrices(
     parameters: Parameters,
     cells: Array,
-    counts: Array,
-    assumptions: Assumptions,
+    layout: Layout,
+    reference: Reference | None,
     ratio_tolerance: float | None = None,
 ) -> Matrices | None:
     """Run SEM in the given parameters; None where the estimate leaves them undefined."""
 
     def step(theta: Array) -> Array:
-        return parameters.from_cells(em.em_step(parameters.to_cells(theta), counts, assumptions))
+        return parameters.from_cells(em.em_step(parameters.to_cells(theta), layout, reference))
 
     theta = parameters.from_cells(cells)
     if ratio_tolerance is None:
         rate = jacobian(step, theta)
     elif np.isfinite(step(theta)).all():
-        start = parameters.from_cells(em.starting_cells(counts, assumptions))
+        start = parameters.from_cells(em.starting_cells(layout, reference))
         rate = ratio_jacobian(step, theta, start, ratio_tolerance)
     else:
         return None
-    if assumptions.reference is None:
+    if reference is None:
         slopes = jacobian(
             lambda x: parameters.from_cells(x.reshape(-1, *cells.shape)), cells.ravel()
         )
         inverse = slopes.T @ (cells.reshape(-1, 1) * slopes)
     else:
-        inverse = _reference_inverse_information(cells, counts, assumptions.reference)
+        inverse = _reference_inverse_information(cells, layout, reference)
     if not all(np.isfinite(part).all() for part in (theta, rate, inverse)):
         return None
     covariance = supplement(inverse, rate)
-    slopes = jacobian(lambda x: _flat_tables(parameters.to_cells(x)) * cells.sum(), theta)
+    slopes = jacobian(
+        lambda x: _flat(layout.tables(parameters.to_cells(x)), 2) * cells.sum(), theta
+    )
     tables = slopes.T @ (covariance + covariance.T) @ slopes / 2
     return Matrices(theta, inverse, rate, covariance, tables)
 
 
-def _reference_inverse_information(cells: Array, counts: Array, reference: Reference) -> Array:
+def _reference_inverse_information(cells: Array, layout: Layout, reference: Reference) -> Array:
     """Return I_oc^-1 of sensitivity, specificity and prevalence, with the covariances fixed."""
     rates = em.positive_rates(cells[0])
     covariances = em.reference_covariances(rates, reference)
     joint = em.joint_with_reference(rates, covariances, reference)
     # The probabilities are linear in the rates, so a unit step gives the exact slope.
     slope = em.joint_with_reference(rates + 1, covariances, reference) - joint
-    positive, negative, unverified = (
-        row[0] for row in em.expected_counts(cells, counts, Assumptions(reference=reference))
-    )
+    positive, negative, unverified = em.expected_counts(cells, layout, reference)[0]
     verified = np.stack([positive, negative], axis=-1)
     accuracy = (verified * share(slope, joint) ** 2).sum(axis=(-2, -1))
     accuracy += share(unverified, joint.sum(axis=-1) ** 2).sum(axis=-1)

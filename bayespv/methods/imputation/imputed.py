@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayespv.data.layout import name_groups
 from bayespv.data.patterns import Array
-from bayespv.data.study import Study, name_groups
+from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.labels import labelled, require_pairs
 from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity

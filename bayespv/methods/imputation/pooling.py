@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from bayespv.data.patterns import Array, count_tests
+from bayespv.data.layout import Layout
+from bayespv.data.patterns import Array, all_verified
 from bayespv.inference.identification import Identification
 from bayespv.inference.interface import (
     Columns,
@@ -20,7 +21,7 @@ from bayespv.inference.interface import (
 )
 from bayespv.inference.measures import PREDICTIVE_VALUES, GlobalContrast, Quantity
 from bayespv.methods.frequentist import pairwise
-from bayespv.methods.frequentist.constrained import margin_contrasts, null_cells
+from bayespv.methods.frequentist.constrained import null_cells
 from bayespv.methods.frequentist.delta import Delta, wald_interval_name
 
 INDIVIDUAL_TESTS = ("wang", "kosinski", "leisenring")
@@ -94,8 +95,7 @@ def d2(statistics: Array, df: int) -> Statistic:
 def d3(cells: Array, df: int) -> Statistic:
     """Pool likelihood-ratio tests (Meng and Rubin, 1992)."""
     size = len(cells)
-    counts = np.concatenate([cells, np.zeros_like(cells[..., :1, :])], axis=-2)
-    null = null_cells(counts, margin_contrasts(count_tests(cells), 1))
+    null = null_cells(Layout.of_counts(all_verified(cells)))[..., 0, :, :]
 
     def mean_statistic(free: Array, constrained: Array) -> Array:
         terms = special.xlogy(cells, free) - special.xlogy(cells, constrained)

@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 
 from bayespv.data.design import design_of
+from bayespv.data.layout import layout_of
 from bayespv.data.patterns import Array
 from bayespv.data.records import Records
 from bayespv.data.study import Study, records_of
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.identification import Identification
-from bayespv.inference.interface import Inference, Statistic
 from bayespv.inference.results import Result, core_of
 from bayespv.inference.study_warnings import study_warnings
-from bayespv.methods.frequentist.bootstrap import Bootstrap, Estimates, replicate_warnings
+from bayespv.methods.frequentist import estimation
+from bayespv.methods.frequentist.score_intervals import Score
 from bayespv.methods.imputation.imputed import Imputed, rebuild_imputed
 from bayespv.methods.imputation.pooling import Pooled
 from bayespv.methods.registry import METHODS, Saved
@@ -23,16 +24,6 @@ from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError,
 from bayespv.support.frames import plain
 
 _UNIDENTIFIED_SHARE = 0.02
-
-
-class UntidyResult(Result):
-    """A `Result` whose kernel has notes of its own."""
-
-    def _remarks(self) -> list[str]:
-        return list(self._core.figures.get(("remarks",), []))
-
-    def _details(self, level: float) -> dict[str, Any]:
-        return dict(self._core.figures.get(("notes",), {}))
 
 
 def rows_of(study: Study) -> Records:
@@ -47,21 +38,12 @@ def rows_of(study: Study) -> Records:
     return records
 
 
-def estimate_of(study: Study, kind: str = "ml", **options: Any) -> tuple[Estimate, Notes]:
-    """Return the maximum-likelihood tables, or those of another estimator for covariates."""
-    records, design = rows_of(study), design_of(study)
-    if design.missing_results:
-        return missing.estimate(records, study.tests, **options)
-    if design.covariates or kind != "ml":
-        return covariates.estimate(records, study.tests, kind)
-    return grouped.estimate(records, study.tests)
-
-
 def plain_estimate(study: Study) -> tuple[Estimate, Notes]:
     """Return an estimate that shows what the data identify, and that no covariate can spoil."""
-    if design_of(study).covariates:
-        return grouped.estimate(rows_of(study).added_up(), study.tests)
-    return estimate_of(study)
+    records = rows_of(study)
+    if records.has_missing:
+        return missing.estimate(records, study.tests)
+    return grouped.estimate(records.added_up() if records.covariate_names else records, study.tests)
 
 
 def withheld_probes(study: Study, estimate: Estimate) -> Array | None:
@@ -83,16 +65,12 @@ def as_arrays(estimate: Estimate, **more: Array | None) -> dict[str, Array]:
     own = {"tables": estimate.tables, "covariance": estimate.covariance, "probes": estimate.probes}
     named = {f"estimate_{name}": array for name, array in own.items()} | more
     named["estimate_df"] = np.array([estimate.df], dtype=float)
-    if estimate.wilks is not None:
-        named["estimate_wilks"] = np.array(estimate.wilks, dtype=float)
     return {name: array for name, array in named.items() if array is not None}
 
 
 def from_arrays(arrays: dict[str, Array]) -> Estimate:
     tables, covariance = arrays["estimate_tables"], arrays["estimate_covariance"]
     estimate = Estimate(tables, covariance, arrays.get("estimate_probes"), arrays["estimate_df"][0])
-    if "estimate_wilks" in arrays:
-        estimate.wilks = Statistic(*arrays["estimate_wilks"])
     return estimate
 
 
@@ -101,7 +79,7 @@ def score_from(study: Study, arrays: dict[str, Array]) -> Any:
     design, records = design_of(study), records_of(study)
     if records is None or design.missing_results or design.covariates:
         return None
-    return grouped.score(records.added_up(), study.tests, from_arrays(arrays))
+    return Score(estimation.Estimate.restored(layout_of(study), Assumptions(), arrays))
 
 
 def keep_notes(result: Result, notes: Notes) -> None:
@@ -113,21 +91,11 @@ def _assemble(
     method: str, study: Study, arrays: dict[str, Array], settings: dict[str, Any], seed: int | None
 ) -> Result:
     """Build a result from arrays alone, so that a saved one comes back the same way."""
-    estimate, score, tests = from_arrays(arrays), score_from(study, arrays), ["wald"]
-    inference: Inference = estimate
-    if method == "score":
-        inference, tests = score, list(score.tests)
-    elif method == "bootstrap":
-        drawn = Estimates(arrays["replicates"], estimate.identification)
-        inference = Bootstrap(Estimates(estimate.tables, estimate.identification), drawn)
-    elif method == "mi":
-        each = Estimate(arrays["imputed_tables"], arrays["imputed_covariances"])
-        inference = Pooled.of_estimates(each, Identification.between(arrays.get("withheld")))
-        tests = ["d1", "d2"]
-    elif estimate.wilks is not None:
-        tests = ["wald", "wilks"]
+    each = Estimate(arrays["imputed_tables"], arrays["imputed_covariances"])
+    inference = Pooled.of_estimates(each, Identification.between(arrays.get("withheld")))
+    score, tests = score_from(study, arrays), ["d1", "d2"]
     about: Any = {"assumptions": Assumptions(), "warnings": (), "settings": settings, "seed": seed}
-    result = UntidyResult(method, METHODS[method].title, study, inference, tests=tests, **about)
+    result = Result(method, METHODS[method].title, study, inference, tests=tests, **about)
     core_of(result).arrays, core_of(result).score = arrays, score
     return result
 
@@ -137,37 +105,6 @@ def _finish(result: Result, notes: Notes, *more: BayesPVWarning) -> Any:
     result.warnings = tuple(dict.fromkeys([*found, *result.warnings]))
     keep_notes(result, notes)
     return announced(result)
-
-
-def estimated(method: str, study: Study) -> Result:
-    """Run ml, score, ipw or doubly-robust."""
-    estimate, notes = estimate_of(study, "ml" if method == "score" else method)
-    result = _assemble(method, study, as_arrays(estimate), {}, None)
-    if method == "score" and core_of(result).score.withheld:
-        message = (
-            "The score intervals and tests are withheld: the strata have too few verified "
-            "patients in each pattern, which makes them overconfident."
-        )
-        return _finish(result, notes, BayesPVWarning("test-withheld", message))
-    return _finish(result, notes)
-
-
-def em_sem(study: Study, jacobian: str, tolerance: float, max_iterations: int) -> Result:
-    if jacobian != "exact":
-        raise UnsupportedError("With missing results, em-sem has only the exact Jacobian.")
-    limits: dict[str, Any] = {"tolerance": tolerance, "max_iterations": max_iterations}
-    estimate, notes = estimate_of(study, supplemented=True, **limits)
-    settings = {"jacobian": jacobian, **limits}
-    return _finish(_assemble("em-sem", study, as_arrays(estimate), settings, None), notes)
-
-
-def bootstrap(study: Study, size: int, seed: int) -> Result:
-    estimate, notes = estimate_of(study)
-    kernel: Any = missing if design_of(study).missing_results else grouped
-    drawn = kernel.replicates(rows_of(study), study.tests, size, np.random.default_rng(seed))
-    arrays = as_arrays(estimate, replicates=drawn)
-    result = _assemble("bootstrap", study, arrays, {"replicates": size}, seed)
-    return _finish(result, notes, *replicate_warnings(core_of(result).inference))
 
 
 def imputed(study: Study, settings: dict[str, Any], seed: int) -> Result:

@@ -11,13 +11,14 @@ from bayespv.methods.bayes import compat
 from bayespv.methods.bayes.batched import hierarchical
 from bayespv.methods.bayes.samplers import nuts
 from bayespv.methods.bayes.samplers.density import log_density
+from bayespv.methods.frequentist.covariates.rows import Rows
 from bayespv.methods.frequentist.delta import Delta
 from bayespv.methods.untidy import covariates
 from bayespv.methods.untidy.covariates.population import Risks
-from bayespv.methods.untidy.covariates.rows import Rows
 from bayespv.methods.untidy.covariates.sampler import run_chains
 from bayespv.methods.untidy.covariates.structure import CovariateStructure
 from bayespv.support.errors import UnsupportedError
+from tests.methods.frequentist.test_covariates import estimate
 from tests.methods.untidy.test_covariate_studies import NAMES, from_counts, simulated, spect, taken
 
 SETTINGS = nuts.Settings(500, 1000, 4, 0.95, False)
@@ -34,7 +35,7 @@ def figures(tables):
 
 
 def regression(records):
-    found = covariates.estimate(records, NAMES, "ml")[0]
+    found = estimate(records, NAMES, "ml")[0]
     return np.hstack([found.estimate(each) for each in FIGURES])
 
 

@@ -11,20 +11,21 @@ import numpy as np
 
 from bayespv.data.patterns import STATUSES, Array, pattern_labels
 from bayespv.data.records import Records
+from bayespv.data.study import study_from_records
+from bayespv.inference.study_warnings import unverified_warning
 from bayespv.methods.bayes.models.pooled_structure import DEFAULT_SPREAD
 from bayespv.methods.bayes.samplers import independence, nuts
 from bayespv.methods.bayes.samplers.density import log_density
-from bayespv.methods.untidy.covariates.estimates import estimate
+from bayespv.methods.frequentist.covariates.rows import Rows
+from bayespv.methods.frequentist.covariates.verification import Verification
 from bayespv.methods.untidy.covariates.population import Risks
-from bayespv.methods.untidy.covariates.rows import Rows
 from bayespv.methods.untidy.covariates.sampler import run_chains
 from bayespv.methods.untidy.covariates.structure import CovariateStructure, population
-from bayespv.methods.untidy.covariates.warnings import Verification, unverified_warning
 from bayespv.methods.untidy.tables import Notes
 from bayespv.support import validate
 from bayespv.support.errors import UnsupportedError
 
-__all__ = ["estimate", "hierarchical_draws", "impute", "pymc_model"]
+__all__ = ["hierarchical_draws", "impute", "pymc_model"]
 
 _SAMPLERS = ("auto", "independence", "nuts")
 _LEAST_ACCEPTANCE = 0.1
@@ -35,13 +36,18 @@ _CLUSTERS = (
 )
 
 
+def _study(rows: Rows) -> Any:
+    names = [[str(i + 1) for i in range(size)] for size in (rows.tests, rows.strata)]
+    return study_from_records(Records.from_counts(rows.counts), *names)
+
+
 def _posterior_notes(rows: Rows, spread: float) -> Notes:
     notes = Verification(rows).notes()
     borrowed = (
         "Their disease rates are borrowed from the other patients, by the model and its prior."
     )
     return Notes(
-        notes.warnings + unverified_warning(rows, borrowed),
+        notes.warnings + unverified_warning(_study(rows), borrowed),
         notes.remarks if rows.cluster is None else [*notes.remarks, _CLUSTERS],
         notes.details | {"priors": CovariateStructure.of(rows).priors(spread)},
     )

@@ -14,7 +14,7 @@ from scipy.linalg import lapack
 from bayespv.data.patterns import Array
 from bayespv.methods.bayes.samplers.independence import Values, packing
 from bayespv.methods.bayes.samplers.laplace import prior_excess, prior_excess_slope, rough_risk
-from bayespv.methods.untidy.covariates.rows import Rows, summing
+from bayespv.methods.frequentist.covariates.rows import Rows, summing
 from bayespv.methods.untidy.covariates.structure import CovariateStructure
 
 _JEFFREYS_SD = np.pi  # of the normal that `prior_excess` corrects

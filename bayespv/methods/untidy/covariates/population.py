@@ -8,7 +8,7 @@ from scipy import linalg, special
 from bayespv.data.patterns import Array
 from bayespv.inference.measures import COMPLEX_STEP, to_tables
 from bayespv.methods.bayes.samplers.independence import Values
-from bayespv.methods.untidy.covariates.rows import Rows, summing
+from bayespv.methods.frequentist.covariates.rows import Rows, summing
 from bayespv.methods.untidy.covariates.structure import CovariateStructure, population
 
 _AT_ONCE = 100_000  # draws times records
@@ -79,7 +79,7 @@ class Risks:
         root = metric @ axes * np.sqrt(np.maximum(excess, 0))
         noise = rng.standard_normal((len(tables), len(root))) @ root.T
         # The sandwich is itself estimated from so many clusters, so the noise is Student's.
-        noise /= np.sqrt(rng.chisquare(rows.cluster_df, (len(tables), 1)) / rows.cluster_df)
+        noise /= np.sqrt(rng.chisquare(rows.layout.df, (len(tables), 1)) / rows.layout.df)
         return _from_logits(np.clip(_logits(tables) + noise, -_EXTREME, _EXTREME))
 
     def completed(self, rng: np.random.Generator) -> Array:

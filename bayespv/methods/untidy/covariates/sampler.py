@@ -11,8 +11,8 @@ import numpy as np
 from bayespv.data.patterns import Array
 from bayespv.methods.bayes.samplers.independence import Values, end_to_end, tempered_weights
 from bayespv.methods.bayes.samplers.pooled_sampler import Run
+from bayespv.methods.frequentist.covariates.rows import Rows
 from bayespv.methods.untidy.covariates.laplace import Effects, Laplace, Regression
-from bayespv.methods.untidy.covariates.rows import Rows
 from bayespv.methods.untidy.covariates.structure import CovariateStructure
 from bayespv.support.errors import UnsupportedError
 

@@ -15,7 +15,7 @@ from bayespv.methods.bayes.models.pooled_structure import (
     PooledStructure,
 )
 from bayespv.methods.bayes.structure import Data, Structure
-from bayespv.methods.untidy.covariates.rows import Rows
+from bayespv.methods.frequentist.covariates.rows import Rows
 
 COVARIATE_SD = 2.5
 

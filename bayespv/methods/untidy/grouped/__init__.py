@@ -4,8 +4,7 @@ Both are studies of any set of patterns, each with its own disease rate in each 
 kernels assume missing at random and a perfect reference.
 """
 
-from bayespv.methods.untidy.grouped.draws import impute, replicates, saturated_draws
-from bayespv.methods.untidy.grouped.intervals import score
+from bayespv.methods.untidy.grouped.draws import impute, saturated_draws
 from bayespv.methods.untidy.grouped.likelihood import estimate
 
-__all__ = ["estimate", "impute", "replicates", "saturated_draws", "score"]
+__all__ = ["estimate", "impute", "saturated_draws"]

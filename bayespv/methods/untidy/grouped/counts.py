@@ -11,7 +11,6 @@ from scipy import sparse
 from bayespv.data.patterns import Array, times
 from bayespv.data.records import Records
 from bayespv.data.rows.words import INDETERMINATE, NEGATIVE, POSITIVE
-from bayespv.methods.frequentist.profile import Layout
 from bayespv.methods.untidy.tables import cell_rows
 from bayespv.support.errors import InputError, UnsupportedError
 
@@ -29,7 +28,7 @@ def _keys(results: Array) -> Array:
     return results @ 4 ** np.arange(results.shape[1])[::-1]
 
 
-class Patterns(Layout):
+class Patterns:
     """A set of patterns, and how their cells add up to the tests' tables."""
 
     def __init__(self, results: Array, rows: int) -> None:

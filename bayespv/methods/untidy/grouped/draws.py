@@ -4,44 +4,17 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from bayespv.data.patterns import Array, nobody_verified, split
+from bayespv.data.patterns import Array, split
 from bayespv.data.records import Records
 from bayespv.inference.assumptions import Assumptions
-from bayespv.inference.likelihoods import expected_cells, join_cells
+from bayespv.inference.likelihoods import join_cells
 from bayespv.methods.bayes import conjugate
-from bayespv.methods.frequentist.bootstrap import resample
+from bayespv.methods.frequentist.clusters import DesignEffects
 from bayespv.methods.untidy.grouped.counts import Groups, blocks
-from bayespv.methods.untidy.grouped.effects import DesignEffects
 from bayespv.methods.untidy.grouped.likelihood import clustered_estimate, independent_estimate
 from bayespv.methods.untidy.grouped.warnings import posterior_warnings
 from bayespv.methods.untidy.tables import Notes
 from bayespv.support.errors import UnsupportedError
-
-
-def replicates(
-    records: Records, names: Sequence[str], size: int, rng: np.random.Generator
-) -> Array:
-    """Return bootstrap tables, as (replicate, row, test), of whole clusters if there are any.
-
-    An entry is NaN where it holds a pattern that lost all its verified patients. Where the study
-    itself verified nobody the patients are split evenly, as in the estimate, whose
-    `identification` says which figures to leave out.
-    """
-    groups = Groups.of(records)
-
-    def picked(copies: Array, count: int) -> Array:
-        return rng.multinomial(copies.sum(), copies / copies.sum(), count)
-
-    found = []
-    for count in _block_sizes(groups, size):
-        if groups.by_cluster is None:
-            counts = resample(groups.counts.astype(np.int64), count, rng)
-        else:
-            counts = _weighted(groups, picked, count)
-        lost = nobody_verified(counts) & ~nobody_verified(groups.counts)
-        undefined = groups.tables(np.stack([lost, lost], axis=-2)) > 0
-        found.append(np.where(undefined, np.nan, groups.tables(expected_cells(counts))))
-    return np.concatenate(found)
 
 
 def saturated_draws(
@@ -60,7 +33,7 @@ def saturated_draws(
     independent, found, remarks, rows = independent_estimate(groups), [], [], 1.0
     if groups.by_cluster is not None:
         # A prior patient must weigh as much as an independent one, or a rare cell looks certain.
-        effect = DesignEffects(clustered_estimate(groups), independent).largest
+        effect = DesignEffects(clustered_estimate(groups), independent, records.clusters).largest
         rows = max(effect * (records.clusters - 1) / records.clusters, 1)
         remarks.append(
             f"The draws are a Bayesian bootstrap of the {records.clusters:,} clusters, in which "

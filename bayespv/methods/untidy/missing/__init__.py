@@ -17,9 +17,8 @@ from bayespv.methods.bayes.models.latent_structure import LatentStructure
 from bayespv.methods.bayes.samplers import independence, nuts
 from bayespv.methods.bayes.samplers.independence import Values
 from bayespv.methods.bayes.structure import Data
-from bayespv.methods.frequentist.bootstrap import resample
 from bayespv.methods.frequentist.em import TOLERANCE
-from bayespv.methods.untidy.missing import em, goodness, identification, latent, wilks
+from bayespv.methods.untidy.missing import em, goodness, identification, latent
 from bayespv.methods.untidy.missing import sampler as missing_sampler
 from bayespv.methods.untidy.missing import warnings as missing_warnings
 from bayespv.methods.untidy.missing.table import Table, by_status
@@ -86,29 +85,7 @@ def estimate(
     remarks = ["Each EM step was followed by a Newton step, which speeds it up."]
     notes = Notes(warnings, remarks, {"iterations": found.fit.iterations, "converged": converged})
     estimated = Estimate(tables, carry.T @ covariance @ carry, found.probes)
-    estimated.wilks = wilks.wilks_test(table, cells, estimated)
     return estimated, notes
-
-
-def replicates(
-    records: Records, names: tuple[str, ...], size: int, rng: np.random.Generator
-) -> Array:
-    """Return the tables of bootstrap samples, as (size, 4, test).
-
-    An entry is NaN where a sample leaves more open than the study does. What the study itself
-    leaves open is arbitrary, and must be withheld by the probes of `estimate`.
-    """
-    table = Table.of(records)
-    own = _Maximum.of(table).directions
-    block, found = max(_BLOCK_ENTRIES // (len(own) * own.shape[-1] * max(table.fits.shape)), 1), []
-    for first in range(0, size, block):
-        counts = resample(table.counts[:, None], min(block, size - first), rng)[:, :, 0]
-        fit = em.maximise(table.fits, counts, _REPLICATE_TOLERANCE, MAX_ITERATIONS)
-        directions = identification.open_directions(table.fits, counts, fit.cells)
-        undefined = identification.undefined_entries(directions, own)
-        undefined |= ~fit.converged.all(axis=1).reshape(-1, 1, 1)
-        found.append(np.where(undefined, np.nan, to_tables(by_status(fit.cells.sum(axis=1)))))
-    return np.concatenate(found)
 
 
 def saturated_draws(

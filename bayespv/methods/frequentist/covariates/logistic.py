@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit, log_expit, logit
 
 from bayespv.data.patterns import Array, share
-from bayespv.methods.untidy.covariates.rows import Rows
+from bayespv.methods.frequentist.covariates.rows import Rows
 
 _MOST_STEPS, _MOST_HALVINGS = 200, 30
 _FLAT = 1e-10  # a variance of standardised covariates that is only rounding

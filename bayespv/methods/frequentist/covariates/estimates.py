@@ -10,22 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from bayespv.data.patterns import Array, nobody_verified
-from bayespv.data.records import Records
-from bayespv.inference.measures import to_tables
-from bayespv.methods.untidy.covariates.logistic import Logistic, unlearnable
-from bayespv.methods.untidy.covariates.rows import Rows
-from bayespv.methods.untidy.covariates.warnings import (
-    CURE,
-    Verification,
-    constant_message,
-    sparse_warning,
-    unverified_warning,
-)
-from bayespv.methods.untidy.tables import Estimate, Notes
-from bayespv.support import validate
+from bayespv.inference.core import Notes
+from bayespv.inference.likelihoods import shift_odds
+from bayespv.methods.frequentist.covariates.logistic import Logistic, unlearnable
+from bayespv.methods.frequentist.covariates.rows import Rows
+from bayespv.methods.frequentist.covariates.verification import CURE, Verification, constant_message
+from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.support.errors import BayesPVWarning, InestimableError, listing
 
-KINDS = ("ml", "ipw", "doubly-robust")
 _INSTEAD = "The hierarchical model still gives an answer, with the help of its prior."
 
 
@@ -43,11 +35,12 @@ def _disease_model(rows: Rows) -> Logistic:
     return fit
 
 
-def _regression(rows: Rows, verification: Verification) -> tuple[Array, Array]:
+def _regression(rows: Rows, odds: Array | float) -> tuple[Array, Array]:
     disease = _disease_model(rows)
-    ones = np.ones(len(rows.group))
-    own = rows.in_tables(disease.chance, 1 - disease.chance)
-    return own, disease.influence(rows.in_tables(ones, -ones))
+    odds = np.broadcast_to(odds, rows.patterns)[rows.group % rows.patterns]
+    odds = np.where(rows.verified, 1, odds)
+    risk, slope = shift_odds(disease.chance, odds), odds / (1 + (odds - 1) * disease.chance) ** 2
+    return rows.in_tables(risk, 1 - risk), disease.influence(rows.in_tables(slope, -slope))
 
 
 def _weighted(rows: Rows, verification: Verification) -> tuple[Array, Array]:
@@ -68,16 +61,6 @@ def _doubly_robust(rows: Rows, verification: Verification) -> tuple[Array, Array
     return rows.in_tables(diseased, 1 - diseased), moved
 
 
-def _probes(counts: Array) -> Array | None:
-    """Return two tables that differ only in the risks of the patterns with nobody verified."""
-    unknown = nobody_verified(counts).any(axis=0)
-    if not unknown.any():
-        return None
-    arbitrary = np.random.default_rng(0).uniform(1, 2, (3, unknown.size))
-    cells = counts.any(axis=(0, 1)) * arbitrary[:2]
-    return to_tables(np.stack([cells, cells + unknown * arbitrary[2] * [[0.5], [-0.5]]]))
-
-
 def _range_warning(tables: Array, names: Sequence[str]) -> list[BayesPVWarning]:
     impossible = (tables < -1e-9 * tables.sum(axis=0)).any(axis=0)
     if not impossible.any():
@@ -90,22 +73,16 @@ def _range_warning(tables: Array, names: Sequence[str]) -> list[BayesPVWarning]:
     return [BayesPVWarning("extreme-weights", message)]
 
 
-def estimate(records: Records, names: Sequence[str], kind: str) -> tuple[Estimate, Notes]:
-    """Estimate the tables by regression ("ml"), by weighting ("ipw") or by both."""
-    validate.choice(kind, KINDS, "kind")
-    rows = Rows.of(records)
+def fit(unadjusted: Estimate, names: Sequence[str], method: str) -> tuple[Array, Array, Notes]:
+    """Return tables and their covariance by regression ("ml"), by weighting ("ipw") or by both."""
+    rows = Rows.of(unadjusted.layout.rows)
     verification = Verification(rows)
-    if kind != "ml" and (gap := verification.gap()):
+    if method == "ml":
+        own, moved = _regression(rows, unadjusted.assumptions.fixed_odds)
+    elif gap := verification.gap():
         raise InestimableError(f"{gap} No weight can stand for them. {CURE} {_INSTEAD}")
-    shares = {"ml": _regression, "ipw": _weighted, "doubly-robust": _doubly_robust}[kind]
-    own, moved = shares(rows, verification)
-    tables = (rows.patients @ own).reshape(4, -1)
-    found = Estimate(tables, rows.covariance(own + moved), _probes(rows.counts), rows.cluster_df)
-    notes = verification.notes()
-    warnings = [
-        *_range_warning(tables, names),
-        *notes.warnings,
-        *unverified_warning(rows, "Figures that depend on their disease status have no estimate."),
-        *sparse_warning(rows),
-    ]
-    return found, replace(notes, warnings=warnings)
+    else:
+        own, moved = (_weighted if method == "ipw" else _doubly_robust)(rows, verification)
+    tables, notes = (rows.patients @ own).reshape(-1, rows.tests), verification.notes()
+    notes = replace(notes, warnings=_range_warning(tables, names) + notes.warnings)
+    return tables, rows.covariance(own + moved), notes

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from bayespv.data.patterns import Array, positives
+from bayespv.data.layout import Layout
+from bayespv.data.patterns import Array
 from bayespv.data.records import Records
-from bayespv.methods.untidy.tables import cell_rows
+from bayespv.methods.frequentist.clusters import sandwich
 from bayespv.support.errors import UnsupportedError
 
 
@@ -34,8 +35,7 @@ def _standardised(covariates: Array, patients: Array) -> Array:
 class Rows:
     """Records that hold patients. A group is a stratum and a pattern, with the pattern last."""
 
-    tests: int
-    strata: int
+    layout: Layout
     group: Array
     status: Array
     patients: Array
@@ -45,7 +45,8 @@ class Rows:
 
     @classmethod
     def of(cls, records: Records) -> "Rows":
-        held = records.patients > 0
+        layout, held = Layout.of(records), records.patients > 0
+        records = layout.rows
         patients, status = records.patients[held].astype(float), records.status[held]
         if not (status < 2).any():
             raise UnsupportedError(
@@ -53,25 +54,24 @@ class Rows:
                 "Leave them out and fit a latent class model: vacek or torrance-rynard, with "
                 "informative priors."
             )
-        pattern = records.results[held] @ 2 ** np.arange(records.tests)[::-1]
-        group = records.stratum[held].astype(int) * 2**records.tests + pattern
+        pattern = layout.find(records.results[held])
+        group = records.stratum[held].astype(int) * len(layout.patterns) + pattern
         covariates = np.empty((len(held), 0)) if records.covariates is None else records.covariates
-        cluster = None
-        if records.cluster is not None:
-            cluster = np.unique(records.cluster[held], return_inverse=True)[1]
-            if not cluster.any():
-                raise UnsupportedError(
-                    "Every row is in one cluster, so the data cannot show how clusters vary. "
-                    "Check the cluster column, or leave it out."
-                )
+        cluster = None if records.cluster is None else records.cluster[held]
         scaled = _standardised(covariates[held].astype(float), patients)
-        return cls(
-            records.tests, records.strata, group, status, patients, scaled, records.terms, cluster
-        )
+        return cls(layout, group, status, patients, scaled, records.terms, cluster)
+
+    @property
+    def tests(self) -> int:
+        return self.layout.kinds.tests
+
+    @property
+    def strata(self) -> int:
+        return self.layout.strata
 
     @property
     def patterns(self) -> int:
-        return int(2**self.tests)
+        return len(self.layout.patterns)
 
     @property
     def groups(self) -> int:
@@ -89,21 +89,14 @@ class Rows:
     def by_group(self) -> sparse.csr_array:
         return summing(self.group, self.groups)
 
-    @cached_property
+    @property
     def counts(self) -> Array:
-        """Return the usual counts, as (stratum, 3, pattern)."""
-        counts = self.by_group @ (np.eye(3)[self.status] * self.patients[:, None])
-        return counts.reshape(self.strata, -1, 3).swapaxes(1, 2)
+        return self.layout.counts
 
     def in_tables(self, diseased: Array, healthy: Array) -> Array:
         """Return what each record's shares of its two cells add to the flattened tables."""
-        places = cell_rows(1 - positives(self.tests), 4).reshape(2, self.patterns, -1)
-        pattern = self.group % self.patterns
+        places, pattern = self.layout.kinds.matrix, self.group % self.patterns
         return diseased[:, None] * places[0, pattern] + healthy[:, None] * places[1, pattern]
-
-    @property
-    def cluster_df(self) -> float:
-        return np.inf if self.cluster is None else float(self.cluster.max())
 
     def independent_covariance(self, influence: Array) -> Array:
         """Return the covariance of a sum to which each patient adds their record's `influence`."""
@@ -113,6 +106,5 @@ class Rows:
         """Return that covariance, with the influences summed within any clusters."""
         if self.cluster is None:
             return self.independent_covariance(influence)
-        clusters = int(self.cluster.max()) + 1
-        sums = summing(self.cluster, clusters) @ (self.patients[:, None] * influence)
-        return sums.T @ sums * clusters / (clusters - 1)
+        by_cluster = summing(self.cluster, self.layout.clusters)
+        return sandwich(by_cluster, self.patients[:, None] * influence)

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from bayespv.data.patterns import Array, nobody_verified, pattern_labels, zero_cells
-from bayespv.methods.untidy.covariates.logistic import Logistic, unlearnable
-from bayespv.methods.untidy.covariates.rows import Rows
-from bayespv.methods.untidy.tables import Notes
+from bayespv.inference.core import Notes
+from bayespv.methods.frequentist.covariates.logistic import Logistic, unlearnable
+from bayespv.methods.frequentist.covariates.rows import Rows
 from bayespv.support.errors import BayesPVWarning, listing
 
 # Weights are extreme when the largest is heavy, and it is a large share or few patients count.
@@ -81,33 +80,3 @@ class Verification:
             [remark],
             {"largest_weight": largest, "effective_sample_size": effective},
         )
-
-
-def _name_patterns(marks: Array, tests: int) -> str:
-    labels = np.array(pattern_labels(tests))[marks.any(axis=0)]
-    where = f" in {marks.any(axis=1).sum()} of the {len(marks)} strata" if len(marks) > 1 else ""
-    return f"pattern {listing(labels, 12)}{where}"
-
-
-def unverified_warning(rows: Rows, consequence: str) -> list[BayesPVWarning]:
-    marks = nobody_verified(rows.counts)
-    if not marks.any():
-        return []
-    message = (
-        f"Nobody was verified in {_name_patterns(marks, rows.tests)} "
-        f"({rows.counts[:, 2][marks].sum():,.0f} of {rows.patients.sum():,.0f} patients). "
-        f"{consequence}"
-    )
-    return [BayesPVWarning("unverified-pattern", message)]
-
-
-def sparse_warning(rows: Rows) -> list[BayesPVWarning]:
-    marks = zero_cells(rows.counts)
-    if not marks.any():
-        return []
-    message = (
-        f"In {_name_patterns(marks, rows.tests)} the verified patients are all diseased or all "
-        "healthy. Standard errors can then be too small, or missing, and Wald tests and intervals "
-        "mislead. A posterior allows for that."
-    )
-    return [BayesPVWarning("sparse-cell", message)]

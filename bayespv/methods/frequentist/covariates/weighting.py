@@ -2,8 +2,8 @@
 
 from bayespv.data.study import Study
 from bayespv.inference.results import Result
+from bayespv.methods.frequentist.likelihood import estimated
 from bayespv.methods.registry import accept
-from bayespv.methods.untidy.results import estimated
 
 
 def ipw(study: Study) -> Result:
@@ -33,8 +33,7 @@ def ipw(study: Study) -> Result:
     >>> round(bpv.ipw(bpv.datasets.dementia()).to_dict()["largest_weight"], 1)
     7.2
     """
-    accept("ipw", study)
-    return estimated("ipw", study)
+    return estimated("ipw", study, accept("ipw", study))
 
 
 def doubly_robust(study: Study) -> Result:
@@ -63,5 +62,4 @@ def doubly_robust(study: Study) -> Result:
     >>> result.summary(measures=["ppv"])["estimate"].round(2).tolist()
     [0.51, 0.33]
     """
-    accept("doubly-robust", study)
-    return estimated("doubly-robust", study)
+    return estimated("doubly-robust", study, accept("doubly-robust", study))

@@ -4,11 +4,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import bayespv as bpv
+from bayespv.data.layout import Layout
+from bayespv.data.study import study_from_records
 from bayespv.inference.measures import MAIN_MEASURES, Quantity
+from bayespv.inference.results import core_of
+from bayespv.methods.frequentist.constrained import free_cells, information
 from bayespv.methods.frequentist.delta import Delta
-from bayespv.methods.untidy import missing
-from bayespv.methods.untidy.missing import em
-from bayespv.methods.untidy.missing.table import Table
+from bayespv.methods.frequentist.estimation import Estimate
 from tests.methods.untidy.test_missing_studies import (
     CLEAR,
     DEMENTIA,
@@ -23,9 +26,19 @@ from tests.methods.untidy.test_missing_studies import (
 )
 
 
-def fit(*strata, **options):
-    study = records(*strata)
-    return missing.estimate(study, NAMES[: study.tests], **options)
+def study(*strata):
+    found = records(*strata)
+    return study_from_records(found, NAMES[: found.tests], [str(i) for i in range(len(strata))])
+
+
+def fit(*strata, supplemented=False, **options):
+    result = (bpv.em_sem if supplemented else bpv.maximum_likelihood)(study(*strata), **options)
+    return core_of(result).inference, result
+
+
+def replicates(table, size, quantity):
+    result = bpv.bootstrap(study(table), replicates=size, seed=1)
+    return core_of(result).inference.values(quantity)[1]
 
 
 def figures(estimate, names=MAIN_MEASURES):
@@ -47,7 +60,7 @@ def test_the_heart_study_agrees_with_r_acd(supplemented):
         [[0.859335, 0.743267], [0.017583, 0.031750]],
     ]
     assert_allclose(figures(estimate), expected, atol=6e-7, rtol=0)
-    assert notes.details["converged"]
+    assert notes.to_dict()["converged"]
     assert not notes.warnings
 
 
@@ -71,7 +84,10 @@ def test_dementia_with_extra_records_agrees_with_a_separate_computation():
 )
 def test_with_no_missing_result_it_is_the_closed_form(strata):
     plain = Delta.from_counts(records(*strata).clear_counts())
-    assert_allclose(figures(fit(*strata)[0]), figures(plain), atol=1e-9)
+    # A place for a missing result, though empty, leads to the general route.
+    layout = Layout.of(records(strata[0] | {"??": (0, 0, 1)}, *strata[1:]))
+    layout.counts[..., -1] = 0
+    assert_allclose(figures(Estimate(layout)), figures(plain), atol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -82,22 +98,28 @@ def test_sem_gives_the_observed_information(table):
 
 
 def test_plain_em_climbs_to_the_same_maximum():
-    table = Table.of(records(THREE))
-    cells, heights = np.ones((1, 16)), []
-    for _ in range(1000):
-        cells = em.em_step(table.fits, table.counts, cells)
-        heights.append(table.log_likelihood(cells / cells.sum()))
-    assert np.diff(heights).min() > -1e-9
-    assert_allclose(em.maximise(table.fits, table.counts, 1e-10, 50).cells, cells, 1e-8)
+    result = bpv.em_sem(study(THREE))
+    assert np.diff(result.trace["log_likelihood"]).min() > -1e-9
+    assert len(result.trace) == result.iterations + 1 < 300
+    assert_allclose(core_of(result).inference.run.cells, fit(THREE)[0].run.cells, 1e-6)
+
+
+def test_slow_em_says_that_newtons_method_finished_it():
+    result = bpv.em_sem(study(RIDGE))
+    assert result.converged
+    assert "the last of them is Newton's method" in " ".join(str(result).split())
 
 
 def test_awkward_counts_reach_a_maximum_in_few_steps():
-    rng, fits = np.random.default_rng(1), Table.of(records(THREE)).fits
-    counts = rng.poisson(rng.lognormal(rng.uniform(-2, 5, (300, 1)), 2.5, (300, len(fits))))
-    found = em.maximise(fits, counts, 1e-10, 60)
+    rng, layout = np.random.default_rng(1), Layout.of(records(THREE))
+    sizes = rng.lognormal(rng.uniform(-2, 5, (300, 1, 1, 1)), 2.5, (300, *layout.counts.shape))
+    counts = rng.poisson(sizes)
+    found = free_cells(layout.with_counts(counts))
     assert found.converged.all()
+    assert found.iterations.max() < 60
     # The likelihood is concave, so a point from which no cell would grow is a maximum.
-    assert em.growth(fits, counts, found.cells).max() < 1 + 1e-5
+    flat = counts.reshape(300, -1), found.cells.reshape(300, -1)
+    assert information(layout.cell_fits(), *flat)[0].max() < 1 + 1e-5
 
 
 def test_swapping_the_tests_or_the_labels_swaps_the_figures():
@@ -144,26 +166,23 @@ def test_tests_never_given_together_are_still_identified():
 def test_a_cell_at_zero_and_an_unfinished_run_are_reported():
     notes = fit(CLEAR | {"--": (0, 55, 346), "-?": (0, 6, 20)})[1]
     assert messages(notes)["sparse-cell"].startswith("In pattern -- the patients are estimated")
-    notes = fit(DEMENTIA, max_iterations=2)[1]
-    assert notes.details == {"iterations": 2, "converged": False}
+    notes = fit(DEMENTIA, supplemented=True, max_iterations=2)[1]
+    assert (notes.iterations, notes.converged) == (2, False)
     assert "after 2 iterations" in messages(notes)["em-not-converged"]
 
 
 def test_the_bootstrap_spreads_as_the_standard_errors_of_r_acd():
     size = 2000
-    tables = missing.replicates(records(HEART), NAMES[:2], size, np.random.default_rng(1))
-    spread = Quantity("npv").values(tables).std(axis=0)
+    spread = replicates(HEART, size, Quantity("npv")).std(axis=0)
     assert_allclose(spread, [0.020705, 0.027910], rtol=4 / np.sqrt(2 * size))
 
 
 def test_a_replicate_that_loses_its_only_verified_negative_has_no_npv():
-    size, study = 2000, records(CLEAR | {"--": (0, 1, 346), "+?": (4, 3, 2)})
-    tables = missing.replicates(study, NAMES[:2], size, np.random.default_rng(1))
-    lost = np.isnan(Quantity("npv").values(tables)).all(axis=1).mean()
+    size, table = 2000, CLEAR | {"--": (0, 1, 346), "+?": (4, 3, 2)}
+    lost = np.isnan(replicates(table, size, Quantity("npv"))).all(axis=1).mean()
     assert lost == pytest.approx(np.exp(-1), abs=4 * 0.5 / np.sqrt(size))
-    assert np.isfinite(Quantity("ppv").values(tables)).all()
+    assert np.isfinite(replicates(table, 200, Quantity("ppv"))).all()
 
 
 def test_screen_positive_replicates_keep_the_ratio_of_sensitivities():
-    tables = missing.replicates(records(SCREENED), NAMES[:2], 200, np.random.default_rng(1))
-    assert np.isfinite(Quantity("sensitivity", "ratio").values(tables)).all()
+    assert np.isfinite(replicates(SCREENED, 200, Quantity("sensitivity", "ratio"))).all()

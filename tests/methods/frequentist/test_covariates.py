@@ -5,9 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from bayespv.data.layout import Layout
+from bayespv.data.study import study_from_records
+from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.measures import MAIN_MEASURES, Quantity
+from bayespv.inference.results import core_of
+from bayespv.methods.frequentist.covariates.estimates import fit
 from bayespv.methods.frequentist.delta import Delta
-from bayespv.methods.untidy.covariates import estimate
+from bayespv.methods.frequentist.estimation import Estimate
+from bayespv.methods.frequentist.likelihood import estimated
 from bayespv.support.errors import InputError
 from tests.methods.untidy.test_covariate_studies import (
     NAMES,
@@ -20,6 +26,12 @@ from tests.methods.untidy.test_covariate_studies import (
 
 KINDS = ("ml", "ipw", "doubly-robust")
 each_kind = pytest.mark.parametrize("kind", KINDS)
+
+
+def estimate(records, names, kind):
+    named = replace(records, covariate_names=records.terms)
+    result = estimated(kind, study_from_records(named, names, range(records.strata)), Assumptions())
+    return core_of(result).inference, result
 
 
 def figures(found):
@@ -57,7 +69,7 @@ def test_the_covariance_is_that_of_the_numerical_jacobian(kind, clusters):
 
     def tables(unit, step):
         moved = replace(records, patients=records.patients + step * (units == unit))
-        return estimate(moved, NAMES, kind)[0].tables.ravel()
+        return fit(Estimate(Layout.of(moved)), NAMES, kind)[0].ravel()
 
     base = tables(0, 0)
     slopes = np.array([(tables(unit, 1e-6) - base) / 1e-6 for unit in np.unique(units)])
@@ -73,8 +85,8 @@ def test_the_covariance_is_that_of_the_numerical_jacobian(kind, clusters):
     [
         ([[[31, 5, 3, 1], [25, 10, 19, 55], [22, 6, 65, 346]]], set()),
         ([[[9, 5, 3, 0], [2, 4, 9, 30], [0, 0, 5, 99]]], {"sparse-cell"}),
-        ([[[9, 5, 3, 0], [2, 4, 9, 0], [0, 3, 5, 99]]], {"unverified-pattern"}),
-        ([[[9, 0, 3, 2], [2, 0, 9, 30], [0, 0, 0, 0]]], set()),
+        ([[[9, 5, 3, 0], [2, 4, 9, 0], [0, 3, 5, 99]]], {"unverified-pattern", "screen-positive"}),
+        ([[[9, 0, 3, 2], [2, 0, 9, 30], [0, 0, 0, 0]]], {"empty-pattern"}),
         (
             [
                 [[9, 5, 3, 2], [2, 4, 9, 30], [1, 2, 5, 60]],
@@ -180,8 +192,8 @@ def test_a_category_in_which_everyone_was_verified_has_weights_of_one():
     # Weights are 1 in the category and 5 outside it, so 10 + 5 * 4 positives are diseased.
     counts = {0: ([4, 1], [2, 5], [24, 24]), 1: ([10, 3], [5, 9], [0, 0])}
     rows = [(t, s, x, counts[x][s][t]) for x in counts for s in range(3) for t in range(2)]
-    found, notes = estimate(from_rows(rows, ("site=north",)), ["A"], "ipw")
-    assert found.tables.ravel() == pytest.approx([30, 8, 15, 34])
+    tables, _, notes = fit(Estimate(Layout.of(from_rows(rows, ("site=north",)))), ["A"], "ipw")
+    assert tables.ravel() == pytest.approx([30, 8, 15, 34])
     assert notes.details == pytest.approx(
         {"largest_weight": 5, "effective_sample_size": 87**2 / (12 * 25 + 27)}
     )
@@ -201,7 +213,8 @@ def test_a_covariate_that_the_strata_already_hold_changes_nothing(kind):
 @each_kind
 def test_a_few_heavy_patients_get_a_warning(kind):
     records = from_counts([[[30, 1], [20, 3], [0, 396]]])
-    assert "stands for 100 of the 450" in warned(records, kind)["extreme-weights"]
+    notes = fit(Estimate(Layout.of(records)), ["A"], kind)[2]
+    assert "stands for 100 of the 450" in notes.warnings[0].message
     assert not warned(spect(), kind)
 
 

@@ -1,14 +1,27 @@
-"""Design effects: how many times larger a variance is for the rows being clustered."""
+"""The variance between clusters, and how many times that of independent rows it is."""
 
 from functools import cached_property
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
+from bayespv.data.layout import blocks
 from bayespv.data.patterns import Array
 from bayespv.inference.interface import Statistic, f_test
 from bayespv.inference.measures import MAIN_MEASURES, Quantity
-from bayespv.methods.untidy.tables import Estimate
+from bayespv.methods.frequentist.delta import Delta
+
+
+def sandwich(by_cluster: sparse.csr_array, influence: Array) -> Array:
+    """Return the covariance of a sum to which each patient adds their record's `influence`.
+
+    It needs no centring: no figure has any slope along the tables themselves.
+    """
+    clusters, total = by_cluster.shape[0], np.zeros((influence.shape[1],) * 2)
+    for block in blocks(clusters, len(total)):
+        parts = by_cluster[block] @ influence
+        total += parts.T @ parts
+    return total * clusters / (clusters - 1)
 
 
 class DesignEffects:
@@ -18,8 +31,8 @@ class DesignEffects:
     would make an interval shorter than that of independent rows.
     """
 
-    def __init__(self, clustered: Estimate, independent: Estimate) -> None:
-        self.clustered, self.independent = clustered, independent
+    def __init__(self, clustered: Delta, independent: Delta, clusters: int) -> None:
+        self.clustered, self.independent, self.clusters = clustered, independent, clusters
 
     def of(self, quantity: Quantity) -> Array:
         effects = self._measured(quantity)
@@ -38,7 +51,7 @@ class DesignEffects:
         quantities = [Quantity(name) for name in (*MAIN_MEASURES, "prevalence")]
         effects = np.concatenate([self._measured(quantity) for quantity in quantities])
         if np.isnan(effects).all():
-            return float(self.independent.tables[:, 0].sum() / (self.clustered.df + 1))
+            return float(self.independent.tables[:, 0].sum() / self.clusters)
         return float(np.nanmax(effects))
 
     def corrected(self, test: Statistic, gradient: Array) -> Statistic:

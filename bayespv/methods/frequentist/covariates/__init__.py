@@ -1,0 +1,1 @@
+"""The estimates for studies in which verification also depends on covariates."""

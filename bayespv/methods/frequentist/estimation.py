@@ -1,0 +1,163 @@
+"""The maximum-likelihood estimate of any layout, with its variance.
+
+Where every result is known and the reference is perfect, each step has a closed form.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from bayespv.data.layout import Layout
+from bayespv.data.patterns import Array
+from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.identification import Identification, arbitrary_move, open_directions
+from bayespv.inference.interface import Statistic
+from bayespv.inference.likelihoods import expected_cells, with_odds
+from bayespv.methods.frequentist import em, sem
+from bayespv.methods.frequentist.clusters import DesignEffects, sandwich
+from bayespv.methods.frequentist.constrained import free_cells
+from bayespv.methods.frequentist.delta import Delta, cell_covariance, cell_slopes
+from bayespv.methods.frequentist.equality import EqualityTests
+
+_AT_RANDOM = Assumptions()
+
+
+class Estimate(Delta):
+    """The fit of one study or of a batch; each part is worked out when first asked for.
+
+    `limits` are EM's tolerance and most iterations, where EM is needed.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        assumptions: Assumptions = _AT_RANDOM,
+        limits: tuple[float, int] = (em.TOLERANCE, em.MAX_ITERATIONS),
+    ) -> None:
+        self.layout, self.assumptions, self._limits = layout, assumptions, limits
+        self.reference = assumptions.reference
+
+    @classmethod
+    def of_counts(cls, counts: Array, assumptions: Assumptions = _AT_RANDOM) -> "Estimate":
+        return cls(Layout.of_counts(np.asarray(counts, dtype=float)), assumptions)
+
+    @classmethod
+    def restored(
+        cls, layout: Layout, assumptions: Assumptions, arrays: Mapping[str, Array]
+    ) -> "Estimate":
+        """Take back what `arrays` gave, which needed the clusters and covariates."""
+        found = cls(layout, assumptions)
+        found.tables, found.covariance = arrays["estimate_tables"], arrays["estimate_covariance"]
+        found.df = float(arrays.get("estimate_df", [np.inf])[0])
+        return found
+
+    def arrays(self) -> dict[str, Array]:
+        """Return what a saved file needs; no row of a patient is among it."""
+        own = {"tables": self.tables, "covariance": self.covariance, "df": np.array([self.df])}
+        return {f"estimate_{name}": array for name, array in own.items()}
+
+    @property
+    def closed_form(self) -> bool:
+        return self.reference is None and not self.layout.has_missing
+
+    @property
+    def entangled(self) -> bool:
+        """Whether every figure depends on every pattern, through the reference's covariances."""
+        return self.reference is not None and self.layout.is_one_test
+
+    @cached_property
+    def run(self) -> em.Run:
+        """The maximum under missing at random."""
+        if self.closed_form:
+            return em.Run(expected_cells(self.layout.counts), np.array(0), np.array(True))
+        if self.layout.has_missing and not self.entangled:
+            # EM alone crawls when nearly all the information on some cell is missing.
+            return free_cells(self.layout, em.reference_fits(self.reference))
+        return em.run_em(self.layout, self.reference, *self._limits)
+
+    def under_odds(self, cells: Array) -> Array:
+        """Carry cells that were fitted at random to the stated odds in the unverified."""
+        if self.assumptions.odds is None:
+            return cells
+        return with_odds(self.layout, cells, self.assumptions.fixed_odds)
+
+    @cached_property
+    def tables(self) -> Array:  # type: ignore[override]
+        return self.layout.tables(self.under_odds(self.run.cells))
+
+    @cached_property
+    def directions(self) -> Array:
+        """What the records leave open, as a projection of each stratum's flattened cells."""
+        counts, cells = (a.reshape(*a.shape[:-2], -1) for a in (self.layout.counts, self.run.cells))
+        fits = self.layout.cell_fits(em.reference_fits(self.reference))
+        return open_directions(fits, counts, cells)
+
+    @cached_property
+    def identification(self) -> Identification:  # type: ignore[override]
+        kinds, entangled = self.layout.kinds, self.entangled
+        if not self.layout.has_missing:
+            return Identification(self.layout.counts, kinds, entangled=entangled)
+        move = arbitrary_move(self.directions)
+        return Identification(self.run.cells, kinds, move=move, entangled=entangled)
+
+    def influence(self) -> Array:
+        """Return what one more of each flattened count adds to the flattened tables."""
+        layout, odds, kinds = self.layout, self.assumptions.fixed_odds, self.layout.kinds
+        if self.closed_form:
+            slopes = np.stack(cell_slopes(layout.counts, odds), axis=-2)[..., None]
+            found = slopes * kinds.matrix[0] + (1 - slopes) * kinds.matrix[1]
+        elif self.reference is not None and self.entangled:
+            found = sem.fixed_point_influence(self.run.cells, layout, self.reference)
+        elif self.assumptions.odds is None:
+            found = sem.influence(self.run.cells, layout, self.reference, kinds.flat)
+        else:
+            by_cell, by_count = _odds_slopes(layout, self.run.cells, odds)
+            found = sem.influence(self.run.cells, layout, self.reference, by_cell @ kinds.flat)
+            found[..., -len(layout.patterns) :, :] += by_count @ kinds.flat
+        return found.reshape(*layout.counts.shape[:-3], -1, kinds.flat.shape[1])
+
+    @cached_property
+    def covariance(self) -> Array:  # type: ignore[override]
+        layout = self.layout
+        if layout.clusters:
+            return sandwich(layout.by_cluster, self.influence())
+        if self.closed_form:
+            blocks = cell_covariance(layout.counts, self.assumptions.fixed_odds)
+            return layout.kinds.covariance(blocks)
+        influence = self.influence()
+        counts = layout.counts.reshape(*influence.shape[:-1], 1)
+        return np.swapaxes(influence, -1, -2) @ (counts * influence)
+
+    @cached_property
+    def df(self) -> float:  # type: ignore[override]
+        return self.layout.df
+
+    @cached_property
+    def effects(self) -> DesignEffects | None:
+        """How the clusters, if there are any, inflate each variance."""
+        if not self.layout.clusters:
+            return None
+        independent = Estimate(self.layout.with_counts(self.layout.counts), self.assumptions)
+        return DesignEffects(self, independent, self.layout.clusters)
+
+    @cached_property
+    def _equality(self) -> EqualityTests:
+        return EqualityTests(self)
+
+    def test(self, name: str, prevalence: float | None = None) -> Statistic:
+        # Equal predictive values at one prevalence are equal at any, so only Wald's test needs it.
+        return super().test(name, prevalence) if name == "wald" else self._equality.run(name)
+
+
+def _odds_slopes(layout: Layout, cells: Array, odds: Array | float) -> tuple[Array, Array]:
+    """Differentiate `with_odds` in each stratum's cells, and in its unverified counts."""
+
+    def moved(flat: Array, counts: Array) -> Array:
+        found = with_odds(layout.with_counts(counts), flat.reshape(*flat.shape[:-1], 2, -1), odds)
+        return found.reshape(*found.shape[:-2], -1)
+
+    flat, each = cells.reshape(*cells.shape[:-2], -1), np.eye(len(layout.patterns))
+    by_cell = sem.jacobian(lambda x: moved(x, layout.counts[..., None, :, :]), flat)
+    one_more = np.broadcast_to(each[:, None], (len(each), 3, len(each)))
+    return by_cell, moved(flat[..., None, :], one_more) - flat[..., None, :]

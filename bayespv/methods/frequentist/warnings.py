@@ -1,0 +1,145 @@
+"""What is doubtful about a maximum-likelihood fit."""
+
+import numpy as np
+
+from bayespv.data.layout import Layout, layout_of, name_groups
+from bayespv.data.patterns import Array
+from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
+from bayespv.data.study import Study
+from bayespv.inference.assumptions import Reference
+from bayespv.inference.measures import MAIN_MEASURES, MEASURES, Quantity
+from bayespv.inference.reference_check import reference_warnings
+from bayespv.inference.study_warnings import estimate_warnings, study_warnings
+from bayespv.methods.frequentist import em
+from bayespv.methods.frequentist.estimation import Estimate
+from bayespv.support.errors import BayesPVWarning, InputError, listing
+
+
+def fit_warnings(study: Study, estimate: Estimate) -> list[BayesPVWarning]:
+    """Return the warnings of every method that reports the maximum-likelihood figures."""
+    if layout_of(study).has_missing:
+        found = study_warnings(study, estimate.assumptions)
+        found += unidentified_warning(study, estimate, "No such figure has an estimate.")
+        found += [] if estimate.reference else _boundary_warnings(estimate)
+    else:
+        found = estimate_warnings(study, estimate.assumptions)
+    if not estimate.run.converged:
+        message = (
+            f"EM had not converged after {estimate.run.iterations:,} iterations, so the figures "
+            "are those of its last step, not estimates. Run em_sem with a larger max_iterations."
+        )
+        found.append(BayesPVWarning("em-not-converged", message))
+    if estimate.reference is not None:
+        found += _reference_warnings(study, estimate, estimate.reference)
+    return found
+
+
+def _patterns(layout: Layout, marks: Array) -> str:
+    """Name the kinds marked in (stratum, kind)."""
+    labels = np.array(layout.kinds.labels)[marks.any(axis=0)]
+    where = "" if marks[:, marks.any(axis=0)].all() else " (in some strata)"
+    return f"pattern {listing(labels, 12)}{where}"
+
+
+def _never_given(seen: Array, names: tuple[str, ...]) -> list[str]:
+    """Say which tests were never given at all, or never beside some result of another."""
+    found = []
+    for name, results in zip(names, seen.T, strict=True):
+        given = results != MISSING
+        if not given.any():
+            found.append(f"No patient has a result of {name}.")
+            continue
+        for other, others in zip(names, seen.T, strict=True):
+            for result, word in ((POSITIVE, "positive"), (NEGATIVE, "negative")):
+                if (others == result).any() and not given[others == result].any():
+                    found.append(f"No patient who is {word} on {other} has a result of {name}.")
+    return found
+
+
+def unidentified_warning(
+    study: Study, estimate: Estimate, consequence: str
+) -> list[BayesPVWarning]:
+    """Name the figures that a study with missing results does not identify, and the cause."""
+    layout, lacking = estimate.layout, estimate.identification.lacking
+    figures = [
+        f"the {MEASURES[measure].word} of {study.tests[j]}"
+        for measure in MAIN_MEASURES
+        for j in np.flatnonzero(lacking(Quantity(measure)))
+    ] + ["the prevalence"] * bool(lacking(Quantity("prevalence")).any())
+    if not figures:
+        return []
+    outcome = f"So the data do not identify {listing(figures, 12)}. {consequence}"
+    if causes := _never_given(layout.patterns[layout.counts.any(axis=(0, 1))], study.tests):
+        return [BayesPVWarning("unidentified", " ".join([*causes, outcome]))]
+    open_cells = np.diagonal(estimate.directions, axis1=-2, axis2=-1) > 1e-9
+    moving = np.asarray(open_cells.reshape(layout.strata, 2, -1).any(axis=1))
+    patterns = _patterns(layout, moving)
+    if not layout.scatter(layout.counts[:, :2].sum(axis=1))[moving].any():
+        message = f"Nobody was verified in {patterns}. {outcome}"
+        return [BayesPVWarning("unverified-pattern", message)]
+    message = f"Too few verified patients have every result to settle {patterns}. {outcome}"
+    return [BayesPVWarning("unidentified", message)]
+
+
+def _boundary_warnings(estimate: Estimate) -> list[BayesPVWarning]:
+    """Warn of the fitted cells that are zero."""
+    layout, empty, found = estimate.layout, estimate.run.cells == 0, []
+    if (one_status := empty[:, 0] != empty[:, 1]).any():
+        message = (
+            f"In {_patterns(layout, one_status)} the patients are estimated to be all diseased or "
+            "all healthy. Standard errors can then be too small, or missing, and Wald tests and "
+            "intervals mislead. A posterior allows for that."
+        )
+        found.append(BayesPVWarning("sparse-cell", message))
+    if (nobody := empty.all(axis=(0, 1)) & (layout.kinds.results <= NEGATIVE).all(axis=1)).any():
+        message = (
+            f"No patient is estimated to have {_patterns(layout, nobody[None])}. It gets no "
+            "weight, so standard errors can be too small; a figure that needs such patients is "
+            "left out."
+        )
+        found.append(BayesPVWarning("empty-pattern", message))
+    return found
+
+
+def _reference_warnings(
+    study: Study, estimate: Estimate, reference: Reference
+) -> list[BayesPVWarning]:
+    cells, found = estimate.run.cells, []
+    if estimate.entangled:
+        rates = em.positive_rates(cells.sum(axis=0))
+        joint = em.joint_with_reference(
+            rates, em.reference_covariances(rates, reference), reference
+        )
+        if joint.min() < -1e-9:
+            raise InputError(
+                "These covariances make a probability negative at the estimate, so they cannot "
+                "hold in this study. Give smaller ones, or a fraction with the default bound."
+            )
+    if not estimate.entangled:
+        message = (
+            "The reference's errors are taken as independent of the tests, given the true "
+            "status. If it tends to err with them, their accuracy is overstated."
+        )
+        found.append(BayesPVWarning("reference-dependence", message))
+    elif reference.covariances is None and reference.fraction is None:
+        message = (
+            "The covariances of test and reference are unknown, and were set to half their upper "
+            "bound. The answer can move far beyond its interval with that choice: see "
+            "reference_sweep, or the posterior, which averages over it."
+        )
+        found.append(BayesPVWarning("reference-dependence", message))
+    if contradiction := reference_warnings(study, reference):
+        return found + contradiction
+    patients = cells.sum(axis=-2)
+    edge = (cells.min(axis=-2) < 1e-5 * patients) & (patients > 0)
+    if np.any(edge):
+        cure = "Prefer a posterior's intervals"
+        if len(study.tests) > 3:
+            cure = "A posterior avoids that, for two or three of the tests at a time"
+        message = (
+            f"In pattern {listing(name_groups(study, edge))} the reference's errors alone explain "
+            "every positive, or every negative, result. The estimate lies on the boundary, where "
+            f"standard errors are too small or missing. {cure}."
+        )
+        found.append(BayesPVWarning("boundary-estimate", message))
+    return found
