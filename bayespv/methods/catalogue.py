@@ -141,11 +141,7 @@ register(
         description="maximum likelihood with standard errors by the delta method",
         call=maximum_likelihood,
         supports=_LIKELIHOOD | _COUNTED | _REGRESSED,
-        apart=_NEEDS_VERIFIED
-        | dict.fromkeys(
-            product([Feature.COVARIATES], [Feature.MISSING, Feature.REFERENCE]),
-            "its regression needs every result and a true status",
-        ),
+        apart=_NEEDS_VERIFIED,
         beside=_some_verified,
         sources=("multiple-tests",),
         rebuild=rebuild_estimated,

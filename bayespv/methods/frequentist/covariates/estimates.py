@@ -12,33 +12,44 @@ import numpy as np
 from bayespv.data.patterns import Array, nobody_verified
 from bayespv.inference.core import Notes
 from bayespv.inference.likelihoods import shift_odds
+from bayespv.methods.frequentist.covariates import incomplete
 from bayespv.methods.frequentist.covariates.logistic import Logistic, unlearnable
 from bayespv.methods.frequentist.covariates.rows import Rows
 from bayespv.methods.frequentist.covariates.verification import CURE, Verification, constant_message
+from bayespv.methods.frequentist.em import reference_fits
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.support.errors import BayesPVWarning, InestimableError, listing
 
 _INSTEAD = "The hierarchical model still gives an answer, with the help of its prior."
 
 
-def _disease_model(rows: Rows) -> Logistic:
-    """Fit disease among the verified; refuse if that leaves the unverified's risks open."""
-    fit = Logistic(rows, rows.diseased, rows.verified)
-    if terms := unlearnable(rows, fit.fitted):
+def _refuse_open_risks(rows: Rows, among: Array, separating: list[str]) -> None:
+    """Refuse a model of disease that leaves the risks of the unverified open."""
+    if terms := unlearnable(rows, among):
         raise InestimableError(f"{constant_message(terms)} {CURE} {_INSTEAD}")
-    if fit.separating and not rows.verified.all():
+    if separating:
         raise InestimableError(
-            f"The values of {listing(fit.separating)} separate the diseased from the healthy among "
+            f"The values of {listing(separating)} separate the diseased from the healthy among "
             "some or all of the verified patients, so the effect on disease is infinite and has no "
             f"standard error. {CURE} {_INSTEAD}"
         )
+
+
+def _disease_model(rows: Rows) -> Logistic:
+    fit = Logistic(rows, rows.diseased, rows.verified)
+    _refuse_open_risks(rows, fit.fitted, [] if rows.verified.all() else fit.separating)
     return fit
 
 
-def _regression(rows: Rows, odds: Array | float) -> tuple[Array, Array]:
+def _regression(rows: Rows, unadjusted: Estimate) -> tuple[Array, Array]:
+    odds = unadjusted.assumptions.fixed_odds
+    if not unadjusted.closed_form:
+        own, moved, separating = incomplete.shares(rows, reference_fits(unadjusted.reference), odds)
+        _refuse_open_risks(rows, rows.verified, separating)
+        return own, moved
+    # Where each record has one kind and a true status, the model of disease stands alone.
     disease = _disease_model(rows)
-    odds = np.broadcast_to(odds, rows.patterns)[rows.group % rows.patterns]
-    odds = np.where(rows.verified, 1, odds)
+    odds = np.where(rows.verified, 1, np.resize(odds, rows.patterns)[rows.group % rows.patterns])
     risk, slope = shift_odds(disease.chance, odds), odds / (1 + (odds - 1) * disease.chance) ** 2
     return rows.in_tables(risk, 1 - risk), disease.influence(rows.in_tables(slope, -slope))
 
@@ -78,7 +89,7 @@ def fit(unadjusted: Estimate, names: Sequence[str], method: str) -> tuple[Array,
     rows = Rows.of(unadjusted.layout.rows)
     verification = Verification(rows)
     if method == "ml":
-        own, moved = _regression(rows, unadjusted.assumptions.fixed_odds)
+        own, moved = _regression(rows, unadjusted)
     elif gap := verification.gap():
         raise InestimableError(f"{gap} No weight can stand for them. {CURE} {_INSTEAD}")
     else:
