@@ -163,3 +163,12 @@ def test_every_front_door_takes_the_options(tmp_path):
 def test_mistakes_are_named(rows, options, message):
     with pytest.raises(bpv.InputError, match=message):
         read(rows, **options)
+
+
+@pytest.mark.parametrize("form", ["{}", "K{:03}", "hospital-north-{}", "{}-" + "x" * 50, "é{}"])
+@pytest.mark.parametrize("kind", [object, "string[pyarrow]"])
+def test_identifiers_of_any_length_are_told_apart(form, kind):
+    names = [form.format(i) for i in range(len(ROWS))]
+    twice = pd.concat([ROWS, ROWS], ignore_index=True)
+    twice["who"] = pd.Series([*names, *(f" {name} " for name in names)], dtype=kind)
+    assert bpv.Study.from_frame(twice, **NAMED, patient="who") == STUDY

@@ -60,25 +60,18 @@ def _is_plain_text(values: pd.Index) -> bool:
     return bool(trimmed and pc.all(pc.string_is_ascii(texts)).as_py())
 
 
-def _join_spellings(factors: tuple[Array, pd.Index], blank: Array) -> Array:
-    """Renumber a factorised column, in which 12, 12.0 and "12 " are one patient."""
-    codes, distinct = factors
-    renumber = bool(blank.any())
+def number_patients(sheet: Sheet, position: int) -> Array:
+    """Number the rows' values, in which 12, 12.0 and "12 " are one; each blank is its own."""
+    codes, distinct = pd.factorize(sheet.series(position))
+    blank = sheet.blank(position)
     if distinct.dtype.kind == "O" and not _is_plain_text(distinct):
-        values = distinct.tolist()
-        texts = [each if type(each) is str else tidy(each) for each in values]
+        texts = [each if type(each) is str else tidy(each) for each in distinct.tolist()]
         # Full-width digits and accents typed apart look the same as the usual ones.
         texts = [unicodedata.normalize("NFKC", text).strip() for text in texts]
-        if texts != values:
-            codes, renumber = pd.factorize(np.array([*texts, ""], dtype=object))[0][codes], True
-    if renumber:
+        codes = pd.factorize(np.array([*texts, ""], dtype=object))[0][codes]
+    if blank.any():
         codes = pd.factorize(np.where(blank, -1 - np.arange(len(codes)), codes))[0]
     return np.asarray(codes)
-
-
-def number_patients(sheet: Sheet, position: int) -> Array:
-    """Give rows with the same value the same number; a blank row gets one of its own."""
-    return _join_spellings(pd.factorize(sheet.series(position)), sheet.blank(position))
 
 
 def later_rows(patient: Array) -> Array:
@@ -186,16 +179,16 @@ def find_repeating(sheet: Sheet, among: list[int]) -> Identifier | None:
         hinted = position in patients or position in ids
         if not hinted and not _could_name([tidy(value) for value in distinct[:100]]):
             continue
-        factors = None if _plainly_different(values) else pd.factorize(values)
-        if factors is None or len(factors[1]) == values.count():
+        different = _plainly_different(values)
+        patient = np.arange(len(sheet)) if different else number_patients(sheet, position)
+        found = Identifier(position, patient, later_rows(patient))
+        if not found.again.any():
             if position in patients:
                 return None
             continue
         filled = ~sheet.blank(position)
-        patient = _join_spellings(factors, ~filled)
-        found = Identifier(position, patient, later_rows(patient))
-        each = filled.sum() / max((filled & ~found.again).sum(), 1)
-        if each > _MOST_ROWS_EACH or not found.again.any():
+        each = filled.sum() / (filled & ~found.again).sum()
+        if each > _MOST_ROWS_EACH:
             continue
         named = position in patients or (hinted and each <= 3)
         if not (named or _holds_patients(sheet, found, filled)):
