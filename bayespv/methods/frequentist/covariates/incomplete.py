@@ -48,7 +48,7 @@ class _Model:
         self.patients = rows.patients
         self.fits = reference[rows.status][:, :, None] * layout.fits[pattern][:, None]
         terms = sparse.kron(summing(stratum, layout.strata).T, sparse.eye_array(len(kinds)))
-        slopes = outcomes, np.ones((len(kinds), 1))
+        slopes = map(sparse.csr_array, [outcomes, np.ones((len(kinds), 1))])
         designs = [sparse.hstack([terms, sparse.kron(rows.covariates, each)]) for each in slopes]
         both = sparse.block_diag(designs, format="csr")
         self.results, self.disease = both[: terms.shape[0]], both[terms.shape[0] :]
