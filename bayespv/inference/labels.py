@@ -26,7 +26,7 @@ def quantities(
 ) -> list[Quantity]:
     """Check the measures that were asked for, or choose those that suit the study."""
     design = design_of(study)
-    known = [name for name, measure in MEASURES.items() if measure.per_test or scale is None]
+    known = [name for name, measure in MEASURES.items() if measure.has_scale(scale)]
     if not design.indeterminate:
         known = [name for name in known if name not in INDETERMINATE_MEASURES]
     if measures is None:

@@ -7,6 +7,7 @@ counts are scaled together, and must accept complex numbers, which give its grad
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from enum import Enum
 from functools import cache
 
 import numpy as np
@@ -17,6 +18,14 @@ SCALES = ("difference", "ratio")
 COMPLEX_STEP = 1e-30
 
 
+class Support(Enum):
+    """The values that a measure can take. They decide its working scale, and its contrasts."""
+
+    PROBABILITY = 0, 1  # intervals on the logit scale
+    POSITIVE = 0, math.inf  # on the log scale
+    REAL = -math.inf, math.inf  # as it is, and with no ratio between tests
+
+
 @dataclass(frozen=True)
 class Measure:
     """A function of one test's true and false positives and negatives."""
@@ -25,13 +34,27 @@ class Measure:
     label: str
     formula: Callable[..., Array]
     family: str  # p-values are adjusted together within a family
-    probability: bool = True
+    support: Support = Support.PROBABILITY
     per_test: bool = True
     higher_is_better: bool = True
     by_default: bool = True  # in a result's tables and its JSON
     printed: bool = True  # in a comparison's text and report too
     # The formula also takes the diseased and the healthy with an indeterminate result.
     counts_indeterminate: bool = False
+
+    @property
+    def probability(self) -> bool:
+        return self.support is Support.PROBABILITY
+
+    @property
+    def skewed(self) -> bool:
+        """Whether it is a ratio of probabilities, with a long upper tail."""
+        return self.support is Support.POSITIVE
+
+    def has_scale(self, scale: str | None) -> bool:
+        """Whether tests can be contrasted on this scale; None is the measure itself."""
+        signed = self.support is Support.REAL
+        return scale is None or (self.per_test and not (signed and scale == "ratio"))
 
     @property
     def word(self) -> str:
@@ -55,7 +78,7 @@ MEASURES = {
             "LR+",
             lambda tp, fn, fp, tn: (tp / (tp + fn)) / (fp / (fp + tn)),
             "likelihood ratios",
-            probability=False,
+            support=Support.POSITIVE,
             printed=False,
         ),
         Measure(
@@ -63,7 +86,7 @@ MEASURES = {
             "LR-",
             lambda tp, fn, fp, tn: (fn / (tp + fn)) / (tn / (fp + tn)),
             "likelihood ratios",
-            probability=False,
+            support=Support.POSITIVE,
             printed=False,
             higher_is_better=False,
         ),
@@ -172,13 +195,15 @@ class Quantity:
     @property
     def log(self) -> bool:
         """Whether `values` gives the logarithm of the figure."""
-        return self.scale == "ratio" or (self.scale is None and not self.measure.probability)
+        return self.scale == "ratio" or (self.scale is None and self.measure.skewed)
 
     @property
     def limits(self) -> tuple[float, float]:
         """The least and the greatest value that the figure can have."""
-        greatest = 1 if self.measure.probability and self.scale != "ratio" else math.inf
-        return -greatest if self.scale == "difference" else 0, greatest
+        least, greatest = (Support.POSITIVE if self.log else self.measure.support).value
+        if self.scale == "difference":
+            return least - greatest, greatest - least
+        return least, greatest
 
     def natural(self, values: Array) -> Array:
         """Undo the logarithm, if there is one."""

@@ -100,14 +100,14 @@ class Quoted(Inference):
         """Mark the studies that take a measure from the score method."""
         if self.score is None:
             return np.array(False)
-        if not quantity.measure.probability:
+        if quantity.measure.skewed:
             return self.switched(Quantity("sensitivity")) | self.switched(Quantity("specificity"))
         about = quantity.name, quantity.prevalence
         return self._marked(yardstick.overruled, *about, key=("overruled", *about))
 
     def left_open(self, quantity: Quantity) -> Array:
         """Mark the values that rest materially on patterns in which nobody was verified."""
-        if not quantity.measure.probability:
+        if quantity.measure.skewed:
             parts = (Quantity(name, quantity.scale) for name in ("sensitivity", "specificity"))
             return np.logical_or(*map(self.left_open, parts))
         plain = Quantity(quantity.name, quantity.scale and "difference", quantity.prevalence)

@@ -43,7 +43,7 @@ class Sample(Inference):
         estimate, se = mean[..., 0], np.sqrt(variance[..., 0, 0]) + 0 * median
         if quantity.log:
             estimate = np.exp(median)
-        elif not quantity.measure.probability:
+        elif quantity.measure.skewed:
             # A difference of likelihood ratios may have no finite mean or variance.
             estimate, se = median, (above - below) / 2
         else:

@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+
+import bayespv as bpv
+from bayespv.inference.measures import MEASURES, Measure, Support
+from tests.support import close
+
+# Everyone is verified, so the net benefit is a mean of 1, -4 and 0 over the 200 patients.
+STUDY = bpv.Study.from_counts([30, 10, 5, 5], [10, 20, 15, 105])
+GAINS = np.repeat([1, -4, 0], [40, 30, 130])
+
+
+@pytest.fixture(autouse=True)
+def net_benefit(monkeypatch):
+    def formula(tp, fn, fp, tn):
+        return (tp - 4 * fp) / (tp + fn + fp + tn)
+
+    entry = Measure("net_benefit", "Net benefit", formula, "decisions", Support.REAL)
+    monkeypatch.setitem(MEASURES, entry.name, entry)
+
+
+def test_a_measure_that_can_be_negative_needs_only_its_entry():
+    found = bpv.compare(STUDY, ["saturated", "ml", "score", "bootstrap"], seed=1)
+    error = GAINS.std() / np.sqrt(200)
+    for name, result in found.results.items():
+        row = result.summary(measures=["net_benefit"]).iloc[0]
+        expected = -0.4 + error * np.array([-1.959964, 0, 1.959964])
+        close([row.lower, row.estimate, row.upper], expected, 1e-6 if name == "ml" else error / 2)
+    assert "Net benefit" in str(found)
+
+
+def test_it_has_a_difference_but_no_ratio():
+    result = bpv.maximum_likelihood(STUDY)
+    close(result.contrasts(measures=["net_benefit"])["estimate"], [-0.4 - (35 - 100) / 200])
+    assert "net_benefit" not in set(result.contrasts("ratio")["measure"])
+    with pytest.raises(bpv.InputError, match="net_benefit"):
+        result.contrasts("ratio", measures=["net_benefit"])
