@@ -24,6 +24,7 @@ COMBINATIONS = [
     "covariates odds",
     "covariates reference",
     "strata reference",
+    "odds reference",
 ]
 SIZES = {
     "300 and 50 of 6": [300] + [6] * 50,

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from bayespv.data.layout import layout_of
+from bayespv.data.layout import Layout, layout_of
 from bayespv.data.patterns import Array
 from bayespv.data.study import Study
+from bayespv.inference.likelihoods import with_odds
 from bayespv.inference.priors import Beta, Between, as_beta, log_normal, parse_range
 from bayespv.support import validate
 from bayespv.support.errors import InputError, UnsupportedError, listing
@@ -143,11 +144,15 @@ class Assumptions:
     @property
     def suits_likelihood(self) -> bool:
         """Whether maximum likelihood and EM can honour these assumptions."""
-        return not self.has_prior and None in (self.odds, self.reference)
+        return not self.has_prior
 
     @property
     def fixed_odds(self) -> Array | float:
         return np.array(self.odds) if isinstance(self.odds, tuple) else 1.0
+
+    def under_odds(self, layout: Layout, cells: Array) -> Array:
+        """Carry cells that were fitted at random to the stated odds in the unverified."""
+        return cells if self.odds is None else with_odds(layout, cells, self.fixed_odds)
 
     def draw_odds(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array | float:
         """Return odds that broadcast against (*shape, stratum, pattern)."""
@@ -182,6 +187,9 @@ class Assumptions:
     def as_options(self) -> dict[str, Any]:
         """Return the keyword arguments that state these assumptions to a method."""
         return {"unverified_odds": self.odds or 1.0, "reference": self.reference}
+
+
+AT_RANDOM = Assumptions()
 
 
 def _read_odds(value: Any, patterns: tuple[str, ...]) -> tuple[float, ...] | Between | None:

@@ -30,10 +30,13 @@ from bayespv.methods.untidy import posteriors, results
 
 USUAL = frozenset({Feature.UNVERIFIED, Feature.PREVALENCE})
 _POSTERIOR = USUAL | {Feature.ODDS, Feature.PRIOR}
-_LIKELIHOOD = USUAL | {Feature.NOBODY_VERIFIED, Feature.ODDS, Feature.REFERENCE}
+_DEPARTURES = {Feature.ODDS, Feature.REFERENCE, Feature.ODDS_AND_REFERENCE}
+_LIKELIHOOD = USUAL | _DEPARTURES | {Feature.NOBODY_VERIFIED}
 _COUNTED = {Feature.MISSING, Feature.INDETERMINATE, Feature.CLUSTERS}
 _REGRESSED = {Feature.COVARIATES, Feature.CLUSTERED_COVARIATES}
 _WEIGHTING = USUAL | _REGRESSED | {Feature.INDETERMINATE, Feature.CLUSTERS}
+_OF_COUNTS = "it gives each pattern one disease rate, where covariates give each patient their own"
+_WEIGHTED = "each verified patient, with every result and a true status, must stand for others"
 _NO_PRIOR = "only a prior could then tell the diseased from the healthy"
 _NEEDS_VERIFIED = {(each, Feature.NOBODY_VERIFIED): _NO_PRIOR for each in UNTIDY}
 _ONE_AT_A_TIME = dict.fromkeys(
@@ -158,6 +161,7 @@ register(
         call=em_sem,
         supports=_LIKELIHOOD | _COUNTED,
         apart=_NEEDS_VERIFIED,
+        premise=_OF_COUNTS,
         beside=_em_tells_more,
         sources=("em-sem",),
         rebuild=rebuild_em_sem,
@@ -175,6 +179,7 @@ register(
         supports=_LIKELIHOOD | _COUNTED,
         apart=_NEEDS_VERIFIED,
         sources=("multiple-tests",),
+        premise=_OF_COUNTS,
         rebuild=rebuild_bootstrap,
         batch=batches.bootstrap,
         drawn="draws",
@@ -209,6 +214,7 @@ register(
         supports=frozenset(),
         tests=range(2, MAX_TESTS + 1),
         beside=_some_verified,
+        premise="its formulas are for independent patients with clear results and true statuses",
         sources=("paired-samples",),
         batch=batches.paired,
         global_tests=global_test_names,
@@ -224,6 +230,7 @@ register(
         supports=USUAL | {Feature.INDETERMINATE, Feature.CLUSTERS},
         beside=lambda request: not request.design.thin_strata,
         rebuild=rebuild_estimated,
+        premise="it takes the verified of each full pattern as a random sample with true statuses",
         sources=("tango",),
         batch=batches.score,
         global_tests=lambda tests: likelihood_tests(tests)[1:],
@@ -237,6 +244,7 @@ register(
         description="inverse probability weighting by a logistic model of verification",
         call=ipw,
         supports=_WEIGHTING,
+        premise=_WEIGHTED,
         beside=_weights_matter,
         sources=("alonzo-pepe",),
         rebuild=rebuild_estimated,
@@ -251,6 +259,7 @@ register(
         description="doubly robust estimation from logistic models of disease and of verification",
         call=doubly_robust,
         supports=_WEIGHTING,
+        premise=_WEIGHTED,
         beside=_weights_matter,
         sources=("alonzo-pepe",),
         rebuild=rebuild_estimated,

@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,7 @@ class Feature(Enum):
 
 
 UNTIDY = (Feature.MISSING, Feature.INDETERMINATE, Feature.CLUSTERS, Feature.COVARIATES)
+_MODELLED = (*UNTIDY, Feature.ODDS, Feature.REFERENCE)
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,7 @@ class Method:
     supports: frozenset[Feature]
     # Pairs of those features that it cannot take together, each with the reason.
     apart: Mapping[tuple[Feature, Feature], str] = field(default_factory=dict)
+    premise: str = ""  # why it lacks the untidy features and assumptions that it does
     tests: Sequence[int] = range(1, MAX_TESTS + 1)
     tests_with_reference: Sequence[int] | None = None  # if these differ
     structured: bool = False  # a model that gives way to the saturated one when it does badly
@@ -150,7 +153,8 @@ class Method:
         if Feature.UNVERIFIED in lacking and request.design.unverified:
             return f"{Feature.UNVERIFIED.value[1]}: {request.design.unverified:,} are unverified"
         if lacking:
-            return lacking[0].value[1]
+            explained = self.premise and lacking[0] in _MODELLED
+            return lacking[0].value[1] + (f", since {self.premise}" if explained else "")
         for (first, second), reason in self.apart.items():
             if first in request.features and second in request.features:
                 return f"cannot combine {first.value[0]} with {second.value[0]}: {reason}"
@@ -226,3 +230,21 @@ def support_table() -> str:
             rows.append((f"{_span(method.tests)} tests", f"`{name}` needs this"))
     rows.insert(1, ("---", "---"))
     return "\n".join(f"| {asked} | {methods} |" for asked, methods in rows)
+
+
+def combination_table() -> str:
+    """Return, in Markdown, which methods take each two of the features that need a model."""
+    rows = [("The analysis has", "Together with", "Methods"), ("---",) * 3]
+    for first, second in combinations(_MODELLED, 2):
+        both = {first, second}
+        if both == {Feature.CLUSTERS, Feature.COVARIATES}:
+            both = {Feature.CLUSTERED_COVARIATES}
+        elif both == {Feature.ODDS, Feature.REFERENCE}:
+            both = {Feature.ODDS_AND_REFERENCE}
+        names = [
+            f"`{name}`"
+            for name, method in METHODS.items()
+            if both <= method.supports and both not in map(set, method.apart)
+        ]
+        rows.append((first.value[0].capitalize(), second.value[0], ", ".join(names)))
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)

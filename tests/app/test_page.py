@@ -127,8 +127,7 @@ def test_unclear_results_are_asked_about(tab):
     expect(tab.locator("#counts")).to_contain_text("593 patients")
     assert "missing at random" in run(tab)[-1]
     expect(tab.locator("#command")).to_contain_text("--missing-results model")
-    expect(tab.locator("#odds_slider")).to_contain_text("No method can combine")
-    expect(tab.locator("#odds_slider input")).to_have_count(0)
+    expect(tab.locator("#odds_slider input").first).to_be_attached()
 
 
 def test_the_sliders_move_the_answer(tab):

@@ -9,7 +9,7 @@ from scipy import special
 from bayespv.data.layout import PERFECT_REFERENCE, Layout
 from bayespv.data.patterns import Array, share
 from bayespv.inference import likelihoods
-from bayespv.inference.assumptions import Reference
+from bayespv.inference.assumptions import AT_RANDOM, Assumptions, Reference
 
 TOLERANCE = 1e-10
 MAX_ITERATIONS = 20_000
@@ -63,43 +63,44 @@ def reference_positive(cells: Array, reference: Reference) -> Array:
     return share(joint[..., 0], joint.sum(axis=-1), 0.5)
 
 
-def _by_record(cells: Array, reference: Reference | None) -> Array:
+def _by_record(cells: Array, layout: Layout, assumptions: Assumptions) -> Array:
     """Weigh the cells by the chance of each status in a record, as (..., 3, 2, kind)."""
     rate = PERFECT_REFERENCE[0, :, None]
-    if reference is not None:
-        rate = reference_positive(cells, reference)
+    if assumptions.reference is not None:
+        # Its covariances follow the test's accuracy in everyone, which the odds change.
+        rate = reference_positive(assumptions.under_odds(layout, cells), assumptions.reference)
     # A record that no cell can explain is taken at its word.
     floor = 1e-200 * PERFECT_REFERENCE[..., None]
     return np.stack([cells * rate, cells * (1 - rate), cells], axis=-3) + floor
 
 
-def expected_counts(cells: Array, layout: Layout, reference: Reference | None) -> Array:
+def expected_counts(cells: Array, layout: Layout, assumptions: Assumptions) -> Array:
     """The E-step: share each row of the counts among the cells, as (..., 3, 2, kind)."""
-    weights = _by_record(cells, reference)
+    weights = _by_record(cells, layout, assumptions)
     chances = layout.gather(weights[..., 0, :] + weights[..., 1, :])
     return weights * layout.scatter(layout.counts / chances)[..., None, :]
 
 
-def em_step(cells: Array, layout: Layout, reference: Reference | None = None) -> Array:
+def em_step(cells: Array, layout: Layout, assumptions: Assumptions = AT_RANDOM) -> Array:
     """One iteration. The model is saturated, so the M-step adopts the completed table."""
-    if reference is None and not layout.has_missing:
+    if assumptions.reference is None and not layout.has_missing:
         risks = share(cells, cells.sum(axis=-2, keepdims=True), 0.5)
         return layout.counts[..., :2, :] + layout.counts[..., 2:, :] * risks
-    return expected_counts(cells, layout, reference).sum(axis=-3)
+    return expected_counts(cells, layout, assumptions).sum(axis=-3)
 
 
-def starting_cells(layout: Layout, reference: Reference | None = None) -> Array:
+def starting_cells(layout: Layout, assumptions: Assumptions = AT_RANDOM) -> Array:
     """Split each record evenly among the cells that it fits, as the paper does."""
     start = em_step(np.ones((*layout.counts.shape[:-2], 2, len(layout.kinds))), layout)
-    if reference is None:
+    if assumptions.reference is None:
         return start
     # EM cannot leave zero, where an imperfect reference may hide patients.
     return 0.9 * start + 0.1 * start.mean(axis=-2, keepdims=True)
 
 
-def log_likelihood(cells: Array, layout: Layout, reference: Reference | None = None) -> Array:
+def log_likelihood(cells: Array, layout: Layout, assumptions: Assumptions = AT_RANDOM) -> Array:
     """Return the observed-data log-likelihood, without the verification factor."""
-    chances = layout.gather(_by_record(cells, reference).sum(axis=-2))
+    chances = layout.gather(_by_record(cells, layout, assumptions).sum(axis=-2))
     chances = np.maximum(chances, 0) / cells.sum(axis=(-3, -2, -1), keepdims=True)
     return special.xlogy(layout.counts, chances).sum(axis=(-3, -2, -1))
 
@@ -115,7 +116,7 @@ class Run:
 
 def run_em(
     layout: Layout,
-    reference: Reference | None = None,
+    assumptions: Assumptions = AT_RANDOM,
     tolerance: float = TOLERANCE,
     max_iterations: int = MAX_ITERATIONS,
     watch: Callable[[Array], None] | None = None,
@@ -123,7 +124,7 @@ def run_em(
     """Iterate until the complete-data log-likelihood and the cells both stop moving."""
     batch = layout.counts.shape[:-3]
     data = layout.with_counts(layout.counts.reshape(-1, *layout.counts.shape[-3:]).astype(float))
-    cells = starting_cells(data, reference)
+    cells = starting_cells(data, assumptions)
     final, iterations = cells.copy(), np.full(len(cells), max_iterations)
     converged = np.zeros(len(cells), dtype=bool)
     active, total = np.arange(len(cells)), data.counts.sum(axis=(1, 2, 3))
@@ -131,7 +132,7 @@ def run_em(
     for iteration in range(max_iterations + 1):
         if watch is not None:
             watch(cells)
-        stepped = em_step(cells, data, reference)
+        stepped = em_step(cells, data, assumptions)
         # A cell on its way to zero can underflow while a slow pattern keeps EM running.
         shares = np.maximum(np.abs(cells) / total[:, None, None, None], np.finfo(float).tiny)
         complete = (cells * np.log(shares)).sum(axis=(1, 2, 3))

@@ -47,7 +47,7 @@ def em_sem_inference(
     found = Estimate(layout, assumptions, (tolerance, max_iterations))
     hand_over = layout.has_missing and not found.entangled and max_iterations > _PATIENCE
     most = _PATIENCE if hand_over else max_iterations
-    run = em.run_em(layout, found.reference, tolerance, most, watch)
+    run = em.run_em(layout, assumptions, tolerance, most, watch)
     if hand_over and not run.converged.all():
         run = replace(found.run, iterations=run.iterations + 1)
         if watch is not None:
@@ -83,7 +83,7 @@ def _matrices(
         parameters = sem.cell_parameters(labels, cells.shape)
     reason = next((reason for reason, holds in reasons.items() if holds), None)
     if reason is None:
-        found = sem.sem_matrices(parameters, cells, layout, estimate.reference, ratio_tolerance)
+        found = sem.sem_matrices(parameters, cells, layout, assumptions, ratio_tolerance)
         if found is not None:
             return parameters.labels, found
     raise UnsupportedError(
@@ -156,7 +156,7 @@ class EMResult(Result):
         """
         fit: Estimate = self._core.inference
         observed = fit.effects.independent if fit.effects else fit
-        cells, kinds = fit.under_odds(fit.run.cells).sum(axis=0).ravel(), fit.layout.kinds
+        cells, kinds = fit.cells.sum(axis=0).ravel(), fit.layout.kinds
         complete = Delta(fit.tables, kinds.flat.T * cells @ kinds.flat)
 
         def columns(quantity: Quantity) -> Columns:
@@ -237,11 +237,10 @@ def em_sem(
     tolerance = validate.probability(tolerance, "tolerance")
     max_iterations = validate.whole(max_iterations, "max_iterations")
     layout, steps = layout_of(study), []
-    stated = Estimate(layout, assumptions)
 
     def watch(cells: Array) -> None:
-        likelihood = em.log_likelihood(cells[0], layout, assumptions.reference)
-        steps.append((likelihood, layout.tables(stated.under_odds(cells[0]))))
+        likelihood = em.log_likelihood(cells[0], layout, assumptions)
+        steps.append((likelihood, layout.tables(assumptions.under_odds(layout, cells[0]))))
 
     estimate = em_sem_inference(layout, assumptions, tolerance, max_iterations, watch)
     options = likelihood_options("em-sem", study, assumptions, fit_warnings(study, estimate))

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayespv.data.layout import Layout
 from bayespv.data.patterns import Array
-from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.assumptions import AT_RANDOM, Assumptions
 from bayespv.inference.identification import Identification, arbitrary_move, open_directions
 from bayespv.inference.interface import Statistic
 from bayespv.inference.likelihoods import expected_cells, with_odds
@@ -19,8 +19,6 @@ from bayespv.methods.frequentist.clusters import DesignEffects, sandwich
 from bayespv.methods.frequentist.constrained import free_cells
 from bayespv.methods.frequentist.delta import Delta, cell_covariance, cell_slopes
 from bayespv.methods.frequentist.equality import EqualityTests
-
-_AT_RANDOM = Assumptions()
 
 
 class Estimate(Delta):
@@ -32,14 +30,14 @@ class Estimate(Delta):
     def __init__(
         self,
         layout: Layout,
-        assumptions: Assumptions = _AT_RANDOM,
+        assumptions: Assumptions = AT_RANDOM,
         limits: tuple[float, int] = (em.TOLERANCE, em.MAX_ITERATIONS),
     ) -> None:
         self.layout, self.assumptions, self._limits = layout, assumptions, limits
         self.reference = assumptions.reference
 
     @classmethod
-    def of_counts(cls, counts: Array, assumptions: Assumptions = _AT_RANDOM) -> "Estimate":
+    def of_counts(cls, counts: Array, assumptions: Assumptions = AT_RANDOM) -> "Estimate":
         return cls(Layout.of_counts(np.asarray(counts, dtype=float)), assumptions)
 
     @classmethod
@@ -74,17 +72,16 @@ class Estimate(Delta):
         if self.layout.has_missing and not self.entangled:
             # EM alone crawls when nearly all the information on some cell is missing.
             return free_cells(self.layout, em.reference_fits(self.reference))
-        return em.run_em(self.layout, self.reference, *self._limits)
+        return em.run_em(self.layout, self.assumptions, *self._limits)
 
-    def under_odds(self, cells: Array) -> Array:
-        """Carry cells that were fitted at random to the stated odds in the unverified."""
-        if self.assumptions.odds is None:
-            return cells
-        return with_odds(self.layout, cells, self.assumptions.fixed_odds)
+    @property
+    def cells(self) -> Array:
+        """The expected counts under the stated odds, as (..., stratum, 2, kind)."""
+        return self.assumptions.under_odds(self.layout, self.run.cells)
 
     @cached_property
     def tables(self) -> Array:  # type: ignore[override]
-        return self.layout.tables(self.under_odds(self.run.cells))
+        return self.layout.tables(self.cells)
 
     @cached_property
     def directions(self) -> Array:
@@ -107,8 +104,8 @@ class Estimate(Delta):
         if self.closed_form:
             slopes = np.stack(cell_slopes(layout.counts, odds), axis=-2)[..., None]
             found = slopes * kinds.matrix[0] + (1 - slopes) * kinds.matrix[1]
-        elif self.reference is not None and self.entangled:
-            found = sem.fixed_point_influence(self.run.cells, layout, self.reference)
+        elif self.entangled:
+            found = sem.fixed_point_influence(self.run.cells, layout, self.assumptions)
         elif self.assumptions.odds is None:
             found = sem.influence(self.run.cells, layout, self.reference, kinds.flat)
         else:

@@ -8,7 +8,7 @@ import numpy as np
 from bayespv.data.layout import Layout
 from bayespv.data.patterns import Array, share
 from bayespv.inference import likelihoods
-from bayespv.inference.assumptions import Reference
+from bayespv.inference.assumptions import Assumptions, Reference
 from bayespv.inference.measures import (
     COMPLEX_STEP,
     Quantity,
@@ -89,21 +89,24 @@ def influence(cells: Array, layout: Layout, reference: Reference | None, carry: 
     return share(fits @ moves, (cells @ fits.T)[..., None])
 
 
-def fixed_point_influence(cells: Array, layout: Layout, reference: Reference) -> Array:
+def fixed_point_influence(cells: Array, layout: Layout, assumptions: Assumptions) -> Array:
     """Return the same for the tables, where the reference's covariances move with the cells.
 
     The iteration is then no true EM, so its fixed point is differentiated.
     """
 
-    def step(x: Array, n: Array) -> Array:
-        x, n = (a.reshape(*a.shape[:-1], *b.shape[-3:]) for a, b in ((x, cells), (n, counts)))
-        return _flat(em.em_step(x, layout.with_counts(n), reference))
+    def step(flat: Array) -> Array:
+        """Map the cells and the counts to the next cells and the tables."""
+        x = flat[..., :size].reshape(*flat.shape[:-1], *cells.shape[-3:])
+        own = layout.with_counts(flat[..., size:].reshape(*flat.shape[:-1], *counts.shape[-3:]))
+        tables = layout.tables(assumptions.under_odds(own, x))
+        return np.concatenate([_flat(em.em_step(x, own, assumptions)), _flat(tables, 2)], axis=-1)
 
-    counts = layout.counts
-    point, data = _flat(cells), _flat(counts).astype(float)
-    rate = jacobian(lambda x: step(x, data[..., None, :]), point)
-    moves = supplement(jacobian(lambda n: step(point[..., None, :], n), data), rate)
-    return _flat(layout.tables(moves.reshape(*moves.shape[:-1], *cells.shape[-3:])), 2)
+    counts, size = layout.counts, _flat(cells).shape[-1]
+    slopes = jacobian(step, np.concatenate([_flat(cells), _flat(counts)], axis=-1))
+    by_cell, by_count = np.split(slopes, [size], axis=-2)
+    moves = supplement(by_count[..., :size], by_cell[..., :size])
+    return moves @ by_cell[..., size:] + by_count[..., size:]
 
 
 @dataclass(frozen=True)
@@ -182,29 +185,29 @@ def sem_matrices(
     parameters: Parameters,
     cells: Array,
     layout: Layout,
-    reference: Reference | None,
+    assumptions: Assumptions,
     ratio_tolerance: float | None = None,
 ) -> Matrices | None:
     """Run SEM in the given parameters; None where the estimate leaves them undefined."""
 
     def step(theta: Array) -> Array:
-        return parameters.from_cells(em.em_step(parameters.to_cells(theta), layout, reference))
+        return parameters.from_cells(em.em_step(parameters.to_cells(theta), layout, assumptions))
 
     theta = parameters.from_cells(cells)
     if ratio_tolerance is None:
         rate = jacobian(step, theta)
     elif np.isfinite(step(theta)).all():
-        start = parameters.from_cells(em.starting_cells(layout, reference))
+        start = parameters.from_cells(em.starting_cells(layout, assumptions))
         rate = ratio_jacobian(step, theta, start, ratio_tolerance)
     else:
         return None
-    if reference is None:
+    if assumptions.reference is None:
         slopes = jacobian(
             lambda x: parameters.from_cells(x.reshape(-1, *cells.shape)), cells.ravel()
         )
         inverse = slopes.T @ (cells.reshape(-1, 1) * slopes)
     else:
-        inverse = _reference_inverse_information(cells, layout, reference)
+        inverse = _reference_inverse_information(cells, layout, assumptions.reference)
     if not all(np.isfinite(part).all() for part in (theta, rate, inverse)):
         return None
     covariance = supplement(inverse, rate)
@@ -222,7 +225,8 @@ def _reference_inverse_information(cells: Array, layout: Layout, reference: Refe
     joint = em.joint_with_reference(rates, covariances, reference)
     # The probabilities are linear in the rates, so a unit step gives the exact slope.
     slope = em.joint_with_reference(rates + 1, covariances, reference) - joint
-    positive, negative, unverified = em.expected_counts(cells, layout, reference)[0]
+    shared = em.expected_counts(cells, layout, Assumptions(reference=reference))
+    positive, negative, unverified = shared[0]
     verified = np.stack([positive, negative], axis=-1)
     accuracy = (verified * share(slope, joint) ** 2).sum(axis=(-2, -1))
     accuracy += share(unverified, joint.sum(axis=-1) ** 2).sum(axis=-1)

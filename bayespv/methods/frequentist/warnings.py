@@ -104,7 +104,7 @@ def _boundary_warnings(estimate: Estimate) -> list[BayesPVWarning]:
 def _reference_warnings(
     study: Study, estimate: Estimate, reference: Reference
 ) -> list[BayesPVWarning]:
-    cells, found = estimate.run.cells, []
+    cells, found = estimate.cells, []
     if estimate.entangled:
         rates = em.positive_rates(cells.sum(axis=0))
         joint = em.joint_with_reference(

@@ -136,6 +136,8 @@ def analysis(names):
         "covariates odds",
         "covariates reference",
         "strata reference",
+        "odds reference",
+        "odds reference missing covariates",
     ],
 )
 def test_estimates_and_errors_are_those_of_a_general_optimiser(names):
@@ -178,3 +180,17 @@ def test_a_correlated_reference_is_refused_where_it_has_no_definition():
     study = bpv.Study.from_frame(rows(), tests=["a"], disease="d", covariates=["age"])
     with pytest.raises(bpv.UnsupportedError, match="two outcomes and no covariates"):
         bpv.maximum_likelihood(study, reference=bpv.Reference(0.9, 0.9, fraction=0.5))
+
+
+def test_one_test_recovers_its_truth_under_odds_and_a_correlated_reference():
+    # The expected table, by the definitions: Se 0.8, Sp 0.9, and a known covariance of 0.02.
+    cells = 1e7 * np.array([[0.3 * 0.8, 0.3 * 0.2], [0.7 * 0.1, 0.7 * 0.9]])
+    calls = [[0.93 + 0.02 / 0.8, 0.93 - 0.02 / 0.2], [0.04 + 0.02 / 0.1, 0.04 - 0.02 / 0.9]]
+    verified = cells * expit(np.array([1.0, -1.0]) - np.log(0.4) * np.array([[1], [0]]))
+    counts = [(verified * calls).sum(0), (verified * (1 - np.array(calls))).sum(0)]
+    study = bpv.Study.from_counts(*np.round([*counts, (cells - verified).sum(0)]))
+    reference = bpv.Reference(0.93, 0.96, covariances=(0.02, 0.02))
+    result = bpv.maximum_likelihood(study, reference=reference, unverified_odds=0.4)
+    assert_allclose(column(result, "estimate", MEASURES[2:]), [0.8, 0.9], atol=1e-5)
+    drawn = bpv.bootstrap(study, reference=reference, unverified_odds=0.4, replicates=400, seed=1)
+    assert_allclose(column(drawn, "se"), column(result, "se"), rtol=4 / np.sqrt(2 * 400))
