@@ -12,22 +12,19 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+import bayespv as bpv
 from bayespv.data.patterns import positives
 from bayespv.data.records import Records
+from bayespv.data.study import study_from_records
 from bayespv.inference.measures import Quantity, to_tables
-from bayespv.methods.bayes.sample import Sample
-from bayespv.methods.bayes.samplers.nuts import Settings
-from bayespv.methods.frequentist.covariates.estimates import KINDS
-from bayespv.methods.frequentist.covariates.rows import Rows
-from bayespv.methods.untidy import covariates
-from bayespv.methods.untidy.covariates.population import Risks
-from bayespv.methods.untidy.covariates.sampler import run_chains
+from bayespv.inference.results import core_of
 from benchmarks.common import main, ratio, show
 
 NAMES = ("A", "B")
 FIGURES = [Quantity(name, scale) for name in ("ppv", "npv") for scale in (None, "difference")]
 FIGURES += [Quantity("sensitivity"), Quantity("prevalence")]
 LABELS = ["PPV A", "PPV B", "PPV A-B", "NPV A", "NPV B", "NPV A-B", "Se A", "Se B", "prevalence"]
+KINDS = {"ml": bpv.maximum_likelihood, "ipw": bpv.ipw, "doubly-robust": bpv.doubly_robust}
 PATIENTS = 1000
 SHARED = 0.25  # of the variance of the scores, and of the liability to disease, in a cluster
 
@@ -78,14 +75,17 @@ def study(rng, patients=PATIENTS, *, clusters=0, terms=2, disease_bend=0.0, veri
     )
 
 
+def named(records):
+    return study_from_records(replace(records, covariate_names=records.terms), NAMES)
+
+
 def estimated(records, kind):
-    return covariates.estimate(records, NAMES, kind)[0]
+    return core_of(KINDS[kind](named(records)))
 
 
-def posterior(records, rng):
-    """Run the single fit's chains, without its check against the PyMC model."""
-    rows = Rows.of(records)
-    return Sample(Risks(rows, run_chains(rows, 0.5, 800, rng).values).tables(rng))
+def posterior(records, rng, draws=200):
+    seed = int(rng.integers(2**31))
+    return core_of(bpv.Hierarchical(named(records)).fit(draws=draws, seed=seed, progress=False))
 
 
 def outcome(found, true):
@@ -94,7 +94,7 @@ def outcome(found, true):
     value, lower, upper = (
         np.hstack([c[k] for c in columns]) for k in ("estimate", "lower", "upper")
     )
-    test = found.test("contour" if isinstance(found, Sample) else "wald")
+    test = found.test("contour" if "contour" in found.tests else "wald")
     return value - true, (lower <= true) & (true <= upper), test.p_value < 0.05
 
 
@@ -107,7 +107,9 @@ def simulate(options, clusters):
             "ml, covariates ignored": estimated(replace(records, covariates=None, terms=()), "ml")
         }
         if clusters:
-            fits["ml, clusters ignored"] = estimated(replace(records, cluster=None), "ml")
+            fits["ml, clusters ignored"] = estimated(
+                replace(records, cluster=None, clusters=0), "ml"
+            )
         fits |= {kind: estimated(records, kind) for kind in KINDS}
         fits["hierarchical"] = posterior(records, rng)
         for name, found in fits.items():
@@ -150,16 +152,13 @@ def robustness(options):
 
 def cost(options):
     """CPU time and peak memory for ten times the patients, with five covariates."""
-    rng, settings = np.random.default_rng(options.seed), Settings(1000, 1000, 4, 0.95, False)
+    rng = np.random.default_rng(options.seed)
     sizes = (300, 3000) if options.quick else (5000, 50_000)
     works = {
         "doubly-robust": lambda records: estimated(records, "doubly-robust"),
-        "imputation": lambda records: covariates.impute(records, NAMES, 500, rng),
+        "imputation": lambda records: bpv.multiple_imputation(named(records)),
+        "hierarchical": lambda records: posterior(records, rng, 500),
     }
-    if not options.quick:
-        works["hierarchical"] = lambda records: covariates.hierarchical_draws(
-            records, NAMES, settings, "independence", rng
-        )
     studies = [study(rng, size, terms=5) for size in sizes]
     for name, work in works.items():
         work(study(rng, 200, terms=5))  # so that no import is counted

@@ -8,10 +8,15 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+import bayespv as bpv
+from bayespv.data.layout import Layout
 from bayespv.data.records import Records
 from bayespv.data.rows.words import INDETERMINATE, NEGATIVE, POSITIVE
+from bayespv.data.study import study_from_records
 from bayespv.inference.measures import Quantity
-from bayespv.methods.untidy import grouped
+from bayespv.inference.results import core_of
+from bayespv.methods.frequentist.estimation import Estimate
+from bayespv.methods.frequentist.score_intervals import Score
 from benchmarks.common import main, ratio, show
 
 NAMES = ("first", "second")
@@ -44,7 +49,7 @@ def draw(rng, population, *, patients=0, clusters=0):
 
 def ignoring(records):
     """Drop the patients with an indeterminate result, and forget the clusters."""
-    whole = records.added_up()
+    whole = replace(records.added_up(), clusters=0)
     clear = (whole.results != INDETERMINATE).all(axis=1)
     fields = ("results", "status", "stratum", "patients")
     return replace(whole, **{name: getattr(whole, name)[clear] for name in fields})
@@ -58,12 +63,13 @@ def true_values(population):
 
 
 def score_of(records):
-    return grouped.score(records, NAMES, grouped.estimate(records, NAMES)[0])
+    return Score(Estimate(Layout.of(records)))
 
 
-def credible(records, rng):
-    tables, _ = grouped.saturated_draws(records, NAMES, 2000, rng)
-    return np.quantile(np.hstack([q.values(tables) for q in QUANTITIES]), [0.025, 0.975], axis=0)
+def credible(records, rng, draws=500):
+    model, seed = bpv.Saturated(study_from_records(records, NAMES)), int(rng.integers(2**31))
+    fit = core_of(model.fit(draws=draws, seed=seed, progress=False))
+    return np.hstack([fit.interval(quantity, 0.95) for quantity in QUANTITIES])
 
 
 def judge(population, studies, rng, **size):
@@ -116,7 +122,7 @@ def analyse(records):
     for quantity in QUANTITIES:
         score.describe(quantity, 0.95)
     score.test("score")
-    grouped.saturated_draws(records, NAMES, 8000, np.random.default_rng(0))
+    credible(records, np.random.default_rng(0), 2000)
 
 
 def cost(records):

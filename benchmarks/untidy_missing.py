@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 import bayespv as bpv
+from bayespv.data.layout import Layout
 from bayespv.data.records import Records
 from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
 from bayespv.data.study import study_from_records
 from bayespv.inference.measures import Quantity, to_tables
 from bayespv.inference.results import core_of
-from bayespv.methods.bayes.sample import Sample
 from bayespv.methods.frequentist.delta import Delta
-from bayespv.methods.untidy import missing
+from bayespv.methods.frequentist.estimation import Estimate
 from benchmarks.common import main, ratio, show
 
 NAMES = ("first", "second")
@@ -70,17 +70,20 @@ def complete_records(records, rng):
 
 
 def maximum_likelihood(records, rng):
-    return missing.estimate(records, NAMES)[0], "wilks"
+    return Estimate(Layout.of(records)), "wilks"
+
+
+def posterior(model, records, rng):
+    model, seed = model(study_from_records(records, NAMES)), int(rng.integers(2**31))
+    return core_of(model.fit(draws=DRAWS // 2, chains=2, seed=seed, progress=False)), "contour"
 
 
 def saturated(records, rng):
-    cells = missing.saturated_draws(records, NAMES, DRAWS, rng)[0]
-    return Sample(to_tables(cells.sum(axis=1))), "contour"
+    return posterior(bpv.Saturated, records, rng)
 
 
 def vacek(records, rng):
-    model, seed = bpv.Vacek(study_from_records(records, NAMES)), int(rng.integers(2**31))
-    return core_of(model.fit(draws=DRAWS // 2, chains=2, seed=seed, progress=False)), "contour"
+    return posterior(bpv.Vacek, records, rng)
 
 
 STUDIES = {complete_records: 1000, maximum_likelihood: 3000, saturated: 400, vacek: 200}
@@ -123,10 +126,10 @@ def scaling(options):
     rng = np.random.default_rng(options.seed)
 
     def bootstrap(records, rng):
-        return missing.replicates(records, NAMES, DRAWS, rng)
+        return bpv.bootstrap(study_from_records(records, NAMES), replicates=DRAWS)
 
     def imputation(records, rng):
-        return missing.impute(records, NAMES, DRAWS, rng)
+        return bpv.multiple_imputation(study_from_records(records, NAMES), imputations=DRAWS)
 
     def cpu_time(method, patients):
         records, start = simulate(second_test_for_some, patients, rng), time.process_time()

@@ -12,7 +12,7 @@ from bayespv.data.design import design_of
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.results import Result
-from bayespv.methods.bayes.posterior import Posterior
+from bayespv.methods.bayes.posterior import Posterior, draws_of
 from bayespv.methods.options import method_options, takers
 from bayespv.methods.quoting import companions, default_model, fit_quoted
 from bayespv.methods.registry import METHODS, Request, require_tidy
@@ -83,7 +83,7 @@ def compare(
         order = [*results, *others]
         # Imputation comes last, since it may draw from a fit.
         for name in sorted(others, key=lambda name: name == "mi"):
-            own = _source(results, options) if name == "mi" and not request.design.untidy else {}
+            own = _source(results, options, request) if name == "mi" else {}
             try:
                 results[name] = METHODS[name].run(study, **options | own)
             except InestimableError as problem:
@@ -133,12 +133,17 @@ def _follow_ups(names: list[str], chosen: list[str], study: Study, request: Requ
     return list(dict.fromkeys(asked))
 
 
-def _source(results: dict[str, Result], options: dict[str, Any]) -> dict[str, Any]:
-    """Impute from a fit where the saturated posterior cannot serve, or the user names one."""
-    source = options.get("source")
+def _source(
+    results: dict[str, Result], options: dict[str, Any], request: Request
+) -> dict[str, Any]:
+    """Impute from a fit that the user names, or that spares the work of making another."""
+    source, design = options.get("source"), request.design
     if source is None and options["reference"]:
         source = next((name for name in results if METHODS[name].structured), None)
-    elif source is None:
-        source = "hierarchical"
+    elif source in (None, "saturated"):
+        own = "saturated" if design.missing_results and not design.covariates else "hierarchical"
+        fit, wanted = results.get(own), options.get("imputations") or 0
+        enough = isinstance(fit, Posterior) and len(draws_of(fit).sample.tables) >= wanted
+        source = own if enough and source in (None, own) else None
     fit = results.get(source) if isinstance(source, str) else None
-    return {"source": fit} if isinstance(fit, Posterior) and source != "saturated" else {}
+    return {"source": fit} if isinstance(fit, Posterior) else {}

@@ -26,7 +26,6 @@ from bayespv.methods.frequentist.score import score
 from bayespv.methods.imputation import imputed
 from bayespv.methods.imputation.impute import multiple_imputation
 from bayespv.methods.registry import UNTIDY, Batch, Feature, Method, Request, register
-from bayespv.methods.untidy import posteriors, results
 
 USUAL = frozenset({Feature.UNVERIFIED, Feature.PREVALENCE})
 _POSTERIOR = USUAL | {Feature.ODDS, Feature.PRIOR}
@@ -39,14 +38,6 @@ _OF_COUNTS = "it gives each pattern one disease rate, where covariates give each
 _WEIGHTED = "each verified patient, with every result and a true status, must stand for others"
 _NO_PRIOR = "only a prior could then tell the diseased from the healthy"
 _NEEDS_VERIFIED = {(each, Feature.NOBODY_VERIFIED): _NO_PRIOR for each in UNTIDY}
-_ONE_AT_A_TIME = dict.fromkeys(
-    [
-        *product([Feature.MISSING], UNTIDY[1:]),
-        (Feature.INDETERMINATE, Feature.COVARIATES),
-        *product(UNTIDY, (Feature.ODDS, Feature.REFERENCE, Feature.NOBODY_VERIFIED)),
-    ],
-    "its model has room for one of them at a time",
-)
 _LATENT = _POSTERIOR | _LIKELIHOOD | {Feature.ODDS_AND_REFERENCE}
 
 
@@ -61,7 +52,6 @@ def register_model(
             global_tests=lambda _: sample.GLOBAL_TESTS,
             rebuild=rebuild_posterior,
             drawn="draws",
-            apart=_ONE_AT_A_TIME,
             **declared,
         )
     )
@@ -93,8 +83,7 @@ register_model(
     title="Vacek model",
     description="a Bayesian model with Vacek's likelihood and the unknown disease statuses latent",
     call=Vacek,
-    supports=_LATENT | {Feature.MISSING},
-    untidy=posteriors.latent,
+    supports=_LATENT | {Feature.MISSING, Feature.CLUSTERS},
     tests=[2],
     tests_with_reference=[1, 2],
     structured=True,
@@ -108,8 +97,7 @@ register_model(
     description="a Bayesian model with Torrance-Rynard's likelihood and the unknown disease "
     "statuses latent",
     call=TorranceRynard,
-    supports=_LATENT | {Feature.MISSING},
-    untidy=posteriors.latent,
+    supports=_LATENT | {Feature.MISSING, Feature.CLUSTERS},
     tests=[3],
     structured=True,
     sources=("torrance-rynard", "pymc"),
@@ -121,8 +109,7 @@ register_model(
     title="Saturated posterior",
     description="the exact posterior under a Dirichlet prior on the cells of the table",
     call=Saturated,
-    supports=_POSTERIOR | {Feature.MISSING, Feature.INDETERMINATE, Feature.CLUSTERS},
-    untidy=posteriors.saturated,
+    supports=_POSTERIOR | _COUNTED,
 )
 register_model(
     "hierarchical",
@@ -132,8 +119,7 @@ register_model(
     description="a Bayesian logistic model that partly pools the disease rates of the "
     "test patterns",
     call=Hierarchical,
-    supports=_POSTERIOR | {Feature.COVARIATES, Feature.CLUSTERED_COVARIATES},
-    untidy=posteriors.hierarchical,
+    supports=_POSTERIOR | _COUNTED | _REGRESSED,
     sources=("pymc",),
 )
 register(
@@ -194,8 +180,13 @@ register(
         call=multiple_imputation,
         # It takes a reference, or nobody verified, only from a fit that is its source.
         supports=_LATENT | {Feature.MISSING, Feature.INDETERMINATE, Feature.COVARIATES},
-        untidy=results.imputed,
-        apart=_ONE_AT_A_TIME,
+        apart=dict.fromkeys(
+            product(
+                [Feature.INDETERMINATE, Feature.COVARIATES],
+                [Feature.REFERENCE, Feature.NOBODY_VERIFIED],
+            ),
+            "only the models of each test's sensitivity and specificity can then impute a status",
+        ),
         beside=lambda request: _something_latent(request) and not request.assumptions.reference,
         sources=("em-sem", "rubin"),
         rebuild=imputed.rebuild_imputed,

@@ -6,7 +6,7 @@ Which method takes which follows from its signature.
 from bayespv.inference.likelihoods import DEPENDENCE
 from bayespv.methods import catalogue  # noqa: F401  (registers the methods)
 from bayespv.methods.bayes.models.latent import LATENT_FORMS
-from bayespv.methods.bayes.samplers.nuts import SAMPLERS
+from bayespv.methods.bayes.samplers.choice import SAMPLERS
 from bayespv.methods.frequentist.em_sem import JACOBIANS
 from bayespv.methods.imputation.pooling import INDIVIDUAL_TESTS
 from bayespv.methods.registry import METHODS

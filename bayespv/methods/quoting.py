@@ -32,15 +32,13 @@ def default_model(request: Request, options: Collection[str] = ()) -> str | None
     """Name the model to fit first; None if no model can serve the request."""
     design, models = request.design, [name for name in able(request) if METHODS[name].bayesian]
     structured = [name for name in models if METHODS[name].structured]
-    # With strata, Torrance-Rynard can be sampled only by compiling it.
+    # With strata, Torrance-Rynard has many more parameters to sample.
     slow = design.tests == 3 and design.strata > 1
-    # With missing results there is no score interval to vouch for a structured model.
-    preferred = (
-        structured
-        if structured and not (slow or design.missing_results)
-        else ["saturated", *structured]
-    )
-    if design.needs_pooling:
+    # Missing results leave no score interval to vouch for a model, and under clusters only the
+    # saturated one has a posterior of its own.
+    plain = not (design.missing_results or design.clusters or design.indeterminate)
+    preferred = structured if structured and plain and not slow else ["saturated", *structured]
+    if design.needs_pooling and plain:
         preferred = ["hierarchical", *preferred]
     candidates = [name for name in preferred if name in models] or models
     # An option that only a later candidate takes, such as priors, asks for that one.

@@ -127,7 +127,6 @@ class Method:
     structured: bool = False  # a model that gives way to the saturated one when it does badly
     beside: Callable[[Request], bool] | None = None  # when compare runs it unasked
     sources: tuple[str, ...] = ()  # keys of the report's citations
-    untidy: Any = None  # what its function or model calls on an untidy study
     rebuild: Callable[[Saved], Result] | None = None  # from a result's arrays
     batch: Callable[[Batch], Inference] | None = None  # for simulations
     global_tests: Callable[[int], Sequence[str]] = lambda _: ["wald"]  # likewise

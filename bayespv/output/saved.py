@@ -22,8 +22,6 @@ from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.results import Result, core_of
 from bayespv.methods.bayes.posterior import Posterior, draws_of
 from bayespv.methods.registry import METHODS, Saved
-from bayespv.methods.untidy import posteriors as untidy_posteriors
-from bayespv.methods.untidy import results as untidy_results
 from bayespv.output import encoding, migrations
 from bayespv.support import display, files
 from bayespv.support.errors import InputError, hold_warnings
@@ -185,10 +183,7 @@ def _unpack(
         {name: groups[stored] for name, stored in record["groups"].items()},
     )
     with hold_warnings():
-        if "estimate_tables" not in saved.arrays or not (saved.groups or method == "mi"):
-            result = METHODS[method].restore(saved)
-        else:
-            result = (untidy_posteriors if saved.groups else untidy_results).rebuild(saved)
+        result = METHODS[method].restore(saved)
     result.warnings, result.prevalence = tuple(record["warnings"]), record["prevalence"]
     core = core_of(result)
     core.misfit, core.figures = record["misfit"], record["figures"]

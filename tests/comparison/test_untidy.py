@@ -139,16 +139,11 @@ def test_a_model_file_takes_the_options(tmp_path):
 @pytest.mark.parametrize(
     ("kind", "options", "message"),
     [
-        ("clusters", {"methods": ["vacek"]}, "vacek cannot allow for clusters"),
+        ("indeterminate", {"methods": ["vacek"]}, "vacek cannot keep indeterminate"),
         ("clusters", {"methods": ["mi"]}, "mi cannot allow for clusters"),
         ("missing", {"methods": ["score"]}, "score cannot model missing"),
         ("covariates", {"methods": ["saturated"]}, "saturated cannot allow for covariates"),
         ("clusters", {"analyses": ["tipping-point"]}, "tipping-point cannot allow for clusters"),
-        (
-            "missing",
-            {"analyses": ["predictive-check"]},
-            "predictive-check cannot allow for missing",
-        ),
     ],
 )
 def test_what_cannot_be_honoured_is_refused_by_name(kind, options, message):

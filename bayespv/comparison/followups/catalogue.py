@@ -58,6 +58,7 @@ FOLLOW_UPS = {
         PredictiveCheck,
         lambda found, _: predictive_check(_first_posterior(found)),
         needs_posterior=True,
+        takes_untidy=True,
     ),
     "tipping-point": FollowUp(TippingPoint, lambda found, _: sweep_from(found), require_tipping),
     "prior-sensitivity": FollowUp(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from bayespv.data.layout import Layout, layout_of
+from bayespv.data.layout import layout_of
 from bayespv.data.patterns import STATUSES, Array, split
 from bayespv.data.study import Study
 from bayespv.inference.analysis import Analysis
@@ -18,7 +18,7 @@ from bayespv.methods.bayes import compat, groups
 from bayespv.methods.bayes.posterior import Posterior, draws_of
 from bayespv.methods.bayes.replication import discrepancies, replicate
 from bayespv.methods.frequentist.em_sem import em_sem_inference
-from bayespv.methods.registry import METHODS, require_tidy
+from bayespv.methods.registry import METHODS
 from bayespv.support import display, validate
 from bayespv.support.errors import BayesPVWarning, InputError, announced, listing
 
@@ -91,7 +91,7 @@ class PredictiveCheck(Analysis):
 def _statistics(study: Study, counts: Array, assumptions: Assumptions) -> dict[str, Array]:
     """Run EM-SEM on a batch of studies."""
     limits = (1e-7, 20_000) if assumptions.reference is None else (1e-5, 5000)
-    inference = em_sem_inference(Layout.of_counts(counts), assumptions, *limits)
+    inference = em_sem_inference(layout_of(study).with_counts(counts), assumptions, *limits)
     estimates, errors = {}, {}
     for name in PREDICTIVE_VALUES:
         value, se = inference.estimate(Quantity(name))
@@ -131,10 +131,9 @@ def predictive_check(fit: Posterior, *, seed: int | None = None) -> PredictiveCh
     """
     if not isinstance(fit, Posterior):
         raise InputError("Predictive checks need a posterior, such as Vacek(study).fit().")
-    require_tidy(fit.study, "predictive_check")
     study, seed = fit.study, validate.seed(fit.seed if seed is None else seed)
     replicates = replicate(fit, np.random.default_rng([seed, 1]))
-    counts = groups.by_group(dict(zip(STATUSES, split(replicates), strict=True)))
+    counts = groups.as_seen(study, dict(zip(STATUSES, split(replicates), strict=True)))
     draws_of(fit).groups["posterior_predictive"] = groups.dataset(
         study, counts, draws_of(fit).chains
     )
@@ -143,18 +142,19 @@ def predictive_check(fit: Posterior, *, seed: int | None = None) -> PredictiveCh
     )
 
     assumptions, warnings = core_of(fit).assumptions, []
-    honoured = assumptions.suits_likelihood
+    layout = layout_of(study)
+    honoured = assumptions.suits_likelihood and not layout.covariates
     if not honoured:
         assumptions = Assumptions()
         message = (
-            "EM-SEM cannot take this fit's assumptions. Its plain form serves as the statistic "
-            "of the checks, and is left out of the table of agreement."
+            "EM-SEM cannot take this fit's assumptions or covariates. Its plain form serves as "
+            "the statistic of the checks, and is left out of the table of agreement."
         )
         warnings.append(BayesPVWarning("test-withheld", message))
-    cost = study.counts[:, 0].size * (1 if assumptions.reference is None else 16)
+    cost = layout.counts[:, 0].size * (16 if assumptions.reference or layout.has_missing else 1)
     step = -(-len(replicates) // max(_BUDGET // cost, 200))
     statistics = _statistics(
-        study, np.concatenate([study.counts[None], replicates[::step]]), assumptions
+        study, np.concatenate([layout.counts[None], replicates[::step]]), assumptions
     )
     observed = {name: values[0] for name, values in statistics.items()}
     replicated = {name: values[1:] for name, values in statistics.items()}
@@ -176,6 +176,8 @@ def predictive_check(fit: Posterior, *, seed: int | None = None) -> PredictiveCh
         cure = "Check the priors" if saturated else "Use free dependence, or the saturated model"
         if core_of(fit).assumptions.reference is not None:
             cure = "Check the reference's stated accuracy, the priors and the dependence"
+        if layout.has_missing:
+            cure += ". The replicates lack results whatever the status, so check that too"
         message = (
             f"Studies replicated from the model are unlike this one in the "
             f"{listing(checks['check'][extreme], 4)}. {cure}."

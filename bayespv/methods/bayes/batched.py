@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from bayespv.data.design import is_screen_positive
+from bayespv.data.layout import Layout
 from bayespv.data.patterns import Array, count_tests
 from bayespv.data.study import Study
 from bayespv.inference import likelihoods
@@ -14,18 +15,20 @@ from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.identification import Identification
 from bayespv.inference.measures import to_tables
 from bayespv.methods.bayes import conjugate
-from bayespv.methods.bayes.models.pooled_structure import PooledStructure, with_shares
+from bayespv.methods.bayes.models import latent_proposals, pooled_target
+from bayespv.methods.bayes.models.latent import TorranceRynard
+from bayespv.methods.bayes.models.model import program_of
+from bayespv.methods.bayes.models.pooled_structure import PooledStructure
 from bayespv.methods.bayes.posterior import Posterior, draws_of
 from bayespv.methods.bayes.sample import Sample
-from bayespv.methods.bayes.samplers.latent_sampler import Target, default_betas
-from bayespv.methods.bayes.samplers.pooled_sampler import run_chains
-from bayespv.methods.bayes.samplers.tempering import Effort
+from bayespv.methods.bayes.samplers.importance import QUICK
+from bayespv.methods.bayes.structure import Structure, table_data
+from bayespv.methods.bayes.variables import draw_each
 from bayespv.support.errors import InputError, UnsupportedError, hold_warnings
 
 _PROPOSALS_PER_DRAW = 2
 _DRAWN_GROUPS = 40_000
 _LEAST_DRAWS = 334
-_EFFORT = Effort(chains=200, memory=0.45, renewals=2, least_steps=6, most_steps=25, settling=1)
 
 
 def withholding(counts: Array) -> Identification:
@@ -58,15 +61,18 @@ def free_vacek(counts: Array, draws: int, rng: np.random.Generator, given: Assum
 
 def hierarchical(counts: Array, draws: int, rng: np.random.Generator, given: Assumptions) -> Sample:
     """Run the single fit's chains on each study, with a shorter warm-up."""
-    structure = PooledStructure(count_tests(counts), counts.shape[-3])
-    groups = structure.strata * counts.shape[-1]
+    layout = Layout.of_counts(counts)
+    structure = PooledStructure(**Structure.shape_of(layout, given), labels=layout.kinds.labels)
     # A large table uses each draw of its risks several times, with fresh shares.
-    uses = math.ceil(draws / max(_DRAWN_GROUPS // groups, _LEAST_DRAWS))
+    uses = math.ceil(draws / max(_DRAWN_GROUPS // structure.width, _LEAST_DRAWS))
 
     def cells(study: Array) -> Array:
-        run = run_chains(structure, study, structure.scales(), -(-draws // uses), rng, warm_up=2)
-        risk = special.expit(structure.log_odds(run.values))
-        blocks = [with_shares(study, risk, given, rng).cells() for _ in range(uses)]
+        data = table_data(layout.with_counts(study), given) | structure.scale_data()
+        run = pooled_target.propose(structure, data, 2, size := -(-draws // uses), rng)
+        if run is None:
+            return np.full((draws, 2, structure.kinds), np.nan)
+        exact = [draw_each(structure.conjugate(data), size, rng) for _ in range(uses)]
+        blocks = [structure.forward(data | run.values | each).cells() for each in exact]
         return np.concatenate(blocks)[:draws]
 
     return _each_verified(counts, draws, cells)
@@ -83,8 +89,11 @@ def torrance_rynard(
         )
 
     def cells(study: Array) -> Array:
-        target = Target(study, default_betas(3))
-        return target.cells(target.sample(draws, _EFFORT, rng)[0])
+        structure, data = program_of(TorranceRynard(Study(study, ("1", "2", "3"))))
+        values = latent_proposals.tempered(
+            structure, data, Layout.of_counts(study), draws, QUICK, rng
+        )
+        return structure.forward(data | values[0]).cells()
 
     return _each_verified(counts, draws, cells)
 

@@ -57,9 +57,25 @@ def _legacy() -> bool:
     return bool(arviz().__version__.startswith("0."))
 
 
+@cache
+def _inference_data() -> Any:
+    """Return ArviZ 0.23's class, but for letting PyMC replace a fit's log-likelihood."""
+
+    class InferenceData(arviz().InferenceData):  # type: ignore[misc]
+        def add_groups(self, group_dict: Any = None, *args: Any, **groups: Any) -> None:
+            if "log_likelihood" in (group_dict or groups) and "log_likelihood" in self.groups():
+                delattr(self, "log_likelihood")
+            super().add_groups(group_dict, *args, **groups)
+
+        def __reduce__(self) -> Any:
+            return to_idata, (groups_of(self),)
+
+    return InferenceData
+
+
 def to_idata(groups: Mapping[str, xr.Dataset]) -> Any:
     """Return an `InferenceData` or a `DataTree`, whichever this ArviZ takes."""
-    return arviz().InferenceData(**groups) if _legacy() else xr.DataTree.from_dict(dict(groups))
+    return _inference_data()(**groups) if _legacy() else xr.DataTree.from_dict(dict(groups))
 
 
 def groups_of(idata: Any) -> dict[str, xr.Dataset]:

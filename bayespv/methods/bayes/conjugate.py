@@ -1,6 +1,6 @@
 """Exact draws from the saturated posterior, and of the latent counts given any draws."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -43,11 +43,11 @@ class Draws:
     risk: Array
     unverified_risk: Array
     positive_rate: Array
-    verification: Array | None = None
     # The chance of disease after a positive and a negative reference, if it is imperfect.
     after_reference: tuple[Array, Array] | None = None
+    # What went into the closed form, if the unverified differ from the verified.
+    verification: Array | None = None
     odds: Array | float = 1.0
-    extras: dict[str, Array] = field(default_factory=dict)
 
     def stratum_cells(self) -> Array:
         return likelihoods.join_cells(self.patterns, self.risk)
@@ -81,8 +81,7 @@ def from_verified_risk(
     verification = draw_verification(counts, len(risk), rng)
     unverified = likelihoods.shift_odds(risk, odds)
     overall = likelihoods.overall_risk(risk, verification, odds)
-    extras = {} if isinstance(assumptions.odds, tuple) else {"unverified_odds": np.ravel(odds)}
-    return Draws(patterns, overall, unverified, risk, verification, odds=odds, extras=extras)
+    return Draws(patterns, overall, unverified, risk, verification=verification, odds=odds)
 
 
 def saturated_draws(

@@ -7,38 +7,47 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
+from bayespv.data.layout import layout_of
 from bayespv.data.patterns import STATUSES, Array, pairs, split
 from bayespv.data.study import Study
 from bayespv.inference import likelihoods
-from bayespv.inference.measures import (
-    INDETERMINATE_MEASURES,
-    MEASURES,
-    PREDICTIVE_VALUES,
-    Quantity,
-    to_tables,
-)
-from bayespv.methods.bayes.conjugate import Draws, draw_latent, draw_verification
+from bayespv.inference.measures import INDETERMINATE_MEASURES, MEASURES, PREDICTIVE_VALUES, Quantity
+from bayespv.methods.bayes.conjugate import draw_latent, draw_verification
+from bayespv.methods.bayes.samplers.chains import Values, in_blocks
+from bayespv.methods.bayes.samplers.density import Data
+from bayespv.methods.bayes.structure import Structure
+
+Variables = dict[str, tuple[tuple[str, ...], Array]]
 
 # The probabilities behind the table have a group of their own, to keep ArviZ's plots of
 # the posterior readable.
 TABLE_GROUP = "table_probabilities"
+LATENT = ("unverified_diseased", "verified_diseased")
+
 _MOST_TESTS_WITH_PAIRS = 4
+# Beyond this many strata times patterns, what is kept of each is in single precision.
+_MANY_GROUPS = 256
 
 
 def coordinates(study: Study) -> dict[str, list[str]]:
-    names = study.tests
-    return {
+    names, layout = study.tests, layout_of(study)
+    found = {
         "test": list(names),
         "pair": [f"{names[j]} vs {names[k]}" for j, k in pairs(len(names))],
         "stratum": list(study.strata),
-        "pattern": list(study.patterns),
         "status": list(STATUSES[:2]),
+        "unanimous": ["all positive", "all negative"],
+        "term": list(layout.records.terms if layout.records else ()),
     }
+    for prefix, labels in (("", layout.kinds.labels), ("seen_", layout.labels)):
+        found[f"{prefix}pattern"] = list(labels)
+        found[f"{prefix}group"] = [
+            f"{stratum}: {each}" for stratum in study.strata for each in labels
+        ]
+    return found
 
 
-def dataset(
-    study: Study, variables: Mapping[str, tuple[tuple[str, ...], Array]], chains: int | None
-) -> xr.Dataset:
+def dataset(study: Study, variables: Variables, chains: int | None) -> xr.Dataset:
     """Label arrays; with `chains`, their first axis holds the chains end to end."""
     labelled = {}
     for name, (dims, array) in variables.items():
@@ -52,108 +61,110 @@ def dataset(
     return data.squeeze("stratum", drop=True) if data.sizes.get("stratum") == 1 else data
 
 
-def by_group(arrays: Mapping[str, Array]) -> dict[str, tuple[tuple[str, ...], Array]]:
+def by_kind(arrays: Mapping[str, Array]) -> Variables:
     return {name: (("stratum", "pattern"), array) for name, array in arrays.items()}
 
 
-def flat(data: xr.Dataset, name: str, study: Study) -> Array:
-    """Return a variable by stratum and pattern, with chains and draws on one axis."""
-    return data[name].to_numpy().reshape(-1, *study.counts[:, 0].shape)
+def as_seen(study: Study, arrays: Mapping[str, Array]) -> Variables:
+    """Label arrays by stratum and pattern, the patterns with a missing result included."""
+    dims = "stratum", "seen_pattern" if layout_of(study).has_missing else "pattern"
+    return {name: (dims, array) for name, array in arrays.items()}
 
 
-def _table_variables(study: Study, tables: Array) -> dict[str, tuple[tuple[str, ...], Array]]:
-    variables: dict[str, tuple[tuple[str, ...], Array]] = {}
-    extra = INDETERMINATE_MEASURES if tables.shape[-2] > 4 else ()
+def observed(study: Study) -> xr.Dataset:
+    counts = dict(zip(STATUSES, split(layout_of(study).counts), strict=True))
+    return dataset(study, as_seen(study, counts), None)
+
+
+def free_variables(structure: Structure, data: Data, values: Values) -> Variables:
+    """Give draws of the free variables the names and dimensions that the PyMC model has."""
+    shown = {
+        k: structure.shown(dims) for k, dims in structure.free_dims(data).items() if k in values
+    }
+    return {k: (tuple(dims), values[k].reshape(-1, *dims.values())) for k, dims in shown.items()}
+
+
+def measure_variables(study: Study, cells: Array, tables: Array | None = None) -> Variables:
+    """Return the measures of the cells, or of `tables` that were made from them."""
+    kinds, variables = layout_of(study).kinds, {}
+    paired = 1 < kinds.tests <= _MOST_TESTS_WITH_PAIRS
+    own = kinds.tables(cells) if tables is None else tables
     for name, measure in MEASURES.items():
-        if measure.by_default or name in extra:
-            values = Quantity(name).natural(Quantity(name).values(tables))
+        if measure.by_default or (kinds.indeterminate and name in INDETERMINATE_MEASURES):
+            values = Quantity(name).natural(Quantity(name).values(own))
             variables[name] = (("test",), values) if measure.per_test else ((), values[:, 0])
-    if 1 < len(study.tests) <= _MOST_TESTS_WITH_PAIRS:
-        for name in PREDICTIVE_VALUES:
-            variables[f"{name}_difference"] = ("pair",), Quantity(name, "difference").values(tables)
-    return variables
-
-
-def measure_variables(
-    study: Study, cells: Array, extras: Mapping[str, Array]
-) -> dict[str, tuple[tuple[str, ...], Array]]:
-    tests = len(study.tests)
-    variables = _table_variables(study, to_tables(cells))
-    if 1 < tests <= _MOST_TESTS_WITH_PAIRS:
+    for name in PREDICTIVE_VALUES if paired else ():
+        variables[f"{name}_difference"] = ("pair",), Quantity(name, "difference").values(own)
+    if paired and tables is None and not kinds.indeterminate:
         covariance, alpha = likelihoods.dependence_of(cells)
         for k, status in enumerate(STATUSES[:2]):
             variables[f"covariance_{status}"] = ("pair",), covariance[:, k]
-        if tests == 2:
+        if kinds.tests == 2:
             variables |= {"alpha1": ((), alpha[:, 0, 0]), "alpha0": ((), alpha[:, 1, 0])}
-    return variables | {name: ((), values) for name, values in extras.items()}
+    return variables
 
 
-@np.errstate(all="ignore")
-def _log_likelihood(counts: Array, draws: Draws) -> Array:
+def _log_likelihood(counts: Array, shares: Array, rate: Array) -> Array:
     """Return a term for each stratum and pattern; they add up to the log-likelihood."""
     diseased, healthy, _ = split(counts)
     patients, total = counts.sum(axis=-2), counts.sum()
     # Poisson terms sum to the multinomial but for a constant, which is shared out.
-    expected = total * draws.patterns
+    expected = total * shares
     poisson = special.xlogy(patients, expected) - expected - special.gammaln(patients + 1)
     constant = (special.gammaln(total + 1) + total - total * np.log(total)) / patients.size
     ways = -np.log(diseased + healthy + 1) - special.betaln(diseased + 1, healthy + 1)
-    rate = draws.positive_rate
-    binomial = special.xlogy(diseased, rate) + special.xlog1py(healthy, -rate) + ways
-    return poisson + constant + binomial
+    return (
+        poisson + constant + special.xlogy(diseased, rate) + special.xlog1py(healthy, -rate) + ways
+    )
 
 
-def observed(study: Study) -> xr.Dataset:
-    return dataset(study, by_group(dict(zip(STATUSES, split(study.counts), strict=True))), None)
+def table_draws(
+    study: Study, structure: Structure, data: Data, values: Values, rng: np.random.Generator
+) -> Values:
+    """Return the cells of each draw, and all that it says of each stratum and pattern."""
+    layout = layout_of(study)
+    counts, small = layout.counts, layout.counts[:, 0].size <= _MANY_GROUPS
+
+    @np.errstate(all="ignore")
+    def work_out(block: Values) -> Values:
+        draws = structure.forward(data | block)
+        found = {"pattern_share": draws.patterns, "positive_rate": draws.positive_rate}
+        if (verification := block.get("verification")) is None:
+            verification = draw_verification(counts, len(draws.risk), rng)
+        found["verification"] = verification
+        if not layout.covariates:
+            found["counts"] = _log_likelihood(counts, *structure.as_seen(data, draws))
+        if not small:
+            found = {name: each.astype(np.float32) for name, each in found.items()}
+        if not (layout.covariates or layout.has_missing):
+            latent = draw_latent(counts, draws, rng)
+            if study.verified == study.patients:
+                del latent["unverified_diseased"]
+            least = np.int64 if small else np.min_scalar_type(-study.patients - 1)
+            found |= {name: each.astype(least) for name, each in latent.items()}
+        return found | {"cells": draws.cells()}
+
+    return in_blocks(work_out, values, structure.width)
 
 
 def posterior_groups(
-    study: Study,
-    draws: Draws,
-    chains: int,
-    rng: np.random.Generator,
-    statistics: Mapping[str, Array],
-    explicit: Array | None = None,
+    study: Study, drawn: Values, free: Variables, statistics: Values, chains: int
 ) -> dict[str, xr.Dataset]:
-    """Return every group of a fit; `explicit` holds latent counts that the sampler drew."""
-    counts, size = study.counts, len(draws.risk)
-    latent = draw_latent(counts, draws, rng)
-    if explicit is not None:
-        latent["unverified_diseased"] = explicit
-    if study.verified == study.patients:
-        del latent["unverified_diseased"]
-    verification = draws.verification
-    table = {
-        "pattern_share": draws.patterns,
-        "positive_rate": draws.positive_rate,
-        "verification": draw_verification(counts, size, rng)
-        if verification is None
-        else verification,
+    """Return every group of a fit; `drawn` is from `table_draws`, with any widened tables."""
+    cells, tables = drawn["cells"], drawn.get("tables")
+    latent = by_kind({name: drawn[name] for name in LATENT if name in drawn})
+    table = by_kind({name: drawn[name] for name in ("pattern_share", "positive_rate")})
+    table |= as_seen(study, {"verification": drawn["verification"]})
+    table["cells"] = ("status", "pattern"), cells
+    if tables is not None:
+        table["tables"] = ("outcome", "test"), tables
+    statistics = {"diverging": np.zeros(len(cells), dtype=bool), **statistics}
+    found = {
+        "posterior": latent | free | measure_variables(study, cells, tables),
+        TABLE_GROUP: table,
+        "sample_stats": {name: ((), each) for name, each in statistics.items()},
     }
-    stats = {"diverging": np.zeros(size, dtype=bool), **statistics}
-    cells = draws.cells()
-    measures = measure_variables(study, cells, draws.extras)
-    return {
-        "posterior": dataset(study, measures | by_group(latent), chains),
-        TABLE_GROUP: dataset(
-            study, by_group(table) | {"cells": (("status", "pattern"), cells)}, chains
-        ),
-        "log_likelihood": dataset(
-            study, by_group({"counts": _log_likelihood(counts, draws)}), chains
-        ),
-        "sample_stats": dataset(study, {k: ((), v) for k, v in stats.items()}, chains),
-        "observed_data": observed(study),
-    }
-
-
-def table_groups(
-    study: Study, tables: Array, chains: int, statistics: Mapping[str, Array]
-) -> dict[str, xr.Dataset]:
-    """Return the groups of an untidy study's fit, whose draws are each test's table."""
-    stats = {"diverging": np.zeros(len(tables), dtype=bool), **statistics}
-    shares = tables / tables.sum(axis=-2, keepdims=True)
-    return {
-        "posterior": dataset(study, _table_variables(study, tables), chains),
-        TABLE_GROUP: dataset(study, {"tables": (("outcome", "test"), shares)}, chains),
-        "sample_stats": dataset(study, {k: ((), v) for k, v in stats.items()}, chains),
-    }
+    if "counts" in drawn:
+        found["log_likelihood"] = as_seen(study, {"counts": drawn["counts"]})
+    laid_out = {name: dataset(study, variables, chains) for name, variables in found.items()}
+    return laid_out | {"observed_data": observed(study)}

@@ -1,20 +1,26 @@
 """A posterior's draws, as the rest of the package reads them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from bayespv.data.layout import Layout, layout_of
 from bayespv.data.patterns import Array
 from bayespv.data.study import Study
+from bayespv.inference import likelihoods
 from bayespv.inference.identification import Identification
-from bayespv.inference.likelihoods import join_cells
-from bayespv.inference.measures import to_tables
-from bayespv.methods.bayes import conjugate
-from bayespv.methods.bayes.groups import TABLE_GROUP, flat
+from bayespv.methods.bayes import clusters, conjugate, incomplete
+from bayespv.methods.bayes.groups import LATENT, TABLE_GROUP
 from bayespv.methods.bayes.sample import Sample
+from bayespv.methods.bayes.samplers.chains import Values, in_blocks, take
+from bayespv.methods.bayes.samplers.density import Data
+from bayespv.methods.bayes.structure import Structure
+from bayespv.support.errors import BayesPVWarning, InputError
+
+_NOT_KEPT = "This fit was not made here, and lacks what that needs. Fit the model again."
 
 
 @dataclass(eq=False)
@@ -23,38 +29,95 @@ class LabelledDraws:
     groups: dict[str, xr.Dataset]  # as ArviZ has them
     withhold: Identification | None
     model: Any = None  # a loaded fit has none
+    program: tuple[Structure, Data] | None = None  # likewise
+    warnings: list[BayesPVWarning] = field(default_factory=list)  # the model's own, on its data
 
     @property
     def chains(self) -> int:
         return self.groups["posterior"].sizes["chain"]
 
+    @property
+    def layout(self) -> Layout:
+        return layout_of(self.study)
+
+    def _flat(self, group: str, name: str, *shape: int) -> Array:
+        """Return a variable with chains and draws on one axis."""
+        if name not in self.groups[group]:
+            raise InputError(_NOT_KEPT)
+        drawn = self.groups[group][name].to_numpy()
+        return drawn.reshape(drawn.shape[0] * drawn.shape[1], *(shape or drawn.shape[2:]))
+
+    @cached_property
+    def _tables(self) -> Array:
+        """The tables of the cells, before any widening for clusters."""
+        return self.layout.kinds.tables(self._flat(TABLE_GROUP, "cells"))
+
     @cached_property
     def sample(self) -> Sample:
-        stored = self.groups[TABLE_GROUP]
-        drawn = stored["cells" if "cells" in stored else "tables"].to_numpy()
-        drawn = drawn.reshape(-1, *drawn.shape[2:])
-        return Sample(to_tables(drawn) if "cells" in stored else drawn, self.withhold)
+        widened = "tables" in self.groups[TABLE_GROUP]
+        return Sample(self._flat(TABLE_GROUP, "tables") if widened else self._tables, self.withhold)
+
+    def _own_program(self) -> tuple[Structure, Data]:
+        if self.program is None:
+            raise InputError(_NOT_KEPT)
+        return self.program
+
+    def values(self) -> Values:
+        """Return the model's free variables, in the shapes that its formulas take."""
+        structure, data = self._own_program()
+        variables = structure.variables(data).items()
+        return {name: self._flat("posterior", name, *each.shape) for name, each in variables}
 
     def probabilities(self) -> tuple[Array, Array, Array]:
-        """Return each pattern's share, rate among the verified, and chance of verification."""
-        table = self.groups[TABLE_GROUP]
+        """Return each kind's share and rate among the verified, and each pattern's verification."""
         shares, rates, chances = (
-            flat(table, name, self.study)
+            self._flat(TABLE_GROUP, name, self.layout.strata, -1)
             for name in ("pattern_share", "positive_rate", "verification")
         )
         return shares, rates, chances
 
-    def at_random(self) -> Sample:
-        """Return what the same draws give if the unverified are like the verified."""
-        shares, rates, _ = self.probabilities()
-        return Sample(to_tables(join_cells(shares, rates).sum(axis=-3)), self.withhold)
+    def under(self, odds: Array | float) -> Sample:
+        """Return what the same draws give under other odds, by (draw, stratum, kind) or fewer."""
+        layout, size = self.layout, len(self.sample.tables)
+        odds = np.broadcast_to(odds, (size, 1, len(layout.kinds)))[:, 0]
+        if layout.covariates:
+            structure, data = self._own_program()
+            structure, values, width = (
+                replace(structure, odds="fixed"),
+                self.values(),
+                structure.width,
+            )
 
-    def completed(self) -> Array:
-        """Return each draw's completed table."""
-        counts, posterior = self.study.counts, self.groups["posterior"]
-        none = np.zeros((len(self.sample.tables), *counts[:, 0].shape), int)
-        latent = {"unverified_diseased": none}
-        for name in ("unverified_diseased", "verified_diseased"):
-            if name in posterior:
-                latent[name] = flat(posterior, name, self.study)
-        return conjugate.complete_tables(counts, latent)
+            def cells(block: Values) -> Values:
+                return {"": structure.forward(data | block).cells()}
+        else:
+            values = dict(zip(("shares", "risk", "verified"), self.probabilities(), strict=True))
+            seen, width = incomplete.mechanism(layout).get("chance_seen", 1), layout.counts.size
+
+            def cells(block: Values) -> Values:
+                verified, odds = layout.scatter(block["verified"] * seen), block["unverified_odds"]
+                risk = likelihoods.overall_risk(block["risk"], verified, odds[:, None])
+                return {"": likelihoods.join_cells(block["shares"], risk).sum(axis=-3)}
+
+        tables = layout.kinds.tables(
+            in_blocks(cells, values | {"unverified_odds": odds}, width)[""]
+        )
+        if "tables" in self.groups[TABLE_GROUP]:
+            widening = clusters.log_odds(self.sample.tables) - clusters.log_odds(self._tables)
+            tables = clusters.moved(tables, widening)
+        return Sample(tables, self.withhold)
+
+    def completed(self, chosen: Array, rng: np.random.Generator) -> Array:
+        """Return a completed table for each chosen draw, as (draw, stratum, 2, kind)."""
+        layout = self.layout
+        if layout.has_missing or layout.covariates:
+            structure, data = self._own_program()
+
+            def complete(block: Values) -> Values:
+                return {"": structure.completed(layout, data | block, rng)}
+
+            return in_blocks(complete, take(self.values(), chosen), structure.width)[""]
+        latent = {LATENT[0]: np.zeros((len(chosen), *layout.counts[:, 0].shape), int)}
+        for name in set(LATENT) & set(self.groups["posterior"]):
+            latent[name] = self._flat("posterior", str(name), layout.strata, -1)[chosen].astype(int)
+        return conjugate.complete_tables(layout.counts, latent)

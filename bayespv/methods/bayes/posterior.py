@@ -11,19 +11,21 @@ import pandas as pd
 import xarray as xr
 
 from bayespv.data.design import design_of
+from bayespv.data.layout import layout_of
 from bayespv.data.patterns import Array
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.global_test import GlobalTest
 from bayespv.inference.identification import Identification
 from bayespv.inference.interface import Columns
-from bayespv.inference.likelihoods import expected_cells
-from bayespv.inference.measures import Quantity, to_tables
+from bayespv.inference.measures import Quantity
 from bayespv.inference.results import Result, core_of
 from bayespv.inference.study_warnings import entries_with_patients
 from bayespv.methods.bayes import compat, conjugate, yardstick
 from bayespv.methods.bayes.labelled_draws import LabelledDraws
 from bayespv.methods.bayes.sample import GLOBAL_TESTS
+from bayespv.methods.bayes.samplers.choice import HAMILTONIAN
+from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.score_intervals import score_behind
 from bayespv.methods.registry import METHODS, Saved
 from bayespv.support import display
@@ -31,6 +33,7 @@ from bayespv.support.errors import BayesPVWarning, UnsupportedError, listing
 
 _MONITORED = ("prevalence", "sensitivity", "specificity", "ppv", "npv")
 _LARGEST_LOG = 700
+_BY_DESIGN = 0.02  # a share of the patients too large to lack the same results by chance
 
 
 @dataclass(frozen=True)
@@ -51,21 +54,20 @@ def diagnose(groups: Mapping[str, xr.Dataset]) -> Diagnostics:
     return Diagnostics(float(np.fmax.reduce(r_hat)), float(np.fmin.reduce(ess)), divergences)
 
 
-def withheld_figures(
-    study: Study, settings: Mapping[str, Any], arrays: Mapping[str, Array]
-) -> Identification | None:
+def withheld_figures(study: Study, settings: Mapping[str, Any]) -> Identification | None:
     """Withhold the figures on which only a default prior would speak.
 
     They are those that a design leaves out on purpose, and those about patients that the study
     lacks, such as the NPV of a test that is never negative.
     """
-    found = None
-    if "withheld" in arrays:
-        found = Identification.between(arrays["withheld"])
     if settings.get("informative"):
-        return found
-    if design_of(study).screen_positive and not design_of(study).untidy:
-        found = Identification(study.counts)
+        return None
+    layout, found = layout_of(study), None
+    patients = layout.counts.sum(axis=(0, 1))
+    # As when a test is never given after some result of another.
+    never_in_full = layout.gather(1.0 * (patients[: len(layout.kinds)] > 0)) == 0
+    if design_of(study).screen_positive or patients @ never_in_full > _BY_DESIGN * study.patients:
+        found = Estimate(layout).identification
     possible = entries_with_patients(study)
     return found if possible.all() else (found or Identification.between(None)).among(possible)
 
@@ -97,7 +99,8 @@ class Posterior(Result):
     diagnostics : Diagnostics
         With ``r_hat_max``, ``ess_bulk_min`` and ``divergences``.
     sampler : str
-        The sampler that ran.
+        The sampler that ran: ``exact``, ``Bayesian bootstrap``, ``independence``, ``tempering``,
+        ``hamiltonian``, ``nuts`` or ``pymc``.
 
     Examples
     --------
@@ -121,7 +124,7 @@ class Posterior(Result):
         warnings: Iterable[BayesPVWarning] = (),
         arrays: Mapping[str, Array] | None = None,
     ) -> None:
-        withhold = withheld_figures(study, settings, arrays or {})
+        withhold = withheld_figures(study, settings)
         self._draws = LabelledDraws(study, dict(groups), withhold)
         super().__init__(
             method,
@@ -188,18 +191,13 @@ class Posterior(Result):
         return float(conjugate.log_bayes_factor(self.study.counts[0], weight))
 
     @cached_property
-    def _identification(self) -> Identification:
-        return Identification(self.study.counts)
+    def _estimate(self) -> Estimate:
+        return Estimate(layout_of(self.study))
 
     def _rests_on_prior(self, quantity: Quantity) -> Array:
-        counts = self.study.counts
-        if design_of(self.study).untidy:
-            probes = self._core.arrays.get("estimate_probes")
-            return Identification.between(probes).lacking(quantity)
-        without_patients = to_tables(expected_cells(counts).sum(axis=0))
         # A plain share has a denominator unless the study lacks such patients altogether.
-        empty = np.isnan(quantity.values(without_patients)) if not quantity.log else False
-        return self._identification.lacking(quantity) | empty
+        empty = np.isnan(quantity.values(self._estimate.tables)) if not quantity.log else False
+        return self._estimate.identification.lacking(quantity) | empty
 
     def _describer(self, hdi: bool) -> tuple[Any, str | None]:
         def describe(quantity: Quantity, level: float) -> Columns:
@@ -219,13 +217,13 @@ class Posterior(Result):
 
     def _remarks(self) -> list[str]:
         found = self.diagnostics
-        counted = self.sampler in ("nuts", "pymc")
+        counted = self.sampler in HAMILTONIAN
         return [
             f"{len(self._draws.sample.tables):,} draws by the {self.sampler} sampler, seed "
             f"{self.seed}; R-hat at most {display.rounded(found.r_hat_max, 3)}, effective sample "
             f"size at least {display.rounded(found.ess_bulk_min, 0)}"
             + (f", {found.divergences} divergences." if counted else "."),
-            *self._core.figures.get(("remarks",), []),
+            *super()._remarks(),
         ]
 
     def _details(self, level: float) -> dict[str, Any]:
@@ -245,7 +243,7 @@ class Posterior(Result):
             )
         ]
         return {
-            **self._core.figures.get(("notes",), {}),
+            **super()._details(level),
             "diagnostics": vars(self.diagnostics),
             "bayes_factor": factor,
             "dependence": dependence if self._draws.sample.withhold is None else [],
@@ -269,7 +267,7 @@ def narrowed_in(fit: Posterior) -> list[Quantity]:
         if (score := yardstick_of(fit)) is None or core.assumptions.reference is not None:
             return [False for _ in watched]
         # The yardstick holds under missing at random, so the draws are judged there.
-        sample = core.inference if core.assumptions.odds is None else fit._draws.at_random()
+        sample = core.inference if core.assumptions.odds is None else fit._draws.under(1.0)
         return [bool(each) for each in yardstick.narrowed(sample, score).values()]
 
     found = core.remember(("narrowed",), marks)
@@ -278,4 +276,4 @@ def narrowed_in(fit: Posterior) -> list[Quantity]:
 
 def rebuild_posterior(saved: Saved) -> Posterior:
     about: Any = {"assumptions": saved.assumptions, "settings": saved.settings, "seed": saved.seed}
-    return Posterior(saved.method, saved.study, saved.groups, **about)
+    return Posterior(saved.method, saved.study, saved.groups, arrays=saved.arrays, **about)

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayespv.data.design import design_of, is_screen_positive
+from bayespv.data.design import design_of
+from bayespv.data.layout import Layout, layout_of
 from bayespv.data.patterns import Array, nobody_verified, split
 from bayespv.data.study import Study
-from bayespv.inference.measures import MAIN_MEASURES, MEASURES, Quantity, to_tables
+from bayespv.inference.measures import MAIN_MEASURES, MEASURES, Quantity
 from bayespv.inference.reference_check import reference_warnings
 from bayespv.inference.results import core_of
 from bayespv.inference.study_warnings import (
@@ -17,13 +18,16 @@ from bayespv.inference.study_warnings import (
     unverified_warning,
 )
 from bayespv.methods.bayes import yardstick
-from bayespv.methods.bayes.posterior import Posterior, bayes_factor_obstacles, narrowed_in
-from bayespv.methods.frequentist.delta import Delta
+from bayespv.methods.bayes.posterior import Posterior, bayes_factor_obstacles, draws_of, narrowed_in
+from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.informative import uninformative_warning
+from bayespv.methods.frequentist.warnings import unidentified_warning
 from bayespv.support.errors import BayesPVWarning, listing
 
 # In standard errors, how far unknown statuses must be able to move a figure to matter.
 _MATERIAL = 1.0
+# Our Hamiltonian sampler takes long steps of random length, so a few fail wherever a tail is steep.
+_STRAY = 0.005
 
 
 def _name(study: Study, marks: dict[str, Array]) -> list[str]:
@@ -34,12 +38,10 @@ def _name(study: Study, marks: dict[str, Array]) -> list[str]:
     ]
 
 
-def prior_led(delta: Delta, counts: Array, matrix: Array, tests: Sequence[str]) -> list[str]:
-    """Name the figures that patients in patterns with nobody verified can move materially.
-
-    `matrix` says where in the flattened tables each diseased and each healthy cell counts.
-    """
-    unknown = (split(counts)[2] * nobody_verified(counts)).sum(axis=0)
+def _prior_led(layout: Layout, tests: Sequence[str]) -> list[str]:
+    """Name the figures that patients in patterns with nobody verified can move materially."""
+    delta, matrix = Estimate(layout.with_counts(layout.counts)), layout.kinds.matrix
+    unknown = (split(layout.counts)[2] * nobody_verified(layout.counts)).sum(axis=0)
     figures = []
     for quantity in map(Quantity, MAIN_MEASURES):
         gradient = quantity.gradient(delta.tables)
@@ -59,15 +61,17 @@ def unverified_pattern_warnings(study: Study, pooled: bool) -> list[BayesPVWarni
             "is taken to be better than chance, which keeps the classes from switching labels."
         )
         return [BayesPVWarning("rests-on-prior", message)]
+    layout = layout_of(study)
+    if layout.has_missing:
+        consequence = (
+            "A posterior of any such figure rests on the prior, and can be confidently wrong."
+        )
+        return unidentified_warning(study, Estimate(layout), consequence)
     found = unverified_warning(study, "Their disease rate comes from the model, not from data.")
-    if not found:
-        return []
-    size = len(study.patterns)
-    matrix = to_tables(np.eye(2 * size).reshape(-1, 2, size)).reshape(2, size, -1)
-    if figures := prior_led(Delta.from_counts(study.counts), study.counts, matrix, study.tests):
+    if found and (figures := _prior_led(layout, study.tests)):
         source = "the pooling across patterns" if pooled else "the prior and the model"
         cure = "Only verifying some of those patients can mend that"
-        if is_screen_positive(study.counts):
+        if design_of(study).screen_positive:
             cure = "With default priors they are withheld"
         message = (
             f"Patients in patterns with nobody verified are enough to move {listing(figures, 8)}. "
@@ -104,10 +108,14 @@ def sampling_warnings(fit: Posterior) -> list[BayesPVWarning]:
             "intervals are noisy. Raise draws."
         )
         found.append(BayesPVWarning("low-ess", message))
-    if seen.divergences:
+    name, cure, allowed = "NUTS", "Raise target_accept, say to 0.99", 0
+    if fit.sampler == "hamiltonian":
+        name, cure = "The Hamiltonian sampler", "Check the figures by NUTS, on model.to_pymc()"
+        allowed = _STRAY * fit.settings["draws"] * fit.settings["chains"]
+    if seen.divergences > allowed:
         message = (
-            f"NUTS diverged {seen.divergences:,} time(s), so it may have missed part of the "
-            "posterior. Raise target_accept, say to 0.99."
+            f"{name} diverged {seen.divergences:,} time(s), so it may have missed part of the "
+            f"posterior. {cure}."
         )
         found.append(BayesPVWarning("divergences", message))
     return found
@@ -116,9 +124,14 @@ def sampling_warnings(fit: Posterior) -> list[BayesPVWarning]:
 def shaped_by_prior(fit: Posterior) -> list[str]:
     """Name the figures that lie far from the data's own estimates, or are much more precise."""
     assumptions = core_of(fit).assumptions
-    if assumptions.reference is not None or assumptions.has_prior or design_of(fit.study).untidy:
+    if (
+        assumptions.reference is not None
+        or assumptions.has_prior
+        or design_of(fit.study).covariates
+    ):
         return []
-    alone = Delta.from_counts(fit.study.counts, assumptions.fixed_odds)
+    layout = layout_of(fit.study)
+    alone = Estimate(layout.with_counts(layout.counts), assumptions)
     marks = {}
     for name in MAIN_MEASURES:
         estimate, se = alone.estimate(Quantity(name))
@@ -181,7 +194,8 @@ def warnings_on_the_draws(fit: Posterior) -> list[BayesPVWarning]:
     """Return the warnings that pass on to imputations made from a fit."""
     core = core_of(fit)
     found = _prior_only_warnings(fit) + reference_warnings(fit.study, core.assumptions.reference)
-    return found + _influence_warnings(fit) + sampling_warnings(fit) + core.misfit
+    found += draws_of(fit).warnings + _influence_warnings(fit)
+    return found + sampling_warnings(fit) + core.misfit
 
 
 def posterior_warnings(fit: Posterior) -> list[BayesPVWarning]:
@@ -189,11 +203,11 @@ def posterior_warnings(fit: Posterior) -> list[BayesPVWarning]:
     study, core = fit.study, core_of(fit)
     found = study_warnings(study, core.assumptions) + _prior_only_warnings(fit)
     obstacles = bayes_factor_obstacles(study, core.assumptions)
-    if obstacles and len(study.tests) == 2 and study.verified:
+    if obstacles and len(study.tests) == 2 and study.verified and not design_of(study).untidy:
         message = f"The Bayes factor is withheld: it does not hold with {listing(obstacles)}."
         found.append(BayesPVWarning("test-withheld", message))
     if not obstacles:
         found += uninformative_warning(study.counts)
     found += thin_strata_warning(study) + reference_warnings(study, core.assumptions.reference)
-    found += narrowing_warnings(fit) + _influence_warnings(fit)
+    found += draws_of(fit).warnings + narrowing_warnings(fit) + _influence_warnings(fit)
     return found + sampling_warnings(fit) + core.misfit

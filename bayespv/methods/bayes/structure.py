@@ -1,71 +1,288 @@
-"""The shape of a PyMC model, apart from its numbers.
+"""A PyMC model of the cells, apart from its numbers.
 
-A structure is hashable, and counts and prior parameters enter as data, so one compiled
-model serves every study of that shape.
+A structure is hashable, and counts and prior parameters enter as data, so one graph serves every
+study of that shape. Its formulas take the array library as `xp`: PyTensor builds the model with
+them, and NumPy runs them on a batch of draws.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from bayespv.data.layout import Kinds, Layout
 from bayespv.data.patterns import Array, split
-from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, outcomes
-from bayespv.methods.bayes import compat
+from bayespv.inference import likelihoods
+from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
+from bayespv.inference.priors import Between, log_normal
+from bayespv.methods.bayes import compat, incomplete
+from bayespv.methods.bayes.conjugate import VERIFICATION_WEIGHT, Draws
+from bayespv.methods.bayes.samplers.chains import Values, in_blocks
+from bayespv.methods.bayes.samplers.density import Data
+from bayespv.methods.bayes.variables import Variable, log_prior
 
-Data = dict[str, Array]
+Given = Mapping[str, Any]  # data and variables by name, as arrays or as tensors
+
+# PyMC sees no dimension that has one level for want of strata, or of a third test.
+_IDLE = ("stratum", "fraction")
+_OF_PRIORS = ("_alpha", "_beta", "_scale", "_weight", "log_odds")  # how those data's names end
 
 
+@dataclass(frozen=True, kw_only=True)
 class Structure(ABC):
+    """`kinds` counts the full sets of results, and `patterns` also those with some missing."""
+
+    tests: int
+    strata: int
+    kinds: int
+    patterns: int
+    odds: str | None = None  # "fixed" or "prior"
+
+    @staticmethod
+    def shape_of(layout: Layout, assumptions: Assumptions) -> dict[str, Any]:
+        odds = assumptions.odds
+        return {
+            "tests": layout.kinds.tests,
+            "strata": layout.strata,
+            "kinds": len(layout.kinds),
+            "patterns": len(layout.patterns),
+            "odds": None if odds is None else "prior" if isinstance(odds, Between) else "fixed",
+        }
+
+    @property
+    def has_missing(self) -> bool:
+        return self.patterns > self.kinds
+
+    @property
+    def seen(self) -> str:
+        """The dimension of the patterns as they were seen."""
+        return "seen_pattern" if self.has_missing else "pattern"
+
+    @cached_property
+    def sizes(self) -> dict[str, int]:
+        """The length of each dimension. A group is a stratum and a pattern together."""
+        sizes = {"test": self.tests, "status": 2, "stratum": self.strata}
+        for name, size in (("pattern", self.kinds), (self.seen, self.patterns)):
+            sizes |= {name: size, self.grouped(name): self.strata * size}
+        return sizes
+
+    @property
+    def width(self) -> int:
+        """The numbers in the widest array of one draw."""
+        return self.strata * self.patterns
+
+    def grouped(self, dim: str) -> str:
+        return dim if self.strata == 1 else dim.replace("pattern", "group")
+
+    def by_stratum(self, groups: Any) -> Any:
+        """Turn a last axis of groups into (stratum, kind)."""
+        return groups.reshape((-1,) * (groups.ndim - 1) + (self.strata, self.kinds))
+
+    def variable(self, family: str, *parameters: Any, dims: tuple[str, ...] = ()) -> Variable:
+        return Variable(family, parameters, dims, tuple(self.sizes[dim] for dim in dims))
+
+    def shown(self, dims: tuple[str, ...]) -> dict[str, int]:
+        """Return the dimensions that PyMC and ArviZ see, with their lengths."""
+        return {dim: self.sizes[dim] for dim in dims if dim not in _IDLE or self.sizes[dim] > 1}
+
+    def variables(self, data: Given) -> dict[str, Variable]:
+        """Return the priors. Those here are for unverified patients who differ from the rest."""
+        if self.odds is None:
+            return {}
+        weight, dims = VERIFICATION_WEIGHT / self.strata, ("stratum", self.seen)
+        found = {"verification": self.variable("Beta", weight, weight, dims=dims)}
+        if self.odds == "prior":
+            mean, sd = data["log_odds"][0], data["log_odds"][1]
+            found["unverified_odds"] = self.variable("LogNormal", mean, sd)
+        return found
+
+    def free_dims(self, data: Given) -> dict[str, tuple[str, ...]]:
+        """Return the dimensions of each of the PyMC model's free variables."""
+        return {name: variable.dims for name, variable in self.variables(data).items()}
+
+    def conjugate(self, data: Data) -> dict[str, Variable]:
+        """Return the posteriors of the variables that have them in closed form."""
+        found, verified = self.variables(data), data["pattern_verified"]
+        added = {
+            "pattern_share": [data["pattern_patients"].ravel()],
+            "verified_risk": [data["pattern_diseased"], verified - data["pattern_diseased"]],
+            "verification": [verified, data["pattern_patients"] - verified],
+            "unverified_odds": [0, 0],
+            "case_mix": [0, 0],
+        }
+        if self.has_missing:
+            del added["pattern_share"], added["verified_risk"]
+        return {
+            name: replace(each, parameters=tuple(map(np.add, each.parameters, added[name])))
+            for name, each in found.items()
+            if name in added
+        }
+
     @abstractmethod
-    def define(self, data: Mapping[str, Any], labelled: bool) -> tuple[Any, Any]:
-        """Add the priors and the likelihood to the current model.
+    def forward(self, given: Given, xp: Any = np) -> Draws:
+        """Return the study's probabilities; in NumPy the variables have a leading axis."""
 
-        Returns the cells and the disease rate of the unverified.
-        """
+    def odds_of(self, given: Given) -> Any:
+        """Return the odds in the unverified, to broadcast against (stratum, kind)."""
+        odds = given["unverified_odds"]
+        return odds[..., None, None] if self.odds == "prior" else odds
 
-    def build(
-        self, data: Data, *, explicit: bool = False, coords: Mapping[str, Any] | None = None
-    ) -> Any:
-        """Return the `pm.Model`; with `coords`, one with labels and measures, for users."""
-        pm = compat.pymc()
+    def verification_of(self, given: Given) -> Any:
+        """Return each kind's chance of verification."""
+        if not self.has_missing:
+            return given["verification"]
+        return (given["verification"] * given["chance_seen"]) @ given["fits"]
+
+    def from_verified(self, given: Given, shares: Any, risk: Any) -> Draws:
+        """Return the probabilities that follow from the disease rate among the verified."""
+        if self.odds is None:
+            return Draws(shares, risk, risk, risk)
+        odds = self.odds_of(given)
+        overall = likelihoods.overall_risk(risk, self.verification_of(given), odds)
+        return Draws(shares, overall, likelihoods.shift_odds(risk, odds), risk)
+
+    def as_seen(self, given: Given, draws: Draws) -> tuple[Any, Any]:
+        """Return each seen pattern's share, and its chance of a positive reference."""
+        if not self.has_missing:
+            return draws.patterns, draws.positive_rate
+        return incomplete.as_seen(given, draws.patterns, draws.positive_rate)
+
+    def observe(self, given: Given, draws: Draws) -> None:
+        """Add the likelihood to the current model."""
+        shares, rate = self.as_seen(given, draws)
+        self.observe_patients(given, shares)
+        self.count("diseased", given["pattern_verified"], rate, given["pattern_diseased"])
+
+    def observe_patients(self, given: Given, shares: Any) -> None:
+        """Add who has which pattern and, where it bears on the tests, who was verified."""
+        patients, dims = given["pattern_patients"], self.grouped(self.seen)
+        total = patients.sum().astype("int64")
+        compat.pymc().Multinomial(
+            "patients", total, shares.flatten(), observed=patients.flatten(), dims=dims
+        )
+        if "verification" in given:
+            self.count("verified", patients, given["verification"], given["pattern_verified"])
+
+    def count(self, name: str, trials: Any, chance: Any, observed: Any = None) -> None:
+        """Add a binomial count for each stratum and pattern."""
+        dims = self.shown(("stratum", self.seen))
+
+        def own(table: Any) -> Any:
+            return table if table is None or self.strata > 1 else table[0]
+
+        trials = own(trials).astype("int64")
+        compat.pymc().Binomial(name, trials, own(chance), observed=own(observed), dims=tuple(dims))
+
+    def completed(self, layout: Layout, given: Given, rng: np.random.Generator) -> Array:
+        """Impute every result and status; returns tables as (draw, stratum, 2, kind)."""
+        return incomplete.completed(layout.counts, layout.fits, self.forward(given), rng)
+
+    @np.errstate(all="ignore")
+    def contributions(self, given: Given) -> Array:
+        """Return the log chance of one patient in each of the layout's flattened counts."""
+        shares, rate = self.as_seen(given, self.forward(given))
+        verified = given.get("verification", 0.5)  # a constant, where it is ignorable
+        rows = [verified * rate, verified * (1 - rate), 1 - verified + 0 * rate]
+        chances = np.stack([shares * row for row in rows], axis=-2)
+        return np.log(np.maximum(chances, 1e-300)).reshape(len(chances), -1)
+
+    @np.errstate(all="ignore")
+    def log_density(self, data: Data, values: Values) -> Array:
+        """Return the model's log-density in NumPy, up to a constant; -inf where undefined."""
+        given, patients, verified = (
+            data | values,
+            data["pattern_patients"],
+            data["pattern_verified"],
+        )
+        shares, rate = self.as_seen(given, self.forward(given))
+        diseased = data["pattern_diseased"]
+        terms = [(patients, shares), (diseased, rate), (verified - diseased, 1 - rate)]
+        if (chance := given.get("verification")) is not None:
+            terms += [(verified, chance), (patients - verified, 1 - chance)]
+        density = log_prior(self.variables(data), values)
+        for counts, chances in terms:
+            density += np.log(chances[:, counts > 0]) @ counts[counts > 0]
+        return np.where(np.isfinite(density), density, -np.inf)
+
+    def log_densities(self, data: Data, values: Values) -> Array:
+        """Return `log_density` of any number of draws, in bounded memory."""
+        return in_blocks(lambda v: {"": self.log_density(data, v)}, values, self.width)[""]
+
+    def declare(self, name: str, variable: Variable, given: Given) -> Any:
+        """Add a free variable to the current model, and return it in the shape of the formulas."""
+        dims, family = self.shown(variable.dims), getattr(compat.pymc(), variable.family)
+        shape = tuple(dims.values())
+        parameters = [
+            each if np.isscalar(each) else each.reshape(shape) for each in variable.parameters
+        ]
+        free = family(name, *parameters, shape=shape, dims=tuple(dims))
+        return free if shape == variable.shape else free.reshape(variable.shape)
+
+    def define(self, data: Given) -> Draws:
+        """Add the priors and the likelihood to the current model."""
+        import pytensor.tensor as pt
+
+        given = self.declare_all(self.variables(data), data)
+        draws = self.forward(given, pt)
+        self.observe(given, draws)
+        return draws
+
+    def define_sampled(self, data: Given) -> None:
+        """Add what a sampler must explore, which need not be any factor that is drawn exactly."""
+        self.define(data)
+
+    def declare_all(self, variables: Mapping[str, Variable], data: Given) -> Given:
+        given = dict(data)
+        for name, variable in variables.items():
+            given[name] = self.declare(name, variable, given)
+        return given
+
+    def build(self, data: Data, coords: Given | None = None, kinds: Kinds | None = None) -> Any:
+        """Return the `pm.Model`; with labels and `kinds`, one with the measures, for users."""
+        pm, labels = compat.pymc(), coords or {}
+        coords = {dim: labels.get(dim, range(size)) for dim, size in self.sizes.items()}
         with pm.Model(coords=coords) as model:
-            inputs = {name: pm.Data(name, value, shape=value.shape) for name, value in data.items()}
-            cells, unverified_risk = self.define(inputs, coords is not None)
-            if explicit:
-                pm.Binomial("unverified_diseased", inputs["unverified"], unverified_risk)
-            if coords is not None:
-                _add_measures(pm, cells, len(coords["test"]))
+            # PyMC 5 would redraw from its prior any variable whose parameters are data.
+            inputs = {
+                name: pm.math.constant(value)
+                if kinds is not None and name.endswith(_OF_PRIORS)
+                else pm.Data(name, value, shape=value.shape)
+                for name, value in data.items()
+            }
+            if kinds is None:
+                self.define_sampled(inputs)
+            else:
+                _add_measures(self.define(inputs), kinds)
         # The parameters cannot leave their ranges, and the checks double the graph.
-        model.check_bounds = coords is not None
+        model.check_bounds = kinds is not None
         return model
 
 
-def _add_measures(pm: Any, cells: Any, tests: int) -> None:
-    cells = pm.Deterministic("cells", cells, dims=("status", "pattern"))
-    tables = (cells @ outcomes(tests)).reshape((4, tests))
+def _add_measures(draws: Draws, kinds: Kinds) -> None:
+    import pytensor.tensor as pt
+
+    pm, cells = compat.pymc(), likelihoods.join_cells(draws.patterns, draws.risk, pt)
+    cells = pm.Deterministic("cells", cells.sum(axis=0), dims=("status", "pattern"))
+    table = [cells[status] @ side for status in (0, 1) for side in (kinds.positive, kinds.negative)]
     for name in PREDICTIVE_VALUES:
-        pm.Deterministic(name, MEASURES[name].formula(*(tables[i] for i in range(4))), dims="test")
+        pm.Deterministic(name, MEASURES[name].formula(*table), dims="test")
 
 
-def count_data(counts: Array) -> Data:
-    """Return the counts as the observed variables need them."""
-    counts = counts.astype(float)  # pm.Data would narrow integers to 32 bits
-    diseased, healthy, unverified = split(counts)
-    return {
+def table_data(layout: Layout, assumptions: Assumptions) -> Data:
+    """Return the counts and the assumptions, as every model takes them."""
+    counts = layout.counts.astype(float)  # pm.Data would narrow integers to 32 bits
+    diseased, healthy, _ = split(counts)
+    data = {
         "pattern_patients": counts.sum(axis=-2),
         "pattern_verified": diseased + healthy,
         "pattern_diseased": np.array(diseased),
-        "unverified": np.array(unverified),
     }
-
-
-def observe(data: Mapping[str, Any], patterns: Any, positive_rate: Any) -> None:
-    """Add the two factors of the likelihood that bear on the tests."""
-    pm = compat.pymc()
-    patients = data["pattern_patients"]
-    pm.Multinomial("patients", patients.sum(), patterns.flatten(), observed=patients.flatten())
-    pm.Binomial(
-        "diseased", data["pattern_verified"], positive_rate, observed=data["pattern_diseased"]
-    )
+    if isinstance(assumptions.odds, Between):
+        data["log_odds"] = np.array(log_normal(assumptions.odds))
+    elif assumptions.odds is not None:
+        data["unverified_odds"] = np.array(assumptions.odds)
+    return data | incomplete.mechanism(layout)

@@ -14,11 +14,11 @@ _FORGOTTEN = 1e-3
 def cycles_needed(counts: Array) -> int:
     """Return the cycles after which a chain has forgotten its start.
 
-    Its memory shrinks in each cycle by the largest fraction of missing information.
+    Its autocorrelation shrinks in each cycle by the largest fraction of missing information.
     """
     weight = default_weights(counts) / counts.shape[-3]
-    memory = (split(counts)[2] / (counts.sum(axis=-2) + 2 * weight)).max()
-    return max(math.ceil(math.log(_FORGOTTEN) / math.log(memory)), 1) if memory else 1
+    rate = (split(counts)[2] / (counts.sum(axis=-2) + 2 * weight)).max()
+    return max(math.ceil(math.log(_FORGOTTEN) / math.log(rate)), 1) if rate else 1
 
 
 def augment(

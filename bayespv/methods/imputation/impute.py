@@ -5,12 +5,15 @@ from typing import Any
 import numpy as np
 
 from bayespv.data.design import design_of
+from bayespv.data.layout import layout_of
 from bayespv.data.patterns import Array, split
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
 from bayespv.inference.results import core_of
-from bayespv.inference.study_warnings import estimate_warnings, thin_strata_warning
+from bayespv.inference.study_warnings import estimate_warnings, study_warnings, thin_strata_warning
 from bayespv.methods.bayes import conjugate
+from bayespv.methods.bayes.models.hierarchical import Hierarchical
+from bayespv.methods.bayes.models.saturated import Saturated
 from bayespv.methods.bayes.posterior import Posterior, draws_of
 from bayespv.methods.bayes.posterior_warnings import (
     unverified_pattern_warnings,
@@ -19,9 +22,15 @@ from bayespv.methods.bayes.posterior_warnings import (
 from bayespv.methods.imputation import augmentation
 from bayespv.methods.imputation.imputed import Imputed
 from bayespv.methods.imputation.pooling import INDIVIDUAL_TESTS
-from bayespv.methods.registry import METHODS, accept, require_tidy
+from bayespv.methods.registry import accept, require_tidy
 from bayespv.support import validate
-from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError, announced
+from bayespv.support.errors import (
+    BayesPVWarning,
+    InputError,
+    UnsupportedError,
+    announced,
+    hold_warnings,
+)
 
 _MANY_GROUPS = 64
 
@@ -95,44 +104,64 @@ def multiple_imputation(
     validate.choice(individual, INDIVIDUAL_TESTS, "individual test")
     seed = validate.seed(seed)
     rng = np.random.default_rng(seed)
-    if isinstance(source, str) and source in ("saturated", "chain") and design_of(study).covariates:
-        raise UnsupportedError(
-            f"source={source!r} takes the unverified to be like the verified whatever their "
-            "covariates. Drop source, and mi imputes from the hierarchical model."
-        )
-    source = "saturated" if source is None else source
+    layout = layout_of(study)
     if imputations is None:
-        imputations = (
-            2000
-            if study.counts[:, 0].size <= _MANY_GROUPS and not design_of(study).covariates
-            else 500
-        )
+        many = layout.counts[:, 0].size > _MANY_GROUPS or layout.covariates
+        imputations = 500 if many else 2000
         if isinstance(source, Posterior):
             imputations = min(imputations, len(draws_of(source).sample.tables))
     size = validate.whole(imputations, "imputations", 2)
+    if layout.kinds.indeterminate and individual != "wang":
+        raise UnsupportedError(
+            f"The {individual} test is for tests with two outcomes. Use individual='wang'."
+        )
+    if not isinstance(source, Posterior):
+        source = _own_source(study, source, assumptions, size, seed)
     settings: dict[str, Any] = {"imputations": size, "individual": individual, "source": source}
-    if design_of(study).untidy:
-        return METHODS["mi"].untidy(study, settings, seed)
-    warnings, arrays = estimate_warnings(study, assumptions, imputed=True), {}
+    warnings, arrays = study_warnings(study, assumptions), {}
+    if not layout.has_missing:
+        warnings = estimate_warnings(study, assumptions, imputed=True)
     if isinstance(source, Posterior):
         arrays["tables"] = _from_fit(study, source, assumptions, size, rng)
         assumptions = core_of(source).assumptions
         settings |= {"source": source.method, "informative": source.settings.get("informative")}
         warnings += warnings_on_the_draws(source)
     else:
-        validate.choice(source, ("saturated", "chain"), "source")
-        require_perfect_reference(assumptions)
-        if design_of(study).nobody_verified:
-            raise UnsupportedError(
-                "Nobody was verified, so mi has no disease rates to impute from. Give it a fit of "
-                "vacek or torrance-rynard, with informative priors, as its source."
-            )
         warnings += unverified_pattern_warnings(study, pooled=False) + thin_strata_warning(study)
         if source == "saturated":
-            arrays["tables"] = impute(study.counts, size, rng, assumptions)
+            arrays["tables"] = impute(layout.counts, size, rng, assumptions)
         else:
-            arrays = _from_chain(study, assumptions, size, rng, warnings)
+            arrays = _from_chain(layout.counts, assumptions, size, rng, warnings)
     return announced(Imputed(study, arrays, assumptions, settings, seed, warnings))
+
+
+def _own_source(
+    study: Study, named: str | None, assumptions: Assumptions, size: int, seed: int
+) -> str | Posterior:
+    """Check a named source. Where its draws have no closed form, fit the model that gives them."""
+    layout = layout_of(study)
+    source = validate.choice(named or "saturated", ("saturated", "chain"), "source")
+    require_perfect_reference(assumptions)
+    if design_of(study).nobody_verified:
+        raise UnsupportedError(
+            "Nobody was verified, so mi has no disease rates to impute from. Give it a fit of "
+            "vacek or torrance-rynard, with informative priors, as its source."
+        )
+    if named and layout.covariates:
+        raise UnsupportedError(
+            f"source={named!r} takes the unverified to be like the verified whatever their "
+            "covariates. Drop source, and mi imputes from the hierarchical model."
+        )
+    if source == "chain" and layout.has_missing:
+        raise UnsupportedError(
+            "With missing results the chain can mix too slowly to trust. Use source='saturated'."
+        )
+    if not (layout.covariates or layout.has_missing):
+        return source
+    model = (Hierarchical if layout.covariates else Saturated)(study, **assumptions.as_options())
+    with hold_warnings():
+        # Twice as many draws, since Rubin's rules take the imputations as independent.
+        return model.fit(draws=max(size // 2 + 1, 250), seed=seed, progress=False)
 
 
 def _from_fit(
@@ -145,16 +174,16 @@ def _from_fit(
             "Imputations from a fit follow that fit's assumptions. Give unverified_odds and "
             "reference to its model instead."
         )
-    tables = draws_of(fit).completed()
-    if size > len(tables):
+    drawn = len(draws_of(fit).sample.tables)
+    if size > drawn:
         raise InputError(
-            f"The fit has {len(tables):,} draws, too few for {size:,} imputations. Raise its draws."
+            f"The fit has {drawn:,} draws, too few for {size:,} imputations. Raise its draws."
         )
-    return tables[np.sort(rng.choice(len(tables), size, replace=False))]
+    return draws_of(fit).completed(np.sort(rng.choice(drawn, size, replace=False)), rng)
 
 
 def _from_chain(
-    study: Study,
+    counts: Array,
     assumptions: Assumptions,
     size: int,
     rng: np.random.Generator,
@@ -162,7 +191,7 @@ def _from_chain(
 ) -> dict[str, Array]:
     if not assumptions.standard:
         raise UnsupportedError("The chain cannot honour unverified_odds. Use source='saturated'.")
-    cycles = augmentation.cycles_needed(study.counts)
+    cycles = augmentation.cycles_needed(counts)
     if cycles > augmentation.MOST_CYCLES:
         message = (
             f"So few patients of some pattern are verified that the chain needs {cycles:,} cycles, "
@@ -170,10 +199,8 @@ def _from_chain(
             "which is exact."
         )
         warnings.append(BayesPVWarning("chain-not-converged", message))
-    last, trace = augmentation.augment(
-        study.counts, size, min(cycles, augmentation.MOST_CYCLES), rng
-    )
-    tables = conjugate.complete_tables(study.counts, {"unverified_diseased": last})
+    last, trace = augmentation.augment(counts, size, min(cycles, augmentation.MOST_CYCLES), rng)
+    tables = conjugate.complete_tables(counts, {"unverified_diseased": last})
     return {"tables": tables, "trace": trace}
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayespv.data.layout import name_groups
-from bayespv.data.patterns import Array
+from bayespv.data.layout import layout_of, name_groups
+from bayespv.data.patterns import Array, all_verified
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.labels import labelled, require_pairs
@@ -16,6 +16,7 @@ from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity
 from bayespv.inference.results import Result
 from bayespv.methods.bayes.groups import coordinates
 from bayespv.methods.bayes.posterior import withheld_figures
+from bayespv.methods.frequentist.delta import Delta, cell_covariance
 from bayespv.methods.imputation.pooling import INDIVIDUAL_TESTS, Pooled
 from bayespv.methods.registry import METHODS, Saved, require_tidy
 from bayespv.support import display, validate
@@ -42,13 +43,20 @@ class Imputed(Result):
         seed: int | None,
         warnings: Iterable[BayesPVWarning] = (),
     ) -> None:
-        cells = arrays["tables"].sum(axis=1)
+        kinds, each = layout_of(study).kinds, None
+        cells = arrays["tables"].sum(axis=1) if "tables" in arrays else np.empty(0)
+        if "imputed_tables" in arrays:  # all that format 2 kept, with indeterminate results
+            each = Delta(arrays["imputed_tables"], arrays["imputed_covariances"])
+        elif kinds.indeterminate:
+            covariance = kinds.covariance(cell_covariance(all_verified(cells)))
+            each = Delta(kinds.tables(1.0 * cells), covariance)
         super().__init__(
             "mi",
             METHODS["mi"].title,
             study,
-            Pooled(cells, settings["individual"], withheld_figures(study, settings, arrays)),
-            tests=GLOBAL_TESTS,
+            Pooled(cells, settings["individual"], withheld_figures(study, settings), each),
+            # D3's null fit is of equal margins, which a third outcome parts from equal values.
+            tests=GLOBAL_TESTS[:2] if kinds.indeterminate else GLOBAL_TESTS,
             assumptions=assumptions,
             warnings=warnings,
             settings=settings,
@@ -59,8 +67,8 @@ class Imputed(Result):
 
     def _undefined_warnings(self) -> list[BayesPVWarning]:
         tables = self._core.inference.each.tables
-        lacking = int((tables == 0).any(axis=(-2, -1)).sum())
-        if len(self.study.tests) == 2:
+        lacking = int((tables[..., :4, :] == 0).any(axis=(-2, -1)).sum())
+        if self._core.inference.cells.shape[-1] == 4:
             discordant = self._core.inference.cells[..., 1:3]
             lacking = max(lacking, int((np.count_nonzero(discordant, axis=(-2, -1)) < 2).sum()))
         if not lacking:
@@ -72,8 +80,16 @@ class Imputed(Result):
         )
         return [BayesPVWarning("undefined-imputations", message)]
 
+    def _require_two_outcomes(self, what: str) -> None:
+        if layout_of(self.study).kinds.indeterminate:
+            raise UnsupportedError(
+                f"{what} is for tests with two outcomes, not indeterminate ones."
+            )
+
     def completed_tables(self) -> xr.DataArray:
         """Return the counts as (imputation, status, pattern), with ``stratum`` if there are any."""
+        if "tables" not in self._core.arrays:
+            raise InputError("This saved result holds no completed tables. Impute again.")
         tables, known = self._core.arrays["tables"], coordinates(self.study)
         coords: dict[str, Any] = {"imputation": np.arange(len(tables))}
         coords |= {name: known[name] for name in ("stratum", "status", "pattern")}
@@ -82,6 +98,7 @@ class Imputed(Result):
 
     def completed_study(self, imputation: int = 0) -> Study:
         """Return one completed table as a study in which everyone's status is known."""
+        self._require_two_outcomes("completed_study")
         tables = self._core.arrays["tables"]
         if validate.whole(imputation, "imputation", 0) >= len(tables):
             raise InputError(f"The imputations are numbered 0 to {len(tables) - 1}.")
@@ -120,6 +137,7 @@ class Imputed(Result):
     def individual_tests(self) -> pd.DataFrame:
         """Return Wang's, Kosinski's and Leisenring's pooled tests of each PPV and NPV pair."""
         require_pairs(self.study)
+        self._require_two_outcomes("individual_tests")
         if self.prevalence is not None:
             raise UnsupportedError("These tests hold at the study's prevalence. Use contrasts.")
         figures = [Quantity(name, "difference") for name in PREDICTIVE_VALUES]
@@ -153,6 +171,7 @@ class Imputed(Result):
 
     def _details(self, level: float) -> dict[str, Any]:
         defined = len(self.study.tests) > 1 and self.prevalence is None
+        defined &= not layout_of(self.study).kinds.indeterminate
         return {"individual_tests": self.individual_tests() if defined else []}
 
 

@@ -114,19 +114,17 @@ class Pooled(Inference):
     """
 
     def __init__(
-        self, cells: Array, individual: str = "wang", withhold: Identification | None = None
+        self,
+        cells: Array,
+        individual: str = "wang",
+        withhold: Identification | None = None,
+        each: Delta | None = None,
     ) -> None:
+        """`each` is the analysis of each table, if its kinds are not the usual patterns."""
         self.cells = np.asarray(cells, dtype=float)
         self.individual = individual
-        self.each = Delta.from_complete(self.cells)
+        self.each = each or Delta.from_complete(self.cells)
         self._withhold = withhold
-
-    @classmethod
-    def of_estimates(cls, each: Delta, withhold: Identification | None) -> "Pooled":
-        """Pool the analyses of data that have no table of cells; D3 then has no likelihood."""
-        pooled = cls.__new__(cls)
-        pooled.individual, pooled.each, pooled._withhold = "wang", each, withhold
-        return pooled
 
     def _keep(self, quantity: Quantity | GlobalContrast, values: Array) -> Array:
         return values if self._withhold is None else self._withhold.keep(quantity, values)

@@ -12,10 +12,9 @@ from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.measures import Quantity
 from bayespv.inference.results import core_of
 from bayespv.methods.bayes import batched
-from bayespv.methods.bayes.models import hierarchical
 from bayespv.methods.bayes.models.goodness import torrance_rynard_fit
 from bayespv.methods.bayes.models.model import prior_draws_of
-from bayespv.methods.bayes.samplers import independence, proposals
+from bayespv.methods.bayes.samplers import choice, hamiltonian
 from tests.support import DEMENTIA, PV, ROOT, STENOSIS, close, study_of, within_monte_carlo
 
 FIGURES = [*PV, "sensitivity"]
@@ -92,8 +91,8 @@ def test_a_zero_count_among_the_all_negative_has_jeffreys_interval():
 
 
 def test_chains_that_miss_the_pymc_model_are_refused(monkeypatch):
-    real = hierarchical.log_density
-    monkeypatch.setattr(hierarchical, "log_density", lambda *given: 2 * real(*given))
+    real = choice.log_density
+    monkeypatch.setattr(choice, "log_density", lambda *given: 2 * real(*given))
     with pytest.raises(bpv.UnsupportedError, match="no efficient proposal"):
         bpv.Hierarchical(SPARSE).fit(draws=50, sampler="independence", seed=1)
 
@@ -128,7 +127,7 @@ def test_sparse_three_test_studies_need_no_compiling(study):
 
 def test_a_model_without_a_proposal_is_refused():
     with pytest.raises(bpv.UnsupportedError, match="no efficient proposal"):
-        bpv.TorranceRynard(study_of([SPARSE.counts[0]] * 2)).fit(sampler="independence")
+        bpv.TorranceRynard(study_of([SPARSE.counts[0]] * 4)).fit(sampler="independence")
 
 
 def test_rare_disease_in_strata_needs_no_compiling():
@@ -137,16 +136,12 @@ def test_rare_disease_in_strata_needs_no_compiling():
     assert fit.diagnostics.ess_bulk_min > 400
 
 
-def test_two_routes_give_one_posterior_at_a_rare_disease(monkeypatch):
-    """The tilted mixture and sequential Monte Carlo share no step but the model."""
+@pytest.mark.slow
+def test_the_tilted_mixture_agrees_with_nuts_at_a_rare_disease():
     model = bpv.Vacek(study_of(RARE))
-    with monkeypatch.context() as patch:
-        patch.setattr(proposals.Target, "sample", None)
-        tilted = model.fit(seed=1)
-    monkeypatch.setattr(independence, "sample", lambda *_: None)
-    same_quantiles(
-        figures(core_of(tilted).inference), figures(core_of(model.fit(seed=1)).inference), 1500
-    )
+    fits = [model.fit(sampler=sampler, seed=1) for sampler in ("auto", "nuts")]
+    assert [fit.sampler for fit in fits] == ["independence", "nuts"]
+    same_quantiles(*(figures(core_of(fit).inference) for fit in fits), 1500)
 
 
 @pytest.mark.slow
@@ -230,3 +225,53 @@ def test_the_batched_deviance_test():
         loss, np.log(best + 1).ravel(), constraints={"type": "eq", "fun": three_way}, tol=1e-10
     )
     close(stats.chi2.isf(found[1], 2), 2 * (least.fun - loss(start)), 0.01)
+
+
+class Ridge(hamiltonian.Target):
+    """A standard normal whose second coordinate is so many times narrower."""
+
+    def __init__(self, narrower):
+        self.precision = np.array([1, narrower**2])
+
+    def log_density(self, points):
+        return -(points**2) @ self.precision / 2
+
+    def gradient(self, points):
+        return -points * self.precision
+
+    def gibbs(self, points, density):
+        return points, density
+
+    def record(self, points, density):
+        return {"points": points}
+
+
+def test_the_hamiltonian_sampler_on_its_own():
+    def run(narrower, warm_up=8):
+        start, rng = np.zeros((100, 2)), np.random.default_rng(1)
+        return hamiltonian.sample(Ridge(narrower), start, 4000, rng, warm_up=warm_up)
+
+    easy = run(3)
+    assert not easy.statistics["diverging"].any()
+    close(easy.values["points"].std(axis=0) * [1, 3], 1, 4 / np.sqrt(2000))
+    assert run(28).statistics["diverging"].any()  # only the longest steps are unstable
+    assert run(1000) is None
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (bpv.Vacek, {"unverified_odds": 0.5}),
+        (bpv.Vacek, {"unverified_odds": "95% between 0.3 and 2"}),
+        (bpv.Vacek, {"dependence": "positive"}),
+        (bpv.Vacek, {"dependence": "independent", "unverified_odds": 0.5}),
+        (bpv.Vacek, {"reference": bpv.Reference(0.95, 0.97)}),
+        (bpv.TorranceRynard, {"unverified_odds": 0.5, "dependence": "positive"}),
+        (bpv.TorranceRynard, {"reference": bpv.Reference(0.95, 0.97)}),
+    ],
+)
+def test_other_assumptions_need_no_compiling(model, options):
+    fit = model(DEMENTIA if model is bpv.Vacek else STENOSIS, **options).fit(draws=500, seed=1)
+    assert fit.sampler in ("independence", "tempering")
+    assert fit.idata.sample_stats["accepted"].all()
+    assert fit.diagnostics.ess_bulk_min > 400

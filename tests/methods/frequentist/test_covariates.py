@@ -15,7 +15,7 @@ from bayespv.methods.frequentist.delta import Delta
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.likelihood import estimated
 from bayespv.support.errors import InputError
-from tests.methods.untidy.test_covariate_studies import (
+from tests.methods.covariate_studies import (
     NAMES,
     from_counts,
     from_rows,

@@ -12,7 +12,7 @@ from bayespv.inference.results import core_of
 from bayespv.methods.frequentist.constrained import free_cells, information
 from bayespv.methods.frequentist.delta import Delta
 from bayespv.methods.frequentist.estimation import Estimate
-from tests.methods.untidy.test_missing_studies import (
+from tests.methods.missing_studies import (
     CLEAR,
     DEMENTIA,
     HEART,

@@ -5,13 +5,15 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
+from bayespv.data.layout import layout_of
 from bayespv.data.patterns import Array
+from bayespv.inference.results import core_of
 from bayespv.methods.bayes.models import three_way
-from bayespv.methods.bayes.models.latent_priors import PER_TEST
 from bayespv.methods.bayes.models.latent_structure import LatentStructure
 from bayespv.methods.bayes.posterior import Posterior, draws_of
 from bayespv.methods.bayes.replication import table_fit
-from bayespv.methods.bayes.samplers.independence import Values, packing
+from bayespv.methods.bayes.samplers.chains import packing
+from bayespv.methods.bayes.samplers.density import Data
 from bayespv.methods.frequentist.constrained import fitted_counts
 from bayespv.methods.frequentist.score_tests import deviance
 from bayespv.support import display
@@ -43,17 +45,15 @@ def _minimise(counts: Array, cells_at: Callable[[Array], Array], start: Array) -
     return float(found.fun)
 
 
-def _least_deviance(fit: Posterior, structure: LatentStructure, betas: Values) -> float:
+def _least_deviance(fit: Posterior, structure: LatentStructure, data: Data) -> float:
     if structure.tests == 3 and structure.dependence == "free":
         return float(_torrance_rynard_deviance(fit.study.counts)[0])
-    start = {name: shapes[0] / shapes.sum(axis=0) for name, shapes in betas.items()}
-    for name in ("prevalence", *PER_TEST):
-        start[name] = draws_of(fit).groups["posterior"][name].mean(("chain", "draw")).to_numpy()
-    pack, unpack = packing({name: np.shape(value) for name, value in start.items()})
+    drawn = draws_of(fit).values()
+    pack, unpack = packing({name: each.shape[1:] for name, each in drawn.items()})
     return _minimise(
         fit.study.counts[0],
-        lambda points: structure.forward(unpack(points)).cells(),
-        pack({name: np.asarray(value)[None] for name, value in start.items()})[0],
+        lambda points: structure.forward(data | unpack(points)).cells(),
+        pack(drawn).mean(axis=0),
     )
 
 
@@ -84,16 +84,23 @@ def torrance_rynard_fit(counts: Array) -> Array:
     return p_values
 
 
-def fit_warnings(fit: Posterior, structure: LatentStructure, betas: Values) -> list[BayesPVWarning]:
-    """Warn if the model does not fit; `betas` holds its free parameters' Beta priors."""
+def fit_warnings(fit: Posterior, structure: LatentStructure, data: Data) -> list[BayesPVWarning]:
+    """Warn if the model does not fit."""
     counts, dependence = fit.study.counts[0], structure.dependence
     if structure.tests == 1 or (structure.tests == 2 and dependence == "free"):
         return []
-    free = sum(shapes[0].size for shapes in betas.values())
-    df = _degrees_of_freedom(counts, free)
-    # Chi-squared does not hold under inequality constraints, nor with parameters beyond these.
-    if structure.plain and not structure.reference and dependence != "positive" and df > 0:
-        value = _least_deviance(fit, structure, betas)
+    df = _degrees_of_freedom(counts, sum(data[f"{name}_alpha"].size for name in structure.betas))
+    # Chi-squared holds for one table of independent patients, and only without inequalities.
+    layout = layout_of(fit.study)
+    one_table = layout.strata == 1 and not (layout.has_missing or layout.clusters)
+    if (
+        one_table
+        and core_of(fit).assumptions.standard
+        and fit.study.verified
+        and dependence != "positive"
+        and df > 0
+    ):
+        value = _least_deviance(fit, structure, data)
         p_value = float(_p_value(value, df))
         evidence = f"deviance {value:.2f} on {df} degrees of freedom"
     else:

@@ -1,49 +1,41 @@
 """The PyMC models in which the status of unverified patients is a latent variable."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
-from bayespv.data.design import design_of
 from bayespv.data.patterns import Array
 from bayespv.data.study import Study
 from bayespv.inference import likelihoods
 from bayespv.inference.assumptions import Reference, UnverifiedOdds
-from bayespv.inference.priors import Beta, Between, log_normal
-from bayespv.methods.bayes import conjugate, groups
-from bayespv.methods.bayes.conjugate import Draws
+from bayespv.inference.priors import Beta
 from bayespv.methods.bayes.models.goodness import fit_warnings
 from bayespv.methods.bayes.models.latent_priors import (
+    FRACTIONS,
     PER_TEST,
+    REFERENCE,
     UNIFORM,
     other_priors,
     resolve_priors,
 )
-from bayespv.methods.bayes.models.latent_structure import CLASSES, LatentStructure
-from bayespv.methods.bayes.models.model import Model
+from bayespv.methods.bayes.models.latent_proposals import propose
+from bayespv.methods.bayes.models.latent_structure import LatentStructure
+from bayespv.methods.bayes.models.model import TUNE, Model
 from bayespv.methods.bayes.models.saturated import Saturated
 from bayespv.methods.bayes.posterior import Posterior
-from bayespv.methods.bayes.samplers import independence, nuts
-from bayespv.methods.bayes.samplers.independence import Chains, Values
-from bayespv.methods.bayes.samplers.proposals import proposals, sequential
-from bayespv.methods.bayes.structure import Data, count_data
-from bayespv.methods.registry import require_tidy
-from bayespv.methods.untidy import missing
-from bayespv.methods.untidy.results import rows_of
+from bayespv.methods.bayes.samplers.chains import Chains, Settings, Values
+from bayespv.methods.bayes.samplers.density import Data
 from bayespv.support import display, validate
-from bayespv.support import progress as reporting
 from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError
 
 LATENT_FORMS = ("marginal", "explicit")
-_TUNE, _TARGET_ACCEPT = 1000, 0.9
-_FRACTIONS = tuple(f"dependence_{status}" for status in CLASSES)
-_REFERENCE = tuple(f"reference_{name}" for name in PER_TEST)
 
 
 class _LatentModel(Model):
     _tests: ClassVar[int]
+    _structure: LatentStructure
 
     def __init__(
         self,
@@ -63,10 +55,13 @@ class _LatentModel(Model):
             dependence = "positive" if against_reference else "free"
         self.dependence = validate.choice(dependence, likelihoods.DEPENDENCE, "dependence")
         self.latent = validate.choice(latent, LATENT_FORMS, "latent form")
-        if self.latent == "explicit":
-            require_tidy(study, "The explicit latent form")
+        if self.latent == "explicit" and self._layout.has_missing:
+            raise UnsupportedError(
+                "The explicit latent form counts the diseased of each pattern, and a patient with "
+                "a missing result has no one pattern. Use the marginal form."
+            )
         self._fixed = self._fixed_values(reference)
-        fractions = [name for name in _FRACTIONS if name not in self._fixed]
+        fractions = [name for name in FRACTIONS if name not in self._fixed]
         if self.dependence == "independent":
             fractions = []
         settable = ["prevalence", *fractions] if self._tests == 2 else ["prevalence"]
@@ -79,21 +74,17 @@ class _LatentModel(Model):
                 f"as the prior 'specificity[{study.tests[0]}]=95% between 0.9 and 0.99'."
             )
         self._betas = self._beta_shapes(fractions, reference)
-        odds = self._assumptions.odds
         self._structure = LatentStructure(
-            len(study.tests),
-            len(study.strata),
-            self.dependence,
-            tuple(self._betas),
+            **self._shape,
+            dependence=self.dependence,
+            betas=tuple(self._betas),
             reference=reference is not None,
-            odds=None if odds is None else "prior" if isinstance(odds, Between) else "fixed",
             better_than_chance=not study.verified,
+            explicit=self.latent == "explicit",
         )
 
     def _fixed_values(self, reference: Reference | None) -> Data:
-        fixed = {}
-        if isinstance(self._assumptions.odds, tuple):
-            fixed["unverified_odds"] = np.array(self._assumptions.odds)
+        fixed: Data = {}
         if reference is None:
             return fixed
         if reference.covariances is not None or reference.bound != "smaller":
@@ -102,7 +93,7 @@ class _LatentModel(Model):
                 "feasible range moves with each draw. Give a fraction instead, or use em-sem."
             )
         for name, value in zip(
-            _REFERENCE, (reference.sensitivity, reference.specificity), strict=True
+            REFERENCE, (reference.sensitivity, reference.specificity), strict=True
         ):
             if not isinstance(value, Beta):
                 # At exactly 1 the range of a covariance would have no width.
@@ -110,7 +101,7 @@ class _LatentModel(Model):
         if reference.fraction is not None and len(self.study.tests) == 1:
             if self.dependence != "positive":
                 raise InputError("A reference's fraction needs dependence='positive'; drop one.")
-            fixed |= dict(zip(_FRACTIONS, np.full(2, reference.fraction)[:, None], strict=True))
+            fixed |= dict(zip(FRACTIONS, np.full(2, reference.fraction)[:, None], strict=True))
         return fixed
 
     def _beta_shapes(self, fractions: list[str], reference: Reference | None) -> dict[str, Array]:
@@ -125,38 +116,25 @@ class _LatentModel(Model):
         for name in fractions:
             default = likelihoods.fraction_priors(self._tests, self.dependence)
             betas[name] = [shapes(self.priors[name])] if name in self.priors else default
-        for name in _REFERENCE:
+        for name in REFERENCE:
             if reference is not None and name not in self._fixed:
                 betas[name] = shapes(getattr(reference, name.removeprefix("reference_")))
         return {name: np.array(value, dtype=float).T for name, value in betas.items()}
 
+    @cached_property
     def _data(self) -> Data:
-        data = count_data(self.study.counts) | self._fixed
+        data = super()._data | self._fixed
         for name, (alpha, beta) in self._betas.items():
             data |= {f"{name}_alpha": np.array(alpha), f"{name}_beta": np.array(beta)}
-        if isinstance(self._assumptions.odds, Between):
-            data["log_odds"] = np.array(log_normal(self._assumptions.odds))
         return data
-
-    def to_pymc(self) -> Any:
-        """Return a new `pm.Model` to inspect, extend or sample yourself.
-
-        It has named coordinates, and ``cells``, ``ppv`` and ``npv`` as deterministics.
-        """
-        if design_of(self.study).untidy:
-            coords = groups.coordinates(self.study)
-            return missing.pymc_model(rows_of(self.study), self._structure, self._data(), coords)
-        return self._structure.build(
-            self._data(), explicit=self.latent == "explicit", coords=groups.coordinates(self.study)
-        )
 
     def fit(
         self,
         *,
         draws: int | None = None,
         chains: int = 4,
-        tune: int = _TUNE,
-        target_accept: float = _TARGET_ACCEPT,
+        tune: int = TUNE,
+        target_accept: float = 0.9,
         sampler: str = "auto",
         seed: int | None = None,
         progress: bool | None = None,
@@ -170,127 +148,46 @@ class _LatentModel(Model):
         tune, target_accept
             The settings of NUTS.
         sampler : {"auto", "independence", "nuts", "pymc"}
-            ``"auto"`` tries the independence sampler, which needs no compiling, and falls
-            back to nutpie's NUTS (``"nuts"``) when that would be inefficient. ``"pymc"``
-            is PyMC's own NUTS, the one sampler of the explicit form.
+            ``"auto"`` tries the samplers that need no compiling, and falls back to nutpie's
+            NUTS (``"nuts"``) when they would be inefficient. ``"independence"`` never falls
+            back. ``"pymc"`` is PyMC's own NUTS, the one sampler of the explicit form.
         seed : int, optional
             Picked and recorded if not given.
         progress : bool, optional
             By default, shown in a terminal or a notebook.
         """
-        explicit = self.latent == "explicit"
-        validate.choice(sampler, nuts.SAMPLERS, "sampler")
-        if explicit and sampler not in ("auto", "pymc"):
+        explicit = self._structure.explicit
+        if explicit and sampler in ("independence", "nuts"):
             raise UnsupportedError(
                 f"The {sampler} sampler cannot move discrete counts. Use sampler='pymc', or the "
                 "marginal form."
             )
-        independence.refuse_tuning(sampler, (tune, target_accept) != (_TUNE, _TARGET_ACCEPT))
-        draws, chains = self._size(draws, chains, 4000 if explicit else 2000)
-        settings = self._nuts_settings(draws, chains, tune, target_accept, progress)
-        seed = validate.seed(seed)
-        if design_of(self.study).untidy:
-            asked = {"sampler": sampler, "draws": draws, "chains": chains}
-            fit = self._fit_untidy(
-                asked, seed, settings, self._structure, self._data(), self._betas
-            )
-            return self._note_unused(
-                fit, tune=tune != _TUNE, target_accept=target_accept != _TARGET_ACCEPT
-            )
-        rng = np.random.default_rng(seed)
-        drawn, run = self._sample(sampler, settings, rng)
-        used: dict[str, Any] = {"sampler": run.sampler, "draws": draws, "chains": chains}
-        if run.sampler in ("nuts", "pymc"):
-            used |= {"tune": tune, "target_accept": target_accept}
-        latent = run.values.get("unverified_diseased")
-        fit = self._finish(drawn, rng, seed, used, run.statistics, latent)
-        return self._note_unused(
-            fit, tune=tune != _TUNE, target_accept=target_accept != _TARGET_ACCEPT
-        )
+        sampler = "pymc" if explicit and sampler == "auto" else sampler
+        draws = self._draws(draws, 4000 if explicit else 2000)
+        return self._fit(Settings(draws, chains, sampler, tune, target_accept, progress), seed)
 
-    def _sample(
-        self, sampler: str, settings: nuts.Settings, rng: np.random.Generator
-    ) -> tuple[Draws, Chains]:
-        explicit, data, run = self.latent == "explicit", self._data(), None
-        if explicit or sampler == "pymc":
-            run = nuts.sample_pymc(self._structure, data, settings, rng, explicit)
-        elif sampler != "nuts":
-            reporting.note(f"Fitting the {self._method} model ...", settings.progress)
-            run = self._without_compiling(data, settings, rng)
-            independence.require_run(sampler, run)
-        run = run or nuts.sample_nutpie(self._structure, data, settings, rng)
-        if "risk" in run.values:
-            fields = {k: v for k, v in run.values.items() if k != "unverified_odds"}
-            drawn = Draws(**fields)  # type: ignore[arg-type]
-        else:
-            drawn = self._forward(run.values)
-        return self._with_extras(drawn, run.values), run
+    def _propose(self, size: int, rng: np.random.Generator) -> Chains | None:
+        return propose(self._structure, self._data, self._layout, self._assumptions, size, rng)
 
-    def _without_compiling(
-        self, data: Data, settings: nuts.Settings, rng: np.random.Generator
-    ) -> Chains | None:
-        structure, counts, size = (
-            self._structure,
-            self.study.counts,
-            settings.draws * settings.chains,
-        )
-        for proposal in proposals(
-            structure, data, counts, self._assumptions, self._draw_betas, rng
-        ):
-            if run := independence.sample(proposal, settings.draws, settings.chains, rng):
-                return run
-        return sequential(structure, data, counts, self._betas, size, rng)
-
-    @np.errstate(all="ignore")
-    def _forward(self, values: Values) -> Draws:
-        size = len(values["prevalence"])
-        fixed = {
-            name: value
-            if name == "unverified_odds"
-            else np.broadcast_to(value, (size, *value.shape))
-            for name, value in self._fixed.items()
-        }
-        return self._structure.forward(fixed | values)
-
-    def _with_extras(self, draws: Draws, values: Values) -> Draws:
-        extras = {name: values[name] for name in (*_REFERENCE, "unverified_odds") if name in values}
-        if len(self.study.tests) == 1:
-            extras |= {name: values[name][:, 0] for name in _FRACTIONS if name in values}
-        return replace(draws, extras=extras)
-
-    def _draw_betas(self, size: int, rng: np.random.Generator) -> Values:
-        return {
-            k: rng.beta(alpha, beta, (size, *alpha.shape))
-            for k, (alpha, beta) in self._betas.items()
-        }
-
-    def _prior_draws(self, size: int, rng: np.random.Generator) -> Draws:
-        values = self._draw_betas(size, rng)
+    def _prior_values(self, size: int, rng: np.random.Generator) -> Values:
+        values = super()._prior_values(size, rng)
         for _ in range(10_000):
             worse = values["sensitivity"] + values["specificity"] <= 1
             if not (self._structure.better_than_chance and worse.any()):
                 break
-            fresh = self._draw_betas(size, rng)
+            fresh = super()._prior_values(size, rng)
             values |= {name: np.where(worse, fresh[name], values[name]) for name in PER_TEST}
-        strata, patterns = self.study.counts[:, 0].shape
-        if strata > 1:
-            weights = np.full(strata, self._structure.stratum_weight)
-            values["stratum_share"] = rng.dirichlet(weights, (size, 2, patterns)) + 1e-300
-        if self._structure.odds is not None:
-            values["verification"] = conjugate.draw_verification(0 * self.study.counts, size, rng)
-        if self._structure.odds == "prior":
-            values["unverified_odds"] = np.ravel(self._assumptions.draw_odds(rng, (size,)))
-        return self._with_extras(self._forward(values), values)
+        return values
 
     def _alternatives(self) -> dict[str, Model]:
         others: dict[str, Model] = {
             label: self._variant(priors=priors)
             for label, priors in other_priors(self.priors, bool(self.study.verified)).items()
         }
-        if _FRACTIONS[0] not in self._fixed:
+        if FRACTIONS[0] not in self._fixed:
             for dependence in likelihoods.DEPENDENCE:
                 # A prior on a fraction means something else in another range.
-                priors = {k: v for k, v in self.priors.items() if k not in _FRACTIONS}
+                priors = {k: v for k, v in self.priors.items() if k not in FRACTIONS}
                 if dependence != self.dependence:
                     model = self._variant(dependence=dependence, priors=priors)
                     others[f"{dependence} dependence"] = model
@@ -308,7 +205,7 @@ class _LatentModel(Model):
     def _priors(self) -> dict[str, str]:
         priors = dict(self.priors)
         reference = self._assumptions.reference
-        for name in _REFERENCE:
+        for name in REFERENCE:
             if name in self._betas:
                 priors[name] = getattr(reference, name.removeprefix("reference_"))
         words = {
@@ -325,7 +222,7 @@ class _LatentModel(Model):
         }
 
     def _misfit(self, fit: Posterior) -> list[BayesPVWarning]:
-        return fit_warnings(fit, self._structure, self._betas)
+        return fit_warnings(fit, self._structure, self._data)
 
 
 class Vacek(_LatentModel):

@@ -9,6 +9,8 @@ from bayespv.support.errors import InputError
 
 UNIFORM = Beta(1, 1)
 PER_TEST = ("sensitivity", "specificity")
+FRACTIONS = ("dependence_diseased", "dependence_healthy")
+REFERENCE = ("reference_sensitivity", "reference_specificity")
 
 
 def resolve_priors(

@@ -1,24 +1,34 @@
 """What the Bayesian models share."""
 
 from abc import abstractmethod
+from dataclasses import replace
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from bayespv.data.patterns import Array
+from bayespv.data.layout import layout_of
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Reference, UnverifiedOdds
+from bayespv.inference.core import Notes
 from bayespv.inference.priors import Between
 from bayespv.inference.results import core_of
-from bayespv.methods.bayes import compat, groups
+from bayespv.methods.bayes import clusters, compat, groups
 from bayespv.methods.bayes.conjugate import Draws
 from bayespv.methods.bayes.posterior import Posterior, draws_of
 from bayespv.methods.bayes.posterior_warnings import posterior_warnings
-from bayespv.methods.bayes.samplers import nuts
-from bayespv.methods.registry import METHODS, accept, require_tidy
+from bayespv.methods.bayes.samplers import choice
+from bayespv.methods.bayes.samplers.chains import Chains, Settings, Values, in_blocks
+from bayespv.methods.bayes.samplers.density import Data
+from bayespv.methods.bayes.structure import Structure, table_data
+from bayespv.methods.bayes.variables import draw_each
+from bayespv.methods.frequentist.estimation import Estimate
+from bayespv.methods.registry import METHODS, accept
 from bayespv.support import display, validate
-from bayespv.support.errors import BayesPVWarning, announced, listing
+from bayespv.support import progress as reporting
+from bayespv.support.errors import BayesPVWarning, UnsupportedError, announce, announced, listing
 
+TUNE = 1000
 # Beyond this many strata times patterns, memory matters more than the last digit.
 _MANY_GROUPS = 256
 
@@ -27,6 +37,8 @@ class Model(display.Displayed):
     """A model of one study. Building it is cheap, and printing it shows its priors."""
 
     _method: ClassVar[str]
+    _target_accept: ClassVar[float] = 0.9
+    _structure: Structure
 
     def __init__(
         self,
@@ -37,7 +49,8 @@ class Model(display.Displayed):
     ) -> None:
         self.study = study
         self._assumptions = accept(self._method, study, unverified_odds, reference)
-        self._options = options
+        self._layout, self._options = layout_of(study), options
+        self._shape = Structure.shape_of(self._layout, self._assumptions)
         if not self._assumptions.standard:
             self._options |= self._assumptions.as_options()
 
@@ -65,8 +78,19 @@ class Model(display.Displayed):
     def _priors(self) -> dict[str, str]:
         """Return each prior in words."""
 
+    @cached_property
+    def _data(self) -> Data:
+        return table_data(self._layout, self._assumptions)
+
     @abstractmethod
-    def _prior_draws(self, size: int, rng: np.random.Generator) -> Draws: ...
+    def _propose(self, size: int, rng: np.random.Generator) -> Chains | None:
+        """Draw in NumPy all that is not conjugate; None if that cannot be done efficiently."""
+
+    def _prior_values(self, size: int, rng: np.random.Generator) -> Values:
+        return draw_each(self._structure.variables(self._data), size, rng)
+
+    def _notes(self, run: Chains) -> Notes:
+        return Notes()
 
     def _settings(self) -> dict[str, Any]:
         return {}
@@ -74,6 +98,20 @@ class Model(display.Displayed):
     def _misfit(self, fit: Posterior) -> list[BayesPVWarning]:
         """Warn if the model does not fit the table."""
         return []
+
+    def to_pymc(self) -> Any:
+        """Return a new `pm.Model` to inspect, extend or sample yourself.
+
+        It has named dimensions, and ``cells``, ``ppv`` and ``npv`` as deterministics. A fit's
+        ``idata`` holds its free variables under the same names.
+        """
+        if self._layout.clusters:
+            message = (
+                "The PyMC model takes the rows as independent, since fit() allows for the clusters "
+                "outside it. Intervals from its own draws can be too short."
+            )
+            announce([BayesPVWarning("unused-option", message)])
+        return self._structure.build(self._data, groups.coordinates(self.study), self._layout.kinds)
 
     def sample_prior(self, draws: int = 4000, *, seed: int | None = None) -> Any:
         """Draw the measures from the prior, with the studies that it predicts.
@@ -84,78 +122,111 @@ class Model(display.Displayed):
             With the groups ``prior`` and ``observed_data``, and ``prior_predictive``: each
             pattern's patients, and the diseased among as many as the study verified.
         """
-        require_tidy(self.study, "sample_prior")
         size, seed = validate.whole(draws, "draws"), validate.seed(seed)
-        rng, counts = np.random.default_rng(seed), self.study.counts
-        prior = self._prior_draws(size, rng)
-        patients = rng.multinomial(self.study.patients, prior.patterns.reshape(size, -1))
-        rate = np.clip(np.nan_to_num(prior.positive_rate), 0, 1)
-        predicted = {
-            "patients": patients.reshape(prior.patterns.shape),
-            "diseased": rng.binomial(counts[:, :2].sum(axis=1), rate),
-        }
-        variables = groups.measure_variables(self.study, prior.cells(), prior.extras)
-        measures = groups.dataset(self.study, variables, 1)
+        rng, structure, data = np.random.default_rng(seed), self._structure, self._data
+        values = self._prior_values(size, rng)
+
+        @np.errstate(all="ignore")
+        def predict(block: Values) -> Values:
+            prior = structure.forward(data | block)
+            shares, rate = structure.as_seen(data, prior)
+            chances = shares.reshape(len(shares), -1) / shares.sum(axis=(1, 2))[:, None]
+            verified = data["pattern_verified"].astype(np.int64)
+            return {
+                "cells": prior.cells(),
+                "patients": rng.multinomial(self.study.patients, chances).reshape(shares.shape),
+                "diseased": rng.binomial(verified, np.clip(np.nan_to_num(rate), 0, 1)),
+            }
+
+        predicted = in_blocks(predict, values, structure.width)
+        variables = groups.free_variables(structure, data, values)
+        variables |= groups.measure_variables(self.study, predicted.pop("cells"))
+        prior = groups.dataset(self.study, variables, 1)
         return compat.to_idata(
             {
-                "prior": measures.assign_attrs(seed=validate.storable_seed(seed)),
-                "prior_predictive": groups.dataset(self.study, groups.by_group(predicted), 1),
+                "prior": prior.assign_attrs(seed=validate.storable_seed(seed)),
+                "prior_predictive": groups.dataset(
+                    self.study, groups.as_seen(self.study, predicted), 1
+                ),
                 "observed_data": groups.observed(self.study),
             }
         )
 
-    def _size(self, draws: int | None, chains: int, default: int = 2000) -> tuple[int, int]:
-        if draws is None:
-            draws = default if self.study.counts[:, 0].size <= _MANY_GROUPS else default // 2
-        return validate.whole(draws, "draws", 10), validate.whole(chains, "chains")
-
-    def _nuts_settings(
-        self, draws: int, chains: int, tune: int, target_accept: float, progress: bool | None
-    ) -> nuts.Settings:
-        accept = validate.probability(target_accept, "target_accept")
-        return nuts.Settings(draws, validate.whole(tune, "tune"), chains, accept, progress)
-
-    def _finish(
-        self,
-        draws: Draws,
-        rng: np.random.Generator,
-        seed: int,
-        settings: dict[str, Any],
-        statistics: dict[str, Array] | None = None,
-        explicit: Array | None = None,
-    ) -> Posterior:
-        laid_out = groups.posterior_groups(
-            self.study, draws, settings["chains"], rng, statistics or {}, explicit
+    def _fit(self, asked: Settings, seed: int | None) -> Posterior:
+        settings, seed = self._checked(asked), validate.seed(seed)
+        rng, structure, data = np.random.default_rng(seed), self._structure, self._data
+        if settings.sampler not in choice.NUTS:
+            reporting.note(f"Fitting the {self._method} model ...", settings.progress)
+        run = choice.sample(structure, data, self._propose, settings, rng)
+        values = {
+            name: run.values[name].reshape(-1, *(structure.sizes[dim] for dim in dims))
+            for name, dims in structure.free_dims(data).items()
+            if name in run.values
+        }
+        exact = {k: each for k, each in structure.conjugate(data).items() if k not in values}
+        values |= draw_each(exact, settings.size, rng)
+        drawn, notes = (
+            groups.table_draws(self.study, structure, data, values, rng),
+            self._notes(run),
         )
+        if self._layout.clusters and run.sampler != clusters.BOOTSTRAP:
+            tables = self._layout.kinds.tables(drawn["cells"])
+            drawn["tables"] = clusters.widened(structure, data, values, self._layout, tables, rng)
+            notes.remarks.append(clusters.WIDENED)
+        free = groups.free_variables(structure, data, values)
+        used: dict[str, Any] = {
+            "sampler": run.sampler,
+            "draws": settings.draws,
+            "chains": settings.chains,
+        }
+        unused = []
+        if run.sampler in choice.NUTS:
+            used |= {"tune": settings.tune, "target_accept": settings.target_accept}
+        elif tuning := self._tuning(settings):
+            message = (
+                f"{listing(tuning)} had no effect: the {run.sampler} sampler ran, which tunes "
+                "itself. To run NUTS with your settings, give sampler='nuts'."
+            )
+            unused.append(BayesPVWarning("unused-option", message))
         fit = Posterior(
             self._method,
             self.study,
-            laid_out,
+            groups.posterior_groups(self.study, drawn, free, run.statistics, settings.chains),
             assumptions=self._assumptions,
-            settings={"priors": self._all_priors(), **self._settings(), **settings},
+            settings={"priors": self._all_priors(), **self._settings(), **used},
             seed=seed,
+            # A saved study has lost its clusters, and the score intervals need their variance.
+            arrays=Estimate(self._layout).arrays() if self._layout.clusters else {},
         )
-        draws_of(fit).model, core_of(fit).misfit = self, self._misfit(fit)
-        fit.warnings = tuple(posterior_warnings(fit))
-        return fit
-
-    def _fit_untidy(self, used: dict[str, Any], seed: int, *more: Any) -> Posterior:
-        """Hand an untidy study to the method's kernel."""
-        settings = {"priors": self._all_priors(), **self._settings(), **used}
-        fit = METHODS[self._method].untidy(self._method, self.study, settings, seed, *more)
-        draws_of(fit).model = self
-        return fit
-
-    def _note_unused(self, fit: Posterior, **tuning: bool) -> Posterior:
-        """Name the settings of NUTS that were given, if it did not run."""
-        unused = [name for name, given in tuning.items() if given]
-        if unused and fit.sampler not in ("nuts", "pymc"):
-            message = (
-                f"{listing(unused)} had no effect: the {fit.sampler} sampler ran, which tunes "
-                "itself. To run NUTS with your settings, give sampler='nuts'."
-            )
-            fit.warnings += (BayesPVWarning("unused-option", message),)
+        draws_of(fit).model, draws_of(fit).program = self, program_of(self)
+        draws_of(fit).warnings, core_of(fit).misfit = notes.warnings, self._misfit(fit)
+        core_of(fit).keep(notes)
+        fit.warnings = (*posterior_warnings(fit), *unused)
         return announced(fit)
+
+    def _draws(self, given: int | None, default: int = 2000) -> int:
+        if given is not None:
+            return given
+        return default if self._layout.counts[:, 0].size <= _MANY_GROUPS else default // 2
+
+    def _tuning(self, settings: Settings) -> list[str]:
+        """Name the settings of NUTS that were given."""
+        usual = {"tune": TUNE, "target_accept": self._target_accept}
+        return [name for name, value in usual.items() if getattr(settings, name) != value]
+
+    def _checked(self, asked: Settings) -> Settings:
+        validate.choice(asked.sampler, choice.SAMPLERS, "sampler")
+        if asked.sampler == "independence" and self._tuning(asked):
+            raise UnsupportedError(
+                "tune and target_accept are for NUTS. Drop them, or the sampler."
+            )
+        return replace(
+            asked,
+            draws=validate.whole(asked.draws, "draws", 10),
+            chains=validate.whole(asked.chains, "chains"),
+            tune=validate.whole(asked.tune, "tune"),
+            target_accept=validate.probability(asked.target_accept, "target_accept"),
+        )
 
     def _all_priors(self) -> dict[str, str]:
         odds = self._assumptions.odds
@@ -182,5 +253,13 @@ def refitted_to(model: Model, study: Study) -> Model:
     return model._variant(study)
 
 
+def program_of(model: Model) -> tuple[Any, Data]:
+    """Return the model's structure, and the numbers that go into it."""
+    return model._structure, model._data
+
+
 def prior_draws_of(model: Model, size: int, rng: np.random.Generator) -> Draws:
-    return model._prior_draws(size, rng)
+    values = model._prior_values(size, rng)
+    with np.errstate(all="ignore"):
+        drawn = model._structure.forward(model._data | values)
+    return replace(drawn, verification=values.get("verification"))

@@ -1,23 +1,42 @@
-"""The saturated model, whose posterior is exact."""
+"""The saturated model, whose posterior is exact unless results are missing."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from bayespv.data.design import design_of
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Reference, UnverifiedOdds
-from bayespv.methods.bayes.conjugate import (
-    Draws,
-    default_concentration,
-    default_weights,
-    saturated_draws,
-)
+from bayespv.inference.core import Notes
+from bayespv.methods.bayes import clusters, incomplete
+from bayespv.methods.bayes.conjugate import Draws, default_concentration, default_weights
+from bayespv.methods.bayes.models import tree
 from bayespv.methods.bayes.models.model import Model
 from bayespv.methods.bayes.posterior import Posterior
-from bayespv.support import progress as reporting
+from bayespv.methods.bayes.samplers.chains import Chains, Settings
+from bayespv.methods.bayes.samplers.density import Data
+from bayespv.methods.bayes.structure import Given, Structure
+from bayespv.methods.bayes.variables import Variable, draw_each
+from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.support import validate
-from bayespv.support.errors import announced, listing
+from bayespv.support.errors import listing
+
+
+@dataclass(frozen=True, kw_only=True)
+class SaturatedStructure(Structure):
+    """A Dirichlet prior on the cells, as the kinds' shares and their disease rates."""
+
+    def variables(self, data: Given) -> dict[str, Variable]:
+        weights, dims = data["prior_weight"], (self.grouped("pattern"),)
+        return {
+            "pattern_share": self.variable("Dirichlet", 2 * weights.flatten(), dims=dims),
+            "verified_risk": self.variable("Beta", weights, weights, dims=("stratum", "pattern")),
+        } | super().variables(data)
+
+    def forward(self, given: Given, xp: Any = np) -> Draws:
+        shares = self.by_stratum(given["pattern_share"])
+        return self.from_verified(given, shares, given["verified_risk"])
 
 
 class Saturated(Model):
@@ -54,12 +73,22 @@ class Saturated(Model):
         reference: Reference | None = None,
     ) -> None:
         super().__init__(study, unverified_odds, reference, concentration=concentration)
-        if concentration is None:
-            self.concentration = default_concentration(len(study.patterns))
-            self._weights = default_weights(study.counts)[0]
-        else:
+        self._structure, layout = SaturatedStructure(**self._shape), self._layout
+        kinds, counts = len(layout.kinds), layout.counts
+        if concentration is not None:
             self.concentration = validate.positive(concentration, "concentration")
-            self._weights = np.full(len(study.patterns), self.concentration)
+            self._weights = np.full(kinds, self.concentration)
+            return
+        if layout.has_missing:
+            # Only the verified patients with every result show a kind's own disease rate.
+            counts = counts[..., :kinds].astype(float)
+            counts[:, 2] = incomplete.expected_patients(layout) - counts[:, :2].sum(axis=1)
+        self.concentration, self._weights = default_concentration(kinds), default_weights(counts)[0]
+
+    @cached_property
+    def _data(self) -> Data:
+        strata = self._layout.strata
+        return super()._data | {"prior_weight": np.tile(self._weights / strata, (strata, 1))}
 
     def fit(
         self,
@@ -69,50 +98,57 @@ class Saturated(Model):
         seed: int | None = None,
         progress: bool | None = None,
     ) -> Posterior:
-        """Draw exactly from the posterior.
+        """Draw from the posterior; exactly, unless results are missing.
 
         Parameters
         ----------
         draws, chains : int
-            Draws in each chain, 2,000 by default. They are independent, and arranged in
+            Draws in each chain, 2,000 by default. Exact ones are independent, and arranged in
             chains only for ArviZ.
         seed : int, optional
             Picked and recorded if not given.
         progress : bool, optional
             By default, shown in a terminal or a notebook.
         """
-        (draws, chains), seed = self._size(draws, chains), validate.seed(seed)
-        reporting.note("Fitting the saturated model ...", progress)
-        if design_of(self.study).untidy:
-            used = {"draws": draws, "chains": chains}
-            return announced(self._fit_untidy(used, seed, self._options["concentration"]))
-        rng = np.random.default_rng(seed)
-        drawn = saturated_draws(
-            self.study.counts, draws * chains, rng, self._assumptions, self._weights
-        )
-        used = {"sampler": "exact", "draws": draws, "chains": chains}
-        return announced(self._finish(drawn, rng, seed, used))
+        return self._fit(Settings(self._draws(draws), chains, progress=progress), seed)
+
+    def _propose(self, size: int, rng: np.random.Generator) -> Chains | None:
+        layout, structure, weights = self._layout, self._structure, self._data["prior_weight"][0]
+        if layout.has_missing:
+            run = tree.draw(layout, weights, size, rng)
+            if run is not None and run.sampler != "exact":
+                run.values |= draw_each(structure.conjugate(self._data), size, rng)
+                run.log_density = structure.log_densities(self._data, run.values)
+            return run
+        if (effects := Estimate(layout).effects) is None:
+            return Chains("exact", {})  # every variable is conjugate
+        # A prior patient must weigh as much as an independent one, or a rare cell looks certain.
+        rows = max(effects.largest * (layout.clusters - 1) / layout.clusters, 1)
+        values = clusters.bayesian_bootstrap(layout, weights, rows, size, rng)
+        return Chains(clusters.BOOTSTRAP, values, details={"rows": rows})
+
+    def _notes(self, run: Chains) -> Notes:
+        if run.sampler == clusters.BOOTSTRAP:
+            remark = (
+                f"The draws are a Bayesian bootstrap of the {self._layout.clusters:,} clusters, in "
+                f"which each patient of the prior weighs as much as {run.details['rows']:.1f} rows."
+            )
+            return Notes(remarks=[remark])
+        weights = {"concentration": self._weights.tolist()} if run.details else {}
+        return Notes(details={**run.details, **weights})
 
     def _alternatives(self) -> dict[str, Model]:
         weights = (self.concentration / 4, self.concentration * 2)
         return {f"concentration {w:g}": self._variant(concentration=w) for w in weights}
 
     def _settings(self) -> dict[str, Any]:
-        if design_of(self.study).untidy:
-            return {"concentration": self.concentration}
         return {"concentration": self.concentration, "pattern_weights": self._weights.tolist()}
 
     def _priors(self) -> dict[str, str]:
         words = f"Dirichlet, {self.concentration:g} for each pattern and status"
-        if design_of(self.study).untidy and self._options["concentration"] is None:
-            return {"cells": "Dirichlet, at most 0.5 for each pattern and status, by the design"}
         raised = [
             f"{weight:.3g} in {pattern}"
-            for pattern, weight in zip(self.study.patterns, self._weights, strict=True)
+            for pattern, weight in zip(self._layout.kinds.labels, self._weights, strict=True)
             if weight > self.concentration
         ]
         return {"cells": f"{words}, but {listing(raised, 4)}" if raised else words}
-
-    def _prior_draws(self, size: int, rng: np.random.Generator) -> Draws:
-        empty = np.zeros_like(self.study.counts)
-        return saturated_draws(empty, size, rng, self._assumptions, self._weights)

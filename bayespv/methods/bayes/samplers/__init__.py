@@ -1,1 +1,1 @@
-"""The samplers; all but NUTS work without compiling."""
+"""The samplers. They take a log-density, and know nothing of tests or patients."""

@@ -1,18 +1,27 @@
 """A PyMC model's log-density at many points at once, without a compiler."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable
 from functools import cache, reduce
 from threading import Lock
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from bayespv.data.patterns import Array
 from bayespv.methods.bayes import compat
-from bayespv.methods.bayes.structure import Data, Structure
+from bayespv.methods.bayes.samplers.chains import Values, in_blocks, take
 
+Data = dict[str, Array]
 Shapes = tuple[tuple[str, tuple[int, ...], str], ...]
+_OVERHEAD = 4  # a call costs so much more than in NumPy, so its blocks are larger
 _lock = Lock()  # a PyTensor function keeps its working values in itself
+
+
+class Program(Hashable, Protocol):
+    """A PyMC model's shape. Its numbers enter as data, so one graph serves many data sets."""
+
+    def build(self, data: Data) -> Any:
+        """Return the `pm.Model`."""
 
 
 def shapes_of(data: Data) -> Shapes:
@@ -54,7 +63,8 @@ def _binary_arithmetic() -> Any:
 
 
 @cache
-def _function(structure: Structure, shapes: Shapes, prior_only: bool) -> Callable[..., Any]:
+def _function(program: Program, shapes: Shapes) -> tuple[Callable[..., Any], dict[str, Any]]:
+    """Return the batched density, and the shape of each free variable."""
     compat.pymc()
     import pytensor
     from pymc.model.transform.conditioning import remove_value_transforms
@@ -63,26 +73,30 @@ def _function(structure: Structure, shapes: Shapes, prior_only: bool) -> Callabl
     from pytensor.graph.rewriting.utils import rewrite_graph
 
     with compat.hushed(), pytensor.config.change_flags(cxx=""):
-        model = remove_value_transforms(structure.build(placeholder(shapes)))
-        density = model.logp(vars=model.free_RVs if prior_only else None)
-        density = rewrite_graph(density, (), out2in(_unchecked_parameters()))
+        model = remove_value_transforms(program.build(placeholder(shapes)))
+        density = rewrite_graph(model.logp(), (), out2in(_unchecked_parameters()))
         density = rewrite_graph(density, (), out2in(_binary_arithmetic()))
         inputs = {model[name]: model[name].type(name) for name, _, _ in shapes}
         for value in model.value_vars:
             inputs[value] = pytensor.tensor.tensor(value.name, shape=(None, *value.type.shape))
-        return pytensor.function(
+        function = pytensor.function(
             list(inputs.values()),
             vectorize_graph(density, inputs),
             mode=pytensor.compile.mode.Mode(linker="py", optimizer="merge"),
             on_unused_input="ignore",
         )
+        return function, {value.name: value.type.shape for value in model.value_vars}
 
 
-def log_density(
-    structure: Structure, data: Data, values: Mapping[str, Array], *, prior_only: bool = False
-) -> Array:
-    """Evaluate the model at a batch of parameter values; -inf where it is undefined."""
+def log_density(program: Program, data: Data, values: Values) -> Array:
+    """Evaluate the model at a batch of its free variables; -inf where it is undefined."""
     with _lock, compat.hushed():
-        function = _function(structure, shapes_of(data), prior_only)
-        density = np.asarray(function(**data, **values))
+        function, shapes = _function(program, shapes_of(data))
+
+        def evaluate(block: Values) -> Values:
+            free = {name: block[name].reshape(-1, *shape) for name, shape in shapes.items()}
+            return {"density": function(**data, **free)}
+
+        width = max(each.size for each in [*data.values(), *take(values, 0).values()])
+        density = in_blocks(evaluate, values, width // _OVERHEAD + 1)["density"]
     return np.where(np.isfinite(density), density, -np.inf)

@@ -7,10 +7,10 @@ import pymc as pm
 from pymc.step_methods.arraystep import BlockedStep
 
 
-class LatentStatusStep(BlockedStep):
-    """Draw the number of diseased among the unverified from its exact conditional.
+class BinomialStep(BlockedStep):
+    """Draw a latent count from its exact conditional.
 
-    Nothing observed depends on that number, so the conditional is its own binomial.
+    Nothing observed depends on that count, so the conditional is its own binomial.
     """
 
     name = "latent_status"
@@ -26,6 +26,6 @@ class LatentStatusStep(BlockedStep):
         self.rng = np.random.default_rng(rng)
 
     def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[Any]]:
-        unverified, risk = self._parameters(point)
-        drawn = self.rng.binomial(unverified.astype(np.int64), risk)
+        trials, chance = self._parameters(point)
+        drawn = self.rng.binomial(trials.astype(np.int64), chance)
         return point | {self.vars[0].name: drawn}, []

@@ -1,31 +1,20 @@
 """NUTS, by nutpie or by PyMC, compiled once for each model shape."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from bayespv.data.patterns import Array
 from bayespv.methods.bayes import compat
-from bayespv.methods.bayes.samplers.density import Shapes, placeholder, shapes_of
-from bayespv.methods.bayes.samplers.independence import Chains
-from bayespv.methods.bayes.structure import Data, Structure
+from bayespv.methods.bayes.samplers.chains import Chains, Settings
+from bayespv.methods.bayes.samplers.density import Data, Program, Shapes, placeholder, shapes_of
 from bayespv.support import progress as reporting
 
-SAMPLERS = ("auto", "independence", "nuts", "pymc")
 _COMPILING = "Compiling the model; this takes up to a minute, once for each model shape ..."
 _STARTS_TRIED = 10
-_compiled: dict[tuple[Structure, Shapes, str], Any] = {}
-
-
-@dataclass(frozen=True)
-class Settings:
-    draws: int
-    tune: int
-    chains: int
-    target_accept: float
-    progress: bool | None = None
+_compiled: dict[tuple[Program, Shapes, str], Any] = {}
 
 
 def _chains(sampler: str, idata: Any, settings: Settings) -> Chains:
@@ -45,25 +34,21 @@ def _chains(sampler: str, idata: Any, settings: Settings) -> Chains:
 
 
 def sample_nutpie(
-    structure: Structure, data: Data, settings: Settings, rng: np.random.Generator
+    program: Program, data: Data, settings: Settings, rng: np.random.Generator
 ) -> Chains:
     compat.pymc()
     with compat.hushed():
         import nutpie
 
-    key = (structure, shapes_of(data), "nutpie")
+    key = (program, shapes_of(data), "nutpie")
     with compat.hushed():
         if key not in _compiled:
             reporting.note(_COMPILING, settings.progress)
-            _compiled[key] = nutpie.compile_pymc_model(structure.build(placeholder(key[1])))
+            _compiled[key] = nutpie.compile_pymc_model(program.build(placeholder(key[1])))
         compiled = _compiled[key]
         for name, value in data.items():
-            # nutpie drops the data that the density does not use; the counts must never be.
-            try:
+            with suppress(KeyError):  # nutpie drops the data that the density does not use
                 compiled = compiled.with_data(**{name: value})
-            except KeyError:
-                if name in ("pattern_verified", "pattern_diseased"):
-                    raise
     with compat.hushed():
         reporting.note(f"Sampling {settings.chains} chains with NUTS ...", settings.progress)
         idata = nutpie.sample(
@@ -100,20 +85,20 @@ def _starts(
 
 
 def sample_pymc(
-    structure: Structure, data: Data, settings: Settings, rng: np.random.Generator, explicit: bool
+    program: Program, data: Data, settings: Settings, rng: np.random.Generator
 ) -> Chains:
-    """Run PyMC's own NUTS, alternating with a Gibbs draw of any explicit latent counts."""
+    """Run PyMC's own NUTS, alternating with a Gibbs draw of any latent counts."""
     pm = compat.pymc()
-    from bayespv.methods.bayes.samplers.gibbs import LatentStatusStep
+    from bayespv.methods.bayes.samplers.gibbs import BinomialStep
 
-    key = (structure, shapes_of(data), f"pymc {explicit} {settings.target_accept}")
+    key = (program, shapes_of(data), f"pymc {settings.target_accept}")
     with compat.hushed():
         if key not in _compiled:
             reporting.note(_COMPILING, settings.progress)
-            model = structure.build(placeholder(key[1]), explicit=explicit)
+            model = program.build(placeholder(key[1]))
             with model:
                 steps = [pm.NUTS(model.continuous_value_vars, target_accept=settings.target_accept)]
-                steps += [LatentStatusStep([model["unverified_diseased"]])] if explicit else []
+                steps += [BinomialStep([model.values_to_rvs[v]]) for v in model.discrete_value_vars]
             _compiled[key] = model, steps, model.compile_logp(mode="FAST_COMPILE")
     # Every study of this shape shares the model, so setting the data and sampling are one block.
     with compat.hushed():

@@ -69,7 +69,3 @@ def simulated(patients, *, strata=1, clusters=0, seed=0):
 def taken(records, chosen):
     names = ("results", "status", "stratum", "patients", "covariates")
     return replace(records, **{name: getattr(records, name)[chosen] for name in names})
-
-
-def test_the_spect_counts_add_up_to_the_published_table():
-    assert spect().clear_counts().tolist() == [[[195, 5], [232, 39], [996, 1221]]]

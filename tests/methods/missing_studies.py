@@ -1,11 +1,8 @@
-"""Studies with missing results that the other tests share, and the table made of them."""
+"""Studies with missing results that the other tests share."""
 
 import numpy as np
-import pytest
 
 from bayespv.data.records import SIGNS, Records
-from bayespv.methods.untidy.missing.table import Table
-from bayespv.support.errors import UnsupportedError
 
 NAMES = ("new", "old", "third")
 
@@ -46,17 +43,3 @@ THREE = {
     "-++": (12, 6, 15), "-+-": (4, 25, 50), "--+": (4, 28, 60), "---": (2, 90, 400),
     "++?": (20, 4, 5), "--?": (2, 30, 150), "+??": (15, 9, 10), "?-+": (5, 6, 12),
 }  # fmt: skip
-
-
-def test_a_record_fits_the_cells_that_agree_with_it():
-    table = Table.of(records({"+?": (3, 0, 0), "?-": (0, 0, 2)}))
-    assert table.fits.tolist() == [[1, 1, 0, 0, 0, 0, 0, 0], [0, 1, 0, 1, 0, 1, 0, 1]]
-    assert table.counts.tolist() == [[3, 2]]
-
-
-@pytest.mark.parametrize(
-    ("signs", "words"), [("+i", "indeterminate results as missing"), ("+?+++++", "at most 6 tests")]
-)
-def test_what_cannot_be_modelled_is_refused(signs, words):
-    with pytest.raises(UnsupportedError, match=words):
-        Table.of(records({signs: (1, 1, 1)}))

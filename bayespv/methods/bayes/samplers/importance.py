@@ -1,8 +1,9 @@
-"""Sequential Monte Carlo, for posteriors too skewed or bent for one fitted proposal.
+"""Importance sampling: in one step where a proposal is close, and by tempering where none is.
 
-Particles start from a rough guess, and are reweighted, resampled and moved until they follow
-the target. Every point that a move visits is kept for the next stage (Dau and Chopin's
-waste-free form). The moves are Metropolis steps, guided by a t fitted to the particles.
+A close proposal is weighed in one vectorised call, and an independence Metropolis chain picks
+among its draws. Otherwise particles start from a rough guess, and are reweighted, resampled and
+moved until they follow the target. Every point that a move visits is kept for the next stage (Dau
+and Chopin's waste-free sequential Monte Carlo). Both measure their own efficiency.
 """
 
 import math
@@ -13,8 +14,23 @@ from itertools import islice
 import numpy as np
 
 from bayespv.data.patterns import Array
-from bayespv.methods.bayes.samplers.independence import Values, end_to_end, tempered_weights
+from bayespv.methods.bayes.samplers.chains import (
+    LogDensity,
+    Values,
+    efficiency,
+    end_to_end,
+    metropolis,
+    squares,
+    tempered_weights,
+)
 
+# Given a size, returns proposals and the log of target density over proposal density.
+Proposal = Callable[[int], tuple[Values, Array]]
+
+MOST_DIMENSIONS = 48  # of a target for tempering
+_PILOT = 3000
+_BLOCK = 4000
+_LEAST_EFFICIENCY = 0.06
 _DF = 4
 _WIDE = 6
 _KEPT = 0.25
@@ -22,6 +38,25 @@ _ACCEPTANCE = 0.28
 _MOST_STAGES, _MOST_EXTRA_STAGES = 60, 3
 _FITTED_POINTS = 3000
 _GROWTH = 1.0
+
+
+def in_one_step(propose: Proposal, draws: int, rng: np.random.Generator) -> Values | None:
+    """Run a Metropolis chain, thinned to nearly independent draws; None if poor."""
+    pilot = efficiency(propose(_PILOT)[1])
+    if pilot < _LEAST_EFFICIENCY:
+        return None
+    thin = math.ceil(1.7 / pilot)
+    length = (50 + draws) * thin
+    blocks = [propose(min(_BLOCK, length - start)) for start in range(0, length, _BLOCK)]
+    log_weights = np.concatenate([block[1] for block in blocks])
+    # A pilot can miss the rare heavy weights that show a tail the proposal does not cover.
+    if efficiency(log_weights) < max(pilot / 3, _LEAST_EFFICIENCY / 2):
+        return None
+    block, place = np.divmod(metropolis(log_weights, rng)[50 * thin :: thin], _BLOCK)
+    return {
+        name: np.concatenate([each[0][name][place[block == i]] for i, each in enumerate(blocks)])
+        for name in blocks[0][0]
+    }
 
 
 class _Guide:
@@ -33,7 +68,8 @@ class _Guide:
         variances, axes = np.linalg.eigh(np.cov(points.T))
         spreads = np.sqrt(np.maximum(variances[::-1], 1e-14 * variances[-1]))
         self.axes, self.inverse_axes = axes[:, ::-1] / spreads, (axes[:, ::-1] * spreads).T
-        self.wide, self.pairs = wide, np.triu_indices(wide)
+        self.wide = wide = min(wide, len(spreads))
+        self.pairs = np.triu_indices(wide)
         turned = (points - self.centre) @ self.axes
         terms = self._terms(turned)
         self.bend = np.linalg.solve(terms.T @ terms + np.eye(terms.shape[1]), terms.T @ turned)
@@ -44,8 +80,8 @@ class _Guide:
 
     def _terms(self, turned: Array) -> Array:
         wide = turned[:, : self.wide]
-        squares = wide[:, self.pairs[0]] * wide[:, self.pairs[1]]
-        return np.hstack([np.ones((len(wide), 1)), wide, squares])
+        products = wide[:, self.pairs[0]] * wide[:, self.pairs[1]]
+        return np.hstack([np.ones((len(wide), 1)), wide, products])
 
     def whiten(self, points: Array) -> Array:
         turned = (points - self.centre) @ self.axes
@@ -56,12 +92,8 @@ class _Guide:
         return (straight + self._terms(straight) @ self.bend) @ self.inverse_axes + self.centre
 
 
-def _squares(white: Array) -> Array:
-    return np.einsum("ij,ij->i", white, white)
-
-
 def _log_t(white: Array) -> Array:
-    return -(_DF + white.shape[1]) / 2 * np.log1p(_squares(white) / _DF)
+    return -(_DF + white.shape[1]) / 2 * np.log1p(squares(white) / _DF)
 
 
 @dataclass(frozen=True)
@@ -69,11 +101,15 @@ class Effort:
     """How hard to work: the chains, and the limits of each stage."""
 
     chains: int
-    memory: float  # the correlation with their start below which chains count as renewed
+    autocorrelation: float  # with their start, below which chains count as renewed
     renewals: int  # of each chain in a stage
     least_steps: int  # in a stage
     most_steps: int  # in a stage, and for one renewal
     settling: int  # stages at the target without growth, before any draw is kept
+
+
+THOROUGH = Effort(800, autocorrelation=0.3, renewals=3, least_steps=10, most_steps=200, settling=3)
+QUICK = Effort(200, autocorrelation=0.45, renewals=2, least_steps=6, most_steps=25, settling=1)
 
 
 class _Particles:
@@ -81,7 +117,7 @@ class _Particles:
 
     def __init__(
         self,
-        log_target: Callable[[Array], Array],
+        log_target: LogDensity,
         rough: Array,
         effort: Effort,
         rng: np.random.Generator,
@@ -125,8 +161,8 @@ class _Particles:
         visited: list[Values] = []
         while not self.renewed and len(visited) < self._effort.most_steps:
             visited.append(next(steps))
-            memory = np.einsum("ij,ij->j", start, _standardised(visited[-1]["points"]))
-            self.renewed = bool(memory.max() < self._effort.memory)
+            correlation = np.einsum("ij,ij->j", start, _standardised(visited[-1]["points"]))
+            self.renewed = bool(correlation.max() < self._effort.autocorrelation)
         span = len(visited)
         if keep_all:
             length = min(max(span * renewals, self._effort.least_steps), self._effort.most_steps)
@@ -142,7 +178,7 @@ class _Particles:
         while True:
             # A turn towards a fresh draw of the t leaves it invariant; a right angle forgets all.
             angle = np.minimum(self._angle * rng.lognormal(0, 0.6, size), np.pi / 2)
-            scale = np.sqrt((_DF + _squares(white)) / rng.chisquare(_DF + white.shape[1], size))
+            scale = np.sqrt((_DF + squares(white)) / rng.chisquare(_DF + white.shape[1], size))
             fresh = rng.standard_normal(white.shape)
             moved = np.cos(angle)[:, None] * white + (np.sin(angle) * scale)[:, None] * fresh
             proposed = guide.restore(moved)
@@ -157,8 +193,8 @@ class _Particles:
 
 
 @np.errstate(all="ignore")
-def sample(
-    log_target: Callable[[Array], Array],
+def by_tempering(
+    log_target: LogDensity,
     rough: Array,
     draws: int,
     effort: Effort,

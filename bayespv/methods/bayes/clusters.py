@@ -1,0 +1,103 @@
+"""Posteriors that allow for clusters: by a Bayesian bootstrap, or else by widening."""
+
+import numpy as np
+from scipy import linalg, sparse, special
+
+from bayespv.data.layout import Layout, blocks
+from bayespv.data.patterns import Array, split
+from bayespv.methods.bayes.samplers.chains import Values, in_blocks
+from bayespv.methods.bayes.samplers.density import Data
+from bayespv.methods.bayes.structure import Structure
+from bayespv.methods.bayes.variables import inside
+
+BOOTSTRAP = "Bayesian bootstrap"
+WIDENED = (
+    "The posterior allows for the clusters by a sandwich adjustment. It is never narrower than "
+    "with independent rows."
+)
+
+
+def bayesian_bootstrap(
+    layout: Layout, weights: Array, rows: float, size: int, rng: np.random.Generator
+) -> Values:
+    """Draw the saturated model's variables from an Exponential(1) weight on each cluster.
+
+    Each cell's prior is a Gamma variable of shape `weights`, in patients of so many `rows`.
+    """
+    clusters, copies = layout.distinct_clusters
+
+    def draw(block: Values) -> Values:
+        drawn = rng.standard_gamma(copies, (len(block["draw"]), len(copies))) @ clusters
+        diseased, healthy, unverified = split(drawn.reshape(-1, *layout.counts.shape) / rows)
+        # Drawn as a total and a share, since two Gamma terms of little weight can both underflow.
+        prior = rng.standard_gamma(2 * weights, diseased.shape) + 1e-300
+        risk, verified = rng.beta(weights, weights, diseased.shape), diseased + healthy + prior
+        np.divide(diseased + prior * risk, verified, out=risk, where=diseased + healthy > 0)
+        patients = verified + unverified
+        return {
+            "pattern_share": (patients / patients.sum(axis=(1, 2), keepdims=True)).reshape(
+                len(risk), -1
+            ),
+            "verified_risk": inside(risk),
+            "verification": inside(verified / patients),
+        }
+
+    return in_blocks(draw, {"draw": np.arange(size)}, max(layout.counts.size, len(copies)))
+
+
+def _split_rows(rows: int) -> list[list[int]]:
+    """Return the rows of a table that hold the diseased, and those that hold the healthy."""
+    return [[0, 1, 4][: rows // 2], [2, 3, 5][: rows // 2]]
+
+
+def log_odds(tables: Array) -> Array:
+    """Return the log odds of disease, and of each test's results within each status."""
+    by_status = np.maximum(tables[:, _split_rows(tables.shape[1])], 1e-300)
+    totals = np.log(by_status[..., 0].sum(axis=2))
+    results = np.log(by_status[:, :, 1:]) - np.log(by_status[:, :, :1])
+    return np.hstack([totals[:, :1] - totals[:, 1:], results.reshape(len(tables), -1)])
+
+
+def moved(tables: Array, change: Array) -> Array:
+    """Return the tables whose `log_odds` are changed by so much."""
+    size, rows, tests = tables.shape
+    prevalence, results = np.split(log_odds(tables) + change, [1], axis=1)
+    results = np.pad(results.reshape(size, 2, -1, tests), [(0, 0), (0, 0), (1, 0), (0, 0)])
+    status = special.expit(prevalence * [1, -1])[..., None, None]
+    found = np.empty_like(tables)
+    found[:, _split_rows(rows)] = status * special.softmax(results, axis=2)
+    return found
+
+
+def widened(
+    structure: Structure,
+    data: Data,
+    values: Values,
+    layout: Layout,
+    tables: Array,
+    rng: np.random.Generator,
+) -> Array:
+    """Add the variance by which the clusters' sandwich exceeds that of independent rows.
+
+    A patient moves a posterior mean by its covariance with their log-likelihood. Nothing is taken
+    away where the sandwich falls short, since it is too sure at a zero count.
+    """
+    by_cluster = layout.by_cluster
+    if (rows := layout.rows).covariate_names:
+        where = rows.cluster, np.arange(len(rows.patients))
+        by_cluster = sparse.csr_array((1.0 * rows.patients, where))
+    patients, figures = by_cluster.sum(axis=0), log_odds(tables)
+    departures = (figures - figures.mean(axis=0)) / len(figures)
+    influence = np.zeros((len(patients), figures.shape[1]))
+    for block in blocks(len(figures), structure.width):
+        own = {name: each[block] for name, each in values.items()}
+        influence += structure.contributions(data | own).T @ departures[block]
+    influence -= np.average(influence, axis=0, weights=patients)
+    independent = influence.T @ (patients[:, None] * influence)
+    sums = by_cluster @ influence
+    metric = independent + (1e-10 * independent.trace() + 1e-30) * np.eye(len(independent))
+    excess, axes = linalg.eigh(sums.T @ sums * (1 + 1 / (len(sums) - 1)) - independent, metric)
+    root = metric @ axes * np.sqrt(np.maximum(excess, 0))
+    noise = rng.standard_normal(figures.shape) @ root.T
+    # The sandwich is itself estimated from so many clusters, so the noise is Student's.
+    return moved(tables, noise / np.sqrt(rng.chisquare(layout.df, (len(noise), 1)) / layout.df))

@@ -1,1 +1,0 @@
-"""The methods for studies with missing or indeterminate results, clusters or covariates."""

@@ -1,0 +1,75 @@
+"""Posteriors of features in combination, against a general optimiser's estimates and errors."""
+
+import numpy as np
+import pytest
+
+import bayespv as bpv
+from bayespv.inference.measures import Quantity
+from bayespv.methods.bayes.posterior import draws_of
+from tests.methods.frequentist.test_combinations import MEASURES, analysis
+from tests.support import close, column
+
+
+def check(result, names, expected, errors):
+    """With 900 patients a weak prior moves a figure by little. Clusters add Student's tails."""
+    assert (np.abs(column(result, "estimate", MEASURES) - expected) < 0.35 * errors).all()
+    if "clusters" in names:  # a widened posterior is never narrower than with independent rows
+        errors = np.maximum(errors, analysis(names.replace("clusters", ""))[3])
+    ratios = column(result, "se", MEASURES) / errors
+    assert ((ratios > 0.9) & (ratios < (1.3 if "clusters" in names else 1.1))).all()
+
+
+@pytest.mark.parametrize(
+    ("model", "names"),
+    [
+        (bpv.Saturated, "missing clusters"),
+        (bpv.Saturated, "missing indeterminate"),
+        (bpv.Saturated, "missing strata odds"),
+        (bpv.Saturated, "indeterminate odds"),
+        (bpv.Vacek, "missing odds"),
+        (bpv.Vacek, "clusters odds"),
+        (bpv.Vacek, "strata reference"),
+        (bpv.Vacek, "missing reference"),
+        (bpv.Vacek, "missing reference clusters strata"),
+        (bpv.Hierarchical, "clusters strata"),
+        (bpv.Hierarchical, "indeterminate covariates"),
+        (bpv.Hierarchical, "covariates odds"),
+        pytest.param(bpv.Hierarchical, "missing covariates", marks=pytest.mark.slow),
+        pytest.param(
+            bpv.Hierarchical, "missing covariates clusters strata odds", marks=pytest.mark.slow
+        ),
+    ],
+)
+def test_a_posterior_and_its_imputations(model, names):
+    study, options, expected, errors = analysis(names)
+    fit = model(study, **options).fit(draws=500, seed=1)
+    check(fit, names, expected, errors)
+    assert bpv.predictive_check(fit).passed
+    if "clusters" not in names:
+        check(bpv.multiple_imputation(study, source=fit, seed=1), names, expected, errors)
+
+
+@pytest.mark.parametrize(
+    ("model", "names"),
+    [
+        (bpv.Saturated, "clusters"),
+        (bpv.Saturated, "missing"),
+        (bpv.Hierarchical, "covariates clusters"),
+    ],
+)
+def test_other_odds_on_the_same_draws_are_a_fit_under_those_odds(model, names):
+    study, npv = analysis(names)[0], Quantity("npv")
+    moved = draws_of(model(study).fit(seed=1)).under(0.4).describe(npv, 0.95)
+    fit = model(study, unverified_odds=0.4).fit(seed=2)
+    close(
+        moved["estimate"], column(fit, "estimate", ["npv"]), 6 * column(fit, "mcse", ["npv"]).max()
+    )
+    close(moved["se"] / column(fit, "se", ["npv"]), 1, 0.12)
+
+
+@pytest.mark.parametrize("names", ["missing", "clusters", "indeterminate", "covariates"])
+def test_the_follow_ups_of_a_posterior(names):
+    analyses = ["predictive-check", "prior-sensitivity"]
+    found = bpv.compare(analysis(names)[0], analyses=analyses, draws=250, seed=1).analyses
+    assert found["predictive-check"].passed
+    assert len(found["prior-sensitivity"].settings) == 3
