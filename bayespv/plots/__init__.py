@@ -2,7 +2,8 @@
 
 from bayespv.plots.checks import em_trace, predictive_check, tipping_point
 from bayespv.plots.design import bias, mechanism, power, verification
-from bayespv.plots.estimates import forest, joint, prevalence, ranking
+from bayespv.plots.estimates import joint, prevalence, ranking
+from bayespv.plots.intervals import forest
 
 __all__ = [
     "bias",

@@ -5,159 +5,41 @@ from typing import Any
 
 import numpy as np
 
-from bayespv.comparison.record import Comparison, as_comparison, findings_of, shortcuts_of
+from bayespv.comparison.record import Comparison, as_comparison, findings_of
 from bayespv.data.design import design_of
 from bayespv.data.layout import layout_of
 from bayespv.data.patterns import pairs
 from bayespv.inference.interface import mahalanobis
-from bayespv.inference.labels import quantities, require_pairs
+from bayespv.inference.labels import require_pairs
 from bayespv.inference.measures import (
-    INDETERMINATE_MEASURES,
     MEASURES,
     PREDICTIVE_VALUES,
-    SCALES,
     GlobalContrast,
     Quantity,
-    figure_names,
 )
 from bayespv.inference.results import Result, core_of
 from bayespv.methods.bayes.posterior import Posterior, draws_of
 from bayespv.methods.frequentist.em_sem import em_sem_inference
 from bayespv.methods.frequentist.paired import ellipse
-from bayespv.methods.registry import METHODS
 from bayespv.plots import style
 from bayespv.plots.style import Axes
 from bayespv.support import display, validate
 from bayespv.support.errors import InputError
 
-_SHORTCUTS = {
-    "Verified only": ("Verified only (biased)", "o"),
-    "Complete records": ("Complete records only", "s"),
-}
-_MOST_STRETCH = 10
 _MOST_DRAWS = 3000
 
 
-def _lead(result: Comparison | Result, level: float | None) -> tuple[Result, float]:
+def lead_and_level(result: Comparison | Result, level: float | None) -> tuple[Result, float]:
     comparison = as_comparison(result)
     level = validate.probability(comparison.level if level is None else level, "level")
     return comparison.results[comparison.lead], level
 
 
-def _where(result: Result) -> str:
+def circumstances(result: Result) -> str:
+    """Return what an axis must say besides the figure's name."""
     where = "" if result.prevalence is None else f" at a prevalence of {result.prevalence:g}"
     excluded = result.study.excluded
     return f"{where} ({excluded:,} patients excluded)" if excluded else where
-
-
-def forest(
-    result: Comparison | Result,
-    measure: str = "ppv",
-    *,
-    scale: str | None = None,
-    level: float | None = None,
-    ax: Axes | None = None,
-) -> Axes:
-    """Plot each method's estimates and intervals side by side, with the verified-only ones.
-
-    Parameters
-    ----------
-    result : Comparison or Result
-    measure : str
-    scale : {"difference", "ratio"}, optional
-        Plot the contrasts of the pairs instead of the tests.
-    level : float, optional
-        By default the comparison's, or 0.95.
-    ax : Axes, optional
-
-    Returns
-    -------
-    Axes
-        Those that were drawn on.
-
-    Examples
-    --------
-    >>> import bayespv as bpv
-    >>> ax = bpv.plots.forest(bpv.compare(bpv.datasets.dementia(), ["score", "ml"]), "npv")
-    """
-    lead, level = _lead(result, level)
-    result = as_comparison(result)
-    if scale is not None:
-        require_pairs(lead.study)
-        validate.choice(scale, SCALES, "scale")
-    (figure,) = quantities(lead.study, [measure], scale, lead.prevalence)
-    # The quoted interval comes first, with its prior-free yardstick beside it.
-    first = "score" if findings_of(result).quoted.switched(figure) else result.lead
-    order = sorted(
-        result.results, key=lambda name: (name != first, name not in ("score", result.lead))
-    )
-    shown = {METHODS[name].label: each for name, each in result.results.items()}
-    reduced = {} if measure in INDETERMINATE_MEASURES else shortcuts_of(result)
-    shortcuts = {
-        _SHORTCUTS[label][0]: (each, _SHORTCUTS[label][1]) for label, each in reduced.items()
-    }
-    shown |= {label: each for label, (each, _) in shortcuts.items()}
-    slots = [*(METHODS[name].label for name in order), *shortcuts]
-    names = figure_names(lead.study.tests, scale) if figure.measure.per_test else ["Study"]
-    step = len(shown) + 1
-    ax = style.axes(ax, max(2.4, 1 + 0.17 * step * len(names)))
-    entries, anything = [], False
-    for label, each in shown.items():
-        found = core_of(each).describe(figure, level)
-        rows = step * np.arange(len(names)) + slots.index(label)
-        look = style.method_point(each.method)
-        if label in shortcuts:
-            look = style.shortcut_point(shortcuts[label][1])
-        drawn = np.isfinite(found["lower"] + found["upper"])
-        ax.hlines(rows[drawn], found["lower"][drawn], found["upper"][drawn], color=look["color"])
-        entries.append((ax.plot(found["estimate"], rows, **look)[0], label))
-        anything |= bool(np.isfinite(found["estimate"]).any())
-        for row in rows[np.isnan(found["estimate"]) & ~drawn]:
-            place = ax.get_yaxis_transform()
-            ax.text(
-                0.01,
-                row,
-                "not estimable",
-                color=look["color"],
-                size=7,
-                va="center",
-                transform=place,
-            )
-    if scale is not None:
-        ax.axvline(float(scale == "ratio"), color=style.GREY, linewidth=0.8, zorder=0)
-    if figure.log and anything:
-        style.log_axis(ax)
-    elif shortcuts:
-        _keep_to_ours(ax, len(result.results))
-    style.sparse_ticks(ax)
-    centres = step * np.arange(len(names)) + (len(shown) - 1) / 2
-    ax.set_yticks(centres, [style.text(name, 20) for name in names])
-    ax.set_ylim(step * len(names) - 1, -1)
-    title = f"{figure.measure.label}{f' {scale}' if scale else ''}{_where(lead)}"
-    ax.set_xlabel(style.text(f"{title}, with {display.level_text(level)} interval", 50))
-    style.legend(ax, sorted(entries, key=lambda entry: slots.index(entry[1])))
-    return ax
-
-
-def _keep_to_ours(ax: Any, methods: int) -> None:
-    """Keep a far-off biased figure from squashing the intervals, and write it at the edge."""
-    ends = [part[:, 0] for bars in ax.collections[:methods] for part in bars.get_segments()]
-    if not ends or np.ptp(ax.get_xlim()) < _MOST_STRETCH * np.ptp(ends):
-        return
-    low, high = np.min(ends), np.max(ends)
-    left, right = low - (high - low) / 4, high + (high - low) / 4
-    ax.set_xlim(left, right)
-    for line in ax.lines[methods:]:
-        for value, row in line.get_xydata() if line.get_linestyle() == "None" else ():
-            if value < left or value > right:
-                side: Any = (
-                    {"x": 0.01, "ha": "left"} if value < left else {"x": 0.99, "ha": "right"}
-                )
-                words = f"off the scale, at {display.estimate(value, low, high)}"
-                place = ax.get_yaxis_transform()
-                ax.text(
-                    y=row, s=words, color=style.GREY, size=7, va="center", transform=place, **side
-                )
 
 
 def ranking(result: Comparison | Result, measure: str = "ppv", *, ax: Axes | None = None) -> Axes:
@@ -182,7 +64,7 @@ def ranking(result: Comparison | Result, measure: str = "ppv", *, ax: Axes | Non
     >>> import bayespv as bpv
     >>> ax = bpv.plots.ranking(bpv.score(bpv.datasets.stenosis()))
     """
-    (lead, level), found = _lead(result, None), findings_of(as_comparison(result))
+    (lead, level), found = lead_and_level(result, None), findings_of(as_comparison(result))
     require_pairs(lead.study)
     validate.choice(measure, PREDICTIVE_VALUES, "measure")
     ax = style.axes(ax, 1.3 + 0.32 * len(lead.study.tests))
@@ -208,7 +90,9 @@ def ranking(result: Comparison | Result, measure: str = "ppv", *, ax: Axes | Non
         ax.set_title("In brackets: the probability of being the best", fontsize=9, loc="left")
     ax.set_yticks(rows, names)
     ax.set_ylim(len(rows) - 0.4, -0.6)
-    title = f"{MEASURES[measure].label}{_where(lead)}, with {display.level_text(level)} interval"
+    title = (
+        f"{MEASURES[measure].label}{circumstances(lead)}, with {display.level_text(level)} interval"
+    )
     ax.set_xlabel(style.text(title, 50))
     style.sparse_ticks(ax)
     style.legend(ax, entries)
@@ -243,7 +127,7 @@ def joint(
     >>> fit = bpv.Saturated(bpv.datasets.dementia()).fit(seed=1, progress=False)
     >>> ax = bpv.plots.joint(fit)
     """
-    lead, level = _lead(result, level)
+    lead, level = lead_and_level(result, level)
     fit = style.expect(lead, Posterior, "a posterior, or a comparison that has one")
     require_pairs(fit.study)
     tests, assumptions = fit.study.tests, core_of(fit).assumptions
@@ -281,7 +165,7 @@ def joint(
     ax.axvline(0, color=style.GREY, linewidth=0.8)
     entries.append((ax.plot(0, 0, "X", color="black", markersize=8)[0], "No difference"))
     name = f"{tests[chosen[0]]} - {tests[chosen[1]]}"
-    ax.set_xlabel(style.text(f"PPV, {name}{_where(fit)}", 50))
+    ax.set_xlabel(style.text(f"PPV, {name}{circumstances(fit)}", 50))
     ax.set_ylabel(style.text(f"NPV, {name}", 40))
     style.sparse_ticks(ax)
     style.legend(ax, entries)
@@ -309,7 +193,7 @@ def prevalence(
     >>> import bayespv as bpv
     >>> ax = bpv.plots.prevalence(bpv.maximum_likelihood(bpv.datasets.dementia()))
     """
-    lead, level = _lead(result, level)
+    lead, level = lead_and_level(result, level)
     validate.choice(measure, PREDICTIVE_VALUES, "measure")
     lead.at_prevalence(0.5)  # a method that cannot move refuses, and says why
     grid = (1 - np.cos(np.linspace(0.05, np.pi - 0.05, 41))) / 2  # closest where the curves bend

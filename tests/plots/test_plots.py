@@ -78,3 +78,23 @@ def test_each_mechanism_adds_an_arrow(ax, verification, odds, arrows):
 def test_a_log_axis_has_numbers_on_it(awkward, ax, measure, scale):
     low, high = plots.forest(awkward, measure, scale=scale, ax=ax).get_xlim()
     assert sum(low <= tick <= high for tick in ax.get_xticks()) >= 3
+
+
+def test_a_forest_sets_any_results_side_by_side(ax):
+    other = bpv.Study.from_counts([231, 27], [32, 54], [166, 140], tests=["standard"])
+    results = [
+        bpv.maximum_likelihood(DEMENTIA),
+        bpv.maximum_likelihood(DEMENTIA, unverified_odds=0.5),
+        bpv.score(other),
+    ]
+    bpv.plots.forest(results, ax=ax)
+    assert [text.get_text().replace("\n", " ") for text in ax.get_legend().get_texts()] == [
+        "ML (delta), 588 patients",
+        "ML (delta), odds 0.5, 588 patients",
+        "Score, 650 patients",
+    ]
+    for line, result in zip(ax.lines, results, strict=True):
+        close(line.get_xdata(), result.summary(measures=["ppv"])["estimate"])
+    assert ax.lines[2].get_ydata()[0] == ax.lines[0].get_ydata()[1] + 2  # beside its namesake
+    with pytest.raises(bpv.InputError, match="nothing to plot"):
+        bpv.plots.forest([])

@@ -1,0 +1,201 @@
+"""The forest plot: estimates and intervals side by side."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayespv.comparison.findings import has_own_priors
+from bayespv.comparison.record import Comparison, as_comparison, findings_of, shortcuts_of
+from bayespv.inference.interface import Inference
+from bayespv.inference.labels import quantities, require_pairs
+from bayespv.inference.measures import INDETERMINATE_MEASURES, SCALES, Quantity, figure_names
+from bayespv.inference.results import Result, core_of
+from bayespv.methods.registry import METHODS
+from bayespv.plots import style
+from bayespv.plots.estimates import circumstances
+from bayespv.plots.style import Axes
+from bayespv.support import display, validate
+from bayespv.support.errors import InputError
+
+Analysed = Comparison | Result
+_SHORTCUTS = {
+    "Verified only": ("Verified only (biased)", "o"),
+    "Complete records": ("Complete records only", "s"),
+}
+_MOST_STRETCH = 10
+
+
+class _Series(NamedTuple):
+    label: str
+    result: Result  # has the study and the prevalence
+    inference: Inference
+    look: dict[str, Any]
+
+
+def forest(
+    result: Analysed | Sequence[Analysed] | Mapping[str, Analysed],
+    measure: str = "ppv",
+    *,
+    scale: str | None = None,
+    level: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot estimates and intervals side by side, with the verified-only ones.
+
+    Parameters
+    ----------
+    result : Comparison or Result, or a list or dict of them
+        One comparison shows each of its methods. In a list it shows what it quotes, and the
+        results may be of different studies. A dict's keys are the labels.
+    measure : str
+    scale : {"difference", "ratio"}, optional
+        Plot the contrasts of the pairs instead of the tests.
+    level : float, optional
+        By default the first comparison's, or 0.95.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> study = bpv.datasets.dementia()
+    >>> ax = bpv.plots.forest(bpv.compare(study, ["score", "ml"]), "npv")
+    >>> ax = bpv.plots.forest([bpv.score(study), bpv.maximum_likelihood(study, unverified_odds=2)])
+    """
+    several = isinstance(result, Mapping | list | tuple)
+    given: Any = result.values() if isinstance(result, Mapping) else result if several else [result]
+    comparisons = [as_comparison(each) for each in given]
+    if not comparisons:
+        raise InputError("There is nothing to plot. Give at least one result.")
+    first = comparisons[0]
+    level = validate.probability(first.level if level is None else level, "level")
+    for each in comparisons if scale is not None else ():
+        require_pairs(each.study)
+        validate.choice(scale, SCALES, "scale")
+    (figure,) = quantities(first.study, [measure], scale, findings_of(first).lead.prevalence)
+    ours = _each_result(comparisons, result) if several else _each_method(first, figure)
+    alike = len({(each.result.study, each.result.prevalence) for each in ours}) == 1
+    reduced = shortcuts_of(first) if alike and measure not in INDETERMINATE_MEASURES else {}
+    biased = [
+        _Series(_SHORTCUTS[name][0], each, core_of(each), style.shortcut_point(_SHORTCUTS[name][1]))
+        for name, each in reduced.items()
+    ]
+    ax = _draw(ax, ours, biased, figure, level)
+    title = f"{figure.measure.label}{f' {scale}' if scale else ''}"
+    title += circumstances(ours[0].result) if alike else ""
+    ax.set_xlabel(style.text(f"{title}, with {display.level_text(level)} interval", 50))
+    return ax
+
+
+def _each_method(comparison: Comparison, figure: Quantity) -> list[_Series]:
+    """The quoted interval comes first, with the posterior or the score interval beside it."""
+    lead, results = comparison.lead, comparison.results
+    first = "score" if findings_of(comparison).quoted.switched(figure) else lead
+    return [
+        _Series(
+            METHODS[name].label, results[name], core_of(results[name]), style.method_point(name)
+        )
+        for name in sorted(results, key=lambda name: (name != first, name not in ("score", lead)))
+    ]
+
+
+def _each_result(comparisons: list[Comparison], given: Any) -> list[_Series]:
+    leads = [findings_of(each).lead for each in comparisons]
+    labels = [*map(str, given)] if isinstance(given, Mapping) else _labels(leads)
+    # A result alone is drawn as its own tables have it.
+    inferences = [
+        findings_of(each).quoted if len(each.results) > 1 else core_of(lead)
+        for each, lead in zip(comparisons, leads, strict=True)
+    ]
+    looks = map(style.point, range(len(leads)))
+    return [*map(_Series, labels, leads, inferences, looks)]
+
+
+def _labels(results: list[Result]) -> list[str]:
+    """Name results by their methods, and by whatever else tells them apart."""
+
+    def traits(result: Result) -> list[str]:
+        given, dependence = core_of(result).assumptions, result.settings.get("dependence")
+        fixed = isinstance(given.odds, tuple) and len(set(given.odds)) == 1
+        return [
+            "" if dependence in (None, "free") else f"{dependence} dependence",
+            "own priors" if has_own_priors(result) and dependence != "independent" else "",
+            f"odds {np.max(given.fixed_odds):g}" if fixed else "other odds" if given.odds else "",
+            "imperfect reference" if given.reference else "",
+            f"prevalence {result.prevalence:g}" if result.prevalence else "",
+            f"{result.study.patients:,} patients",
+        ]
+
+    known = [traits(each) for each in results]
+    varying = [len(set(column)) > 1 for column in zip(*known, strict=True)]
+    labels = [
+        ", ".join(
+            [METHODS[each.method].label, *(t for t, v in zip(own, varying, strict=True) if t and v)]
+        )
+        for each, own in zip(results, known, strict=True)
+    ]
+    uses = Counter(labels)
+    return [f"{label} ({i})" if uses[label] > 1 else label for i, label in enumerate(labels, 1)]
+
+
+def _draw(
+    ax: Axes | None, ours: list[_Series], biased: list[_Series], figure: Quantity, level: float
+) -> Axes:
+    def names_in(series: _Series) -> list[str]:
+        tests = series.result.study.tests
+        return figure_names(tests, figure.scale) if figure.measure.per_test else ["Study"]
+
+    shown, entries, anything = ours + biased, [], False
+    names, step = list(dict.fromkeys(n for each in shown for n in names_in(each))), len(shown) + 1
+    ax = style.axes(ax, max(2.4, 1 + 0.17 * step * len(names)))
+    for slot, each in enumerate(shown):
+        result, colour = each.result, each.look["color"]
+        (own,) = quantities(result.study, [figure.name], figure.scale, result.prevalence)
+        found = each.inference.describe(own, level)
+        rows = step * np.array([names.index(name) for name in names_in(each)]) + slot
+        drawn = np.isfinite(found["lower"] + found["upper"])
+        ax.hlines(rows[drawn], found["lower"][drawn], found["upper"][drawn], color=colour)
+        entries.append((ax.plot(found["estimate"], rows, **each.look)[0], each.label))
+        anything |= bool(np.isfinite(found["estimate"]).any())
+        for row in rows[np.isnan(found["estimate"]) & ~drawn]:
+            place = ax.get_yaxis_transform()
+            ax.text(0.01, row, "not estimable", color=colour, size=7, va="center", transform=place)
+    if figure.scale is not None:
+        ax.axvline(float(figure.scale == "ratio"), color=style.GREY, linewidth=0.8, zorder=0)
+    if figure.log and anything:
+        style.log_axis(ax)
+    elif biased:
+        _keep_to_ours(ax, len(ours))
+    style.sparse_ticks(ax)
+    centres = step * np.arange(len(names)) + (len(shown) - 1) / 2
+    ax.set_yticks(centres, [style.text(name, 20) for name in names])
+    ax.set_ylim(step * len(names) - 1, -1)
+    style.legend(ax, entries)
+    return ax
+
+
+def _keep_to_ours(ax: Any, methods: int) -> None:
+    """Keep a far-off biased figure from squashing the intervals, and write it at the edge."""
+    ends = [part[:, 0] for bars in ax.collections[:methods] for part in bars.get_segments()]
+    if not ends or np.ptp(ax.get_xlim()) < _MOST_STRETCH * np.ptp(ends):
+        return
+    low, high = np.min(ends), np.max(ends)
+    left, right = low - (high - low) / 4, high + (high - low) / 4
+    ax.set_xlim(left, right)
+    for line in ax.lines[methods:]:
+        for value, row in line.get_xydata() if line.get_linestyle() == "None" else ():
+            if value < left or value > right:
+                side: Any = (
+                    {"x": 0.01, "ha": "left"} if value < left else {"x": 0.99, "ha": "right"}
+                )
+                words = f"off the scale, at {display.estimate(value, low, high)}"
+                place = ax.get_yaxis_transform()
+                ax.text(
+                    y=row, s=words, color=style.GREY, size=7, va="center", transform=place, **side
+                )
