@@ -13,6 +13,7 @@ from bayespv.comparison.followups.tipping import tipping_point
 from bayespv.comparison.model_file import run_model_file
 from bayespv.comparison.record import Comparison
 from bayespv.comparison.run import compare
+from bayespv.comparison.saved.file import load, save
 from bayespv.data.study import Study
 from bayespv.data.study_file import read_study
 from bayespv.inference.assumptions import Reference
@@ -31,7 +32,6 @@ from bayespv.methods.frequentist.score import score
 from bayespv.methods.imputation.impute import multiple_imputation, pool_imputations
 from bayespv.output.export import export_table
 from bayespv.output.report import write_report
-from bayespv.output.saved import load, save
 from bayespv.simulation.allocation import best_verification
 from bayespv.simulation.calibration import calibrate
 from bayespv.simulation.experiment import simulate

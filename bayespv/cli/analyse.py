@@ -12,12 +12,13 @@ from bayespv.comparison.model_file import run_model_file
 from bayespv.comparison.options import ANALYSIS
 from bayespv.comparison.record import Comparison, without_warnings
 from bayespv.comparison.run import compare
+from bayespv.comparison.saved import file as saved
 from bayespv.data.rows.options import OPTIONS
 from bayespv.data.study import Study, inputs_of
 from bayespv.data.study_file import read_study
 from bayespv.data.typed import study_from_typed
 from bayespv.datasets.published import BUNDLED
-from bayespv.output import export, report, saved
+from bayespv.output import export, report
 from bayespv.support import display, files
 from bayespv.support.errors import InputError, listing
 from bayespv.support.options import Group, Option, assembled, declare, given

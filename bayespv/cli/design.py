@@ -11,9 +11,9 @@ import xarray as xr
 from bayespv.cli.flags import Command
 from bayespv.cli.printing import PRINTING, print_json, print_warnings
 from bayespv.comparison.options import OWN
+from bayespv.comparison.saved import file as saved
 from bayespv.inference.analysis import Analysis, body_of
 from bayespv.inference.measures import PREDICTIVE_VALUES, SCALES
-from bayespv.output import saved
 from bayespv.simulation.allocation import best_verification
 from bayespv.simulation.experiment import ZERO_CELLS, simulate
 from bayespv.simulation.planning import TARGETS, plan

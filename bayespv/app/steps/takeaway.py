@@ -14,9 +14,9 @@ from bayespv.app import parts
 from bayespv.app.sources import Upload
 from bayespv.app.steps.results import Answer
 from bayespv.comparison.record import Comparison
+from bayespv.comparison.saved.file import save
 from bayespv.output.export import export_table
 from bayespv.output.report import write_report
-from bayespv.output.saved import save
 from bayespv.support.errors import hold_warnings
 
 Writer = Callable[[Comparison, Path], Any]

@@ -15,6 +15,7 @@ import xarray as xr
 
 from bayespv.comparison.followups.catalogue import FOLLOW_UPS
 from bayespv.comparison.record import Comparison, named_in, versions_of
+from bayespv.comparison.saved import encoding, migrations
 from bayespv.data.patterns import Array
 from bayespv.data.records import Records
 from bayespv.data.study import Study, inputs_of, records_of
@@ -22,7 +23,6 @@ from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.results import Result, core_of
 from bayespv.methods.bayes.posterior import Posterior, draws_of
 from bayespv.methods.registry import METHODS, Saved
-from bayespv.output import encoding, migrations
 from bayespv.support import display, files
 from bayespv.support.errors import InputError, hold_warnings
 from bayespv.support.frames import plain
