@@ -5,6 +5,7 @@ nor Matplotlib.
 """
 
 from bayespv import datasets, plots
+from bayespv.comparison.earlier import priors_from
 from bayespv.comparison.followups.bounds import unverified_bounds
 from bayespv.comparison.followups.covariances import reference_sweep
 from bayespv.comparison.followups.predictive import predictive_check
@@ -76,6 +77,7 @@ __all__ = [
     "pool_imputations",
     "predictive_check",
     "prior_sensitivity",
+    "priors_from",
     "read_study",
     "reference_sweep",
     "run_model_file",

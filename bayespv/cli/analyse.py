@@ -121,7 +121,8 @@ def compare_command(
     bundled study: dementia, stenosis, weiner, hiv or heart.
     """
     study, outputs = _study(data, counts, _take(options, OPTIONS)), _take(options, _WRITERS)
-    _check_outputs(outputs, inputs_of(study))
+    earlier = [files.as_path(options["prior_from"])] if options["prior_from"] else []
+    _check_outputs(outputs, [*inputs_of(study), *earlier])
     comparison = compare(study, progress=not quiet, **assembled(given(options), ANALYSIS))
     _deliver(comparison, as_json, outputs)
 

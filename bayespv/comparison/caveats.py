@@ -76,7 +76,9 @@ def _prior(found: Findings) -> list[str]:
         return []
     source = "The pooling" if lead.method == "hierarchical" else "The prior"
     sentences = []
-    if has_own_priors(lead):
+    if earlier := lead.settings.get("prior_from"):
+        sentences.append(f"Priors on sensitivity and specificity come from {earlier}.")
+    elif has_own_priors(lead):
         if narrowed_in(lead) or shaped_by_prior(lead):
             return [
                 "The priors or the dependence that were chosen, more than the data, shape some of "

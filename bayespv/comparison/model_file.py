@@ -144,5 +144,7 @@ def run_model_file(path: files.PathLike, *, progress: bool | None = None) -> Com
     asked = {name: value for name, value in stated.items() if name in in_parts(ANALYSIS)}
     if not asked.get("priors"):
         asked.pop("priors", None)  # a heading alone asks nothing of a model that takes none
+    if "prior_from" in asked:
+        asked["prior_from"] = source.parent / files.as_path(asked["prior_from"])
     asked["methods"] = [likelihood, *validate.several(stated.get("methods"))]
     return compare(study, progress=progress, **assembled(asked, ANALYSIS))

@@ -111,6 +111,19 @@ _OWN = {
         Reference,
         parts=declare(_REFERENCE, group=Group.IMPERFECT, section="reference"),
     ),
+    "prior_from": Option(
+        "An earlier saved result, whose sensitivities and specificities become the priors.",
+        metavar="FILE.nc",
+        group=Group.ASSUMPTIONS,
+        section="model",
+    ),
+    "prior_weight": Option(
+        "How much each patient of that earlier study counts, from 0 to 1; by default 1.",
+        float,
+        metavar="W",
+        group=Group.ASSUMPTIONS,
+        section="model",
+    ),
     "analyses": Option(
         f"Follow up with these: {', '.join(FOLLOW_UPS)}. One test with an imperfect reference "
         "gets reference-sweep unasked.",

@@ -2,24 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from os import PathLike
 from typing import Any
 
+from bayespv.comparison.earlier import with_earlier
 from bayespv.comparison.followups.catalogue import FOLLOW_UPS, suits_reference_sweep
 from bayespv.comparison.options import OWN, PASSED_ON, separate
 from bayespv.comparison.record import Comparison, findings_of
 from bayespv.comparison.verdicts import Rules
 from bayespv.data.design import design_of
-from bayespv.data.study import Study
+from bayespv.data.study import Study, with_inputs
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.results import Result
 from bayespv.methods.bayes.posterior import Posterior, draws_of
 from bayespv.methods.options import method_options, takers
 from bayespv.methods.quoting import companions, default_model, fit_quoted
 from bayespv.methods.registry import METHODS, Request, require_tidy
-from bayespv.support import validate
+from bayespv.support import files, validate
 from bayespv.support.errors import (
     BayesPVWarning,
     InestimableError,
+    InputError,
     UnsupportedError,
     announced,
     hold_warnings,
@@ -67,6 +70,14 @@ def compare(
     assumptions = Assumptions.of(study, stated["unverified_odds"], stated["reference"])
     rules = Rules.checked(len(study.tests), stated["level"], stated["adjust"], stated["margin"])
     named, prevalence, seed = stated["methods"], stated["prevalence"], validate.seed(stated["seed"])
+    if (earlier := stated["prior_from"]) is not None:
+        options["priors"] = with_earlier(
+            study, options.get("priors"), earlier, stated["prior_weight"]
+        )
+        if isinstance(earlier, str | PathLike):
+            study = with_inputs(study, files.as_path(earlier))
+    elif stated["prior_weight"] is not None:
+        raise InputError("prior_weight is the weight of an earlier study. Give prior_from too.")
     request = Request(design_of(study), assumptions, prevalence)
     if assumptions.odds is not None and request.design.fully_verified:
         raise UnsupportedError("Everyone was verified, so unverified_odds has no use. Drop it.")

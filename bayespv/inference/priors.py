@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,8 @@ class Beta:
     ----------
     alpha, beta : float
         The shape parameters; ``Beta(1, 1)`` is uniform.
+    source : str, optional
+        The earlier study that it comes from, as `priors_from` names it.
 
     Examples
     --------
@@ -35,6 +37,7 @@ class Beta:
 
     alpha: float
     beta: float
+    source: str = field(default="", kw_only=True, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         for name in ("alpha", "beta"):

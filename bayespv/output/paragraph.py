@@ -48,6 +48,8 @@ def methods_paragraph(comparison: Comparison) -> tuple[str, list[str]]:
 
     lead = comparison.results[comparison.lead]
     sentences = [f"Predictive values were estimated by {describe(lead.method)}."]
+    if earlier := lead.settings.get("prior_from"):
+        sentences.append(f"Priors on sensitivity and specificity were matched to {earlier}.")
     if others := [describe(name) for name in comparison.results if name != lead.method]:
         sentences.append(f"Beside it we report {'; '.join(others)}.")
     if core_of(lead).assumptions.reference is not None:

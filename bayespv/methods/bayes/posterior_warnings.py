@@ -151,7 +151,7 @@ def _influence_warnings(fit: Posterior) -> list[BayesPVWarning]:
         )
     elif core_of(fit).assumptions.has_prior:
         message = "The data say nothing of unverified_odds: that part of the answer is its prior."
-    elif figures := shaped_by_prior(fit):
+    elif "prior_from" not in fit.settings and (figures := shaped_by_prior(fit)):
         message = (
             f"The prior or the model's form, more than the data, shapes {listing(figures, 8)}: "
             "the posterior lies over a standard error from the data's own estimate, or is much "
@@ -164,7 +164,8 @@ def _influence_warnings(fit: Posterior) -> list[BayesPVWarning]:
 
 def narrowing_warnings(fit: Posterior) -> list[BayesPVWarning]:
     """Say where the credible intervals claim more than the data alone support."""
-    if not narrowed_in(fit):
+    # An earlier study is meant to narrow them, and is checked for conflict instead.
+    if "prior_from" in fit.settings or not narrowed_in(fit):
         return []
     source = "The pooling" if fit.method == "hierarchical" else "The prior"
     cure = "The score intervals (the method score) use no prior"

@@ -10,7 +10,9 @@ from bayespv.data.patterns import Array
 from bayespv.data.study import Study
 from bayespv.inference import likelihoods
 from bayespv.inference.assumptions import Reference, UnverifiedOdds
+from bayespv.inference.core import Notes
 from bayespv.inference.priors import Beta
+from bayespv.methods.bayes.models.conflict import conflict_warnings
 from bayespv.methods.bayes.models.goodness import fit_warnings
 from bayespv.methods.bayes.models.latent_priors import (
     FRACTIONS,
@@ -28,7 +30,7 @@ from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.bayes.samplers.chains import Chains, Settings, Values
 from bayespv.methods.bayes.samplers.density import Data
 from bayespv.support import display, validate
-from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError
+from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError, listing
 
 LATENT_FORMS = ("marginal", "explicit")
 
@@ -196,11 +198,20 @@ class _LatentModel(Model):
         return others
 
     def _settings(self) -> dict[str, Any]:
+        sources = dict.fromkeys(prior.source for prior in self._earlier.values())
         return {
             "dependence": self.dependence,
             "latent": self.latent,
             "informative": self._informative or self.dependence == "independent",
-        }
+        } | ({"prior_from": listing(sources)} if sources else {})
+
+    @property
+    def _earlier(self) -> dict[str, Beta]:
+        """The priors that come from an earlier study."""
+        return {name: prior for name, prior in self.priors.items() if prior.source}
+
+    def _notes(self, run: Chains) -> Notes:
+        return Notes(warnings=conflict_warnings(self.study, self._assumptions, self._earlier))
 
     def _priors(self) -> dict[str, str]:
         priors = dict(self.priors)
@@ -210,6 +221,7 @@ class _LatentModel(Model):
                 priors[name] = getattr(reference, name.removeprefix("reference_"))
         words = {
             name: f"{prior}, 95% from {display.interval(*prior.interval())}"
+            + (f"; from {prior.source}" if prior.source else "")
             for name, prior in priors.items()
         }
         words["dependence"] = {

@@ -1,11 +1,12 @@
 """Users' priors for the Vacek and Torrance-Rynard models, by parameter and test name."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from bayespv.inference.priors import Beta, as_beta
 from bayespv.support import validate
-from bayespv.support.errors import InputError
+from bayespv.support.errors import InputError, listing
 
 UNIFORM = Beta(1, 1)
 PER_TEST = ("sensitivity", "specificity")
@@ -24,10 +25,11 @@ def resolve_priors(
         raise InputError("Give priors as a mapping, such as {'prevalence': (2, 8)}.")
     names = [*others, *(f"{name}[{test}]" for name in PER_TEST for test in tests)]
     priors = dict.fromkeys(names, UNIFORM)
-    for key, value in sorted((given or {}).items(), key=lambda item: "[" in str(item[0])):
+    given = _for_these_tests(given or {}, names, tests)
+    for key, value in sorted(given.items(), key=lambda item: "[" in str(item[0])):
         validate.choice(key, [*names, *PER_TEST], "prior")
         measure, _, test = key.removesuffix("]").partition("[")
-        if isinstance(nested := (given or {}).get(measure), Mapping) and test in nested:
+        if isinstance(nested := given.get(measure), Mapping) and test in nested:
             raise InputError(f"The prior of {key} is given twice. Keep one.")
         if key in PER_TEST:
             by_test = value if isinstance(value, Mapping) else dict.fromkeys(tests, value)
@@ -37,6 +39,20 @@ def resolve_priors(
         else:
             priors[key] = as_beta(value, key)
     return priors
+
+
+def _for_these_tests(
+    given: Mapping[str, Any], names: list[str], tests: tuple[str, ...]
+) -> Mapping[str, Any]:
+    """Leave out what an earlier study showed of tests that this one does not have."""
+    earlier = {key for key, value in given.items() if isinstance(value, Beta) and value.source}
+    if earlier and earlier.isdisjoint(names):
+        theirs = sorted({key.partition("[")[2].removesuffix("]") for key in earlier})
+        raise InputError(
+            f"The earlier study has the tests {listing(theirs)}, and this one {listing(tests)}. "
+            "Give a test the same name in both."
+        )
+    return {key: value for key, value in given.items() if key in names or key not in earlier}
 
 
 def other_priors(priors: Mapping[str, Beta], verified: bool) -> dict[str, dict[str, Beta]]:
@@ -50,7 +66,8 @@ def other_priors(priors: Mapping[str, Beta], verified: bool) -> dict[str, dict[s
         }
     others = {
         f"priors {word} as strong": {
-            name: Beta(prior.alpha * factor, prior.beta * factor) for name, prior in stated.items()
+            name: replace(prior, alpha=prior.alpha * factor, beta=prior.beta * factor)
+            for name, prior in stated.items()
         }
         for word, factor in (("half", 0.5), ("twice", 2))
     }
