@@ -20,6 +20,7 @@ from bayespv.data.study_file import read_study
 from bayespv.inference.assumptions import Reference
 from bayespv.inference.priors import Beta, Between
 from bayespv.inference.results import Result
+from bayespv.methods.bayes.models.custom import posterior_from
 from bayespv.methods.bayes.models.hierarchical import Hierarchical
 from bayespv.methods.bayes.models.latent import TorranceRynard, Vacek
 from bayespv.methods.bayes.models.saturated import Saturated
@@ -75,6 +76,7 @@ __all__ = [
     "plan",
     "plots",
     "pool_imputations",
+    "posterior_from",
     "predictive_check",
     "prior_sensitivity",
     "priors_from",

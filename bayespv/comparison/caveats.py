@@ -15,7 +15,7 @@ from bayespv.methods.bayes import yardstick
 from bayespv.methods.bayes.posterior import Posterior, narrowed_in
 from bayespv.methods.bayes.posterior_warnings import shaped_by_prior
 from bayespv.methods.quoting import set_aside
-from bayespv.methods.registry import METHODS
+from bayespv.methods.registry import CUSTOM, METHODS
 from bayespv.support.errors import listing
 
 
@@ -76,7 +76,12 @@ def _prior(found: Findings) -> list[str]:
         return []
     source = "The pooling" if lead.method == "hierarchical" else "The prior"
     sentences = []
-    if earlier := lead.settings.get("prior_from"):
+    if lead.method == CUSTOM:
+        sentences.append(
+            "The figures are from your own model. What follows describes the study and the "
+            "assumptions that were stated; check that the model agrees."
+        )
+    elif earlier := lead.settings.get("prior_from"):
         sentences.append(f"Priors on sensitivity and specificity come from {earlier}.")
     elif has_own_priors(lead):
         if narrowed_in(lead) or shaped_by_prior(lead):

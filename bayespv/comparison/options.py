@@ -12,6 +12,7 @@ from bayespv.comparison.followups.catalogue import FOLLOW_UPS
 from bayespv.comparison.verdicts import Rules
 from bayespv.inference.assumptions import BOUNDS, Reference
 from bayespv.inference.interface import ADJUSTMENTS
+from bayespv.inference.results import Result
 from bayespv.methods.options import SETTINGS, takers
 from bayespv.methods.registry import METHODS
 from bayespv.support import validate
@@ -32,6 +33,10 @@ def _odds(texts: Sequence[str], flag: str) -> Any:
         return texts[0] if "between" in texts[0].casefold() else numbers(texts[0], flag)
     named = assignments([part for text in texts for part in text.split(",")], flag, "'+-=2'")
     return {pattern: number_or_prior(value, flag) for pattern, value in named.items()}
+
+
+def _method(given: Any, _: str) -> Any:
+    return given if isinstance(given, Result) else validate.choice(given, METHODS, "method")
 
 
 _accuracy = partial(
@@ -70,9 +75,10 @@ _REFERENCE = {
 _OWN = {
     "methods": Option(
         f"Run only these: {', '.join(METHODS)}. By default, the model that suits the study and "
-        "the frequentist methods that can honour it and the other options.",
+        "the frequentist methods that can honour it and the other options. In Python, a result "
+        "that you already have can stand in for a name.",
         repeats=True,
-        check=lambda name, _: validate.choice(name, METHODS, "method"),
+        check=_method,
         flag="--method",
         metavar="NAME",
         key="beside",

@@ -13,7 +13,7 @@ from bayespv.comparison.verdicts import Rules
 from bayespv.data.design import design_of
 from bayespv.data.study import Study, with_inputs
 from bayespv.inference.assumptions import Assumptions
-from bayespv.inference.results import Result
+from bayespv.inference.results import Result, core_of
 from bayespv.methods.bayes.posterior import Posterior, draws_of
 from bayespv.methods.options import method_options, takers
 from bayespv.methods.quoting import companions, default_model, fit_quoted
@@ -34,7 +34,7 @@ from bayespv.support.options import showing
 @showing(OWN, PASSED_ON)
 def compare(
     study: Study,
-    methods: Sequence[str] | None = None,
+    methods: Sequence[str | Result] | None = None,
     *,
     progress: bool | None = None,
     **options: Any,
@@ -68,8 +68,13 @@ def compare(
     """
     stated, options = separate(options | {"methods": methods})
     assumptions = Assumptions.of(study, stated["unverified_odds"], stated["reference"])
+    ready = [each for each in stated["methods"] if isinstance(each, Result)]
+    assumptions = _shared_assumptions(study, assumptions, ready)
     rules = Rules.checked(len(study.tests), stated["level"], stated["adjust"], stated["margin"])
-    named, prevalence, seed = stated["methods"], stated["prevalence"], validate.seed(stated["seed"])
+    named = [each.method if isinstance(each, Result) else each for each in stated["methods"]]
+    prevalence, seed = stated["prevalence"], validate.seed(stated["seed"])
+    if any(named.count(each.method) > 1 for each in ready):
+        raise InputError("A comparison holds one result of each method. Use plots.forest for more.")
     if (earlier := stated["prior_from"]) is not None:
         options["priors"] = with_earlier(
             study, options.get("priors"), earlier, stated["prior_weight"]
@@ -84,16 +89,18 @@ def compare(
     model = None if named else default_model(request, options)
     others = list(dict.fromkeys(named)) or companions(request)
     chosen = [model, *others] if model else others
-    _check_methods(chosen, request, options)
+    results: dict[str, Result] = {each.method: each for each in ready}
+    _check_methods(chosen, [name for name in chosen if name not in results], request, options)
     asked = _follow_ups(stated["analyses"], chosen, study, request)
     options |= assumptions.as_options() | {"seed": seed, "progress": progress}
     with hold_warnings():
-        results: dict[str, Result] = {}
         if model:
             results |= fit_quoted(model, request, study, **options)
-        order = [*results, *others]
+        order = list(dict.fromkeys([*results, *others] if model else others))
         # Imputation comes last, since it may draw from a fit.
-        for name in sorted(others, key=lambda name: name == "mi"):
+        for name in sorted(
+            (name for name in others if name not in results), key=lambda name: name == "mi"
+        ):
             own = _source(results, options, request) if name == "mi" else {}
             try:
                 results[name] = METHODS[name].run(study, **options | own)
@@ -114,7 +121,24 @@ def compare(
     return announced(comparison)
 
 
-def _check_methods(chosen: list[str], request: Request, options: dict[str, Any]) -> None:
+def _shared_assumptions(study: Study, stated: Assumptions, ready: list[Result]) -> Assumptions:
+    """Return the assumptions of the results that were given, which the other methods follow."""
+    if any(each.study != study for each in ready):
+        raise InputError("A result that you gave is of another study. Give the study that it fits.")
+    if any(each.prevalence is not None for each in ready):
+        raise InputError("Give compare the prevalence, and each result as it was fitted.")
+    found = [core_of(each).assumptions for each in ready] + ([] if stated.standard else [stated])
+    if any(each != found[0] for each in found):
+        raise InputError(
+            "The results and options differ in unverified_odds or the reference, and a comparison "
+            "has one set of assumptions. Use plots.forest to set them side by side."
+        )
+    return found[0] if found else stated
+
+
+def _check_methods(
+    chosen: list[str], run: list[str], request: Request, options: dict[str, Any]
+) -> None:
     if not chosen:
         asked = listing(feature.value[0] for feature in request.features)
         raise UnsupportedError(
@@ -123,12 +147,12 @@ def _check_methods(chosen: list[str], request: Request, options: dict[str, Any])
         )
     for option in options:
         validate.choice(option, [*OWN, *method_options()], "option")
-        if not set(takers(option)) & set(chosen):
+        if not set(takers(option)) & set(run):
             raise UnsupportedError(
                 f"The option {option} is for {listing(takers(option))}, and this analysis runs "
-                f"{listing(chosen)}. Drop the option, or name a method that takes it."
+                f"{listing(run) or 'nothing new'}. Drop the option, or name a method that takes it."
             )
-    for name in chosen:
+    for name in run:
         METHODS[name].check(request)
 
 

@@ -12,7 +12,7 @@ from bayespv.methods.bayes import sample
 from bayespv.methods.bayes.models.hierarchical import Hierarchical
 from bayespv.methods.bayes.models.latent import TorranceRynard, Vacek
 from bayespv.methods.bayes.models.saturated import Saturated
-from bayespv.methods.bayes.posterior import rebuild_posterior
+from bayespv.methods.bayes.posterior import Posterior, rebuild_posterior
 from bayespv.methods.frequentist.bootstrap import bootstrap, rebuild_bootstrap
 from bayespv.methods.frequentist.covariates.weighting import doubly_robust, ipw
 from bayespv.methods.frequentist.em_sem import em_sem, rebuild_em_sem
@@ -25,7 +25,7 @@ from bayespv.methods.frequentist.paired import global_test_names, paired
 from bayespv.methods.frequentist.score import score
 from bayespv.methods.imputation import imputed
 from bayespv.methods.imputation.impute import multiple_imputation
-from bayespv.methods.registry import UNTIDY, Batch, Feature, Method, Request, register
+from bayespv.methods.registry import CUSTOM, UNTIDY, Batch, Feature, Method, Request, register
 
 USUAL = frozenset({Feature.UNVERIFIED, Feature.PREVALENCE})
 _POSTERIOR = USUAL | {Feature.ODDS, Feature.PRIOR}
@@ -101,6 +101,15 @@ register_model(
     tests=[3],
     structured=True,
     sources=("torrance-rynard", "pymc"),
+)
+register_model(
+    CUSTOM,
+    label="Own model",
+    title="Your own model",
+    description="a Bayesian model that the analyst wrote in PyMC",
+    call=Posterior,
+    supports=frozenset(Feature),
+    sources=("pymc",),
 )
 register_model(
     "saturated",

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from itertools import combinations
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
@@ -182,11 +182,23 @@ class Method:
         )
 
 
-METHODS: dict[str, Method] = {}
+CUSTOM = "custom"
+
+
+class _Methods(dict[str, Method]):
+    """The methods that can be run. A user's own model is described too, but is never listed."""
+
+    unlisted: ClassVar[dict[str, Method]] = {}
+
+    def __missing__(self, name: str) -> Method:
+        return self.unlisted[name]
+
+
+METHODS = _Methods()
 
 
 def register(method: Method) -> None:
-    METHODS[method.name] = method
+    (METHODS.unlisted if method.name == CUSTOM else METHODS)[method.name] = method
 
 
 def able(request: Request) -> list[str]:

@@ -57,7 +57,7 @@ def point(position: int) -> dict[str, Any]:
 
 def method_point(name: str) -> dict[str, Any]:
     """Return a method's colour and marker, which are the same in every plot."""
-    position = list(METHODS).index(name)
+    position = [*METHODS, name].index(name)
     return point(position) | {"color": _METHOD_COLOURS[position % len(_METHOD_COLOURS)]}
 
 

@@ -153,8 +153,10 @@ def posterior_groups(
     """Return every group of a fit; `drawn` is from `table_draws`, with any widened tables."""
     cells, tables = drawn["cells"], drawn.get("tables")
     latent = by_kind({name: drawn[name] for name in LATENT if name in drawn})
-    table = by_kind({name: drawn[name] for name in ("pattern_share", "positive_rate")})
-    table |= as_seen(study, {"verification": drawn["verification"]})
+    table: Variables = {}
+    if "pattern_share" in drawn:  # a user's model may give no more than the cells
+        table |= by_kind({name: drawn[name] for name in ("pattern_share", "positive_rate")})
+        table |= as_seen(study, {"verification": drawn["verification"]})
     table["cells"] = ("status", "pattern"), cells
     if tables is not None:
         table["tables"] = ("outcome", "test"), tables

@@ -20,7 +20,10 @@ from bayespv.methods.bayes.samplers.density import Data
 from bayespv.methods.bayes.structure import Structure
 from bayespv.support.errors import BayesPVWarning, InputError
 
-_NOT_KEPT = "This fit was not made here, and lacks what that needs. Fit the model again."
+_NOT_KEPT = (
+    "This fit lacks what that needs. If it was saved, fit the model again. If it is your own "
+    "model, give the cells of each stratum; with covariates, use the hierarchical model."
+)
 
 
 @dataclass(eq=False)
@@ -117,6 +120,7 @@ class LabelledDraws:
                 return {"": structure.completed(layout, data | block, rng)}
 
             return in_blocks(complete, take(self.values(), chosen), structure.width)[""]
+        self.probabilities()  # without them, no status was drawn
         latent = {LATENT[0]: np.zeros((len(chosen), *layout.counts[:, 0].shape), int)}
         for name in set(LATENT) & set(self.groups["posterior"]):
             latent[name] = self._flat("posterior", str(name), layout.strata, -1)[chosen].astype(int)

@@ -27,7 +27,7 @@ from bayespv.methods.bayes.sample import GLOBAL_TESTS
 from bayespv.methods.bayes.samplers.choice import HAMILTONIAN
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.score_intervals import score_behind
-from bayespv.methods.registry import METHODS, Saved
+from bayespv.methods.registry import CUSTOM, METHODS, Saved
 from bayespv.support import display
 from bayespv.support.errors import BayesPVWarning, UnsupportedError, listing
 
@@ -100,7 +100,7 @@ class Posterior(Result):
         With ``r_hat_max``, ``ess_bulk_min`` and ``divergences``.
     sampler : str
         The sampler that ran: ``exact``, ``Bayesian bootstrap``, ``independence``, ``tempering``,
-        ``hamiltonian``, ``nuts`` or ``pymc``.
+        ``hamiltonian``, ``nuts`` or ``pymc``; or ``given``, for other draws that you brought.
 
     Examples
     --------
@@ -218,9 +218,10 @@ class Posterior(Result):
     def _remarks(self) -> list[str]:
         found = self.diagnostics
         counted = self.sampler in HAMILTONIAN
+        origin = f"by the {self.sampler} sampler, seed {self.seed}"
+        origin = "that were made elsewhere" if self.method == CUSTOM else origin
         return [
-            f"{len(self._draws.sample.tables):,} draws by the {self.sampler} sampler, seed "
-            f"{self.seed}; R-hat at most {display.rounded(found.r_hat_max, 3)}, effective sample "
+            f"{len(self._draws.sample.tables):,} draws {origin}; R-hat at most {display.rounded(found.r_hat_max, 3)}, effective sample "
             f"size at least {display.rounded(found.ess_bulk_min, 0)}"
             + (f", {found.divergences} divergences." if counted else "."),
             *super()._remarks(),

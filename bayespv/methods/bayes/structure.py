@@ -29,6 +29,7 @@ Given = Mapping[str, Any]  # data and variables by name, as arrays or as tensors
 
 # PyMC sees no dimension that has one level for want of strata, or of a third test.
 _IDLE = ("stratum", "fraction")
+RATES = ("positive_rate", "unverified_risk", "risk_if_positive", "risk_if_negative")
 _OF_PRIORS = ("_alpha", "_beta", "_scale", "_weight", "log_odds")  # how those data's names end
 
 
@@ -256,16 +257,22 @@ class Structure(ABC):
             if kinds is None:
                 self.define_sampled(inputs)
             else:
-                _add_measures(self.define(inputs), kinds)
+                _add_measures(self.define(inputs), kinds, self.strata)
         # The parameters cannot leave their ranges, and the checks double the graph.
         model.check_bounds = kinds is not None
         return model
 
 
-def _add_measures(draws: Draws, kinds: Kinds) -> None:
+def _add_measures(draws: Draws, kinds: Kinds, strata: int) -> None:
     import pytensor.tensor as pt
 
     pm, cells = compat.pymc(), likelihoods.join_cells(draws.patterns, draws.risk, pt)
+    # `posterior_from` reads these, where the cells alone do not tell the whole table.
+    if by_stratum := ("stratum",) * (strata > 1):
+        pm.Deterministic("stratum_cells", cells, dims=("stratum", "status", "pattern"))
+    rates = [draws.positive_rate, draws.unverified_risk, *(draws.after_reference or ())]
+    for name, rate in zip(RATES, rates, strict=False) if rates[0] is not draws.risk else ():
+        pm.Deterministic(name, rate if by_stratum else rate[0], dims=(*by_stratum, "pattern"))
     cells = pm.Deterministic("cells", cells.sum(axis=0), dims=("status", "pattern"))
     table = [cells[status] @ side for status in (0, 1) for side in (kinds.positive, kinds.negative)]
     for name in PREDICTIVE_VALUES:
