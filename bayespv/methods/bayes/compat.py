@@ -1,5 +1,6 @@
 """Every difference between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1."""
 
+import inspect
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -125,6 +126,37 @@ def convergence(draws: Array) -> tuple[Array, Array]:
 def hdi(draws: Array, level: float) -> Array:
     """Return highest-density intervals, as (2, figure)."""
     return _per_figure("hdi", draws, **{"hdi_prob" if _legacy() else "prob": level})
+
+
+def smoothed_weights(log_ratios: Array) -> tuple[Array, Array]:
+    """Return each row's Pareto-smoothed log weights, and the shape of their tail."""
+    if not len(log_ratios):
+        return log_ratios, np.empty(0)
+    with hushed():
+        if _legacy():
+            return arviz().psislw(log_ratios.copy())
+        # This version takes log-likelihoods, and negates them itself.
+        return import_module("arviz_stats.base").array_stats.psislw(-log_ratios)
+
+
+def elpd(pointwise: Array, shape: Array, parameters: float, draws: int, good_k: float) -> Any:
+    """Return leave-one-out values as the object that `az.compare` ranks."""
+    by_patient = {"dims": "patient", "name": "patient"}
+    values, shapes = (xr.DataArray(each, **by_patient) for each in (pointwise, shape))  # type: ignore[arg-type]
+    total, se = float(pointwise.sum()), float(np.sqrt(len(pointwise) * pointwise.var()))
+    common = {
+        "n_samples": draws,
+        "n_data_points": len(pointwise),
+        "warning": bool((shape > good_k).any()),
+    }
+    rest = {"pareto_k": shapes, "scale": "log", "good_k": good_k}
+    if _legacy():
+        own = {"elpd_loo": total, "se": se, "p_loo": parameters, **common, "loo_i": values, **rest}
+        return arviz().ELPDData(data=list(own.values()), index=list(own))
+    kinds = import_module("arviz_stats.utils")
+    make = getattr(kinds, "ELPDDataLOO", kinds.ELPDData)
+    kind = {"kind": "loo"} if "kind" in inspect.signature(make).parameters else {}
+    return make(elpd=total, se=se, p=parameters, elpd_i=values, **kind, **common, **rest)
 
 
 @contextmanager

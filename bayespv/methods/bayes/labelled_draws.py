@@ -1,5 +1,6 @@
 """A posterior's draws, as the rest of the package reads them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayespv.data.layout import Layout, layout_of
+from bayespv.data.layout import Layout, blocks, layout_of
 from bayespv.data.patterns import Array
 from bayespv.data.study import Study
 from bayespv.inference import likelihoods
@@ -20,6 +21,7 @@ from bayespv.methods.bayes.samplers.density import Data
 from bayespv.methods.bayes.structure import Structure
 from bayespv.support.errors import BayesPVWarning, InputError
 
+_MOST_CHANCES = 20_000_000
 _NOT_KEPT = (
     "This fit lacks what that needs. If it was saved, fit the model again. If it is your own "
     "model, give the cells of each stratum; with covariates, use the hierarchical model."
@@ -78,6 +80,26 @@ class LabelledDraws:
             for name in ("pattern_share", "positive_rate", "verification")
         )
         return shares, rates, chances
+
+    def log_chances(self) -> Iterator[Array]:
+        """Yield the log chance of each record's results and status, in blocks of (draw, record)."""
+        layout = self.layout
+        if layout.covariates:
+            structure, data = self._own_program()
+            values = self.values()
+            # Fewer draws serve a large study, whose posterior no one patient moves.
+            step = -(-len(self.sample.tables) // max(_MOST_CHANCES // structure.width, 500))
+            thinned = take(values, np.arange(0, len(self.sample.tables), step))
+            found = in_blocks(
+                lambda v: {"": structure.log_chances(data | v)}, thinned, structure.width
+            )[""]
+            yield from (found[:, block] for block in blocks(found.shape[1], len(found)))
+            return
+        shares, rates, _ = self.probabilities()
+        for stratum, counts in enumerate(layout.counts):
+            own, rate = shares[:, stratum].astype(float), rates[:, stratum].astype(float)
+            chances = layout.gather(np.stack([own * rate, own * (1 - rate), own], axis=1))
+            yield np.log(np.maximum(chances[:, counts > 0], 1e-300))
 
     def under(self, odds: Array | float) -> Sample:
         """Return what the same draws give under other odds, by (draw, stratum, kind) or fewer."""

@@ -23,6 +23,7 @@ from bayespv.inference.results import Result, core_of
 from bayespv.inference.study_warnings import entries_with_patients
 from bayespv.methods.bayes import compat, conjugate, yardstick
 from bayespv.methods.bayes.labelled_draws import LabelledDraws
+from bayespv.methods.bayes.loo import leave_one_out
 from bayespv.methods.bayes.sample import GLOBAL_TESTS
 from bayespv.methods.bayes.samplers.choice import HAMILTONIAN
 from bayespv.methods.frequentist.estimation import Estimate
@@ -181,6 +182,20 @@ class Posterior(Result):
         """
         return math.exp(max(self._log_bayes_factor(), -_LARGEST_LOG))
 
+    def loo(self) -> Any:
+        """Return how well the model predicts each patient when fitted to all the others.
+
+        A patient counts by the chance of their results and, if verified, of their status. It is
+        exact for the saturated model, and otherwise by Pareto-smoothed importance sampling.
+
+        Returns
+        -------
+        ELPDData
+            ArviZ's own result. Rank models of one study by ``az.compare({"a": a.loo(), ...})``.
+        """
+        weights = self.settings.get("pattern_weights") if self.method == "saturated" else None
+        return leave_one_out(self._draws, None if weights is None else np.array(weights))
+
     def _log_bayes_factor(self) -> float:
         if obstacles := bayes_factor_obstacles(self.study, self._core.assumptions):
             raise UnsupportedError(
@@ -221,7 +236,8 @@ class Posterior(Result):
         origin = f"by the {self.sampler} sampler, seed {self.seed}"
         origin = "that were made elsewhere" if self.method == CUSTOM else origin
         return [
-            f"{len(self._draws.sample.tables):,} draws {origin}; R-hat at most {display.rounded(found.r_hat_max, 3)}, effective sample "
+            f"{len(self._draws.sample.tables):,} draws {origin}; R-hat at most "
+            f"{display.rounded(found.r_hat_max, 3)}, effective sample "
             f"size at least {display.rounded(found.ess_bulk_min, 0)}"
             + (f", {found.divergences} divergences." if counted else "."),
             *super()._remarks(),

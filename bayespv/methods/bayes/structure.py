@@ -182,6 +182,10 @@ class Structure(ABC):
         """Impute every result and status; returns tables as (draw, stratum, 2, kind)."""
         return incomplete.completed(layout.counts, layout.fits, self.forward(given), rng)
 
+    def log_chances(self, given: Given) -> Array:
+        """Return the log chance of each record's results and status, if records have their own."""
+        raise NotImplementedError
+
     @np.errstate(all="ignore")
     def contributions(self, given: Given) -> Array:
         """Return the log chance of one patient in each of the layout's flattened counts."""

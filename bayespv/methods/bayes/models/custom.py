@@ -143,6 +143,9 @@ def _assumptions(
     }
     if found.standard and RATES[0] in drawn and not layout_of(study).covariates:
         lacking["unverified_odds"] |= not lacking["reference"]
+    if groups.TABLE_GROUP in given:  # one of our own fits, which has these only under those
+        lacking["unverified_odds"] |= found.odds is None and "verification" in drawn
+        lacking["reference"] |= found.reference is None and groups.LATENT[1] in drawn
     if names := [name for name, lacks in lacking.items() if lacks]:
         raise InputError(
             f"The model was given {listing(names)}. Give posterior_from the same, so that the "

@@ -165,8 +165,10 @@ class RegressionStructure(PooledStructure):
     @np.errstate(all="ignore")
     def contributions(self, given: Given) -> Array:
         """Return the log chance of one patient of each record, with their part in `case_mix`."""
-        terms = self._case_mix_terms(given, given["member_patients"])
-        terms += self._by_record(given, np.log(given["pattern_share"])[:, given["member_group"]])
+        return self._case_mix_terms(given, given["member_patients"]) + self.log_chances(given)
+
+    def log_chances(self, given: Given) -> Array:
+        terms = self._by_record(given, np.log(given["pattern_share"])[:, given["member_group"]])
         verified = self._by_record(given, given["member_unverified"][None])[0] == 0
         risk = self._risks(given, "record", np)
         terms[:, verified] += np.log(np.where(given["record_diseased"], risk, 1 - risk) + 1e-300)
@@ -264,4 +266,7 @@ class IncompleteRegressionStructure(RegressionStructure):
     def contributions(self, given: Given) -> Array:
         terms = self._case_mix_terms(given, self._population(given, np)[1])
         terms += given["population_shift"] @ given["record_margins"].T
-        return terms + np.log(self._joint(given, *self._each_record(given, np)).sum(axis=-1))
+        return terms + self.log_chances(given)
+
+    def log_chances(self, given: Given) -> Array:
+        return np.log(self._joint(given, *self._each_record(given, np)).sum(axis=-1))

@@ -1,0 +1,54 @@
+"""Leave one patient out. Patients with the same record share one value."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayespv.data.layout import Layout
+from bayespv.data.patterns import Array
+from bayespv.methods.bayes import compat
+from bayespv.methods.bayes.labelled_draws import LabelledDraws
+from bayespv.support.errors import BayesPVWarning, UnsupportedError, announce
+
+_GOOD_K = 0.7
+
+
+def _exact(layout: Layout, weights: Array) -> Array:
+    """Return each record's chance under the saturated posterior of all the other patients."""
+    counts, each = layout.counts, weights / layout.strata
+    share = (counts.sum(axis=1) - 1 + 2 * each) / (counts.sum() - 1 + 2 * weights.sum())
+    with np.errstate(all="ignore"):  # where there is nobody to leave out
+        status = (counts[:, :2] - 1 + each) / (
+            counts[:, :2].sum(axis=1, keepdims=True) - 1 + 2 * each
+        )
+    return share[:, None] * np.concatenate([status, np.ones_like(status[:, :1])], axis=1)
+
+
+def leave_one_out(draws: LabelledDraws, weights: Array | None) -> Any:
+    """Return ArviZ's result; `weights` are those of a saturated prior, for the closed form."""
+    layout = draws.layout
+    if layout.clusters:
+        raise UnsupportedError(
+            "Leaving out one row of a cluster leaves in others like it, which flatters a model. "
+            "Compare models on a study with one row from each cluster."
+        )
+    counts = layout.rows.patients if layout.covariates else layout.counts.ravel()
+    parts = []
+    for log_chances in draws.log_chances():
+        fitted = special.logsumexp(log_chances, axis=0) - np.log(len(log_chances))
+        log_weights, shape = compat.smoothed_weights(-log_chances.T)
+        parts.append([special.logsumexp(log_weights + log_chances.T, axis=1), fitted, shape])
+    left_out, fitted, shape = np.hstack(parts)
+    counts = counts[counts > 0]
+    if weights is not None and not layout.has_missing:
+        left_out, shape = np.log(_exact(layout, weights)[layout.counts > 0]), 0 * counts
+    if doubtful := counts[~(shape <= _GOOD_K)].sum():
+        message = (
+            f"{doubtful:,} patient(s) are so unlike the rest that the draws cannot show the fit "
+            "without them, and the sum is too high. Do not trust a difference of a few units."
+        )
+        announce([BayesPVWarning("unreliable-loo", message)])
+    pointwise = (np.repeat(each, counts) for each in (left_out, shape))
+    size = len(draws.sample.tables)
+    return compat.elpd(*pointwise, float((fitted - left_out) @ counts), size, _GOOD_K)
