@@ -13,12 +13,12 @@ from bayespv.cli import main
 TITLES = {
     "data": "Studies",
     "datasets": "Bundled studies",
-    "comparison": "Comparisons and follow-up analyses",
+    "comparison": "Comparisons, follow-up analyses and saved results",
     "methods": "Methods and models",
     "inference": "Results, priors and assumptions",
     "simulation": "Simulation and planning",
     "plots": "Plots",
-    "output": "Reports and saved results",
+    "output": "Reports and tables",
     "support": "Errors and warnings",
 }
 

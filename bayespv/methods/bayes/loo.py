@@ -49,6 +49,7 @@ def leave_one_out(draws: LabelledDraws, weights: Array | None) -> Any:
             "without them, and the sum is too high. Do not trust a difference of a few units."
         )
         announce([BayesPVWarning("unreliable-loo", message)])
-    pointwise = (np.repeat(each, counts) for each in (left_out, shape))
-    size = len(draws.sample.tables)
-    return compat.elpd(*pointwise, float((fitted - left_out) @ counts), size, _GOOD_K)
+    parameters, size = float((fitted - left_out) @ counts), len(draws.sample.tables)
+    return compat.elpd(
+        np.repeat(left_out, counts), np.repeat(shape, counts), parameters, size, _GOOD_K
+    )
