@@ -7,7 +7,6 @@ import numpy as np
 from scipy import special
 
 import bayespv as bpv
-from bayespv.simulation.scenario import truth_of
 
 
 @dataclass(frozen=True)
@@ -75,7 +74,7 @@ def draw(rng):
     """Draw one design. One whose average study verifies under five diseased is drawn again."""
     while True:
         design = _draw(rng)
-        if design.patients * truth_of(design.scenario).table_of(design.patients)[:, 0].sum() >= 5:
+        if design.patients * design.scenario._truth.table_of(design.patients)[:, 0].sum() >= 5:
             return design
 
 

@@ -19,7 +19,6 @@ from bayespv.inference.measures import MAIN_MEASURES, Quantity
 from bayespv.methods.bayes import yardstick
 from bayespv.methods.registry import Batch
 from bayespv.simulation.default import default_analysis
-from bayespv.simulation.scenario import truth_of
 from bayespv.support.errors import hold_warnings
 from benchmarks import designs, scenarios
 from benchmarks.common import main, show
@@ -37,7 +36,7 @@ def measure(design, studies, seed):
     step = max(min(STUDIES_AT_ONCE, 3200 // scenario.verification.size), 1)
     with threadpool_limits(1), np.errstate(all="ignore"):
         for start in range(0, studies, step):
-            counts = truth_of(scenario).draw(design.patients, min(step, studies - start), rng)
+            counts = scenario._truth.draw(design.patients, min(step, studies - start), rng)
             chosen = default_analysis(Batch(counts, Assumptions(), rng, DRAWS, 0))
             quoted = chosen.quoted
             left_open = [np.atleast_2d(quoted.left_open(f)).any(axis=-1) for f in figures]
@@ -48,7 +47,7 @@ def measure(design, studies, seed):
                 "warned": reduce(np.logical_or, left_open, thin_strata(counts)),
             }
             for figure in figures:
-                found, truth = quoted.describe(figure, 0.95), truth_of(scenario).true(figure)
+                found, truth = quoted.describe(figure, 0.95), scenario._truth.true(figure)
                 lower, upper = quoted.score.interval(figure, 0.95)
                 width = found["upper"] - found["lower"]
                 inside = (found["lower"] <= truth) & (truth <= found["upper"])
@@ -150,7 +149,7 @@ def _ordinary_study(seed):
     """Run compare itself on one ordinary study; return its warnings' codes and its hits."""
     rng = np.random.default_rng(seed)
     design = designs.ordinary(rng)
-    truth = truth_of(design.scenario)
+    truth = design.scenario._truth
     study = bpv.Study.from_counts(*truth.draw(design.patients, 1, rng)[0, 0])
     with threadpool_limits(1), hold_warnings():
         found = bpv.compare(study, seed=1, progress=False)

@@ -17,7 +17,6 @@ from bayespv.data.patterns import positives
 from bayespv.data.records import Records
 from bayespv.data.study import study_from_records
 from bayespv.inference.measures import Quantity, to_tables
-from bayespv.inference.results import core_of
 from benchmarks.common import main, ratio, show
 
 NAMES = ("A", "B")
@@ -80,12 +79,12 @@ def named(records):
 
 
 def estimated(records, kind):
-    return core_of(KINDS[kind](named(records)))
+    return KINDS[kind](named(records))._core
 
 
 def posterior(records, rng, draws=200):
     seed = int(rng.integers(2**31))
-    return core_of(bpv.Hierarchical(named(records)).fit(draws=draws, seed=seed, progress=False))
+    return bpv.Hierarchical(named(records)).fit(draws=draws, seed=seed, progress=False)._core
 
 
 def outcome(found, true):

@@ -14,7 +14,6 @@ from bayespv.data.records import Records
 from bayespv.data.rows.words import INDETERMINATE, NEGATIVE, POSITIVE
 from bayespv.data.study import study_from_records
 from bayespv.inference.measures import Quantity
-from bayespv.inference.results import core_of
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.score_intervals import Score
 from benchmarks.common import main, ratio, show
@@ -68,7 +67,7 @@ def score_of(records):
 
 def credible(records, rng, draws=500):
     model, seed = bpv.Saturated(study_from_records(records, NAMES)), int(rng.integers(2**31))
-    fit = core_of(model.fit(draws=draws, seed=seed, progress=False))
+    fit = model.fit(draws=draws, seed=seed, progress=False)._core
     return np.hstack([fit.interval(quantity, 0.95) for quantity in QUANTITIES])
 
 

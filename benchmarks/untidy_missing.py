@@ -13,7 +13,6 @@ from bayespv.data.records import Records
 from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
 from bayespv.data.study import study_from_records
 from bayespv.inference.measures import Quantity, to_tables
-from bayespv.inference.results import core_of
 from bayespv.methods.frequentist.delta import Delta
 from bayespv.methods.frequentist.estimation import Estimate
 from benchmarks.common import main, ratio, show
@@ -75,7 +74,7 @@ def maximum_likelihood(records, rng):
 
 def posterior(model, records, rng):
     model, seed = model(study_from_records(records, NAMES)), int(rng.integers(2**31))
-    return core_of(model.fit(draws=DRAWS // 2, chains=2, seed=seed, progress=False)), "contour"
+    return model.fit(draws=DRAWS // 2, chains=2, seed=seed, progress=False)._core, "contour"
 
 
 def saturated(records, rng):

@@ -14,7 +14,6 @@ from bayespv.app.words import LABELS, OFFERED
 from bayespv.inference.measures import MAIN_MEASURES, MEASURES
 from bayespv.simulation.planning import plan
 from bayespv.simulation.scenario import Scenario
-from bayespv.support.display import blocks_of
 from bayespv.support.errors import BayesPVError, InputError
 
 _TESTS = ("the new test", "the standard test")
@@ -86,7 +85,7 @@ def _planned(scenario: dict[str, Any], aim: dict[str, Any]) -> Tag:
     headline = f"{found.patients:,} patients, of whom about {found.verified:,.0f} are verified"
     return tags.div(
         tags.div(
-            tags.h3(headline), parts.printed("The plan", blocks_of(found)), class_="conclusion"
+            tags.h3(headline), parts.printed("The plan", found._blocks()), class_="conclusion"
         ),
         curve,
     )

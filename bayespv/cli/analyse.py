@@ -14,7 +14,7 @@ from bayespv.comparison.record import Comparison, without_warnings
 from bayespv.comparison.run import compare
 from bayespv.comparison.saved import file as saved
 from bayespv.data.rows.options import OPTIONS
-from bayespv.data.study import Study, inputs_of
+from bayespv.data.study import Study
 from bayespv.data.study_file import read_study
 from bayespv.data.typed import study_from_typed
 from bayespv.datasets.published import BUNDLED
@@ -122,7 +122,7 @@ def compare_command(
     """
     study, outputs = _study(data, counts, _take(options, OPTIONS)), _take(options, _WRITERS)
     earlier = [files.as_path(options["prior_from"])] if options["prior_from"] else []
-    _check_outputs(outputs, [*inputs_of(study), *earlier])
+    _check_outputs(outputs, [*study._inputs, *earlier])
     comparison = compare(study, progress=not quiet, **assembled(given(options), ANALYSIS))
     _deliver(comparison, as_json, outputs)
 
@@ -134,5 +134,5 @@ def run_command(model_file: str, as_json: bool, quiet: bool, **options: Any) -> 
     outputs = _take(options, _WRITERS)
     _check_outputs(outputs, [files.as_path(model_file)])
     comparison = run_model_file(model_file, progress=not quiet)
-    _check_outputs(outputs, inputs_of(comparison.study))  # the inputs are known only now
+    _check_outputs(outputs, comparison.study._inputs)  # the inputs are known only now
     _deliver(comparison, as_json, outputs)

@@ -12,7 +12,7 @@ from bayespv.cli.flags import Command
 from bayespv.cli.printing import PRINTING, print_json, print_warnings
 from bayespv.comparison.options import OWN
 from bayespv.comparison.saved import file as saved
-from bayespv.inference.analysis import Analysis, body_of
+from bayespv.inference.analysis import Analysis
 from bayespv.inference.measures import PREDICTIVE_VALUES, SCALES
 from bayespv.simulation.allocation import best_verification
 from bayespv.simulation.experiment import ZERO_CELLS, simulate
@@ -266,5 +266,5 @@ def plan_command(verifications: int | None, as_json: bool, quiet: bool, **option
     if as_json:
         print_json({name: part.to_dict() for name, part in parts.items()})
     else:
-        click.echo(display.to_text(block for part in parts.values() for block in body_of(part)))
+        click.echo(display.to_text(block for part in parts.values() for block in part._body()))
     print_warnings(warning for part in parts.values() for warning in part.warnings)

@@ -5,11 +5,10 @@ import numpy as np
 from bayespv.comparison.findings import Findings, has_own_priors
 from bayespv.data.design import design_of
 from bayespv.data.rows.words import INDETERMINATE, MISSING
-from bayespv.data.study import Study, records_of
+from bayespv.data.study import Study
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
 from bayespv.inference.priors import Between
 from bayespv.inference.reference_check import contradicted_patterns
-from bayespv.inference.results import core_of
 from bayespv.inference.study_warnings import absent_statuses
 from bayespv.methods.bayes import yardstick
 from bayespv.methods.bayes.posterior import Posterior, narrowed_in
@@ -32,7 +31,7 @@ def on_the_method(found: Findings) -> list[str]:
             "data cannot show how the tests do in such patients."
         ]
     sentences = _choice(found) + _prior(found)
-    if core_of(found.lead).misfit:
+    if found.lead._core.misfit:
         sentences.append("The model does not fit the table, so do not rely on its intervals.")
     return sentences + (_disagreement(found) if found.compared else [])
 
@@ -50,7 +49,7 @@ def _choice(found: Findings) -> list[str]:
     if not passed_over or set_aside(found.lead):
         return []
     reason = "does not fit the table"
-    if not core_of(passed_over[0]).misfit:
+    if not passed_over[0]._core.misfit:
         reason = "leaves out values that the data allow"
     label = METHODS[passed_over[0].method].label
     if found.lead.method == "saturated":
@@ -149,7 +148,7 @@ def _disagreement(found: Findings) -> list[str]:
 
 
 def _on_the_design(study: Study) -> list[str]:
-    design, records, sentences = design_of(study), records_of(study), []
+    design, records, sentences = design_of(study), study._records, []
     if records is None:
         return []
     if design.covariates and not design.fully_verified:

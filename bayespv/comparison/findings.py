@@ -26,10 +26,11 @@ from bayespv.inference.global_test import GlobalTest, named_test
 from bayespv.inference.interface import Columns, Inference, Statistic, upper_tail
 from bayespv.inference.labels import labelled, quantities
 from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity
-from bayespv.inference.results import Result, core_of
-from bayespv.methods.bayes.posterior import Posterior, draws_of, yardstick_of
+from bayespv.inference.results import Result
+from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.frequentist.informative import informative_test
 from bayespv.methods.frequentist.likelihood import CLOSED_FORMS
+from bayespv.methods.frequentist.score_intervals import score_behind
 from bayespv.methods.quoting import Quoted, recommended_test, set_aside
 from bayespv.methods.registry import METHODS, Request
 
@@ -38,10 +39,10 @@ def choose_lead(results: Mapping[str, Result]) -> Result:
     """Return the result to quote: a posterior that fits if there is one, else the score's."""
 
     def faults(result: Result) -> tuple[bool, ...]:
-        lesser = result.method != "score" or "score" in core_of(result).withheld
+        lesser = result.method != "score" or "score" in result._core.withheld
         posterior = isinstance(result, Posterior)
         return (
-            bool(core_of(result).misfit),
+            bool(result._core.misfit),
             not posterior,
             set_aside(result) if posterior else lesser,
         )
@@ -78,7 +79,7 @@ class Findings:
 
     @property
     def assumptions(self) -> Assumptions:
-        return core_of(self.lead).assumptions
+        return self.lead._core.assumptions
 
     @property
     def compared(self) -> bool:
@@ -87,19 +88,19 @@ class Findings:
     @cached_property
     def score(self) -> Inference | None:
         """The prior-free intervals and tests, where they hold."""
-        if not self.has_score or (own := yardstick_of(self.lead)).withheld:
+        if not self.has_score or (own := score_behind(self.lead)).withheld:
             return None
-        return core_of(self.results["score"]) if "score" in self.results else own
+        return self.results["score"]._core if "score" in self.results else own
 
     @cached_property
     def quoted(self) -> Quoted:
         """The figures that the conclusion stands on."""
-        lead, core = self.lead, core_of(self.lead)
+        lead, core = self.lead, self.lead._core
         checkable = isinstance(lead, Posterior) and self.assumptions.reference is None
         if not checkable or has_own_priors(lead):
             return Quoted(core)
         score = self.score if "score" in self.results else None
-        return Quoted(core, yardstick_of(lead), score, lead.method == "hierarchical", core.figures)
+        return Quoted(core, score_behind(lead), score, lead.method == "hierarchical", core.figures)
 
     @property
     def has_score(self) -> bool:
@@ -111,7 +112,7 @@ class Findings:
     def informative(self) -> GlobalTest:
         """The test that some test tells the diseased from the healthy."""
         compute = partial(informative_test, self.study.counts)
-        found = core_of(self.lead).remember(("informative",), compute)
+        found = self.lead._core.remember(("informative",), compute)
         return named_test("informative", Statistic(*found))
 
     @property
@@ -125,12 +126,12 @@ class Findings:
         if design_of(self.study).missing_results:
             wanted = ["wilks"]
         offered = [
-            (r, name) for name in wanted for r in self.results.values() if name in core_of(r).tests
+            (r, name) for name in wanted for r in self.results.values() if name in r._core.tests
         ]
         if isinstance(self.lead, Posterior):
             offered.append((self.lead, "contour"))
         offered += [
-            (result, core_of(result).tests[0]) for result in (self.lead, *self.results.values())
+            (result, result._core.tests[0]) for result in (self.lead, *self.results.values())
         ]
         for result, name in offered:
             if (judged := self._judge(result, name)).p_value is not None:
@@ -254,14 +255,14 @@ class Findings:
         chances = np.full((len(figures), len(self.study.tests)), np.nan)
         for i, figure in enumerate(figures):
             if isinstance(self.lead, Posterior) and not self.quoted.switched(figure):
-                draws = draws_of(self.lead).sample.values(figure)
+                draws = self.lead._draws.sample.values(figure)
                 chances[i] = (draws == draws.max(axis=-1, keepdims=True)).mean(axis=0)
         estimates = np.array([each["estimate"] for each in described])
         return verdicts.rank(self.study.tests, judged, estimates, chances)
 
     def own_signs(self, result: Result) -> Array:
         """Return the pairs' signs by one method's own tests, whatever the global test says."""
-        alone = self.evidence._replace(global_p=np.array(np.nan), z=self._pair_z(core_of(result)))
+        alone = self.evidence._replace(global_p=np.array(np.nan), z=self._pair_z(result._core))
         return verdicts.decide(alone, self.rules).sign
 
     def dissenters(self) -> dict[str, list[str]]:
@@ -269,7 +270,7 @@ class Findings:
         verdict, signs = self.overall.verdict, verdicts.decide(self.evidence, self.rules).sign
         found: dict[str, list[str]] = {}
         for name, result in self.results.items():
-            own = self._judge(result, core_of(result).tests[0]).verdict
+            own = self._judge(result, result._core.tests[0]).verdict
             if verdicts.UNDEFINED not in (own, verdict) and own != verdict:
                 found.setdefault("global", []).append(name)
             # With many pairs, some always lie so near the line that the methods part ways.

@@ -12,12 +12,12 @@ from bayespv.comparison.findings import Findings
 from bayespv.comparison.relevance import printed_warnings
 from bayespv.comparison.verdicts import DIFFER, Rules
 from bayespv.data.design import design_of
-from bayespv.data.study import Study, inputs_of
-from bayespv.inference.analysis import Analysis, body_of
+from bayespv.data.study import Study
+from bayespv.inference.analysis import Analysis
 from bayespv.inference.core import Figures
 from bayespv.inference.global_test import GlobalTest
 from bayespv.inference.labels import require_pairs
-from bayespv.inference.results import Result, core_of
+from bayespv.inference.results import Result
 from bayespv.methods.frequentist.likelihood import maximum_likelihood
 from bayespv.support import display
 from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError, hold_warnings
@@ -114,7 +114,7 @@ class Comparison(display.Displayed):
         """
         require_pairs(self.study)
         table = inert(pd.DataFrame(map(asdict, self._findings.verdicts.pairs)))
-        return marked(table, inputs_of(self.study))
+        return marked(table, self.study._inputs)
 
     def global_tests(self) -> pd.DataFrame:
         """Return every global test of every method."""
@@ -149,8 +149,8 @@ class Comparison(display.Displayed):
     def _reduced(self, kept: Study, title: str) -> Result:
         with hold_warnings():
             result = maximum_likelihood(kept)
-        lead, core = self._findings.lead, core_of(result)
-        core.title, core.figures = title, core_of(lead).remember((title,), Figures)
+        lead, core = self._findings.lead, result._core
+        core.title, core.figures = title, lead._core.remember((title,), Figures)
         return result if lead.prevalence is None else result.at_prevalence(lead.prevalence)
 
     def to_dict(self) -> dict[str, Any]:
@@ -191,20 +191,6 @@ class Comparison(display.Displayed):
         return without_warnings(self) + display.warning_blocks(self.warnings)
 
 
-def findings_of(comparison: Comparison) -> Findings:
-    return comparison._findings
-
-
-def named_in(comparison: Comparison) -> list[str]:
-    """Return the methods that the user asked for by name."""
-    return comparison._named
-
-
-def versions_of(comparison: Comparison) -> dict[str, str]:
-    """Return the versions of the software that made a comparison."""
-    return comparison._versions
-
-
 def shortcuts_of(comparison: Comparison) -> dict[str, Result]:
     """Return, by label, the analyses that leave patients out, which stand beside ours."""
     study, found = comparison.study, {}
@@ -217,12 +203,12 @@ def shortcuts_of(comparison: Comparison) -> dict[str, Result]:
 
 def tables_of(comparison: Comparison) -> list[display.Block]:
     found = comparison._findings
-    blocks = display.blocks_of(comparison.study) + tables.estimates(found, shortcuts_of(comparison))
+    blocks = comparison.study._blocks() + tables.estimates(found, shortcuts_of(comparison))
     blocks += tables.side_by_side(found)
     if found.compared:
         blocks += tables.pairs(found)
     for analysis in comparison.analyses.values():
-        blocks += body_of(analysis)
+        blocks += analysis._body()
     return blocks
 
 

@@ -6,7 +6,6 @@ from collections.abc import Collection, Iterable
 from bayespv.comparison.caveats import left_open
 from bayespv.comparison.findings import Findings
 from bayespv.inference.analysis import Analysis
-from bayespv.inference.results import core_of
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.support.errors import BayesPVWarning, listing
 
@@ -24,7 +23,7 @@ def printed_warnings(
     warnings = _on_the_quoted(found)
     warnings += [each for name in named for each in found.results[name].warnings]
     if found.score is not None and "score" in found.results:
-        warnings += core_of(found.results["score"]).late_warnings()
+        warnings += found.results["score"]._core.late_warnings()
     own = found.lead.warnings
     warnings += [each for analysis in analyses for each in analysis.warnings if each not in own]
     return _each_once(warnings)

@@ -8,13 +8,13 @@ from typing import Any
 from bayespv.comparison.earlier import with_earlier
 from bayespv.comparison.followups.catalogue import FOLLOW_UPS, suits_reference_sweep
 from bayespv.comparison.options import OWN, PASSED_ON, separate
-from bayespv.comparison.record import Comparison, findings_of
+from bayespv.comparison.record import Comparison
 from bayespv.comparison.verdicts import Rules
 from bayespv.data.design import design_of
 from bayespv.data.study import Study, with_inputs
 from bayespv.inference.assumptions import Assumptions
-from bayespv.inference.results import Result, core_of
-from bayespv.methods.bayes.posterior import Posterior, draws_of
+from bayespv.inference.results import Result
+from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.options import method_options, takers
 from bayespv.methods.quoting import companions, default_model, fit_quoted
 from bayespv.methods.registry import METHODS, Request, require_tidy
@@ -117,7 +117,7 @@ def compare(
             {name: results[name] for name in order}, {}, **asdict(rules), seed=seed, named=named
         )
         for name in asked:
-            comparison.analyses[name] = FOLLOW_UPS[name].run(findings_of(comparison), progress)
+            comparison.analyses[name] = FOLLOW_UPS[name].run(comparison._findings, progress)
     return announced(comparison)
 
 
@@ -127,7 +127,7 @@ def _shared_assumptions(study: Study, stated: Assumptions, ready: list[Result]) 
         raise InputError("A result that you gave is of another study. Give the study that it fits.")
     if any(each.prevalence is not None for each in ready):
         raise InputError("Give compare the prevalence, and each result as it was fitted.")
-    found = [core_of(each).assumptions for each in ready] + ([] if stated.standard else [stated])
+    found = [each._core.assumptions for each in ready] + ([] if stated.standard else [stated])
     if any(each != found[0] for each in found):
         raise InputError(
             "The results and options differ in unverified_odds or the reference, and a comparison "
@@ -178,7 +178,7 @@ def _source(
     elif source in (None, "saturated"):
         own = "saturated" if design.missing_results and not design.covariates else "hierarchical"
         fit, wanted = results.get(own), options.get("imputations") or 0
-        enough = isinstance(fit, Posterior) and len(draws_of(fit).sample.tables) >= wanted
+        enough = isinstance(fit, Posterior) and len(fit._draws.sample.tables) >= wanted
         source = own if enough and source in (None, own) else None
     fit = results.get(source) if isinstance(source, str) else None
     return {"source": fit} if isinstance(fit, Posterior) else {}

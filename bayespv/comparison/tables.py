@@ -22,7 +22,7 @@ from bayespv.inference.measures import (
     Quantity,
     contrast_name,
 )
-from bayespv.inference.results import Result, core_of
+from bayespv.inference.results import Result
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.registry import METHODS
 from bayespv.support import display
@@ -67,7 +67,7 @@ def _other_method(
         ends = np.hstack([found.score.interval(each, found.rules.level) for each in figures])
         return {_SCORE: [display.interval(*each) for each in ends.T]}
     taken = np.array(methods) == "score"
-    others = np.where(taken[:, None], joined(core_of(found.lead)), joined(found.score))
+    others = np.where(taken[:, None], joined(found.lead._core), joined(found.score))
     return {
         "From": ["score" if each else "posterior" for each in taken],
         _OTHER: [_in_one_cell(*each) for each in others],

@@ -16,7 +16,7 @@ from bayespv.data.patterns import (
 )
 from bayespv.data.records import Records
 from bayespv.data.rows.words import INDETERMINATE, NEGATIVE, POSITIVE
-from bayespv.data.study import Study, records_of
+from bayespv.data.study import Study
 
 _FEW = 5
 # The shares of a variance that strata may hide before intervals get too short. They are reached
@@ -123,7 +123,7 @@ def design_of(study: Study) -> Design:
 
 
 def _work_out(study: Study) -> Design:
-    records = records_of(study) or Records.from_counts(study.counts)
+    records = study._records or Records.from_counts(study.counts)
     unflagged = (records.results != POSITIVE).all(axis=1) & (records.results != INDETERMINATE).all(
         axis=1
     )

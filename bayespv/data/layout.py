@@ -22,7 +22,7 @@ from bayespv.data.design import thin_strata
 from bayespv.data.patterns import Array, as_strata, count_tests, times
 from bayespv.data.records import SIGNS, Records
 from bayespv.data.rows.words import INDETERMINATE, MISSING, NEGATIVE, POSITIVE
-from bayespv.data.study import Study, records_of
+from bayespv.data.study import Study
 from bayespv.support.errors import InputError, UnsupportedError
 
 # How well a record that is diseased, healthy or unverified fits each true status.
@@ -293,7 +293,7 @@ class Layout:
 def layout_of(study: Study) -> Layout:
     # Kept on the study itself, since hashing one with many covariates is slow.
     if "_layout" not in vars(study):
-        records = records_of(study)
+        records = study._records
         vars(study)["_layout"] = Layout.of(records) if records else Layout.of_counts(study.counts)
     return vars(study)["_layout"]
 

@@ -279,16 +279,6 @@ class Study(display.Displayed):
         return [*blocks, display.Table(columns, rows, labels), *after]
 
 
-def records_of(study: Study) -> Records | None:
-    """Return a study's records, or None if its counts say everything."""
-    return study._records
-
-
-def inputs_of(study: Study) -> tuple[files.Input, ...]:
-    """Return the files that a study came from, which no output may replace."""
-    return study._inputs
-
-
 def with_inputs(study: Study, *inputs: files.Input) -> Study:
     """Return the study with more files that it came from."""
     resolved = (each.resolve() if isinstance(each, Path) else each for each in inputs)

@@ -34,7 +34,3 @@ class Analysis(display.Displayed):
 
     def _blocks(self) -> list[display.Block]:
         return self._body() + display.warning_blocks(self.warnings)
-
-
-def body_of(analysis: Analysis) -> list[display.Block]:
-    return analysis._body()

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayespv.data.design import design_of
 from bayespv.data.patterns import pairs
-from bayespv.data.study import Study, inputs_of
+from bayespv.data.study import Study
 from bayespv.inference.interface import Columns, adjust_p_values
 from bayespv.inference.measures import INDETERMINATE_MEASURES, MEASURES, Quantity, contrast_name
 from bayespv.support import display, validate
@@ -69,7 +69,7 @@ def labelled(
                 row[name] = np.nan if value in (np.inf, -np.inf) else value
             rows.append(row)
     bare = ["measure", "first", "second", "scale", "estimate", "se", "lower", "upper"]
-    return marked(inert(pd.DataFrame(rows, columns=None if rows else bare)), inputs_of(study))
+    return marked(inert(pd.DataFrame(rows, columns=None if rows else bare)), study._inputs)
 
 
 def adjusted(contrasts: pd.DataFrame, method: str) -> pd.DataFrame:

@@ -321,12 +321,3 @@ class Result(display.Displayed):
             blocks.append(display.Table(["Global test", "Statistic", "df", "p"], rows))
             blocks.append(contrast_table(self.contrasts(measures=PREDICTIVE_VALUES)))
         return blocks + display.warning_blocks(self.warnings)
-
-
-def core_of(result: Result) -> Core:
-    return result._core
-
-
-def remarks_of(result: Result) -> list[str]:
-    """Return sentences on how a method ran."""
-    return result._remarks()

@@ -14,7 +14,7 @@ from bayespv.data.patterns import (
 )
 from bayespv.data.records import Records
 from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
-from bayespv.data.study import Study, records_of, warnings_of
+from bayespv.data.study import Study, warnings_of
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.likelihoods import expected_cells
 from bayespv.inference.measures import to_tables
@@ -42,7 +42,7 @@ def _worse_than_chance(study: Study) -> list[str]:
 
 def _constant_tests(study: Study) -> dict[str, bool]:
     """Name the tests that always give one result, and say whether it is the positive one."""
-    results = (records_of(study) or Records.from_counts(study.counts)).results
+    results = (study._records or Records.from_counts(study.counts)).results
     positive, negative = (results == POSITIVE).any(axis=0), (results == NEGATIVE).any(axis=0)
     return {
         name: bool(positive[j])
@@ -53,19 +53,19 @@ def _constant_tests(study: Study) -> dict[str, bool]:
 
 def absent_statuses(study: Study) -> list[str]:
     """Name the status, if any, that no verified patient has."""
-    seen = (records_of(study) or Records.from_counts(study.counts)).status
+    seen = (study._records or Records.from_counts(study.counts)).status
     return [name for i, name in enumerate(STATUSES[:2]) if study.verified and i not in seen]
 
 
 def missed_a_case(study: Study) -> Array:
     """Mark the tests that were negative in some verified, diseased patient."""
-    records = records_of(study) or Records.from_counts(study.counts)
+    records = study._records or Records.from_counts(study.counts)
     return (records.results[records.status == 0] == NEGATIVE).any(axis=0)
 
 
 def entries_with_patients(study: Study) -> Array:
     """Mark the entries of each test's table, as (4, test), that any patient could belong to."""
-    results = (records_of(study) or Records.from_counts(study.counts)).results
+    results = (study._records or Records.from_counts(study.counts)).results
     sides = np.stack([(results == POSITIVE).any(axis=0), (results == NEGATIVE).any(axis=0)])
     return np.vstack([sides * (name not in absent_statuses(study)) for name in STATUSES[:2]])
 
@@ -73,7 +73,7 @@ def entries_with_patients(study: Study) -> Array:
 def study_warnings(study: Study, assumptions: Assumptions) -> list[BayesPVWarning]:
     """Return the warnings that concern every method."""
     found = list(warnings_of(study, reference_allowed_for=assumptions.reference is not None))
-    results = (records_of(study) or Records.from_counts(study.counts)).results
+    results = (study._records or Records.from_counts(study.counts)).results
     for name, positive in _constant_tests(study).items():
         never, value = ("negative", "NPV") if positive else ("positive", "PPV")
         message = (

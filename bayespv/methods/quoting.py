@@ -20,7 +20,7 @@ from bayespv.data.study import Study
 from bayespv.inference.core import Figures
 from bayespv.inference.interface import Columns, Inference, Statistic
 from bayespv.inference.measures import Quantity
-from bayespv.inference.results import Result, core_of
+from bayespv.inference.results import Result
 from bayespv.methods.bayes import yardstick
 from bayespv.methods.bayes.posterior import Posterior, narrowed_in
 from bayespv.methods.frequentist.score_intervals import Score
@@ -73,7 +73,7 @@ def set_aside(result: Result) -> bool:
     def narrowed() -> bool:
         return not result.settings.get("informative") and bool(narrowed_in(result))
 
-    return bool(gives_way(result.method, bool(core_of(result).misfit), narrowed))
+    return bool(gives_way(result.method, bool(result._core.misfit), narrowed))
 
 
 @dataclass(eq=False)

@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 
 from bayespv.comparison.record import Comparison
-from bayespv.data.study import inputs_of
 from bayespv.inference.labels import contrast_label
 from bayespv.inference.measures import SCALES
 from bayespv.output import latex
@@ -121,7 +120,7 @@ def export_table(
     | standard | 0.334 |
     """
     if isinstance(table, Comparison):
-        table = marked(_everything(table), inputs_of(table.study))
+        table = marked(_everything(table), table.study._inputs)
     if not isinstance(table, pd.DataFrame):
         raise InputError("export_table takes a Comparison, or a table such as result.summary().")
     if path is not None:

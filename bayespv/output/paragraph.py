@@ -1,9 +1,8 @@
 """The methods paragraph of a report, with its references."""
 
 from bayespv.comparison.caveats import switched
-from bayespv.comparison.record import Comparison, findings_of, versions_of
+from bayespv.comparison.record import Comparison
 from bayespv.data.design import design_of
-from bayespv.inference.results import core_of
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.registry import METHODS
 from bayespv.support import display
@@ -52,7 +51,7 @@ def methods_paragraph(comparison: Comparison) -> tuple[str, list[str]]:
         sentences.append(f"Priors on sensitivity and specificity were matched to {earlier}.")
     if others := [describe(name) for name in comparison.results if name != lead.method]:
         sentences.append(f"Beside it we report {'; '.join(others)}.")
-    if core_of(lead).assumptions.reference is not None:
+    if lead._core.assumptions.reference is not None:
         sentences.append(
             f"The reference standard was treated as imperfect{cite('imperfect-reference')}."
         )
@@ -76,7 +75,7 @@ def methods_paragraph(comparison: Comparison) -> tuple[str, list[str]]:
         )
     kind = "equal-tailed credible" if isinstance(lead, Posterior) else "confidence"
     quoted = f"{display.level_text(comparison.level)} {kind} intervals"
-    if measures := switched(findings_of(comparison)):
+    if measures := switched(comparison._findings):
         quoted += (
             f", but for the {listing(measures, 9)}: the prior narrowed or shifted those, so they "
             "are quoted with score intervals"
@@ -86,21 +85,21 @@ def methods_paragraph(comparison: Comparison) -> tuple[str, list[str]]:
         adjusted = f"adjusted by {comparison.adjust.capitalize()}'s method"
         sentences.append(
             f"Equality of all the predictive values was assessed by the "
-            f"{findings_of(comparison).overall.test.name} test, and the pairwise comparisons were "
+            f"{comparison._findings.overall.test.name} test, and the pairwise comparisons were "
             f"{'not adjusted' if comparison.adjust == 'none' else adjusted}."
         )
-        if findings_of(comparison).overall.informative is not None:
+        if comparison._findings.overall.informative is not None:
             sentences.append(
                 "A difference was claimed only if a second score test showed some test to be "
                 "informative."
             )
     if comparison.margin is not None:
         agreeing = (
-            ", and the score test had to agree" if findings_of(comparison).needs_confirming else ""
+            ", and the score test had to agree" if comparison._findings.needs_confirming else ""
         )
         sentences.append(
             f"Non-inferiority within {100 * comparison.margin:g} percentage points was assessed "
             f"one-sided at {display.level_text((1 - comparison.level) / 2)}{agreeing}."
         )
-    sentences.append(f"The analysis used bayespv {versions_of(comparison)['bayespv']}.")
+    sentences.append(f"The analysis used bayespv {comparison._versions['bayespv']}.")
     return " ".join(sentences), [SOURCES[key] for key in cited]

@@ -5,12 +5,12 @@ from pathlib import Path
 
 from bayespv.comparison.caveats import on_the_assumptions
 from bayespv.comparison.conclusion import conclusion
-from bayespv.comparison.record import Comparison, as_comparison, findings_of, tables_of, versions_of
+from bayespv.comparison.record import Comparison, as_comparison, tables_of
 from bayespv.data.patterns import STATUSES
 from bayespv.data.records import Records
 from bayespv.data.rows.words import INDETERMINATE, MISSING
-from bayespv.data.study import Study, inputs_of, records_of
-from bayespv.inference.results import Result, remarks_of
+from bayespv.data.study import Study
+from bayespv.inference.results import Result
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.registry import METHODS
 from bayespv.output.images import figures
@@ -30,20 +30,20 @@ def _workings(comparison: Comparison) -> list[Block]:
                 ["" if i else label, *row]
                 for i, row in enumerate(result.settings["priors"].items())
             ]
-        remarks += [f"{label}: {remark}" for remark in remarks_of(result)]
+        remarks += [f"{label}: {remark}" for remark in result._remarks()]
     return [
         Heading("Priors"),
         Table(["Model", "Parameter", "Prior"], priors, 3) if priors else "No posterior was fitted.",
         Heading("Diagnostics"),
         *(remarks or ["These methods have no sampler or iteration to diagnose."]),
         Heading("Assumptions"),
-        " ".join(on_the_assumptions(findings_of(comparison))),
+        " ".join(on_the_assumptions(comparison._findings)),
     ]
 
 
 def _included(study: Study) -> str:
     """Say who was analysed, for the patient flow."""
-    records = records_of(study) or Records.from_counts(study.counts)
+    records = study._records or Records.from_counts(study.counts)
     who = f"rows in {records.clusters:,} clusters" if records.clusters else "patients"
     unclear = [
         f"{patients:,} with {kind} test result"
@@ -83,22 +83,22 @@ def write_report(result: Comparison | Result, path: files.PathLike) -> None:
 
     comparison, target = as_comparison(result), check_target(path)
     study = comparison.study
-    files.writable(target, inputs_of(study))
+    files.writable(target, study._inputs)
     paragraph, references = methods_paragraph(comparison)
     source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     page = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined).render(
         study=study,
         statuses=study.table()[list(STATUSES)].sum().tolist(),
         included=_included(study),
-        imperfect=findings_of(comparison).assumptions.reference is not None,
-        conclusion=conclusion(findings_of(comparison)),
+        imperfect=comparison._findings.assumptions.reference is not None,
+        conclusion=conclusion(comparison._findings),
         warnings=comparison.warnings,
         tables=display.to_html(tables_of(comparison), "h2"),
         figures=figures(comparison),
         workings=display.to_html(_workings(comparison), "h2"),
         paragraph=paragraph,
         references=references,
-        versions=versions_of(comparison),
+        versions=comparison._versions,
         seed=comparison.seed,
     )
     files.write_text(target, page)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayespv.comparison.record import Comparison, as_comparison, findings_of
+from bayespv.comparison.record import Comparison, as_comparison
 from bayespv.data.design import design_of
 from bayespv.data.layout import layout_of
 from bayespv.data.patterns import pairs
@@ -17,8 +17,8 @@ from bayespv.inference.measures import (
     GlobalContrast,
     Quantity,
 )
-from bayespv.inference.results import Result, core_of
-from bayespv.methods.bayes.posterior import Posterior, draws_of
+from bayespv.inference.results import Result
+from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.frequentist.em_sem import em_sem_inference
 from bayespv.methods.frequentist.paired import ellipse
 from bayespv.plots import style
@@ -64,7 +64,7 @@ def ranking(result: Comparison | Result, measure: str = "ppv", *, ax: Axes | Non
     >>> import bayespv as bpv
     >>> ax = bpv.plots.ranking(bpv.score(bpv.datasets.stenosis()))
     """
-    (lead, level), found = lead_and_level(result, None), findings_of(as_comparison(result))
+    (lead, level), found = lead_and_level(result, None), as_comparison(result)._findings
     require_pairs(lead.study)
     validate.choice(measure, PREDICTIVE_VALUES, "measure")
     ax = style.axes(ax, 1.3 + 0.32 * len(lead.study.tests))
@@ -130,7 +130,7 @@ def joint(
     lead, level = lead_and_level(result, level)
     fit = style.expect(lead, Posterior, "a posterior, or a comparison that has one")
     require_pairs(fit.study)
-    tests, assumptions = fit.study.tests, core_of(fit).assumptions
+    tests, assumptions = fit.study.tests, fit._core.assumptions
     chosen = [
         tests.index(validate.choice(t, tests, "test")) for t in validate.several(pair) or tests[:2]
     ]
@@ -138,7 +138,7 @@ def joint(
         raise InputError("A pair is two different tests.")
     position = pairs(len(tests)).index((min(chosen), max(chosen)))
     contrast, sign = GlobalContrast(fit.prevalence, pair=position), np.sign(chosen[1] - chosen[0])
-    draws = sign * draws_of(fit).sample.values(contrast)
+    draws = sign * fit._draws.sample.values(contrast)
     ax = style.axes(ax, 4.2)
     entries: list[tuple[Any, str]] = []
     if np.isfinite(draws).all(axis=1).any():
@@ -198,9 +198,9 @@ def prevalence(
     lead.at_prevalence(0.5)  # a method that cannot move refuses, and says why
     grid = (1 - np.cos(np.linspace(0.05, np.pi - 0.05, 41))) / 2  # closest where the curves bend
     # These curves are the sensitivities and specificities, so they take the method of those.
-    found = findings_of(as_comparison(result))
+    found = as_comparison(result)._findings
     switched = found.quoted.switched(Quantity("lr_positive"))
-    source = found.score if found.score and switched else core_of(lead)
+    source = found.score if found.score and switched else lead._core
     steps = [source.describe(Quantity(measure, None, each), level) for each in grid]
     estimate, lower, upper = (
         np.array([s[k] for s in steps]) for k in ("estimate", "lower", "upper")

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayespv.comparison.findings import has_own_priors
-from bayespv.comparison.record import Comparison, as_comparison, findings_of, shortcuts_of
+from bayespv.comparison.record import Comparison, as_comparison, shortcuts_of
 from bayespv.inference.interface import Inference
 from bayespv.inference.labels import quantities, require_pairs
 from bayespv.inference.measures import INDETERMINATE_MEASURES, SCALES, Quantity, figure_names
-from bayespv.inference.results import Result, core_of
+from bayespv.inference.results import Result
 from bayespv.methods.registry import METHODS
 from bayespv.plots import style
 from bayespv.plots.estimates import circumstances
@@ -78,12 +78,12 @@ def forest(
     for each in comparisons if scale is not None else ():
         require_pairs(each.study)
         validate.choice(scale, SCALES, "scale")
-    (figure,) = quantities(first.study, [measure], scale, findings_of(first).lead.prevalence)
+    (figure,) = quantities(first.study, [measure], scale, first._findings.lead.prevalence)
     ours = _each_result(comparisons, result) if several else _each_method(first, figure)
     alike = len({(each.result.study, each.result.prevalence) for each in ours}) == 1
     reduced = shortcuts_of(first) if alike and measure not in INDETERMINATE_MEASURES else {}
     biased = [
-        _Series(_SHORTCUTS[name][0], each, core_of(each), style.shortcut_point(_SHORTCUTS[name][1]))
+        _Series(_SHORTCUTS[name][0], each, each._core, style.shortcut_point(_SHORTCUTS[name][1]))
         for name, each in reduced.items()
     ]
     ax = _draw(ax, ours, biased, figure, level)
@@ -96,21 +96,19 @@ def forest(
 def _each_method(comparison: Comparison, figure: Quantity) -> list[_Series]:
     """The quoted interval comes first, with the posterior or the score interval beside it."""
     lead, results = comparison.lead, comparison.results
-    first = "score" if findings_of(comparison).quoted.switched(figure) else lead
+    first = "score" if comparison._findings.quoted.switched(figure) else lead
     return [
-        _Series(
-            METHODS[name].label, results[name], core_of(results[name]), style.method_point(name)
-        )
+        _Series(METHODS[name].label, results[name], results[name]._core, style.method_point(name))
         for name in sorted(results, key=lambda name: (name != first, name not in ("score", lead)))
     ]
 
 
 def _each_result(comparisons: list[Comparison], given: Any) -> list[_Series]:
-    leads = [findings_of(each).lead for each in comparisons]
+    leads = [each._findings.lead for each in comparisons]
     labels = [*map(str, given)] if isinstance(given, Mapping) else _labels(leads)
     # A result alone is drawn as its own tables have it.
     inferences = [
-        findings_of(each).quoted if len(each.results) > 1 else core_of(lead)
+        each._findings.quoted if len(each.results) > 1 else lead._core
         for each, lead in zip(comparisons, leads, strict=True)
     ]
     looks = map(style.point, range(len(leads)))
@@ -121,7 +119,7 @@ def _labels(results: list[Result]) -> list[str]:
     """Name results by their methods, and by whatever else tells them apart."""
 
     def traits(result: Result) -> list[str]:
-        given, dependence = core_of(result).assumptions, result.settings.get("dependence")
+        given, dependence = result._core.assumptions, result.settings.get("dependence")
         fixed = isinstance(given.odds, tuple) and len(set(given.odds)) == 1
         return [
             "" if dependence in (None, "free") else f"{dependence} dependence",

@@ -17,7 +17,7 @@ from bayespv.inference.measures import (
     to_tables,
 )
 from bayespv.methods.frequentist.delta import Delta
-from bayespv.simulation.scenario import Scenario, truth_of
+from bayespv.simulation.scenario import Scenario
 from bayespv.support import display, validate
 from bayespv.support.errors import InputError, UnsupportedError
 
@@ -111,7 +111,7 @@ def best_verification(
     """
     if not isinstance(scenario, Scenario):
         raise InputError("best_verification takes a Scenario.")
-    if not truth_of(scenario).assumptions.standard:
+    if not scenario._truth.assumptions.standard:
         raise UnsupportedError(
             "best_verification designs verification at random by a perfect reference. Drop the "
             "scenario's unverified_odds and reference."
@@ -138,7 +138,7 @@ def best_verification(
     leverage = sum(((switched @ each.gradient(tables).T) ** 2).sum(axis=1) for each in figures)
     chances = _neyman(np.sqrt(risk * (1 - risk) * leverage) + 1e-300, weights, budget, least)
     limits = [
-        Delta.from_counts(patients * truth_of(scenario.with_verification(c)).table)
+        Delta.from_counts(patients * scenario.with_verification(c)._truth.table)
         for c in (chances, budget)
     ]
     errors = [
@@ -151,7 +151,7 @@ def best_verification(
         )
     ]
     table = {
-        "pattern": name_groups(truth_of(scenario).layout, np.ones_like(weights)),
+        "pattern": name_groups(scenario._truth.layout, np.ones_like(weights)),
         "patients": patients * weights.ravel(),
         "verification": chances.ravel(),
         "verified": patients * (weights * chances).ravel(),

@@ -17,8 +17,7 @@ from bayespv.inference.measures import (
     figure_names,
     to_tables,
 )
-from bayespv.methods.bayes.models.model import Model, name_of, prior_draws_of, refitted_to
-from bayespv.methods.bayes.posterior import draws_of
+from bayespv.methods.bayes.models.model import Model, prior_draws_of
 from bayespv.methods.frequentist.score_tests import pearson
 from bayespv.methods.registry import METHODS, require_tidy
 from bayespv.support import display, validate
@@ -127,17 +126,15 @@ def calibrate(
             simulated = Study(counts, study.tests, study.strata)
             # Leaving a study out for what its data show keeps the ranks uniform.
             if simulated.verified or not study.verified:
-                fit = refitted_to(model, simulated).fit(
+                fit = model._variant(simulated).fit(
                     draws=5 * _RANKED_DRAWS, chains=2, seed=int(rng.integers(2**31)), progress=False
                 )
-                ranks.append((values(draws_of(fit).sample.tables[::10]) < true).sum(axis=0))
+                ranks.append((values(fit._draws.sample.tables[::10]) < true).sum(axis=0))
             bar.update()
     names = [f"{f.name}[{name}]" for f in figures for name in figure_names(study.tests, f.scale)]
     frame = pd.DataFrame(ranks, columns=names)
     tests = _uniformity(frame)
-    return Calibration(
-        name_of(model), bool(tests["p_adjusted"].min() >= _LEVEL), tests, frame, seed
-    )
+    return Calibration(model._method, bool(tests["p_adjusted"].min() >= _LEVEL), tests, frame, seed)
 
 
 def _uniformity(ranks: pd.DataFrame) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from bayespv.inference.interface import Inference
 from bayespv.inference.measures import Quantity, figure_names
 from bayespv.methods.registry import Batch
 from bayespv.simulation.procedures import Procedure
-from bayespv.simulation.scenario import Scenario, truth_of
+from bayespv.simulation.scenario import Scenario
 
 Sums = dict[str, Array]
 # Small enough for the processor's cache, and large enough to hide Python's overhead.
@@ -38,7 +38,7 @@ class Design:
     seed: int
 
     def assumptions(self, scenario: Scenario) -> Assumptions:
-        return truth_of(scenario).assumptions if self.informed else Assumptions()
+        return scenario._truth.assumptions if self.informed else Assumptions()
 
     def figures(self, scenario: Scenario) -> dict[Quantity, list[str]]:
         """Return the figures to follow, with the label of each value."""
@@ -96,7 +96,7 @@ def run_chunk(design: Design, scenario: Scenario, key: tuple[int, int, int], siz
         return np.random.default_rng(np.random.SeedSequence(design.seed, spawn_key=spawn_key))
 
     _keep_memory()
-    counts = truth_of(scenario).draw(key[1], size, stream("studies"))
+    counts = scenario._truth.draw(key[1], size, stream("studies"))
     if design.zero_cells == "discard":
         counts = counts[counts[:, :, :2].all(axis=(1, 2, 3))]
     elif design.zero_cells == "replace":
@@ -130,7 +130,7 @@ def _estimate_sums(design: Design, scenario: Scenario, inference: Inference) -> 
     for quantity in design.figures(scenario):
         columns, truth = (
             inference.describe(quantity, design.level),
-            truth_of(scenario).true(quantity),
+            scenario._truth.true(quantity),
         )
         error, width = columns["estimate"] - truth, columns["upper"] - columns["lower"]
         p_value = doubt = np.full_like(error, np.nan)

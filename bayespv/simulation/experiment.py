@@ -14,7 +14,7 @@ from bayespv.simulation.chunk import Design, Sums, one_thread, run_chunk
 from bayespv.simulation.execution import Task, executor_for, in_order
 from bayespv.simulation.procedures import Procedure
 from bayespv.simulation.rates import rates
-from bayespv.simulation.scenario import Scenario, truth_of
+from bayespv.simulation.scenario import Scenario
 from bayespv.support import isolation, validate
 from bayespv.support import progress as reporting
 from bayespv.support.errors import InputError, UnsupportedError
@@ -193,10 +193,10 @@ def _fingerprint(design: Design, grid: list[Scenario], studies: int) -> str:
     truths = [
         (
             each.cells.round(12).tolist(),
-            truth_of(each).table.round(12).tolist(),
-            truth_of(each).assumptions,
+            each._truth.table.round(12).tolist(),
+            each._truth.assumptions,
         )
-        + ((each.quota.tolist(),) if truth_of(each).rationed else ())
+        + ((each.quota.tolist(),) if each._truth.rationed else ())
         for each in grid
     ]
     return hashlib.sha256(repr((__version__, design, truths, studies)).encode()).hexdigest()

@@ -22,7 +22,7 @@ from bayespv.inference.measures import (
 from bayespv.methods import batches
 from bayespv.methods.registry import Batch
 from bayespv.simulation.experiment import simulate
-from bayespv.simulation.scenario import Scenario, truth_of
+from bayespv.simulation.scenario import Scenario
 from bayespv.support import display, validate
 from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError, announced
 
@@ -110,8 +110,8 @@ class _Formula:
         """Return the distance from the null hypothesis, and the noncentrality."""
         sizes = np.atleast_1d(patients)
         # One patient's share is taken from a large study, where EM's tolerance does not matter.
-        counts = _LARGE * np.stack([truth_of(self.scenario).table_of(size) for size in sizes])
-        batch = Batch(counts, truth_of(self.scenario).assumptions, np.random.default_rng(0), 0, 0)
+        counts = _LARGE * np.stack([self.scenario._truth.table_of(size) for size in sizes])
+        batch = Batch(counts, self.scenario._truth.assumptions, np.random.default_rng(0), 0, 0)
         limit: Any = batches.likelihood(batch)
         if isinstance(self.figure, GlobalContrast):
             value, covariance = limit.joint_moments(self.figure)
@@ -145,7 +145,7 @@ class _Formula:
             last, size = size, size * needed / self.effect(size)[1][0]
             if abs(size - last) < 1e-3 or size > _MOST_PATIENTS:
                 break
-        if truth_of(self.scenario).rationed and size > _MOST_PATIENTS:
+        if self.scenario._truth.rationed and size > _MOST_PATIENTS:
             raise InputError("No study has this power while so few are verified. Raise the quotas.")
         return size
 
@@ -186,11 +186,11 @@ def _aim(scenario: Scenario, measure: str, scale: str, margin: float | None, lev
 
 def _method(scenario: Scenario, measure: str, margin: float | None) -> str:
     """Return the analysis to simulate: that of `compare`, or its quick stand-in."""
-    if truth_of(scenario).assumptions.reference is not None:
+    if scenario._truth.assumptions.reference is not None:
         return "ml"
     if scenario.mechanism == "complete" and measure != "global" and margin is None:
         return "paired"
-    standard, strata = truth_of(scenario).assumptions.standard, len(scenario.strata)
+    standard, strata = scenario._truth.assumptions.standard, len(scenario.strata)
     if strata == 1 and (len(scenario.tests) == 2 or (measure == "global" and standard)):
         return "default"
     # Non-inferiority needs the score test's agreement, which is the harder one to get.
@@ -308,11 +308,11 @@ def plan(
     if power is not None and reached < power:
         message = "Even this size fell short in simulation. Verify more of the rarest patterns."
         warnings.append(BayesPVWarning("power-not-reached", message))
-    verified = float(patients * truth_of(scenario).table_of(patients)[:, :2].sum())
+    verified = float(patients * scenario._truth.table_of(patients)[:, :2].sum())
     # Where the score test must agree, non-inferiority holds its size in small studies too.
     if (
         margin is not None
-        and not truth_of(scenario).assumptions.standard
+        and not scenario._truth.assumptions.standard
         and verified < _FEW_FOR_A_MARGIN
     ):
         message = (

@@ -18,7 +18,7 @@ from bayespv.methods.frequentist.paired import Paired
 from bayespv.methods.quoting import recommended_test
 from bayespv.methods.registry import METHODS, Batch, Request
 from bayespv.simulation.default import default_analysis
-from bayespv.simulation.scenario import Scenario, truth_of
+from bayespv.simulation.scenario import Scenario
 from bayespv.support import validate
 from bayespv.support.errors import UnsupportedError, listing
 
@@ -72,7 +72,7 @@ class Procedure:
                 f"The {self.test} test does not hold with {listing(departures)}."
             )
         if self.method in METHODS:
-            METHODS[self.method].check(Request(truth_of(scenario).design, assumptions))
+            METHODS[self.method].check(Request(scenario._truth.design, assumptions))
             if METHODS[self.method].batch is None:
                 raise UnsupportedError(f"{self.method} cannot run on a batch of simulated studies.")
 

@@ -5,7 +5,7 @@ import xarray as xr
 
 from bayespv.data.patterns import Array
 from bayespv.simulation.chunk import Design, Sums
-from bayespv.simulation.scenario import Scenario, truth_of
+from bayespv.simulation.scenario import Scenario
 
 
 def _rate(name: str, hits: Array, size: Array) -> dict[str, Array]:
@@ -52,6 +52,6 @@ def rates(design: Design, scenario: Scenario, sums: Sums, studies: int) -> xr.Da
     data = data.assign({name: (("procedure", "figure"), values) for name, values in found.items()})
     data["truth"] = (
         "figure",
-        np.concatenate([truth_of(scenario).true(quantity) for quantity in figures]),
+        np.concatenate([scenario._truth.true(quantity) for quantity in figures]),
     )
     return data.assign_coords(figure=labels)

@@ -291,7 +291,3 @@ class Scenario(display.Displayed):
             *self._reference_sentences(),
             display.Table(["Measure", "Test", "Truth", "Verified only", "Corrected"], rows, 2),
         ]
-
-
-def truth_of(scenario: Scenario) -> Truth:
-    return scenario._truth

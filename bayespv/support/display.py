@@ -46,10 +46,6 @@ class Displayed(ABC):
         return without_maths(to_html(self._blocks()))
 
 
-def blocks_of(shown: Displayed) -> list[Block]:
-    return shown._blocks()
-
-
 def missing(value: Any) -> bool:
     return value is None or not math.isfinite(value)
 

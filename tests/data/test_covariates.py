@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import bayespv as bpv
-from bayespv.data.study import records_of
 from tests.data.clinic import NAMED, ROWS, cells, options_in, read, xlsx
 
 RNG = np.random.default_rng(1)
@@ -23,7 +22,7 @@ def values_read(texts, separator):
 
 def test_numbers_and_categories():
     study = read(CLINIC, **options_in("--covariate age --covariate site"))
-    assert records_of(study).terms == ("age", "site=east", "site=south")
+    assert study._records.terms == ("age", "site=east", "site=south")
     assert study.notes[-2:] == (
         f"Covariate: column age (a number, with a mean of {CLINIC.age.mean():.3g}).",
         "Covariate: column site (categories: east and south against the baseline North).",
@@ -106,14 +105,14 @@ def test_a_covariate_must_add_something(extra, options, message):
 def test_numbers_that_are_declared_categories(tmp_path):
     grade = np.arange(360) % 7 // 3 + 1
     frame = ROWS.assign(grade=pd.Categorical(grade))
-    assert records_of(bpv.Study.from_frame(frame, covariates="grade")).terms == (
+    assert bpv.Study.from_frame(frame, covariates="grade")._records.terms == (
         "grade=2",
         "grade=3",
     )
     path, labels = tmp_path / "study.dta", {"grade": {1: "low", 2: "middle", 3: "high"}}
     ROWS.assign(grade=grade, age=CLINIC.age).astype(float).to_stata(path, value_labels=labels)
     study = bpv.read_study(path, covariates=["grade", "age"])
-    assert records_of(study).terms == ("grade=high", "grade=middle", "age")
+    assert study._records.terms == ("grade=high", "grade=middle", "age")
 
 
 def test_a_covariate_does_not_make_patients_look_like_groups():

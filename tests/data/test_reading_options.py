@@ -11,7 +11,7 @@ from click.testing import CliRunner
 import bayespv as bpv
 from bayespv.cli import analyse, main
 from bayespv.data.rows.options import OPTIONS
-from bayespv.data.study import inputs_of, warnings_of, with_inputs
+from bayespv.data.study import warnings_of, with_inputs
 from bayespv.output import export
 from tests.data.clinic import ROWS
 
@@ -59,8 +59,8 @@ def test_a_study_remembers_only_its_own_files(tmp_path, monkeypatch):
     ROWS.to_csv("rows.csv", index=False)
     study, unrelated = bpv.read_study("rows.csv"), bpv.Study.from_frame(ROWS)
     both = with_inputs(study, Path("model.toml"), Path("rows.csv"))
-    assert inputs_of(both) == (tmp_path.resolve() / "rows.csv", tmp_path.resolve() / "model.toml")
-    assert (inputs_of(study), inputs_of(unrelated)) == (inputs_of(both)[:1], ())
+    assert both._inputs == (tmp_path.resolve() / "rows.csv", tmp_path.resolve() / "model.toml")
+    assert (study._inputs, unrelated._inputs) == (both._inputs[:1], ())
     assert both == unrelated
     assert str(tmp_path) not in f"{both!r}{both.to_dict()}"
 

@@ -10,7 +10,6 @@ import pytest
 
 import bayespv as bpv
 from bayespv.data.rows.problems import UnclearResultsError
-from bayespv.data.study import records_of
 from tests.data.clinic import NAMED, ROWS, STUDY, options_in, read
 
 CLEAN = ROWS.to_csv(index=False)
@@ -47,7 +46,7 @@ def test_each_choice_is_followed(missing, indeterminate, rows, excluded):
     study = read(BOTH, missing_results=missing, indeterminate_results=indeterminate)
     assert (unclear_rows(study), study.excluded, study.patients) == (rows, excluded, 365 - excluded)
     assert np.array_equal(study.counts, STUDY.counts)
-    assert (records_of(study) is None) == (study == STUDY) == (not rows)
+    assert (study._records is None) == (study == STUDY) == (not rows)
 
 
 def test_an_exclusion_says_which_kind_went():
@@ -60,7 +59,7 @@ def test_an_exclusion_says_which_kind_went():
 
 def test_a_choice_that_is_not_needed_leaves_a_tidy_study():
     study = read(CLEAN, missing_results="model", indeterminate_results="separate")
-    assert records_of(study) is None
+    assert study._records is None
     assert study.to_dict() == read(CLEAN).to_dict()
 
 
@@ -77,7 +76,7 @@ def test_without_a_choice_the_error_counts_each_kind_and_offers_cures():
 
 def test_indeterminate_as_missing_does_not_settle_blanks():
     study = read(CLEAN + EQUIVOCAL, indeterminate_results="missing")
-    assert records_of(study).has_missing
+    assert study._records.has_missing
     assert "The indeterminate results of 2 patient(s) were taken as missing." in study.notes
     with pytest.raises(UnclearResultsError) as caught:
         read(BOTH, indeterminate_results="missing")
@@ -149,11 +148,11 @@ def test_rows_counts_and_saved_records_are_one_study():
     study = read(BOTH, **options)
     rows = study.to_frame().sample(frac=1, random_state=1)
     groups = rows.astype(str).fillna("").value_counts().reset_index()
-    saved = replace(study, _records=records_of(study).added_up())
+    saved = replace(study, _records=study._records.added_up())
     assert {study} == {bpv.Study.from_frame(rows, **options), read(groups, **options), saved}
     assert study != read(BOTH + "1,,1\n", **options)
     larger = bpv.Study.from_frame(pd.concat([rows] * 10), **options)
-    assert len(records_of(larger).patients) == len(records_of(study).patients) == 16
+    assert len(larger._records.patients) == len(study._records.patients) == 16
     with pytest.raises(bpv.InputError, match="cannot be replaced"):
         replace(study, counts=study.counts * 2)
 

@@ -169,7 +169,7 @@ def server(input: Inputs, source: Callable[[], Source | None]) -> Chosen:
         if (study := counted.result()) is None:
             return None
         reworded = replace(study, notes=tuple(map(plain, study.notes)))
-        return parts.printed("The counts", display.blocks_of(reworded))
+        return parts.printed("The counts", reworded._blocks())
 
     meanings.server(form, opened.result, counted)
     questions.server(input, form, opened.result, counted)

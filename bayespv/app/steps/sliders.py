@@ -14,7 +14,7 @@ from bayespv.app.jobs import Job
 from bayespv.app.steps.results import Answer
 from bayespv.app.words import plain
 from bayespv.comparison.findings import Findings
-from bayespv.comparison.record import Comparison, findings_of
+from bayespv.comparison.record import Comparison
 from bayespv.comparison.run import compare
 from bayespv.inference.labels import contrast_label
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
@@ -51,7 +51,7 @@ def _moved(
 ) -> Tag:
     before = answer.comparison
     after = before if odds == 1 else refit(odds)
-    old, found = _figures(findings_of(before)), findings_of(after)
+    old, found = _figures(before._findings), after._findings
     new = _figures(found if at is None else replace(found, lead=found.lead.at_prevalence(at)))
     labels = listing(dict.fromkeys(METHODS[name].label for name in new["method"]))
     rows = [

@@ -9,8 +9,7 @@ from bayespv.comparison.followups.predictive import PredictiveCheck, predictive_
 from bayespv.comparison.followups.prior import PriorSensitivity, refit
 from bayespv.comparison.followups.tipping import TippingPoint, require_tipping, sweep_from
 from bayespv.inference.analysis import Analysis
-from bayespv.methods.bayes.models.model import alternatives_of
-from bayespv.methods.bayes.posterior import Posterior, draws_of
+from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.registry import Request
 from bayespv.support.errors import UnsupportedError
 
@@ -30,7 +29,7 @@ def _first_posterior(found: Findings) -> Posterior:
 
 def _other_priors(found: Findings, progress: bool | None) -> Analysis:
     quoted = found.lead if isinstance(found.lead, Posterior) else _first_posterior(found)
-    others = alternatives_of(draws_of(quoted).model)
+    others = quoted._draws.model._alternatives()
     return refit(found.led_by(quoted, confirmed=False), others, progress)
 
 

@@ -13,9 +13,8 @@ from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.labels import labelled, quantities
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Quantity
 from bayespv.inference.reference_check import reference_warnings
-from bayespv.inference.results import core_of
 from bayespv.methods.bayes import compat, groups
-from bayespv.methods.bayes.posterior import Posterior, draws_of
+from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.bayes.replication import discrepancies, replicate
 from bayespv.methods.frequentist.em_sem import em_sem_inference
 from bayespv.methods.registry import METHODS
@@ -134,14 +133,10 @@ def predictive_check(fit: Posterior, *, seed: int | None = None) -> PredictiveCh
     study, seed = fit.study, validate.seed(fit.seed if seed is None else seed)
     replicates = replicate(fit, np.random.default_rng([seed, 1]))
     counts = groups.as_seen(study, dict(zip(STATUSES, split(replicates), strict=True)))
-    draws_of(fit).groups["posterior_predictive"] = groups.dataset(
-        study, counts, draws_of(fit).chains
-    )
-    compat.set_group(
-        fit.idata, "posterior_predictive", draws_of(fit).groups["posterior_predictive"]
-    )
+    fit._draws.groups["posterior_predictive"] = groups.dataset(study, counts, fit._draws.chains)
+    compat.set_group(fit.idata, "posterior_predictive", fit._draws.groups["posterior_predictive"])
 
-    assumptions, warnings = core_of(fit).assumptions, []
+    assumptions, warnings = fit._core.assumptions, []
     layout = layout_of(study)
     honoured = assumptions.suits_likelihood and not layout.covariates
     if not honoured:
@@ -170,11 +165,11 @@ def predictive_check(fit: Posterior, *, seed: int | None = None) -> PredictiveCh
     tail = np.minimum(checks["p_value"], 1 - checks["p_value"] + checks.pop("ties"))
     extreme = tail < _LEVEL / 2 / len(checks)
     extreme.iloc[-1] = checks["p_value"].iloc[-1] < _LEVEL
-    contradiction = reference_warnings(study, core_of(fit).assumptions.reference)
+    contradiction = reference_warnings(study, fit._core.assumptions.reference)
     warnings += contradiction
     if extreme.any() and not contradiction:
         cure = "Check the priors" if saturated else "Use free dependence, or the saturated model"
-        if core_of(fit).assumptions.reference is not None:
+        if fit._core.assumptions.reference is not None:
             cure = "Check the reference's stated accuracy, the priors and the dependence"
         if layout.has_missing:
             cure += ". The replicates lack results whatever the status, so check that too"
@@ -222,7 +217,7 @@ def _agreement(fit: Posterior, assumptions: Assumptions | None) -> pd.DataFrame:
     inference = None if assumptions is None else em_sem_inference(layout_of(fit.study), assumptions)
 
     def columns(quantity: Quantity) -> dict[str, Array]:
-        posterior = core_of(fit).describe(quantity, 0.95)
+        posterior = fit._core.describe(quantity, 0.95)
         value = se = np.full_like(posterior["estimate"], np.nan)
         if inference is not None:
             value, se = inference.estimate(quantity)

@@ -12,12 +12,13 @@ from bayespv.data.design import design_of
 from bayespv.inference.analysis import Analysis
 from bayespv.inference.labels import contrast_label
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
-from bayespv.inference.results import Result, core_of
-from bayespv.methods.bayes.models.model import Model, alternatives_of
-from bayespv.methods.bayes.posterior import Posterior, yardstick_of
+from bayespv.inference.results import Result
+from bayespv.methods.bayes.models.model import Model
+from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.bayes.posterior_warnings import sampling_warnings
 from bayespv.methods.frequentist.likelihood import maximum_likelihood
 from bayespv.methods.frequentist.score import score
+from bayespv.methods.frequentist.score_intervals import score_behind
 from bayespv.support import display, validate
 from bayespv.support.errors import BayesPVWarning, InputError, announced, hold_warnings, listing
 from bayespv.support.frames import stack
@@ -134,7 +135,7 @@ def prior_sensitivity(
     if not isinstance(alternatives, Mapping | None):
         raise InputError("Give the alternatives by name, such as {'sceptical': Vacek(study, ...)}.")
     others = (
-        alternatives_of(model)
+        model._alternatives()
         if alternatives is None
         else {str(name): each for name, each in alternatives.items()}
     )
@@ -144,9 +145,9 @@ def prior_sensitivity(
         raise InputError(f"Alternatives must be models of the same study, not named {GIVEN!r}.")
     with hold_warnings():
         results: dict[str, Result] = {"fit": model.fit(seed=seed, progress=progress)}
-        if core_of(results["fit"]).assumptions.standard and model.study.verified:
+        if results["fit"]._core.assumptions.standard and model.study.verified:
             results["ml"] = maximum_likelihood(model.study)  # for its score test
-            if design_of(model.study).untidy and yardstick_of(results["fit"]):
+            if design_of(model.study).untidy and score_behind(results["fit"]):
                 results["score"] = score(model.study)
     if prevalence is not None:
         results = {name: result.at_prevalence(prevalence) for name, result in results.items()}
@@ -168,7 +169,7 @@ def refit(found: Findings, others: Mapping[str, Model], progress: bool | None) -
             contour = fit.global_test("contour").p_value
             other = found.led_by(fit, confirmed=found.confirmed)
             changes = _changes(found.verdicts, other.verdicts)
-        settings.append((name, contour, not changes, bool(core_of(fit).misfit), "; ".join(changes)))
+        settings.append((name, contour, not changes, bool(fit._core.misfit), "; ".join(changes)))
         if model is not None:
             warnings += [
                 BayesPVWarning(each.code, f"Under {name}: {each.message}")

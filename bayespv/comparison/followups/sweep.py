@@ -9,7 +9,7 @@ from bayespv.data.patterns import Array, share, split
 from bayespv.inference import likelihoods
 from bayespv.inference.interface import Inference
 from bayespv.inference.measures import to_tables
-from bayespv.methods.bayes.posterior import Posterior, draws_of
+from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.bayes.sample import Sample
 from bayespv.methods.frequentist.delta import Delta
 
@@ -29,8 +29,8 @@ class Sweep:
         diseased, healthy, _ = split(self.counts)
         self.risk = share(diseased, diseased + healthy, np.nan)[None]
         if isinstance(lead, Posterior):
-            self.shares, self.risk, self.verification = draws_of(lead).probabilities()
-            if "unverified_odds" in (drawn := draws_of(lead).groups["posterior"]):
+            self.shares, self.risk, self.verification = lead._draws.probabilities()
+            if "unverified_odds" in (drawn := lead._draws.groups["posterior"]):
                 self.stated = drawn["unverified_odds"].to_numpy().reshape(-1, 1, 1)
 
     def _odds(self, log_factor: float) -> Array:
@@ -42,13 +42,13 @@ class Sweep:
             return Delta.from_counts(self.counts, odds)
         risk = likelihoods.overall_risk(self.risk, self.verification, odds)
         cells = likelihoods.join_cells(self.shares, risk).sum(axis=-3)
-        return Sample(to_tables(cells), draws_of(lead).withhold)
+        return Sample(to_tables(cells), lead._draws.withhold)
 
     def diseased_share(self, log_factor: float) -> float:
         """Return the share of the moving patterns' unverified who are then diseased."""
         unverified = split(self.counts)[2] * self.moving
         lead = self.found.lead
-        if isinstance(lead, Posterior) and draws_of(lead).withhold and unverified[:, -1].any():
+        if isinstance(lead, Posterior) and lead._draws.withhold and unverified[:, -1].any():
             return np.nan
         expected = unverified * likelihoods.shift_odds(self.risk, self._odds(log_factor)).mean(0)
         return float(expected[unverified > 0].sum() / unverified.sum())

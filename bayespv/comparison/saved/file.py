@@ -14,16 +14,16 @@ import numpy as np
 import xarray as xr
 
 from bayespv.comparison.followups.catalogue import FOLLOW_UPS
-from bayespv.comparison.record import Comparison, named_in, versions_of
+from bayespv.comparison.record import Comparison
 from bayespv.comparison.saved import encoding, migrations
 from bayespv.data.patterns import Array
 from bayespv.data.records import Records
-from bayespv.data.study import Study, inputs_of, records_of
+from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
-from bayespv.inference.results import Result, core_of
-from bayespv.methods.bayes.posterior import Posterior, draws_of
+from bayespv.inference.results import Result
+from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.registry import METHODS, Saved
-from bayespv.support import display, files
+from bayespv.support import files
 from bayespv.support.errors import InputError, hold_warnings
 from bayespv.support.frames import plain
 from bayespv.support.version import versions
@@ -39,20 +39,20 @@ def _fields(record: Any) -> dict[str, Any]:
 
 def _pack(result: Result, prefix: str, groups: dict[str, xr.Dataset]) -> dict[str, Any]:
     """Put a result's draws in `groups`, and return the rest."""
-    own = draws_of(result).groups if isinstance(result, Posterior) else {}
+    own = result._draws.groups if isinstance(result, Posterior) else {}
     groups |= {prefix + name: data for name, data in own.items()}
-    arrays = {name: f"{result.method}_{name}" for name in core_of(result).arrays}
+    arrays = {name: f"{result.method}_{name}" for name in result._core.arrays}
     for name, stored in arrays.items():
-        array = core_of(result).arrays[name]
+        array = result._core.arrays[name]
         groups[_OWN][stored] = [f"{stored}_{axis}" for axis in range(array.ndim)], array
     return {
-        "assumptions": plain(core_of(result).assumptions.to_dict()),
+        "assumptions": plain(result._core.assumptions.to_dict()),
         "settings": result.settings,
         "seed": result.seed,
         "prevalence": result.prevalence,
         "warnings": result.warnings,
-        "misfit": core_of(result).misfit,
-        "figures": encoding.listed(core_of(result).figures),
+        "misfit": result._core.misfit,
+        "figures": encoding.listed(result._core.figures),
         "groups": {name: prefix + name for name in own},
         "arrays": arrays,
     }
@@ -117,14 +117,14 @@ def save(result: Comparison | Result, path: files.PathLike) -> None:
     """
     if not isinstance(result, Comparison | Result):
         raise InputError(f"save takes a Comparison or a Result, not a {type(result).__name__}.")
-    target = check_target(files.writable(path, inputs_of(result.study)))
+    target = check_target(files.writable(path, result.study._inputs))
     study = {name: value for name, value in _fields(result.study).items() if name[0] != "_"}
     # A result computes each figure when it is first asked for.
     result.to_dict()
-    display.blocks_of(result)
+    result._blocks()
     counts = ("stratum", "status", "pattern"), study.pop("counts")
     groups = {_OWN: xr.Dataset({"counts": counts})}
-    if (records := records_of(result.study)) is not None:
+    if (records := result.study._records) is not None:
         study["records"] = _fields(records.added_up())
     record: dict[str, Any] = {"study": study, "versions": versions(), "comparison": None}
     if isinstance(result, Comparison):
@@ -133,7 +133,7 @@ def save(result: Comparison | Result, path: files.PathLike) -> None:
             k: getattr(result, k) for k in ("level", "adjust", "margin", "seed", "lead")
         }
         record["analyses"] = {name: _fields(each) for name, each in result.analyses.items()}
-        record["versions"], record["named"] = versions_of(result), named_in(result)
+        record["versions"], record["named"] = result._versions, result._named
     else:
         results, lead = {result.method: result}, result.method
     record["results"] = {
@@ -185,7 +185,7 @@ def _unpack(
     with hold_warnings():
         result = METHODS[method].restore(saved)
     result.warnings, result.prevalence = tuple(record["warnings"]), record["prevalence"]
-    core = core_of(result)
+    core = result._core
     core.misfit, core.figures = record["misfit"], record["figures"]
     return result
 

@@ -17,9 +17,8 @@ from bayespv.inference.measures import to_tables
 from bayespv.methods.bayes import conjugate
 from bayespv.methods.bayes.models import latent_proposals, pooled_target
 from bayespv.methods.bayes.models.latent import TorranceRynard
-from bayespv.methods.bayes.models.model import program_of
 from bayespv.methods.bayes.models.pooled_structure import PooledStructure
-from bayespv.methods.bayes.posterior import Posterior, draws_of
+from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.bayes.sample import Sample
 from bayespv.methods.bayes.samplers.importance import QUICK
 from bayespv.methods.bayes.structure import Structure, table_data
@@ -89,7 +88,10 @@ def torrance_rynard(
         )
 
     def cells(study: Array) -> Array:
-        structure, data = program_of(TorranceRynard(Study(study, ("1", "2", "3"))))
+        structure, data = (
+            TorranceRynard(Study(study, ("1", "2", "3")))._structure,
+            TorranceRynard(Study(study, ("1", "2", "3")))._data,
+        )
         values = latent_proposals.tempered(
             structure, data, Layout.of_counts(study), draws, QUICK, rng
         )
@@ -116,7 +118,7 @@ def one_by_one(
         study, seed = Study.from_counts(*np.moveaxis(each, 1, 0)), int(rng.integers(2**31))
         try:
             with hold_warnings():
-                tables[:, i] = draws_of(fit(study, draws=size, chains=2, seed=seed)).sample.tables
+                tables[:, i] = fit(study, draws=size, chains=2, seed=seed)._draws.sample.tables
         except InputError:
             if study.verified:
                 raise

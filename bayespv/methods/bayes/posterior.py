@@ -19,7 +19,7 @@ from bayespv.inference.global_test import GlobalTest
 from bayespv.inference.identification import Identification
 from bayespv.inference.interface import Columns
 from bayespv.inference.measures import Quantity
-from bayespv.inference.results import Result, core_of
+from bayespv.inference.results import Result
 from bayespv.inference.study_warnings import entries_with_patients
 from bayespv.methods.bayes import compat, conjugate, yardstick
 from bayespv.methods.bayes.labelled_draws import LabelledDraws
@@ -267,21 +267,12 @@ class Posterior(Result):
         }
 
 
-def draws_of(fit: Posterior) -> LabelledDraws:
-    return fit._draws
-
-
-def yardstick_of(result: Result) -> Any:
-    """Return the score inference of a result's study, or None if its design has none."""
-    return score_behind(result)
-
-
 def narrowed_in(fit: Posterior) -> list[Quantity]:
     """Return the quantities whose intervals clearly fall short of the score intervals."""
-    core, watched = core_of(fit), yardstick.watched(len(fit.study.tests))
+    core, watched = fit._core, yardstick.watched(len(fit.study.tests))
 
     def marks() -> list[bool]:
-        if (score := yardstick_of(fit)) is None or core.assumptions.reference is not None:
+        if (score := score_behind(fit)) is None or core.assumptions.reference is not None:
             return [False for _ in watched]
         # The yardstick holds under missing at random, so the draws are judged there.
         sample = core.inference if core.assumptions.odds is None else fit._draws.under(1.0)

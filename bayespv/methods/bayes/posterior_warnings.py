@@ -10,7 +10,6 @@ from bayespv.data.patterns import Array, nobody_verified, split
 from bayespv.data.study import Study
 from bayespv.inference.measures import MAIN_MEASURES, MEASURES, Quantity
 from bayespv.inference.reference_check import reference_warnings
-from bayespv.inference.results import core_of
 from bayespv.inference.study_warnings import (
     few_negatives,
     study_warnings,
@@ -18,7 +17,7 @@ from bayespv.inference.study_warnings import (
     unverified_warning,
 )
 from bayespv.methods.bayes import yardstick
-from bayespv.methods.bayes.posterior import Posterior, bayes_factor_obstacles, draws_of, narrowed_in
+from bayespv.methods.bayes.posterior import Posterior, bayes_factor_obstacles, narrowed_in
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.informative import uninformative_warning
 from bayespv.methods.frequentist.warnings import unidentified_warning
@@ -123,7 +122,7 @@ def sampling_warnings(fit: Posterior) -> list[BayesPVWarning]:
 
 def shaped_by_prior(fit: Posterior) -> list[str]:
     """Name the figures that lie far from the data's own estimates, or are much more precise."""
-    assumptions = core_of(fit).assumptions
+    assumptions = fit._core.assumptions
     if (
         assumptions.reference is not None
         or assumptions.has_prior
@@ -135,7 +134,7 @@ def shaped_by_prior(fit: Posterior) -> list[str]:
     marks = {}
     for name in MAIN_MEASURES:
         estimate, se = alone.estimate(Quantity(name))
-        posterior = core_of(fit).describe(Quantity(name), 0.95)
+        posterior = fit._core.describe(Quantity(name), 0.95)
         marks[name] = np.abs(posterior["estimate"] - estimate) > np.fmax(se, posterior["se"])
         if fit.settings.get("informative"):
             marks[name] |= posterior["se"] < se / np.sqrt(2)
@@ -144,12 +143,12 @@ def shaped_by_prior(fit: Posterior) -> list[str]:
 
 def _influence_warnings(fit: Posterior) -> list[BayesPVWarning]:
     """Say where the prior has taken over."""
-    if core_of(fit).assumptions.reference is not None:
+    if fit._core.assumptions.reference is not None:
         message = (
             "With an imperfect reference the data do not show how its errors go with the tests'. "
             "The posterior rests on what the model assumes about that, however large the study."
         )
-    elif core_of(fit).assumptions.has_prior:
+    elif fit._core.assumptions.has_prior:
         message = "The data say nothing of unverified_odds: that part of the answer is its prior."
     elif "prior_from" not in fit.settings and (figures := shaped_by_prior(fit)):
         message = (
@@ -169,7 +168,7 @@ def narrowing_warnings(fit: Posterior) -> list[BayesPVWarning]:
         return []
     source = "The pooling" if fit.method == "hierarchical" else "The prior"
     cure = "The score intervals (the method score) use no prior"
-    if core_of(fit).assumptions.odds is not None:
+    if fit._core.assumptions.odds is not None:
         cure = "Run it under missing at random too, where score intervals show by how much"
     fault = (
         f"of the {fit.method} model narrows or shifts its intervals for "
@@ -193,15 +192,15 @@ def _prior_only_warnings(fit: Posterior) -> list[BayesPVWarning]:
 
 def warnings_on_the_draws(fit: Posterior) -> list[BayesPVWarning]:
     """Return the warnings that pass on to imputations made from a fit."""
-    core = core_of(fit)
+    core = fit._core
     found = _prior_only_warnings(fit) + reference_warnings(fit.study, core.assumptions.reference)
-    found += draws_of(fit).warnings + _influence_warnings(fit)
+    found += fit._draws.warnings + _influence_warnings(fit)
     return found + sampling_warnings(fit) + core.misfit
 
 
 def posterior_warnings(fit: Posterior) -> list[BayesPVWarning]:
     """Return every warning of a fit."""
-    study, core = fit.study, core_of(fit)
+    study, core = fit.study, fit._core
     found = study_warnings(study, core.assumptions) + _prior_only_warnings(fit)
     obstacles = bayes_factor_obstacles(study, core.assumptions)
     if obstacles and len(study.tests) == 2 and study.verified and not design_of(study).untidy:
@@ -210,5 +209,5 @@ def posterior_warnings(fit: Posterior) -> list[BayesPVWarning]:
     if not obstacles:
         found += uninformative_warning(study.counts)
     found += thin_strata_warning(study) + reference_warnings(study, core.assumptions.reference)
-    found += draws_of(fit).warnings + narrowing_warnings(fit) + _influence_warnings(fit)
+    found += fit._draws.warnings + narrowing_warnings(fit) + _influence_warnings(fit)
     return found + sampling_warnings(fit) + core.misfit

@@ -6,14 +6,14 @@ from bayespv.data.layout import Layout
 from bayespv.data.patterns import Array
 from bayespv.inference.likelihoods import observed_table
 from bayespv.methods.bayes import incomplete
-from bayespv.methods.bayes.posterior import Posterior, draws_of
+from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.frequentist.score_tests import pearson
 
 
 def table_probabilities(fit: Posterior) -> Array:
     """Return each draw's probabilities of the observed table, as (draw, stratum, 3, pattern)."""
-    shares, rate, verification = (each.astype(float) for each in draws_of(fit).probabilities())
-    if (layout := draws_of(fit).layout).has_missing:
+    shares, rate, verification = (each.astype(float) for each in fit._draws.probabilities())
+    if (layout := fit._draws.layout).has_missing:
         shares, rate = incomplete.as_seen(incomplete.mechanism(layout), shares + 1e-300, rate)
     return observed_table(shares, rate, verification)
 
@@ -30,7 +30,7 @@ def _dispersion(layout: Layout) -> float:
 
 def replicate(fit: Posterior, rng: np.random.Generator) -> Array:
     """Draw one study of the same size from each draw; with clusters, as dispersed as this one."""
-    table, layout, size = table_probabilities(fit), draws_of(fit).layout, fit.study.patients
+    table, layout, size = table_probabilities(fit), fit._draws.layout, fit.study.patients
     chances = table.reshape(len(table), -1)
     if layout.clusters and (dispersion := _dispersion(layout)) > 1:
         chances = rng.standard_gamma(chances * max((size - dispersion) / (dispersion - 1), 1))
@@ -40,7 +40,7 @@ def replicate(fit: Posterior, rng: np.random.Generator) -> Array:
 
 def discrepancies(fit: Posterior, replicates: Array) -> tuple[Array, Array]:
     """Return Pearson's statistic at each draw, for the study and for its replicate."""
-    expected, counts = fit.study.patients * table_probabilities(fit), draws_of(fit).layout.counts
+    expected, counts = fit.study.patients * table_probabilities(fit), fit._draws.layout.counts
     return pearson(counts, expected).sum(-1), pearson(replicates, expected).sum(-1)
 
 

@@ -23,7 +23,7 @@ from bayespv.inference.interface import (
     z_test,
 )
 from bayespv.inference.measures import MEASURES, GlobalContrast, Quantity
-from bayespv.inference.results import Result, core_of
+from bayespv.inference.results import Result
 from bayespv.methods.frequentist.delta import wald_test
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.likelihood import ending_of, fixed_assumptions, saved_estimate
@@ -169,7 +169,7 @@ def bootstrap(
     drawn = resampled(estimate.layout, size, np.random.default_rng(seed))
     result = _result(study, estimate, Replicates.of(estimate, drawn), seed)
     result.warnings = (*fit_warnings(study, estimate), *result.warnings)
-    core_of(result).keep(ending_of(estimate))
+    result._core.keep(ending_of(estimate))
     return announced(result)
 
 
@@ -204,7 +204,7 @@ def _result(study: Study, estimate: Estimate, replicates: Replicates, seed: Any)
         seed=seed,
     )
     drawn = {f"replicate_{k}": v for k, v in replicates._asdict().items() if v is not None}
-    core_of(result).arrays = drawn | estimate.arrays()
+    result._core.arrays = drawn | estimate.arrays()
     return result
 
 

@@ -7,7 +7,7 @@ from bayespv.data.layout import Layout, layout_of
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
 from bayespv.inference.core import Notes
-from bayespv.inference.results import Result, core_of
+from bayespv.inference.results import Result
 from bayespv.methods.frequentist.covariates import estimates as regression
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.informative import uninformative_warning
@@ -69,7 +69,7 @@ def estimated(method: str, study: Study, assumptions: Assumptions) -> Result:
     else:
         notes = ending_of(estimate)
     result = _result(method, study, estimate, fit_warnings(study, estimate) + notes.warnings)
-    core_of(result).keep(notes)
+    result._core.keep(notes)
     return announced(result)
 
 
@@ -85,7 +85,7 @@ def _result(
     inference = Score(estimate) if method == "score" else estimate
     options = likelihood_options(method, study, estimate.assumptions, warnings)
     result = Result(method, METHODS[method].title, study, inference, **options)
-    core_of(result).arrays = estimate.arrays()
+    result._core.arrays = estimate.arrays()
     return result
 
 

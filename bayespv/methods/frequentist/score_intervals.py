@@ -20,7 +20,7 @@ from bayespv.inference.interface import (
     z_test,
 )
 from bayespv.inference.measures import Quantity
-from bayespv.inference.results import Result, core_of
+from bayespv.inference.results import Result
 from bayespv.methods.frequentist import profile
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.support.errors import BayesPVWarning
@@ -130,7 +130,7 @@ def score_of(study: Study) -> Score:
 
 def score_behind(result: Result) -> Any:
     """Return the score inference of a result's study, or None if its design has none."""
-    layout, core = layout_of(result.study), core_of(result)
+    layout, core = layout_of(result.study), result._core
     if layout.has_missing or layout.covariates:
         return None
     if not layout.clusters:

@@ -9,12 +9,11 @@ from bayespv.data.layout import layout_of
 from bayespv.data.patterns import Array, split
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
-from bayespv.inference.results import core_of
 from bayespv.inference.study_warnings import estimate_warnings, study_warnings, thin_strata_warning
 from bayespv.methods.bayes import conjugate
 from bayespv.methods.bayes.models.hierarchical import Hierarchical
 from bayespv.methods.bayes.models.saturated import Saturated
-from bayespv.methods.bayes.posterior import Posterior, draws_of
+from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.bayes.posterior_warnings import (
     unverified_pattern_warnings,
     warnings_on_the_draws,
@@ -109,7 +108,7 @@ def multiple_imputation(
         many = layout.counts[:, 0].size > _MANY_GROUPS or layout.covariates
         imputations = 500 if many else 2000
         if isinstance(source, Posterior):
-            imputations = min(imputations, len(draws_of(source).sample.tables))
+            imputations = min(imputations, len(source._draws.sample.tables))
     size = validate.whole(imputations, "imputations", 2)
     if layout.kinds.indeterminate and individual != "wang":
         raise UnsupportedError(
@@ -123,7 +122,7 @@ def multiple_imputation(
         warnings = estimate_warnings(study, assumptions, imputed=True)
     if isinstance(source, Posterior):
         arrays["tables"] = _from_fit(study, source, assumptions, size, rng)
-        assumptions = core_of(source).assumptions
+        assumptions = source._core.assumptions
         settings |= {"source": source.method, "informative": source.settings.get("informative")}
         warnings += warnings_on_the_draws(source)
     else:
@@ -169,17 +168,17 @@ def _from_fit(
 ) -> Array:
     if fit.study != study:
         raise InputError("The source was fitted to another study. Fit a model to this one.")
-    if not assumptions.standard and assumptions != core_of(fit).assumptions:
+    if not assumptions.standard and assumptions != fit._core.assumptions:
         raise UnsupportedError(
             "Imputations from a fit follow that fit's assumptions. Give unverified_odds and "
             "reference to its model instead."
         )
-    drawn = len(draws_of(fit).sample.tables)
+    drawn = len(fit._draws.sample.tables)
     if size > drawn:
         raise InputError(
             f"The fit has {drawn:,} draws, too few for {size:,} imputations. Raise its draws."
         )
-    return draws_of(fit).completed(np.sort(rng.choice(drawn, size, replace=False)), rng)
+    return fit._draws.completed(np.sort(rng.choice(drawn, size, replace=False)), rng)
 
 
 def _from_chain(

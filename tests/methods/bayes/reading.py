@@ -6,7 +6,6 @@ import numpy as np
 
 from bayespv.data.study import study_from_records
 from bayespv.inference.likelihoods import join_cells
-from bayespv.methods.bayes.posterior import draws_of
 
 
 def study_of(records):
@@ -16,12 +15,12 @@ def study_of(records):
 
 
 def tables_of(fit):
-    return draws_of(fit).sample.tables
+    return fit._draws.sample.tables
 
 
 def cells_of(fit):
     """Return (draw, stratum, 2, kind), under missing at random and a perfect reference."""
-    return join_cells(*draws_of(fit).probabilities()[:2])
+    return join_cells(*fit._draws.probabilities()[:2])
 
 
 def rng(seed=1):

@@ -5,7 +5,6 @@ import pytest
 
 import bayespv as bpv
 from bayespv.inference.measures import Quantity
-from bayespv.methods.bayes.posterior import draws_of
 from tests.methods.frequentist.test_combinations import MEASURES, analysis
 from tests.support import close, column
 
@@ -59,7 +58,7 @@ def test_a_posterior_and_its_imputations(model, names):
 )
 def test_other_odds_on_the_same_draws_are_a_fit_under_those_odds(model, names):
     study, npv = analysis(names)[0], Quantity("npv")
-    moved = draws_of(model(study).fit(seed=1)).under(0.4).describe(npv, 0.95)
+    moved = model(study).fit(seed=1)._draws.under(0.4).describe(npv, 0.95)
     fit = model(study, unverified_odds=0.4).fit(seed=2)
     close(
         moved["estimate"], column(fit, "estimate", ["npv"]), 6 * column(fit, "mcse", ["npv"]).max()

@@ -9,8 +9,6 @@ from scipy import special
 import bayespv as bpv
 from bayespv.inference.measures import MAIN_MEASURES, Quantity
 from bayespv.methods.bayes import compat
-from bayespv.methods.bayes.models.model import program_of
-from bayespv.methods.bayes.posterior import draws_of
 from tests.methods.bayes.reading import rng, study_of, tables_of
 from tests.methods.covariate_studies import simulated, taken
 from tests.support import codes, column
@@ -67,8 +65,8 @@ def test_repeating_rows_within_their_clusters_adds_no_certainty():
 def test_the_case_mix_is_that_of_a_bayesian_bootstrap():
     records = simulated(400)
     fit = posterior(replace(records, patients=1 + np.arange(400) % 3), draws=10)
-    structure, data = program_of(draws_of(fit).model)
-    values = {k: np.repeat(v[:1], 4000, axis=0) for k, v in draws_of(fit).values().items()}
+    structure, data = (fit._draws.model._structure, fit._draws.model._data)
+    values = {k: np.repeat(v[:1], 4000, axis=0) for k, v in fit._draws.values().items()}
     values["case_mix"] = rng().standard_normal((4000, 1, 4))
     own = structure.forward(data | values).risk[:, 0]
     log_odds = structure.log_odds(values)[0, 0, data["member_group"]]
@@ -126,6 +124,6 @@ def test_the_sampler_agrees_with_nuts():
     records = replace(records, status=np.where(missed, 1, records.status))
     fits = [posterior(records, sampler=each, draws=2000) for each in ("auto", "nuts")]
     names = ("pattern_sd", "stratum_sd", "interaction_sd", "covariate_effect", "unanimous_risk")
-    drawn = (np.column_stack([draws_of(fit).values()[k] for k in names]) for fit in fits)
+    drawn = (np.column_stack([fit._draws.values()[k] for k in names]) for fit in fits)
     assert_same_distribution(*drawn)
     assert_same_distribution(*map(figures, fits))

@@ -9,7 +9,7 @@ import bayespv as bpv
 from bayespv.data.patterns import pattern_labels
 from bayespv.inference.measures import Quantity, to_tables
 from bayespv.methods.bayes import conjugate
-from bayespv.methods.bayes.models.model import prior_draws_of, program_of
+from bayespv.methods.bayes.models.model import prior_draws_of
 from bayespv.methods.bayes.samplers.density import log_density
 from bayespv.methods.bayes.variables import draw_each, log_prior
 from tests.methods.bayes.reading import cells_of, rng, study_of
@@ -160,7 +160,7 @@ def test_a_latent_model_agrees_with_importance_sampling_from_its_prior(strata, o
 
 
 def test_the_pymc_model_has_the_likelihood_of_every_stratum():
-    structure, data = program_of(latent(DEMENTIA, HEART))
+    structure, data = (latent(DEMENTIA, HEART)._structure, latent(DEMENTIA, HEART)._data)
     values = draw_each(structure.variables(data), 5, rng())
     values["stratum_share"] = rng().dirichlet([2, 2], (5, 2, 4))
     own = log_density(structure, data, values) - log_prior(structure.variables(data), values)

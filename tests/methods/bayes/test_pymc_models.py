@@ -5,8 +5,6 @@ import pytest
 
 import bayespv as bpv
 from bayespv.methods.bayes import compat
-from bayespv.methods.bayes.models.model import program_of
-from bayespv.methods.bayes.posterior import draws_of
 from bayespv.methods.bayes.samplers import density
 from bayespv.methods.bayes.variables import log_prior
 from tests.methods.frequentist.test_combinations import rows, study_of
@@ -65,8 +63,8 @@ class Whole:
 
 @pytest.mark.parametrize("name", ["saturated", "pooled", "regression"])
 def test_exact_draws_are_from_the_factor_that_the_samplers_leave_out(name):
-    (structure, data), model = program_of(MODELS[name]), MODELS[name]
-    values = draws_of(model.fit(draws=10, chains=1, seed=1)).values()
+    (structure, data), model = (MODELS[name]._structure, MODELS[name]._data), MODELS[name]
+    values = model.fit(draws=10, chains=1, seed=1)._draws.values()
     whole = density.log_density(Whole(model), {}, values)
     exact = structure.conjugate(data)
     if exact.pop("case_mix", None):

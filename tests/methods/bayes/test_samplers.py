@@ -10,7 +10,6 @@ from scipy import special, stats
 import bayespv as bpv
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.measures import Quantity
-from bayespv.inference.results import core_of
 from bayespv.methods.bayes import batched
 from bayespv.methods.bayes.models.goodness import torrance_rynard_fit
 from bayespv.methods.bayes.models.model import prior_draws_of
@@ -141,7 +140,7 @@ def test_the_tilted_mixture_agrees_with_nuts_at_a_rare_disease():
     model = bpv.Vacek(study_of(RARE))
     fits = [model.fit(sampler=sampler, seed=1) for sampler in ("auto", "nuts")]
     assert [fit.sampler for fit in fits] == ["independence", "nuts"]
-    same_quantiles(*(figures(core_of(fit).inference) for fit in fits), 1500)
+    same_quantiles(*(figures(fit._core.inference) for fit in fits), 1500)
 
 
 @pytest.mark.slow
@@ -157,7 +156,7 @@ def test_the_samplers_agree_with_nuts(model):
     own, nuts = (model.fit(sampler=sampler, seed=1) for sampler in ("independence", "nuts"))
     assert nuts.sampler == "nuts"
     size = 1 / (1 / own.diagnostics.ess_bulk_min + 1 / nuts.diagnostics.ess_bulk_min)
-    same_quantiles(figures(core_of(own).inference), figures(core_of(nuts).inference), size)
+    same_quantiles(figures(own._core.inference), figures(nuts._core.inference), size)
 
 
 @pytest.mark.parametrize(
@@ -174,7 +173,7 @@ def test_a_batch_agrees_with_the_single_fit(batch, model, study, odds):
     counts = np.array([nobody, *[study.counts] * 4])
     sample = batch(counts, 1000, np.random.default_rng(1), Assumptions.of(study, odds))
     assert np.isnan(sample.tables[:, 0]).all()
-    single = figures(core_of(model(study, unverified_odds=odds).fit(seed=1)).inference)
+    single = figures(model(study, unverified_odds=odds).fit(seed=1)._core.inference)
     # A batch's draws are worth at least a quarter as many independent ones.
     same_quantiles(figures(sample)[:, 1:].reshape(4000, -1), single, 800)
 

@@ -13,7 +13,6 @@ from bayespv.data.layout import Layout
 from bayespv.data.records import SIGNS, Records
 from bayespv.data.study import study_from_records
 from bayespv.inference.measures import MEASURES, Quantity
-from bayespv.inference.results import core_of
 from bayespv.methods.frequentist import equality
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.informative import informative_test
@@ -81,7 +80,7 @@ def score(records):
 
 def replicates(records, size, quantity):
     result = bpv.bootstrap(named(records), replicates=size, seed=1)
-    return core_of(result).inference.values(quantity)[1]
+    return result._core.inference.values(quantity)[1]
 
 
 def messages(records):

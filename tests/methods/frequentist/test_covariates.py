@@ -9,7 +9,6 @@ from bayespv.data.layout import Layout
 from bayespv.data.study import study_from_records
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.measures import MAIN_MEASURES, Quantity
-from bayespv.inference.results import core_of
 from bayespv.methods.frequentist.covariates.estimates import fit
 from bayespv.methods.frequentist.delta import Delta
 from bayespv.methods.frequentist.estimation import Estimate
@@ -31,7 +30,7 @@ each_kind = pytest.mark.parametrize("kind", KINDS)
 def estimate(records, names, kind):
     named = replace(records, covariate_names=records.terms)
     result = estimated(kind, study_from_records(named, names, range(records.strata)), Assumptions())
-    return core_of(result).inference, result
+    return result._core.inference, result
 
 
 def figures(found):

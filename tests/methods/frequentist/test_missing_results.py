@@ -8,7 +8,6 @@ import bayespv as bpv
 from bayespv.data.layout import Layout
 from bayespv.data.study import study_from_records
 from bayespv.inference.measures import MAIN_MEASURES, Quantity
-from bayespv.inference.results import core_of
 from bayespv.methods.frequentist.constrained import free_cells, information
 from bayespv.methods.frequentist.delta import Delta
 from bayespv.methods.frequentist.estimation import Estimate
@@ -33,12 +32,12 @@ def study(*strata):
 
 def fit(*strata, supplemented=False, **options):
     result = (bpv.em_sem if supplemented else bpv.maximum_likelihood)(study(*strata), **options)
-    return core_of(result).inference, result
+    return result._core.inference, result
 
 
 def replicates(table, size, quantity):
     result = bpv.bootstrap(study(table), replicates=size, seed=1)
-    return core_of(result).inference.values(quantity)[1]
+    return result._core.inference.values(quantity)[1]
 
 
 def figures(estimate, names=MAIN_MEASURES):
@@ -101,7 +100,7 @@ def test_plain_em_climbs_to_the_same_maximum():
     result = bpv.em_sem(study(THREE))
     assert np.diff(result.trace["log_likelihood"]).min() > -1e-9
     assert len(result.trace) == result.iterations + 1 < 300
-    assert_allclose(core_of(result).inference.run.cells, fit(THREE)[0].run.cells, 1e-6)
+    assert_allclose(result._core.inference.run.cells, fit(THREE)[0].run.cells, 1e-6)
 
 
 def test_slow_em_says_that_newtons_method_finished_it():

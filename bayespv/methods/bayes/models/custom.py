@@ -13,7 +13,7 @@ from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
 from bayespv.methods.bayes import compat, groups
 from bayespv.methods.bayes.conjugate import Draws
 from bayespv.methods.bayes.models.latent_priors import REFERENCE
-from bayespv.methods.bayes.posterior import Posterior, draws_of
+from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.bayes.posterior_warnings import posterior_warnings
 from bayespv.methods.bayes.samplers.chains import Values
 from bayespv.methods.bayes.structure import RATES, Given, Structure, table_data
@@ -109,7 +109,7 @@ def posterior_from(
     }
     fit = Posterior(CUSTOM, study, laid_out, assumptions=assumptions, settings=settings, seed=seed)
     if values and not layout.covariates:
-        draws_of(fit).program = structure, data
+        fit._draws.program = structure, data
     fit.warnings = tuple(posterior_warnings(fit))
     return announced(fit)
 

@@ -7,10 +7,9 @@ from scipy import special
 
 from bayespv.data.layout import layout_of
 from bayespv.data.patterns import Array
-from bayespv.inference.results import core_of
 from bayespv.methods.bayes.models import three_way
 from bayespv.methods.bayes.models.latent_structure import LatentStructure
-from bayespv.methods.bayes.posterior import Posterior, draws_of
+from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.bayes.replication import table_fit
 from bayespv.methods.bayes.samplers.chains import packing
 from bayespv.methods.bayes.samplers.density import Data
@@ -48,7 +47,7 @@ def _minimise(counts: Array, cells_at: Callable[[Array], Array], start: Array) -
 def _least_deviance(fit: Posterior, structure: LatentStructure, data: Data) -> float:
     if structure.tests == 3 and structure.dependence == "free":
         return float(_torrance_rynard_deviance(fit.study.counts)[0])
-    drawn = draws_of(fit).values()
+    drawn = fit._draws.values()
     pack, unpack = packing({name: each.shape[1:] for name, each in drawn.items()})
     return _minimise(
         fit.study.counts[0],
@@ -95,7 +94,7 @@ def fit_warnings(fit: Posterior, structure: LatentStructure, data: Data) -> list
     one_table = layout.strata == 1 and not (layout.has_missing or layout.clusters)
     if (
         one_table
-        and core_of(fit).assumptions.standard
+        and fit._core.assumptions.standard
         and fit.study.verified
         and dependence != "positive"
         and df > 0

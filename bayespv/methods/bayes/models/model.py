@@ -12,10 +12,9 @@ from bayespv.data.study import Study
 from bayespv.inference.assumptions import Reference, UnverifiedOdds
 from bayespv.inference.core import Notes
 from bayespv.inference.priors import Between
-from bayespv.inference.results import core_of
 from bayespv.methods.bayes import clusters, compat, groups
 from bayespv.methods.bayes.conjugate import Draws
-from bayespv.methods.bayes.posterior import Posterior, draws_of
+from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.bayes.posterior_warnings import posterior_warnings
 from bayespv.methods.bayes.samplers import choice
 from bayespv.methods.bayes.samplers.chains import Chains, Settings, Values, in_blocks
@@ -198,9 +197,9 @@ class Model(display.Displayed):
             # A saved study has lost its clusters, and the score intervals need their variance.
             arrays=Estimate(self._layout).arrays() if self._layout.clusters else {},
         )
-        draws_of(fit).model, draws_of(fit).program = self, program_of(self)
-        draws_of(fit).warnings, core_of(fit).misfit = notes.warnings, self._misfit(fit)
-        core_of(fit).keep(notes)
+        fit._draws.model, fit._draws.program = self, (self._structure, self._data)
+        fit._draws.warnings, fit._core.misfit = notes.warnings, self._misfit(fit)
+        fit._core.keep(notes)
         fit.warnings = (*posterior_warnings(fit), *unused)
         return announced(fit)
 
@@ -238,24 +237,6 @@ class Model(display.Displayed):
             display.Heading(f"{METHODS[self._method].title} for {', '.join(self.study.tests)}"),
             display.Table(["Parameter", "Prior"], list(self._all_priors().items()), 2),
         ]
-
-
-def name_of(model: Model) -> str:
-    return model._method
-
-
-def alternatives_of(model: Model) -> dict[str, Model]:
-    return model._alternatives()
-
-
-def refitted_to(model: Model, study: Study) -> Model:
-    """Return the same model of another study."""
-    return model._variant(study)
-
-
-def program_of(model: Model) -> tuple[Any, Data]:
-    """Return the model's structure, and the numbers that go into it."""
-    return model._structure, model._data
 
 
 def prior_draws_of(model: Model, size: int, rng: np.random.Generator) -> Draws:
