@@ -108,7 +108,7 @@ def _comparison(found: Findings) -> list[str]:
 
 
 def _overall(found: Findings) -> list[str]:
-    overall, doubt = found.overall, 1 - found.rules.level
+    overall, alpha = found.overall, 1 - found.rules.level
     test, informative = overall.test, overall.informative
     if overall.verdict == UNDEFINED or test.p_value is None:
         return ["The data do not allow a global test of the predictive values."]
@@ -119,7 +119,7 @@ def _overall(found: Findings) -> list[str]:
                 f"; for the tests being informative, p {display.p_relation(p_text(informative))}"
             )
         return [f"The tests' predictive values differ ({evidence})."]
-    if informative is not None and test.p_value < doubt:
+    if informative is not None and test.p_value < alpha:
         reason = f" (p {display.p_relation(p_text(informative))})"
         if informative.p_value is None:
             reason = " (the verified patients do not differ in it, or in their results)"
@@ -193,7 +193,7 @@ def _ranking(found: Findings, ranking: Ranking) -> str:
 def _margin(found: Findings) -> list[str]:
     if found.rules.margin is None:
         return []
-    judged, doubt = found.verdicts.pairs, (1 - found.rules.level) / 2
+    judged, alpha = found.verdicts.pairs, (1 - found.rules.level) / 2
     shown = [pair for pair in judged if pair.non_inferior]
     others = [pair for pair in judged if not pair.non_inferior]
     opening = f"Non-inferiority within {100 * found.rules.margin:g} points"
@@ -211,7 +211,7 @@ def _margin(found: Findings) -> list[str]:
     else:
         sentences = [f"{opening} is {'shown' if shown else 'not shown'} for {pair_names(judged)}."]
     if unconfirmed := [
-        pair for pair in others if pair.margin_p_value < doubt and pair.lower > -found.rules.margin
+        pair for pair in others if pair.margin_p_value < alpha and pair.lower > -found.rules.margin
     ]:
         what = "some others" if shown else "some"
         if len(found.study.tests) == 2:

@@ -241,7 +241,7 @@ def _other_contrasts(found: Findings, scale: str, measures: Sequence[str]) -> Ta
 
 def _margins(found: Findings, margin: float) -> list[Block]:
     judged, rows = found.verdicts.pairs, []
-    alike = np.concatenate([found.quoted.doubt_within(each, margin) for each in found.differences])
+    alike = np.concatenate([found.quoted.p_within(each, margin) for each in found.differences])
     # Beside a score test's p-value, a posterior's tail is given in the same way.
     chances = all(METHODS[pair.method].bayesian for pair in judged)
     columns = ["p, non-inferiority", "p, equivalence"]

@@ -54,12 +54,12 @@ class Decision(NamedTuple):
 
 def decide(evidence: Evidence, rules: Rules) -> Decision:
     """Apply the rules. A pair is clear only if the global test, where there is one, rejects."""
-    doubt = 1 - rules.level
+    alpha = 1 - rules.level
     p_adjusted = adjust_p_values(2 * upper_tail(np.abs(evidence.z)), rules.adjust)
-    barred = np.asarray(evidence.global_p >= doubt)[..., None]
-    sign = np.sign(evidence.z) * ((p_adjusted < doubt) & ~barred)
+    barred = np.asarray(evidence.global_p >= alpha)[..., None]
+    sign = np.sign(evidence.z) * ((p_adjusted < alpha) & ~barred)
     weaker = np.minimum(evidence.margin_z, evidence.confirming_z)
-    return Decision(p_adjusted, sign, upper_tail(weaker) < doubt / 2)
+    return Decision(p_adjusted, sign, upper_tail(weaker) < alpha / 2)
 
 
 def pair_verdict(sign: float) -> str:

@@ -83,8 +83,8 @@ class Core(Inference):
     def z_above(self, quantity: Quantity, bound: float) -> Array:
         return np.array(self._ask("z_above", quantity, bound))
 
-    def doubt_above(self, quantity: Quantity, bound: float) -> Array:
-        return np.array(self._ask("doubt_above", quantity, bound))
+    def p_above(self, quantity: Quantity, bound: float) -> Array:
+        return np.array(self._ask("p_above", quantity, bound))
 
-    def doubt_within(self, quantity: Quantity, bound: float) -> Array:
-        return np.array(self._ask("doubt_within", quantity, bound))
+    def p_within(self, quantity: Quantity, bound: float) -> Array:
+        return np.array(self._ask("p_within", quantity, bound))

@@ -40,7 +40,7 @@ class Inference(ABC):
         """Run a global test of equal predictive values."""
 
     @abstractmethod
-    def doubt_above(self, quantity: Quantity, bound: float) -> Array:
+    def p_above(self, quantity: Quantity, bound: float) -> Array:
         """Return the one-sided p-value for exceeding `bound`, on the working scale."""
 
     def late_warnings(self) -> list[BayesPVWarning]:
@@ -53,18 +53,18 @@ class Inference(ABC):
         return np.stack([columns["lower"], columns["upper"]])
 
     def z_above(self, quantity: Quantity, bound: float) -> Array:
-        """Return `doubt_above` as a z, which stays smooth where the p-value underflows."""
-        return -special.ndtri(self.doubt_above(quantity, bound))
+        """Return `p_above` as a z, which stays smooth where the p-value underflows."""
+        return -special.ndtri(self.p_above(quantity, bound))
 
-    def doubt_no_worse(self, quantity: Quantity, bound: float) -> Array:
+    def p_no_worse(self, quantity: Quantity, bound: float) -> Array:
         """Return the one-sided p-value for the first test being worse by less than `bound`."""
         if quantity.measure.higher_is_better:
-            return self.doubt_above(quantity, -bound)
-        return 1 - self.doubt_above(quantity, bound)
+            return self.p_above(quantity, -bound)
+        return 1 - self.p_above(quantity, bound)
 
-    def doubt_within(self, quantity: Quantity, bound: float) -> Array:
+    def p_within(self, quantity: Quantity, bound: float) -> Array:
         """Return the p-value of two one-sided tests for lying within `bound` of zero."""
-        return np.maximum(self.doubt_above(quantity, -bound), 1 - self.doubt_above(quantity, bound))
+        return np.maximum(self.p_above(quantity, -bound), 1 - self.p_above(quantity, bound))
 
 
 def chi_squared(value: Array, df: Array | float) -> Statistic:

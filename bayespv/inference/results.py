@@ -293,7 +293,7 @@ class Result(display.Displayed):
 
         def columns(quantity: Quantity) -> Columns:
             described = self._core.describe(quantity, level)
-            ask = self._core.doubt_within if both_ways else self._core.doubt_no_worse
+            ask = self._core.p_within if both_ways else self._core.p_no_worse
             against, (least, most) = (
                 ask(quantity, bound),
                 quantity.natural(bound * np.array([-1, 1])),

@@ -147,18 +147,18 @@ class Quoted(Inference):
     def z_above(self, quantity: Quantity, bound: float) -> Array:
         return self._choose("z_above", quantity, bound)
 
-    def doubt_above(self, quantity: Quantity, bound: float) -> Array:
-        return self._choose("doubt_above", quantity, bound)
+    def p_above(self, quantity: Quantity, bound: float) -> Array:
+        return self._choose("p_above", quantity, bound)
 
-    def doubt_within(self, quantity: Quantity, bound: float) -> Array:
-        return self._choose("doubt_within", quantity, bound)
+    def p_within(self, quantity: Quantity, bound: float) -> Array:
+        return self._choose("p_within", quantity, bound)
 
-    def doubt_no_worse(self, quantity: Quantity, bound: float) -> Array:
+    def p_no_worse(self, quantity: Quantity, bound: float) -> Array:
         """Return the larger p-value, since the score test must agree to non-inferiority."""
-        own = super().doubt_no_worse(quantity, bound)
+        own = super().p_no_worse(quantity, bound)
         if self.score is None or not bound:
             return own
-        return np.maximum(own, self.score.doubt_no_worse(quantity, bound))
+        return np.maximum(own, self.score.p_no_worse(quantity, bound))
 
     def test(self, name: str, prevalence: float | None = None) -> Statistic:
         return self.lead.test(name, prevalence)

@@ -133,11 +133,11 @@ def _estimate_sums(design: Design, scenario: Scenario, inference: Inference) -> 
             scenario._truth.true(quantity),
         )
         error, width = columns["estimate"] - truth, columns["upper"] - columns["lower"]
-        p_value = doubt = np.full_like(error, np.nan)
+        p_value = margin_p = np.full_like(error, np.nan)
         if quantity.scale is not None:
             p_value = columns["p_value"]
             if np.isfinite(width).any():
-                doubt = inference.doubt_no_worse(quantity, design.bound)
+                margin_p = inference.p_no_worse(quantity, design.bound)
         terms = {
             "estimated": np.isfinite(error),
             "error": error,
@@ -150,7 +150,7 @@ def _estimate_sums(design: Design, scenario: Scenario, inference: Inference) -> 
             "squared_width": width**2,
             "pair_tested": np.isfinite(p_value),
             "pair_rejected": p_value < 1 - design.level,
-            "shown": doubt < (1 - design.level) / 2,
+            "shown": margin_p < (1 - design.level) / 2,
         }
         parts.append({k: np.where(np.isfinite(v), v, 0).sum(axis=0) for k, v in terms.items()})
     return {k: np.concatenate([part[k] for part in parts]) for k in parts[0]} if parts else {}

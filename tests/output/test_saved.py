@@ -69,11 +69,18 @@ def test_files_of_earlier_releases_still_open(name):
     # Recomputed for the dementia study; from R's ACD for the heart study.
     [("tidy", "vacek", 0.5068543), ("untidy", "saturated", 0.839737)],
 )
-def test_files_of_format_2_open(name, lead, expected):
-    loaded = bpv.load(ROOT / "tests" / "fixtures" / f"format-2-{name}.nc")
+@pytest.mark.parametrize("version", [2, 3])
+def test_files_of_later_formats_open(version, name, lead, expected):
+    loaded = bpv.load(ROOT / "tests" / "fixtures" / f"format-{version}-{name}.nc")
     assert loaded.lead == loaded.to_dict()["conclusion"]["lead"] == lead
     close(column(loaded.results["em-sem"], "estimate")[0], expected)
     close(loaded.results["ml"].summary(0.5)["estimate"][0], expected)
+
+
+def test_the_one_sided_p_values_of_format_2_are_kept():
+    loaded = bpv.load(ROOT / "tests" / "fixtures" / "format-2-tidy.nc")
+    questions = {key[0] for key in loaded.results["score"]._core.figures}
+    assert {"p_above", "p_within"} <= questions
 
 
 def test_a_saved_result_keeps_its_figures_when_the_methods_change(

@@ -28,7 +28,7 @@ from bayespv.support.errors import InputError, hold_warnings
 from bayespv.support.frames import plain
 from bayespv.support.version import versions
 
-FORMAT = 2
+FORMAT = 3
 _OWN = "bayespv"
 _ENGINE: Any = "h5netcdf"
 
@@ -232,5 +232,5 @@ def load(path: files.PathLike) -> Any:
         }
     except (KeyError, json.JSONDecodeError) as problem:
         raise InputError(f"{source} is damaged, or is from a later bayespv ({problem}).") from None
-    about = record["comparison"] | {"made_with": record["versions"], "named": record.get("named")}
+    about = record["comparison"] | {"made_with": record["versions"], "named": record["named"]}
     return Comparison(results, analyses, **about)

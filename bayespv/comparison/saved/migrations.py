@@ -33,7 +33,18 @@ def _name_arrays_alike(record: dict[str, Any]) -> None:
             arrays[f"replicate_{held}"] = arrays.pop("replicates")
 
 
-_STEPS = {1: _from_format_1, 2: _name_arrays_alike}
+def _from_format_2(record: dict[str, Any]) -> None:
+    """Besides its arrays' names, format 2 had other keys for one-sided p-values."""
+    _name_arrays_alike(record)
+    renamed = {"doubt_above": "p_above", "doubt_within": "p_within"}
+    for result in record["results"].values():
+        figures = result["figures"].items()
+        result["figures"] = Figures({(renamed.get(k[0], k[0]), *k[1:]): v for k, v in figures})
+    # It printed every method's warnings, as if each had been asked for by name.
+    record["named"] = list(record["results"])
+
+
+_STEPS = {1: _from_format_1, 2: _from_format_2}
 
 
 def upgrade(record: dict[str, Any], version: int) -> None:

@@ -71,11 +71,11 @@ class Sample(Inference):
     def z_above(self, quantity: Quantity, bound: float) -> Array:
         return z_among(self.values(quantity), bound)
 
-    def doubt_above(self, quantity: Quantity, bound: float) -> Array:
+    def p_above(self, quantity: Quantity, bound: float) -> Array:
         return upper_tail(self.z_above(quantity, bound))
 
-    def doubt_within(self, quantity: Quantity, bound: float) -> Array:
-        return self.doubt_above(quantity, -bound) + upper_tail(-self.z_above(quantity, bound))
+    def p_within(self, quantity: Quantity, bound: float) -> Array:
+        return self.p_above(quantity, -bound) + upper_tail(-self.z_above(quantity, bound))
 
     def test(self, name: str, prevalence: float | None = None) -> Statistic:
         values = self.values(GlobalContrast(prevalence))

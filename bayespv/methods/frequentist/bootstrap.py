@@ -115,7 +115,7 @@ class Bootstrap(Inference):
     def interval_name(self, quantity: Quantity) -> str:
         return "percentile"
 
-    def doubt_above(self, quantity: Quantity, bound: float) -> Array:
+    def p_above(self, quantity: Quantity, bound: float) -> Array:
         """Return the share of replicates that do not exceed it, as the interval has it."""
         _, se, draws = self._spread(quantity)
         return upper_tail(z_among(draws, bound), self.df) + 0 * se

@@ -148,8 +148,12 @@ def _iterate(
             normals = constraint.gradient(tables[0]) @ layout.kinds.flat.T
             schur = curvature.along(normals.reshape(len(normals), 2, -1))
             gaps = constraint.values(tables) + move.sum(axis=1).reshape(len(move), -1) @ normals.T
-            pulls = np.linalg.solve(schur * (1 + 1e-14 * np.eye(len(normals))), gaps[..., None])
-            move = curvature.solve(slope - (pulls[..., 0] @ normals).reshape(len(move), 1, 2, -1))
+            multipliers = np.linalg.solve(
+                schur * (1 + 1e-14 * np.eye(len(normals))), gaps[..., None]
+            )
+            move = curvature.solve(
+                slope - (multipliers[..., 0] @ normals).reshape(len(move), 1, 2, -1)
+            )
         progress = size * _mean(move * curvature.times(move))
         settled = ((progress < _TOLERANCE) & (barrier <= least)).ravel()
         dual_move = barrier / cells - dual - dual * move / cells

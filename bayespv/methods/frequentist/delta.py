@@ -111,7 +111,7 @@ class Delta(Inference):
         value, se = self.estimate(quantity)
         return z_of_t((value - bound) / se, self.df)
 
-    def doubt_above(self, quantity: Quantity, bound: float) -> Array:
+    def p_above(self, quantity: Quantity, bound: float) -> Array:
         return upper_tail(self.z_above(quantity, bound))
 
     def wald(self, contrast: GlobalContrast) -> Statistic:

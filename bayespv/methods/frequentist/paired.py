@@ -87,9 +87,9 @@ class Paired(Inference):
         variant = self._variant(quantity)
         return variant if variant in UNPOOLED else f"(none: {variant} assumes equal values)"
 
-    def doubt_above(self, quantity: Quantity, bound: float) -> Array:
+    def p_above(self, quantity: Quantity, bound: float) -> Array:
         if quantity.name not in PREDICTIVE_VALUES:
-            return self.plain.doubt_above(quantity, bound)
+            return self.plain.p_above(quantity, bound)
         z = self.contrast(require_unpooled(self._variant(quantity))).z(bound)
         z, own = z[..., PREDICTIVE_VALUES.index(quantity.name)], quantity.values(self.plain.tables)
         # As in `ends`, nothing speaks for the side on which the study's own estimate does not lie.

@@ -110,7 +110,7 @@ class Score(Inference):
     def z_above(self, quantity: Quantity, bound: float) -> Array:
         return z_of_t(self.signed_root(quantity, bound), self.df)
 
-    def doubt_above(self, quantity: Quantity, bound: float) -> Array:
+    def p_above(self, quantity: Quantity, bound: float) -> Array:
         return upper_tail(self.signed_root(quantity, bound), self.df)
 
     def test(self, name: str, prevalence: float | None = None) -> Statistic:

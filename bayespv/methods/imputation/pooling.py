@@ -167,7 +167,7 @@ class Pooled(Inference):
     def interval_name(self, quantity: Quantity) -> str:
         return wald_interval_name(quantity).replace("Wald", "Rubin's t")
 
-    def doubt_above(self, quantity: Quantity, bound: float) -> Array:
+    def p_above(self, quantity: Quantity, bound: float) -> Array:
         pooled = self.rubin(quantity)
         return upper_tail((pooled.mean - bound) / np.sqrt(pooled.total), pooled.df)
 

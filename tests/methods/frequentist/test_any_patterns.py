@@ -195,10 +195,10 @@ def test_every_score_interval_holds_its_estimate_and_agrees_with_its_test(size):
             row = found.describe(Quantity(name, scale), 0.9)
             assert ((row["lower"] < row["estimate"]) & (row["estimate"] < row["upper"])).all()
             if scale == "difference":
-                doubt = found.doubt_above(Quantity(name, scale), row["lower"][0])
+                doubt = found.p_above(Quantity(name, scale), row["lower"][0])
                 assert_allclose(doubt, 0.05, atol=1e-5)
     z = found.z_above(NPV_GAP, -0.03)
-    assert_allclose(stats.norm.sf(z), found.doubt_above(NPV_GAP, -0.03))
+    assert_allclose(stats.norm.sf(z), found.p_above(NPV_GAP, -0.03))
 
 
 def test_one_row_in_each_cluster_gives_the_plain_methods():
