@@ -3,19 +3,29 @@
 import numpy as np
 import pandas as pd
 
-from bayespv.data.patterns import split
+from bayespv.data.layout import layout_of
+from bayespv.data.patterns import Array
 from bayespv.data.study import Study
-from bayespv.inference.assumptions import Assumptions
-from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity, figure_names, to_tables
-from bayespv.methods.registry import require_tidy
+from bayespv.inference.assumptions import AT_RANDOM, Assumptions
+from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity, figure_names
+from bayespv.methods.frequentist.em import expected_counts
+from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.support.frames import inert
+
+
+def counts_by_kind(study: Study) -> Array:
+    """Return the counts as (stratum, 3, kind), with any missing results shared out at random."""
+    layout = layout_of(study)
+    if not layout.has_missing:
+        return layout.counts
+    return expected_counts(Estimate(layout).run.cells, layout, AT_RANDOM).sum(axis=-2)
 
 
 def unverified_bounds(study: Study) -> pd.DataFrame:
     """Return the range of each predictive value and difference, whoever is diseased.
 
     The bounds hold for any way of verifying. They are bounds on the estimates, without
-    sampling error.
+    sampling error. Missing test results are still taken as missing at random.
 
     Returns
     -------
@@ -30,18 +40,19 @@ def unverified_bounds(study: Study) -> pd.DataFrame:
     [0.36, 0.65]
     """
     Assumptions.of(study)
-    require_tidy(study, "unverified_bounds")
-    diseased, healthy, unverified = split(study.counts.sum(axis=0))
+    layout, (diseased, healthy, unverified) = layout_of(study), counts_by_kind(study).sum(axis=0)
     # Each figure is linear in the diseased among the unverified, so corners bound it.
     moved = np.vstack([0 * unverified, np.diag(unverified)])
-    tables = to_tables(np.stack([diseased + moved, healthy + unverified - moved], axis=-2))
-    rows = []
+    tables = layout.kinds.tables(
+        np.stack([diseased + moved, healthy + unverified - moved], axis=-2)
+    )
+    # Even with every status known, a test that was never given would leave its figures open.
+    rows, results = [], layout.counts.sum(axis=1, keepdims=True) * np.array([[1], [1], [0]])
+    given = Estimate(layout.with_counts(results)).identification
     for scale in (None, "difference"):
         for measure in PREDICTIVE_VALUES:
-            values, names = (
-                Quantity(measure, scale).values(tables),
-                figure_names(study.tests, scale),
-            )
+            quantity, names = Quantity(measure, scale), figure_names(study.tests, scale)
+            values = given.keep(quantity, quantity.values(tables))
             shifts = values[1:] - values[0]
             ends = [values[0] + side(shifts, 0).sum(axis=0) for side in (np.minimum, np.maximum)]
             rows += [(measure, *row) for row in zip(names, *ends, strict=True)]

@@ -1,19 +1,24 @@
 """An analysis, and the evidence behind its verdicts, under other odds in the unverified."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import special
 
 from bayespv.comparison.findings import Findings
+from bayespv.comparison.followups.bounds import counts_by_kind
 from bayespv.comparison.verdicts import Evidence
-from bayespv.data.patterns import Array, share, split
-from bayespv.inference import likelihoods
-from bayespv.inference.interface import Inference
-from bayespv.inference.measures import to_tables
+from bayespv.data.patterns import Array, nobody_verified
+from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.interface import Inference, Statistic
+from bayespv.inference.measures import Quantity
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.bayes.sample import Sample
 from bayespv.methods.frequentist.delta import Delta
+from bayespv.methods.frequentist.likelihood import fitted
 
 _LARGEST_Z = 37  # a p-value underflows beyond it
+_NONE_DISEASED = -40.0  # a log factor
 
 
 class Sweep:
@@ -24,34 +29,32 @@ class Sweep:
     """
 
     def __init__(self, found: Findings, moving: Array) -> None:
-        self.found, self.moving, self.counts = found, moving, found.study.counts
-        self.stated, lead = found.assumptions.fixed_odds, found.lead
-        diseased, healthy, _ = split(self.counts)
-        self.risk = share(diseased, diseased + healthy, np.nan)[None]
-        if isinstance(lead, Posterior):
-            self.shares, self.risk, self.verification = lead._draws.probabilities()
-            if "unverified_odds" in (drawn := lead._draws.groups["posterior"]):
-                self.stated = drawn["unverified_odds"].to_numpy().reshape(-1, 1, 1)
+        self.found, self.moving, self.counts = found, moving, counts_by_kind(found.study)
+        self.stated = found.assumptions.fixed_odds
+        self.draws = found.lead._draws if isinstance(found.lead, Posterior) else None
+        if self.draws and "unverified_odds" in (drawn := self.draws.groups["posterior"]):
+            self.stated = drawn["unverified_odds"].to_numpy().reshape(-1, 1, 1)
 
-    def _odds(self, log_factor: float) -> Array:
-        return self.stated * np.where(self.moving, np.exp(log_factor), 1)
+    def inference(self, log_factor: float) -> Sample | Delta:
+        odds = self.stated * np.where(self.moving, np.exp(log_factor), 1)
+        if self.draws:
+            return self.draws.under(odds)
+        return fitted("ml", self.found.study, Assumptions(tuple(odds)))[0]
 
-    def inference(self, log_factor: float) -> Inference:
-        lead, odds = self.found.lead, self._odds(log_factor)
-        if not isinstance(lead, Posterior):
-            return Delta.from_counts(self.counts, odds)
-        risk = likelihoods.overall_risk(self.risk, self.verification, odds)
-        cells = likelihoods.join_cells(self.shares, risk).sum(axis=-3)
-        return Sample(to_tables(cells), lead._draws.withhold)
+    def _prevalence(self, log_factor: float) -> float:
+        return float(Quantity("prevalence").values(self.inference(log_factor).tables).mean())
+
+    @cached_property
+    def _least_prevalence(self) -> float:
+        return self._prevalence(_NONE_DISEASED)
 
     def diseased_share(self, log_factor: float) -> float:
         """Return the share of the moving patterns' unverified who are then diseased."""
-        unverified = split(self.counts)[2] * self.moving
-        lead = self.found.lead
-        if isinstance(lead, Posterior) and lead._draws.withhold and unverified[:, -1].any():
+        left_open = not self.draws or (self.draws.withhold and self.draws.withhold.is_open)
+        if left_open and nobody_verified(self.counts)[:, self.moving].any():
             return np.nan
-        expected = unverified * likelihoods.shift_odds(self.risk, self._odds(log_factor)).mean(0)
-        return float(expected[unverified > 0].sum() / unverified.sum())
+        unverified = self.counts[:, 2, self.moving].sum() / self.counts.sum()
+        return min((self._prevalence(log_factor) - self._least_prevalence) / unverified, 1)
 
     def evidence(self, grid: Array, steps: list[Inference], wanted: Array) -> Evidence:
         """Return the evidence at the `wanted` log factors, from the steps of a grid around zero.
@@ -65,7 +68,7 @@ class Sweep:
             return _interpolated(grid, _anchored(np.array(own), begins), wanted)
 
         name = "posterior-wald" if isinstance(found.lead, Posterior) else "wald"
-        roots = [np.sqrt([step.test(name, found.lead.prevalence).value]) for step in steps]
+        roots = [_root(step.test(name, found.lead.prevalence)) for step in steps]
         df = 2 * (len(found.study.tests) - 1)
         root = follow(roots, np.sqrt(special.chdtri(df, start.global_p[None])))
         zs = [np.concatenate([step.z_above(f, 0) for f in found.differences]) for step in steps]
@@ -77,6 +80,11 @@ class Sweep:
         return Evidence(
             global_p, follow(zs, start.z), follow(margin_zs, start.margin_z), confirming
         )
+
+
+def _root(test: Statistic) -> Array:
+    """Return the root of a chi-squared statistic, or of the one that an F stands for."""
+    return np.sqrt([test.value * (1 if np.isnan(test.df_denominator) else test.df)])
 
 
 @np.errstate(all="ignore")

@@ -12,6 +12,7 @@ from bayespv.comparison.followups.bounds import unverified_bounds
 from bayespv.comparison.followups.sweep import Sweep
 from bayespv.comparison.verdicts import Rules, decide
 from bayespv.data.design import design_of
+from bayespv.data.layout import layout_of
 from bayespv.data.patterns import Array, pairs, share
 from bayespv.data.study import Study
 from bayespv.inference.analysis import Analysis
@@ -19,9 +20,8 @@ from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.interface import Inference
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Quantity, figure_names
 from bayespv.inference.results import Result
-from bayespv.methods.bayes.models.saturated import Saturated
 from bayespv.methods.frequentist.likelihood import maximum_likelihood
-from bayespv.methods.registry import Request, require_tidy
+from bayespv.methods.registry import METHODS, Request
 from bayespv.support import display, validate
 from bayespv.support.errors import InputError, UnsupportedError, announced, hold_warnings
 
@@ -182,7 +182,8 @@ def tipping_point(
     Parameters
     ----------
     study : Study
-    method : {"saturated", "ml"}
+    method : {"saturated", "hierarchical", "ml"}
+        Covariates need one of the last two.
     patterns : sequence of str, optional
         Move the odds in these patterns only.
     level, adjust, margin, prevalence
@@ -203,14 +204,13 @@ def tipping_point(
     'new higher'
     """
     Assumptions.of(study)
-    require_tidy(study, "tipping_point")
-    validate.choice(method, ("saturated", "ml"), "method")
+    validate.choice(method, ("saturated", "hierarchical", "ml"), "method")
     rules = Rules.checked(len(study.tests), level, adjust, margin)
     require_tipping(Request(design_of(study), Assumptions()))
     with hold_warnings():
         results: dict[str, Result] = {"ml": maximum_likelihood(study)}
         if method != "ml":
-            results[method] = Saturated(study).fit(seed=seed, progress=False)
+            results[method] = METHODS[method].run(study, seed=seed, progress=False)
     if prevalence is not None:
         results = {name: result.at_prevalence(prevalence) for name, result in results.items()}
     return announced(sweep_from(Findings.of(results, rules), patterns))
@@ -219,7 +219,10 @@ def tipping_point(
 def require_tipping(request: Request) -> None:
     """Refuse a study or assumptions in which nothing can tip."""
     if request.assumptions.reference is not None:
-        raise UnsupportedError("tipping-point cannot allow for an imperfect reference.")
+        raise UnsupportedError(
+            "tipping-point cannot allow for an imperfect reference, since the sweep and its bounds "
+            "start from the true status of the verified. Compare with several unverified_odds."
+        )
     if request.design.nobody_verified:
         raise UnsupportedError("Nobody was verified, so there are no odds to start a sweep from.")
     if request.design.fully_verified:
@@ -234,9 +237,10 @@ def tips_of(sweep: TippingPoint, measure: str, figure: str) -> pd.DataFrame:
 def sweep_from(found: Findings, patterns: Sequence[str] | None = None) -> TippingPoint:
     """Sweep the odds both ways from those of an analysis."""
     study, lead, odds = found.study, found.lead, found.assumptions.odds
-    chosen = [validate.choice(p, study.patterns, "pattern") for p in validate.several(patterns)]
-    moving = np.isin(study.patterns, chosen or study.patterns)
-    diseased, healthy, unverified = study.counts[..., moving].sum(axis=(0, 2))
+    kinds = layout_of(study).kinds.labels
+    chosen = [validate.choice(p, kinds, "pattern") for p in validate.several(patterns)]
+    sweep = Sweep(found, np.isin(kinds, chosen or kinds))
+    diseased, healthy, unverified = sweep.counts[..., sweep.moving].sum(axis=(0, 2))
     if not unverified:
         raise InputError(
             "Everyone in those patterns was verified, so nothing can tip. Name others."
@@ -244,8 +248,8 @@ def sweep_from(found: Findings, patterns: Sequence[str] | None = None) -> Tippin
     start = 1.0 if odds is None else None
     if isinstance(odds, tuple) and len(set(odds)) == 1:
         start = odds[0]
-    sweep, grid = Sweep(found, moving), np.log(WIDEST_ODDS) * np.linspace(-1, 1, _POINTS)
-    steps = [sweep.inference(point) for point in grid]
+    grid = np.log(WIDEST_ODDS) * np.linspace(-1, 1, _POINTS)
+    steps: list[Inference] = [sweep.inference(point) for point in grid]
     table, tips = _curves(found, steps, (start or 1) * np.exp(grid)), []
     if found.compared:
         fine = np.linspace(grid[0], grid[-1], (_POINTS - 1) * _BETWEEN_POINTS + 1)

@@ -19,7 +19,8 @@ from bayespv.support.errors import BayesPVWarning, UnsupportedError, announced, 
 
 # These hold only under missing at random, with a perfect reference.
 CLOSED_FORMS = ("score", "wilks", "score-exact")
-# The information is then dense in the cells.
+_WEIGHTED = ("ipw", "doubly-robust")
+# With a reference, the information is dense in the cells.
 _MOST_GROUPS_WITH_REFERENCE = 256
 
 
@@ -61,13 +62,18 @@ def maximum_likelihood(
     return estimated("ml", study, fixed_assumptions("ml", study, unverified_odds, reference))
 
 
-def estimated(method: str, study: Study, assumptions: Assumptions) -> Result:
-    """Run ml, score, ipw or doubly-robust."""
+def fitted(method: str, study: Study, assumptions: Assumptions) -> tuple[Estimate, Notes]:
+    """Return the estimate of ml, score, ipw or doubly-robust."""
     estimate = Estimate(layout_of(study), assumptions)
-    if estimate.layout.covariates or method in ("ipw", "doubly-robust"):
-        estimate.tables, estimate.covariance, notes = regression.fit(estimate, study.tests, method)
-    else:
-        notes = ending_of(estimate)
+    if not (estimate.layout.covariates or method in _WEIGHTED):
+        return estimate, ending_of(estimate)
+    estimate.tables, estimate.covariance, notes = regression.fit(estimate, study.tests, method)
+    return estimate, notes
+
+
+def estimated(method: str, study: Study, assumptions: Assumptions) -> Result:
+    """Run one of those methods."""
+    estimate, notes = fitted(method, study, assumptions)
     result = _result(method, study, estimate, fit_warnings(study, estimate) + notes.warnings)
     result._core.keep(notes)
     return announced(result)
@@ -132,7 +138,7 @@ def score_obstacle(layout: Layout, assumptions: Assumptions) -> str | None:
 def _offered_tests(method: str, study: Study) -> list[str]:
     """Return the global tests that a method has for this kind of study, the default first."""
     design = design_of(study)
-    if design.covariates or method in ("ipw", "doubly-robust"):
+    if design.covariates or method in _WEIGHTED:
         return ["wald"]
     if design.missing_results:
         return ["wald", "wilks"]
