@@ -47,8 +47,8 @@ def unverified_bounds(study: Study) -> pd.DataFrame:
         np.stack([diseased + moved, healthy + unverified - moved], axis=-2)
     )
     # Even with every status known, a test that was never given would leave its figures open.
-    rows, results = [], layout.counts.sum(axis=1, keepdims=True) * np.array([[1], [1], [0]])
-    given = Estimate(layout.with_counts(results)).identification
+    known = layout.counts.sum(axis=1, keepdims=True) * np.array([[1], [1], [0]])
+    given, rows = Estimate(layout.with_counts(known)).identification, []
     for scale in (None, "difference"):
         for measure in PREDICTIVE_VALUES:
             quantity, names = Quantity(measure, scale), figure_names(study.tests, scale)
