@@ -133,7 +133,7 @@ def shares(rows: Rows, reference: Array, odds: Array | float) -> tuple[Array, Ar
     parts = [point.weights[:, i, :, None] * (places[i] + shift) for i in range(2)]
     own, entries = (parts[0] + parts[1]).sum(axis=1), places.shape[-1]
 
-    bend = odds / (1 + (odds - 1) * point.risk) ** 2 - 1
+    bend = odds / (1 - point.risk + odds * point.risk) ** 2 - 1
     bend = point.weights.sum(axis=1) * bend * point.risk * (1 - point.risk)
     parts.append(bend[..., None] * (places[0] - places[1]))
     slopes = -point.mean_score.T @ (patients[:, 0] * own)
