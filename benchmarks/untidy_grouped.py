@@ -15,7 +15,7 @@ from bayespv.data.rows.words import INDETERMINATE, NEGATIVE, POSITIVE
 from bayespv.data.study import study_from_records
 from bayespv.inference.measures import Quantity
 from bayespv.methods.frequentist.estimation import Estimate
-from bayespv.methods.frequentist.score_intervals import Score
+from bayespv.methods.frequentist.scores.intervals import Score
 from benchmarks.common import main, ratio, show
 
 NAMES = ("first", "second")

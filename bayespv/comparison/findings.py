@@ -28,9 +28,9 @@ from bayespv.inference.labels import labelled, quantities
 from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity
 from bayespv.inference.results import Result
 from bayespv.methods.bayes.posterior import Posterior
-from bayespv.methods.frequentist.informative import informative_test
 from bayespv.methods.frequentist.likelihood import CLOSED_FORMS
-from bayespv.methods.frequentist.score_intervals import score_behind
+from bayespv.methods.frequentist.scores.informative import informative_test
+from bayespv.methods.frequentist.scores.intervals import score_behind
 from bayespv.methods.quoting import Quoted, recommended_test, set_aside
 from bayespv.methods.registry import METHODS, Request
 

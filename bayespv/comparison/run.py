@@ -17,7 +17,7 @@ from bayespv.inference.results import Result
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.options import method_options, takers
 from bayespv.methods.quoting import companions, default_model, fit_quoted
-from bayespv.methods.registry import METHODS, Request, require_tidy
+from bayespv.methods.registry import METHODS, Request
 from bayespv.support import files, validate
 from bayespv.support.errors import (
     BayesPVWarning,
@@ -91,7 +91,7 @@ def compare(
     chosen = [model, *others] if model else others
     results: dict[str, Result] = {each.method: each for each in ready}
     _check_methods(chosen, [name for name in chosen if name not in results], request, options)
-    asked = _follow_ups(stated["analyses"], chosen, study, request)
+    asked = _follow_ups(stated["analyses"], chosen, request)
     options |= assumptions.as_options() | {"seed": seed, "progress": progress}
     with hold_warnings():
         if model:
@@ -156,12 +156,10 @@ def _check_methods(
         METHODS[name].check(request)
 
 
-def _follow_ups(names: list[str], chosen: list[str], study: Study, request: Request) -> list[str]:
+def _follow_ups(names: list[str], chosen: list[str], request: Request) -> list[str]:
     """Return the follow-up analyses to run, once each is known to be possible."""
     asked = [*names, "reference-sweep"] if suits_reference_sweep(request) else names
     for name in asked:
-        if not FOLLOW_UPS[name].takes_untidy:
-            require_tidy(study, name)
         FOLLOW_UPS[name].check(request)
         if FOLLOW_UPS[name].needs_posterior and not any(METHODS[m].bayesian for m in chosen):
             raise UnsupportedError(f"{name} needs a posterior, and this analysis fits none.")

@@ -65,7 +65,7 @@ class Identification:
         else:
             self._affected = np.asarray(move.any(axis=(-2, -1)))
             move = move[self._affected]
-        cells = counts[self._affected].any(axis=(-3, -2))[:, None, :] * arbitrary[:2]
+        cells = (counts[self._affected].sum(axis=(-3, -2)) > 0)[:, None, :] * arbitrary[:2]
         moved = cells + move / np.abs(move).max(axis=(1, 2), keepdims=True) / 2
         wholly = np.broadcast_to(entangled, self._affected.shape)[self._affected]
         cells[wholly], moved[wholly] = arbitrary[:2], arbitrary[2:]

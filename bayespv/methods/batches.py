@@ -11,7 +11,7 @@ from bayespv.methods.frequentist.bootstrap import Bootstrap, resample
 from bayespv.methods.frequentist.em_sem import em_sem_inference
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.paired import Paired
-from bayespv.methods.frequentist.score_intervals import Score
+from bayespv.methods.frequentist.scores.intervals import Score
 from bayespv.methods.imputation.impute import impute, require_perfect_reference
 from bayespv.methods.imputation.pooling import Pooled
 from bayespv.methods.registry import METHODS, Batch

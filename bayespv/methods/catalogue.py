@@ -29,16 +29,14 @@ from bayespv.methods.registry import CUSTOM, UNTIDY, Batch, Feature, Method, Req
 
 USUAL = frozenset({Feature.UNVERIFIED, Feature.PREVALENCE})
 _POSTERIOR = USUAL | {Feature.ODDS, Feature.PRIOR}
-_DEPARTURES = {Feature.ODDS, Feature.REFERENCE, Feature.ODDS_AND_REFERENCE}
-_LIKELIHOOD = USUAL | _DEPARTURES | {Feature.NOBODY_VERIFIED}
+_LIKELIHOOD = USUAL | {Feature.NOBODY_VERIFIED, Feature.ODDS, Feature.REFERENCE}
 _COUNTED = {Feature.MISSING, Feature.INDETERMINATE, Feature.CLUSTERS}
-_REGRESSED = {Feature.COVARIATES, Feature.CLUSTERED_COVARIATES}
-_WEIGHTING = USUAL | _REGRESSED | {Feature.INDETERMINATE, Feature.CLUSTERS}
+_WEIGHTING = USUAL | {Feature.INDETERMINATE, Feature.CLUSTERS, Feature.COVARIATES}
 _OF_COUNTS = "it gives each pattern one disease rate, where covariates give each patient their own"
 _WEIGHTED = "each verified patient, with every result and a true status, must stand for others"
 _NO_PRIOR = "only a prior could then tell the diseased from the healthy"
 _NEEDS_VERIFIED = {(each, Feature.NOBODY_VERIFIED): _NO_PRIOR for each in UNTIDY}
-_LATENT = _POSTERIOR | _LIKELIHOOD | {Feature.ODDS_AND_REFERENCE}
+_LATENT = _POSTERIOR | _LIKELIHOOD
 
 
 def register_model(
@@ -128,7 +126,7 @@ register_model(
     description="a Bayesian logistic model that partly pools the disease rates of the "
     "test patterns",
     call=Hierarchical,
-    supports=_POSTERIOR | _COUNTED | _REGRESSED,
+    supports=_POSTERIOR | set(UNTIDY),
     sources=("pymc",),
 )
 register(
@@ -138,7 +136,7 @@ register(
         title="Maximum likelihood",
         description="maximum likelihood with standard errors by the delta method",
         call=maximum_likelihood,
-        supports=_LIKELIHOOD | _COUNTED | _REGRESSED,
+        supports=_LIKELIHOOD | set(UNTIDY),
         apart=_NEEDS_VERIFIED,
         beside=_some_verified,
         sources=("multiple-tests",),

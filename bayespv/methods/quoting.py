@@ -23,8 +23,8 @@ from bayespv.inference.measures import Quantity
 from bayespv.inference.results import Result
 from bayespv.methods.bayes import yardstick
 from bayespv.methods.bayes.posterior import Posterior, narrowed_in
-from bayespv.methods.frequentist.score_intervals import Score
-from bayespv.methods.frequentist.score_tests import unequally_verified
+from bayespv.methods.frequentist.scores.intervals import Score
+from bayespv.methods.frequentist.scores.statistics import unequally_verified
 from bayespv.methods.registry import METHODS, Request, able
 
 

@@ -30,16 +30,11 @@ class Feature(Enum):
         "a prior on the odds or the reference",
         "cannot use a prior on unverified_odds or on the reference",
     )
-    ODDS_AND_REFERENCE = (
-        "odds with an imperfect reference",
-        "cannot combine unverified_odds with an imperfect reference",
-    )
     PREVALENCE = "another prevalence", "cannot move to another prevalence"
     MISSING = "missing test results", "cannot model missing test results"
     INDETERMINATE = "separate indeterminate results", "cannot keep indeterminate results separate"
     CLUSTERS = "clusters", "cannot allow for clusters"
     COVARIATES = "covariates", "cannot allow for covariates"
-    CLUSTERED_COVARIATES = "clusters with covariates", "cannot allow for clusters with covariates"
 
 
 UNTIDY = (Feature.MISSING, Feature.INDETERMINATE, Feature.CLUSTERS, Feature.COVARIATES)
@@ -64,13 +59,11 @@ class Request:
             Feature.NOBODY_VERIFIED: design.nobody_verified,
             Feature.ODDS: odds is not None,
             Feature.PRIOR: self.assumptions.has_prior,
-            Feature.ODDS_AND_REFERENCE: odds is not None and reference is not None,
             Feature.PREVALENCE: self.prevalence is not None,
             Feature.MISSING: design.missing_results,
             Feature.INDETERMINATE: design.indeterminate,
-            Feature.CLUSTERS: bool(design.clusters and not design.covariates),
+            Feature.CLUSTERS: bool(design.clusters),
             Feature.COVARIATES: bool(design.covariates),
-            Feature.CLUSTERED_COVARIATES: bool(design.clusters and design.covariates),
         }
         return [feature for feature, present in asked.items() if present]
 
@@ -248,10 +241,6 @@ def combination_table() -> str:
     rows = [("The analysis has", "Together with", "Methods"), ("---",) * 3]
     for first, second in combinations(_MODELLED, 2):
         both = {first, second}
-        if both == {Feature.CLUSTERS, Feature.COVARIATES}:
-            both = {Feature.CLUSTERED_COVARIATES}
-        elif both == {Feature.ODDS, Feature.REFERENCE}:
-            both = {Feature.ODDS_AND_REFERENCE}
         names = [
             f"`{name}`"
             for name, method in METHODS.items()

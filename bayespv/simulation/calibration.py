@@ -18,7 +18,7 @@ from bayespv.inference.measures import (
     to_tables,
 )
 from bayespv.methods.bayes.models.model import Model, prior_draws_of
-from bayespv.methods.frequentist.score_tests import pearson
+from bayespv.methods.frequentist.scores.statistics import pearson
 from bayespv.methods.registry import METHODS, require_tidy
 from bayespv.support import display, validate
 from bayespv.support import progress as reporting

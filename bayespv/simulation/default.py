@@ -16,7 +16,7 @@ from bayespv.methods.bayes.batched import withholding
 from bayespv.methods.bayes.models.goodness import torrance_rynard_fit
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.bayes.sample import Sample
-from bayespv.methods.frequentist.score_intervals import Score
+from bayespv.methods.frequentist.scores.intervals import Score
 from bayespv.methods.quoting import Quoted, default_model, fit_quoted, gives_way
 from bayespv.methods.registry import METHODS, Batch, Request
 from bayespv.support.errors import UnsupportedError

@@ -12,9 +12,9 @@ from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity
 from bayespv.methods.frequentist import pairwise
 from bayespv.methods.frequentist.delta import Delta
 from bayespv.methods.frequentist.estimation import Estimate
-from bayespv.methods.frequentist.informative import informative_test
 from bayespv.methods.frequentist.likelihood import CLOSED_FORMS
 from bayespv.methods.frequentist.paired import Paired
+from bayespv.methods.frequentist.scores.informative import informative_test
 from bayespv.methods.quoting import recommended_test
 from bayespv.methods.registry import METHODS, Batch, Request
 from bayespv.simulation.default import default_analysis

@@ -11,7 +11,7 @@ from scipy import stats
 import bayespv as bpv
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.measures import MAIN_MEASURES, Quantity
-from bayespv.methods.frequentist import profile
+from bayespv.methods.frequentist.scores import profile
 from bayespv.methods.registry import Batch
 from bayespv.simulation.default import default_analysis
 from tests.comparison.reading import text_of

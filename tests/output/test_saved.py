@@ -93,8 +93,8 @@ def test_a_saved_result_keeps_its_figures_when_the_methods_change(
 
     for name in (
         "em.run_em",
-        "profile.furthest",
-        "profile.signed_root",
+        "scores.profile.furthest",
+        "scores.profile.signed_root",
         "delta.Delta.estimate",
         "estimation.Estimate.test",
     ):

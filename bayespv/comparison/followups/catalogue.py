@@ -20,7 +20,6 @@ class FollowUp:
     run: Callable[[Findings, bool | None], Analysis]
     check: Callable[[Request], None] = lambda _: None  # refuses before any slow work
     needs_posterior: bool = False
-    takes_untidy: bool = False
 
 
 def _first_posterior(found: Findings) -> Posterior:
@@ -34,16 +33,17 @@ def _other_priors(found: Findings, progress: bool | None) -> Analysis:
 
 
 def suits_reference_sweep(request: Request) -> bool:
-    given = request.assumptions
+    given, design = request.assumptions, request.design
     plain = given.odds is None and request.prevalence is None and not given.has_prior
-    return plain and given.reference is not None and request.design.tests == 1
+    two_by_two = design.tests == 1 and not (design.indeterminate or design.covariates)
+    return plain and given.reference is not None and two_by_two
 
 
 def _require_reference_sweep(request: Request) -> None:
     if not suits_reference_sweep(request):
         raise UnsupportedError(
-            "reference-sweep needs one test and an imperfect reference of known accuracy, and "
-            "takes neither unverified_odds nor another prevalence."
+            "reference-sweep needs one test and an imperfect reference of known accuracy. It takes "
+            "no indeterminate results, covariates, unverified_odds or other prevalence."
         )
 
 
@@ -57,11 +57,8 @@ FOLLOW_UPS = {
         PredictiveCheck,
         lambda found, _: predictive_check(_first_posterior(found)),
         needs_posterior=True,
-        takes_untidy=True,
     ),
     "tipping-point": FollowUp(TippingPoint, lambda found, _: sweep_from(found), require_tipping),
-    "prior-sensitivity": FollowUp(
-        PriorSensitivity, _other_priors, needs_posterior=True, takes_untidy=True
-    ),
+    "prior-sensitivity": FollowUp(PriorSensitivity, _other_priors, needs_posterior=True),
     "reference-sweep": FollowUp(ReferenceSweep, _sweep_reference, _require_reference_sweep),
 }

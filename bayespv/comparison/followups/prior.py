@@ -18,7 +18,7 @@ from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.bayes.posterior_warnings import sampling_warnings
 from bayespv.methods.frequentist.likelihood import maximum_likelihood
 from bayespv.methods.frequentist.score import score
-from bayespv.methods.frequentist.score_intervals import score_behind
+from bayespv.methods.frequentist.scores.intervals import score_behind
 from bayespv.support import display, validate
 from bayespv.support.errors import BayesPVWarning, InputError, announced, hold_warnings, listing
 from bayespv.support.frames import stack

@@ -27,7 +27,7 @@ from bayespv.methods.bayes.loo import leave_one_out
 from bayespv.methods.bayes.sample import GLOBAL_TESTS
 from bayespv.methods.bayes.samplers.choice import HAMILTONIAN
 from bayespv.methods.frequentist.estimation import Estimate
-from bayespv.methods.frequentist.score_intervals import score_behind
+from bayespv.methods.frequentist.scores.intervals import score_behind
 from bayespv.methods.registry import CUSTOM, METHODS, Saved
 from bayespv.support import display
 from bayespv.support.errors import BayesPVWarning, UnsupportedError, listing

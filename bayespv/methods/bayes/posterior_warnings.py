@@ -19,7 +19,7 @@ from bayespv.inference.study_warnings import (
 from bayespv.methods.bayes import yardstick
 from bayespv.methods.bayes.posterior import Posterior, bayes_factor_obstacles, narrowed_in
 from bayespv.methods.frequentist.estimation import Estimate
-from bayespv.methods.frequentist.informative import uninformative_warning
+from bayespv.methods.frequentist.scores.informative import uninformative_warning
 from bayespv.methods.frequentist.warnings import unidentified_warning
 from bayespv.support.errors import BayesPVWarning, listing
 

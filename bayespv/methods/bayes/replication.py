@@ -7,7 +7,7 @@ from bayespv.data.patterns import Array
 from bayespv.inference.likelihoods import observed_table
 from bayespv.methods.bayes import incomplete
 from bayespv.methods.bayes.posterior import Posterior
-from bayespv.methods.frequentist.score_tests import pearson
+from bayespv.methods.frequentist.scores.statistics import pearson
 
 
 def table_probabilities(fit: Posterior) -> Array:

@@ -11,7 +11,7 @@ from scipy import special
 from bayespv.data.patterns import Array
 from bayespv.inference.interface import Inference
 from bayespv.inference.measures import MAIN_MEASURES, Quantity
-from bayespv.methods.frequentist.score_intervals import Score
+from bayespv.methods.frequentist.scores.intervals import Score
 from bayespv.support.errors import listing
 
 # These were tuned with benchmarks/random_designs.py, on its seed 1.

@@ -184,7 +184,7 @@ def free_cells(layout: Layout, reference: Array = PERFECT_REFERENCE) -> Run:
     return Run(
         np.where(cells < NO_PATIENT, 0, cells),
         np.concatenate([run.iterations for run in runs]).reshape(batch).max(axis=-1),
-        np.concatenate([run.converged for run in runs]).reshape(batch).all(axis=-1),
+        np.concatenate([run.converged for run in runs]).reshape(batch).min(axis=-1),
     )
 
 

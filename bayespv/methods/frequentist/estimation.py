@@ -18,7 +18,7 @@ from bayespv.methods.frequentist import em, sem
 from bayespv.methods.frequentist.clusters import DesignEffects, sandwich
 from bayespv.methods.frequentist.constrained import free_cells
 from bayespv.methods.frequentist.delta import Delta, cell_covariance, cell_slopes
-from bayespv.methods.frequentist.equality import EqualityTests
+from bayespv.methods.frequentist.scores.equality import EqualityTests
 
 
 class Estimate(Delta):

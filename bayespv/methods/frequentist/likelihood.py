@@ -10,9 +10,9 @@ from bayespv.inference.core import Notes
 from bayespv.inference.results import Result
 from bayespv.methods.frequentist.covariates import estimates as regression
 from bayespv.methods.frequentist.estimation import Estimate
-from bayespv.methods.frequentist.informative import uninformative_warning
-from bayespv.methods.frequentist.score_intervals import Score
-from bayespv.methods.frequentist.score_tests import unequally_verified
+from bayespv.methods.frequentist.scores.informative import uninformative_warning
+from bayespv.methods.frequentist.scores.intervals import Score
+from bayespv.methods.frequentist.scores.statistics import unequally_verified
 from bayespv.methods.frequentist.warnings import fit_warnings
 from bayespv.methods.registry import METHODS, Saved, accept
 from bayespv.support.errors import BayesPVWarning, UnsupportedError, announced, listing

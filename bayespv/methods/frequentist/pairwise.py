@@ -12,7 +12,7 @@ from bayespv.data.patterns import Array, collapse, count_tests, pairs
 from bayespv.inference.interface import Statistic, chi_squared, critical_value, mahalanobis
 from bayespv.inference.measures import GlobalContrast
 from bayespv.methods.frequentist.delta import Delta
-from bayespv.methods.frequentist.score_tests import mcnemar
+from bayespv.methods.frequentist.scores.statistics import mcnemar
 
 VARIANTS = tuple(f"{base}{form}" for base in ("d", "LR", "R") for form in ("", "(a)", "(p)"))
 UNPOOLED = tuple(variant for variant in VARIANTS if not variant.endswith("(p)"))

@@ -13,10 +13,10 @@ from bayespv.data.layout import Layout
 from bayespv.data.records import SIGNS, Records
 from bayespv.data.study import study_from_records
 from bayespv.inference.measures import MEASURES, Quantity
-from bayespv.methods.frequentist import equality
 from bayespv.methods.frequentist.estimation import Estimate
-from bayespv.methods.frequentist.informative import informative_test
-from bayespv.methods.frequentist.score_intervals import Score
+from bayespv.methods.frequentist.scores import equality
+from bayespv.methods.frequentist.scores.informative import informative_test
+from bayespv.methods.frequentist.scores.intervals import Score
 from bayespv.support.errors import InputError
 
 NAMES = ("new", "old")

@@ -14,7 +14,7 @@ from bayespv.methods.bayes.replication import table_fit
 from bayespv.methods.bayes.samplers.chains import packing
 from bayespv.methods.bayes.samplers.density import Data
 from bayespv.methods.frequentist.constrained import fitted_counts
-from bayespv.methods.frequentist.score_tests import deviance
+from bayespv.methods.frequentist.scores.statistics import deviance
 from bayespv.support import display
 from bayespv.support.errors import BayesPVWarning
 

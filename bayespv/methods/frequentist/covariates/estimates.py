@@ -50,10 +50,8 @@ def _regression(rows: Rows, unadjusted: Estimate) -> tuple[Array, Array]:
     # Where each record has one kind and a true status, the model of disease stands alone.
     disease = _disease_model(rows)
     odds = np.where(rows.verified, 1, np.resize(odds, rows.patterns)[rows.group % rows.patterns])
-    risk, slope = (
-        shift_odds(disease.chance, odds),
-        odds / (1 - disease.chance + odds * disease.chance) ** 2,
-    )
+    risk = shift_odds(disease.chance, odds)
+    slope = odds / (1 - disease.chance + odds * disease.chance) ** 2
     return rows.in_tables(risk, 1 - risk), disease.influence(rows.in_tables(slope, -slope))
 
 

@@ -21,8 +21,8 @@ from bayespv.inference.interface import (
 )
 from bayespv.inference.measures import Quantity
 from bayespv.inference.results import Result
-from bayespv.methods.frequentist import profile
 from bayespv.methods.frequentist.estimation import Estimate
+from bayespv.methods.frequentist.scores import profile
 from bayespv.support.errors import BayesPVWarning
 
 # Strata times patterns in one call of the solver, which then works within the cache.

@@ -10,7 +10,7 @@ import numpy as np
 from bayespv.data.layout import Layout
 from bayespv.data.patterns import Array, count_tests, positives, share, split, times
 from bayespv.inference.interface import Statistic, chi_squared
-from bayespv.methods.frequentist import score_tests
+from bayespv.methods.frequentist.scores import statistics
 from bayespv.support.errors import BayesPVWarning
 
 _LEVEL = 0.05
@@ -42,7 +42,7 @@ def uninformative_warning(counts: Array) -> list[BayesPVWarning]:
     """Warn where the tests' positive rates differ, but no test is shown to be informative."""
     if count_tests(counts) < 2 or informative_test(counts).p_value < _LEVEL:
         return []
-    margins = score_tests.ClearTests(Layout.of_counts(counts))
+    margins = statistics.ClearTests(Layout.of_counts(counts))
     if not (counts[:, :2].any() and margins.run("score").p_value < _LEVEL):
         return []
     message = (

@@ -10,10 +10,11 @@ import numpy as np
 from bayespv.data.patterns import Array, pairs
 from bayespv.inference.interface import Statistic, chi_squared
 from bayespv.inference.measures import PREDICTIVE_VALUES, GlobalContrast, Quantity
-from bayespv.methods.frequentist import em, profile, score_tests
+from bayespv.methods.frequentist import em
 from bayespv.methods.frequentist.constrained import EqualMargins, null_cells
 from bayespv.methods.frequentist.delta import wald_test
-from bayespv.methods.frequentist.informative import informative_test
+from bayespv.methods.frequentist.scores import profile, statistics
+from bayespv.methods.frequentist.scores.informative import informative_test
 
 if TYPE_CHECKING:
     from bayespv.methods.frequentist.estimation import Estimate
@@ -32,7 +33,7 @@ class EqualityTests:
 
     def __init__(self, estimate: "Estimate") -> None:
         self.estimate, self.layout = estimate, estimate.layout
-        self._clear = score_tests.ClearTests(estimate.layout).run
+        self._clear = statistics.ClearTests(estimate.layout).run
 
     def run(self, name: str) -> Statistic:
         layout = self.layout
