@@ -21,8 +21,8 @@ from bayespv.inference.assumptions import Reference
 from bayespv.inference.priors import Beta, Between
 from bayespv.inference.results import Result
 from bayespv.methods.bayes.models.custom import posterior_from
-from bayespv.methods.bayes.models.hierarchical import Hierarchical
 from bayespv.methods.bayes.models.latent import TorranceRynard, Vacek
+from bayespv.methods.bayes.models.pooled.hierarchical import Hierarchical
 from bayespv.methods.bayes.models.saturated import Saturated
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.frequentist.bootstrap import bootstrap

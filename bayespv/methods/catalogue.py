@@ -9,8 +9,8 @@ from bayespv.data.patterns import MAX_TESTS
 from bayespv.inference.interface import Inference
 from bayespv.methods import batches
 from bayespv.methods.bayes import sample
-from bayespv.methods.bayes.models.hierarchical import Hierarchical
 from bayespv.methods.bayes.models.latent import TorranceRynard, Vacek
+from bayespv.methods.bayes.models.pooled.hierarchical import Hierarchical
 from bayespv.methods.bayes.models.saturated import Saturated
 from bayespv.methods.bayes.posterior import Posterior, rebuild_posterior
 from bayespv.methods.frequentist.bootstrap import bootstrap, rebuild_bootstrap

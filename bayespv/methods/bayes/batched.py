@@ -15,9 +15,10 @@ from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.identification import Identification
 from bayespv.inference.measures import to_tables
 from bayespv.methods.bayes import conjugate
-from bayespv.methods.bayes.models import latent_proposals, pooled_target
+from bayespv.methods.bayes.models import latent_proposals
 from bayespv.methods.bayes.models.latent import TorranceRynard
-from bayespv.methods.bayes.models.pooled_structure import PooledStructure
+from bayespv.methods.bayes.models.pooled import pooled_target
+from bayespv.methods.bayes.models.pooled.pooled_structure import PooledStructure
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.bayes.sample import Sample
 from bayespv.methods.bayes.samplers.importance import QUICK

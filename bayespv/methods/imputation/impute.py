@@ -11,7 +11,7 @@ from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
 from bayespv.inference.study_warnings import estimate_warnings, study_warnings, thin_strata_warning
 from bayespv.methods.bayes import conjugate
-from bayespv.methods.bayes.models.hierarchical import Hierarchical
+from bayespv.methods.bayes.models.pooled.hierarchical import Hierarchical
 from bayespv.methods.bayes.models.saturated import Saturated
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.bayes.posterior_warnings import (

@@ -12,10 +12,10 @@ import numpy as np
 from scipy import special
 
 from bayespv.data.patterns import Array
-from bayespv.methods.bayes.models.laplace import Expansion, Laplace
-from bayespv.methods.bayes.models.logistic_likelihood import ByGroup, ByRecord
-from bayespv.methods.bayes.models.pooled_structure import JEFFREYS, PooledStructure
-from bayespv.methods.bayes.models.regression import COVARIATE_SD
+from bayespv.methods.bayes.models.pooled.laplace import Expansion, Laplace
+from bayespv.methods.bayes.models.pooled.logistic_likelihood import ByGroup, ByRecord
+from bayespv.methods.bayes.models.pooled.pooled_structure import JEFFREYS, PooledStructure
+from bayespv.methods.bayes.models.pooled.regression import COVARIATE_SD
 from bayespv.methods.bayes.samplers import hamiltonian
 from bayespv.methods.bayes.samplers.chains import Chains, Values, packing, squares, tempered_weights
 from bayespv.methods.bayes.samplers.density import Data

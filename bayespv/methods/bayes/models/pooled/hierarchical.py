@@ -8,10 +8,14 @@ import numpy as np
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Reference, UnverifiedOdds
 from bayespv.inference.core import Notes
-from bayespv.methods.bayes.models import pooled_target
 from bayespv.methods.bayes.models.model import TUNE, Model
-from bayespv.methods.bayes.models.pooled_structure import DEFAULT_SPREAD, JEFFREYS, PooledStructure
-from bayespv.methods.bayes.models.regression import (
+from bayespv.methods.bayes.models.pooled import pooled_target
+from bayespv.methods.bayes.models.pooled.pooled_structure import (
+    DEFAULT_SPREAD,
+    JEFFREYS,
+    PooledStructure,
+)
+from bayespv.methods.bayes.models.pooled.regression import (
     COVARIATE_SD,
     IncompleteRegressionStructure,
     RegressionStructure,

@@ -16,7 +16,7 @@ from bayespv.data.patterns import Array
 from bayespv.inference import likelihoods
 from bayespv.methods.bayes import compat, incomplete
 from bayespv.methods.bayes.conjugate import Draws
-from bayespv.methods.bayes.models.pooled_structure import PooledStructure, logistic
+from bayespv.methods.bayes.models.pooled.pooled_structure import PooledStructure, logistic
 from bayespv.methods.bayes.samplers.density import Data
 from bayespv.methods.bayes.structure import Given
 from bayespv.methods.bayes.variables import Variable
