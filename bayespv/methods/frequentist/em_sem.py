@@ -32,8 +32,15 @@ from bayespv.support.frames import inert
 
 JACOBIANS = ("exact", "ratio")
 _MOST_CELLS_SHOWN = 512
-# With missing results EM can crawl, so Newton's method takes over after so many iterations.
-_PATIENCE = 300
+# With missing results EM can crawl, so Newton's method takes over after so many iterations, or as
+# the last that is allowed. It needs about `_NEWTON_STEPS`, so a lower limit leaves EM unfinished.
+_PATIENCE, _NEWTON_STEPS = 300, 10
+
+
+def _hand_over_at(estimate: Estimate, max_iterations: int) -> int | None:
+    """Return the iteration that is left to Newton's method, if EM has not ended before it."""
+    suits = estimate.layout.has_missing and not estimate.entangled
+    return min(_PATIENCE + 1, max_iterations) if suits and max_iterations >= _NEWTON_STEPS else None
 
 
 def em_sem_inference(
@@ -45,8 +52,8 @@ def em_sem_inference(
 ) -> Estimate:
     """Run EM and the exact covariance on one study or a batch."""
     found = Estimate(layout, assumptions, (tolerance, max_iterations))
-    hand_over = layout.has_missing and not found.entangled and max_iterations > _PATIENCE
-    most = _PATIENCE if hand_over else max_iterations
+    hand_over = _hand_over_at(found, max_iterations)
+    most = hand_over - 1 if hand_over else max_iterations
     run = em.run_em(layout, assumptions, tolerance, most, watch)
     if hand_over and not run.converged.all():
         run = replace(found.run, iterations=run.iterations + 1)
@@ -168,7 +175,7 @@ class EMResult(Result):
     def _remarks(self) -> list[str]:
         ended = "converged in" if self.converged else "did not converge in"
         remark = f"EM {ended} {self.iterations:,} iterations."
-        if self._core.inference.layout.has_missing and self.iterations == _PATIENCE + 1:
+        if self.iterations == _hand_over_at(self._core.inference, self.settings["max_iterations"]):
             remark += " It was so slow that the last of them is Newton's method, run to its end."
         return super()._remarks() or [remark]
 

@@ -106,6 +106,7 @@ def test_plain_em_climbs_to_the_same_maximum():
 def test_slow_em_says_that_newtons_method_finished_it():
     result = bpv.em_sem(study(RIDGE))
     assert result.converged
+    assert bpv.em_sem(study(RIDGE), max_iterations=20).converged
     assert "the last of them is Newton's method" in " ".join(str(result).split())
 
 
