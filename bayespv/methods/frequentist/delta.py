@@ -8,7 +8,7 @@ correction to their covariance drops out of every figure's variance.
 import numpy as np
 
 from bayespv.data.layout import Kinds
-from bayespv.data.patterns import Array, all_verified, count_tests, share
+from bayespv.data.patterns import Array, all_verified, count_tests, share, split
 from bayespv.inference.identification import Identification
 from bayespv.inference.interface import (
     Columns,
@@ -25,17 +25,12 @@ from bayespv.inference.likelihoods import expected_cells
 from bayespv.inference.measures import GlobalContrast, Quantity
 
 
-def _rows(counts: Array) -> Array:
-    """Put the status first; NumPy is far slower over a batch's short, strided rows."""
-    return np.ascontiguousarray(np.moveaxis(counts, -2, 0))
-
-
 def cell_slopes(counts: Array, odds: Array | float = 1.0) -> list[Array]:
     """Return what one more patient of each status adds to the diseased of `expected_cells`.
 
     The rest of that patient goes to the healthy.
     """
-    diseased, healthy, unverified = _rows(counts)
+    diseased, healthy, unverified = split(counts)
     weighted = odds * diseased + healthy
     risk, lever = share(odds * diseased, weighted, 0.5), share(unverified, weighted)
     return [1 + lever * odds * (1 - risk), -lever * risk, risk]
@@ -43,11 +38,12 @@ def cell_slopes(counts: Array, odds: Array | float = 1.0) -> list[Array]:
 
 def cell_covariance(counts: Array, odds: Array | float = 1.0) -> Array:
     """Return the covariance of `expected_cells` within each pattern, as (2, 2, pattern)."""
-    first = second = cross = np.zeros(())
-    for patients, slope in zip(_rows(counts), cell_slopes(counts, odds), strict=True):
-        diseased, rest = patients * slope, 1 - slope
-        first, cross = first + diseased * slope, cross + diseased * rest
-        second = second + patients * rest**2
+    (diseased, healthy, unverified), (gain, loss, risk) = split(counts), cell_slopes(counts, odds)
+    first = diseased * gain**2 + healthy * loss**2 + unverified * risk**2
+    second = diseased * (1 - gain) ** 2 + healthy * (1 - loss) ** 2 + unverified * (1 - risk) ** 2
+    cross = (
+        diseased * gain * (1 - gain) + healthy * loss * (1 - loss) + unverified * risk * (1 - risk)
+    )
     blocks = np.stack([first, cross, cross, second], axis=-2).sum(axis=-3)
     return blocks.reshape(*blocks.shape[:-2], 2, 2, blocks.shape[-1])
 
