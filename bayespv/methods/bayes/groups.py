@@ -86,7 +86,8 @@ def free_variables(structure: Structure, data: Data, values: Values) -> Variable
 
 def measure_variables(study: Study, cells: Array, tables: Array | None = None) -> Variables:
     """Return the measures of the cells, or of `tables` that were made from them."""
-    kinds, variables = layout_of(study).kinds, {}
+    kinds = layout_of(study).kinds
+    variables: Variables = {}
     paired = 1 < kinds.tests <= _MOST_TESTS_WITH_PAIRS
     own = kinds.tables(cells) if tables is None else tables
     for name, measure in MEASURES.items():
@@ -161,7 +162,7 @@ def posterior_groups(
     if tables is not None:
         table["tables"] = ("outcome", "test"), tables
     statistics = {"diverging": np.zeros(len(cells), dtype=bool), **statistics}
-    found = {
+    found: dict[str, Variables] = {
         "posterior": latent | free | measure_variables(study, cells, tables),
         TABLE_GROUP: table,
         "sample_stats": {name: ((), each) for name, each in statistics.items()},

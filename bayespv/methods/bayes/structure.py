@@ -108,7 +108,7 @@ class Structure(ABC):
     def conjugate(self, data: Data) -> dict[str, Variable]:
         """Return the posteriors of the variables that have them in closed form."""
         found, verified = self.variables(data), data["pattern_verified"]
-        added = {
+        added: dict[str, list[Any]] = {
             "pattern_share": [data["pattern_patients"].ravel()],
             "verified_risk": [data["pattern_diseased"], verified - data["pattern_diseased"]],
             "verification": [verified, data["pattern_patients"] - verified],

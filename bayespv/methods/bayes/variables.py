@@ -31,11 +31,11 @@ class Variable:
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         shape = size, *self.shape
         if self.family == "Dirichlet":
-            gamma = rng.standard_gamma(*self.parameters, shape) + _LEAST
+            gamma = rng.standard_gamma(self.parameters[0], shape) + _LEAST
             gamma /= gamma.sum(axis=-1, keepdims=True)
             return gamma
         if self.family == "HalfNormal":
-            return np.abs(rng.normal(0, *self.parameters, shape))
+            return np.abs(rng.normal(0, self.parameters[0], shape))
         drawn = getattr(rng, self.family.lower())(*self.parameters, shape)
         return inside(drawn) if self.family == "Beta" else drawn
 

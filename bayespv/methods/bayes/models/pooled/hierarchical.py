@@ -77,7 +77,8 @@ class Hierarchical(Model):
     ) -> None:
         super().__init__(study, unverified_odds, reference, spread=spread)
         self.spread = validate.positive(spread, "spread")
-        layout, shape = self._layout, self._shape | {"labels": self._layout.kinds.labels}
+        layout, shape = self._layout, self._shape
+        shape["labels"] = layout.kinds.labels
         if not layout.covariates:
             self._structure = PooledStructure(**shape)
             return
