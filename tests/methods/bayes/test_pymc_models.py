@@ -84,7 +84,7 @@ def test_a_change_to_the_pymc_likelihood_moves_the_default_draws(name, monkeypat
         return binomial(name, trials, chance, **more)
 
     monkeypatch.setattr(pm, "Binomial", tilted)
-    monkeypatch.setattr(density, "_function", density._function.__wrapped__)
+    monkeypatch.setattr(density, "_graph", density._graph.__wrapped__)
     after = MODELS[name].fit(draws=1500, seed=1)
     assert after.sampler == before.sampler
     gain = column(after, "estimate", ["prevalence"]) - column(before, "estimate", ["prevalence"])

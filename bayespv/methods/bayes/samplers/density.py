@@ -1,8 +1,11 @@
-"""A PyMC model's log-density at many points at once, without a compiler."""
+"""A PyMC model's log-density at many points at once, without a compiler.
 
-from collections.abc import Callable, Hashable
+PyTensor turns the model's graph into one over a batch, and NumPy runs its operations in order.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
 from functools import cache, reduce
-from threading import Lock
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,8 +16,6 @@ from bayespv.methods.bayes.samplers.chains import Values, in_blocks, take
 
 Data = dict[str, Array]
 Shapes = tuple[tuple[str, tuple[int, ...], str], ...]
-_OVERHEAD = 4  # a call costs so much more than in NumPy, so its blocks are larger
-_lock = Lock()  # a PyTensor function keeps its working values in itself
 
 
 class Program(Hashable, Protocol):
@@ -33,70 +34,84 @@ def placeholder(shapes: Shapes) -> Data:
     return {name: np.ones(shape, dtype) for name, shape, dtype in shapes}
 
 
-def _unchecked_parameters() -> Any:
-    """Let an impossible point give NaN for itself, and not an error for the whole batch.
+@dataclass(frozen=True)
+class _Graph:
+    """The log-density's operations in order: those on the data alone, and then the rest."""
 
-    PyMC has such a rewrite, but keeps it private.
-    """
-    from pytensor.graph.rewriting.basic import node_rewriter
-    from pytensor.raise_op import CheckAndRaise
-
-    @node_rewriter([CheckAndRaise])
-    def drop(graph: Any, node: Any) -> list[Any] | None:
-        return [node.inputs[0]] if issubclass(node.op.exc_type, ValueError) else None
-
-    return drop
-
-
-def _binary_arithmetic() -> Any:
-    """Split sums and products of many terms, which the interpreter runs element by element."""
-    import pytensor.tensor as pt
-    from pytensor.graph.rewriting.basic import node_rewriter
-
-    @node_rewriter([pt.add, pt.mul])
-    def split(graph: Any, node: Any) -> list[Any] | None:
-        if len(node.inputs) <= 2:
-            return None
-        return [reduce(node.op, node.inputs).astype(node.outputs[0].dtype)]
-
-    return split
+    inputs: dict[str, Any]
+    free: tuple[str, ...]
+    once: list[Any]
+    each_draw: list[Any]
+    output: Any
 
 
 @cache
-def _function(program: Program, shapes: Shapes) -> tuple[Callable[..., Any], dict[str, Any]]:
-    """Return the batched density, and the shape of each free variable."""
+def _graph(program: Program, shapes: Shapes) -> _Graph:
     compat.pymc()
-    import pytensor
+    import pytensor.tensor as pt
     from pymc.model.transform.conditioning import remove_value_transforms
+    from pytensor.graph.fg import FunctionGraph
     from pytensor.graph.replace import vectorize_graph
-    from pytensor.graph.rewriting.basic import out2in
-    from pytensor.graph.rewriting.utils import rewrite_graph
 
-    with compat.hushed(), pytensor.config.change_flags(cxx=""):
-        model = remove_value_transforms(program.build(placeholder(shapes)))
-        density = rewrite_graph(model.logp(), (), out2in(_unchecked_parameters()))
-        density = rewrite_graph(density, (), out2in(_binary_arithmetic()))
-        inputs = {model[name]: model[name].type(name) for name, _, _ in shapes}
-        for value in model.value_vars:
-            inputs[value] = pytensor.tensor.tensor(value.name, shape=(None, *value.type.shape))
-        function = pytensor.function(
-            list(inputs.values()),
-            vectorize_graph(density, inputs),
-            mode=pytensor.compile.mode.Mode(linker="py", optimizer="merge"),
-            on_unused_input="ignore",
-        )
-        return function, {value.name: value.type.shape for value in model.value_vars}
+    model = remove_value_transforms(program.build(placeholder(shapes)))
+    data = {model[name]: model[name].type(name) for name, _, _ in shapes}
+    free = {each: pt.tensor(each.name, shape=(None, *each.type.shape)) for each in model.value_vars}
+    output, drawn, once, each_draw = (
+        vectorize_graph(model.logp(), data | free),
+        {*free.values()},
+        [],
+        [],
+    )
+    for node in FunctionGraph(outputs=[output], clone=False).toposort():
+        varies = not drawn.isdisjoint(node.inputs)
+        (each_draw if varies else once).append(node)
+        drawn.update(node.outputs if varies else ())
+    inputs = {each.name: each for each in (data | free).values()}
+    return _Graph(inputs, tuple(each.name for each in free), once, each_draw, output)
+
+
+def _perform(node: Any, inputs: list[Any]) -> list[Any]:
+    """Run one operation, with shortcuts for those that PyTensor would run element by element."""
+    if issubclass(getattr(node.op, "exc_type", type), ValueError):
+        return inputs[:1]  # an impossible point gives NaN for itself, not an error for the batch
+    name = "" if hasattr(node.op, "axis") else type(getattr(node.op, "scalar_op", None)).__name__
+    if name in ("Add", "Mul"):
+        return [reduce(np.add if name == "Add" else np.multiply, inputs)]
+    # Most switches guard against impossible values, and never act.
+    if name == "Second" or (name == "Switch" and not inputs[0].any()):
+        return [np.broadcast_arrays(*inputs)[-1]]
+    storage: list[list[Any]] = [[None] for _ in node.outputs]
+    node.op.perform(node, inputs, storage)
+    return [each[0] for each in storage]
+
+
+def _constant(variable: Any) -> Any:
+    return variable.get_value() if hasattr(variable, "get_value") else variable.data
+
+
+def _run(nodes: list[Any], known: dict[Any, Any], last_use: dict[Any, Any]) -> dict[Any, Any]:
+    for node in nodes:
+        inputs = [known[each] if each in known else _constant(each) for each in node.inputs]
+        known.update(zip(node.outputs, _perform(node, inputs), strict=True))
+        for each in node.inputs:
+            if last_use.get(each) is node:  # so that the next result can have its memory
+                known.pop(each, None)
+    return known
 
 
 def log_density(program: Program, data: Data, values: Values) -> Array:
     """Evaluate the model at a batch of its free variables; -inf where it is undefined."""
-    with _lock, compat.hushed():
-        function, shapes = _function(program, shapes_of(data))
+    with compat.hushed():
+        graph = _graph(program, shapes_of(data))
+        fixed = _run(graph.once, {graph.inputs[name]: each for name, each in data.items()}, {})
+        last_use = {each: node for node in graph.each_draw for each in node.inputs}
 
         def evaluate(block: Values) -> Values:
-            free = {name: block[name].reshape(-1, *shape) for name, shape in shapes.items()}
-            return {"density": function(**data, **free)}
+            free = {graph.inputs[name]: block[name] for name in graph.free}
+            free = {each: drawn.reshape(-1, *each.type.shape[1:]) for each, drawn in free.items()}
+            return {"density": _run(graph.each_draw, fixed | free, last_use)[graph.output]}
 
-        width = max(each.size for each in [*data.values(), *take(values, 0).values()])
-        density = in_blocks(evaluate, values, width // _OVERHEAD + 1)["density"]
+        sizes = [np.size(fixed[each]) for each in last_use if each in fixed]
+        width = max([*sizes, *(each.size for each in take(values, 0).values())])
+        density = in_blocks(evaluate, values, width)["density"]
     return np.where(np.isfinite(density), density, -np.inf)

@@ -29,6 +29,7 @@ from bayespv.methods.frequentist.covariates.verification import Verification
 from bayespv.support import validate
 
 _TARGET_ACCEPT = 0.95
+_MANY_RECORDS = 20_000  # beyond them, the Monte Carlo error of fewer draws is too small to print
 _REGRESSORS = {
     "intercept": "intercept",
     "slope": "slope of each test",
@@ -108,10 +109,12 @@ class Hierarchical(Model):
         """Sample the posterior.
 
         The parameters are those of `Vacek.fit`. With covariates, each chain has 500 draws by
-        default.
+        default, or 250 beyond 20,000 verified rows.
         """
-        # With covariates each draw costs a pass over the patients.
-        draws = self._draws(draws, 500 if self._layout.covariates else 2000)
+        usual = 2000
+        if self._layout.covariates:  # each draw then costs a pass over the patients
+            usual = 500 if self._structure.width < _MANY_RECORDS else 250
+        draws = self._draws(draws, usual)
         return self._fit(Settings(draws, chains, sampler, tune, target_accept, progress), seed)
 
     def _propose(self, size: int, rng: np.random.Generator) -> Chains | None:

@@ -58,14 +58,14 @@ class RegressionStructure(PooledStructure):
         seen = (rows.status < 2) | self.has_missing
         return {
             "record_group": (rows.stratum * self.patterns + pattern)[seen].astype(np.int32),
-            "record_covariates": covariates[seen],
+            "record_covariates": np.asfortranarray(covariates[seen]),
             "record_patients": patients[seen],
             "record_verified": (patients * (rows.status < 2))[seen],
             "record_diseased": (patients * (rows.status == 0))[seen],
             "member_group": group[order].astype(np.int32),
             "member_start": np.searchsorted(group[order], np.arange(groups)).astype(np.int32),
             "member_record": owner.astype(np.int32),
-            "member_covariates": np.pad(covariates, [(0, 1), (0, 0)])[owner],
+            "member_covariates": np.asfortranarray(np.pad(covariates, [(0, 1), (0, 0)])[owner]),
             "member_patients": np.append(patients, self.share_weight)[owner],
             "member_unverified": np.append(1.0 * (rows.status == 2), 0)[owner],
         }
@@ -83,8 +83,9 @@ class RegressionStructure(PooledStructure):
         """Return the chance of disease of each record or member, had it been verified."""
         by_group = self.log_odds(given, xp)
         by_group = by_group.reshape((-1,) * (by_group.ndim - 2) + (self.strata * self.kinds,))
-        own = xp.take(by_group, given[f"{rows}_group"], axis=-1)
-        return 1 / (1 + xp.exp(-own - given["covariate_effect"] @ given[f"{rows}_covariates"].T))
+        group, covariates = given[f"{rows}_group"], given[f"{rows}_covariates"]
+        against = xp.take(-by_group, group, axis=-1) - given["covariate_effect"] @ covariates.T
+        return 1 / (1 + xp.exp(against))
 
     def _shifted(self, given: Given, risk: Any, xp: Any) -> Any:
         """Give the unverified members their odds of disease."""
