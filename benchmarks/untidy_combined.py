@@ -26,6 +26,20 @@ COMBINATIONS = [
     "strata reference",
     "odds reference",
 ]
+POSTERIORS = {
+    "missing clusters": bpv.Saturated,
+    "missing indeterminate": bpv.Saturated,
+    "missing odds": bpv.Saturated,
+    "indeterminate odds": bpv.Saturated,
+    "clusters odds": bpv.Saturated,
+    "missing reference": bpv.Vacek,
+    "clusters reference": bpv.Vacek,
+    "strata reference": bpv.Vacek,
+    "clusters strata": bpv.Hierarchical,
+    "indeterminate covariates": bpv.Hierarchical,
+    "covariates odds": bpv.Hierarchical,
+    "missing covariates": bpv.Hierarchical,
+}
 SIZES = {
     "300 and 50 of 6": [300] + [6] * 50,
     "100, 100 and 40 of 5": [100] * 2 + [5] * 40,
@@ -89,18 +103,17 @@ def intervals(method, rows, features, **options):
     study = bpv.Study.from_frame(rows, tests=["first", "second"], disease="disease", **asked)
     options["reference"] = REFERENCE if "reference" in features else None
     result = method(study, unverified_odds=ODDS if "odds" in features else 1, **options)
+    if isinstance(method, type):
+        result = result.fit(draws=300, chains=2, seed=int(rows["first"].sum()), progress=False)
     tables = [table(measures=["ppv", "npv"]) for table in (result.summary, result.contrasts)]
     return pd.concat(tables)[["lower", "upper"]].to_numpy().T
 
 
-def coverage(options):
-    """The coverage of ml and the bootstrap in each combination, over random designs."""
-    rng, repeats, found = np.random.default_rng(options.seed), 1 if options.quick else 40, {}
-    for name in COMBINATIONS:
+def least_coverage(options, methods_of, repeats):
+    """Show each method's coverage in each combination, over random designs."""
+    rng, repeats, found = np.random.default_rng(options.seed), 1 if options.quick else repeats, {}
+    for name, methods in methods_of.items():
         features, covered = name.split(), []
-        methods = {"ml": (bpv.maximum_likelihood, {})}
-        if "covariates" not in features:
-            methods["bootstrap"] = bpv.bootstrap, {"replicates": 400, "seed": 1}
         for design in rng.uniform(-0.5, 0.5, (1 if options.quick else DESIGNS, 6)):
             truth = true_values(draw(rng, design, features, 400_000))
             for _ in range(repeats):
@@ -112,6 +125,19 @@ def coverage(options):
     table = pd.DataFrame(found).T
     show(f"Least coverage of the PVs and their differences ({len(covered)} studies)", table)
     ratio("least coverage", table.min(axis=None), 1, at_least=LEAST_COVERAGE)
+
+
+def coverage(options):
+    """The coverage of ml and the bootstrap."""
+    ml = {"ml": (bpv.maximum_likelihood, {})}
+    both = ml | {"bootstrap": (bpv.bootstrap, {"replicates": 400, "seed": 1})}
+    least_coverage(options, {n: ml if "covariates" in n else both for n in COMBINATIONS}, 40)
+
+
+def posteriors(options):
+    """The coverage of the posteriors. The last needs NUTS, so a quick run leaves it out."""
+    models = list(POSTERIORS.items())[: -1 if options.quick else None]
+    least_coverage(options, {name: {"posterior": (model, {})} for name, model in models}, 30)
 
 
 def equal_tests(rng, sizes):
@@ -150,4 +176,4 @@ def unequal(options):
 
 
 if __name__ == "__main__":
-    main(__doc__, {"coverage": coverage, "unequal": unequal})
+    main(__doc__, {"coverage": coverage, "posteriors": posteriors, "unequal": unequal})

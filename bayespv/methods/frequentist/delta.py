@@ -8,7 +8,7 @@ correction to their covariance drops out of every figure's variance.
 import numpy as np
 
 from bayespv.data.layout import Kinds
-from bayespv.data.patterns import Array, all_verified, count_tests, share, split
+from bayespv.data.patterns import Array, count_tests, share, split
 from bayespv.inference.identification import Identification
 from bayespv.inference.interface import (
     Columns,
@@ -66,10 +66,12 @@ class Delta(Inference):
         covariance = kinds.covariance(cell_covariance(counts, odds))
         return Delta(tables, covariance, Identification(counts))
 
-    @classmethod
-    def from_complete(cls, cells: Array) -> "Delta":
-        """Analyse tables in which everyone's status is known."""
-        return cls.from_counts(all_verified(cells))
+    @staticmethod
+    def from_complete(cells: Array, kinds: Kinds | None = None) -> "Delta":
+        """Analyse tables in which everyone's status is known, so each cell is its own variance."""
+        cells, kinds = np.asarray(cells, dtype=float), kinds or Kinds.every(count_tests(cells))
+        variances = np.eye(2)[..., None] * cells[..., None, :]
+        return Delta(kinds.tables(cells), kinds.covariance(variances))
 
     def moments(self, quantity: Quantity) -> tuple[Array, Array]:
         """Return a figure's working value and its variance."""

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayespv.data.layout import layout_of, name_groups
-from bayespv.data.patterns import Array, all_verified
+from bayespv.data.patterns import Array
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.labels import labelled, require_pairs
@@ -16,7 +16,7 @@ from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity
 from bayespv.inference.results import Result
 from bayespv.methods.bayes.groups import coordinates
 from bayespv.methods.bayes.posterior import withheld_figures
-from bayespv.methods.frequentist.delta import Delta, cell_covariance
+from bayespv.methods.frequentist.delta import Delta
 from bayespv.methods.imputation.pooling import INDIVIDUAL_TESTS, Pooled
 from bayespv.methods.registry import METHODS, Saved, require_tidy
 from bayespv.support import display, validate
@@ -43,13 +43,14 @@ class Imputed(Result):
         seed: int | None,
         warnings: Iterable[BayesPVWarning] = (),
     ) -> None:
-        kinds, each = layout_of(study).kinds, None
-        cells = arrays["tables"].sum(axis=1) if "tables" in arrays else np.empty(0)
-        if "imputed_tables" in arrays:  # all that format 2 kept, with indeterminate results
-            each = Delta(arrays["imputed_tables"], arrays["imputed_covariances"])
-        elif kinds.indeterminate:
-            covariance = kinds.covariance(cell_covariance(all_verified(cells)))
-            each = Delta(kinds.tables(1.0 * cells), covariance)
+        kinds = layout_of(study).kinds
+        if "tables" in arrays:
+            each = Delta.from_complete(cells := arrays["tables"].sum(axis=1), kinds)
+        else:  # all that format 2 kept, with indeterminate results
+            cells, each = (
+                np.empty(0),
+                Delta(arrays["imputed_tables"], arrays["imputed_covariances"]),
+            )
         super().__init__(
             "mi",
             METHODS["mi"].title,

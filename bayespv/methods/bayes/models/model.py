@@ -28,8 +28,8 @@ from bayespv.support import progress as reporting
 from bayespv.support.errors import BayesPVWarning, UnsupportedError, announce, announced, listing
 
 TUNE = 1000
-# Beyond this many strata times patterns, memory matters more than the last digit.
-_MANY_GROUPS = 256
+# Beyond each of these strata times patterns, memory matters more, and the draws are halved.
+_MANY_GROUPS = (256, 1000)
 
 
 class Model(display.Displayed):
@@ -206,7 +206,8 @@ class Model(display.Displayed):
     def _draws(self, given: int | None, default: int = 2000) -> int:
         if given is not None:
             return given
-        return default if self._layout.counts[:, 0].size <= _MANY_GROUPS else default // 2
+        halvings = sum(self._layout.counts[:, 0].size > many for many in _MANY_GROUPS)
+        return max(default // 2**halvings, min(default, 250))
 
     def _tuning(self, settings: Settings) -> list[str]:
         """Name the settings of NUTS that were given."""
