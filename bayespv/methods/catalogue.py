@@ -36,6 +36,7 @@ _OF_COUNTS = "it gives each pattern one disease rate, where covariates give each
 _WEIGHTED = "each verified patient, with every result and a true status, must stand for others"
 _NO_PRIOR = "only a prior could then tell the diseased from the healthy"
 _NEEDS_VERIFIED = {(each, Feature.NOBODY_VERIFIED): _NO_PRIOR for each in UNTIDY}
+_TWO_OUTCOMES = "it gives each test two outcomes, and one accuracy for every patient of a status"
 _LATENT = _POSTERIOR | _LIKELIHOOD
 
 
@@ -85,6 +86,7 @@ register_model(
     tests=[2],
     tests_with_reference=[1, 2],
     structured=True,
+    premise=_TWO_OUTCOMES,
     sources=("vacek", "pymc"),
 )
 register_model(
@@ -98,6 +100,7 @@ register_model(
     supports=_LATENT | {Feature.MISSING, Feature.CLUSTERS},
     tests=[3],
     structured=True,
+    premise=_TWO_OUTCOMES,
     sources=("torrance-rynard", "pymc"),
 )
 register_model(
@@ -116,6 +119,7 @@ register_model(
     title="Saturated posterior",
     description="the exact posterior under a Dirichlet prior on the cells of the table",
     call=Saturated,
+    premise="it learns each pattern's one disease rate from true statuses in that pattern alone",
     supports=_POSTERIOR | _COUNTED,
 )
 register_model(
@@ -126,6 +130,7 @@ register_model(
     description="a Bayesian logistic model that partly pools the disease rates of the "
     "test patterns",
     call=Hierarchical,
+    premise="it is a regression of the true statuses of the verified",
     supports=_POSTERIOR | set(UNTIDY),
     sources=("pymc",),
 )
@@ -185,6 +190,7 @@ register(
         title="Multiple imputation",
         description="multiple imputation by data augmentation, pooled by Rubin's rules",
         call=multiple_imputation,
+        premise="it imputes each row, and analyses each table, as if the rows were independent",
         # It takes a reference, or nobody verified, only from a fit that is its source.
         supports=_LATENT | {Feature.MISSING, Feature.INDETERMINATE, Feature.COVARIATES},
         apart=dict.fromkeys(

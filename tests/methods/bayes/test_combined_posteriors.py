@@ -33,7 +33,6 @@ def check(result, names, expected, errors):
         (bpv.Hierarchical, "clusters strata"),
         (bpv.Hierarchical, "indeterminate covariates"),
         (bpv.Hierarchical, "covariates odds"),
-        pytest.param(bpv.Hierarchical, "missing covariates", marks=pytest.mark.slow),
         pytest.param(
             bpv.Hierarchical, "missing covariates clusters strata odds", marks=pytest.mark.slow
         ),
