@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import bayespv as bpv
 from bayespv.data.layout import Layout
 from bayespv.data.study import study_from_records
 from bayespv.inference.assumptions import Assumptions
@@ -228,7 +229,8 @@ def test_a_doubly_robust_figure_outside_its_range_gets_a_warning():
 
 def test_nobody_verified_and_a_single_cluster_are_refused():
     records = simulated(50)
-    with pytest.raises(InputError, match="Nobody was verified"):
-        estimate(replace(records, status=np.full(50, 2)), NAMES, "ml")
+    nobody = replace(records, status=np.full(50, 2), covariate_names=records.terms)
+    with pytest.raises(bpv.UnsupportedError, match="only a prior could then tell"):
+        bpv.maximum_likelihood(study_from_records(nobody, NAMES))
     with pytest.raises(InputError, match="one cluster"):
         estimate(replace(records, cluster=np.zeros(50, int), clusters=1), NAMES, "ml")

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 import bayespv as bpv
 from bayespv.data.layout import Layout
 from bayespv.data.study import study_from_records
+from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.measures import MAIN_MEASURES, Quantity
 from bayespv.methods.frequentist.constrained import free_cells, information
 from bayespv.methods.frequentist.delta import Delta
@@ -81,12 +82,14 @@ def test_dementia_with_extra_records_agrees_with_a_separate_computation():
         [CLEAR, CLEAR | {"++": (9, 0, 40), "-+": (0, 0, 0)}],
     ],
 )
-def test_with_no_missing_result_it_is_the_closed_form(strata):
-    plain = Delta.from_counts(records(*strata).clear_counts())
+@pytest.mark.parametrize("odds", [None, (0.3, 1, 2, 0.5)])
+def test_with_no_missing_result_it_is_the_closed_form(strata, odds):
+    assumptions = Assumptions(odds)
+    plain = Delta.from_counts(records(*strata).clear_counts(), assumptions.fixed_odds)
     # A place for a missing result, though empty, leads to the general route.
     layout = Layout.of(records(strata[0] | {"??": (0, 0, 1)}, *strata[1:]))
     layout.counts[..., -1] = 0
-    assert_allclose(figures(Estimate(layout)), figures(plain), atol=1e-9)
+    assert_allclose(figures(Estimate(layout, assumptions)), figures(plain), atol=1e-9)
 
 
 @pytest.mark.parametrize(

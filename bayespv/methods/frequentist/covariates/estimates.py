@@ -59,7 +59,7 @@ def _weighted(rows: Rows, verification: Verification) -> tuple[Array, Array]:
     weights = verification.weights
     weighted = rows.in_tables(weights * rows.diseased, weights * ~rows.diseased)
     # Nobody stands for a group with none verified, but its patients still count.
-    halves = nobody_verified(rows.counts).ravel()[rows.group] / 2
+    halves = nobody_verified(rows.layout.counts).ravel()[rows.group] / 2
     own = weighted + rows.in_tables(halves, halves)
     return own, verification.fit.influence(-weights[:, None] * weighted)
 
@@ -95,6 +95,6 @@ def fit(unadjusted: Estimate, names: Sequence[str], method: str) -> tuple[Array,
         raise InestimableError(f"{gap} No weight can stand for them. {CURE} {_INSTEAD}")
     else:
         own, moved = (_weighted if method == "ipw" else _doubly_robust)(rows, verification)
-    tables, notes = (rows.patients @ own).reshape(-1, rows.tests), verification.notes()
+    tables, notes = (rows.patients @ own).reshape(-1, len(names)), verification.notes()
     notes = replace(notes, warnings=_range_warning(tables, names) + notes.warnings)
     return tables, rows.covariance(own + moved), notes

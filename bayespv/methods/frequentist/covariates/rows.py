@@ -10,7 +10,6 @@ from bayespv.data.layout import Layout
 from bayespv.data.patterns import Array
 from bayespv.data.records import Records
 from bayespv.methods.frequentist.clusters import sandwich
-from bayespv.support.errors import UnsupportedError
 
 
 def summing(labels: Array, size: int) -> sparse.csr_array:
@@ -48,12 +47,6 @@ class Rows:
         layout, held = Layout.of(records), records.patients > 0
         records = layout.rows
         patients, status = records.patients[held].astype(float), records.status[held]
-        if not (status < 2).any():
-            raise UnsupportedError(
-                "Nobody was verified, so there is nothing to learn the covariates' effects from. "
-                "Leave them out and fit a latent class model: vacek or torrance-rynard, with "
-                "informative priors."
-            )
         pattern = layout.find(records.results[held])
         group = records.stratum[held].astype(int) * len(layout.patterns) + pattern
         covariates = np.empty((len(held), 0)) if records.covariates is None else records.covariates
@@ -62,20 +55,8 @@ class Rows:
         return cls(layout, group, status, patients, scaled, records.terms, cluster)
 
     @property
-    def tests(self) -> int:
-        return self.layout.kinds.tests
-
-    @property
-    def strata(self) -> int:
-        return self.layout.strata
-
-    @property
     def patterns(self) -> int:
         return len(self.layout.patterns)
-
-    @property
-    def groups(self) -> int:
-        return self.strata * self.patterns
 
     @property
     def diseased(self) -> Array:
@@ -87,24 +68,16 @@ class Rows:
 
     @cached_property
     def by_group(self) -> sparse.csr_array:
-        return summing(self.group, self.groups)
-
-    @property
-    def counts(self) -> Array:
-        return self.layout.counts
+        return summing(self.group, self.layout.strata * self.patterns)
 
     def in_tables(self, diseased: Array, healthy: Array) -> Array:
         """Return what each record's shares of its two cells add to the flattened tables."""
         places, pattern = self.layout.kinds.matrix, self.group % self.patterns
         return diseased[:, None] * places[0, pattern] + healthy[:, None] * places[1, pattern]
 
-    def independent_covariance(self, influence: Array) -> Array:
-        """Return the covariance of a sum to which each patient adds their record's `influence`."""
-        return influence.T @ (self.patients[:, None] * influence)
-
     def covariance(self, influence: Array) -> Array:
-        """Return that covariance, with the influences summed within any clusters."""
+        """Return the covariance of a sum to which each patient adds their record's `influence`."""
+        weighted = self.patients[:, None] * influence
         if self.cluster is None:
-            return self.independent_covariance(influence)
-        by_cluster = summing(self.cluster, self.layout.clusters)
-        return sandwich(by_cluster, self.patients[:, None] * influence)
+            return influence.T @ weighted
+        return sandwich(summing(self.cluster, self.layout.clusters), weighted)
