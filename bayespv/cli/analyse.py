@@ -29,6 +29,8 @@ _EXAMPLES = """Examples:
   bayespv compare dementia
   bayespv compare trial.csv --test new --test standard --disease biopsy \\
       --report trial.html
+  bayespv compare men.csv --test "pirads >= 4" --test "psa >= 6" \\
+      --disease "isup >= 2"
   bayespv compare dementia --margin 0.05 --analysis tipping-point
 """
 _COUNTS = Option(
@@ -71,12 +73,15 @@ def _study(data: str | None, counts: str | None, reading: dict[str, Any]) -> Stu
             )
         if not bundled:
             return read_study(data, **reading)
-    if idle := [name for name in reading if counts is None or name != "tests"]:
+    if idle := [name for name in reading if name != "tests"]:
         flags = [OPTIONS[name].flag for name in idle]
         raise InputError(
             f"No file is being read, so there is no use for {listing(flags)}. Drop that."
         )
-    return BUNDLED[data]() if data else study_from_typed(counts or "", reading.get("tests"))
+    if data is None:
+        return study_from_typed(counts or "", reading.get("tests"))
+    study = BUNDLED[data]()
+    return study.with_tests(reading.get("tests", study.tests))
 
 
 def _check_outputs(outputs: dict[str, str], inputs: Iterable[files.Input]) -> None:
@@ -117,8 +122,8 @@ def compare_command(
 ) -> None:
     """Compare the predictive values of the tests in DATA.
 
-    DATA is a CSV, TSV, Excel, OpenDocument, Stata or SPSS file, - for standard input, or a
-    bundled study: dementia, stenosis, weiner, hiv or heart.
+    DATA is a CSV, TSV, Excel, OpenDocument, Stata, SPSS, R or Parquet file, - for standard
+    input, or a bundled study: dementia, stenosis, weiner, hiv or heart.
     """
     study, outputs = _study(data, counts, _take(options, OPTIONS)), _take(options, _WRITERS)
     earlier = [files.as_path(options["prior_from"])] if options["prior_from"] else []

@@ -5,6 +5,8 @@ from typing import Any
 
 import click
 
+from bayespv.data.rows.options import quote
+from bayespv.data.rows.rules.syntax import spelt
 from bayespv.support.errors import InputError, listing
 from bayespv.support.options import Group, Option, in_parts
 
@@ -42,11 +44,13 @@ class Flag(click.Option):
             return first
         cure = "Give it once."
         if self.name == "disease":
+            rule = f"any({', '.join(map(spelt, [first, *others]))})"
             cure = (
-                "If the gold standard is in several columns, make one column of them in the file: "
-                "for example, diseased if any is positive, blank if all are blank, and otherwise "
-                "healthy."
+                f"If the gold standard is in several columns, give one rule: {self.option.flag} "
+                f"{quote(rule)} is diseased if any is positive, and unverified if all are blank."
             )
+        elif self.name == "where":
+            cure = "Join the rules with 'and'."
         elif self.metavar == "COLUMN":
             cure = "Give it once. To use several columns together, first make one column of them."
         given = listing(map(repr, [first, *others]))

@@ -3,7 +3,9 @@
 import numpy as np
 
 from bayespv.comparison.findings import Findings, has_own_priors
+from bayespv.data.basis import Basis
 from bayespv.data.design import design_of
+from bayespv.data.layout import layout_of
 from bayespv.data.rows.words import INDETERMINATE, MISSING
 from bayespv.data.study import Study
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
@@ -147,11 +149,27 @@ def _disagreement(found: Findings) -> list[str]:
     ]
 
 
+def _on_the_rules(basis: Basis) -> list[str]:
+    """Say at what detail verification was allowed to depend on the columns."""
+    sentences = [
+        f"So verification may depend on the full values of {listing(basis.names, 12)}, not only on "
+        "what the rules make of them."
+    ]
+    measured = listing((each.name for each in basis.sources if each.measured), 12)
+    if basis.regressed:
+        sentences.append(f"The risk is taken to change smoothly with the rank of {measured}.")
+    elif measured:
+        sentences = [f"To model the missing results, {measured} had to be cut into bands."]
+    return sentences
+
+
 def _on_the_design(study: Study) -> list[str]:
     design, records, sentences = design_of(study), study._records, []
     if records is None:
         return []
-    if design.covariates and not design.fully_verified:
+    if records.basis and not design.fully_verified:
+        sentences += _on_the_rules(records.basis)
+    if records.covariate_names and not design.fully_verified:
         sentences.append("Each covariate is taken to act as a main effect on the log odds.")
     if design.missing_results:
         sentences.append(
@@ -175,10 +193,10 @@ def _on_the_design(study: Study) -> list[str]:
 
 def on_the_assumptions(found: Findings) -> list[str]:
     study, odds, reference = found.study, found.assumptions.odds, found.assumptions.reference
-    design = design_of(study)
-    alike = "the same " + listing(
-        ["test results", *(["stratum"] if design.strata > 1 else []), *design.covariates], 12
-    )
+    design, records = design_of(study), study._records
+    seen = records.basis.names if records and records.basis else ["test results"]
+    more = [*(["stratum"] if design.strata > 1 else []), *design.covariates]
+    alike = "the same " + listing(dict.fromkeys([*seen, *more]), 24)
     if not study.verified:
         sentences = ["Nobody was verified, so the answer rests on the priors and the model."]
     elif study.verified == study.patients:
@@ -195,7 +213,8 @@ def on_the_assumptions(found: Findings) -> list[str]:
         elif len(set(odds)) == 1:
             stated = f"{odds[0]:g}"
         else:
-            stated = listing(f"{o:g} in {p}" for p, o in zip(study.patterns, odds, strict=True))
+            kinds = layout_of(study).kinds.labels
+            stated = listing(f"{o:g} in {p}" for p, o in zip(kinds, odds, strict=True))
         sentences = [
             f"This does not assume missing at random. Among patients with {alike}, the odds of "
             f"disease in the unverified over those in the verified are set to {stated}. The data "
@@ -211,6 +230,11 @@ def on_the_assumptions(found: Findings) -> list[str]:
         sentences.append(
             f"Predictive values are for a prevalence of {found.lead.prevalence:g}, with the "
             "study's sensitivities and specificities carried over."
+        )
+    if study.where:
+        sentences.append(
+            f"The figures are for patients with {study.where}; {study.left_out:,} others were "
+            "left out."
         )
     if study.excluded:
         sentences.append(

@@ -27,6 +27,7 @@ from bayespv.inference.interface import Columns, Inference, Statistic, upper_tai
 from bayespv.inference.labels import labelled, quantities
 from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity
 from bayespv.inference.results import Result
+from bayespv.inference.tied import BONFERRONI, bonferroni_test
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.frequentist.likelihood import CLOSED_FORMS
 from bayespv.methods.frequentist.scores.informative import informative_test
@@ -122,6 +123,9 @@ class Findings:
     @cached_property
     def overall(self) -> GlobalVerdict:
         """The verdict of the global test on which the conclusion rests."""
+        if design_of(self.study).tied:
+            test = named_test(BONFERRONI, bonferroni_test(self.quoted, self.lead.prevalence))
+            return self._judged(self.lead, test)
         wanted = [str(recommended_test(self.study.counts)), "score"]
         if design_of(self.study).missing_results:
             wanted = ["wilks"]
@@ -139,14 +143,17 @@ class Findings:
         return self._judge(*offered[0])
 
     def _judge(self, result: Result, name: str) -> GlobalVerdict:
-        test, informative = result.global_test(name), None
+        test = result.global_test(name)
         if test.upper_bound and test.p_value and test.p_value >= 1 - self.rules.level:
             test = result.global_test("posterior-wald")  # too few draws for the contour to tell
-        p_value = test.p_value
+        return self._judged(result, test)
+
+    def _judged(self, result: Result, test: GlobalTest) -> GlobalVerdict:
+        p_value, informative = test.p_value, None
         if p_value is None:
             return GlobalVerdict(verdicts.UNDEFINED, result.method, test, None, None)
         # An untidy study's tests have the second rejection built in.
-        if name in CLOSED_FORMS and not design_of(self.study).untidy:
+        if test.name in CLOSED_FORMS and not design_of(self.study).untidy:
             informative = self.informative
             p_value = max(p_value, 1 if informative.p_value is None else informative.p_value)
         verdict = verdicts.DIFFER if p_value < 1 - self.rules.level else verdicts.UNCLEAR

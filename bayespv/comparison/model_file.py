@@ -102,12 +102,13 @@ def _study(data: dict[str, Any], folder: Path) -> Study:
     if "file" in data:
         return read_study(folder / files.as_path(data.pop("file")), **data)
     source = "counts" if "counts" in data else "dataset"
-    if idle := set(data) - ({source, "tests"} if source == "counts" else {source}):
+    if idle := set(data) - {source, "tests"}:
         raise InputError(
             f"In [data], {source} leaves no use for {listing(sorted(idle))}. Drop that."
         )
     if source == "dataset":
-        return BUNDLED[validate.choice(data["dataset"], BUNDLED, "dataset")]()
+        study = BUNDLED[validate.choice(data["dataset"], BUNDLED, "dataset")]()
+        return study.with_tests(data.get("tests", study.tests))
     return study_from_typed(data["counts"], data.get("tests"))
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayespv.data.basis import Basis
 from bayespv.data.patterns import (
     Array,
     count_tests,
@@ -52,11 +53,15 @@ def _hidden_variance(counts: Array, results: Array) -> Array:
 
 
 def _hidden_by_strata(counts: Array, results: Array | None = None) -> Array:
-    if counts.shape[-3] == 1:
-        return np.zeros(counts.shape[:-3])
+    """Return how much more is hidden than by the tests' results alone; grades act as strata."""
     results = clear_results(count_tests(counts)) if results is None else results
+    distinct, own = np.unique(results, axis=0, return_inverse=True)
+    if counts.shape[-3] == 1 and len(distinct) == len(results):
+        return np.zeros(counts.shape[:-3])
     together = counts.sum(axis=-3, keepdims=True)
-    lost = _hidden_variance(counts, results) - _hidden_variance(together, results)
+    merged = np.zeros((*together.shape[:-1], len(distinct)))
+    np.add.at(merged.T, own.ravel(), together.T)
+    lost = _hidden_variance(counts, results) - _hidden_variance(merged, distinct)
     return lost.max(axis=-1)
 
 
@@ -68,17 +73,22 @@ def thin_strata(counts: Array, results: Array | None = None) -> Array:
     return np.asarray(_hidden_by_strata(counts, results) > _TOO_THIN_FOR_SCORE)
 
 
-def needs_pooling(counts: Array) -> Array:
-    """Mark the studies whose many strata or tests leave too few verified in each pattern."""
-    many = counts.shape[-3] > 1 or count_tests(counts) > 3
-    return np.asarray((has_gaps(counts) & many) | (_hidden_by_strata(counts) > _TOO_THIN_UNPOOLED))
+def needs_pooling(counts: Array, basis: Basis | None = None) -> Array:
+    """Mark the studies whose many strata or columns leave too few verified in each pattern."""
+    results = None if basis is None else basis.results[: basis.kinds]
+    many = counts.shape[-3] > 1 or (counts.shape[-1] > 8 and (not basis or len(basis.sources) > 1))
+    thin = _hidden_by_strata(counts, results) > _TOO_THIN_UNPOOLED
+    return np.asarray((has_gaps(counts, results) & many) | thin)
 
 
-def has_gaps(counts: Array) -> Array:
+def has_gaps(counts: Array, results: Array | None = None) -> Array:
     """Mark the studies that, other than by design, verified nobody in some stratum and pattern."""
     unknown = nobody_verified(counts)
+    negative = [-1] if results is None else np.flatnonzero((results == NEGATIVE).all(axis=1))
     # What a screen-positive design leaves out on purpose is withheld, not extrapolated.
-    unknown[..., -1] &= ~is_screen_positive(counts)[..., None]
+    verified = counts[..., :2, :].sum(axis=(-3, -2))
+    by_design = (verified.sum(axis=-1) > 0) & (verified[..., negative].sum(axis=-1) == 0)
+    unknown[..., negative] &= ~by_design[..., None, None]
     return np.asarray(unknown.any(axis=(-2, -1)))
 
 
@@ -102,12 +112,16 @@ class Design:
     missing_results: bool = False
     indeterminate: bool = False  # results that are kept as a third outcome
     clusters: int = 0
-    covariates: tuple[str, ...] = ()
+    covariates: tuple[str, ...] = ()  # with any columns that the regression takes from rules
+    rules: bool = False  # they make other kinds of patient than the usual patterns
+    measured: bool = False  # a regression on the columns behind them gives each patient's risk
+    tied: bool = False  # they make some pattern of results impossible
 
     @property
     def untidy(self) -> bool:
         """Whether the study holds more than its table of counts."""
-        return bool(self.missing_results or self.indeterminate or self.clusters or self.covariates)
+        unclear = self.missing_results or self.indeterminate
+        return bool(unclear or self.clusters or self.covariates or self.rules)
 
     @classmethod
     def of_shape(cls, tests: int, strata: int, *, fully_verified: bool) -> "Design":
@@ -127,6 +141,9 @@ def _work_out(study: Study) -> Design:
     unflagged = (records.results != POSITIVE).all(axis=1) & (records.results != INDETERMINATE).all(
         axis=1
     )
+    basis, counts, results = records.own_kinds, study.counts, None
+    if basis is not None:
+        counts, results = records.kind_counts()[..., : basis.kinds], basis.results[: basis.kinds]
     return Design(
         tests=len(study.tests),
         strata=len(study.strata),
@@ -135,11 +152,14 @@ def _work_out(study: Study) -> Design:
         screen_positive=bool(
             is_screen_positive(study.counts) and (records.status[unflagged] == 2).all()
         ),
-        thin_strata=bool(thin_strata(study.counts)),
-        needs_pooling=bool(needs_pooling(study.counts)),
+        thin_strata=bool(thin_strata(counts, results)),
+        needs_pooling=bool(needs_pooling(counts, basis)),
         unverified=study.patients - study.verified,
         missing_results=records.has_missing,
         indeterminate=records.has_indeterminate,
         clusters=records.clusters,
-        covariates=records.covariate_names,
+        covariates=records.regressors,
+        rules=basis is not None,
+        measured=records.basis is not None and records.basis.regressed,
+        tied=basis is not None and basis.tied,
     )

@@ -4,7 +4,8 @@
 
 A kind is a full set of results, and a cell is a kind with a disease status. Every method estimates
 the cells, as (stratum, 2, kind). A plain study is the smallest case: its kinds are the patterns
-``++, +-, -+, --``, and each pattern of its records fits one kind.
+``++, +-, -+, --``, and each pattern of its records fits one kind. Where tests are rules, the kinds
+are those of the columns behind them, and several kinds may have the same results.
 
 Tables are (row, test): true positives, false negatives, false positives and true negatives. With
 separate indeterminate results, two more rows hold the diseased and the healthy among those.
@@ -18,6 +19,7 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
+from bayespv.data.basis import ANY, MAX_KINDS_IF_MISSING, Basis
 from bayespv.data.design import thin_strata
 from bayespv.data.patterns import Array, as_strata, count_tests, times
 from bayespv.data.records import SIGNS, Records
@@ -27,7 +29,6 @@ from bayespv.support.errors import InputError, UnsupportedError
 
 # How well a record that is diseased, healthy or unverified fits each true status.
 PERFECT_REFERENCE = np.array([[1.0, 0.0], [0.0, 1.0], [1.0, 1.0]])
-MAX_KINDS_IF_MISSING = 81
 _BLOCK = 1_000_000  # numbers in one working array
 _SIX_ROWS = [0, 1, 3, 4, 2, 5]  # from status by result, to the order of a table's rows
 
@@ -43,7 +44,7 @@ def _keys(results: Array) -> Array:
     return results @ 4 ** np.arange(results.shape[1])[::-1]
 
 
-def _labels(results: Array) -> tuple[str, ...]:
+def signs_of(results: Array) -> tuple[str, ...]:
     return tuple("".join(SIGNS[code] for code in row) for row in results)
 
 
@@ -55,11 +56,15 @@ class Kinds:
     positive: Array  # (kind, test)
     negative: Array
     indeterminate: bool = False  # whether the tables have rows for results that are neither
+    basis: Basis | None = None  # where rules make them other than the usual patterns
 
     @classmethod
-    def of(cls, results: Array, *, indeterminate: bool = False) -> "Kinds":
+    def of(
+        cls, results: Array, *, indeterminate: bool = False, basis: Basis | None = None
+    ) -> "Kinds":
         """Take each column of results as a test."""
-        return cls(results, 1.0 * (results == POSITIVE), 1.0 * (results == NEGATIVE), indeterminate)
+        sides = 1.0 * (results == POSITIVE), 1.0 * (results == NEGATIVE)
+        return cls(results, *sides, indeterminate, basis)
 
     @staticmethod
     @cache
@@ -75,9 +80,14 @@ class Kinds:
     def tests(self) -> int:
         return int(self.positive.shape[1])
 
+    @property
+    def usual(self) -> bool:
+        """Whether these are just the patterns of positive and negative results."""
+        return not (self.indeterminate or self.basis)
+
     @cached_property
     def labels(self) -> tuple[str, ...]:
-        return _labels(self.results)
+        return ((self.basis and self.basis.labels) or signs_of(self.results))[: len(self)]
 
     @cached_property
     def _outcomes(self) -> Array:
@@ -150,6 +160,10 @@ class Layout:
 
     @classmethod
     def of(cls, records: Records) -> "Layout":
+        if (basis := records.own_kinds) is not None:
+            results, indeterminate = basis.results[: basis.kinds], records.has_indeterminate
+            kinds = Kinds.of(results, indeterminate=indeterminate, basis=basis)
+            return cls(kinds, basis.results, records.kind_counts(), records)
         kinds, (seen, counts) = _kinds_of(records), records.table()
         if records.has_missing and len(kinds) > MAX_KINDS_IF_MISSING:
             raise UnsupportedError(
@@ -171,13 +185,18 @@ class Layout:
         order = np.argsort(keys)
         return order[np.searchsorted(keys[order], _keys(results))]
 
+    def place(self, records: Records) -> Array:
+        """Return each record's place among the patterns."""
+        own = self.kinds.basis is not None
+        return np.asarray(records.kind) if own else self.find(records.results)
+
     @property
     def strata(self) -> int:
         return int(self.counts.shape[-3])
 
     @cached_property
     def labels(self) -> tuple[str, ...]:
-        return _labels(self.patterns)
+        return (self.kinds.basis and self.kinds.basis.labels) or signs_of(self.patterns)
 
     @property
     def has_missing(self) -> bool:
@@ -186,23 +205,37 @@ class Layout:
 
     @property
     def covariates(self) -> tuple[str, ...]:
-        return self.records.covariate_names if self.records else ()
+        """The columns on which a regression gives each patient their own disease rate."""
+        return self.records.regressors if self.records else ()
+
+    @property
+    def measured(self) -> bool:
+        """Whether the columns behind the rules are among those."""
+        return bool(self.records and self.records.basis and self.records.basis.regressed)
 
     @property
     def is_one_test(self) -> bool:
         """Whether the kinds are only the positives and the negatives of one test."""
-        return len(self.kinds) == 2 and not self.covariates
+        return self.kinds.results.shape == (2, 1) and not self.covariates
+
+    @property
+    def is_two_tests(self) -> bool:
+        """Whether the counts are only the usual four patterns, in one stratum."""
+        return self.counts.shape[-3:] == (1, 3, 4) and self.kinds.tests == 2 and self.kinds.usual
 
     @property
     def thin(self) -> Array:
-        """Mark the studies whose strata have too few verified patients to stand alone."""
+        """Mark the studies whose strata or grades have too few verified to stand alone."""
         return thin_strata(self.counts, self.patterns)
 
     @cached_property
     def fits(self) -> Array:
         """A (pattern, kind) matrix that is 1 where a record with that pattern can be that kind."""
-        agree = self.patterns[:, None] == self.kinds.results
-        return 1.0 * (agree | (self.patterns == MISSING)[:, None]).all(axis=-1)
+        seen, gap, basis = self.patterns, MISSING, self.kinds.basis
+        if basis is not None and basis.levels is not None:
+            seen, gap = basis.levels, ANY
+        agree = seen[:, None] == seen[: len(self.kinds)]
+        return 1.0 * (agree | (seen == gap)[:, None]).all(axis=-1)
 
     def gather(self, by_kind: Array) -> Array:
         """Add up, for each pattern, the kinds that it fits."""
@@ -226,7 +259,19 @@ class Layout:
         patients = self.scatter(self.counts.sum(axis=(-3, -2)))
         return self.kinds.tables(np.stack([patients, patients], axis=-2))
 
-    def as_strata(self, chosen: list[tuple[int, ...]]) -> tuple[Array, Kinds]:
+    def by_choice(self, chosen: list[tuple[int, ...]]) -> list[tuple[Array, Kinds]]:
+        """Return the counts of each chosen test or pair, in runs that share their kinds."""
+        if self.kinds.basis is None:
+            return [self._as_strata(chosen)]
+        # Any test could have been indeterminate, so such kinds get a place with no patients.
+        every = Kinds.every(len(chosen[0]), indeterminate=self.kinds.indeterminate)
+        spare = every.results[(every.results == INDETERMINATE).any(axis=1)]
+        counts = self.counts[..., None, :, :, :]
+        counts = np.concatenate([counts, np.zeros((*counts.shape[:-1], len(spare)))], axis=-1)
+        results = (np.vstack([self.kinds.results[:, keep], spare]) for keep in chosen)
+        return [(counts, Kinds.of(own, indeterminate=every.indeterminate)) for own in results]
+
+    def _as_strata(self, chosen: list[tuple[int, ...]]) -> tuple[Array, Kinds]:
         """Return each chosen test's or pair's counts, with the others' results as more strata.
 
         They are (..., choice, stratum, 3, kind), over every kind that the chosen tests can have.
@@ -257,11 +302,10 @@ class Layout:
     def rows(self) -> Records:
         """The records with their clusters and covariates, which a saved study no longer has."""
         records = self.records or Records.from_counts(self.counts, self.labels)
-        lost_clusters = records.clusters and records.cluster is None
-        if lost_clusters or (records.covariate_names and records.covariates is None):
+        if records.lacks_rows:
             raise InputError(
-                "This study comes from a saved result, which holds no clusters or covariates of "
-                "single patients. Read the data again to run another analysis."
+                "This study comes from a saved result, which holds no clusters, covariates or "
+                "measurements of single patients. Read the data again to run another analysis."
             )
         if records.clusters == 1:
             raise InputError(
@@ -274,7 +318,7 @@ class Layout:
     def by_cluster(self) -> sparse.csr_array:
         """Each cluster's flattened counts."""
         rows = self.rows
-        place = rows.stratum, rows.status, self.find(rows.results)
+        place = rows.stratum, rows.status, self.place(rows)
         where = rows.cluster, np.ravel_multi_index(place, self.counts.shape)
         return sparse.csr_array((1.0 * rows.patients, where), (rows.clusters, self.counts.size))
 

@@ -1,11 +1,13 @@
-"""What a table of counts cannot hold: unclear test results, clusters and covariates."""
+"""What a table of counts cannot hold: unclear results, clusters, covariates and rules' columns."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayespv.data.basis import Basis
 from bayespv.data.patterns import MAX_GROUPS, Array, count_tests, pattern_labels
 from bayespv.data.rows.words import INDETERMINATE, MISSING, NEGATIVE
 from bayespv.support.errors import InputError
@@ -20,7 +22,7 @@ ENOUGH_CLUSTERS = 30
 def _number_kinds(columns: list[Array]) -> Array:
     """Give rows that agree in every column the same number, in the order of their values."""
     frame = pd.DataFrame(dict(enumerate(columns)), copy=False)
-    return np.asarray(frame.groupby(list(frame.columns)).ngroup())
+    return np.asarray(frame.groupby(list(frame.columns), dropna=False).ngroup())
 
 
 def _order_clusters(cluster: Array, kind: Array, patients: Array) -> Array:
@@ -35,8 +37,8 @@ def _order_clusters(cluster: Array, kind: Array, patients: Array) -> Array:
 class Records:
     """The kinds of row in an untidy study, with the number of patients of each kind.
 
-    A saved result keeps only `added_up`, in which `cluster` and `covariates` are None while
-    `clusters` and `covariate_names` still say what the study had.
+    A saved result keeps only `added_up`, in which `cluster`, `covariates` and `values` are None
+    while `clusters`, `covariate_names` and `basis` still say what the study had.
     """
 
     results: Array  # (record, test): POSITIVE, NEGATIVE, MISSING or INDETERMINATE
@@ -49,6 +51,9 @@ class Records:
     covariates: Array | None = None  # (record, term); a category is a column of 0 and 1
     covariate_names: tuple[str, ...] = ()  # the user's columns
     terms: tuple[str, ...] = ()  # the columns of `covariates`, such as "site=north"
+    basis: Basis | None = None  # if some test is a rule
+    kind: Array | None = None  # each record's row of the basis
+    values: Array | None = None  # (record, source): a measurement, or another column's level
 
     @classmethod
     def from_counts(cls, counts: Array, patterns: Sequence[str] | None = None) -> "Records":
@@ -81,7 +86,46 @@ class Records:
     @property
     def is_tidy(self) -> bool:
         """Whether the usual counts say all that these records do."""
-        return not (self.clusters or self.covariate_names or (self.results > NEGATIVE).any())
+        extras = self.clusters or self.covariate_names or self.basis
+        return not (extras or (self.results > NEGATIVE).any())
+
+    @property
+    def regressors(self) -> tuple[str, ...]:
+        """The columns on which a regression gives each patient's risk, if one is needed."""
+        own = self.basis.names if self.basis and self.basis.regressed else ()
+        return (*own, *self.covariate_names)
+
+    @property
+    def lacks_rows(self) -> bool:
+        """Whether these are `added_up`, and need what that dropped."""
+        lost = self.regressors and self.covariates is None and self.values is None
+        return bool(lost or (self.clusters and self.cluster is None))
+
+    @property
+    def own_kinds(self) -> Basis | None:
+        """The basis, if its kinds are other than the usual patterns."""
+        return None if self.basis is None or self.basis.plain else self.basis
+
+    def can_occur(self, patterns: Sequence[str]) -> Array:
+        """Mark the patterns of results that any rules allow."""
+        if self.basis is None or not self.basis.tied:
+            return np.ones(len(patterns), bool)
+        allowed = {"".join(SIGNS[code] for code in row) for row in self.basis.results}
+        return np.array([each in allowed or bool(each.strip("+-")) for each in patterns])
+
+    def kind_counts(self) -> Array:
+        """Return the counts as (stratum, 3, row of the basis)."""
+        assert self.basis is not None
+        return self._count(np.asarray(self.kind), len(self.basis.results))
+
+    def _count(self, pattern: Array, patterns: int) -> Array:
+        cell = (self.stratum * 3 + self.status) * patterns + pattern
+        counts = np.bincount(cell, self.patients, self.strata * 3 * patterns)
+        return counts.astype(np.int64).reshape(self.strata, 3, -1)
+
+    def take(self, rows: Array) -> "Records":
+        own: Any = {k: x[rows] for k, x in vars(self).items() if isinstance(x, np.ndarray)}
+        return replace(self, **own)
 
     @property
     def effective_clusters(self) -> float:
@@ -114,9 +158,7 @@ class Records:
     def table(self) -> tuple[Array, Array]:
         """Return the patterns that occur, and their counts as (stratum, 3, pattern)."""
         patterns, own = self.kinds()
-        cell = (self.stratum * 3 + self.status) * len(patterns) + own
-        counts = np.bincount(cell, self.patients, self.strata * 3 * len(patterns))
-        return patterns, counts.astype(np.int64).reshape(self.strata, 3, -1)
+        return patterns, self._count(own, len(patterns))
 
     def clear_counts(self) -> Array:
         """Return the usual counts, of the patients with a clear result on every test."""
@@ -157,8 +199,8 @@ class Records:
         rows = np.flatnonzero(self.patients)
         patterns, pattern = self.kinds()
         columns = [(self.stratum * 3 + self.status) * len(patterns) + pattern]
-        if self.covariates is not None:
-            columns += list(self.covariates.T)
+        for more in (self.covariates, self.values, self.kind):
+            columns += [] if more is None else list(np.atleast_2d(more.T))
         kind, cluster = _number_kinds([column[rows] for column in columns]), None
         if self.cluster is not None:
             cluster = _order_clusters(self.cluster[rows], kind, self.patients[rows])
@@ -167,7 +209,7 @@ class Records:
         one[kind] = np.arange(len(kind))
         picked = rows[one]
         return replace(
-            self,
+            self.take(picked),
             results=self.results[picked].astype(np.int8),
             status=self.status[picked].astype(np.int64),
             stratum=self.stratum[picked].astype(np.int64),
@@ -184,18 +226,9 @@ class Records:
     def key(self) -> tuple[object, ...]:
         """Return a value that is equal for records of the same patients."""
         content = (each.tobytes() for each in self.merged().arrays())
-        return self.strata, self.clusters, self.covariate_names, self.terms, *content
+        rules = self.basis and (self.basis.sources, self.basis.rules)
+        return self.strata, self.clusters, self.covariate_names, self.terms, rules, *content
 
     def added_up(self) -> "Records":
-        """Return these records summed over clusters and covariates, so that none is a patient."""
-        patterns, counts = self.table()
-        stratum, status, pattern = np.nonzero(counts)
-        return replace(
-            self,
-            results=patterns[pattern],
-            status=status,
-            stratum=stratum,
-            patients=counts[stratum, status, pattern],
-            cluster=None,
-            covariates=None,
-        )
+        """Return these records summed within each kind, so that none is a patient."""
+        return replace(self, cluster=None, covariates=None, values=None).merged()

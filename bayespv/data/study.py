@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayespv.data import views
+from bayespv.data.derived import ruled_records
 from bayespv.data.formats.frame import read_frame
 from bayespv.data.patterns import (
     MAX_GROUPS,
@@ -22,6 +24,7 @@ from bayespv.data.patterns import (
 from bayespv.data.records import Records
 from bayespv.data.rows.clusters import cluster_warnings
 from bayespv.data.rows.options import FRAME_OPTIONS, Reading
+from bayespv.data.rows.rules.book import table_names
 from bayespv.data.rows.tabulate import tabulate
 from bayespv.data.rows.values import MAX_PATIENTS, tidy
 from bayespv.support import display, files, validate
@@ -54,6 +57,10 @@ class Study(display.Displayed):
         Patients left out, on request, for want of a test result.
     warnings : tuple of BayesPVWarning
         Warnings about the data, which every result repeats.
+    where : str
+        The rule that patients had to meet, if there was one.
+    left_out : int
+        The patients who did not.
 
     Examples
     --------
@@ -70,6 +77,8 @@ class Study(display.Displayed):
     notes: tuple[str, ...] = ()
     excluded: int = 0
     warnings: tuple[BayesPVWarning, ...] = ()
+    where: str = field(default="", kw_only=True)
+    left_out: int = field(default=0, kw_only=True)
     _records: Records | None = field(default=None, kw_only=True)
     _inputs: tuple[files.Input, ...] = field(default=(), kw_only=True)
     _reference_reminder: BayesPVWarning | None = field(default=None, kw_only=True)
@@ -114,8 +123,8 @@ class Study(display.Displayed):
         records.check_size()
         if not np.array_equal(self.counts, records.clear_counts()):
             raise InputError(
-                "The counts of a study with unclear results, clusters or covariates follow from "
-                "its rows, and cannot be replaced. Change the rows, and read them again."
+                "The counts of a study with unclear results, rules, clusters or covariates follow "
+                "from its rows, and cannot be replaced. Change the rows, and read them again."
             )
         for array in records.arrays():
             array.flags.writeable = False
@@ -140,7 +149,7 @@ class Study(display.Displayed):
             A count for each pattern, in the order ``++, +-, -+, --``; with strata, a row
             of them for each stratum. Omit `unverified` when everyone was verified.
         tests, strata : sequence of str, optional
-            Names; numbered by default.
+            Names; numbered by default. Rules may stand among the tests, as in `with_tests`.
 
         Examples
         --------
@@ -164,9 +173,12 @@ class Study(display.Displayed):
             )
         if tests is None:
             tests = [f"test{j + 1}" for j in range(count_tests(counts))]
+        tests = validate.several(tests)
+        names = table_names(tests, count_tests(counts))
         if strata is None:
             strata = [f"stratum{s + 1}" for s in range(len(counts))] if len(counts) > 1 else ["all"]
-        return cls(counts, tuple(validate.several(tests)), tuple(validate.several(strata)))
+        study = cls(counts, tuple(names), tuple(validate.several(strata)))
+        return study if names == tests else study.with_tests(tests)
 
     @classmethod
     @showing(FRAME_OPTIONS)
@@ -184,6 +196,26 @@ class Study(display.Displayed):
         study = cls(**tabulate(read_frame(frame, reading), reading))
         announce(study.warnings)
         return study
+
+    def with_tests(self, tests: Sequence[str]) -> "Study":
+        """Return the study with other tests: some of its own, or rules over them.
+
+        The correction still uses all of the study's own tests.
+
+        Examples
+        --------
+        >>> import bayespv as bpv
+        >>> bpv.datasets.dementia().with_tests(["new", "either: new or standard"]).tests
+        ('new', 'either')
+        """
+        if (tests := validate.several(tests)) == list(self.tests):
+            return self
+        records = self._records or Records.from_counts(self.counts)
+        records, names, notes = ruled_records(records, self.tests, tests)
+        counts, notes = records.clear_counts(), [*self.notes, *notes]
+        return replace(
+            self, counts=counts, tests=tuple(names), notes=tuple(notes), _records=records
+        )
 
     @property
     def patterns(self) -> tuple[str, ...]:
@@ -203,11 +235,14 @@ class Study(display.Displayed):
     def table(self) -> pd.DataFrame:
         """Return the cross-table: a row for each pattern, and stratum if there are any.
 
-        In a pattern, ``?`` is a missing result and ``i`` an indeterminate one.
+        In a pattern, ``?`` is a missing result and ``i`` an indeterminate one. Patterns that
+        rules make impossible are left out.
         """
         patterns, counts = self.patterns, self.counts
         if self._records is not None:
             patterns, counts = self._records.labelled_table()
+            possible = self._records.can_occur(patterns)
+            patterns, counts = tuple(compress(patterns, possible)), counts[..., possible]
         frame = pd.DataFrame(np.hstack(list(counts)).T, columns=list(STATUSES))
         patients = frame.sum(axis=1).to_numpy()
         frame["patients"] = patients
@@ -222,8 +257,8 @@ class Study(display.Displayed):
         """Return a row for each patient; ``disease`` is NA for the unverified.
 
         A missing test result is NA, and an indeterminate one is ``"indeterminate"``. Clusters
-        are numbered, and a covariate's categories are columns of 0 and 1. A study from a saved
-        result has neither.
+        are numbered, and a covariate's categories are columns of 0 and 1. The columns behind
+        rules follow the tests. A study from a saved result has none of these.
         """
         records = self._records or Records.from_counts(self.counts)
         return views.patient_rows(records, self.tests, self.strata)
@@ -241,6 +276,8 @@ class Study(display.Displayed):
             "strata": list(self.strata),
             "counts": views.by_status(self.counts),
         }
+        if self.where:
+            found["where"] = {"rule": self.where, "left_out": self.left_out}
         return found if self._records is None else found | views.records_to_dict(self._records)
 
     def __eq__(self, other: object) -> bool:
@@ -275,7 +312,7 @@ class Study(display.Displayed):
         records = self._records or Records.from_counts(self.counts)
         if records.clusters:
             columns[-2] = "Rows"
-        blocks.append(views.summary(records, self.tests, self.excluded))
+        blocks.append(views.summary(records, self.tests, self.excluded, self.where, self.left_out))
         return [*blocks, display.Table(columns, rows, labels), *after]
 
 

@@ -7,6 +7,7 @@ from typing import IO, Any
 from bayespv.data.formats import layout
 from bayespv.data.formats.delimited import read_delimited
 from bayespv.data.formats.labelled import labelled_format, read_labelled
+from bayespv.data.formats.stored_frames import is_parquet, is_r, read_parquet, read_r
 from bayespv.data.formats.workbook import is_workbook, read_workbook
 from bayespv.data.rows.options import OPTIONS, Reading, flag
 from bayespv.data.rows.raw import RawRows
@@ -19,7 +20,6 @@ from bayespv.support.options import showing
 
 _OTHER_FORMATS = {
     b"\x89HDF": "a netCDF file. If it is a saved result, open it with bayespv.load",
-    b"\x1f\x8b": "compressed, or one of R's own formats. Unpack it, or use write.csv",
     b"%PDF": f"a PDF. Type its table with {flag('counts')}",
 }
 
@@ -49,19 +49,11 @@ def _content(source: Any) -> tuple[bytes, str, list[files.Input]]:
     else:
         path = files.as_path(source)
         with files.file_errors(path, "read"), path.open("rb") as file:
-            _check_bytes(path.stat().st_size)
+            layout.check_bytes(path.stat().st_size)
             name, paths, streamed = path.name, [path], not path.is_file()
             data = file.read(layout.MAX_BYTES + 1 if streamed else None)
-    _check_bytes(len(data))
+    layout.check_bytes(len(data))
     return data, tidy(name), [*paths, files.Content.of(data)] if streamed else [*paths]
-
-
-def _check_bytes(size: int) -> None:
-    if size > layout.MAX_BYTES:
-        raise InputError(
-            "The file is over the limit of 1 GB. Keep only the columns you need, and count "
-            f"identical rows into a column for {flag('count')}."
-        )
 
 
 def read_table(data: bytes, reading: Reading) -> RawRows:
@@ -73,8 +65,14 @@ def read_table(data: bytes, reading: Reading) -> RawRows:
         if reading.encoding is not None:
             raise InputError("A workbook knows its encoding. Drop that option.")
         return read_workbook(data, reading)
+    if is_r(data):
+        return read_r(data, reading)
     if reading.sheet is not None:
         raise InputError("Only a workbook has sheets. Drop the option sheet.")
+    if is_parquet(data):
+        if reading.encoding is not None:
+            raise InputError("A Parquet file knows its encoding. Drop that option.")
+        return read_parquet(data, reading)
     if kind := labelled_format(data):
         return read_labelled(data, kind, reading.encoding)
     return read_delimited(data, reading)
@@ -82,7 +80,7 @@ def read_table(data: bytes, reading: Reading) -> RawRows:
 
 @showing(OPTIONS)
 def read_study(source: files.PathLike | IO[Any], **options: Any) -> Study:
-    """Read a study from a CSV, TSV, Excel, OpenDocument, Stata or SPSS file.
+    """Read a study from a CSV, TSV, Excel, OpenDocument, Stata, SPSS, R or Parquet file.
 
     Parameters
     ----------

@@ -34,4 +34,6 @@ def study_from_typed(counts: str | Sequence[Any], tests: Sequence[str] | None) -
         )
     study = Study.from_counts(*np.reshape(values, (rows, -1)), tests=tests or None)
     last = " and the unverified" if rows == 3 else ", with nobody unverified"
-    return replace(study, notes=(f"The counts were read as the diseased, the healthy{last}.",))
+    return replace(
+        study, notes=(f"The counts were read as the diseased, the healthy{last}.", *study.notes)
+    )

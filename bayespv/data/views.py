@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayespv.data.basis import Source
 from bayespv.data.patterns import STATUSES, Array
 from bayespv.data.records import SIGNS, Records
 from bayespv.data.rows.words import INDETERMINATE, MISSING, UNCLEAR
@@ -24,6 +25,8 @@ def records_to_dict(records: Records) -> dict[str, Any]:
     for code, word in UNCLEAR.items():
         patients, by_test = records.patients_with(code)
         found[f"{word}_results"] = {"patients": patients, "by_test": by_test}
+    if records.basis:
+        found |= {"rules": list(records.basis.rules), "columns": list(records.basis.names)}
     return found | {
         "clusters": records.clusters or None,
         "covariates": list(records.covariate_names),
@@ -40,11 +43,24 @@ def _results_for_frame(codes: Array) -> Any:
     return np.array([1, 0])[codes]
 
 
+def _values_for_frame(source: Source, values: Array) -> Any:
+    if source.measured:
+        return values
+    if source.results:
+        return _results_for_frame(values.astype(int))
+    return np.array([None if x == "blank" else x for x in source.labels])[values.astype(int)]
+
+
 def patient_rows(records: Records, tests: Sequence[str], strata: Sequence[str]) -> pd.DataFrame:
     """Return a row for each patient."""
     row = np.repeat(np.arange(len(records.patients)), records.patients)
     results = zip(tests, records.results.T, strict=True)
     columns = [(name, _results_for_frame(codes)[row]) for name, codes in results]
+    if records.basis is not None and records.values is not None:
+        behind = zip(records.basis.sources, records.values.T, strict=True)
+        columns += [
+            (x.name, _values_for_frame(x, own)[row]) for x, own in behind if x.name not in tests
+        ]
     columns.append(("disease", pd.array([1, 0, None], dtype="Int64")[records.status[row]]))
     if len(strata) > 1:
         columns.append(("stratum", np.array(strata)[records.stratum[row]]))
@@ -59,7 +75,9 @@ def patient_rows(records: Records, tests: Sequence[str], strata: Sequence[str]) 
     return inert(pd.DataFrame(dict(columns)))
 
 
-def summary(records: Records, tests: Sequence[str], excluded: int) -> str:
+def summary(
+    records: Records, tests: Sequence[str], excluded: int, where: str, left_out: int
+) -> str:
     """Say how many patients there are, and how to read their patterns."""
     who = "patients, of whom"
     if records.clusters:
@@ -70,6 +88,11 @@ def summary(records: Records, tests: Sequence[str], excluded: int) -> str:
     ]
     if excluded:
         sentences.append(f"{excluded:,} more were excluded for want of a test result.")
+    if where:
+        sentences.append(f"{left_out:,} more were left out by the filter {where}.")
+    if records.basis and records.verified < records.total:
+        names = listing(records.basis.names, len(records.basis.names))
+        sentences.append(f"The correction uses {names} in full, before any rule is applied.")
     if records.covariate_names:
         names = listing(records.covariate_names, len(records.covariate_names))
         sentences.append(f"Verification may also depend on {names}.")

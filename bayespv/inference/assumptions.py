@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayespv.data.layout import Layout, layout_of
+from bayespv.data.layout import Kinds, Layout, layout_of, signs_of
 from bayespv.data.patterns import Array
 from bayespv.data.study import Study
 from bayespv.inference.likelihoods import with_odds
@@ -129,7 +129,7 @@ class Assumptions:
             )
         if reference is not None and reference.sensitivity == reference.specificity == 1:
             reference = None
-        return cls(_read_odds(unverified_odds, layout.kinds.labels), reference)
+        return cls(_read_odds(unverified_odds, layout.kinds), reference)
 
     @property
     def standard(self) -> bool:
@@ -192,14 +192,17 @@ class Assumptions:
 AT_RANDOM = Assumptions()
 
 
-def _read_odds(value: Any, patterns: tuple[str, ...]) -> tuple[float, ...] | Between | None:
+def _read_odds(value: Any, kinds: Kinds) -> tuple[float, ...] | Between | None:
+    patterns, signs = kinds.labels, signs_of(kinds.results)
     if isinstance(value, str):
         value = parse_range(value) or value
     if isinstance(value, Between):
         return value
     if isinstance(value, Mapping):
-        named = {validate.choice(key, patterns, "pattern"): odds for key, odds in value.items()}
-        value = [named.get(pattern, 1.0) for pattern in patterns]
+        # Under rules, a pattern of results stands for every kind that has it.
+        known = dict.fromkeys([*signs, *patterns])
+        named = {validate.choice(key, known, "pattern"): odds for key, odds in value.items()}
+        value = [named.get(k, named.get(own, 1.0)) for k, own in zip(patterns, signs, strict=True)]
     odds = [validate.positive(each, "unverified_odds") for each in validate.several(value)]
     if len(odds) not in (1, len(patterns)):
         raise InputError(

@@ -10,6 +10,7 @@ from bayespv.data.patterns import Array
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.interface import Columns, Inference, Statistic
 from bayespv.inference.measures import Quantity
+from bayespv.inference.tied import BONFERRONI, bonferroni_test
 from bayespv.support.errors import BayesPVWarning
 from bayespv.support.frames import plain
 
@@ -77,6 +78,8 @@ class Core(Inference):
         return self.inference.interval_name(quantity)
 
     def test(self, name: str, prevalence: float | None = None) -> Statistic:
+        if name == BONFERRONI:
+            return bonferroni_test(self, prevalence)
         key = "test", name, prevalence
         return Statistic(*self.remember(key, lambda: self.inference.test(name, prevalence)))
 

@@ -8,8 +8,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from bayespv.data.design import design_of
+from bayespv.data.layout import layout_of
 from bayespv.data.patterns import pairs
 from bayespv.data.study import Study
+from bayespv.inference import tied
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.core import Core
 from bayespv.inference.global_test import GlobalTest, as_row, named_test
@@ -84,6 +87,10 @@ class Result(display.Displayed):
         self.prevalence: float | None = None
         self._warnings = tuple(warnings)
         offered = tuple(tests) if len(study.tests) > 1 else ()
+        if design_of(study).tied:
+            held = tied.holding(layout_of(study).kinds, offered)
+            withheld = {name: tied.REASON for name in offered if name not in held}
+            offered = tuple(held)
         self._core = Core(title, inference, assumptions, offered, dict(withheld or {}))
 
     @property

@@ -175,6 +175,7 @@ def estimate_warnings(
         )
         found.append(BayesPVWarning("sparse-cell", message))
     empty = study.counts.sum(axis=(0, 1)) == 0
+    empty &= study._records.can_occur(study.patterns) if study._records else True
     if empty.any():
         message = (
             f"No patient has pattern {listing(np.array(study.patterns)[empty])}. It gets no "

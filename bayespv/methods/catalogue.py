@@ -30,13 +30,16 @@ from bayespv.methods.registry import CUSTOM, UNTIDY, Batch, Feature, Method, Req
 USUAL = frozenset({Feature.UNVERIFIED, Feature.PREVALENCE})
 _POSTERIOR = USUAL | {Feature.ODDS, Feature.PRIOR}
 _LIKELIHOOD = USUAL | {Feature.NOBODY_VERIFIED, Feature.ODDS, Feature.REFERENCE}
-_COUNTED = {Feature.MISSING, Feature.INDETERMINATE, Feature.CLUSTERS}
-_WEIGHTING = USUAL | {Feature.INDETERMINATE, Feature.CLUSTERS, Feature.COVARIATES}
+_COUNTED = {Feature.MISSING, Feature.INDETERMINATE, Feature.CLUSTERS, Feature.RULES}
+_WEIGHTING = USUAL | {Feature.INDETERMINATE, Feature.CLUSTERS, Feature.COVARIATES, Feature.RULES}
 _OF_COUNTS = "it gives each pattern one disease rate, where covariates give each patient their own"
 _WEIGHTED = "each verified patient, with every result and a true status, must stand for others"
 _NO_PRIOR = "only a prior could then tell the diseased from the healthy"
 _NEEDS_VERIFIED = {(each, Feature.NOBODY_VERIFIED): _NO_PRIOR for each in UNTIDY}
-_TWO_OUTCOMES = "it gives each test two outcomes, and one accuracy for every patient of a status"
+_TWO_OUTCOMES = (
+    "it gives each test two outcomes, with one sensitivity and specificity for everyone, and "
+    "nothing behind them"
+)
 _LATENT = _POSTERIOR | _LIKELIHOOD
 
 
@@ -68,7 +71,9 @@ def _something_latent(request: Request) -> bool:
 def _em_tells_more(request: Request) -> bool:
     """Whether EM has something to fill in, and SEM's matrices describe the variance."""
     design = request.design
-    return _something_latent(request) and not (design.clusters or design.indeterminate)
+    return _something_latent(request) and not (
+        design.clusters or design.indeterminate or design.rules
+    )
 
 
 def _weights_matter(request: Request) -> bool:
@@ -192,10 +197,11 @@ register(
         call=multiple_imputation,
         premise="it imputes each row, and analyses each table, as if the rows were independent",
         # It takes a reference, or nobody verified, only from a fit that is its source.
-        supports=_LATENT | {Feature.MISSING, Feature.INDETERMINATE, Feature.COVARIATES},
+        supports=_LATENT
+        | {Feature.MISSING, Feature.INDETERMINATE, Feature.COVARIATES, Feature.RULES},
         apart=dict.fromkeys(
             product(
-                [Feature.INDETERMINATE, Feature.COVARIATES],
+                [Feature.INDETERMINATE, Feature.COVARIATES, Feature.RULES],
                 [Feature.REFERENCE, Feature.NOBODY_VERIFIED],
             ),
             "only the models of each test's sensitivity and specificity can then impute a status",
@@ -231,7 +237,7 @@ register(
         title="Maximum likelihood with score intervals",
         description="maximum likelihood with score intervals and score tests",
         call=score,
-        supports=USUAL | {Feature.INDETERMINATE, Feature.CLUSTERS},
+        supports=USUAL | {Feature.INDETERMINATE, Feature.CLUSTERS, Feature.RULES},
         beside=lambda request: not request.design.thin_strata,
         rebuild=rebuild_estimated,
         premise="it takes the verified of each full pattern as a random sample with true statuses",

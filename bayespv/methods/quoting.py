@@ -38,7 +38,7 @@ def default_model(request: Request, options: Collection[str] = ()) -> str | None
     # saturated one has a posterior of its own.
     plain = not (design.missing_results or design.clusters or design.indeterminate)
     preferred = structured if structured and plain and not slow else ["saturated", *structured]
-    if design.needs_pooling and plain:
+    if design.needs_pooling and (plain or design.rules):
         preferred = ["hierarchical", *preferred]
     candidates = [name for name in preferred if name in models] or models
     # An option that only a later candidate takes, such as priors, asks for that one.

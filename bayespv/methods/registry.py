@@ -34,10 +34,17 @@ class Feature(Enum):
     MISSING = "missing test results", "cannot model missing test results"
     INDETERMINATE = "separate indeterminate results", "cannot keep indeterminate results separate"
     CLUSTERS = "clusters", "cannot allow for clusters"
-    COVARIATES = "covariates", "cannot allow for covariates"
+    COVARIATES = "covariates or measurements", "cannot allow for covariates or measurements"
+    RULES = "rules over grades or shared columns", "cannot correct on the columns behind rules"
 
 
-UNTIDY = (Feature.MISSING, Feature.INDETERMINATE, Feature.CLUSTERS, Feature.COVARIATES)
+UNTIDY = (
+    Feature.MISSING,
+    Feature.INDETERMINATE,
+    Feature.CLUSTERS,
+    Feature.COVARIATES,
+    Feature.RULES,
+)
 _MODELLED = (*UNTIDY, Feature.ODDS, Feature.REFERENCE)
 
 
@@ -64,6 +71,7 @@ class Request:
             Feature.INDETERMINATE: design.indeterminate,
             Feature.CLUSTERS: bool(design.clusters),
             Feature.COVARIATES: bool(design.covariates),
+            Feature.RULES: design.rules,
         }
         return [feature for feature, present in asked.items() if present]
 

@@ -2,7 +2,9 @@
 
 from bayespv.comparison.caveats import switched
 from bayespv.comparison.record import Comparison
+from bayespv.data.basis import Basis
 from bayespv.data.design import design_of
+from bayespv.data.study import Study
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.registry import METHODS
 from bayespv.support import display
@@ -34,6 +36,27 @@ SOURCES = {
 }
 
 
+def _on_the_rules(study: Study, basis: Basis) -> str:
+    rules = zip(study.tests, basis.rules, strict=True)
+    stated = [rule if name == rule else f"{name} ({rule})" for name, rule in rules]
+    sentence = f"The tests were {listing(stated, 10)}."
+    if study.verified == study.patients:
+        return sentence
+    how = "kept each combination of their values apart"
+    if basis.regressed:
+        how = (
+            "used a logistic regression on the normal scores of their ranks, with a natural cubic "
+            "spline for each measurement, an effect for each grade, and the product of each two "
+            "measurements"
+        )
+    elif any(each.measured for each in basis.sources):
+        how = "cut each measurement into bands at its quantiles and cut-offs"
+    return (
+        f"{sentence} The correction for partial verification was made on "
+        f"{listing(basis.names, 12)} before these rules were applied, and {how}."
+    )
+
+
 def methods_paragraph(comparison: Comparison) -> tuple[str, list[str]]:
     """Return the paragraph, and the references that it numbers."""
     cited: list[str] = []
@@ -63,9 +86,12 @@ def methods_paragraph(comparison: Comparison) -> tuple[str, list[str]]:
             "Indeterminate results were kept as a third outcome, and counted as errors in the "
             f"intention-to-diagnose figures{cite('schuetz')}."
         )
-    if design.covariates:
+    records = comparison.study._records
+    if records and records.basis:
+        sentences.append(_on_the_rules(comparison.study, records.basis))
+    if records and (covariates := records.covariate_names):
         sentences.append(
-            f"Disease and verification were allowed to depend on {listing(design.covariates, 30)}, "
+            f"Disease and verification were allowed to depend on {listing(covariates, 30)}, "
             "as main effects in logistic models."
         )
     if design.clusters:

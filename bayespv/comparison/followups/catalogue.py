@@ -35,7 +35,9 @@ def _other_priors(found: Findings, progress: bool | None) -> Analysis:
 def suits_reference_sweep(request: Request) -> bool:
     given, design = request.assumptions, request.design
     plain = given.odds is None and request.prevalence is None and not given.has_prior
-    two_by_two = design.tests == 1 and not (design.indeterminate or design.covariates)
+    two_by_two = design.tests == 1 and not (
+        design.indeterminate or design.covariates or design.rules
+    )
     return plain and given.reference is not None and two_by_two
 
 
@@ -43,7 +45,7 @@ def _require_reference_sweep(request: Request) -> None:
     if not suits_reference_sweep(request):
         raise UnsupportedError(
             "reference-sweep needs one test and an imperfect reference of known accuracy. It takes "
-            "no indeterminate results, covariates, unverified_odds or other prevalence."
+            "no indeterminate results, grades, covariates, unverified_odds or other prevalence."
         )
 
 

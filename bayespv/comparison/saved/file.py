@@ -16,6 +16,7 @@ import xarray as xr
 from bayespv.comparison.followups.catalogue import FOLLOW_UPS
 from bayespv.comparison.record import Comparison
 from bayespv.comparison.saved import encoding, migrations
+from bayespv.data.basis import Basis
 from bayespv.data.patterns import Array
 from bayespv.data.records import Records
 from bayespv.data.study import Study
@@ -126,6 +127,7 @@ def save(result: Comparison | Result, path: files.PathLike) -> None:
     groups = {_OWN: xr.Dataset({"counts": counts})}
     if (records := result.study._records) is not None:
         study["records"] = _fields(records.added_up())
+        study["records"]["basis"] = records.basis and records.basis.to_dict()
     record: dict[str, Any] = {"study": study, "versions": versions(), "comparison": None}
     if isinstance(result, Comparison):
         results, lead = result.results, result.lead
@@ -196,6 +198,11 @@ def _study(counts: Array, stored: dict[str, Any]) -> Study:
     if records is not None:
         arrays = {k: np.array(records[k]) for k in ("results", "status", "stratum", "patients")}
         names = {k: tuple(records[k]) for k in ("covariate_names", "terms")}
+        if records.get("basis"):
+            records |= {
+                "basis": Basis.from_dict(records["basis"]),
+                "kind": np.array(records["kind"]),
+            }
         about["_records"] = Records(**records | arrays | names)
     return Study(counts, **about)
 

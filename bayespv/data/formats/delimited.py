@@ -111,7 +111,7 @@ def _read(data: bytes, reading: Reading) -> RawRows:
     decimal = _DECIMALS.get(separator)
     if lines < layout.SAMPLE_ROWS and (table := read_crosstab(rows, reading, decimal)):
         return table
-    found = layout.find_header(rows, reading.columns())
+    found = layout.find_header(rows, reading.columns(rows))
     header, names = found.row, found.names
     reader = rows_of(data, separator)
     list(islice(reader, header + 1))  # counts the lines, of which a quoted name may take several

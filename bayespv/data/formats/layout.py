@@ -33,6 +33,14 @@ class Header:
     notes: list[str]
 
 
+def check_bytes(size: int) -> None:
+    if size > MAX_BYTES:
+        raise InputError(
+            "The file is over the limit of 1 GB. Keep only the columns you need, and count "
+            f"identical rows into a column for {flag('count')}."
+        )
+
+
 def check_size(rows: int, columns: int) -> None:
     for size, most, what in ((rows, MAX_ROWS, "rows"), (columns, MAX_COLUMNS, "columns")):
         if size > most:

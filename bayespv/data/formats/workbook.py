@@ -101,7 +101,8 @@ def _table(grid: Grid, reading: Reading) -> RawRows:
     if table := read_crosstab(grid.rows, reading, flaws=uncomputed):
         return table
     # A title that is merged across the sheet is still one cell, so the header is found first.
-    header = layout.find_header(grid.rows[: layout.SAMPLE_ROWS], reading.columns())
+    first = grid.rows[: layout.SAMPLE_ROWS]
+    header = layout.find_header(first, reading.columns(first))
     refuse_flaws([flaw for flaw in uncomputed if flaw.row == header.row + 1])
     merged = _unmerge(grid)
     frame = pd.DataFrame(grid.rows[header.row :], dtype=object).iloc[1:]
@@ -112,7 +113,8 @@ def _table(grid: Grid, reading: Reading) -> RawRows:
 
 def read_workbook(data: bytes, reading: Reading) -> RawRows:
     grids = _open(data)
-    name = _choose(grids, reading.sheet, reading.columns())
+    first = [row for grid in grids.values() for row in grid.rows[: layout.SAMPLE_ROWS]]
+    name = _choose(grids, reading.sheet, reading.columns(first))
     table = _table(grids[name], reading)
     table.hidden = {r + 1 for r in grids[name].hidden}
     notes = [f"Sheet: {name}." if grids[name].visible else f"Sheet: {name}, which is hidden."]

@@ -7,6 +7,7 @@ from typing import Any
 from bayespv.data.patterns import MAX_TESTS
 from bayespv.data.rows.codes.meanings import FLAG, STATUS, TEST, Codes
 from bayespv.data.rows.options import Reading, flag, mention
+from bayespv.data.rows.rules.book import Bound, columns_of
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.values import Column, fold
 from bayespv.data.rows.words import FINDINGS, RESULTS
@@ -45,18 +46,47 @@ class Roles:
     patient: int | None
     cluster: int | None = None
     covariates: list[int] = field(default_factory=list)
+    # With rules, `tests` holds the columns that they take as results, and `disease` is only the
+    # first column of the gold standard.
+    rules: list[Bound] = field(default_factory=list)  # every test, if any is a rule
+    gold: Bound | None = None
+    where: Bound | None = None
 
     @classmethod
     def named(cls, sheet: Sheet, reading: Reading) -> "Roles":
         """Find the columns that the user named."""
-        disease, count, verified, patient = (
+        count, verified, patient, cluster = (
             None if name is None else sheet.find(name)
-            for name in (reading.disease, reading.count, reading.verified, reading.patient)
+            for name in (reading.count, reading.verified, reading.patient, reading.cluster)
         )
-        tests, strata = [*map(sheet.find, reading.tests)], [*map(sheet.find, reading.strata)]
-        cluster = None if reading.cluster is None else sheet.find(reading.cluster)
-        covariates = [*map(sheet.find, reading.covariates)]
-        return cls(tests, disease, count, strata, verified, patient, cluster, covariates)
+        gold, where = (
+            None if text is None else Bound.of(sheet, text)
+            for text in (reading.disease, reading.where)
+        )
+        rules = [Bound.of(sheet, text) for text in reading.tests]
+        tests, strata = [each.columns[0] for each in rules], [*map(sheet.find, reading.strata)]
+        found = cls(tests, None, count, strata, verified, patient, cluster, where=where)
+        found.covariates = [*map(sheet.find, reading.covariates)]
+        if not all(each.is_column for each in rules):
+            found.rules, found.tests = rules, columns_of(rules, compared=False)
+        if gold is not None:
+            found.disease, found.gold = gold.columns[0], None if gold.is_column else gold
+        return found
+
+    @property
+    def test_columns(self) -> list[int]:
+        return columns_of(self.rules) or self.tests
+
+    @property
+    def gold_columns(self) -> list[int]:
+        if self.gold is not None:
+            return self.gold.columns
+        return [] if self.disease is None else [self.disease]
+
+    @property
+    def compared(self) -> list[int]:
+        """The columns that the tests' rules or the gold standard's compare with a value."""
+        return columns_of([*self.rules, *filter(None, [self.gold])], compared=True)
 
     @property
     def status(self) -> int:
@@ -68,17 +98,18 @@ class Roles:
         return self.covariates if self.cluster is None else [self.cluster, *self.covariates]
 
     def used(self) -> list[int]:
-        single = (self.disease, self.count, self.verified, self.patient)
-        several = (*self.tests, *self.strata, *self.cluster_and_covariates())
+        single = (*self.gold_columns, self.count, self.verified, self.patient)
+        several = (*self.test_columns, *self.strata, *self.cluster_and_covariates())
         return [*several, *(i for i in single if i is not None)]
 
     def spare(self, sheet: Sheet) -> list[int]:
-        used = self.used()
+        used = self.used() + (self.where.columns if self.where else [])
         return [i for i in range(len(sheet.names)) if i not in used]
 
     def coded(self, sheet: Sheet) -> list[tuple[Column, str]]:
         """Return the columns whose values have meanings, each with its role."""
-        coded = [*((sheet[i], TEST) for i in self.tests), (sheet[self.status], STATUS)]
+        statuses = columns_of([self.gold], compared=False) if self.gold else [self.status]
+        coded = [*((sheet[i], TEST) for i in self.tests), *((sheet[i], STATUS) for i in statuses)]
         return coded if self.verified is None else [*coded, (sheet[self.verified], FLAG)]
 
     def names(self, sheet: Sheet) -> dict[str, Any]:
@@ -86,26 +117,32 @@ class Roles:
         return {
             role: [sheet.names[i] for i in at] if isinstance(at, list) else sheet.names[at]
             for role, at in vars(self).items()
-            if at not in (None, [])
+            if at not in (None, []) and role not in ("rules", "gold", "where")
         }
 
     def check(self, sheet: Sheet) -> None:
         for position in self.covariates:
-            if position in self.tests:
+            if position in self.test_columns:
                 raise InputError(
                     f"The column {sheet.names[position]!r} is a test, and cannot also be a "
                     "covariate. Verification may always depend on the tests, so drop the covariate."
                 )
-            if position == self.disease:
+            if position in self.gold_columns:
                 raise InputError(
                     f"The column {sheet.names[position]!r} is the disease status, and cannot also "
                     "be a covariate, which must be known for everyone. Drop the covariate."
                 )
+        if (self.rules or self.gold) and (both := {*self.test_columns} & {*self.gold_columns}):
+            raise InputError(
+                f"The column {sheet.names[min(both)]!r} is in both a test and the gold standard. "
+                "A test would then agree with the gold standard by definition, so leave the column "
+                "out of one of them."
+            )
         used = self.used()
         if twice := [sheet.names[i] for i in used if used.count(i) > 1]:
             raise InputError(f"The column {twice[0]!r} was named twice. Give each column one role.")
-        if len(self.tests) > MAX_TESTS:
-            raise InputError(f"{len(self.tests)} tests were named; the limit is {MAX_TESTS}.")
+        if (tests := len(self.rules or self.tests)) > MAX_TESTS:
+            raise InputError(f"{tests} tests were named; the limit is {MAX_TESTS}.")
 
 
 def names_status(names: list[str]) -> list[str]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any
 
+from bayespv.data.rows.rules.syntax import columns_in, looks_like_rule
 from bayespv.support import validate
 from bayespv.support.errors import InputError, listing
 from bayespv.support.options import Group, Option, dashed, declare, given
@@ -28,15 +29,20 @@ class Reading:
     """What the user has said about a file."""
 
     tests: Sequence[str] = _columns(
-        "The tests, in the order to compare. Guessed only where that is safe.",
+        "The tests, in the order to compare: columns, or rules such as 'psa >= 4' or "
+        "'either: rapid or smear'. Guessed only where that is safe.",
         flag="--test",
         group=Group.FIRST,
         label="Tests",
     )
     disease: str | None = _column(
-        "The disease status; blank if unverified. Guessed only where that is safe.",
+        "The disease status, blank if unverified: a column, or a rule such as 'isup >= 2'. "
+        "Guessed only where that is safe.",
         group=Group.FIRST,
         label="Disease status",
+    )
+    where: str | None = _option(
+        "Only the patients who meet this rule, such as 'age >= 50'.", metavar="RULE"
     )
     count: str | None = _column(
         "The number of patients, if a row stands for a group.",
@@ -106,7 +112,8 @@ class Reading:
         label="Missing test results",
     )
     sheet: str | int | None = _option(
-        "A workbook's sheet, needed when several hold data. Python can count it from 1.",
+        "A workbook's sheet, or a data frame in an R file; needed when several hold data. Python "
+        "can count it from 1.",
         metavar="NAME",
         also=(int,),
         label="Sheet",
@@ -128,6 +135,8 @@ class Reading:
                     f"{advice({'exclude_missing': True})} leaves out the patients whom "
                     f"{advice({name: choice})} keeps. Drop one of them."
                 )
+        if self.where is not None and not isinstance(self.where, str):
+            raise InputError("where takes one rule, as text. Join several with 'and'.")
         long = (self.test_name, self.result)
         if long != (None, None) and None in (*long, self.patient):
             raise InputError(
@@ -144,11 +153,14 @@ class Reading:
     def of(cls, values: Mapping[str, Any], known: Mapping[str, Option]) -> "Reading":
         return cls(**{validate.choice(name, known, "option"): values[name] for name in values})
 
-    def columns(self) -> list[str]:
-        """Return the names that the file's header must hold."""
+    def columns(self, rows: Sequence[Sequence[Any]]) -> list[str]:
+        """Return the names that the header must hold, which is among a file's first `rows`."""
+        names: list[str | None] = []
         if self.test_name is None:
-            names = [*self.tests, *self.strata, self.disease, self.count, self.verified]
-            names += [self.cluster, *self.covariates]
+            for text in filter(None, (*self.tests, self.disease, self.where)):
+                ruled = looks_like_rule(text) and not any(text in row for row in rows)
+                names += columns_in(text) if ruled else [text]
+            names += [*self.strata, self.count, self.verified, self.cluster, *self.covariates]
         else:
             names = [self.test_name, self.result]
         return [name for name in (*names, self.patient) if name is not None]

@@ -17,6 +17,10 @@ _BLANKS = ["", " ", "NA", "N/A", "."]
 _MOST_CATEGORIES = 50
 
 
+def _squeezed(name: str) -> str:
+    return fold(name).replace(" ", "")
+
+
 class Sheet:
     """The rows of a table, with what the file declares about each column."""
 
@@ -50,9 +54,12 @@ class Sheet:
         kept = {i: self.declared[old] for i, old in enumerate(positions) if old in self.declared}
         return Sheet(self.frame.iloc[:, positions], kept)
 
+    def has(self, name: str) -> bool:
+        return _squeezed(name) in map(_squeezed, self.names)
+
     def find(self, name: str) -> int:
         """Return a column's position; case, accents and spaces matter only to tell two apart."""
-        for key in (tidy, fold, lambda each: fold(each).replace(" ", "")):
+        for key in (tidy, fold, _squeezed):
             found = [i for i, each in enumerate(self.names) if key(each) == key(name)]
             if len(found) > 1:
                 raise InputError(f"{len(found)} columns are named {name!r}. Rename all but one.")

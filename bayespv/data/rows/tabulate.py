@@ -9,7 +9,7 @@ from bayespv.data.patterns import Array
 from bayespv.data.records import SIGNS, Records
 from bayespv.data.rows.clusters import cluster_warnings, read_clusters
 from bayespv.data.rows.codes import unclear
-from bayespv.data.rows.codes.meanings import FLAG, Codes
+from bayespv.data.rows.codes.meanings import FLAG, STATUS, TEST, Codes
 from bayespv.data.rows.codes.unknown import refuse_unknown
 from bayespv.data.rows.codes.unused import unused_code_warnings
 from bayespv.data.rows.collinearity import refuse_collinear
@@ -21,10 +21,20 @@ from bayespv.data.rows.layouts.totals import find_non_patients
 from bayespv.data.rows.layouts.wide import lengthen, require_everyone, status_headers
 from bayespv.data.rows.options import Reading, as_flags, quote
 from bayespv.data.rows.raw import RawRows, refuse_flaws
+from bayespv.data.rows.rules.book import Answers, Bound
+from bayespv.data.rows.rules.filters import apply_filter
+from bayespv.data.rows.rules.kinds import with_basis
+from bayespv.data.rows.rules.notes import (
+    describe,
+    refuse_indeterminate_status,
+    undecided_status_warnings,
+)
+from bayespv.data.rows.rules.syntax import columns_in
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.strata import stratify
 from bayespv.data.rows.suspicions import misreadings, repeats
 from bayespv.data.rows.suspicions.flags import apply_flag, flag_warnings
+from bayespv.data.rows.suspicions.folds import fold_warnings
 from bayespv.data.rows.suspicions.groups import count_warnings, whole_numbers
 from bayespv.data.rows.suspicions.outliers import outlier_warnings
 from bayespv.data.rows.suspicions.spellings import rare_name_warnings
@@ -41,7 +51,7 @@ def tabulate(table: RawRows, reading: Reading, file: str = "FILE") -> dict[str, 
     command = f"bayespv compare {quote(file)} {as_flags(reading.given())}".strip()
     rows = _Rows(table, table.reading or reading)
     try:
-        rows.find_columns()
+        rows.find_columns(command)
         rows.read_values(command)
         return rows.count()
     except InputError as problem:
@@ -63,6 +73,7 @@ class _Rows:
         )
         self.sheet = Sheet(table.frame, table.declared)
         self.repeating: Identifier | None = None
+        self.filtered: dict[str, Any] = {}
         self.stacked: dict[str, str] = {}  # the headers of the counts, if each status had its own
         self.widened = reading.test_name is not None
         if self.widened:
@@ -80,7 +91,8 @@ class _Rows:
         roles = Roles([result], None, None, [name], None, patient)
         roles.check(self.sheet)
         self._skip_non_patients(roles)
-        self.misspelt += rare_name_warnings(self.sheet, name, patient, reading.tests)
+        picked = [column for text in reading.tests for column in (text, *columns_in(text))]
+        self.misspelt += rare_name_warnings(self.sheet, name, patient, picked)
         self.sheet, reading, notes = widen(self.sheet, reading)
         self._move_flaws([result, name])
         self.notes += notes
@@ -138,7 +150,7 @@ class _Rows:
             if self.repeating:
                 repeats.refuse_long(self.sheet, roles, self.codes, self.repeating, self.roles.tests)
 
-    def find_columns(self) -> None:
+    def find_columns(self, command: str) -> None:
         """Guess the columns that were not named, and keep the rows that are patients."""
         roles = self.roles
         roles.check(self.sheet)
@@ -148,10 +160,10 @@ class _Rows:
             self._refuse_long()  # there, the status may be in rows of its own
             raise
         searched = None
-        if not any(mostly_results(self.sheet[i], self.codes) for i in roles.tests):
+        if not (roles.rules or any(mostly_results(self.sheet[i], self.codes) for i in roles.tests)):
             self._refuse_long()
             searched = self.sheet
-        if not roles.tests:
+        if not roles.test_columns:
             roles.tests = guess_tests(self.sheet, roles, self.codes)
             guessed += roles.tests
         roles.check(self.sheet)
@@ -159,23 +171,37 @@ class _Rows:
             self.notes.append(
                 f"Guessed the columns {listing((self.sheet.names[i] for i in guessed), 12)}."
             )
-        self.codes = self.codes.for_status(self.sheet.names[roles.status])
+        self.codes = self.codes.for_status([self.sheet.names[i] for i in roles.gold_columns])
         if not self.widened:
             self._skip_non_patients(roles)
+        if roles.where is not None:
+            self._filter(roles.where, command)
         if roles.count is None and roles.patient is None and self.sheet is not searched:
             self.repeating = find_repeating(self.sheet, roles.spare(self.sheet))
+
+    def _refuse_flaws(self, columns: list[int]) -> None:
+        rows, flaws = self.sheet.frame.index, self.table.flaws
+        refuse_flaws([flaw for flaw in flaws if flaw.column in columns and flaw.row in rows])
+
+    def _filter(self, where: Bound, command: str) -> None:
+        self._refuse_flaws(where.columns)
+        found = apply_filter(self.sheet, self.roles, self.codes, self.table.decimal, command)
+        self.sheet, self.repeating = self.sheet.take(found.kept), None
+        self.filtered = {"where": where.rule.body, "left_out": found.left_out}
+        self.warnings += found.warnings
 
     def read_values(self, command: str) -> None:
         """Refuse what cannot be read, say how the rest is, and merge each patient's rows."""
         sheet, roles = self.sheet, self.roles
-        rows, used = sheet.frame.index, roles.used()
-        refuse_flaws(
-            [flaw for flaw in self.table.flaws if flaw.column in used and flaw.row in rows]
-        )
+        self._refuse_flaws(roles.used())
         coded = roles.coded(sheet)
         columns = [column for column, _ in coded]
         origins = [column.declared.origin or "" for column in columns]
-        self.misspelt += unused_code_warnings([*sheet.names, *origins], columns, self.codes)
+        compared = [sheet[i] for i in roles.compared if any(self.codes.lists()[MISSING:])]
+        names = [*sheet.names, *origins]
+        self.misspelt += unused_code_warnings(
+            names, columns + compared or [sheet[roles.status]], self.codes
+        )
         self.codes = self.codes.for_columns(columns)
         refuse_unknown(coded, self.codes, command, guessed=not self.reading.tests)
         self.warnings += misreadings.hidden_row_warnings(sheet, self.table.hidden)
@@ -194,12 +220,9 @@ class _Rows:
     def count(self) -> dict[str, Any]:
         """Return the fields of a `Study`."""
         sheet, roles, codes = self.sheet, self.roles, self.codes
-        results = [codes.decode(sheet[position]) for position in roles.tests]
-        status = codes.decode(sheet[roles.status])
-        if roles.verified is not None:
-            flagged = codes.decode(sheet[roles.verified], FLAG) == POSITIVE
-            status, warnings = apply_flag(status, flagged, sheet[roles.status])
-            self.warnings += warnings
+        tests = roles.rules or [Bound.of_column(sheet, i) for i in roles.tests]
+        answers = Answers(sheet, tests, codes, self.table.decimal)
+        results = answers.results
         weights = None
         if roles.count is not None:
             headers = None
@@ -210,7 +233,10 @@ class _Rows:
                 "a column for each status" if self.stacked else f"column {sheet.names[roles.count]}"
             )
             self.notes.append(f"Counts: {where}.")
-        if not (status == MISSING).any():
+        patients = np.ones(len(sheet), dtype=np.int64) if weights is None else weights
+        self.notes += describe(answers, TEST, patients) if roles.rules else []
+        status = self._status(patients)
+        if roles.gold is None and not (status == MISSING).any():
             self.warnings += misreadings.mixed_code_warnings(sheet[roles.status], codes)
             if self.stacked and weights is not None:
                 require_everyone(sheet, roles, weights, self.table.decimal)
@@ -220,13 +246,18 @@ class _Rows:
             by = listing(sheet.names[i] for i in roles.strata)
             self.notes.append(f"Strata: {len(labels)}, by {by}.")
 
-        settled = self._settle(results, status, weights)
+        settled = self._settle(answers, status, weights)
         self._check_spare_columns(results, status, stratum, settled.left_out, weights)
         if settled.excluded:
-            weights = np.where(settled.left_out, 0, 1 if weights is None else weights)
+            weights = patients = np.where(settled.left_out, 0, patients)
+        if codes.positive or codes.negative:
+            self._check_folds(answers, status, stratum, patients)
         records = None
-        if settled.unclear or roles.cluster_and_covariates():
-            records = self._records(settled.results, status, stratum, len(labels), weights)
+        if settled.unclear or roles.rules or roles.cluster_and_covariates():
+            records = Records(
+                np.column_stack(settled.results), status, stratum, patients, len(labels)
+            )
+            records = self._in_full(records, answers)
         if records is None:
             cell = stratum * 3 + status
             for result in results:
@@ -238,43 +269,58 @@ class _Rows:
             self.notes.append(f"Not used: {listing(spare)}.")
         return {
             "counts": counts.reshape(len(labels), 3, patterns),
-            "tests": tuple(sheet.names[i] for i in roles.tests),
+            "tests": tuple(each.rule.name for each in tests),
             "strata": labels,
             "notes": tuple(self.notes),
             "excluded": settled.excluded,
             "warnings": (*self.misspelt, *self.warnings),
             "_records": records,
-        }
+        } | self.filtered
 
-    def _settle(
-        self, results: list[Array], status: Array, weights: Array | None
-    ) -> unclear.Settled:
+    def _status(self, patients: Array) -> Array:
+        sheet, roles = self.sheet, self.roles
+        if roles.gold is None:
+            status = self.codes.decode(sheet[roles.status])
+        else:
+            answers = Answers(sheet, [roles.gold], self.codes, self.table.decimal, status=True)
+            refuse_indeterminate_status(answers)
+            status = answers.results[0]
+            self.notes += describe(answers, STATUS, patients)
+            self.warnings += undecided_status_warnings(answers, patients)
+        if roles.verified is not None:
+            flagged = self.codes.decode(sheet[roles.verified], FLAG) == POSITIVE
+            status, warnings = apply_flag(status, flagged, sheet[roles.status])
+            self.warnings += warnings
+        return status
+
+    def _check_folds(self, answers: Answers, status: Array, group: Array, patients: Array) -> None:
+        for result in answers.results:
+            group = group.astype(np.int64) * len(SIGNS) + result
+        coded = {i: each for i, each in answers.decoded.items() if i not in answers.scales}
+        about = group, status, patients
+        self.warnings += fold_warnings(self.sheet, coded, self.codes, self.table.decimal, about)
+
+    def _settle(self, answers: Answers, status: Array, weights: Array | None) -> unclear.Settled:
         """Follow the user's choices for results that are neither positive nor negative."""
+        results = answers.results
         if self.repeating and any((result == MISSING).any() for result in results):
             chosen = bool(self.reading.exclude_missing or self.reading.missing_results)
             repeats.refuse_split(self.sheet, self.repeating, results, status, chosen=chosen)
-        columns = [self.sheet[position] for position in self.roles.tests]
-        settled = unclear.settle(columns, results, weights, self.reading)
+        places = [
+            f"{'Column' if each.is_column else 'Rule'} {each.rule.body!r}" for each in answers.rules
+        ]
+        settled = unclear.settle(places, self.sheet.frame.index, results, weights, self.reading)
         self.notes += settled.notes
         self.warnings += settled.warnings
         return settled
 
-    def _records(
-        self,
-        results: list[Array],
-        status: Array,
-        stratum: Array,
-        strata: int,
-        weights: Array | None,
-    ) -> Records | None:
-        """Return the rows that hold patients, with their clusters and covariates; None if none."""
-        patients = np.ones(len(status), dtype=np.int64) if weights is None else weights
-        if not (kept := patients > 0).any():
+    def _in_full(self, rows: Records, answers: Answers) -> Records | None:
+        """Add the columns behind any rules, clusters and covariates; None if nobody is left."""
+        if not (kept := rows.patients > 0).any():
             return None
-        sheet, roles = self.sheet.take(kept), self.roles
-        records = Records(
-            np.column_stack(results)[kept], status[kept], stratum[kept], patients[kept], strata
-        )
+        sheet, roles, records = self.sheet.take(kept), self.roles, rows.take(kept)
+        if roles.rules:
+            records = with_basis(records, answers, kept)
         records.check_size()
         if roles.cluster is not None:
             cluster, clusters = read_clusters(sheet, roles.cluster)

@@ -83,7 +83,7 @@ def widened(
     away where the sandwich falls short, since it is too sure at a zero count.
     """
     by_cluster = layout.by_cluster
-    if (rows := layout.rows).covariate_names:
+    if (rows := layout.rows).regressors:
         where = rows.cluster, np.arange(len(rows.patients))
         by_cluster = sparse.csr_array((1.0 * rows.patients, where))
     patients, figures = by_cluster.sum(axis=0), log_odds(tables)

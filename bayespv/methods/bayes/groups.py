@@ -12,10 +12,12 @@ from bayespv.data.patterns import STATUSES, Array, pairs, split
 from bayespv.data.study import Study
 from bayespv.inference import likelihoods
 from bayespv.inference.measures import INDETERMINATE_MEASURES, MEASURES, PREDICTIVE_VALUES, Quantity
+from bayespv.inference.regression_terms import kind_terms
 from bayespv.methods.bayes.conjugate import draw_latent, draw_verification
 from bayespv.methods.bayes.samplers.chains import Values, in_blocks
 from bayespv.methods.bayes.samplers.density import Data
 from bayespv.methods.bayes.structure import Structure
+from bayespv.methods.frequentist.covariates.rows import Rows
 
 Variables = dict[str, tuple[tuple[str, ...], Array]]
 
@@ -39,6 +41,10 @@ def coordinates(study: Study) -> dict[str, list[str]]:
         "unanimous": ["all positive", "all negative"],
         "term": list(layout.records.terms if layout.records else ()),
     }
+    if layout.records and layout.records.basis:
+        found |= {"column": list(layout.records.basis.names), "grade_term": [*kind_terms(layout)]}
+        if layout.measured and not layout.records.lacks_rows:
+            found["term"] = list(Rows.of(layout.records).terms)
     for prefix, labels in (("", layout.kinds.labels), ("seen_", layout.labels)):
         found[f"{prefix}pattern"] = list(labels)
         found[f"{prefix}group"] = [
@@ -96,7 +102,7 @@ def measure_variables(study: Study, cells: Array, tables: Array | None = None) -
             variables[name] = (("test",), values) if measure.per_test else ((), values[:, 0])
     for name in PREDICTIVE_VALUES if paired else ():
         variables[f"{name}_difference"] = ("pair",), Quantity(name, "difference").values(own)
-    if paired and tables is None and not kinds.indeterminate:
+    if paired and tables is None and kinds.usual:
         covariance, alpha = likelihoods.dependence_of(cells)
         for k, status in enumerate(STATUSES[:2]):
             variables[f"covariance_{status}"] = ("pair",), covariance[:, k]

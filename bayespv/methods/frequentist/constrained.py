@@ -195,7 +195,7 @@ def null_cells(layout: Layout) -> Array:
     ones the constraint is curved, and each step takes its tangent anew.
     """
     counts = layout.counts
-    if counts.shape[-3:] == (1, 3, 4) and layout.kinds.tests == 2 and not counts[..., 2, :].any():
+    if layout.is_two_tests and not counts[..., 2, :].any():
         return (counts[..., :2, :] + counts[..., :2, [0, 2, 1, 3]]) / 2
     shape = *counts.shape[:-2], 2, -1
     each = layout.with_counts(counts.reshape(-1, *counts.shape[-3:]))

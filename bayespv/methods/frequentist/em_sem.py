@@ -69,7 +69,7 @@ def _matrices(
     study: Study, estimate: Estimate, ratio_tolerance: float | None
 ) -> tuple[list[str], sem.Matrices]:
     layout, cells, assumptions = estimate.layout, estimate.run.cells, estimate.assumptions
-    simple = layout.strata == 1 and not layout.kinds.indeterminate
+    simple = layout.strata == 1 and layout.kinds.usual
     one_test = simple and len(study.tests) == 1
     reasons = {
         "with unverified_odds": assumptions.odds is not None,

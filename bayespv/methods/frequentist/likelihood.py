@@ -108,7 +108,10 @@ def fixed_assumptions(
 ) -> Assumptions:
     """Check the options of a frequentist method."""
     assumptions = accept(method, study, odds, reference)
-    if assumptions.reference and study.counts[:, 0].size > _MOST_GROUPS_WITH_REFERENCE:
+    if (
+        assumptions.reference
+        and layout_of(study).strata * len(layout_of(study).kinds) > _MOST_GROUPS_WITH_REFERENCE
+    ):
         raise UnsupportedError(
             f"{method} allows for an imperfect reference in at most "
             f"{_MOST_GROUPS_WITH_REFERENCE} strata times patterns. Use fewer tests or strata."
@@ -142,7 +145,7 @@ def _offered_tests(method: str, study: Study) -> list[str]:
         return ["wald"]
     if design.missing_results:
         return ["wald", "wilks"]
-    if design.clusters or design.indeterminate:
+    if design.clusters or design.indeterminate or design.rules:
         return ["score" if method == "score" else "wald"]
     return likelihood_tests(design.tests)[method == "score" :]
 

@@ -11,6 +11,7 @@ from bayespv.inference.measures import MAIN_MEASURES, MEASURES, Quantity
 from bayespv.inference.reference_check import reference_warnings
 from bayespv.inference.study_warnings import estimate_warnings, study_warnings
 from bayespv.methods.frequentist import em
+from bayespv.methods.frequentist.covariates.ranges import range_warnings
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.support.errors import BayesPVWarning, InputError, listing
 
@@ -23,6 +24,7 @@ def fit_warnings(study: Study, estimate: Estimate) -> list[BayesPVWarning]:
         found += [] if estimate.reference else _boundary_warnings(estimate)
     else:
         found = estimate_warnings(study, estimate.assumptions)
+    found += range_warnings(study)
     if not estimate.run.converged:
         message = (
             f"EM had not converged after {estimate.run.iterations:,} iterations, so the figures "

@@ -110,9 +110,10 @@ def multiple_imputation(
         if isinstance(source, Posterior):
             imputations = min(imputations, len(source._draws.sample.tables))
     size = validate.whole(imputations, "imputations", 2)
-    if layout.kinds.indeterminate and individual != "wang":
+    if not layout.kinds.usual and individual != "wang":
         raise UnsupportedError(
-            f"The {individual} test is for tests with two outcomes. Use individual='wang'."
+            f"The {individual} test is for tests with two outcomes, and no rules. Use "
+            "individual='wang'."
         )
     if not isinstance(source, Posterior):
         source = _own_source(study, source, assumptions, size, seed)

@@ -57,7 +57,7 @@ class Imputed(Result):
             study,
             Pooled(cells, settings["individual"], withheld_figures(study, settings), each),
             # D3's null fit is of equal margins, which a third outcome parts from equal values.
-            tests=GLOBAL_TESTS[:2] if kinds.indeterminate else GLOBAL_TESTS,
+            tests=GLOBAL_TESTS if kinds.usual else GLOBAL_TESTS[:2],
             assumptions=assumptions,
             warnings=warnings,
             settings=settings,
@@ -69,7 +69,7 @@ class Imputed(Result):
     def _undefined_warnings(self) -> list[BayesPVWarning]:
         tables = self._core.inference.each.tables
         lacking = int((tables[..., :4, :] == 0).any(axis=(-2, -1)).sum())
-        if self._core.inference.cells.shape[-1] == 4:
+        if self._core.inference.cells.shape[-1] == 4 and layout_of(self.study).kinds.usual:
             discordant = self._core.inference.cells[..., 1:3]
             lacking = max(lacking, int((np.count_nonzero(discordant, axis=(-2, -1)) < 2).sum()))
         if not lacking:
@@ -82,9 +82,10 @@ class Imputed(Result):
         return [BayesPVWarning("undefined-imputations", message)]
 
     def _require_two_outcomes(self, what: str) -> None:
-        if layout_of(self.study).kinds.indeterminate:
+        if not layout_of(self.study).kinds.usual:
             raise UnsupportedError(
-                f"{what} is for tests with two outcomes, not indeterminate ones."
+                f"{what} is for tests with two outcomes, not indeterminate ones, and without "
+                "grades or shared columns behind them. Use completed_tables or contrasts."
             )
 
     def completed_tables(self) -> xr.DataArray:
@@ -172,7 +173,7 @@ class Imputed(Result):
 
     def _details(self, level: float) -> dict[str, Any]:
         defined = len(self.study.tests) > 1 and self.prevalence is None
-        defined &= not layout_of(self.study).kinds.indeterminate
+        defined &= layout_of(self.study).kinds.usual
         return {"individual_tests": self.individual_tests() if defined else []}
 
 

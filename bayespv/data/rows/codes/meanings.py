@@ -106,15 +106,16 @@ class Codes:
             general.pop("*", None)  # only for one column does it stand for every other value
         return _expand(general, keys), _expand(shared | own, keys)
 
-    def for_status(self, column: str) -> "Codes":
+    def for_status(self, columns: list[str]) -> "Codes":
         """Confine a code for unverified to the status if it means something else for tests."""
         general = [fold(code) for code in self.indeterminate if not scopes(code)]
         in_tests = USUAL | dict.fromkeys(general, INDETERMINATE)
         scoped = [
             code if in_tests.get(fold(code), MISSING) == MISSING else f"{column}={tidy(code)}"
             for code in self.unverified
+            for column in columns
         ]
-        return replace(self, unverified=scoped)
+        return replace(self, unverified=list(dict.fromkeys(scoped)))
 
     def for_columns(self, columns: list[Column]) -> "Codes":
         """Tie a code to the one column that holds it, so that it outranks a label there."""

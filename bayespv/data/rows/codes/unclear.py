@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+import pandas as pd
 
 from bayespv.data.patterns import Array
 from bayespv.data.rows.options import Reading, advice
 from bayespv.data.rows.problems import UnclearResultsError
-from bayespv.data.rows.values import Column, name_rows
+from bayespv.data.rows.values import name_rows
 from bayespv.data.rows.words import INDETERMINATE, MISSING, NEGATIVE, UNCLEAR
 from bayespv.support.errors import BayesPVWarning, InputError
 
@@ -62,14 +63,14 @@ def _cures(kinds: list[int]) -> list[dict[str, str]]:
 
 
 def _ask(
-    columns: list[Column], results: list[Array], kept: Array, patients: dict[int, int]
+    tests: list[str], rows: pd.Index, results: list[Array], kept: Array, patients: dict[int, int]
 ) -> UnclearResultsError:
     """Return the error for the kinds of result that have no choice, given their patients."""
     facts, offers = [], []
     for kind, number in patients.items():
         places = [
-            f"Column {column.name!r}, {name_rows(column.rows[marked])}"
-            for column, result in zip(columns, results, strict=True)
+            f"{test}, {name_rows(rows[marked])}"
+            for test, result in zip(tests, results, strict=True)
             if (marked := kept & (result == kind)).any()
         ]
         who = "1 patient" if number == 1 else f"{number:,} patients"
@@ -103,9 +104,9 @@ def _exclusion(excluded: int, kinds: list[int], others_stay: bool) -> BayesPVWar
 
 
 def settle(
-    columns: list[Column], results: list[Array], weights: Array | None, reading: Reading
+    tests: list[str], rows: pd.Index, results: list[Array], weights: Array | None, reading: Reading
 ) -> Settled:
-    """Leave out or recode the unclear results of the tests in `columns`, as the user chose."""
+    """Leave out or recode the unclear results as the user chose; `tests` say where each is."""
     left_out = np.zeros(len(results[0]), dtype=bool)
     if all(result.max() <= NEGATIVE for result in results):
         return Settled(results, left_out, 0, False, [], [])
@@ -116,11 +117,11 @@ def settle(
         left_out |= marks[kind]
     staying = {kind: n for kind in choices if (n := _patients(marks[kind] & ~left_out, weights))}
     if unsettled := {kind: n for kind, n in staying.items() if choices[kind] is None}:
-        raise _ask(columns, results, ~left_out, unsettled)
-    for column, result in zip(columns, results, strict=True):
+        raise _ask(tests, rows, results, ~left_out, unsettled)
+    for test, result in zip(tests, results, strict=True):
         if staying and not _patients((result <= NEGATIVE) & ~left_out, weights):
             raise InputError(
-                f"The test in column {column.name!r} is neither positive nor negative for any "
+                f"The test in {test[0].lower()}{test[1:]} is neither positive nor negative for any "
                 "patient. Check the column, or leave that test out."
             )
     notes, warnings = [], []

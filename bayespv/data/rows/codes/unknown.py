@@ -1,11 +1,12 @@
 """One error for every value that cannot be read, with a command to complete."""
 
 from bayespv.data.rows.codes.meanings import FLAG, STATUS, TEST, Codes
-from bayespv.data.rows.measurements import decimal_marks
-from bayespv.data.rows.options import flag, mention, quote
+from bayespv.data.rows.options import advice, flag, mention, quote
 from bayespv.data.rows.problems import UnknownValue, UnknownValuesError
+from bayespv.data.rows.rules.laboratory import ladder_of, split_value
+from bayespv.data.rows.rules.syntax import spelt
 from bayespv.data.rows.values import Column, fold, name_rows
-from bayespv.data.rows.words import INDETERMINATE, UNKNOWN
+from bayespv.data.rows.words import INDETERMINATE, UNCLEAR, UNKNOWN, USUAL
 from bayespv.support.errors import InputError, listing
 
 _MOST_LISTED = 30
@@ -50,6 +51,11 @@ def _sentence(column: Column, values: list[UnknownValue]) -> str:
     return f"{sentence}."
 
 
+def _as_rule(column: Column, role: str, value: str) -> str:
+    rule = f"{spelt(column.name)} >= {value}"
+    return advice({"tests": [rule]} if role == TEST else {"disease": rule})
+
+
 def refuse_unknown(
     columns: list[tuple[Column, str]], codes: Codes, command: str, *, guessed: bool
 ) -> None:
@@ -58,14 +64,26 @@ def refuse_unknown(
     found = [each for each in found if each[2]]
     if not found:
         return
-    for column, _, values in found:
-        if sum(bool(decimal_marks(each.value)) for each in values) > _MOST_LISTED:
+    for column, role, values in found:
+        if role != FLAG and sum(bool(split_value(each.value)) for each in values) > _MOST_LISTED:
             raise InputError(
                 f"Column {column.name!r} holds measurements ({len(values):,} different values), "
-                "but each result must be positive or negative. Add a column that says which, by "
-                "your cut-off, and name that one."
+                "but each result must be positive or negative. Give your cut-off as a rule, such "
+                f"as {_as_rule(column, role, 'CUTOFF')}."
             )
     sentences = [_sentence(column, values) for column, _, values in found]
+    for column, role, _ in found:
+        grades = [text for text in column.present if USUAL.get(fold(text)) not in UNCLEAR]
+        if (
+            role != FLAG
+            and len(grades) > 2
+            and (ladder_of(grades) or all(map(split_value, grades)))
+        ):
+            sentences.append(
+                f"If {column.name!r} holds grades, give a rule, such as "
+                f"{_as_rule(column, role, 'GRADE')}"
+                f"{': the correction then uses every grade' * (role == TEST)}."
+            )
     sentences.append(
         f"Correct the values, or complete the command below: replace each {_BLANK} with "
         f"{flag('positive')}, {flag('negative')} or {flag('unverified')} (in Python: positive=, "

@@ -1,10 +1,12 @@
 """Codes that the user gave, and that match no value."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
 from bayespv.data.rows.codes.meanings import Codes, scopes
-from bayespv.data.rows.options import flag
+from bayespv.data.rows.options import flag, quote
+from bayespv.data.rows.rules.syntax import spelt
 from bayespv.data.rows.values import Column, fold, tidy
 from bayespv.data.rows.words import RESULTS
 from bayespv.support.errors import BayesPVWarning, InputError, listing
@@ -27,6 +29,12 @@ def _unmatched(columns: list[Column], codes: Codes) -> Iterator[tuple[int, Any]]
             tables = (Codes([code]).given(column) for column in columns)
             if not any(held & {*a, *b} for held, (a, b) in zip(values, tables, strict=True)):
                 yield meaning, code
+
+
+def _as_rule(column: Column, code: Any) -> str:
+    """Write the comparison that a code such as ``titre=>=57`` was meant as."""
+    meant = re.search(r"([<>]=?) ?(\S+)$", tidy(code))
+    return f"{spelt(column.name)} {' '.join(meant.groups()) if meant else '>= CUTOFF'}"
 
 
 def unused_code_warnings(
@@ -52,8 +60,8 @@ def unused_code_warnings(
                 raise InputError(
                     f"The code {told} matches no value of column {column.name!r}, so no value "
                     f"there would be {_OPTIONS[meaning]}. A code is a value as the file has it, "
-                    "and is not compared as a number. Correct the code, or add a column that "
-                    "says positive or negative."
+                    "and is not compared as a number. Correct the code, or drop the codes and "
+                    f"write a rule, such as {quote(_as_rule(column, code))}."
                 )
         unused.append(told)
     if not unused:
@@ -61,6 +69,7 @@ def unused_code_warnings(
     message = (
         f"No value in {listing((repr(each.name) for each in columns), 12, 'or')} matches "
         f"{listing(unused, last='or')}, which therefore had no effect. Check the spelling, or "
-        "drop the code."
+        "drop the code. To compare values, write a rule such as 'titre >= 40' in the column's "
+        "place."
     )
     return [BayesPVWarning("unused-code", message)]

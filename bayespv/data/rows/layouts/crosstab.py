@@ -13,6 +13,7 @@ from bayespv.data.rows.layouts.crossgrid import COUNT_CELL, Cross
 from bayespv.data.rows.layouts.crosslabels import STATUS, VERIFIED, Labels
 from bayespv.data.rows.options import Reading, flag
 from bayespv.data.rows.raw import Flaw, RawRows, refuse_flaws
+from bayespv.data.rows.rules.book import table_names
 from bayespv.data.rows.values import fold, name_rows, parse_count, tidy
 from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
 from bayespv.support import validate
@@ -102,8 +103,8 @@ def _status_variable(cross: Cross, variables: list[str], reading: Reading) -> st
 
 def _test_names(cross: Cross, tests: list[str], reading: Reading) -> list[str]:
     names = [cross.labels.names.get(key, "") for key in tests]
-    if not any(names) and len(reading.tests) == len(tests):
-        return list(reading.tests)
+    if not any(names) and len(stated := table_names(reading.tests, len(tests))) == len(tests):
+        return stated
     return [name or f"test{j}" for j, name in enumerate(names, 1)]
 
 
@@ -192,7 +193,9 @@ def read_crosstab(
     notes = [f"Read as a cross-table, with the statuses in its {'rows' if down else 'columns'}."]
     if below := [r + 1 for r in range(max(cross.rows) + 1, len(grid)) if any(grid[r])]:
         notes.append(f"Skipped the note in {name_rows(pd.Index(below))}.")
-    settled = Reading(tests=reading.tests or names, disease=disease, count="count")
+    settled = Reading(
+        tests=reading.tests or names, disease=disease, count="count", where=reading.where
+    )
     return RawRows(frame, notes, reading=settled)
 
 

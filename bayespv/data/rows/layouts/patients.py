@@ -13,6 +13,8 @@ from bayespv.data.rows.covariates import read_covariate
 from bayespv.data.rows.identifiers import later_rows, number_patients
 from bayespv.data.rows.options import Reading, flag, mention
 from bayespv.data.rows.raw import Declared
+from bayespv.data.rows.rules.scales import read_scale
+from bayespv.data.rows.rules.syntax import columns_in, looks_like_rule
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.strata import level_of
 from bayespv.data.rows.values import Column, fold, name_rows, tidy
@@ -21,6 +23,12 @@ from bayespv.support import validate
 from bayespv.support.errors import InputError, listing
 
 _MOST_CONFLICTS = 3
+
+
+def _other_roles(reading: Reading, disease: str | None) -> list[str]:
+    """Return the folded names that are in use, but not as tests."""
+    ruled = [name for text in (disease, reading.where) if text for name in columns_in(text)]
+    return [fold(each) for each in (disease, reading.verified, *reading.strata, *ruled) if each]
 
 
 def _test_names(column: Column, reading: Reading, header: list[str]) -> dict[str, list[str]]:
@@ -42,14 +50,22 @@ def _test_names(column: Column, reading: Reading, header: list[str]) -> dict[str
                 f"{MAX_TESTS}. Pick some with {mention('tests')}."
             )
         return spellings
+    ruled = [each for each in reading.tests if looks_like_rule(each) and fold(each) not in names]
     tests = [
         names.get(fold(each)) or validate.choice(each, spellings, f"test in {column.name!r}:")
         for each in reading.tests
+        if each not in ruled
     ]
     if len(set(tests)) < len(tests):
         raise InputError("A test was named twice. Name each once.")
+    mentioned = [name for each in ruled for name in columns_in(each)]
+    tests += [
+        names.get(fold(each)) or validate.choice(each, spellings, f"test in {column.name!r}:")
+        for each in mentioned
+        if fold(each) not in map(fold, header)
+    ]
     # The reference standard may be one more row of the patient's.
-    others = [fold(each) for each in (reading.disease, reading.verified, *reading.strata) if each]
+    others = _other_roles(reading, reading.disease)
     if reading.disease is None and not names_status(header):
         others += map(fold, names_status(list(spellings)))
     kept = [*tests, *(names[each] for each in others if each in names)]
@@ -78,8 +94,10 @@ def widen(sheet: Sheet, reading: Reading) -> tuple[Sheet, Reading, list[str]]:
     disease = reading.disease
     if disease is None and not names_status(header):
         disease = next(iter(names_status(list(names))), None)
-    taken = [fold(each) for each in (disease, reading.verified, *reading.strata) if each]
+    taken = _other_roles(replace(reading, where=None), disease)
     tests = [name for name in names if fold(name) not in taken]
+    if reading.tests and (reading.where or any(map(looks_like_rule, reading.tests))):
+        tests = list(reading.tests)
     if not tests:
         raise InputError(f"The column {which.name!r} names no test. Check {flag('test_name')}.")
     notes = [f"The tests are named in column {which.name}, with results in {shared.origin}."]
@@ -110,9 +128,16 @@ def _statements(
 ) -> dict[int, tuple[Array, Array]]:
     """Return, for each column in use, the rows' values and which rows state one."""
     found = {}
-    for position in (*roles.tests, roles.status):
-        values = codes.decode(sheet[position])
-        found[position] = values, values != MISSING
+    for position in (*roles.test_columns, *roles.gold_columns):
+        if position in roles.compared:
+            scale = read_scale(
+                sheet, position, codes, decimal, status=position in roles.gold_columns
+            )
+            values = np.where(np.isnan(scale.values), np.finfo(float).max, scale.values)
+            found[position] = values, ~np.isnan(scale.values) | (scale.gaps != MISSING)
+        else:
+            values = codes.decode(sheet[position])
+            found[position] = values, values != MISSING
     for position in roles.strata:
         column = sheet[position]
         values = column.spread(fold(level_of(column, text)) for text in column.texts)
@@ -169,7 +194,7 @@ def merge(sheet: Sheet, roles: Roles, codes: Codes, decimal: str | None) -> Shee
         raise InputError(message)
     holds_status = np.zeros(len(sheet), dtype=bool)
     holds_status[picked[roles.status]] = True
-    for position in roles.spare(sheet):
+    for position in sorted({*range(len(sheet.names))} - {*roles.used()}):
         filled = ~sheet.blank(position)
         picked[position] = first_rows(patient, filled, filled & holds_status)
     first = picked[roles.patient] = first_rows(patient)

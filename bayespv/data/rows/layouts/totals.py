@@ -96,6 +96,15 @@ def find_non_patients(
             tested[:] = True
         blank &= column.holds("")
         header &= column.holds(column.name)
+    for position in {*roles.test_columns} - {*roles.tests}:
+        filled, named = ~sheet.blank(position), sheet.series(position).isin([sheet.names[position]])
+        complete &= filled & ~named.to_numpy()
+        tested, blank, header = tested | filled, blank & ~filled, header & named.to_numpy()
+        # Any number may be a measurement, so only a label shows a mean or a total.
+        last = [*map(tidy, sheet.series(0).array[-_LONGEST_TALLY:])]
+        complete[size - len(last) :] &= [
+            not (is_total(t) or _SUMMARY.fullmatch(fold(t))) for t in last
+        ]
     empty, totals = header & ~complete, np.zeros(size, dtype=bool)
 
     # "Total" in a row with valid results may be a real value, as in a total gastrectomy.
@@ -131,7 +140,7 @@ def find_non_patients(
         bare = blank & ~empty & ~totals
         totals |= bare & (counts[bare].sum() == counts[~bare & ~totals].sum())
     elif not complete[last]:
-        sums = [numbers_in(sheet[position], decimal) for position in roles.tests]
+        sums = [numbers_in(sheet[position], decimal) for position in roles.test_columns]
         totals[last] = all(values[last] == values[above].sum() > 1 for values in sums)
     elif 0 not in roles.strata and is_total(tidy(sheet.frame.iloc[last, 0])):
         totals[last] = sheet.is_identifier(0)

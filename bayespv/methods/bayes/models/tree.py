@@ -1,6 +1,6 @@
 """One stratum's posterior under a Dirichlet prior, as a tree of binary splits of the cells.
 
-Each split is on a test or on the status, and has its own Beta prior. A record whose cells make
+Each split is on a column or on the status, and has its own Beta prior. A record whose cells make
 up one branch adds to the splits above it, with nothing imputed. So the posterior is exact when
 every record does, as when each test is given only after the one before. The others are loose.
 
@@ -30,6 +30,9 @@ def _grow(kinds: Kinds, fits: Array, counts: Array) -> tuple[Array, list[int]]:
     Each node splits on whatever is known for most of the patients who may belong to it.
     """
     results = np.hstack([kinds.positive, kinds.negative]).T > 0
+    if kinds.basis is not None and kinds.basis.levels is not None:
+        columns = kinds.basis.levels[: len(kinds)].T
+        results = np.array([own <= level for own in columns for level in np.unique(own)])
     sides = np.vstack([np.tile(results, 2), np.arange(fits.shape[1]) < len(kinds)])
     known = (fits @ sides.T == 0) | (fits @ ~sides.T == 0)
     nodes, parents = [np.ones(fits.shape[1], dtype=bool)], []

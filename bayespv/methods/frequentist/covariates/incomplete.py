@@ -48,10 +48,12 @@ class _Model:
         self.patients = rows.patients
         self.fits = reference[rows.status][:, :, None] * layout.fits[pattern][:, None]
         terms = sparse.kron(summing(stratum, layout.strata).T, sparse.eye_array(len(kinds)))
-        slopes = map(sparse.csr_array, [outcomes, np.ones((len(kinds), 1))])
+        slopes = [sparse.csr_array(each) for each in (outcomes, np.ones((len(kinds), 1)))]
         designs = [sparse.hstack([terms, sparse.kron(rows.covariates, each)]) for each in slopes]
         both = sparse.block_diag(designs, format="csr")
         self.results, self.disease = both[: terms.shape[0]], both[terms.shape[0] :]
+        own = [np.pad(rows.precision.repeat(x.shape[1]), (terms.shape[1], 0)) for x in slopes]
+        self.precision = _RIDGE + np.concatenate(own)
         self._by_record = summing(np.repeat(np.arange(size), len(kinds)), size)
 
     def summed(self, design: sparse.csr_array) -> sparse.csr_array:
@@ -68,7 +70,7 @@ class _Point:
         joint = join_cells(self.chance, self.risk) * model.fits + np.finfo(float).tiny
         likelihood = joint.sum(axis=(1, 2))
         self.weights = joint / likelihood[:, None, None]
-        self.height = model.patients @ np.log(likelihood) - _RIDGE * coefficients @ coefficients / 2
+        self.height = model.patients @ np.log(likelihood) - model.precision @ coefficients**2 / 2
 
     @cached_property
     def cell_scores(self) -> list[sparse.csr_array]:
@@ -96,6 +98,7 @@ class _Point:
         complete = _products(patients[:, None] * self.chance, model.results)
         complete -= _products(patients, self._common)
         complete += _products(shared.sum(axis=1) * self.risk * (1 - self.risk), model.disease)
+        complete += np.diag(model.precision - _RIDGE)
         lost = sum(map(_products, shared.swapaxes(0, 1), self.cell_scores))
         sizes, axes = np.linalg.eigh(complete - lost + _products(patients, self.mean_score))
         return np.asarray(axes / (np.abs(sizes) + _RIDGE) @ (axes.T @ slopes))
@@ -104,7 +107,7 @@ class _Point:
 def _maximise(model: _Model) -> _Point:
     point = _Point(model, np.zeros(model.results.shape[1]))
     for _ in range(_MOST_STEPS):
-        slope = point.scores.T @ model.patients - _RIDGE * point.coefficients
+        slope = point.scores.T @ model.patients - model.precision * point.coefficients
         step = point.solve(slope)
         if slope @ step < 1e-9:
             return _Point(model, point.coefficients + step)

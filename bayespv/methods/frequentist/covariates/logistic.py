@@ -2,7 +2,7 @@
 
 Centring the covariates within groups sums out the groups' terms, so thousands cost little. A
 group with one outcome has an infinite term: its chance is exactly 0 or 1, and it says nothing
-of the covariates.
+of the covariates. The terms of the rules' columns are shrunk by their prior.
 """
 
 import numpy as np
@@ -37,6 +37,7 @@ def _leading(rows: Rows, sizes: Array) -> list[str]:
 
 def unlearnable(rows: Rows, among: Array) -> list[str]:
     """Name the terms whose effects these records cannot show, though their groups need them."""
+    rows = rows.unshrunk()
     flat = _axes(rows, among)[1]
     in_same_groups = (rows.by_group @ among)[rows.group] > 0
     departures = _centred(rows, among)[in_same_groups] @ flat
@@ -62,6 +63,7 @@ class Logistic:
         self._weights = rows.patients * self.fitted
         self._basis = _axes(rows, self.fitted)[0]
         self._log_odds = logit(np.where(self._free, rate, 0.5))
+        self._effects = np.zeros(len(rows.terms))
         self.separating = self._maximise()
         self.chance = np.where(self._free, expit(self._log_odds), rate)
 
@@ -71,10 +73,11 @@ class Logistic:
     def _residual(self) -> Array:
         return self.fitted * np.where(self._outcome, expit(-self._log_odds), -expit(self._log_odds))
 
-    def _log_likelihood(self, log_odds: Array) -> float:
-        return float(self._weights @ log_expit(np.where(self._outcome, log_odds, -log_odds)))
+    def _height(self, log_odds: Array, effects: Array) -> float:
+        likelihood = self._weights @ log_expit(np.where(self._outcome, log_odds, -log_odds))
+        return float(likelihood - self._rows.precision @ effects**2 / 2)
 
-    def _solve(self, slopes: Array) -> tuple[Array, Array]:
+    def _solve(self, slopes: Array, prior_slopes: Array | None = None) -> tuple[Array, Array]:
         """Apply the inverse information to slopes in the log odds, given as (record, column).
 
         Returns the resulting change in each record's log odds, and in the covariates' effects.
@@ -82,7 +85,9 @@ class Logistic:
         rows, information = self._rows, self._weights * self._variance()
         centred = _centred(rows, information) @ self._basis
         matrix = centred.T @ (information[:, None] * centred)
-        effects = np.linalg.pinv(matrix, 1e-15, hermitian=True) @ (centred.T @ slopes)
+        matrix += self._basis.T @ (rows.precision[:, None] * self._basis)
+        totals = centred.T @ slopes + (0 if prior_slopes is None else self._basis.T @ prior_slopes)
+        effects = np.linalg.pinv(matrix, 1e-15, hermitian=True) @ totals
         terms = share(rows.by_group @ slopes, (rows.by_group @ information)[:, None])
         return self._free[:, None] * (terms[rows.group] + centred @ effects), self._basis @ effects
 
@@ -90,16 +95,17 @@ class Logistic:
         tolerance = min(1e-11 * self._weights.sum(), 1e-6)
         for _ in range(_MOST_STEPS):
             score = self._weights * self._residual()
-            step, effects = (each[:, 0] for each in self._solve(score[:, None]))
-            if score @ step <= tolerance:
-                self._log_odds += step
-                break
-            before = self._log_likelihood(self._log_odds)
-            for _ in range(_MOST_HALVINGS):
-                if self._log_likelihood(self._log_odds + step) >= before:
+            prior = -self._rows.precision * self._effects
+            step, effects = (each[:, 0] for each in self._solve(score[:, None], prior[:, None]))
+            settled = score @ step + prior @ effects <= tolerance
+            before = self._height(self._log_odds, self._effects)
+            for _ in range(0 if settled else _MOST_HALVINGS):
+                if self._height(self._log_odds + step, self._effects + effects) >= before:
                     break
-                step = step / 2
-            self._log_odds += step
+                step, effects = step / 2, effects / 2
+            self._log_odds, self._effects = self._log_odds + step, self._effects + effects
+            if settled:
+                break
         if np.abs(step[self.fitted]).max(initial=0) < _STILL_MOVING:
             return []
         return _leading(self._rows, np.abs(effects))

@@ -1,6 +1,6 @@
 """A study's records as the regressions read them: by group, with standardised covariates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy import sparse
 from bayespv.data.layout import Layout
 from bayespv.data.patterns import Array
 from bayespv.data.records import Records
+from bayespv.inference.regression_terms import EFFECT_SD, source_terms
 from bayespv.methods.frequentist.clusters import sandwich
 
 
@@ -41,18 +42,33 @@ class Rows:
     covariates: Array
     terms: tuple[str, ...]
     cluster: Array | None
+    shrunk: int = 0  # so many of the last terms come from the rules' columns, and have a prior
 
     @classmethod
     def of(cls, records: Records) -> "Rows":
         layout, held = Layout.of(records), records.patients > 0
         records = layout.rows
         patients, status = records.patients[held].astype(float), records.status[held]
-        pattern = layout.find(records.results[held])
+        pattern = layout.place(records)[held]
         group = records.stratum[held].astype(int) * len(layout.patterns) + pattern
         covariates = np.empty((len(held), 0)) if records.covariates is None else records.covariates
         cluster = None if records.cluster is None else records.cluster[held]
         scaled = _standardised(covariates[held].astype(float), patients)
-        return cls(layout, group, status, patients, scaled, records.terms, cluster)
+        own: dict[str, Array] = {}
+        if records.basis and records.basis.regressed and records.values is not None:
+            own = source_terms(records.basis.sources, records.values[held], patients)
+        scaled, terms = np.column_stack([scaled, *own.values()]), (*records.terms, *own)
+        return cls(layout, group, status, patients, scaled, terms, cluster, len(own))
+
+    @property
+    def precision(self) -> Array:
+        """The prior precision of each term's effect; a covariate's has none."""
+        return np.repeat([0, EFFECT_SD**-2], [len(self.terms) - self.shrunk, self.shrunk])
+
+    def unshrunk(self) -> "Rows":
+        """Return these rows with only the terms that the data alone must settle."""
+        kept = slice(len(self.terms) - self.shrunk)
+        return replace(self, covariates=self.covariates[:, kept], terms=self.terms[kept], shrunk=0)
 
     @property
     def patterns(self) -> int:

@@ -37,7 +37,8 @@ class EqualityTests:
 
     def run(self, name: str) -> Statistic:
         layout = self.layout
-        if not (layout.has_missing or layout.kinds.indeterminate or layout.clusters):
+        unclear = layout.has_missing or layout.kinds.indeterminate
+        if not (unclear or layout.clusters or layout.kinds.basis):
             return self._clear(name)
         if layout.kinds.tests == 1 or (layout.thin and not layout.has_missing):
             return _UNDEFINED
@@ -66,7 +67,9 @@ class EqualityTests:
         tables, sides = self.estimate.tables, [Quantity(name) for name in PREDICTIVE_VALUES]
         gradient = sides[0].gradient(tables) + sides[1].gradient(tables)
         if not self.layout.has_missing:
-            return self._corrected(informative_test(self.layout.counts), gradient)
+            return self._corrected(
+                informative_test(self.layout.counts, self.layout.kinds), gradient
+            )
         excess = sides[0].values(tables) + sides[1].values(tables) - 1
         return wald_test(excess, gradient @ self.estimate.covariance @ gradient.T, self.estimate.df)
 
@@ -87,7 +90,10 @@ class EqualityTests:
         value = profile.pearson_at(layout.counts[None], null_cells(layout)[None])[0]
         if np.isnan(value):
             # All the constraints together fit no better than any one of them.
-            counts, kinds = layout.as_strata(list(pairs(tests)))
-            roots = [profile.signed_root(counts, each, 0, kinds) for each in _DIFFERENCES]
+            roots = [
+                profile.signed_root(counts, each, 0, kinds)
+                for counts, kinds in layout.by_choice(list(pairs(tests)))
+                for each in _DIFFERENCES
+            ]
             value = np.fmax.reduce(np.hstack(roots) ** 2)
         return chi_squared(value, 2 * (tests - 1))

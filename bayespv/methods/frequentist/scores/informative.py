@@ -7,8 +7,8 @@ specificities, and so speak of predictive values only once this test has rejecte
 
 import numpy as np
 
-from bayespv.data.layout import Layout
-from bayespv.data.patterns import Array, count_tests, positives, share, split, times
+from bayespv.data.layout import Kinds, Layout
+from bayespv.data.patterns import Array, count_tests, share, split, times
 from bayespv.inference.interface import Statistic, chi_squared
 from bayespv.methods.frequentist.scores import statistics
 from bayespv.support.errors import BayesPVWarning
@@ -16,7 +16,7 @@ from bayespv.support.errors import BayesPVWarning
 _LEVEL = 0.05
 
 
-def informative_test(counts: Array) -> Statistic:
+def informative_test(counts: Array, kinds: Kinds | None = None) -> Statistic:
     """Test that no test's result goes with the disease, where anybody was verified.
 
     It is the score test of each test's covariance with the disease, at a common disease rate.
@@ -26,7 +26,8 @@ def informative_test(counts: Array) -> Statistic:
     weight = share(verified + unverified, verified)  # the patients for whom each one speaks
     total = verified.sum(axis=(-2, -1))[..., None, None]
     risk = share(diseased.sum(axis=(-2, -1))[..., None, None], total)
-    patients, results = (weight * verified).sum(axis=-2), positives(count_tests(counts))
+    patients = (weight * verified).sum(axis=-2)
+    results = (kinds or Kinds.every(count_tests(counts))).positive
     rates = share(times(patients, results), patients.sum(axis=-1, keepdims=True))
     centred = results - rates[..., None, :]
     excess = (weight * (diseased - risk * verified)).sum(axis=-2)

@@ -75,18 +75,22 @@ class Score(Inference):
         chosen: list[tuple[int, ...]] = [(j,) for j in range(tests)]
         chosen = list(pairs(tests)) if quantity.scale else chosen
         chosen = chosen if quantity.measure.per_test else chosen[:1]
-        counts, kinds = self.layout.as_strata(chosen)
         wanted = np.isfinite(quantity.values(self.layout.possible)) & ~self.withheld[..., None]
         found = np.full((*wanted.shape, width), np.nan)
-        if wanted.any():
-            fits, design = counts[wanted].astype(float), self.delta.effects
-            step = max(_BLOCK // fits[0, :, 0].size, 1)
-            effects = np.broadcast_to(design.of(quantity) if design else 1.0, wanted.shape)[wanted]
+        if not wanted.any():
+            return found
+        design, first = self.delta.effects, 0
+        every = np.broadcast_to(design.of(quantity) if design else 1.0, wanted.shape)
+        for counts, kinds in self.layout.by_choice(chosen):
+            run = slice(first, first := first + counts.shape[-4])
+            own = wanted[..., run]
+            fits, effects = counts[own].astype(float), every[..., run][own]
+            step = max(_BLOCK // counts.shape[-3] // len(kinds), 1)
             blocks = [slice(start, start + step) for start in range(0, len(fits), step)]
-            parts = [solve(fits[block], effects[block], kinds) for block in blocks]
-            found[wanted] = np.concatenate(parts).reshape(-1, width)
-            if np.isnan(found[wanted]).any():
-                self._unsolved[quantity.measure.word] = None
+            if parts := [solve(fits[block], effects[block], kinds) for block in blocks]:
+                found[..., run, :][own] = np.concatenate(parts).reshape(-1, width)
+        if np.isnan(found[wanted]).any():
+            self._unsolved[quantity.measure.word] = None
         return found
 
     def late_warnings(self) -> list[BayesPVWarning]:

@@ -146,7 +146,7 @@ class ClearTests:
         return *fitted_counts(self.layout.counts, cells), _degrees_of_freedom(self.layout, cells)
 
     def run(self, name: str) -> Statistic:
-        if self.layout.kinds.tests == 2 and self.layout.strata == 1:
+        if self.layout.is_two_tests:
             return _TWO_TESTS[name](self.layout.counts[..., 0, :, :])
         observed, fitted, df = self._fit
         value = {"score": pearson, "wilks": deviance}[name](observed, fitted).sum(axis=-1)

@@ -1,5 +1,6 @@
 """Partial pooling of the disease rates, for many tests or many strata."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -8,12 +9,14 @@ import numpy as np
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Reference, UnverifiedOdds
 from bayespv.inference.core import Notes
+from bayespv.inference.regression_terms import BEND_SD, EFFECT_SD
 from bayespv.methods.bayes.models.model import TUNE, Model
 from bayespv.methods.bayes.models.pooled import pooled_target
 from bayespv.methods.bayes.models.pooled.pooled_structure import (
     DEFAULT_SPREAD,
     JEFFREYS,
     PooledStructure,
+    predictors,
 )
 from bayespv.methods.bayes.models.pooled.regression import (
     COVARIATE_SD,
@@ -24,6 +27,7 @@ from bayespv.methods.bayes.models.saturated import Saturated
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.bayes.samplers.chains import Chains, Settings
 from bayespv.methods.bayes.samplers.density import Data
+from bayespv.methods.frequentist.covariates.ranges import range_warnings
 from bayespv.methods.frequentist.covariates.rows import Rows
 from bayespv.methods.frequentist.covariates.verification import Verification
 from bayespv.support import validate
@@ -33,6 +37,7 @@ _MANY_RECORDS = 20_000  # beyond them, the Monte Carlo error of fewer draws is t
 _REGRESSORS = {
     "intercept": "intercept",
     "slope": "slope of each test",
+    "grade_effect": "slope of each column's normal score",
     "indeterminate_effect": "effect of an indeterminate result",
 }
 
@@ -43,7 +48,8 @@ class Hierarchical(Model):
     The log odds of disease are linear in the test results, plus random effects of the
     pattern, the stratum and their interaction. With two or more tests, the all-positive and
     all-negative patterns each have a risk of their own in place of the linear part. Each
-    covariate adds a main effect.
+    covariate adds a main effect. Where rules compare grades or measurements, the log odds are
+    instead a smooth function of those columns' ranks.
 
     Parameters
     ----------
@@ -79,14 +85,14 @@ class Hierarchical(Model):
         super().__init__(study, unverified_odds, reference, spread=spread)
         self.spread = validate.positive(spread, "spread")
         layout, shape = self._layout, self._shape
-        shape["labels"] = layout.kinds.labels
+        shape |= predictors(layout)
         if not layout.covariates:
             self._structure = PooledStructure(**shape)
             return
         rows = layout.rows
         regression = IncompleteRegressionStructure if layout.has_missing else RegressionStructure
         observed = int(((rows.status < 2) | layout.has_missing).sum())
-        self._structure = regression(**shape, terms=len(rows.terms), records=observed)
+        self._structure = regression(**shape, terms=len(Rows.of(rows).terms), records=observed)
 
     @cached_property
     def _data(self) -> Data:
@@ -125,7 +131,8 @@ class Hierarchical(Model):
 
     def _notes(self, run: Chains) -> Notes:
         covariates = self._layout.covariates
-        return Verification(Rows.of(self._layout.rows)).notes() if covariates else Notes()
+        notes = Verification(Rows.of(self._layout.rows)).notes() if covariates else Notes()
+        return replace(notes, warnings=range_warnings(self.study) + notes.warnings)
 
     def _alternatives(self) -> dict[str, Model]:
         spreads = (self.spread / 2, self.spread * 2)
@@ -143,7 +150,7 @@ class Hierarchical(Model):
             _REGRESSORS[k]: f"Normal(0, {sd:g})" for k, (sd, _) in structure.regressors.items()
         }
         priors["intercept"] += ", on the log odds of disease"
-        if structure.tests > 1:
+        if structure.has_ends:
             where = " at the covariates' means" if covariates else ""
             priors["all positive, all negative"] = (
                 f"Beta({JEFFREYS:g}, {JEFFREYS:g}) on each risk{where}, in place of the linear part"
@@ -151,10 +158,15 @@ class Hierarchical(Model):
         priors |= {
             k: f"HalfNormal({scale:g})" for k, scale in structure.scales(self.spread).items()
         }
-        if covariates:
+        if self._layout.measured:
+            priors[_REGRESSORS["grade_effect"]] = f"Normal(0, {EFFECT_SD:g})"
+        if self._layout.measured or structure.kind_terms:
+            priors["spline terms, grades and products of scores"] = f"Normal(0, {BEND_SD:g})"
+        if covariates and self._layout.rows.covariate_names:
             on = " on disease and on each test" if structure.has_missing else ""
             priors[f"effect of each covariate{on}"] = (
                 f"Normal(0, {COVARIATE_SD:g}), for one standard deviation or for a category"
             )
+        if covariates:
             priors["population"] = "as in a Bayesian bootstrap of the patients"
         return priors

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bayespv.data.layout import Layout, signs_of
 from bayespv.data.patterns import Array
+from bayespv.inference.regression_terms import EFFECT_SD, kind_terms
 from bayespv.methods.bayes import conjugate
 from bayespv.methods.bayes.conjugate import Draws
 from bayespv.methods.bayes.structure import Given, Structure
@@ -24,13 +26,40 @@ def logistic(log_odds: Any, xp: Any) -> Any:
     return special.expit(log_odds) if xp is np else xp.sigmoid(log_odds)
 
 
+def predictors(layout: Layout) -> dict[str, Any]:
+    """Return the fields of a `PooledStructure` that say what the kinds' log odds are linear in."""
+    basis, blank = layout.kinds.basis, ("",) * len(layout.kinds)
+    if layout.measured:
+        return {"labels": blank}  # each record has terms of its own
+    if basis is None or basis.levels is None:
+        return {"labels": layout.kinds.labels}
+    if terms := kind_terms(layout):
+        return {"labels": blank, "kind_terms": tuple(map(tuple, terms.values()))}
+    return {"labels": signs_of(basis.levels[: basis.kinds]), "by_column": True}
+
+
 @dataclass(frozen=True, kw_only=True)
 class PooledStructure(Structure):
-    labels: tuple[str, ...]  # each kind's results, such as "+-"
+    labels: tuple[str, ...]  # each kind's results, such as "+-"; blank if the terms stand for them
+    by_column: bool = False  # they are the results of the columns behind rules, not of the tests
+    kind_terms: tuple[tuple[float, ...], ...] = ()  # (term, kind), for the columns' grades
+
+    @property
+    def signs(self) -> int:
+        return len(self.labels[0])
+
+    @property
+    def has_ends(self) -> bool:
+        """Whether some kinds are `unanimous`."""
+        return self.signs > 1 and all(sign * self.signs in self.labels for sign in "+-")
 
     @cached_property
     def sizes(self) -> dict[str, int]:
-        return super().sizes | {"unanimous": 2}
+        return super().sizes | {
+            "unanimous": 2,
+            "column": self.signs,
+            "grade_term": len(self.kind_terms),
+        }
 
     @cached_property
     def unanimous(self) -> Array:
@@ -40,7 +69,7 @@ class PooledStructure(Structure):
         Disease that every test misses puts them far off it, and a prior centred on the line
         would take a zero count there as proof of no disease.
         """
-        marked = [self.labels.index(sign * self.tests) for sign in "+-"] if self.tests > 1 else []
+        marked = [self.labels.index(sign * self.signs) for sign in "+-"] if self.has_ends else []
         return np.equal.outer(marked, np.arange(self.kinds)).astype(float)
 
     @cached_property
@@ -48,7 +77,11 @@ class PooledStructure(Structure):
         """Each linear effect's prior sd, and its design with the kind last."""
         signs, additive = np.array([*map(list, self.labels)]).T, 1 - self.unanimous.sum(axis=0)
         slopes = 0.5 * (signs == "+") - 0.5 * (signs == "-")
-        found = {"intercept": (INTERCEPT_SD, additive), "slope": (SLOPE_SD, slopes * additive)}
+        found = {"intercept": (INTERCEPT_SD, additive)}
+        if self.signs:
+            found["slope"] = SLOPE_SD, slopes * additive
+        if self.kind_terms:
+            found["grade_effect"] = EFFECT_SD, np.array(self.kind_terms)
         if (signs == "i").any():
             found["indeterminate_effect"] = SLOPE_SD, 1.0 * (signs == "i")
         return found
@@ -69,8 +102,9 @@ class PooledStructure(Structure):
 
     def effects(self, data: Given) -> dict[str, Variable]:
         """Return the priors of the regression."""
+        dim = "grade_term" if self.kind_terms else "column" if self.by_column else "test"
         found = {
-            name: self.variable("Normal", 0, sd, dims=("test",)[: design.ndim - 1])
+            name: self.variable("Normal", 0, sd, dims=(dim,)[: design.ndim - 1])
             for name, (sd, design) in self.regressors.items()
         }
         random = {
@@ -81,7 +115,7 @@ class PooledStructure(Structure):
         for (name, dims), sd in zip(random.items(), self.scales(), strict=False):
             found[name] = self.variable("Normal", 0, 1, dims=dims)
             found[sd] = self.variable("HalfNormal", data[f"{sd}_scale"])
-        if self.tests > 1:
+        if self.has_ends:
             found["unanimous_risk"] = self.variable("Beta", JEFFREYS, JEFFREYS, dims=("unanimous",))
         return found
 
@@ -97,7 +131,7 @@ class PooledStructure(Structure):
             total = total + (
                 given[name][..., None] * rows if rows.ndim == 1 else given[name] @ rows
             )
-        if self.tests > 1:
+        if self.has_ends:
             risk = given["unanimous_risk"]
             total = total + (xp.log(risk) - xp.log1p(-risk)) @ self.unanimous
         total = total[..., None, :]

@@ -14,6 +14,7 @@ import numpy as np
 from bayespv.data.layout import Layout
 from bayespv.data.patterns import Array
 from bayespv.inference import likelihoods
+from bayespv.inference.regression_terms import EFFECT_SD
 from bayespv.methods.bayes import compat, incomplete
 from bayespv.methods.bayes.conjugate import Draws
 from bayespv.methods.bayes.models.pooled.pooled_structure import PooledStructure, logistic
@@ -22,7 +23,7 @@ from bayespv.methods.bayes.structure import Given
 from bayespv.methods.bayes.variables import Variable
 from bayespv.methods.frequentist.covariates.rows import Rows, summing
 
-COVARIATE_SD = 2.5
+COVARIATE_SD = EFFECT_SD
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +46,7 @@ class RegressionStructure(PooledStructure):
 
     def record_data(self, layout: Layout) -> Data:
         rows, groups = layout.rows, self.strata * self.kinds
-        pattern, patients = layout.find(rows.results), 1.0 * rows.patients
+        pattern, patients = layout.place(rows), 1.0 * rows.patients
         covariates = Rows.of(rows).covariates
         owner, kind = (
             np.nonzero(layout.fits[pattern])

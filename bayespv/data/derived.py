@@ -1,0 +1,39 @@
+"""Rules over the tests of a study that is already counted."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayespv.data.patterns import MAX_TESTS
+from bayespv.data.records import Records
+from bayespv.data.rows.codes.meanings import Codes
+from bayespv.data.rows.rules.book import Answers, Bound
+from bayespv.data.rows.rules.kinds import with_basis
+from bayespv.data.rows.rules.notes import describe
+from bayespv.data.rows.sheet import Sheet
+from bayespv.support.errors import InputError
+
+_WORDS = np.array(["positive", "negative", "", "indeterminate"], dtype=object)
+
+
+def ruled_records(
+    records: Records, names: Sequence[str], tests: Sequence[str]
+) -> tuple[Records, list[str], list[str]]:
+    """Return the records with other tests, their names, and notes on them.
+
+    Every one of the study's own tests stays behind them, since verification may have followed it.
+    """
+    if records.basis is not None:
+        raise InputError("This study's tests are rules already. Read its rows again with others.")
+    if not 1 <= len(tests) <= MAX_TESTS:
+        raise InputError(f"A study has 1 to {MAX_TESTS} tests, not {len(tests)}.")
+    if records.lacks_rows:
+        raise InputError("A saved study has lost its rows. Read the data again, with the rules.")
+    sheet = Sheet(pd.DataFrame(_WORDS[records.results], columns=list(names)), {})
+    rules = [Bound.of(sheet, each) for each in tests]
+    answers = Answers(sheet, rules, Codes(), None, also=range(len(names)))
+    found = replace(records, results=np.column_stack(answers.results))
+    found = with_basis(found, answers, np.ones(len(sheet), bool)).merged()
+    return found, [each.rule.name for each in rules], describe(answers, "Test", records.patients)

@@ -1,0 +1,1 @@
+"""Rules such as ``psa >= 4``, as tests, as the gold standard and as a filter."""

@@ -1,0 +1,239 @@
+"""The language of rules. A rule is parsed into a tree, and never run as code.
+
+rule       = [name ":"] either
+either     = both {"or" both}
+both       = unit {"and" unit}
+unit       = "not" unit | "(" either ")" | call | condition
+    call       = ("any" | "all") "(" either {"," either} ")"
+condition  = column [sign value | ["not"] "in" "(" value {"," value} ")"]
+"""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+from bayespv.support.errors import InputError
+
+T = TypeVar("T")
+MAX_LENGTH, MAX_DEPTH = 1000, 20
+_SIGNS = {"=": "==", "≥": ">=", "≤": "<=", "≠": "!=", "<>": "!="}
+_SYMBOLS = {"&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "%in%": "in"}
+_KEYWORDS = ("and", "or", "not", "in")
+_TOKEN = re.compile(
+    r"""(?P<quoted>`[^`]*`|"[^"]*"|'[^']*')|(?P<sign>[<>=≥≤≠]+|!=)|(?P<mark>[(),]|&&?|\|\|?|!)"""
+    r"""|(?P<word>[^\s<>=≥≤≠(),&|!`"'][^\s<>=≥≤≠(),&|!`"]*)|(?P<stray>\S)"""
+)
+# The colon of a titre, such as 1:64, ends no name.
+_NAME = re.compile(r"""([^:`"]*?)(?:(?<!\d):|:(?!\d))""")
+_PLAIN = re.compile(r"\w[\w.+/-]*")
+_MARKS = re.compile(r"[<>=≥≤≠&|!`:]|\b(and|or|not|in)\b|\b(any|all)\s*\(|^\s*\(", re.IGNORECASE)
+
+
+class Word(NamedTuple):
+    """A column or a value, and where it starts in the rule."""
+
+    text: str
+    at: int
+
+
+@dataclass(frozen=True)
+class Condition:
+    """What a rule asks of one column; without a sign, that it is positive."""
+
+    column: Word
+    sign: str | None = None  # "in", "<", "<=", ">" or ">="
+    values: tuple[Word, ...] = ()
+
+
+@dataclass(frozen=True)
+class Operation:
+    name: str  # "not", "and", "or", "all" or "any"
+    parts: tuple["Node", ...]
+
+
+Node = Condition | Operation
+
+
+def conditions_in(node: Node, within: tuple[str, ...] = ()) -> Iterator[Condition]:
+    """Yield the conditions; with `within`, only those inside such an operation."""
+    if isinstance(node, Operation):
+        for part in node.parts:
+            yield from conditions_in(part, () if node.name in within else within)
+    elif not within:
+        yield node
+
+
+def _error(text: str, at: int, problem: str) -> InputError:
+    shown = re.sub(r"\s", " ", text)
+    return InputError(f"{problem} It is here in the rule:\n    {shown}\n    {' ' * at}^")
+
+
+@dataclass(frozen=True)
+class Rule:
+    text: str  # as it was typed
+    name: str  # the user's, or else the rule itself
+    body: str  # without the name
+    tree: Node
+
+    @classmethod
+    def of_column(cls, name: str) -> "Rule":
+        return cls(name, name, name, Condition(Word(name, 0)))
+
+    @property
+    def conditions(self) -> list[Condition]:
+        return list(conditions_in(self.tree))
+
+    def error(self, word: Word, problem: str) -> InputError:
+        """Return an error that points at a word."""
+        return _error(self.text, word.at, problem)
+
+
+class _Token(NamedTuple):
+    kind: str  # "word", "quoted", "sign" or "end"; a keyword or a mark is its own kind
+    text: str
+    at: int
+
+
+def _tokens(text: str, start: int) -> Iterator[_Token]:
+    for match in _TOKEN.finditer(text, start):
+        kind, word = str(match.lastgroup), match[0]
+        if kind == "stray":
+            raise _error(text, match.start(), f"The quote {word} is never closed.")
+        if kind == "mark" or word.lower() in (*_KEYWORDS, *_SYMBOLS):
+            kind = _SYMBOLS.get(word.lower(), word.lower())
+        yield _Token(kind, word, match.start())
+    yield _Token("end", "", len(text))
+
+
+class _Parser:
+    def __init__(self, text: str, start: int) -> None:
+        self.text, self.ahead = text, list(_tokens(text, start))[::-1]
+
+    @property
+    def next(self) -> _Token:
+        return self.ahead[-1]
+
+    def take(self, kind: str) -> bool:
+        return self.next.kind == kind and bool(self.ahead.pop())
+
+    def lacks(self, wanted: str) -> InputError:
+        found = "the rule ends" if self.next.kind == "end" else f"found {self.next.text!r}"
+        hint = ""
+        if self.next.kind == "sign":
+            hint = " Write each comparison in full, column first, as in 'age >= 50 and age < 70'."
+        elif re.match(r"\d,\d", self.text[max(self.next.at - 1, 0) :]):
+            hint = " In a rule, write decimals with a point, and no thousands marks."
+        return _error(self.text, self.next.at, f"Expected {wanted}, but {found}.{hint}")
+
+    def whole(self) -> Node:
+        tree = self.either(0)
+        if not self.take("end"):
+            raise self.lacks("'and', 'or' or the end of the rule")
+        return tree
+
+    def several(self, between: str, part: Callable[[], T]) -> tuple[T, ...]:
+        parts = [part()]
+        while self.take(between):
+            parts.append(part())
+        return tuple(parts)
+
+    def bracketed(self, inside: Callable[[], T]) -> T:
+        if not self.take("("):
+            raise self.lacks("'('")
+        found = inside()
+        if not self.take(")"):
+            raise self.lacks("')'")
+        return found
+
+    def either(self, depth: int) -> Node:
+        parts = self.several("or", lambda: self.both(depth))
+        return Operation("or", parts) if parts[1:] else parts[0]
+
+    def both(self, depth: int) -> Node:
+        parts = self.several("and", lambda: self.unit(depth))
+        return Operation("and", parts) if parts[1:] else parts[0]
+
+    def unit(self, depth: int) -> Node:
+        if depth > MAX_DEPTH:
+            problem = f"A rule may be nested {MAX_DEPTH} deep at most. Simplify it."
+            raise _error(self.text, self.next.at, problem)
+        if self.take("not"):
+            return Operation("not", (self.unit(depth + 1),))
+        if self.next.kind == "(":
+            return self.bracketed(lambda: self.either(depth + 1))
+        if self.next.text.lower() in ("any", "all") and self.ahead[-2].kind == "(":
+            name = self.ahead.pop().text.lower()
+            parts = self.bracketed(lambda: self.several(",", lambda: self.either(depth + 1)))
+            return Operation(name, parts)
+        return self.condition()
+
+    def words(self, wanted: str, *kinds: str) -> Word:
+        """Read a quoted text, or a run of words."""
+        first = last = self.next
+        if first.kind == "quoted" and first.text[1:-1].strip():
+            return Word(self.ahead.pop().text[1:-1], first.at)
+        if first.kind not in kinds:
+            raise self.lacks(wanted)
+        while self.next.kind in kinds:
+            last = self.ahead.pop()
+        return Word(self.text[first.at : last.at + len(last.text)], first.at)
+
+    def value(self) -> Word:
+        return self.words("a value", "word", "not")  # such as: not detected
+
+    def condition(self) -> Node:
+        column = self.words("a column", "word")
+        if self.next.kind == "(":
+            problem = "Put backticks around a column whose name has brackets: `PSA (ng/ml)`."
+            raise _error(self.text, column.at, f"The only functions are any and all. {problem}")
+        if self.next.kind == "sign":
+            token = self.ahead.pop()
+            sign = _SIGNS.get(token.text, token.text)
+            if sign not in ("==", "!=", "<", "<=", ">", ">="):
+                problem = f"There is no sign {sign}. Use ==, !=, <, <=, > or >=."
+                raise _error(self.text, token.at, problem)
+            negated, values = sign == "!=", [self.value()]
+            sign = "in" if sign in ("==", "!=") else sign
+        elif self.next.kind in ("not", "in"):
+            sign, negated = "in", self.take("not")
+            if not self.take("in"):
+                raise self.lacks("'in'")
+            values = [*self.bracketed(lambda: self.several(",", self.value))]
+        else:
+            return Condition(column)
+        found = Condition(column, sign, tuple(values))
+        return Operation("not", (found,)) if negated else found
+
+
+def parse(text: str) -> Rule:
+    if len(text) > MAX_LENGTH:
+        raise InputError(
+            f"A rule may have {MAX_LENGTH:,} characters at most, and one has {len(text):,}. "
+            "Shorten it, for example with 'in (a, b, c)'."
+        )
+    named = _NAME.match(text)
+    start = named.end() if named else 0
+    body = " ".join(text[start:].split())
+    name = named[1].strip() if named else ""
+    return Rule(text, name or body, body, _Parser(text, start).whole())
+
+
+def looks_like_rule(text: object) -> bool:
+    """Whether a text is meant as a rule, unless a column has that very name."""
+    return isinstance(text, str) and _MARKS.search(text) is not None
+
+
+def columns_in(text: str) -> list[str]:
+    """Name the columns that a rule mentions; any other text is a column itself."""
+    try:
+        rule = parse(text) if looks_like_rule(text) else Rule.of_column(text)
+    except InputError:
+        return [text]
+    return list(dict.fromkeys(each.column.text for each in rule.conditions))
+
+
+def spelt(text: str, quote: str = "`") -> str:
+    """Write a column, or with another `quote` a value, as a rule needs it."""
+    plain = _PLAIN.fullmatch(text) and text.lower() not in _KEYWORDS
+    return text if plain else f"{quote}{text}{quote}"
