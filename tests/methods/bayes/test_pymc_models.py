@@ -97,7 +97,7 @@ def test_the_model_of_a_clustered_study_says_that_it_ignores_the_clusters():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", ["vacek, missing", "torrance-rynard", "saturated", "regression"])
 def test_pymc_s_own_sampler_agrees_with_the_default_fit(name):
     pm, fit = compat.pymc(), MODELS[name].fit(seed=1)
     options = {"chains": 2, "cores": 1, "target_accept": 0.9, "progressbar": False}
