@@ -129,6 +129,11 @@ def test_a_model_without_a_proposal_is_refused():
         bpv.TorranceRynard(study_of([SPARSE.counts[0]] * 4)).fit(sampler="independence")
 
 
+def test_no_draw_is_lost_to_rounding_where_a_stratum_s_verified_are_all_diseased():
+    fit = bpv.Vacek(sites(2, 10, 2000, 1000), unverified_odds=0.5).fit(draws=200, seed=1)
+    assert fit.idata.sample_stats["accepted"].all()
+
+
 def test_rare_disease_in_strata_needs_no_compiling():
     fit = bpv.Vacek(study_of([RARE, np.multiply(RARE, [[0], [2], [9]])])).fit(draws=500, seed=1)
     assert fit.sampler == "independence"

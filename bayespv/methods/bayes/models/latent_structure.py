@@ -73,6 +73,7 @@ class LatentStructure(Structure):
         if self.odds is not None:
             odds = self.odds_of(given)
             verified = likelihoods.verified_risk(risk, self.verification_of(given), odds, xp)
+            verified = xp.minimum(verified, 1)  # against rounding, where all are diseased
             unverified = likelihoods.shift_odds(verified, odds)
         if reference_positive is None:
             return Draws(shares, risk, unverified, verified)
