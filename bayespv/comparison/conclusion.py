@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from bayespv.comparison import caveats
+from bayespv.comparison import caveats, subgroups
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.verdicts import DIFFER, HIGHER, LOWER, UNDEFINED, PairVerdict, Ranking
 from bayespv.inference.global_test import p_text
@@ -25,6 +25,7 @@ def conclusion(found: Findings) -> list[str]:
     paragraphs = [
         (_comparison(found) if found.compared else _one_test(found)) + _missed_cases(found),
         _margin(found),
+        subgroups.sentences(subgroups.of(found)),
         caveats.on_the_method(found),
         caveats.on_the_assumptions(found),
     ]

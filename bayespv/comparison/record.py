@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayespv.comparison import tables
+from bayespv.comparison import subgroups, tables
 from bayespv.comparison.conclusion import conclusion
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.relevance import printed_warnings
@@ -16,10 +16,11 @@ from bayespv.data.study import Study
 from bayespv.inference.analysis import Analysis
 from bayespv.inference.core import Figures
 from bayespv.inference.global_test import GlobalTest
-from bayespv.inference.labels import require_pairs
+from bayespv.inference.labels import require_pairs, require_subgroups
+from bayespv.inference.measures import SCALES
 from bayespv.inference.results import Result
 from bayespv.methods.frequentist.likelihood import maximum_likelihood
-from bayespv.support import display
+from bayespv.support import display, validate
 from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError, hold_warnings
 from bayespv.support.frames import inert, marked, plain, stack
 from bayespv.support.version import versions
@@ -116,6 +117,22 @@ class Comparison(display.Displayed):
         table = inert(pd.DataFrame(map(asdict, self._findings.verdicts.pairs)))
         return marked(table, self.study._inputs)
 
+    def subgroups(self, scale: str | None = None) -> pd.DataFrame:
+        """Return the quoted figures of each subgroup or, given a scale, their contrasts.
+
+        The columns are those of `quoted`, after ``column``, ``group`` and ``patients``.
+        """
+        require_subgroups(self.study)
+        if scale is not None:
+            require_pairs(self.study)
+            validate.choice(scale, SCALES, "scale")
+        return subgroups.of(self._findings).summary(scale)
+
+    def interactions(self) -> pd.DataFrame:
+        """Return the tests of interaction that the conclusion quotes; see `Result.interactions`."""
+        require_subgroups(self.study)
+        return subgroups.of(self._findings).interactions.copy()
+
     def global_tests(self) -> pd.DataFrame:
         """Return every global test of every method."""
         return self._stack(lambda result: result.global_tests())
@@ -174,6 +191,7 @@ class Comparison(display.Displayed):
                 "verified_only": reduced.get("Verified only"),
                 "complete_records": reduced.get("Complete records"),
                 "quoted": self.quoted,
+                **({"subgroups": subgroups.of(found).to_list()} if self.study._subgroups else {}),
                 "results": results,
                 "analyses": {name: each.to_dict() for name, each in self.analyses.items()},
                 "conclusion": {"text": self.conclusion, "lead": self.lead, "global_test": headline},
@@ -207,6 +225,7 @@ def tables_of(comparison: Comparison) -> list[display.Block]:
     blocks += tables.side_by_side(found)
     if found.compared:
         blocks += tables.pairs(found)
+    blocks += subgroups.tables(subgroups.of(found))
     for analysis in comparison.analyses.values():
         blocks += analysis._body()
     return blocks

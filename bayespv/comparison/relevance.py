@@ -1,8 +1,9 @@
 """Which warnings a comparison prints. The others stay in their own results."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 
+from bayespv.comparison import subgroups
 from bayespv.comparison.caveats import left_open
 from bayespv.comparison.findings import Findings
 from bayespv.inference.analysis import Analysis
@@ -13,6 +14,8 @@ from bayespv.support.errors import BayesPVWarning, listing
 _UNQUOTED = {"test-withheld", "uninformative-tests"}
 # Its warnings about the prior. Where the score method can step in, it has.
 _CURED = {"prior-narrows", "few-negatives", "rests-on-prior", "unverified-pattern"}
+# No group's global test is quoted.
+_OF_GLOBAL_TESTS = {"unequal-verification", "uninformative-tests"}
 _SENTENCE_END = re.compile(r"(?<=\w\w\w\.) (?=[A-Z])|(?<=\)\.) ")
 
 
@@ -26,7 +29,24 @@ def printed_warnings(
         warnings += found.results["score"]._core.late_warnings()
     own = found.lead.warnings
     warnings += [each for analysis in analyses for each in analysis.warnings if each not in own]
-    return _each_once(warnings)
+    return _each_once([*warnings, *_on_the_groups(found, warnings)])
+
+
+def _on_the_groups(found: Findings, known: list[BayesPVWarning]) -> Iterator[BayesPVWarning]:
+    """Yield why a group has no figures, and what else bears on those that it has."""
+    groups = subgroups.of(found)
+    for split, group in groups.each():
+        where = f"the group {group.name} of {split.column}"
+        if group.result is None:
+            message = (
+                f"No figures are given for {where}. {group.obstacle} Such patients still count "
+                "in the overall figures. To show them, merge their group with another."
+            )
+            yield BayesPVWarning("thin-group", message)
+            continue
+        for each in _on_the_quoted(groups.of(group.result)):
+            if each not in known and each.code not in _OF_GLOBAL_TESTS:
+                yield BayesPVWarning(each.code, f"In {where}: {each.message}")
 
 
 def _on_the_quoted(found: Findings) -> list[BayesPVWarning]:

@@ -45,7 +45,7 @@ def _level(found: Findings) -> str:
     return f"{display.level_text(found.rules.level)} interval"
 
 
-def _in_one_cell(estimate: float, lower: float, upper: float) -> str:
+def in_one_cell(estimate: float, lower: float, upper: float) -> str:
     value, ends = display.estimate(estimate, lower, upper), display.interval(lower, upper)
     return value if ends == display.MISSING else f"{value} ({ends})"
 
@@ -70,7 +70,7 @@ def _other_method(
     others = np.where(taken[:, None], joined(found.lead._core), joined(found.score))
     return {
         "From": ["score" if each else "posterior" for each in taken],
-        _OTHER: [_in_one_cell(*each) for each in others],
+        _OTHER: [in_one_cell(*each) for each in others],
     }
 
 
@@ -194,7 +194,7 @@ def _name(pair: PairVerdict) -> str:
     return contrast_name(pair.first, pair.second, "difference")
 
 
-def _adjusted(found: Findings) -> str:
+def adjusted_heading(found: Findings) -> str:
     return "p" if found.rules.adjust == "none" else f"p ({found.rules.adjust.capitalize()})"
 
 
@@ -206,7 +206,7 @@ def pairs(found: Findings) -> list[Block]:
     ]
     if isinstance(found.lead, Posterior) and _OTHER not in more:
         more["P(> 0)"] = [display.chance(pair.prob_greater) for pair in judged]
-    more[_adjusted(found)] = [display.p_value(pair.p_adjusted) for pair in judged]
+    more[adjusted_heading(found)] = [display.p_value(pair.p_adjusted) for pair in judged]
     rows = [
         [*_pair_cells(pair, _name(pair)), *cells]
         for pair, *cells in zip(judged, *more.values(), strict=True)
@@ -235,7 +235,7 @@ def _other_contrasts(found: Findings, scale: str, measures: Sequence[str]) -> Ta
         for row in table.itertuples()
     ]
     return Table(
-        ["Measure", scale.capitalize(), "Estimate", _level(found), _adjusted(found)], rows, 2
+        ["Measure", scale.capitalize(), "Estimate", _level(found), adjusted_heading(found)], rows, 2
     )
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 from bayespv.data import views
 from bayespv.data.derived import ruled_records
 from bayespv.data.formats.frame import read_frame
+from bayespv.data.grouping import Grouping
 from bayespv.data.patterns import (
     MAX_GROUPS,
     MAX_TESTS,
@@ -80,6 +81,7 @@ class Study(display.Displayed):
     where: str = field(default="", kw_only=True)
     left_out: int = field(default=0, kw_only=True)
     _records: Records | None = field(default=None, kw_only=True)
+    _subgroups: tuple[Grouping, ...] = field(default=(), kw_only=True)
     _inputs: tuple[files.Input, ...] = field(default=(), kw_only=True)
     _reference_reminder: BayesPVWarning | None = field(default=None, kw_only=True)
 
@@ -289,7 +291,7 @@ class Study(display.Displayed):
 
     def _key(self) -> tuple[object, ...]:
         content = self.counts.tobytes() if self._records is None else self._records.key()
-        return self.tests, self.strata, content
+        return self.tests, self.strata, self._subgroups, content
 
     def _blocks(self) -> list[display.Block]:
         table = self.table()

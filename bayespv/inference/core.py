@@ -1,7 +1,7 @@
 """The inside of a `Result`, which the rest of the package reads."""
 
 from collections.abc import Callable
-from dataclasses import astuple, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
@@ -53,6 +53,8 @@ class Core(Inference):
     score: Any = None  # a clustered study's score inference, which its counts cannot give
     misfit: list[BayesPVWarning] = field(default_factory=list)
     figures: Figures = field(default_factory=Figures)
+    split: Callable[[Any], Any] | None = None  # fits the groups of one of the study's groupings
+    splits: dict[str, Any] = field(default_factory=dict)  # what that has given, by column
 
     def remember(self, key: Key, compute: Callable[[], T]) -> T:
         return self.figures.remember(key, compute)
@@ -61,7 +63,7 @@ class Core(Inference):
         self.figures["remarks",], self.figures["notes",] = notes.remarks, plain(notes.details)
 
     def _ask(self, question: str, quantity: Quantity, number: float) -> Any:
-        key = question, *astuple(quantity), float(number)
+        key = question, *quantity.key, float(number)
         return self.remember(key, lambda: getattr(self.inference, question)(quantity, number))
 
     def describe(self, quantity: Quantity, level: float) -> Columns:
@@ -70,6 +72,10 @@ class Core(Inference):
 
     def interval(self, quantity: Quantity, level: float) -> Array:
         return np.array(self._ask("interval", quantity, level))
+
+    def location(self, quantity: Quantity) -> Array:
+        key = "location", *quantity.key
+        return np.array(self.remember(key, lambda: self.inference.location(quantity)))
 
     def late_warnings(self) -> list[BayesPVWarning]:
         return self.inference.late_warnings()

@@ -52,6 +52,11 @@ class Inference(ABC):
         columns = self.describe(quantity, level)
         return np.stack([columns["lower"], columns["upper"]])
 
+    def location(self, quantity: Quantity) -> Array:
+        """Return the mean and the sd of a normal that stands for a figure, on a first axis."""
+        columns = self.describe(quantity, 0.95)
+        return np.stack([columns["estimate"], columns["se"]])
+
     def z_above(self, quantity: Quantity, bound: float) -> Array:
         """Return `p_above` as a z, which stays smooth where the p-value underflows."""
         return -special.ndtri(self.p_above(quantity, bound))

@@ -21,6 +21,11 @@ def require_pairs(study: Study) -> None:
         raise UnsupportedError("The study has one test, so there is nothing to compare.")
 
 
+def require_subgroups(study: Study) -> None:
+    if not study._subgroups:
+        raise UnsupportedError("The study has no subgroups. Read it with subgroups=[COLUMN].")
+
+
 def quantities(
     study: Study, measures: Sequence[str] | None, scale: str | None, prevalence: float | None
 ) -> list[Quantity]:

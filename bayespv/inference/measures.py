@@ -193,6 +193,11 @@ class Quantity:
         return MEASURES[self.name]
 
     @property
+    def key(self) -> tuple[str | float | None, ...]:
+        """What a result remembers this figure by."""
+        return self.name, self.scale, self.prevalence
+
+    @property
     def log(self) -> bool:
         """Whether `values` gives the logarithm of the figure."""
         return self.scale == "ratio" or (self.scale is None and self.measure.skewed)

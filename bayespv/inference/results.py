@@ -2,7 +2,8 @@
 
 import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -24,6 +25,7 @@ from bayespv.inference.labels import (
     labelled,
     quantities,
     require_pairs,
+    require_subgroups,
 )
 from bayespv.inference.measures import (
     PREDICTIVE_VALUES,
@@ -31,6 +33,7 @@ from bayespv.inference.measures import (
     Quantity,
     margin_bound,
 )
+from bayespv.inference.subgroups import Split, by_column, group_table, interaction_table
 from bayespv.support import display, validate
 from bayespv.support.errors import BayesPVWarning, UnsupportedError, announce
 from bayespv.support.frames import plain
@@ -214,6 +217,70 @@ class Result(display.Displayed):
         moved.prevalence = validate.probability(prevalence, "prevalence")
         return moved
 
+    def subgroups(self, scale: str | None = None, level: float = 0.95) -> pd.DataFrame:
+        """Return `summary` or, given a scale, `contrasts` for each of the study's subgroups.
+
+        The rows begin with ``column``, ``group`` and ``patients``. A group with too few verified
+        patients has no figures.
+        """
+
+        def rows(own: Result) -> pd.DataFrame:
+            return Result.contrasts(own, scale, level) if scale else Result.summary(own, level)
+
+        require_subgroups(self.study)
+        return group_table(self._splits, self._quantities(None, scale), rows)
+
+    def interactions(self, *, adjust: str = "holm") -> pd.DataFrame:
+        """Test whether each difference between two tests varies over the subgroups.
+
+        With one test, it asks that of the test's own figures.
+
+        Returns
+        -------
+        DataFrame
+            Cochran's Q as ``statistic``, with ``df``, ``p_value`` and ``p_adjusted``, which allows
+            for all the rows.
+        """
+        require_subgroups(self.study)
+        validate.choice(adjust, ADJUSTMENTS, "adjustment")
+        return interaction_table(self._splits, self._quantities(None), lambda r: r._core, adjust)
+
+    @property
+    def _splits(self) -> list[Split]:
+        """The groups of each column, with their results moved as this one was."""
+        core, found = self._core, []
+        for grouping in self.study._subgroups:
+            if core.split and grouping.column not in core.splits:
+                core.splits[grouping.column] = core.split(grouping)
+            split = core.splits[grouping.column]
+            groups = (replace(g, result=g.result and g.result._like(self)) for g in split.groups)
+            found.append(replace(split, groups=tuple(groups)))
+        return found
+
+    def _like(self, other: "Result") -> Self:
+        """Return this result for the population that another is for."""
+        moved = copy.copy(self)
+        moved.prevalence = other.prevalence
+        return moved
+
+    def _subgroups_to_list(self, level: float, adjust: str, margin: float | None) -> list[Any]:
+        splits, figures = self._splits, partial(self._quantities, None)
+
+        def contrasts(scale: str) -> pd.DataFrame:
+            rows = partial(Result.contrasts, scale=scale, level=level, adjust=adjust)
+            return group_table(splits, figures(scale), rows)
+
+        tables = {
+            "estimates": [self.subgroups(None, level)],
+            "contrasts": [contrasts(scale) for scale in SCALES if len(self.study.tests) > 1],
+            "interaction": [self.interactions(adjust=adjust)],
+        }
+        for name in ("non_inferiority", "equivalence") if margin is not None else ():
+            rows = partial(getattr(Result, name), margin=margin, level=level)
+            judged = self._quantities(PREDICTIVE_VALUES, "difference")
+            tables[name] = [group_table(splits, judged, rows)]
+        return by_column(splits, tables)
+
     def to_dict(
         self, level: float = 0.95, *, adjust: str = "holm", margin: float | None = None
     ) -> dict[str, Any]:
@@ -232,6 +299,8 @@ class Result(display.Displayed):
         if margin is not None:
             record["non_inferiority"] = self.non_inferiority(margin, level=level)
             record["equivalence"] = self.equivalence(margin, level=level)
+        if self.study._subgroups:
+            record["subgroups"] = self._subgroups_to_list(level, adjust, margin)
         return plain(record)
 
     def _details(self, level: float) -> dict[str, Any]:
@@ -327,4 +396,6 @@ class Result(display.Displayed):
             rows = [as_row(self.global_test(name)) for name in self._core.tests]
             blocks.append(display.Table(["Global test", "Statistic", "df", "p"], rows))
             blocks.append(contrast_table(self.contrasts(measures=PREDICTIVE_VALUES)))
+        if self.study._subgroups:
+            blocks.append("The subgroups are in subgroups() and interactions().")
         return blocks + display.warning_blocks(self.warnings)

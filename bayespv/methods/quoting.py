@@ -141,6 +141,12 @@ class Quoted(Inference):
         withheld = self._withheld(quantity)
         return {name: np.where(withheld, np.nan, column) for name, column in columns.items()}
 
+    def location(self, quantity: Quantity) -> Array:
+        found, taken = self.lead.location(quantity), self.from_score(quantity)
+        if self.score is not None and taken.any():
+            found = np.where(taken, self.score.location(quantity), found)
+        return np.where(self._withheld(quantity), np.nan, found)
+
     def interval_name(self, quantity: Quantity) -> str:
         return self.lead.interval_name(quantity)
 

@@ -7,8 +7,7 @@ from typing import Any
 import pandas as pd
 
 from bayespv.comparison.record import Comparison
-from bayespv.inference.labels import contrast_label
-from bayespv.inference.measures import SCALES
+from bayespv.inference.measures import SCALES, contrast_name
 from bayespv.output import latex
 from bayespv.support import display, files, validate
 from bayespv.support.errors import InputError
@@ -52,14 +51,28 @@ def _rows(table: pd.DataFrame, digits: int, escape: Callable[[str], str]) -> lis
     ]
 
 
+def _figure(row: Any) -> Any:
+    """Name a row's test, or its contrast."""
+    if hasattr(row, "test") or not isinstance(row.second, str):
+        return row.test if hasattr(row, "test") else row.first
+    return contrast_name(row.first, row.second, getattr(row, "scale", "difference"))
+
+
 def _everything(comparison: Comparison) -> pd.DataFrame:
     """Return every method's estimates and contrasts in one table."""
-    parts = [comparison.summary().rename(columns={"test": "figure"})]
-    for scale in SCALES if len(comparison.study.tests) > 1 else ():
-        pairs = comparison.contrasts(scale)
-        parts.append(pairs.assign(figure=[contrast_label(row) for row in pairs.itertuples()]))
+    scales = SCALES if len(comparison.study.tests) > 1 else ()
+    parts = [comparison.summary(), *map(comparison.contrasts, scales)]
+    for name, result in comparison.results.items() if comparison.study._subgroups else ():
+        own = [result.subgroups(scale, comparison.level) for scale in (None, *scales)]
+        # A group's p-values allow for nothing; the interaction is the test to read.
+        own = [each.drop(columns="p_adjusted", errors="ignore") for each in own]
+        own.append(result.interactions(adjust=comparison.adjust).assign(group="(interaction)"))
+        parts += [each.assign(method=name) for each in own]
+    parts = [each.assign(figure=[_figure(row) for row in each.itertuples()]) for each in parts]
     kept = [
         "method",
+        "column",
+        "group",
         "measure",
         "figure",
         "estimate",
@@ -70,12 +83,15 @@ def _everything(comparison: Comparison) -> pd.DataFrame:
         "interval",
     ]
     table = pd.concat(parts, ignore_index=True)
-    table = table[[name for name in (*kept, "prob_greater", "p_adjusted") if name in table]]
+    tests = ["statistic", "df", "p_value"] if comparison.study._subgroups else []
+    table = table[[name for name in (*kept, "prob_greater", *tests, "p_adjusted") if name in table]]
     about = {
         "at_prevalence": comparison.results[comparison.lead].prevalence,
         "patients_excluded": comparison.study.excluded,
     }
-    return table.fillna({"figure": ""}).assign(**{k: v for k, v in about.items() if v})
+    return table.fillna({"figure": "", "column": "", "group": ""}).assign(
+        **{k: v for k, v in about.items() if v}
+    )
 
 
 def format_of(path: files.PathLike) -> str:

@@ -17,11 +17,14 @@ from bayespv.comparison.followups.catalogue import FOLLOW_UPS
 from bayespv.comparison.record import Comparison
 from bayespv.comparison.saved import encoding, migrations
 from bayespv.data.basis import Basis
+from bayespv.data.grouping import Grouping
 from bayespv.data.patterns import Array
 from bayespv.data.records import Records
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.results import Result
+from bayespv.inference.subgroups import Group
+from bayespv.methods import subgroups
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.registry import METHODS, Saved
 from bayespv.support import files
@@ -38,11 +41,28 @@ def _fields(record: Any) -> dict[str, Any]:
     return {each.name: getattr(record, each.name) for each in fields(record)}
 
 
-def _pack(result: Result, prefix: str, groups: dict[str, xr.Dataset]) -> dict[str, Any]:
-    """Put a result's draws in `groups`, and return the rest."""
+def _pack_study(study: Study) -> dict[str, Any]:
+    packed = {name: value for name, value in _fields(study).items() if name[0] != "_"}
+    if (records := study._records) is not None:
+        packed["records"] = _fields(records.added_up())
+        packed["records"]["basis"] = records.basis and records.basis.to_dict()
+    return packed | {"subgroups": [_fields(each) for each in study._subgroups]}
+
+
+def _pack_group(group: Group, tag: str, groups: dict[str, xr.Dataset]) -> dict[str, Any]:
+    if (own := group.result) is None:
+        return _fields(group)
+    packed = {"method": own.method, "study": _pack_study(own.study), **_pack(own, tag, groups, tag)}
+    return _fields(group) | {"result": packed}
+
+
+def _pack(
+    result: Result, prefix: str, groups: dict[str, xr.Dataset], tag: str = ""
+) -> dict[str, Any]:
+    """Put a result's draws in `groups`, and return the rest. `tag` keeps a subgroup's apart."""
     own = result._draws.groups if isinstance(result, Posterior) else {}
     groups |= {prefix + name: data for name, data in own.items()}
-    arrays = {name: f"{result.method}_{name}" for name in result._core.arrays}
+    arrays = {name: f"{tag}{result.method}_{name}" for name in result._core.arrays}
     for name, stored in arrays.items():
         array = result._core.arrays[name]
         groups[_OWN][stored] = [f"{stored}_{axis}" for axis in range(array.ndim)], array
@@ -56,6 +76,13 @@ def _pack(result: Result, prefix: str, groups: dict[str, xr.Dataset]) -> dict[st
         "figures": encoding.listed(result._core.figures),
         "groups": {name: prefix + name for name in own},
         "arrays": arrays,
+        "subgroups": {
+            split.column: [
+                _pack_group(group, f"{result.method}_subgroup_{c}_{g}_", groups)
+                for g, group in enumerate(split.groups)
+            ]
+            for c, split in enumerate(result._splits)
+        },
     }
 
 
@@ -119,15 +146,12 @@ def save(result: Comparison | Result, path: files.PathLike) -> None:
     if not isinstance(result, Comparison | Result):
         raise InputError(f"save takes a Comparison or a Result, not a {type(result).__name__}.")
     target = check_target(files.writable(path, result.study._inputs))
-    study = {name: value for name, value in _fields(result.study).items() if name[0] != "_"}
+    study = _pack_study(result.study)
     # A result computes each figure when it is first asked for.
     result.to_dict()
     result._blocks()
     counts = ("stratum", "status", "pattern"), study.pop("counts")
     groups = {_OWN: xr.Dataset({"counts": counts})}
-    if (records := result.study._records) is not None:
-        study["records"] = _fields(records.added_up())
-        study["records"]["basis"] = records.basis and records.basis.to_dict()
     record: dict[str, Any] = {"study": study, "versions": versions(), "comparison": None}
     if isinstance(result, Comparison):
         results, lead = result.results, result.lead
@@ -189,11 +213,21 @@ def _unpack(
     result.warnings, result.prevalence = tuple(record["warnings"]), record["prevalence"]
     core = result._core
     core.misfit, core.figures = record["misfit"], record["figures"]
+    if stored := record.get("subgroups"):
+        found = {k: [_unpack_group(each, groups) for each in own] for k, own in stored.items()}
+        subgroups.restore(result, found)
     return result
 
 
+def _unpack_group(stored: dict[str, Any], groups: dict[str, xr.Dataset]) -> Group:
+    if (own := stored["result"]) is not None:
+        study = _study(np.array(own["study"].pop("counts")), own["study"])
+        stored["result"] = _unpack(own["method"], own, study, groups)
+    return Group(**stored)
+
+
 def _study(counts: Array, stored: dict[str, Any]) -> Study:
-    records = stored.pop("records", None)
+    records, groupings = stored.pop("records", None), stored.pop("subgroups", [])
     about: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in stored.items()}
     if records is not None:
         arrays = {k: np.array(records[k]) for k in ("results", "status", "stratum", "patients")}
@@ -204,6 +238,10 @@ def _study(counts: Array, stored: dict[str, Any]) -> Study:
                 "kind": np.array(records["kind"]),
             }
         about["_records"] = Records(**records | arrays | names)
+    about["_subgroups"] = tuple(
+        Grouping(each["column"], tuple(each["groups"]), tuple(each["of_stratum"]))
+        for each in groupings
+    )
     return Study(counts, **about)
 
 

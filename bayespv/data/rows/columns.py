@@ -51,6 +51,7 @@ class Roles:
     rules: list[Bound] = field(default_factory=list)  # every test, if any is a rule
     gold: Bound | None = None
     where: Bound | None = None
+    subgroups: list[Bound] = field(default_factory=list)
 
     @classmethod
     def named(cls, sheet: Sheet, reading: Reading) -> "Roles":
@@ -66,6 +67,10 @@ class Roles:
         rules = [Bound.of(sheet, text) for text in reading.tests]
         tests, strata = [each.columns[0] for each in rules], [*map(sheet.find, reading.strata)]
         found = cls(tests, None, count, strata, verified, patient, cluster, where=where)
+        found.subgroups = [Bound.of(sheet, text) for text in reading.subgroups]
+        # A subgroup's column is a stratum already.
+        grouped = [each.columns[0] for each in found.subgroups if each.is_column]
+        found.strata = [i for i in strata if i not in grouped]
         found.covariates = [*map(sheet.find, reading.covariates)]
         if not all(each.is_column for each in rules):
             found.rules, found.tests = rules, columns_of(rules, compared=False)
@@ -100,7 +105,8 @@ class Roles:
     def used(self) -> list[int]:
         single = (*self.gold_columns, self.count, self.verified, self.patient)
         several = (*self.test_columns, *self.strata, *self.cluster_and_covariates())
-        return [*several, *(i for i in single if i is not None)]
+        own = [*several, *(i for i in single if i is not None)]
+        return [*own, *(i for i in columns_of(self.subgroups) if i not in own)]
 
     def spare(self, sheet: Sheet) -> list[int]:
         used = self.used() + (self.where.columns if self.where else [])
@@ -117,7 +123,7 @@ class Roles:
         return {
             role: [sheet.names[i] for i in at] if isinstance(at, list) else sheet.names[at]
             for role, at in vars(self).items()
-            if at not in (None, []) and role not in ("rules", "gold", "where")
+            if at not in (None, []) and role not in ("rules", "gold", "where", "subgroups")
         }
 
     def check(self, sheet: Sheet) -> None:
@@ -138,11 +144,27 @@ class Roles:
                 "A test would then agree with the gold standard by definition, so leave the column "
                 "out of one of them."
             )
+        self._check_subgroups(sheet)
         used = self.used()
         if twice := [sheet.names[i] for i in used if used.count(i) > 1]:
             raise InputError(f"The column {twice[0]!r} was named twice. Give each column one role.")
         if (tests := len(self.rules or self.tests)) > MAX_TESTS:
             raise InputError(f"{tests} tests were named; the limit is {MAX_TESTS}.")
+
+    def _check_subgroups(self, sheet: Sheet) -> None:
+        names = [each.rule.name for each in self.subgroups]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"The subgroup {twice[0]!r} was named twice. Name each once.")
+        for at in columns_of(self.subgroups):
+            if at in (*self.gold_columns, self.verified):
+                why = "comes from verification, so groups by it would bring back the bias"
+            elif at in self.tests:
+                why = "is a test, which would have one result in each group"
+            elif at in (self.count, self.patient, self.cluster):
+                why = "already counts or identifies the rows"
+            else:
+                continue
+            raise InputError(f"The column {sheet.names[at]!r} {why}. Drop that subgroup.")
 
 
 def names_status(names: list[str]) -> list[str]:

@@ -54,6 +54,12 @@ class Reading:
         group=Group.UNTIDY,
         label="Strata",
     )
+    subgroups: Sequence[str] = _columns(
+        "Also give the figures of each group, and test whether they vary: a column, or a rule such "
+        "as 'age >= 65'. It is a stratum too.",
+        flag="--subgroup",
+        group=Group.FIRST,
+    )
     verified: str | None = _column(
         "Who had the gold standard. The status of the others is set aside.",
         label="Who was verified",
@@ -157,7 +163,7 @@ class Reading:
         """Return the names that the header must hold, which is among a file's first `rows`."""
         names: list[str | None] = []
         if self.test_name is None:
-            for text in filter(None, (*self.tests, self.disease, self.where)):
+            for text in filter(None, (*self.tests, self.disease, self.where, *self.subgroups)):
                 ruled = looks_like_rule(text) and not any(text in row for row in rows)
                 names += columns_in(text) if ruled else [text]
             names += [*self.strata, self.count, self.verified, self.cluster, *self.covariates]

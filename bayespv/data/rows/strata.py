@@ -1,8 +1,11 @@
 """Number the strata that some columns form."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
+from bayespv.data.grouping import Grouping
 from bayespv.data.patterns import MAX_GROUPS, Array
 from bayespv.data.rows.values import Column, fold
 from bayespv.data.rows.words import MISSING, USUAL
@@ -34,27 +37,46 @@ def number_levels(column: Column, named: dict[str, str]) -> tuple[Array, list[st
     return level, list(levels.values())
 
 
-def stratify(columns: list[Column], size: int, patterns: int) -> tuple[Array, tuple[str, ...]]:
+class Factor(NamedTuple):
+    """Each row's level of one column or rule."""
+
+    name: str
+    level: Array
+    levels: list[str]
+    prefixed: bool = True  # whether a level needs the name before it to be understood
+
+
+def read_stratum(column: Column) -> Factor:
+    named = {}
+    for text in column.present:
+        if (name := level_of(column, text)) is None:
+            raise InputError(
+                f"{column.where(text)}: the stratum is missing. Fill it in, or give such "
+                "patients a stratum of their own, such as 'unknown'."
+            )
+        named[text] = name
+    return Factor(column.name, *number_levels(column, named))
+
+
+def stratify(factors: list[Factor], size: int, patterns: int) -> tuple[Array, tuple[str, ...]]:
     """Return each row's stratum, and the strata's names."""
     index = np.zeros(size, dtype=np.int32)
     labels: list[tuple[str, ...]] = [()]
-    for column in columns:
-        named = {}
-        for text in column.present:
-            if (name := level_of(column, text)) is None:
-                raise InputError(
-                    f"{column.where(text)}: the stratum is missing. Fill it in, or give such "
-                    "patients a stratum of their own, such as 'unknown'."
-                )
-            named[text] = name
-        level, levels = number_levels(column, named)
+    for name, level, levels, prefixed in factors:
         index, present = pd.factorize(index.astype(np.int64) * len(levels) + level, sort=True)
         if len(present) * patterns > MAX_GROUPS:
             raise InputError(
-                f"The column {column.name!r} brings the strata to {len(present):,}; with "
+                f"The column {name!r} brings the strata to {len(present):,}; with "
                 f"{patterns} patterns the limit is {MAX_GROUPS // patterns:,}. Group its values "
                 "into a few bands."
             )
-        names = [f"{column.name}={each}" for each in levels]
+        names = [f"{name}={each}" if prefixed else each for each in levels]
         labels = [(*labels[i // len(names)], names[i % len(names)]) for i in present]
     return index, tuple(", ".join(parts) or "all" for parts in labels)
+
+
+def grouping_of(factor: Factor, stratum: Array) -> Grouping:
+    """Say which of a factor's levels each stratum lies in."""
+    levels = np.zeros(stratum.max() + 1, dtype=int)
+    levels[stratum] = factor.level
+    return Grouping(factor.name, tuple(factor.levels), tuple(levels.tolist()))

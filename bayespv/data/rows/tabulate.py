@@ -31,7 +31,8 @@ from bayespv.data.rows.rules.notes import (
 )
 from bayespv.data.rows.rules.syntax import columns_in
 from bayespv.data.rows.sheet import Sheet
-from bayespv.data.rows.strata import stratify
+from bayespv.data.rows.strata import grouping_of, read_stratum, stratify
+from bayespv.data.rows.subgroups import read_groups
 from bayespv.data.rows.suspicions import misreadings, repeats
 from bayespv.data.rows.suspicions.flags import apply_flag, flag_warnings
 from bayespv.data.rows.suspicions.folds import fold_warnings
@@ -241,12 +242,15 @@ class _Rows:
             if self.stacked and weights is not None:
                 require_everyone(sheet, roles, weights, self.table.decimal)
         patterns = 2 ** len(results)
-        stratum, labels = stratify([sheet[i] for i in roles.strata], len(sheet), patterns)
-        if roles.strata:
-            by = listing(sheet.names[i] for i in roles.strata)
+        strata = [read_stratum(sheet[i]) for i in roles.strata]
+        settled = self._settle(answers, status, weights)
+        about = codes, self.table.decimal, status != MISSING, (patients > 0) & ~settled.left_out
+        groups = [read_groups(sheet, each, *about) for each in roles.subgroups]
+        stratum, labels = stratify([*groups, *strata], len(sheet), patterns)
+        if groups or strata:
+            by = listing(each.name for each in (*groups, *strata))
             self.notes.append(f"Strata: {len(labels)}, by {by}.")
 
-        settled = self._settle(answers, status, weights)
         self._check_spare_columns(results, status, stratum, settled.left_out, weights)
         if settled.excluded:
             weights = patients = np.where(settled.left_out, 0, patients)
@@ -275,6 +279,7 @@ class _Rows:
             "excluded": settled.excluded,
             "warnings": (*self.misspelt, *self.warnings),
             "_records": records,
+            "_subgroups": tuple(grouping_of(each, stratum) for each in groups),
         } | self.filtered
 
     def _status(self, patients: Array) -> Array:

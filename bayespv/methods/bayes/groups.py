@@ -126,9 +126,18 @@ def _log_likelihood(counts: Array, shares: Array, rate: Array) -> Array:
 
 
 def table_draws(
-    study: Study, structure: Structure, data: Data, values: Values, rng: np.random.Generator
+    study: Study,
+    structure: Structure,
+    data: Data,
+    values: Values,
+    rng: np.random.Generator,
+    *,
+    by_stratum: bool = False,
 ) -> Values:
-    """Return the cells of each draw, and all that it says of each stratum and pattern."""
+    """Return the cells of each draw, and all that it says of each stratum and pattern.
+
+    `by_stratum` keeps each stratum's cells, so that a subgroup can be a mask over them.
+    """
     layout = layout_of(study)
     counts, small = layout.counts, layout.counts[:, 0].size <= _MANY_GROUPS
 
@@ -149,6 +158,8 @@ def table_draws(
                 del latent["unverified_diseased"]
             least = np.int64 if small else np.min_scalar_type(-study.patients - 1)
             found |= {name: each.astype(least) for name, each in latent.items()}
+        if by_stratum:
+            found["stratum_cells"] = draws.stratum_cells()
         return found | {"cells": draws.cells()}
 
     return in_blocks(work_out, values, structure.width)
@@ -165,6 +176,8 @@ def posterior_groups(
         table |= by_kind({name: drawn[name] for name in ("pattern_share", "positive_rate")})
         table |= as_seen(study, {"verification": drawn["verification"]})
     table["cells"] = ("status", "pattern"), cells
+    if "stratum_cells" in drawn:
+        table["stratum_cells"] = ("stratum", "status", "pattern"), drawn["stratum_cells"]
     if tables is not None:
         table["tables"] = ("outcome", "test"), tables
     statistics = {"diverging": np.zeros(len(cells), dtype=bool), **statistics}

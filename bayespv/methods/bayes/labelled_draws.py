@@ -62,6 +62,10 @@ class LabelledDraws:
         widened = "tables" in self.groups[TABLE_GROUP]
         return Sample(self._flat(TABLE_GROUP, "tables") if widened else self._tables, self.withhold)
 
+    def stratum_cells(self) -> Array:
+        """Return the cells as (draw, stratum, 2, kind), where the fit has kept them."""
+        return self._flat(TABLE_GROUP, "stratum_cells")
+
     def _own_program(self) -> tuple[Structure, Data]:
         if self.program is None:
             raise InputError(_NOT_KEPT)

@@ -29,6 +29,7 @@ from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.likelihood import ending_of, fixed_assumptions, saved_estimate
 from bayespv.methods.frequentist.warnings import fit_warnings
 from bayespv.methods.registry import Saved
+from bayespv.methods.subgroups import by_group
 from bayespv.support import validate
 from bayespv.support.errors import BayesPVWarning, announced
 
@@ -126,6 +127,7 @@ class Bootstrap(Inference):
         return wald_test(np.where(usable, value, np.nan), moments(draws)[1], self.df)
 
 
+@by_group
 def bootstrap(
     study: Study,
     *,

@@ -26,6 +26,7 @@ from bayespv.methods.frequentist.likelihood import (
 )
 from bayespv.methods.frequentist.warnings import fit_warnings
 from bayespv.methods.registry import METHODS, Saved
+from bayespv.methods.subgroups import by_group
 from bayespv.support import validate
 from bayespv.support.errors import UnsupportedError, announced
 from bayespv.support.frames import inert
@@ -199,6 +200,7 @@ class EMResult(Result):
         }
 
 
+@by_group
 def em_sem(
     study: Study,
     *,

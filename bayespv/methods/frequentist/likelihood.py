@@ -15,6 +15,7 @@ from bayespv.methods.frequentist.scores.intervals import Score
 from bayespv.methods.frequentist.scores.statistics import unequally_verified
 from bayespv.methods.frequentist.warnings import fit_warnings
 from bayespv.methods.registry import METHODS, Saved, accept
+from bayespv.methods.subgroups import by_group
 from bayespv.support.errors import BayesPVWarning, UnsupportedError, announced, listing
 
 # These hold only under missing at random, with a perfect reference.
@@ -24,6 +25,7 @@ _WEIGHTED = ("ipw", "doubly-robust")
 _MOST_GROUPS_WITH_REFERENCE = 256
 
 
+@by_group
 def maximum_likelihood(
     study: Study, *, unverified_odds: UnverifiedOdds = 1.0, reference: Reference | None = None
 ) -> Result:

@@ -21,6 +21,7 @@ from bayespv.methods.frequentist import pairwise
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.pairwise import UNPOOLED, VARIANTS, Contrast
 from bayespv.methods.registry import METHODS, Request, accept
+from bayespv.methods.subgroups import by_group
 from bayespv.support import validate
 from bayespv.support.errors import UnsupportedError, announced
 from bayespv.support.frames import inert
@@ -203,6 +204,7 @@ def ellipse(covariance: Array, level: float) -> Array:
     return np.einsum("...ij,pj->p...i", np.linalg.cholesky(covariance), circle)
 
 
+@by_group
 def paired(study: Study, *, variant: str | None = None) -> PairedResult:
     """Compare tests in a fully verified study, after Martín Andrés and Femia Marzo.
 

@@ -4,8 +4,10 @@ from bayespv.data.study import Study
 from bayespv.inference.results import Result
 from bayespv.methods.frequentist.likelihood import estimated
 from bayespv.methods.registry import accept
+from bayespv.methods.subgroups import by_group
 
 
+@by_group
 def score(study: Study) -> Result:
     """Estimate by maximum likelihood, with score intervals and score tests.
 

@@ -1,10 +1,12 @@
 """Multiple imputation by data augmentation."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bayespv.data.design import design_of
+from bayespv.data.grouping import Grouping
 from bayespv.data.layout import layout_of
 from bayespv.data.patterns import Array, split
 from bayespv.data.study import Study
@@ -22,6 +24,7 @@ from bayespv.methods.imputation import augmentation
 from bayespv.methods.imputation.imputed import Imputed
 from bayespv.methods.imputation.pooling import INDIVIDUAL_TESTS
 from bayespv.methods.registry import accept, require_tidy
+from bayespv.methods.subgroups import attach, by_group
 from bayespv.support import validate
 from bayespv.support.errors import (
     BayesPVWarning,
@@ -48,6 +51,7 @@ def impute(counts: Array, size: int, rng: np.random.Generator, assumptions: Assu
     return conjugate.complete_tables(counts, conjugate.draw_latent(counts, draws, rng))
 
 
+@by_group
 def multiple_imputation(
     study: Study,
     *,
@@ -248,7 +252,15 @@ def pool_imputations(study: Study, tables: Any, *, individual: str = "wang") -> 
             "is unknown, and are too small. Impute by random draws."
         )
         warnings.append(BayesPVWarning("identical-imputations", message))
-    return announced(Imputed(study, {"tables": completed}, assumptions, settings, None, warnings))
+    result = Imputed(study, {"tables": completed}, assumptions, settings, None, warnings)
+    attach(result, partial(_pool_group, completed, individual))
+    return announced(result)
+
+
+def _pool_group(
+    completed: Array, individual: str, study: Study, grouping: Grouping, index: int
+) -> Imputed:
+    return pool_imputations(study, list(completed[:, grouping.masks[index]]), individual=individual)
 
 
 def _read_tables(study: Study, tables: list[Any]) -> Array:

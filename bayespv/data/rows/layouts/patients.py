@@ -13,6 +13,7 @@ from bayespv.data.rows.covariates import read_covariate
 from bayespv.data.rows.identifiers import later_rows, number_patients
 from bayespv.data.rows.options import Reading, flag, mention
 from bayespv.data.rows.raw import Declared
+from bayespv.data.rows.rules.book import columns_of
 from bayespv.data.rows.rules.scales import read_scale
 from bayespv.data.rows.rules.syntax import columns_in, looks_like_rule
 from bayespv.data.rows.sheet import Sheet
@@ -27,8 +28,17 @@ _MOST_CONFLICTS = 3
 
 def _other_roles(reading: Reading, disease: str | None) -> list[str]:
     """Return the folded names that are in use, but not as tests."""
-    ruled = [name for text in (disease, reading.where) if text for name in columns_in(text)]
-    return [fold(each) for each in (disease, reading.verified, *reading.strata, *ruled) if each]
+    ruled = [
+        name
+        for text in (disease, reading.where, *reading.subgroups)
+        if text
+        for name in columns_in(text)
+    ]
+    return [
+        fold(each)
+        for each in (disease, reading.verified, *reading.strata, *reading.subgroups, *ruled)
+        if each
+    ]
 
 
 def _test_names(column: Column, reading: Reading, header: list[str]) -> dict[str, list[str]]:
@@ -138,7 +148,7 @@ def _statements(
         else:
             values = codes.decode(sheet[position])
             found[position] = values, values != MISSING
-    for position in roles.strata:
+    for position in (*roles.strata, *(i for i in columns_of(roles.subgroups) if i not in found)):
         column = sheet[position]
         values = column.spread(fold(level_of(column, text)) for text in column.texts)
         found[position] = values, values != ""

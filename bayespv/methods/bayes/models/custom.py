@@ -1,6 +1,7 @@
 """The way back: draws from any PyMC model of the cells become a `Posterior`."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from bayespv.data.layout import layout_of
 from bayespv.data.patterns import Array, share
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
+from bayespv.methods import subgroups
 from bayespv.methods.bayes import compat, groups
 from bayespv.methods.bayes.conjugate import Draws
 from bayespv.methods.bayes.models.latent_priors import REFERENCE
@@ -94,7 +96,8 @@ def posterior_from(
     structure = _GivenCells(**Structure.shape_of(layout, assumptions), names=tuple(values))
     data, drawn = table_data(layout, assumptions), {"cells": cells}
     if values:
-        drawn = groups.table_draws(study, structure, data, values, np.random.default_rng(seed))
+        rng, masked = np.random.default_rng(seed), bool(study._subgroups)
+        drawn = groups.table_draws(study, structure, data, values, rng, by_stratum=masked)
     stats = given.get("sample_stats", xr.Dataset())
     diverging = {"diverging": stats["diverging"].to_numpy().ravel()} if "diverging" in stats else {}
     free = groups.free_variables(structure, data, values)
@@ -111,6 +114,7 @@ def posterior_from(
     if values and not layout.covariates:
         fit._draws.program = structure, data
     fit.warnings = tuple(posterior_warnings(fit))
+    subgroups.attach(fit, partial(subgroups.masked, fit))
     return announced(fit)
 
 

@@ -2,16 +2,19 @@
 
 from abc import abstractmethod
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from bayespv.data.design import design_of
+from bayespv.data.grouping import Grouping
 from bayespv.data.layout import layout_of
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Reference, UnverifiedOdds
 from bayespv.inference.core import Notes
 from bayespv.inference.priors import Between
+from bayespv.methods import subgroups
 from bayespv.methods.bayes import clusters, compat, groups
 from bayespv.methods.bayes.conjugate import Draws
 from bayespv.methods.bayes.posterior import Posterior
@@ -165,7 +168,7 @@ class Model(display.Displayed):
         exact = {k: each for k, each in structure.conjugate(data).items() if k not in values}
         values |= draw_each(exact, settings.size, rng)
         drawn, notes = (
-            groups.table_draws(self.study, structure, data, values, rng),
+            groups.table_draws(self.study, structure, data, values, rng, by_stratum=self._joint),
             self._notes(run),
         )
         if self._layout.clusters and run.sampler != clusters.BOOTSTRAP:
@@ -201,7 +204,37 @@ class Model(display.Displayed):
         fit._draws.warnings, fit._core.misfit = notes.warnings, self._misfit(fit)
         fit._core.keep(notes)
         fit.warnings = (*posterior_warnings(fit), *unused)
+        subgroups.attach(fit, partial(self._fit_group, fit, settings))
         return announced(fit)
+
+    @property
+    def _stated(self) -> bool:
+        """Whether the model holds the user's priors, dependence or reference."""
+        return bool(self._settings().get("informative") or self._assumptions.reference)
+
+    @property
+    def _joint(self) -> bool:
+        """Whether only this fit can speak of the subgroups, since what is stated is of everyone."""
+        needed = self._stated or not self.study.verified
+        return bool(self.study._subgroups and needed and not self._layout.clusters)
+
+    def _fit_group(
+        self, whole: Posterior, settings: Settings, study: Study, grouping: Grouping, index: int
+    ) -> Posterior:
+        if self._joint:
+            return subgroups.masked(whole, study, grouping, index)
+        odds = subgroups.odds_within(whole, study)
+        pooled = layout_of(study).covariates or design_of(study).needs_pooling
+        if self._method == "saturated" or self._stated or pooled:
+            model, settings = (
+                self._variant(study, unverified_odds=odds),
+                replace(settings, progress=False),
+            )
+        else:
+            # The exact posterior assumes least, and a smaller table can check a model less well.
+            model = METHODS["saturated"].call(study, unverified_odds=odds)
+            settings = Settings(settings.draws, settings.chains, progress=False)
+        return model._fit(settings, whole.seed)
 
     def _draws(self, given: int | None, default: int = 2000) -> int:
         if given is not None:

@@ -4,8 +4,10 @@ from bayespv.data.study import Study
 from bayespv.inference.results import Result
 from bayespv.methods.frequentist.likelihood import estimated
 from bayespv.methods.registry import accept
+from bayespv.methods.subgroups import by_group
 
 
+@by_group
 def ipw(study: Study) -> Result:
     """Weight each verified patient by the inverse of their chance of being verified.
 
@@ -36,6 +38,7 @@ def ipw(study: Study) -> Result:
     return estimated("ipw", study, accept("ipw", study))
 
 
+@by_group
 def doubly_robust(study: Study) -> Result:
     """Combine a model of disease with a model of verification, of which one may be wrong.
 

@@ -108,6 +108,11 @@ class Score(Inference):
             return columns
         return columns | z_test(self.signed_root(quantity, 0), self.df)
 
+    def location(self, quantity: Quantity) -> Array:
+        """Take them from the interval, since a standard error collapses at a zero count."""
+        lower, upper = self.interval(quantity, 0.95)
+        return np.stack([lower + upper, (upper - lower) / critical_value(0.95, self.df)]) / 2
+
     def interval_name(self, quantity: Quantity) -> str:
         return "score"
 
