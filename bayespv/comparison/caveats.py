@@ -17,7 +17,15 @@ from bayespv.methods.bayes.posterior import Posterior, narrowed_in
 from bayespv.methods.bayes.posterior_warnings import shaped_by_prior
 from bayespv.methods.quoting import set_aside
 from bayespv.methods.registry import CUSTOM, METHODS
+from bayespv.support import display
 from bayespv.support.errors import listing
+
+
+def interval_name(found: Findings, method: str) -> str:
+    kind = "credible" if METHODS[method].bayesian else "confidence"
+    if method != found.lead.method:
+        kind = method
+    return f"{display.level_text(found.rules.level)} {kind} interval"
 
 
 def on_the_method(found: Findings) -> list[str]:
@@ -67,7 +75,9 @@ def switched(found: Findings) -> list[str]:
     return [
         each.measure.plural if each.measure.per_test else each.measure.word
         for each in found.figures()
-        if each.measure.printed and found.quoted.from_score(each, found.rules.level).any()
+        if each.measure.printed
+        and each.name != "net_benefit_everyone"
+        and found.quoted.from_score(each, found.rules.level).any()
     ]
 
 

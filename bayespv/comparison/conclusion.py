@@ -4,14 +4,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from bayespv.comparison import caveats, subgroups
+from bayespv.comparison import caveats, decisions, subgroups
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.verdicts import DIFFER, HIGHER, LOWER, UNDEFINED, PairVerdict, Ranking
 from bayespv.inference.global_test import p_text
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
 from bayespv.inference.study_warnings import absent_statuses, missed_a_case
 from bayespv.methods.bayes.posterior import Posterior
-from bayespv.methods.registry import METHODS
 from bayespv.support import display
 from bayespv.support.errors import listing
 
@@ -26,17 +25,11 @@ def conclusion(found: Findings) -> list[str]:
         (_comparison(found) if found.compared else _one_test(found)) + _missed_cases(found),
         _margin(found),
         subgroups.sentences(subgroups.of(found)),
+        decisions.sentences(found),
         caveats.on_the_method(found),
         caveats.on_the_assumptions(found),
     ]
     return [" ".join(sentences) for sentences in paragraphs if sentences]
-
-
-def _interval_name(found: Findings, method: str) -> str:
-    kind = "credible" if METHODS[method].bayesian else "confidence"
-    if method != found.lead.method:
-        kind = method
-    return f"{display.level_text(found.rules.level)} {kind} interval"
 
 
 def _one_test(found: Findings) -> list[str]:
@@ -54,7 +47,9 @@ def _one_test(found: Findings) -> list[str]:
                 f"{subject} is estimated as {value}, but this method gives no interval."
             )
         else:
-            sentences.append(f"{subject} is {value} ({_interval_name(found, row.method)} {ends}).")
+            sentences.append(
+                f"{subject} is {value} ({caveats.interval_name(found, row.method)} {ends})."
+            )
     return sentences
 
 
@@ -138,7 +133,7 @@ def _overall(found: Findings) -> list[str]:
 def _points(found: Findings, pair: PairVerdict, sign: int) -> tuple[str, str]:
     """Return a difference and its interval, in percentage points."""
     low, high = sorted([100 * sign * pair.lower, 100 * sign * pair.upper])
-    intervals = f"{_interval_name(found, pair.method)} {display.interval(low, high, 1, 100)}"
+    intervals = f"{caveats.interval_name(found, pair.method)} {display.interval(low, high, 1, 100)}"
     return display.estimate(100 * sign * pair.estimate, low, high, 1, 100), intervals
 
 

@@ -24,7 +24,7 @@ from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.global_test import GlobalTest, named_test
 from bayespv.inference.interface import Columns, Inference, Statistic, upper_tail
-from bayespv.inference.labels import labelled, quantities
+from bayespv.inference.labels import labelled
 from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity
 from bayespv.inference.results import Result
 from bayespv.inference.tied import BONFERRONI, bonferroni_test
@@ -63,6 +63,8 @@ class Findings:
     rules: Rules
     # Under the default priors, non-inferiority also needs the score test.
     confirmed: bool
+    # The score method may step in without a result of its own, as in one group of thin strata.
+    checked: bool = False
 
     @classmethod
     def of(cls, results: Mapping[str, Result], rules: Rules, name: str | None = None) -> "Findings":
@@ -100,7 +102,7 @@ class Findings:
         checkable = isinstance(lead, Posterior) and self.assumptions.reference is None
         if not checkable or has_own_priors(lead):
             return Quoted(core)
-        score = self.score if "score" in self.results else None
+        score = self.score if self.checked or "score" in self.results else None
         return Quoted(core, score_behind(lead), score, lead.method == "hierarchical", core.figures)
 
     @property
@@ -162,7 +164,7 @@ class Findings:
     def figures(
         self, measures: Sequence[str] | None = None, scale: str | None = None
     ) -> list[Quantity]:
-        return quantities(self.study, measures, scale, self.lead.prevalence)
+        return self.lead._quantities(measures, scale)
 
     def methods(self, quantity: Quantity) -> Array:
         """Name the method that each value of a figure is quoted from."""

@@ -112,6 +112,14 @@ _OWN = {
         hint="Gives the predictive values there, instead of in the study.",
         unit="%",
     ),
+    "risk_threshold": Option(
+        "Also give net benefit and a decision curve, for referring patients whose risk of disease "
+        "is at least this, such as 0.1.",
+        float,
+        check=validate.probability,
+        metavar="P",
+        group=Group.FIRST,
+    ),
     "reference": Option(
         "An imperfect reference standard.",
         Reference,

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayespv.comparison import subgroups, tables
+from bayespv.comparison import decisions, subgroups, tables
 from bayespv.comparison.conclusion import conclusion
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.relevance import printed_warnings
@@ -133,6 +133,17 @@ class Comparison(display.Displayed):
         require_subgroups(self.study)
         return subgroups.of(self._findings).interactions.copy()
 
+    def decision_curve(self, thresholds: Sequence[float] | None = None) -> pd.DataFrame:
+        """Return the quoted net benefit of each strategy, over a range of risk thresholds.
+
+        Returns
+        -------
+        DataFrame
+            With ``threshold``, ``strategy`` (a test, ``"refer everyone"`` or ``"refer nobody"``),
+            ``estimate``, ``lower``, ``upper``, ``method`` and ``prob_best``.
+        """
+        return decisions.curve(self._findings, thresholds)
+
     def global_tests(self) -> pd.DataFrame:
         """Return every global test of every method."""
         return self._stack(lambda result: result.global_tests())
@@ -168,7 +179,7 @@ class Comparison(display.Displayed):
             result = maximum_likelihood(kept)
         lead, core = self._findings.lead, result._core
         core.title, core.figures = title, lead._core.remember((title,), Figures)
-        return result if lead.prevalence is None else result.at_prevalence(lead.prevalence)
+        return result._like(lead)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the comparison as plain values: the command's JSON."""
@@ -187,11 +198,13 @@ class Comparison(display.Displayed):
                 "level": self.level,
                 "adjust": self.adjust,
                 "prevalence": found.lead.prevalence,
+                "risk_threshold": found.lead.risk_threshold,
                 "assumptions": found.assumptions.to_dict(),
                 "verified_only": reduced.get("Verified only"),
                 "complete_records": reduced.get("Complete records"),
                 "quoted": self.quoted,
-                **({"subgroups": subgroups.of(found).to_list()} if self.study._subgroups else {}),
+                "subgroups": subgroups.of(found).to_list(),
+                "decisions": decisions.to_dict(found),
                 "results": results,
                 "analyses": {name: each.to_dict() for name, each in self.analyses.items()},
                 "conclusion": {"text": self.conclusion, "lead": self.lead, "global_test": headline},
@@ -225,6 +238,7 @@ def tables_of(comparison: Comparison) -> list[display.Block]:
     blocks += tables.side_by_side(found)
     if found.compared:
         blocks += tables.pairs(found)
+    blocks += decisions.tables(found)
     blocks += subgroups.tables(subgroups.of(found))
     for analysis in comparison.analyses.values():
         blocks += analysis._body()

@@ -113,6 +113,8 @@ def compare(
                 order.remove(name)
         if prevalence is not None:
             results = {name: each.at_prevalence(prevalence) for name, each in results.items()}
+        if (threshold := stated["risk_threshold"]) is not None:
+            results = {name: each.at_threshold(threshold) for name, each in results.items()}
         comparison = Comparison(
             {name: results[name] for name in order}, {}, **asdict(rules), seed=seed, named=named
         )
@@ -127,6 +129,8 @@ def _shared_assumptions(study: Study, stated: Assumptions, ready: list[Result]) 
         raise InputError("A result that you gave is of another study. Give the study that it fits.")
     if any(each.prevalence is not None for each in ready):
         raise InputError("Give compare the prevalence, and each result as it was fitted.")
+    if any(each.risk_threshold is not None for each in ready):
+        raise InputError("Give compare the risk_threshold, and each result as it was fitted.")
     found = [each._core.assumptions for each in ready] + ([] if stated.standard else [stated])
     if any(each != found[0] for each in found):
         raise InputError(

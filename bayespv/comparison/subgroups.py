@@ -1,7 +1,7 @@
 """What a comparison quotes of each subgroup: its tables and its sentences."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.tables import adjusted_heading, in_one_cell
+from bayespv.data.design import design_of
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, figure_names
 from bayespv.inference.results import Result
 from bayespv.inference.subgroups import Group, Split, by_column, group_table, interaction_table
@@ -41,7 +42,8 @@ class GroupFindings:
             for group, other in zip(split.groups, beside.groups, strict=True):
                 if (lead := group.result) is not None:
                     results = {each.method: each for each in (other.result, lead) if each}
-                    found[id(lead)] = Findings.of(results, self.whole.rules, lead.method)
+                    own = Findings.of(results, self.whole.rules, lead.method)
+                    found[id(lead)] = replace(own, checked=design_of(self.whole.study).thin_strata)
         return found
 
     def of(self, lead: Result) -> Findings:
@@ -81,6 +83,8 @@ class GroupFindings:
         return table.reindex(columns=["column", "group", "patients", *kept])
 
     def to_list(self) -> list[Any]:
+        if not self.splits:
+            return []
         tables = {
             "estimates": [self.summary()],
             "contrasts": [],
@@ -138,6 +142,10 @@ def _sizes(groups: GroupFindings, split: Split) -> Table:
         shares = _figures(groups, split, None, ["prevalence"]).rows
         rows = [[*row, share[2]] for row, share in zip(rows, shares, strict=True)]
         columns.append("Prevalence")
+    if found.lead.prevalence is None and found.lead.risk_threshold is not None:
+        benefits = _figures(groups, split, None, ["net_benefit_everyone"]).rows
+        rows = [[*row, benefit[2]] for row, benefit in zip(rows, benefits, strict=True)]
+        columns.append(MEASURES["net_benefit_everyone"].label)
     return Table(columns, rows)
 
 

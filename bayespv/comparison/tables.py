@@ -78,7 +78,11 @@ def estimates(found: Findings, shortcuts: dict[str, Result]) -> list[Block]:
     lead, level = found.lead, found.rules.level
     # The study's own measures come last.
     usual = sorted(found.figures(), key=lambda quantity: not quantity.measure.per_test)
-    figures = [quantity for quantity in usual if quantity.measure.printed]
+    figures = [
+        quantity
+        for quantity in usual
+        if quantity.measure.printed and not quantity.measure.of_decisions
+    ]
     measures = [quantity.name for quantity in figures]
     table = found.summary(measures)
     beside = _other_method(found, figures, table["method"])

@@ -10,7 +10,13 @@ from bayespv.data.design import design_of
 from bayespv.data.patterns import pairs
 from bayespv.data.study import Study
 from bayespv.inference.interface import Columns, adjust_p_values
-from bayespv.inference.measures import INDETERMINATE_MEASURES, MEASURES, Quantity, contrast_name
+from bayespv.inference.measures import (
+    INDETERMINATE_MEASURES,
+    MEASURES,
+    Measure,
+    Quantity,
+    contrast_name,
+)
 from bayespv.support import display, validate
 from bayespv.support.errors import InputError, UnsupportedError
 from bayespv.support.frames import inert, marked
@@ -27,28 +33,49 @@ def require_subgroups(study: Study) -> None:
 
 
 def quantities(
-    study: Study, measures: Sequence[str] | None, scale: str | None, prevalence: float | None
+    study: Study,
+    measures: Sequence[str] | None,
+    scale: str | None,
+    prevalence: float | None,
+    threshold: float | None = None,
 ) -> list[Quantity]:
     """Check the measures that were asked for, or choose those that suit the study."""
     design = design_of(study)
     known = [name for name, measure in MEASURES.items() if measure.has_scale(scale)]
     if not design.indeterminate:
         known = [name for name in known if name not in INDETERMINATE_MEASURES]
+    if threshold is None:
+        if asked := [
+            m for m in validate.several(measures) if m in known and MEASURES[m].of_decisions
+        ]:
+            raise InputError(
+                f"{asked[0]} needs a risk threshold. Give compare a risk_threshold, or use the "
+                "result's at_threshold."
+            )
+        known = [name for name in known if not MEASURES[name].of_decisions]
     if measures is None:
+
+        def suits(measure: Measure) -> bool:
+            if measure.of_decisions:
+                return measure.printed
+            return (
+                measure.by_default
+                or design.screen_positive
+                or measure.name in INDETERMINATE_MEASURES
+            )
+
         measures = [
             name
             for name in known
-            if (
-                MEASURES[name].by_default
-                or design.screen_positive
-                or name in INDETERMINATE_MEASURES
-            )
-            and (MEASURES[name].per_test or prevalence is None)
+            if suits(MEASURES[name]) and (MEASURES[name].per_test or prevalence is None)
         ]
     names = [validate.choice(name, known, "measure") for name in validate.several(measures)]
     if not names:
         raise InputError(f"Name at least one measure, from: {', '.join(known)}.")
-    return [Quantity(name, scale, prevalence) for name in names]
+    return [
+        Quantity(name, scale, prevalence, threshold if MEASURES[name].weighs else None)
+        for name in names
+    ]
 
 
 def _labels(tests: Sequence[str], quantity: Quantity) -> list[dict[str, Any]]:

@@ -9,12 +9,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from bayespv.data.patterns import Array, count_tests, pairs, positives, times
 
 SCALES = ("difference", "ratio")
+DECISIONS = "decisions"
 COMPLEX_STEP = 1e-30
 
 
@@ -41,6 +43,13 @@ class Measure:
     printed: bool = True  # in a comparison's text and report too
     # The formula also takes the diseased and the healthy with an indeterminate result.
     counts_indeterminate: bool = False
+    # It also takes the odds of the risk threshold: the cost of a needless referral, in cases.
+    weighs: bool = False
+
+    @property
+    def of_decisions(self) -> bool:
+        """Whether it is given only when a risk threshold is set."""
+        return self.family == DECISIONS
 
     @property
     def probability(self) -> bool:
@@ -64,6 +73,18 @@ class Measure:
     @property
     def plural(self) -> str:
         return self.word[:-1] + "ies" if self.word.endswith("y") else self.word + "s"
+
+
+def _per_patient(name: str, label: str, count: Callable[..., Array], **about: Any) -> Measure:
+    """Declare a measure of decisions. An indeterminate result leads to no referral."""
+
+    def formula(*rows: Array) -> Array:
+        return count(*rows) / sum(rows[:6])
+
+    about |= {"support": Support.REAL} if about.get("weighs") else {}
+    return Measure(
+        name, label, formula, DECISIONS, by_default=False, counts_indeterminate=True, **about
+    )
 
 
 MEASURES = {
@@ -131,8 +152,41 @@ MEASURES = {
             by_default=False,
             counts_indeterminate=True,
         ),
+        _per_patient(
+            "net_benefit",
+            "Net benefit",
+            lambda tp, fn, fp, tn, di, hi, odds: tp - odds * fp,
+            weighs=True,
+        ),
+        _per_patient(
+            "referral", "Referral rate", lambda tp, fn, fp, *_: tp + fp, higher_is_better=False
+        ),
+        _per_patient(
+            "net_benefit_everyone",
+            "Net benefit of referring everyone",
+            lambda tp, fn, fp, tn, di, hi, odds: tp + fn + di - odds * (fp + tn + hi),
+            weighs=True,
+            per_test=False,
+        ),
+        _per_patient(
+            "net_benefit_over_everyone",
+            "Gain over referring everyone",
+            lambda tp, fn, fp, tn, di, hi, odds: odds * (tn + hi) - fn - di,
+            weighs=True,
+            printed=False,
+        ),
+        _per_patient("cases_found", "Cases found", lambda tp, *_: tp, printed=False),
+        _per_patient(
+            "needless_referrals",
+            "Needless referrals",
+            lambda tp, fn, fp, *_: fp,
+            higher_is_better=False,
+            printed=False,
+        ),
     )
 }
+# Those that need no risk threshold.
+ACCURACY_MEASURES = tuple(name for name, each in MEASURES.items() if not each.of_decisions)
 PREDICTIVE_VALUES = ("ppv", "npv")
 INDETERMINATE_MEASURES = ("yield", "sensitivity_itd", "specificity_itd")
 MAIN_MEASURES = (*PREDICTIVE_VALUES, "sensitivity", "specificity")
@@ -187,6 +241,7 @@ class Quantity:
     name: str
     scale: str | None = None
     prevalence: float | None = None
+    threshold: float | None = None  # of risk, for a measure that `weighs`
 
     @property
     def measure(self) -> Measure:
@@ -195,7 +250,7 @@ class Quantity:
     @property
     def key(self) -> tuple[str | float | None, ...]:
         """What a result remembers this figure by."""
-        return self.name, self.scale, self.prevalence
+        return self.name, self.scale, self.prevalence, *([self.threshold] * self.measure.weighs)
 
     @property
     def log(self) -> bool:
@@ -246,6 +301,9 @@ class Quantity:
             healthy = (1 - self.prevalence) / (fp + tn + hi)
             tp, fn, fp, tn = tp * diseased, fn * diseased, fp * healthy, tn * healthy
             di, hi = di * diseased, hi * healthy
+        if self.threshold is not None:
+            odds = self.threshold / (1 - self.threshold)
+            return self.measure.formula(tp, fn, fp, tn, di, hi, odds)
         if self.measure.counts_indeterminate:
             return self.measure.formula(tp, fn, fp, tn, di, hi)
         return self.measure.formula(tp, fn, fp, tn)

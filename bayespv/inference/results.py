@@ -57,6 +57,8 @@ class Result(display.Displayed):
         The options that it ran with.
     prevalence : float or None
         The prevalence set by `at_prevalence`.
+    risk_threshold : float or None
+        The threshold set by `at_threshold`.
     warnings : tuple of BayesPVWarning
 
     Examples
@@ -88,6 +90,7 @@ class Result(display.Displayed):
         self.seed = seed
         self.settings = dict(settings or {})
         self.prevalence: float | None = None
+        self.risk_threshold: float | None = None
         self._warnings = tuple(warnings)
         offered = tuple(tests) if len(study.tests) > 1 else ()
         if design_of(study).tied:
@@ -217,6 +220,16 @@ class Result(display.Displayed):
         moved.prevalence = validate.probability(prevalence, "prevalence")
         return moved
 
+    def at_threshold(self, risk_threshold: float) -> Self:
+        """Return this result with the measures ``net_benefit`` and ``referral`` too.
+
+        The threshold is the risk of disease at which a patient would just be referred.
+        ``net_benefit_everyone`` is that of referring everyone; referring nobody has none.
+        """
+        moved = copy.copy(self)
+        moved.risk_threshold = validate.probability(risk_threshold, "risk_threshold")
+        return moved
+
     def subgroups(self, scale: str | None = None, level: float = 0.95) -> pd.DataFrame:
         """Return `summary` or, given a scale, `contrasts` for each of the study's subgroups.
 
@@ -258,9 +271,9 @@ class Result(display.Displayed):
         return found
 
     def _like(self, other: "Result") -> Self:
-        """Return this result for the population that another is for."""
+        """Return this result at another's prevalence and risk threshold."""
         moved = copy.copy(self)
-        moved.prevalence = other.prevalence
+        moved.prevalence, moved.risk_threshold = other.prevalence, other.risk_threshold
         return moved
 
     def _subgroups_to_list(self, level: float, adjust: str, margin: float | None) -> list[Any]:
@@ -314,7 +327,7 @@ class Result(display.Displayed):
     def _quantities(
         self, measures: Sequence[str] | None, scale: str | None = None
     ) -> list[Quantity]:
-        return quantities(self.study, measures, scale, self.prevalence)
+        return quantities(self.study, measures, scale, self.prevalence, self.risk_threshold)
 
     def _described(
         self, figures: list[Quantity], level: float, describe: Describe, kind: str | None = None
@@ -389,6 +402,8 @@ class Result(display.Displayed):
         remarks = self._remarks()
         if self.prevalence is not None:
             remarks.append(f"Predictive values are for a prevalence of {self.prevalence:g}.")
+        if self.risk_threshold is not None:
+            remarks.append(f"Net benefit is at a risk threshold of {self.risk_threshold:g}.")
         blocks += [" ".join(remarks)] if remarks else []
         blocks.append(estimate_table(self.summary()))
         blocks += ["The SE of a likelihood ratio is that of its logarithm."]

@@ -8,7 +8,7 @@
 """
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -100,17 +100,26 @@ class Quoted(Inference):
             return np.array(False)
         if quantity.measure.skewed:
             return self.switched(Quantity("sensitivity")) | self.switched(Quantity("specificity"))
-        about = quantity.name, quantity.prevalence
-        return self._marked(yardstick.overruled, *about, key=("overruled", *about))
+        names = [quantity.name]
+        if quantity.measure.of_decisions:
+            # They change together, so that they add up, and a curve is all by one method.
+            names = [
+                "cases_found",
+                "needless_referrals",
+                *["prevalence"] * (not quantity.prevalence),
+            ]
+        about = [(name, quantity.prevalence) for name in names]
+        return np.any(
+            [self._marked(yardstick.overruled, *a, key=("overruled", *a)) for a in about], 0
+        )
 
     def left_open(self, quantity: Quantity) -> Array:
         """Mark the values that rest materially on patterns in which nobody was verified."""
         if quantity.measure.skewed:
             parts = (Quantity(name, quantity.scale) for name in ("sensitivity", "specificity"))
             return np.logical_or(*map(self.left_open, parts))
-        plain = Quantity(quantity.name, quantity.scale and "difference", quantity.prevalence)
-        key = "left open", plain.name, plain.scale, plain.prevalence
-        return self._marked(yardstick.left_open, plain, key=key)
+        plain = replace(quantity, scale=quantity.scale and "difference")
+        return self._marked(yardstick.left_open, plain, key=("left open", *plain.key))
 
     def from_score(self, quantity: Quantity, level: float = 0.95) -> Array:
         """Mark the values that are the score method's: those that both methods can give."""

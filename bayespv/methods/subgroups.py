@@ -24,6 +24,7 @@ from bayespv.inference.subgroups import Group, Split
 from bayespv.methods.bayes import groups as variables
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.frequentist.estimation import Estimate
+from bayespv.methods.frequentist.scores.intervals import solve_together
 from bayespv.support.errors import InputError, UnsupportedError, hold_warnings
 
 LEAST_VERIFIED = 10
@@ -109,9 +110,18 @@ def _split(result: Result, group: Callable[[Grouping, int], Group], grouping: Gr
     return Split(result.study, grouping, groups, correlation, df)
 
 
+def _studies(whole: Study, grouping: Grouping) -> list[Study]:
+    # Kept on the study itself, so that its methods share them.
+    kept = vars(whole).setdefault("_group_studies", {})
+    if grouping not in kept:
+        layout_of(whole).rows  # noqa: B018  (a saved study that has lost them says so)
+        kept[grouping] = [study_within(whole, strata) for strata in grouping.masks]
+        solve_together([each for each in kept[grouping] if each.verified >= LEAST_VERIFIED])
+    return kept[grouping]
+
+
 def _group(whole: Study, fit: Fit, grouping: Grouping, index: int) -> Group:
-    layout_of(whole).rows  # noqa: B018  (a saved study that has lost them says so)
-    study = study_within(whole, grouping.masks[index])
+    study = _studies(whole, grouping)[index]
     group = partial(Group, grouping.groups[index], study.patients, study.verified)
     if whole.verified and study.verified < LEAST_VERIFIED:
         return group(None, f"It has too few verified patients: {study.verified}.")

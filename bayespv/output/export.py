@@ -87,6 +87,7 @@ def _everything(comparison: Comparison) -> pd.DataFrame:
     table = table[[name for name in (*kept, "prob_greater", *tests, "p_adjusted") if name in table]]
     about = {
         "at_prevalence": comparison.results[comparison.lead].prevalence,
+        "risk_threshold": comparison.results[comparison.lead].risk_threshold,
         "patients_excluded": comparison.study.excluded,
     }
     return table.fillna({"figure": "", "column": "", "group": ""}).assign(

@@ -42,6 +42,14 @@ def _chosen(comparison: Comparison) -> Iterator[tuple[str, Plot]]:
         if sweep := comparison.analyses.get("tipping-point"):
             caption = f"The {label} if verification was not at random."
             yield caption, partial(plots.tipping_point, sweep, name)
+    weighed = ["net_benefit"] * (lead.risk_threshold is not None)
+    if weighed:
+        yield "The decision curve.", partial(plots.decision_curve, comparison)
+    for name in (*PREDICTIVE_VALUES, *weighed) if study._subgroups else ():
+        word, forest = MEASURES[name].word, partial(plots.by_subgroup, comparison, name)
+        yield f"The {word} in each subgroup.", forest
+        if 0 < len(compared) <= _MOST_PAIRS:
+            yield f"Differences of {word} in each subgroup.", partial(forest, scale="difference")
     if check := comparison.analyses.get("predictive-check"):
         yield "The table's fit, against replicated studies.", partial(plots.predictive_check, check)
 

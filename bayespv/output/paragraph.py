@@ -27,6 +27,8 @@ SOURCES = {
     "in the presence of verification bias. Applied Statistics 54, 173-190.",
     "schuetz": "Schuetz GM, Schlattmann P, Dewey M (2012). Use of 3x2 tables with an intention to "
     "diagnose approach to assess clinical performance of diagnostic tests. BMJ 345, e6717.",
+    "vickers-elkin": "Vickers AJ, Elkin EB (2006). Decision curve analysis: a novel method for "
+    "evaluating prediction models. Medical Decision Making 26, 565-574.",
     "rubin": "Rubin DB (1987). Multiple Imputation for Nonresponse in Surveys. Wiley.",
     "paired-samples": "Martín Andrés A, Femia Marzo P. Comparison of predictive values with "
     "paired samples.",
@@ -126,6 +128,21 @@ def methods_paragraph(comparison: Comparison) -> tuple[str, list[str]]:
         sentences.append(
             f"Non-inferiority within {100 * comparison.margin:g} percentage points was assessed "
             f"one-sided at {display.level_text((1 - comparison.level) / 2)}{agreeing}."
+        )
+    if groupings := comparison.study._subgroups:
+        fitted = dict.fromkeys(
+            g.result.method for split in lead._splits for g in split.groups if g.result
+        )
+        sentences.append(
+            f"Subgroups by {listing((each.column for each in groupings), 12)} were strata of the "
+            "overall analysis, and variation between them was tested by Cochran's Q."
+        )
+        if others := [describe(name) for name in fitted if name != lead.method]:
+            sentences.append(f"A group's own figures were estimated by {' or '.join(others)}.")
+    if lead.risk_threshold is not None:
+        sentences.append(
+            f"Net benefit{cite('vickers-elkin')} was assessed at a risk threshold of "
+            f"{display.level_text(lead.risk_threshold)}."
         )
     sentences.append(f"The analysis used bayespv {comparison._versions['bayespv']}.")
     return " ".join(sentences), [SOURCES[key] for key in cited]

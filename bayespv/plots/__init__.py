@@ -1,12 +1,16 @@
 """Plots of studies and results. Each takes Matplotlib axes as ``ax``, and returns them."""
 
 from bayespv.plots.checks import em_trace, predictive_check, tipping_point
+from bayespv.plots.decisions import decision_curve
 from bayespv.plots.design import bias, mechanism, power, verification
 from bayespv.plots.estimates import joint, prevalence, ranking
+from bayespv.plots.groups import by_subgroup
 from bayespv.plots.intervals import forest
 
 __all__ = [
     "bias",
+    "by_subgroup",
+    "decision_curve",
     "em_trace",
     "forest",
     "joint",

@@ -35,9 +35,11 @@ def lead_and_level(result: Comparison | Result, level: float | None) -> tuple[Re
     return comparison.results[comparison.lead], level
 
 
-def circumstances(result: Result) -> str:
+def circumstances(result: Result, figure: Quantity | None = None) -> str:
     """Return what an axis must say besides the figure's name."""
     where = "" if result.prevalence is None else f" at a prevalence of {result.prevalence:g}"
+    if figure is not None and figure.threshold is not None:
+        where += f"{' and' if where else ' at'} a risk threshold of {figure.threshold:g}"
     excluded = result.study.excluded
     return f"{where} ({excluded:,} patients excluded)" if excluded else where
 

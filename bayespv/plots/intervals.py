@@ -9,7 +9,7 @@ import numpy as np
 from bayespv.comparison.findings import has_own_priors
 from bayespv.comparison.record import Comparison, as_comparison, shortcuts_of
 from bayespv.inference.interface import Inference
-from bayespv.inference.labels import quantities, require_pairs
+from bayespv.inference.labels import require_pairs
 from bayespv.inference.measures import INDETERMINATE_MEASURES, SCALES, Quantity, figure_names
 from bayespv.inference.results import Result
 from bayespv.methods.registry import METHODS
@@ -78,7 +78,7 @@ def forest(
     for each in comparisons if scale is not None else ():
         require_pairs(each.study)
         validate.choice(scale, SCALES, "scale")
-    (figure,) = quantities(first.study, [measure], scale, first._findings.lead.prevalence)
+    (figure,) = first._findings.figures([measure], scale)
     ours = _each_result(comparisons, result) if several else _each_method(first, figure)
     alike = len({(each.result.study, each.result.prevalence) for each in ours}) == 1
     reduced = shortcuts_of(first) if alike and measure not in INDETERMINATE_MEASURES else {}
@@ -88,7 +88,7 @@ def forest(
     ]
     ax = _draw(ax, ours, biased, figure, level)
     title = f"{figure.measure.label}{f' {scale}' if scale else ''}"
-    title += circumstances(ours[0].result) if alike else ""
+    title += circumstances(ours[0].result, figure) if alike else ""
     ax.set_xlabel(style.text(f"{title}, with {display.level_text(level)} interval", 50))
     return ax
 
@@ -154,7 +154,7 @@ def _draw(
     ax = style.axes(ax, max(2.4, 1 + 0.17 * step * len(names)))
     for slot, each in enumerate(shown):
         result, colour = each.result, each.look["color"]
-        (own,) = quantities(result.study, [figure.name], figure.scale, result.prevalence)
+        (own,) = result._quantities([figure.name], figure.scale)
         found = each.inference.describe(own, level)
         rows = step * np.array([names.index(name) for name in names_in(each)]) + slot
         drawn = np.isfinite(found["lower"] + found["upper"])

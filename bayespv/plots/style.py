@@ -82,15 +82,16 @@ def text(value: object, width: int = 60) -> str:
     return textwrap.fill(str(value), width, break_on_hyphens=False).replace("$", r"\$")
 
 
-def legend(ax: Axes, entries: Sequence[tuple[Any, str]]) -> None:
-    """Put the legend beside the axes, where it hides nothing."""
+def legend(ax: Axes, entries: Sequence[tuple[Any, str]], *, above: bool = False) -> None:
+    """Put the legend beside the axes, or above them, where it hides nothing."""
     if entries:
         # Matplotlib drops a label that begins with an underscore.
         labels = [(" " if label.startswith("_") else "") + text(label, 22) for _, label in entries]
         handles = [handle for handle, _ in entries]
-        ax.legend(
-            handles, labels, frameon=False, fontsize=9, loc="upper left", bbox_to_anchor=(1, 1)
-        )
+        place: Any = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+        if above:
+            place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 2}
+        ax.legend(handles, labels, frameon=False, fontsize=9, **place)
 
 
 def log_axis(ax: Axes) -> None:

@@ -10,6 +10,7 @@ from bayespv.data.layout import name_groups
 from bayespv.data.patterns import Array, share
 from bayespv.inference.analysis import Analysis
 from bayespv.inference.measures import (
+    ACCURACY_MEASURES,
     MEASURES,
     PREDICTIVE_VALUES,
     Quantity,
@@ -124,7 +125,7 @@ def best_verification(
             f"{np.ceil(least * patients):,.0f} and {patients:,}."
         )
     scale = "difference" if len(scenario.tests) > 1 else None
-    known = [name for name, measure in MEASURES.items() if measure.per_test]
+    known = [name for name in ACCURACY_MEASURES if MEASURES[name].per_test]
     figures = [
         Quantity(validate.choice(m, known, "measure"), scale) for m in validate.several(measures)
     ]

@@ -8,7 +8,12 @@ from typing import Any
 
 import xarray as xr
 
-from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, SCALES, margin_bound
+from bayespv.inference.measures import (
+    ACCURACY_MEASURES,
+    PREDICTIVE_VALUES,
+    SCALES,
+    margin_bound,
+)
 from bayespv.simulation.checkpoint import Checkpoint
 from bayespv.simulation.chunk import Design, Sums, one_thread, run_chunk
 from bayespv.simulation.execution import Task, executor_for, in_order
@@ -111,7 +116,7 @@ def simulate(
         tuple(map(Procedure.parse, labels)),
         tuple(
             dict.fromkeys(
-                validate.choice(m, MEASURES, "measure") for m in validate.several(measures)
+                validate.choice(m, ACCURACY_MEASURES, "measure") for m in validate.several(measures)
             )
         ),
         validate.choice(scale, SCALES, "scale"),

@@ -71,6 +71,7 @@ def _pack(
         "settings": result.settings,
         "seed": result.seed,
         "prevalence": result.prevalence,
+        "risk_threshold": result.risk_threshold,
         "warnings": result.warnings,
         "misfit": result._core.misfit,
         "figures": encoding.listed(result._core.figures),
@@ -211,7 +212,7 @@ def _unpack(
     with hold_warnings():
         result = METHODS[method].restore(saved)
     result.warnings, result.prevalence = tuple(record["warnings"]), record["prevalence"]
-    core = result._core
+    core, result.risk_threshold = result._core, record.get("risk_threshold")
     core.misfit, core.figures = record["misfit"], record["figures"]
     if stored := record.get("subgroups"):
         found = {k: [_unpack_group(each, groups) for each in own] for k, own in stored.items()}

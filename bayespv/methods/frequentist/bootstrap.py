@@ -22,7 +22,7 @@ from bayespv.inference.interface import (
     z_among,
     z_test,
 )
-from bayespv.inference.measures import MEASURES, GlobalContrast, Quantity
+from bayespv.inference.measures import ACCURACY_MEASURES, GlobalContrast, Quantity
 from bayespv.inference.results import Result
 from bayespv.methods.frequentist.delta import wald_test
 from bayespv.methods.frequentist.estimation import Estimate
@@ -177,7 +177,7 @@ def bootstrap(
 
 def _replicate_warnings(inference: Bootstrap) -> list[BayesPVWarning]:
     warnings, drawn = [], inference.replicates.tables
-    values = [inference.values(Quantity(name))[1] for name in MEASURES]
+    values = [inference.values(Quantity(name))[1] for name in ACCURACY_MEASURES]
     undefined = int(np.isnan(np.hstack(values)).any(axis=1).sum())
     if undefined:
         message = (

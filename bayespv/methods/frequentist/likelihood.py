@@ -11,7 +11,7 @@ from bayespv.inference.results import Result
 from bayespv.methods.frequentist.covariates import estimates as regression
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.scores.informative import uninformative_warning
-from bayespv.methods.frequentist.scores.intervals import Score
+from bayespv.methods.frequentist.scores.intervals import Score, batch_of
 from bayespv.methods.frequentist.scores.statistics import unequally_verified
 from bayespv.methods.frequentist.warnings import fit_warnings
 from bayespv.methods.registry import METHODS, Saved, accept
@@ -90,7 +90,7 @@ def ending_of(estimate: Estimate) -> Notes:
 def _result(
     method: str, study: Study, estimate: Estimate, warnings: list[BayesPVWarning]
 ) -> Result:
-    inference = Score(estimate) if method == "score" else estimate
+    inference = Score(estimate, batch_of(study)) if method == "score" else estimate
     options = likelihood_options(method, study, estimate.assumptions, warnings)
     result = Result(method, METHODS[method].title, study, inference, **options)
     result._core.arrays = estimate.arrays()

@@ -1,6 +1,6 @@
 """Score intervals and tests of every quantity, for one study or a batch."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -36,8 +36,9 @@ class Score(Inference):
     With clusters, a figure's score statistic is divided by its design effect, and referred to t.
     """
 
-    def __init__(self, source: Estimate | Array) -> None:
-        """Start from an estimate, or from the usual counts."""
+    def __init__(self, source: Estimate | Array, among: "tuple[Score, int] | None" = None) -> None:
+        """Start from an estimate, or the usual counts; `among` is its place in a solved batch."""
+        self._among = among
         self.delta = source if isinstance(source, Estimate) else Estimate.of_counts(source)
         self.layout, self.df = self.delta.layout, self.delta.df
         self.withheld = self.layout.thin | ~self.layout.counts[..., :2, :].any(axis=(-3, -2, -1))
@@ -47,6 +48,8 @@ class Score(Inference):
 
     def interval(self, quantity: Quantity, level: float) -> Array:
         """Return the lower and the upper ends; an end that does not exist is infinite."""
+        if self._among is not None:
+            return self._among[0].interval(quantity, level)[:, self._among[1]]
         if (quantity, level) not in self._intervals:
             limit = float(critical_value(level, self.df)) ** 2
 
@@ -61,6 +64,8 @@ class Score(Inference):
 
     def signed_root(self, quantity: Quantity, value: float) -> Array:
         """Return the score statistic, as a z or t, for the figure having this working value."""
+        if self._among is not None:
+            return self._among[0].signed_root(quantity, value)[self._among[1]]
         if (quantity, value) not in self._roots:
 
             def solve(counts: Array, effects: Array, kinds: Kinds) -> Array:
@@ -98,7 +103,8 @@ class Score(Inference):
             "A score limit or test of the {} could not be solved, and is left out. That happens "
             "in very sparse tables. Use a posterior's interval for that figure."
         )
-        return [BayesPVWarning("unsolved-limit", message.format(word)) for word in self._unsolved]
+        words = (self if self._among is None else self._among[0])._unsolved
+        return [BayesPVWarning("unsolved-limit", message.format(word)) for word in words]
 
     def describe(self, quantity: Quantity, level: float) -> Columns:
         value, se = self.delta.estimate(quantity)
@@ -130,10 +136,30 @@ class Score(Inference):
 _SCORES: WeakKeyDictionary[Study, Score] = WeakKeyDictionary()
 
 
+def solve_together(studies: Sequence[Study]) -> None:
+    """Let studies of one shape share the solver, whose time hardly grows with a small batch."""
+    alike: dict[Any, list[Study]] = {}
+    for study in studies:
+        layout = layout_of(study)
+        if not (
+            layout.clusters or layout.covariates or layout.has_missing or layout.kinds.indeterminate
+        ):
+            alike.setdefault((layout.strata, layout.labels), []).append(study)
+    for own in alike.values():
+        counts = np.stack([layout_of(study).counts for study in own])
+        batch = Score(Estimate(layout_of(own[0]).with_counts(counts)))
+        for i, study in enumerate(own):
+            vars(study)["_batch"] = batch, i
+
+
+def batch_of(study: Study) -> tuple[Score, int] | None:
+    return vars(study).get("_batch")
+
+
 def score_of(study: Study) -> Score:
     """Return a study's score inference, which its posteriors share as their yardstick."""
     if study not in _SCORES:
-        _SCORES[study] = Score(Estimate(layout_of(study)))
+        _SCORES[study] = Score(Estimate(layout_of(study)), batch_of(study))
     return _SCORES[study]
 
 
