@@ -99,7 +99,11 @@ def _draw(ax: Axes | None, lines: list[tuple[str, Any]], names: list[str]) -> Ax
     for (_, content), top in zip(lines, tops, strict=False):
         if not isinstance(content, pd.DataFrame):
             for j, note in enumerate([content] if isinstance(content, str) else content):
-                colour = style.point(j)["color"] if len(names) > 1 else style.GREY
+                colour = (
+                    style.point(j)["color"]
+                    if isinstance(content, list) and names[1:]
+                    else style.GREY
+                )
                 ax.text(1.02, top + j, note, style="italic", color=colour, **beside)
             continue
         for j, row in enumerate(content.itertuples()):

@@ -6,7 +6,7 @@ settings, the warnings and every figure of the tables, so that no later release 
 """
 
 import json
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.results import Result
 from bayespv.inference.subgroups import Group
 from bayespv.methods import subgroups
+from bayespv.methods.bayes.groups import TABLE_GROUP, from_cells, without_workings
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.registry import METHODS, Saved
 from bayespv.support import files
@@ -61,6 +62,7 @@ def _pack(
 ) -> dict[str, Any]:
     """Put a result's draws in `groups`, and return the rest. `tag` keeps a subgroup's apart."""
     own = result._draws.groups if isinstance(result, Posterior) else {}
+    own = without_workings(own) if tag and own else own
     groups |= {prefix + name: data for name, data in own.items()}
     arrays = {name: f"{tag}{result.method}_{name}" for name in result._core.arrays}
     for name, stored in arrays.items():
@@ -209,6 +211,8 @@ def _unpack(
         {name: groups[_OWN][stored].to_numpy() for name, stored in record["arrays"].items()},
         {name: groups[stored] for name, stored in record["groups"].items()},
     )
+    if list(saved.groups) == [TABLE_GROUP]:
+        saved = replace(saved, groups=from_cells(study, saved.groups))
     with hold_warnings():
         result = METHODS[method].restore(saved)
     result.warnings, result.prevalence = tuple(record["warnings"]), record["prevalence"]

@@ -190,3 +190,16 @@ def posterior_groups(
         found["log_likelihood"] = as_seen(study, {"counts": drawn["counts"]})
     laid_out = {name: dataset(study, variables, chains) for name, variables in found.items()}
     return laid_out | {"observed_data": observed(study)}
+
+
+def without_workings(groups: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """Keep only the draws that the figures come from."""
+    table = groups[TABLE_GROUP]
+    return {TABLE_GROUP: table[[name for name in ("cells", "tables") if name in table]]}
+
+
+def from_cells(study: Study, kept: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """Lay out a fit again from `without_workings`."""
+    table = kept[TABLE_GROUP]
+    drawn = {str(name): np.concatenate(each.to_numpy()) for name, each in table.items()}
+    return posterior_groups(study, drawn, {}, {}, table.sizes["chain"])
