@@ -11,11 +11,11 @@ GAINS = np.repeat([1, -4, 0], [40, 30, 130])
 
 
 @pytest.fixture(autouse=True)
-def net_benefit(monkeypatch):
+def signed_gain(monkeypatch):
     def formula(tp, fn, fp, tn):
         return (tp - 4 * fp) / (tp + fn + fp + tn)
 
-    entry = Measure("net_benefit", "Net benefit", formula, "decisions", Support.REAL)
+    entry = Measure("signed_gain", "Signed gain", formula, "gains", Support.REAL)
     monkeypatch.setitem(MEASURES, entry.name, entry)
 
 
@@ -23,15 +23,15 @@ def test_a_measure_that_can_be_negative_needs_only_its_entry():
     found = bpv.compare(STUDY, ["saturated", "ml", "score", "bootstrap"], seed=1)
     error = GAINS.std() / np.sqrt(200)
     for name, result in found.results.items():
-        row = result.summary(measures=["net_benefit"]).iloc[0]
+        row = result.summary(measures=["signed_gain"]).iloc[0]
         expected = -0.4 + error * np.array([-1.959964, 0, 1.959964])
         close([row.lower, row.estimate, row.upper], expected, 1e-6 if name == "ml" else error / 2)
-    assert "Net benefit" in str(found)
+    assert "Signed gain" in str(found)
 
 
 def test_it_has_a_difference_but_no_ratio():
     result = bpv.maximum_likelihood(STUDY)
-    close(result.contrasts(measures=["net_benefit"])["estimate"], [-0.4 - (35 - 100) / 200])
-    assert "net_benefit" not in set(result.contrasts("ratio")["measure"])
-    with pytest.raises(bpv.InputError, match="net_benefit"):
-        result.contrasts("ratio", measures=["net_benefit"])
+    close(result.contrasts(measures=["signed_gain"])["estimate"], [-0.4 - (35 - 100) / 200])
+    assert "signed_gain" not in set(result.contrasts("ratio")["measure"])
+    with pytest.raises(bpv.InputError, match="signed_gain"):
+        result.contrasts("ratio", measures=["signed_gain"])
