@@ -65,7 +65,8 @@ def layout() -> Tag:
 def _forget_soon() -> None:
     """Free a closed tab's data, which lie in reference cycles that an idle process would keep."""
     # The current context would itself keep the session alive.
-    asyncio.get_running_loop().call_later(1, gc.collect, context=Context())
+    for seconds in (1, 5):  # on a busy machine, some work outlasts the first
+        asyncio.get_running_loop().call_later(seconds, gc.collect, context=Context())
 
 
 def server(input: Inputs, output: Outputs, session: Session) -> None:
