@@ -5,6 +5,8 @@ nor Matplotlib.
 """
 
 from bayespv import datasets, plots
+from bayespv.comparison.curves.record import Curve
+from bayespv.comparison.curves.run import curve
 from bayespv.comparison.earlier import priors_from
 from bayespv.comparison.followups.bounds import unverified_bounds
 from bayespv.comparison.followups.covariances import reference_sweep
@@ -48,6 +50,7 @@ __all__ = [
     "Beta",
     "Between",
     "Comparison",
+    "Curve",
     "Hierarchical",
     "InputError",
     "Posterior",
@@ -64,6 +67,7 @@ __all__ = [
     "bootstrap",
     "calibrate",
     "compare",
+    "curve",
     "datasets",
     "doubly_robust",
     "em_sem",

@@ -74,6 +74,12 @@ class MarkerDesign:
         return pd.DataFrame(values, columns=list(NAMES)).assign(disease=status)
 
     @cached_property
+    def population(self) -> list[Array]:
+        """Each marker's values in order, as (patient, marker): the diseased, then the healthy."""
+        values, _, diseased = self._everyone(_POPULATION, np.random.default_rng(0))
+        return [np.sort(values[each], axis=0) for each in (diseased, ~diseased)]
+
+    @cached_property
     def truth(self) -> dict[str, Array]:
         """Each measure of the two markers, and then their difference."""
         values, _, diseased = self._everyone(_POPULATION, np.random.default_rng(0))

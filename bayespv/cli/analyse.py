@@ -1,6 +1,6 @@
-"""The commands that analyse a study: compare and run."""
+"""The commands that analyse a study: compare, curve and run."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -8,15 +8,19 @@ import click
 
 from bayespv.cli.flags import Command
 from bayespv.cli.printing import PRINTING, print_json, print_warnings
+from bayespv.comparison.curves.options import CURVE
+from bayespv.comparison.curves.record import Curve
+from bayespv.comparison.curves.run import curve_of, read_markers
 from bayespv.comparison.model_file import run_model_file
 from bayespv.comparison.options import ANALYSIS
 from bayespv.comparison.record import Comparison, without_warnings
 from bayespv.comparison.run import compare
 from bayespv.comparison.saved import file as saved
-from bayespv.data.rows.options import OPTIONS
+from bayespv.data.rows.options import CURVE_READING, OPTIONS
 from bayespv.data.study import Study
 from bayespv.data.study_file import read_study
 from bayespv.data.typed import study_from_typed
+from bayespv.datasets.invented import INVENTED, read_invented
 from bayespv.datasets.published import BUNDLED
 from bayespv.output import export, report
 from bayespv.support import display, files
@@ -33,6 +37,14 @@ _EXAMPLES = """Examples:
       --disease "isup >= 2"
   bayespv compare dementia --margin 0.05 --analysis tipping-point
 """
+_CURVE_EXAMPLES = """Examples:
+
+\b
+  bayespv curve prostate --test mri --test psa --disease cancer
+  bayespv curve trial.csv --test ferritin --lower ferritin --disease marrow \\
+      --target-npv 0.95 --report trial.html --export cutoffs.csv
+"""
+_STUDIES = ", ".join(BUNDLED | INVENTED)
 _COUNTS = Option(
     "Instead of DATA: the diseased, healthy and unverified, each in the order ++, +-, -+, --.",
     flag="--counts",
@@ -57,22 +69,30 @@ def _take(options: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
     return given({name: options.pop(name) for name in names})
 
 
+def _rows(data: str, read: Callable[[Any], Study]) -> Study | None:
+    """Read a file, or the invented patients; None for a published study, which is a table."""
+    path = files.as_path(data)
+    with files.file_errors(path, "read"):
+        exists = data == "-" or path.exists()
+        bundled = data in BUNDLED | INVENTED and not path.is_file()
+    if not (exists or bundled):
+        raise InputError(
+            f"There is no file {data}. Check the name and the folder, or try a bundled study: "
+            f"{_STUDIES}."
+        )
+    if not bundled:
+        return read(data)
+    return read_invented(data, read) if data in INVENTED else None
+
+
 def _study(data: str | None, counts: str | None, reading: dict[str, Any]) -> Study:
-    studies = ", ".join(BUNDLED)
+    def read(source: Any) -> Study:
+        return (read_study if isinstance(source, str) else Study.from_frame)(source, **reading)
+
     if (data is None) == (counts is None):
-        raise InputError(f"Give a file, a bundled study ({studies}), or --counts: one of them.")
-    if data is not None:
-        path = files.as_path(data)
-        with files.file_errors(path, "read"):
-            exists = data == "-" or path.exists()
-            bundled = data in BUNDLED and not path.is_file()
-        if not (exists or bundled):
-            raise InputError(
-                f"There is no file {data}. Check the name and the folder, or try a bundled study: "
-                f"{studies}."
-            )
-        if not bundled:
-            return read_study(data, **reading)
+        raise InputError(f"Give a file, a bundled study ({_STUDIES}), or --counts: one of them.")
+    if data is not None and (study := _rows(data, read)):
+        return study
     if idle := [name for name in reading if name != "tests"]:
         flags = [OPTIONS[name].flag for name in idle]
         raise InputError(
@@ -92,10 +112,12 @@ def _check_outputs(outputs: dict[str, str], inputs: Iterable[files.Input]) -> No
         _WRITERS[name][0](path)
 
 
-def _deliver(comparison: Comparison, as_json: bool, outputs: dict[str, str]) -> None:
+def _deliver(comparison: Comparison | Curve, as_json: bool, outputs: dict[str, str]) -> None:
     """Print first, so that a write that fails loses nothing."""
     if as_json:
         print_json(comparison.to_dict())
+    elif isinstance(comparison, Curve):
+        click.echo(display.to_text(comparison._without_warnings()))
     else:
         click.echo(display.to_text(without_warnings(comparison)))
     print_warnings(comparison.warnings)
@@ -123,13 +145,36 @@ def compare_command(
     """Compare the predictive values of the tests in DATA.
 
     DATA is a CSV, TSV, Excel, OpenDocument, Stata, SPSS, R or Parquet file, - for standard
-    input, or a bundled study: dementia, stenosis, weiner, hiv or heart.
+    input, or a bundled study: dementia, stenosis, weiner, hiv, heart or prostate.
     """
     study, outputs = _study(data, counts, _take(options, OPTIONS)), _take(options, _WRITERS)
     earlier = [files.as_path(options["prior_from"])] if options["prior_from"] else []
     _check_outputs(outputs, [*study._inputs, *earlier])
     comparison = compare(study, progress=not quiet, **assembled(given(options), ANALYSIS))
     _deliver(comparison, as_json, outputs)
+
+
+@click.command(
+    "curve",
+    cls=Command,
+    short_help="ROC curves and cut-offs of grades and measurements.",
+    options=CURVE | _OUTPUTS,
+    epilog=_CURVE_EXAMPLES,
+)
+@click.argument("data")
+def curve_command(data: str, as_json: bool, quiet: bool, **options: Any) -> None:
+    """Give the corrected ROC curves of the grades and measurements in DATA, at every cut-off.
+
+    DATA is a file, as for compare, or prostate: some invented patients.
+    """
+    reading, outputs = _take(options, CURVE_READING), _take(options, _WRITERS)
+    if (study := _rows(data, lambda source: read_markers(source, reading))) is None:
+        raise InputError(
+            f"The tests of {data} are positive or negative, so they have no curve. Use compare, "
+            "or try prostate."
+        )
+    _check_outputs(outputs, study._inputs)
+    _deliver(curve_of(study, progress=not quiet, **given(options)), as_json, outputs)
 
 
 @click.command("run", cls=Command, options=_OUTPUTS, short_help="Run a TOML model file.")

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from bayespv.cli.analyse import compare_command, run_command
+from bayespv.cli.analyse import compare_command, curve_command, run_command
 from bayespv.cli.app import app_command
 from bayespv.cli.design import plan_command, simulate_command
 from bayespv.support import display, progress
@@ -42,7 +42,14 @@ class _Group(click.Group):
 
 @click.group(
     cls=_Group,
-    commands=[compare_command, run_command, simulate_command, plan_command, app_command],
+    commands=[
+        compare_command,
+        curve_command,
+        run_command,
+        simulate_command,
+        plan_command,
+        app_command,
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="bayespv")

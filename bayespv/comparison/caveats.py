@@ -8,6 +8,7 @@ from bayespv.data.design import design_of
 from bayespv.data.layout import layout_of
 from bayespv.data.rows.words import INDETERMINATE, MISSING
 from bayespv.data.study import Study
+from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
 from bayespv.inference.priors import Between
 from bayespv.inference.reference_check import contradicted_patterns
@@ -202,7 +203,11 @@ def _on_the_design(study: Study) -> list[str]:
 
 
 def on_the_assumptions(found: Findings) -> list[str]:
-    study, odds, reference = found.study, found.assumptions.odds, found.assumptions.reference
+    return assumed(found.study, found.assumptions, found.lead.prevalence)
+
+
+def assumed(study: Study, assumptions: Assumptions, prevalence: float | None) -> list[str]:
+    odds, reference = assumptions.odds, assumptions.reference
     design, records = design_of(study), study._records
     seen = records.basis.names if records and records.basis else ["test results"]
     more = [*(["stratum"] if design.strata > 1 else []), *design.covariates]
@@ -236,9 +241,9 @@ def on_the_assumptions(found: Findings) -> list[str]:
             f"The reference standard is taken to have a sensitivity of {reference.sensitivity} "
             f"and a specificity of {reference.specificity}."
         )
-    if found.lead.prevalence is not None:
+    if prevalence is not None:
         sentences.append(
-            f"Predictive values are for a prevalence of {found.lead.prevalence:g}, with the "
+            f"Predictive values are for a prevalence of {prevalence:g}, with the "
             "study's sensitivities and specificities carried over."
         )
     if study.where:

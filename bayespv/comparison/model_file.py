@@ -5,14 +5,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from bayespv.comparison.curves.options import CURVE
+from bayespv.comparison.curves.run import check_options, curve_of, read_markers
 from bayespv.comparison.options import ANALYSIS
-from bayespv.comparison.record import Comparison
 from bayespv.comparison.run import compare
 from bayespv.data.formats.encoding import to_utf8
 from bayespv.data.rows.options import OPTIONS
 from bayespv.data.study import Study, with_inputs
 from bayespv.data.study_file import read_study
 from bayespv.data.typed import study_from_typed
+from bayespv.datasets.invented import INVENTED, read_invented
 from bayespv.datasets.published import BUNDLED
 from bayespv.methods.registry import METHODS
 from bayespv.support import files, validate
@@ -37,6 +39,8 @@ _OWN = {
     "likelihood": Option("The Bayesian model.", section="model"),
 }
 KEYS = declare(_OWN) | OPTIONS | in_parts(ANALYSIS)
+KEYS |= {name: each for name, each in CURVE.items() if each.section == "curve"}
+_OF_DATA = {"lower", *(name for name, each in KEYS.items() if each.section == "data")}
 _SECTIONS = list(dict.fromkeys(each.section for each in KEYS.values() if each.section))
 
 
@@ -71,7 +75,8 @@ def _values(table: dict[str, Any], section: str = "") -> dict[str, Any]:
     return found
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def _parse(path: Path) -> tuple[dict[str, Any], bool]:
+    """Return what a file states, and whether it asks for curves."""
     with files.file_errors(path, "read"):
         text = to_utf8(path.read_bytes(), None)[0].decode()
     try:
@@ -87,7 +92,7 @@ def _parse(path: Path) -> dict[str, Any]:
     needed = {
         f"format = {FORMAT}": "format" in stated,
         "a seed": "seed" in stated,
-        "a likelihood in [model]": "likelihood" in stated,
+        "a likelihood in [model]": "likelihood" in stated or "curve" in document,
         "one of dataset, file or counts in [data]": len({*stated} & {*_SOURCES}) == 1,
     }
     for name, each in KEYS.items():
@@ -95,24 +100,35 @@ def _parse(path: Path) -> dict[str, Any]:
             needed[f"a {each.key} in [{each.section}]"] = name in stated
     if lacking := [what for what, present in needed.items() if not present]:
         raise InputError(f"{path.name} must state {listing(lacking)}.")
-    return stated
+    return stated, "curve" in document
 
 
-def _study(data: dict[str, Any], folder: Path) -> Study:
+def _study(data: dict[str, Any], folder: Path, *, curves: bool) -> Study:
+    def read(rows: Any) -> Study:
+        if curves:
+            return read_markers(rows, data)
+        return (read_study if isinstance(rows, Path) else Study.from_frame)(rows, **data)
+
     if "file" in data:
-        return read_study(folder / files.as_path(data.pop("file")), **data)
+        return read(folder / files.as_path(data.pop("file")))
+    if data.get("dataset") in INVENTED:
+        return read_invented(data.pop("dataset"), read)
+    if curves:
+        raise InputError(
+            "[curve] needs the patients' grades or measurements. Name a file in [data]."
+        )
     source = "counts" if "counts" in data else "dataset"
     if idle := set(data) - {source, "tests"}:
         raise InputError(
             f"In [data], {source} leaves no use for {listing(sorted(idle))}. Drop that."
         )
     if source == "dataset":
-        study = BUNDLED[validate.choice(data["dataset"], BUNDLED, "dataset")]()
+        study = BUNDLED[validate.choice(data["dataset"], BUNDLED | INVENTED, "dataset")]()
         return study.with_tests(data.get("tests", study.tests))
     return study_from_typed(data["counts"], data.get("tests"))
 
 
-def run_model_file(path: files.PathLike, *, progress: bool | None = None) -> Comparison:
+def run_model_file(path: files.PathLike, *, progress: bool | None = None) -> Any:
     """Run the analysis that a TOML model file states.
 
     Parameters
@@ -124,7 +140,8 @@ def run_model_file(path: files.PathLike, *, progress: bool | None = None) -> Com
 
     Returns
     -------
-    Comparison
+    Comparison or Curve
+        The latter if the file has the table ``[curve]``.
 
     Examples
     --------
@@ -136,16 +153,20 @@ def run_model_file(path: files.PathLike, *, progress: bool | None = None) -> Com
     'saturated'
     """
     source = files.as_path(path)
-    stated = _parse(source)
-    data = {name: value for name, value in stated.items() if KEYS[name].section == "data"}
-    study = _study(data, source.parent)
+    stated, curves = _parse(source)
+    data = {name: value for name, value in stated.items() if name in _OF_DATA}
+    study = _study(data, source.parent, curves=curves)
     study = with_inputs(replace(study, source=study.source or source.name), source)
     models = [name for name, method in METHODS.items() if method.bayesian]
-    likelihood = validate.choice(stated["likelihood"], models, "likelihood")
-    asked = {name: value for name, value in stated.items() if name in in_parts(ANALYSIS)}
+    likelihood = validate.several(stated.get("likelihood"))
+    likelihood = [validate.choice(each, models, "likelihood") for each in likelihood]
+    asked = {name: value for name, value in stated.items() if name not in {*_OWN, *_OF_DATA}}
     if not asked.get("priors"):
         asked.pop("priors", None)  # a heading alone asks nothing of a model that takes none
     if "prior_from" in asked:
         asked["prior_from"] = source.parent / files.as_path(asked["prior_from"])
-    asked["methods"] = [likelihood, *validate.several(stated.get("methods"))]
-    return compare(study, progress=progress, **assembled(asked, ANALYSIS))
+    asked["methods"] = [*likelihood, *validate.several(stated.get("methods"))]
+    asked = assembled(asked, ANALYSIS)
+    if curves:
+        check_options(asked)
+    return (curve_of if curves else compare)(study, progress=progress, **asked)

@@ -174,12 +174,14 @@ PASSED_ON = {
 ANALYSIS = OWN | PASSED_ON
 
 
-def separate(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return `compare`'s own options, checked and with their defaults, and those to pass on."""
-    own = {name: options.get(name, each.default) for name, each in OWN.items()}
-    for name, each in OWN.items():
+def separate(
+    options: Mapping[str, Any], declared: Mapping[str, Option] = OWN
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return an analysis's own options, checked and with their defaults, and those to pass on."""
+    own = {name: options.get(name, each.default) for name, each in declared.items()}
+    for name, each in declared.items():
         if each.check and each.repeats:
             own[name] = [each.check(value, name) for value in validate.several(own[name])]
         elif each.check and own[name] is not None:
             own[name] = each.check(own[name], name)
-    return own, {name: value for name, value in options.items() if name not in OWN}
+    return own, {name: value for name, value in options.items() if name not in declared}

@@ -84,13 +84,12 @@ def compare(
     elif stated["prior_weight"] is not None:
         raise InputError("prior_weight is the weight of an earlier study. Give prior_from too.")
     request = Request(design_of(study), assumptions, prevalence)
-    if assumptions.odds is not None and request.design.fully_verified:
-        raise UnsupportedError("Everyone was verified, so unverified_odds has no use. Drop it.")
+    check_odds(request)
     model = None if named else default_model(request, options)
     others = list(dict.fromkeys(named)) or companions(request)
     chosen = [model, *others] if model else others
     results: dict[str, Result] = {each.method: each for each in ready}
-    _check_methods(chosen, [name for name in chosen if name not in results], request, options)
+    check_methods(chosen, [name for name in chosen if name not in results], request, options)
     asked = _follow_ups(stated["analyses"], chosen, request)
     options |= assumptions.as_options() | {"seed": seed, "progress": progress}
     with hold_warnings():
@@ -140,7 +139,12 @@ def _shared_assumptions(study: Study, stated: Assumptions, ready: list[Result]) 
     return found[0] if found else stated
 
 
-def _check_methods(
+def check_odds(request: Request) -> None:
+    if request.assumptions.odds is not None and request.design.fully_verified:
+        raise UnsupportedError("Everyone was verified, so unverified_odds has no use. Drop it.")
+
+
+def check_methods(
     chosen: list[str], run: list[str], request: Request, options: dict[str, Any]
 ) -> None:
     if not chosen:

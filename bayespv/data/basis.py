@@ -30,6 +30,17 @@ class Source:
     measured: bool = False
 
 
+@dataclass(frozen=True)
+class Marker:
+    """A test that is a whole column of grades or measurements, with the cut-offs of its curve."""
+
+    test: int
+    source: int
+    sign: str  # ">=", or "<=" if low values mean disease
+    cutoffs: tuple[float, ...]  # from the loosest: levels of a grade, or round numbers
+    labels: tuple[float | str, ...]  # the same, as the user writes them
+
+
 @dataclass(frozen=True, eq=False)
 class Basis:
     """The rows of `levels` and `results` are the kinds, and then any patterns with a gap."""
@@ -39,6 +50,7 @@ class Basis:
     levels: Array | None  # (pattern, source); None if the kinds are just the tests' results
     results: Array  # (pattern, test)
     regressed: bool = False  # a regression on the records' values gives each patient's risk
+    markers: tuple[Marker, ...] = ()  # in `results`, each is split in half
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -86,4 +98,9 @@ class Basis:
         sources = (Source(**each | {"labels": tuple(each["labels"])}) for each in saved["sources"])
         levels = None if saved["levels"] is None else np.array(saved["levels"])
         results = np.array(saved["results"])
-        return cls(tuple(sources), tuple(saved["rules"]), levels, results, saved["regressed"])
+        markers = (
+            Marker(**each | {name: tuple(each[name]) for name in ("cutoffs", "labels")})
+            for each in saved.get("markers", ())
+        )
+        rules, regressed = tuple(saved["rules"]), saved["regressed"]
+        return cls(tuple(sources), rules, levels, results, regressed, tuple(markers))

@@ -194,10 +194,7 @@ class Study(display.Displayed):
             its rows from 0, as ``iloc`` does, since its index may identify patients.
         {options}
         """
-        reading = Reading.of(options, FRAME_OPTIONS)
-        study = cls(**tabulate(read_frame(frame, reading), reading))
-        announce(study.warnings)
-        return study
+        return study_from_frame(frame, Reading.of(options, FRAME_OPTIONS), cls)
 
     def with_tests(self, tests: Sequence[str]) -> "Study":
         """Return the study with other tests: some of its own, or rules over them.
@@ -334,6 +331,12 @@ def warnings_of(study: Study, *, reference_allowed_for: bool) -> tuple[BayesPVWa
     if not reference_allowed_for:
         return study.warnings
     return tuple(each for each in study.warnings if each != study._reference_reminder)
+
+
+def study_from_frame(frame: Any, reading: Reading, kind: type[Study] = Study) -> Study:
+    study = kind(**tabulate(read_frame(frame, reading), reading))
+    announce(study.warnings)
+    return study
 
 
 def study_from_records(

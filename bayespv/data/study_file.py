@@ -100,7 +100,10 @@ def read_study(source: files.PathLike | IO[Any], **options: Any) -> Study:
     >>> bpv.read_study("study.csv", tests=["new", "standard"], disease="disease").verified
     149
     """
-    reading = Reading.of(options, OPTIONS)
+    return study_from_file(source, Reading.of(options, OPTIONS))
+
+
+def study_from_file(source: files.PathLike | IO[Any], reading: Reading) -> Study:
     if reading.encoding is not None and isinstance(source, io.TextIOBase):
         raise InputError("An open text file knows its encoding. Drop that option.")
     data, name, inputs = _content(source)

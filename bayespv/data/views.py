@@ -75,10 +75,8 @@ def patient_rows(records: Records, tests: Sequence[str], strata: Sequence[str]) 
     return inert(pd.DataFrame(dict(columns)))
 
 
-def summary(
-    records: Records, tests: Sequence[str], excluded: int, where: str, left_out: int
-) -> str:
-    """Say how many patients there are, and how to read their patterns."""
+def flow(records: Records, excluded: int, where: str, left_out: int) -> list[str]:
+    """Say how many patients there are, and what their verification may depend on."""
     who = "patients, of whom"
     if records.clusters:
         who = f"rows in {records.clusters:,} clusters, of which"
@@ -96,6 +94,14 @@ def summary(
     if records.covariate_names:
         names = listing(records.covariate_names, len(records.covariate_names))
         sentences.append(f"Verification may also depend on {names}.")
+    return sentences
+
+
+def summary(
+    records: Records, tests: Sequence[str], excluded: int, where: str, left_out: int
+) -> str:
+    """Say how many patients there are, and how to read their patterns."""
+    sentences = flow(records, excluded, where, left_out)
     sentences.append(f"Patterns give the results in this order: {', '.join(tests)}.")
     for code, word in UNCLEAR.items():
         if patients := records.patients_with(code)[0]:

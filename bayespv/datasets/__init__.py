@@ -1,5 +1,6 @@
-"""Published studies, each with its citation in ``source``."""
+"""Published studies, each with its citation in ``source``, and one that is invented."""
 
+from bayespv.datasets.invented import prostate
 from bayespv.datasets.published import dementia, heart, hiv, stenosis, weiner
 
-__all__ = ["dementia", "heart", "hiv", "stenosis", "weiner"]
+__all__ = ["dementia", "heart", "hiv", "prostate", "stenosis", "weiner"]

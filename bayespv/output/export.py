@@ -6,7 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from bayespv.comparison.curves.record import Curve
 from bayespv.comparison.record import Comparison
+from bayespv.data.rows.values import tidy
 from bayespv.inference.measures import SCALES, contrast_name
 from bayespv.output import latex
 from bayespv.support import display, files, validate
@@ -30,6 +32,8 @@ def _markdown(text: str) -> str:
 
 def _rows(table: pd.DataFrame, digits: int, escape: Callable[[str], str]) -> list[list[str]]:
     def cell(name: Any, value: Any, row: dict[Any, Any]) -> str:
+        if name == "cutoff":  # a rounded one would be another cut-off
+            return tidy(value)
         if not isinstance(value, float):
             return "" if value is None or value is pd.NA else str(value)
         if name in ("p_value", "p_adjusted", "margin_p_value", "score_margin_p_value"):
@@ -95,13 +99,25 @@ def _everything(comparison: Comparison) -> pd.DataFrame:
     )
 
 
+def _of_curve(curve: Curve) -> pd.DataFrame:
+    """Return the quoted AUCs, their differences and every cut-off in one table."""
+    areas, pairs = curve._quoted["estimates"], curve._quoted["contrasts"]
+    names = [contrast_name(row.first, row.second, row.scale) for row in pairs.itertuples()]
+    parts = [areas, *[pairs.assign(test=names)] * bool(names), curve.cutoffs()]
+    table = pd.concat(parts, ignore_index=True)
+    kept = ["test", "cutoff", "rule", "measure", *_FIGURES[:4], "method", "interval", "p_adjusted"]
+    table = table[[name for name in kept if name in table]].fillna({"rule": ""})
+    about = {"at_prevalence": curve.prevalence, "patients_excluded": curve.study.excluded}
+    return table.assign(**{k: v for k, v in about.items() if v})
+
+
 def format_of(path: files.PathLike) -> str:
     suffix = files.as_path(path).suffix.casefold()
     return FORMATS[validate.choice(suffix, FORMATS, "ending for a table")]
 
 
 def export_table(
-    table: pd.DataFrame | Comparison,
+    table: pd.DataFrame | Comparison | Curve,
     path: files.PathLike | None = None,
     *,
     format: str | None = None,
@@ -111,8 +127,9 @@ def export_table(
 
     Parameters
     ----------
-    table : DataFrame or Comparison
-        Any table of a result, or all of a comparison's estimates and contrasts.
+    table : DataFrame, Comparison or Curve
+        Any table of a result, all of a comparison's estimates and contrasts, or a curve's AUCs
+        and cut-offs.
     path : path, optional
         Ending in ``.csv``, ``.md`` or ``.tex``.
     format : {"csv", "markdown", "latex"}, optional
@@ -138,6 +155,8 @@ def export_table(
     """
     if isinstance(table, Comparison):
         table = marked(_everything(table), table.study._inputs)
+    elif isinstance(table, Curve):
+        table = marked(_of_curve(table), table.study._inputs)
     if not isinstance(table, pd.DataFrame):
         raise InputError("export_table takes a Comparison, or a table such as result.summary().")
     if path is not None:

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from bayespv import plots
+from bayespv.comparison.curves.record import Curve
 from bayespv.comparison.record import Comparison
 from bayespv.data.patterns import pairs
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
@@ -54,6 +55,13 @@ def _chosen(comparison: Comparison) -> Iterator[tuple[str, Plot]]:
         yield "The table's fit, against replicated studies.", partial(plots.predictive_check, check)
 
 
+def _of_curve(curve: Curve) -> Iterator[tuple[str, Plot]]:
+    caption = "ROC curves. A band joins the corners of each cut-off's intervals."
+    yield caption, partial(plots.roc, curve)
+    for test in curve.quoted["test"]:
+        yield f"The PPV and NPV of {test} at each cut-off.", partial(plots.cutoffs, curve, test)
+
+
 def drawn(plot: Plot, width: float = 6.8) -> tuple[str, bool]:
     """Return a plot's SVG as a data address, and whether the data support it."""
     from matplotlib import style
@@ -73,7 +81,8 @@ def drawn(plot: Plot, width: float = 6.8) -> tuple[str, bool]:
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode(), supported
 
 
-def figures(comparison: Comparison) -> list[tuple[str, str]]:
+def figures(result: Comparison | Curve) -> list[tuple[str, str]]:
     """Return each figure's caption and its data address; empty ones are left out."""
-    found = [(caption, *drawn(plot)) for caption, plot in _chosen(comparison)]
+    chosen = _of_curve(result) if isinstance(result, Curve) else _chosen(result)
+    found = [(caption, *drawn(plot)) for caption, plot in chosen]
     return [(caption, address) for caption, address, supported in found if supported]

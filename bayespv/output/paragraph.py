@@ -1,6 +1,8 @@
 """The methods paragraph of a report, with its references."""
 
 from bayespv.comparison.caveats import switched
+from bayespv.comparison.curves.figures import basis_of
+from bayespv.comparison.curves.record import Curve
 from bayespv.comparison.record import Comparison
 from bayespv.data.basis import Basis
 from bayespv.data.design import design_of
@@ -55,8 +57,57 @@ def _on_the_rules(study: Study, basis: Basis) -> str:
         how = "cut each measurement into bands at its quantiles and cut-offs"
     return (
         f"{sentence} The correction for partial verification was made on "
-        f"{listing(basis.names, 12)} before these rules were applied, and {how}."
+        f"{listing(basis.names, 12)} before any rule was applied, and {how}."
     )
+
+
+def _on_the_columns(study: Study) -> list[str]:
+    records, sentences = study._records, []
+    if records and records.basis:
+        sentences.append(_on_the_rules(study, records.basis))
+    if records and (covariates := records.covariate_names):
+        sentences.append(
+            f"Disease and verification were allowed to depend on {listing(covariates, 30)}, "
+            "as main effects in logistic models."
+        )
+    return sentences
+
+
+def curve_paragraph(curve: Curve) -> tuple[str, list[str]]:
+    """Return a curve's paragraph, and the references that it numbers."""
+    lead, design = METHODS[curve.lead], design_of(curve.study)
+    numbers = ", ".join(str(i + 1) for i in range(len(lead.sources)))
+    cited = f" [{numbers}]" if numbers else ""
+    sentences = [
+        *_on_the_columns(curve.study),
+        f"Each cut-off's figures were estimated by {lead.description}{cited}.",
+        "The area under the ROC curve (AUC) was computed from all the values, with ties as half.",
+    ]
+    if not lead.bayesian:
+        sentences.append(
+            "Its variance is the delta method's, which with everyone verified is DeLong's but for "
+            "the factors n/(n - 1), and its interval was made on the logit scale."
+        )
+    elif basis_of(curve.study).regressed:
+        sentences.append("The patients took the weights of a Bayesian bootstrap.")
+    if lead.bayesian and (curve.cutoffs()["method"] == "score").any():
+        sentences.append("Figures that the prior narrowed or shifted have score intervals.")
+    if design.missing_results:
+        sentences.append("Missing test results were taken as missing at random, and modelled.")
+    if design.indeterminate:
+        sentences.append("Each test's figures are among its conclusive results.")
+    if design.clusters:
+        sentences.append(f"Intervals and tests allowed for the {design.clusters:,} clusters.")
+    kind = "equal-tailed credible" if lead.bayesian else "confidence"
+    sentences.append(
+        f"The {display.level_text(curve.level)} {kind} intervals hold for one cut-off at a time."
+    )
+    if len(curve.quoted) > 2 and curve.adjust != "none":
+        sentences.append(
+            f"The AUCs' p-values were adjusted by {curve.adjust.capitalize()}'s method."
+        )
+    sentences.append(f"The analysis used bayespv {curve._versions['bayespv']}.")
+    return " ".join(sentences), [SOURCES[key] for key in lead.sources]
 
 
 def methods_paragraph(comparison: Comparison) -> tuple[str, list[str]]:
@@ -88,14 +139,7 @@ def methods_paragraph(comparison: Comparison) -> tuple[str, list[str]]:
             "Indeterminate results were kept as a third outcome, and counted as errors in the "
             f"intention-to-diagnose figures{cite('schuetz')}."
         )
-    records = comparison.study._records
-    if records and records.basis:
-        sentences.append(_on_the_rules(comparison.study, records.basis))
-    if records and (covariates := records.covariate_names):
-        sentences.append(
-            f"Disease and verification were allowed to depend on {listing(covariates, 30)}, "
-            "as main effects in logistic models."
-        )
+    sentences += _on_the_columns(comparison.study)
     if design.clusters:
         sentences.append(
             f"Intervals and tests allowed for the {design.clusters:,} clusters, by sandwich "

@@ -2,9 +2,11 @@
 
 from importlib import resources
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from bayespv.comparison.caveats import on_the_assumptions
 from bayespv.comparison.conclusion import conclusion
+from bayespv.comparison.curves.record import Curve
 from bayespv.comparison.record import Comparison, as_comparison, tables_of
 from bayespv.data.patterns import STATUSES
 from bayespv.data.records import Records
@@ -14,31 +16,54 @@ from bayespv.inference.results import Result
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.registry import METHODS
 from bayespv.output.images import figures
-from bayespv.output.paragraph import methods_paragraph
+from bayespv.output.paragraph import curve_paragraph, methods_paragraph
 from bayespv.support import display, files
 from bayespv.support.display import Block, Heading, Table
 from bayespv.support.errors import InputError, listing
 
 
-def _workings(comparison: Comparison) -> list[Block]:
-    """Return the priors, the diagnostics and the assumptions."""
-    priors, remarks = [], []
-    for name, result in comparison.results.items():
-        label = METHODS[name].label
-        if isinstance(result, Posterior):
-            priors += [
-                ["" if i else label, *row]
-                for i, row in enumerate(result.settings["priors"].items())
-            ]
-        remarks += [f"{label}: {remark}" for remark in result._remarks()]
+def _workings(settings: dict[str, Any], remarks: list[str], assumptions: str) -> list[Block]:
+    """Return the priors, from each method's settings, the diagnostics and the assumptions."""
+    priors = [
+        ["" if i else METHODS[name].label, *row]
+        for name, each in settings.items()
+        for i, row in enumerate(each.get("priors", {}).items())
+    ]
     return [
         Heading("Priors"),
         Table(["Model", "Parameter", "Prior"], priors, 3) if priors else "No posterior was fitted.",
         Heading("Diagnostics"),
         *(remarks or ["These methods have no sampler or iteration to diagnose."]),
         Heading("Assumptions"),
-        " ".join(on_the_assumptions(comparison._findings)),
+        assumptions,
     ]
+
+
+class _Content(NamedTuple):
+    """What differs between the report of a comparison and that of a curve."""
+
+    subject: str
+    conclusion: list[str]
+    tables: list[Block]
+    workings: list[Block]
+    paragraph: str
+    references: list[str]
+    imperfect: bool = False
+
+
+def _content(result: Comparison | Curve) -> _Content:
+    if isinstance(result, Curve):
+        settings = {name: each["settings"] for name, each in result._results.items()}
+        workings = _workings(settings, result._remarks, result._paragraphs[-1])
+        parts = result._paragraphs, result._tables(), workings
+        return _Content("ROC curves", *parts, *curve_paragraph(result))
+    found, results = result._findings, result.results.items()
+    settings = {name: each.settings for name, each in results if isinstance(each, Posterior)}
+    remarks = [f"{METHODS[name].label}: {x}" for name, each in results for x in each._remarks()]
+    workings = _workings(settings, remarks, " ".join(on_the_assumptions(found)))
+    parts = conclusion(found), tables_of(result), workings
+    imperfect = found.assumptions.reference is not None
+    return _Content("Predictive values", *parts, *methods_paragraph(result), imperfect)
 
 
 def _included(study: Study) -> str:
@@ -61,12 +86,12 @@ def check_target(path: files.PathLike) -> Path:
     return target
 
 
-def write_report(result: Comparison | Result, path: files.PathLike) -> None:
+def write_report(result: Comparison | Curve | Result, path: files.PathLike) -> None:
     """Write a report for co-authors, as one HTML file.
 
     Parameters
     ----------
-    result : Comparison or Result
+    result : Comparison, Curve or Result
     path : path
         Ending in ``.html``.
 
@@ -81,23 +106,24 @@ def write_report(result: Comparison | Result, path: files.PathLike) -> None:
     """
     import jinja2
 
-    comparison, target = as_comparison(result), check_target(path)
-    study = comparison.study
+    comparison = result if isinstance(result, Curve) else as_comparison(result)
+    study, target = comparison.study, check_target(path)
     files.writable(target, study._inputs)
-    paragraph, references = methods_paragraph(comparison)
+    content = _content(comparison)
     source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     page = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined).render(
         study=study,
         statuses=study.table()[list(STATUSES)].sum().tolist(),
         included=_included(study),
-        imperfect=comparison._findings.assumptions.reference is not None,
-        conclusion=conclusion(comparison._findings),
+        subject=content.subject,
+        imperfect=content.imperfect,
+        conclusion=content.conclusion,
         warnings=comparison.warnings,
-        tables=display.to_html(tables_of(comparison), "h2"),
+        tables=display.to_html(content.tables, "h2"),
         figures=figures(comparison),
-        workings=display.to_html(_workings(comparison), "h2"),
-        paragraph=paragraph,
-        references=references,
+        workings=display.to_html(content.workings, "h2"),
+        paragraph=content.paragraph,
+        references=content.references,
         versions=comparison._versions,
         seed=comparison.seed,
     )

@@ -1,6 +1,7 @@
 """Plots of studies and results. Each takes Matplotlib axes as ``ax``, and returns them."""
 
 from bayespv.plots.checks import em_trace, predictive_check, tipping_point
+from bayespv.plots.curves import cutoffs, roc
 from bayespv.plots.decisions import decision_curve
 from bayespv.plots.design import bias, mechanism, power, verification
 from bayespv.plots.estimates import joint, prevalence, ranking
@@ -10,6 +11,7 @@ from bayespv.plots.intervals import forest
 __all__ = [
     "bias",
     "by_subgroup",
+    "cutoffs",
     "decision_curve",
     "em_trace",
     "forest",
@@ -19,6 +21,7 @@ __all__ = [
     "predictive_check",
     "prevalence",
     "ranking",
+    "roc",
     "tipping_point",
     "verification",
 ]

@@ -3,6 +3,7 @@
 The lead posterior's groups have ArviZ's names; another posterior's are prefixed with its
 method. The group ``bayespv`` holds the counts, other arrays, and the rest as JSON text: the
 settings, the warnings and every figure of the tables, so that no later release changes them.
+A curve is its tables alone, on a grid of cut-offs.
 """
 
 import json
@@ -13,6 +14,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayespv.comparison.curves.record import Curve
 from bayespv.comparison.followups.catalogue import FOLLOW_UPS
 from bayespv.comparison.record import Comparison
 from bayespv.comparison.saved import encoding, migrations
@@ -125,12 +127,12 @@ def save_experiment(experiment: xr.Dataset, path: files.PathLike) -> None:
         experiment.to_netcdf(temporary, engine=_ENGINE)
 
 
-def save(result: Comparison | Result, path: files.PathLike) -> None:
-    """Save a comparison, or one method's result, as netCDF that ArviZ can also open.
+def save(result: Comparison | Curve | Result, path: files.PathLike) -> None:
+    """Save a comparison, a curve or one method's result, as netCDF that ArviZ can also open.
 
     Parameters
     ----------
-    result : Comparison or Result
+    result : Comparison, Curve or Result
     path : path
         An earlier saved result there is replaced, once the new one is whole. Any other file
         is refused.
@@ -146,8 +148,10 @@ def save(result: Comparison | Result, path: files.PathLike) -> None:
     >>> bpv.load("score.nc").study.patients
     588
     """
-    if not isinstance(result, Comparison | Result):
-        raise InputError(f"save takes a Comparison or a Result, not a {type(result).__name__}.")
+    if not isinstance(result, Comparison | Curve | Result):
+        raise InputError(
+            f"save takes a Comparison, a Curve or a Result, not a {type(result).__name__}."
+        )
     target = check_target(files.writable(path, result.study._inputs))
     study = _pack_study(result.study)
     # A result computes each figure when it is first asked for.
@@ -163,6 +167,9 @@ def save(result: Comparison | Result, path: files.PathLike) -> None:
         }
         record["analyses"] = {name: _fields(each) for name, each in result.analyses.items()}
         record["versions"], record["named"] = result._versions, result._named
+    elif isinstance(result, Curve):
+        results, lead = {}, result.lead
+        record["curve"] = {name: each for name, each in _fields(result).items() if name != "study"}
     else:
         results, lead = {result.method: result}, result.method
     record["results"] = {
@@ -255,7 +262,7 @@ def load(path: files.PathLike) -> Any:
 
     Returns
     -------
-    Comparison or Result
+    Comparison, Curve or Result
         Whichever was saved, with the same tables, tests and plots.
 
     Examples
@@ -271,6 +278,8 @@ def load(path: files.PathLike) -> Any:
         record = encoding.from_bytes(groups[_OWN]["record"].to_numpy())
         migrations.upgrade(record, version)
         study = _study(groups[_OWN]["counts"].to_numpy(), record["study"])
+        if curve := record.get("curve"):
+            return Curve(study, **curve | {"warnings": tuple(curve["warnings"])})
         results = {
             name: _unpack(name, each, study, groups) for name, each in record["results"].items()
         }

@@ -3,9 +3,9 @@
 import re
 import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 from bayespv.data.rows.rules.syntax import columns_in, looks_like_rule
 from bayespv.support import validate
@@ -27,6 +27,8 @@ _codes = partial(_option, metavar="CODE", repeats=True, also=(int,), label=CHANG
 @dataclass(frozen=True)
 class Reading:
     """What the user has said about a file."""
+
+    command: ClassVar[str] = "compare"
 
     tests: Sequence[str] = _columns(
         "The tests, in the order to compare: columns, or rules such as 'psa >= 4' or "
@@ -176,8 +178,39 @@ class Reading:
         return given({name: getattr(self, name) for name in OPTIONS})
 
 
+@dataclass(frozen=True)
+class CurveReading(Reading):
+    """A reading in which a test may be a whole column of grades or measurements."""
+
+    command: ClassVar[str] = "curve"
+
+    lower: Sequence[str] = _columns("A test in which low values mean disease.", group=Group.FIRST)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "lower", validate.several(self.lower))
+
+    def given(self) -> dict[str, Any]:
+        return super().given() | given({"lower": self.lower})
+
+
 OPTIONS = declare({each.name: each.metadata["option"] for each in fields(Reading)}, section="data")
 FRAME_OPTIONS = {name: each for name, each in OPTIONS.items() if name not in ("sheet", "encoding")}
+# A curve refuses an option that is not here, so that it cannot ignore a new one.
+_FOR_CURVES = (
+    *("tests", "disease", "where", "count", "strata", "verified", "patient", "test_name", "result"),
+    *("cluster", "covariates", "positive", "negative", "unverified", "indeterminate"),
+    *("missing_results", "indeterminate_results", "exclude_missing", "sheet", "encoding"),
+)
+CURVE_READING = {
+    **{name: OPTIONS[name] for name in _FOR_CURVES},
+    "tests": replace(
+        OPTIONS["tests"],
+        help="The tests, in the order to compare: columns of grades or measurements. A rule, or a "
+        "column of positives and negatives, is one point.",
+    ),
+    **declare({"lower": fields(CurveReading)[-1].metadata["option"]}, section="curve"),
+}
 
 
 def quote(value: Any) -> str:

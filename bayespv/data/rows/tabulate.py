@@ -19,11 +19,12 @@ from bayespv.data.rows.identifiers import Identifier, find_repeating
 from bayespv.data.rows.layouts.patients import merge, widen
 from bayespv.data.rows.layouts.totals import find_non_patients
 from bayespv.data.rows.layouts.wide import lengthen, require_everyone, status_headers
-from bayespv.data.rows.options import Reading, as_flags, quote
+from bayespv.data.rows.options import CurveReading, Reading, as_flags, quote
 from bayespv.data.rows.raw import RawRows, refuse_flaws
 from bayespv.data.rows.rules.book import Answers, Bound
 from bayespv.data.rows.rules.filters import apply_filter
 from bayespv.data.rows.rules.kinds import with_basis
+from bayespv.data.rows.rules.markers import find_markers, with_markers
 from bayespv.data.rows.rules.notes import (
     describe,
     refuse_indeterminate_status,
@@ -49,7 +50,7 @@ def tabulate(table: RawRows, reading: Reading, file: str = "FILE") -> dict[str, 
     """Return the fields of a `Study`; `file` is its name in any command that an error offers."""
     if table.frame.empty:
         raise InputError("There are no rows of data. Give a row for each patient, under a header.")
-    command = f"bayespv compare {quote(file)} {as_flags(reading.given())}".strip()
+    command = f"bayespv {reading.command} {quote(file)} {as_flags(reading.given())}".strip()
     rows = _Rows(table, table.reading or reading)
     try:
         rows.find_columns(command)
@@ -83,6 +84,8 @@ class _Rows:
             reading = self._stack(reading)
         self.reading = self._weigh(reading)
         self.roles = Roles.named(self.sheet, self.reading)
+        if isinstance(reading, CurveReading):
+            find_markers(self.sheet, self.roles, reading.lower, self.codes, table.decimal)
 
     def _widen(self, reading: Reading) -> Reading:
         result, name, patient = (
@@ -325,7 +328,7 @@ class _Rows:
             return None
         sheet, roles, records = self.sheet.take(kept), self.roles, rows.take(kept)
         if roles.rules:
-            records = with_basis(records, answers, kept)
+            records = with_markers(with_basis(records, answers, kept), answers)
         records.check_size()
         if roles.cluster is not None:
             cluster, clusters = read_clusters(sheet, roles.cluster)

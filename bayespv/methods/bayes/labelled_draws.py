@@ -52,10 +52,14 @@ class LabelledDraws:
         drawn = self.groups[group][name].to_numpy()
         return drawn.reshape(drawn.shape[0] * drawn.shape[1], *(shape or drawn.shape[2:]))
 
+    @property
+    def cells(self) -> Array:
+        return self._flat(TABLE_GROUP, "cells")
+
     @cached_property
     def _tables(self) -> Array:
         """The tables of the cells, before any widening for clusters."""
-        return self.layout.kinds.tables(self._flat(TABLE_GROUP, "cells"))
+        return self.layout.kinds.tables(self.cells)
 
     @cached_property
     def sample(self) -> Sample:

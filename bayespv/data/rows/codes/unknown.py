@@ -70,6 +70,8 @@ def refuse_unknown(
                 f"Column {column.name!r} holds measurements ({len(values):,} different values), "
                 "but each result must be positive or negative. Give your cut-off as a rule, such "
                 f"as {_as_rule(column, role, 'CUTOFF')}."
+                + " To see every cut-off, use curve."
+                * (role == TEST)
             )
     sentences = [_sentence(column, values) for column, _, values in found]
     for column, role, _ in found:

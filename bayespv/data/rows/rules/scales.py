@@ -84,11 +84,19 @@ class Scale:
             raise rule.error(word, str(problem)) from None
         return next(value for value, label in self.labels.items() if label == word.text)
 
+    def _half(self, way: int) -> Array:
+        """Mark the higher or the lower values, as near to half of the rows as ties allow."""
+        values = way * self.values
+        distinct, sizes = np.unique(values[~np.isnan(values)], return_counts=True)
+        return values > distinct[np.abs(sizes.cumsum()[:-1] - sizes.sum() / 2).argmin()]
+
     def answer(self, rule: Rule, condition: Condition) -> Array:
         """Return each row's result."""
         sign, marks = str(condition.sign), np.zeros(len(self.values), bool)
         if sign != "in" and self.disorder:
             raise rule.error(condition.column, self.disorder)
+        if not condition.values:
+            marks = self._half(1 if sign == ">=" else -1)
         for word in condition.values:
             value = self._value(rule, word)
             unclear = [each for each in self.limits if not each.decides(sign, value)]

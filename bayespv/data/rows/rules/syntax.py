@@ -43,7 +43,7 @@ class Condition:
 
     column: Word
     sign: str | None = None  # "in", "<", "<=", ">" or ">="
-    values: tuple[Word, ...] = ()
+    values: tuple[Word, ...] = ()  # a marker of a curve has a sign, and none
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,8 @@ def _disease_model(rows: Rows) -> Logistic:
     return fit
 
 
-def _regression(rows: Rows, unadjusted: Estimate) -> tuple[Array, Array]:
+def regression_shares(rows: Rows, unadjusted: Estimate) -> tuple[Array, Array]:
+    """Return each record's own part of the flattened tables, and what it moves through the fit."""
     odds = unadjusted.assumptions.fixed_odds
     if not unadjusted.closed_form:
         own, moved, separating = incomplete.shares(rows, reference_fits(unadjusted.reference), odds)
@@ -90,7 +91,7 @@ def fit(unadjusted: Estimate, names: Sequence[str], method: str) -> tuple[Array,
     rows = Rows.of(unadjusted.layout.rows)
     verification = Verification(rows)
     if method == "ml":
-        own, moved = _regression(rows, unadjusted)
+        own, moved = regression_shares(rows, unadjusted)
     elif gap := verification.gap():
         raise InestimableError(f"{gap} No weight can stand for them. {CURE} {_INSTEAD}")
     else:

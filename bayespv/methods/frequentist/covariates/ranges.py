@@ -1,6 +1,6 @@
 """Grades, and ranges of a measurement, in which nobody was verified."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -12,8 +12,8 @@ from bayespv.support.errors import BayesPVWarning, listing
 
 # Any sample has short runs of unverified patients. One counts if it holds such a share of the
 # patients, and the others with their results would have had so many verified.
-_SHARE = 0.03
-_TELLING = ((_SHARE, 10), (0.1, 4))
+MATERIAL_SHARE = 0.03
+_TELLING = ((MATERIAL_SHARE, 10), (0.1, 4))
 
 
 def _runs(
@@ -24,7 +24,7 @@ def _runs(
     sizes, checked = np.bincount(own, patients) / patients.sum(), np.bincount(own, verified) > 0
     runs = checked.cumsum() if source.measured else np.arange(len(distinct))
     runs = np.where(np.isnan(distinct), runs.max() + 1, runs)
-    for run in np.flatnonzero(np.bincount(runs, sizes * ~checked) >= _SHARE):
+    for run in np.flatnonzero(np.bincount(runs, sizes * ~checked) >= MATERIAL_SHARE):
         marks = (runs == run) & ~checked
         first = marks.argmax()
         if np.isnan(distinct[first]):
@@ -38,7 +38,7 @@ def _runs(
         yield name, marks[own]
 
 
-def range_warnings(study: Study) -> list[BayesPVWarning]:
+def range_warnings(study: Study, figures: Sequence[str] = ()) -> list[BayesPVWarning]:
     """Say where the regression on the rules' columns extrapolates, and what rests on that."""
     records = study._records
     if not (records and records.basis and records.basis.regressed) or records.values is None:
@@ -58,11 +58,11 @@ def range_warnings(study: Study) -> list[BayesPVWarning]:
     if not found:
         return []
     marks = np.logical_or.reduce([*found.values()])
-    figures = [
+    figures = figures or [
         f"the {measure} of {test}"
         for measure, result in (("PPV", POSITIVE), ("NPV", NEGATIVE))
-        for test, own in zip(study.tests, result == records.results.T, strict=True)
-        if patients[own & marks].sum() >= _SHARE * patients[own].sum()
+        for test, own in zip(study.tests, np.equal(records.results.T, result), strict=True)
+        if patients[own & marks].sum() >= MATERIAL_SHARE * patients[own].sum()
     ]
     message = (
         f"Nobody was verified where {listing(found, last='or where')} ({patients[marks].sum():,} "

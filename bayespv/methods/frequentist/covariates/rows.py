@@ -43,6 +43,7 @@ class Rows:
     terms: tuple[str, ...]
     cluster: Array | None
     shrunk: int = 0  # so many of the last terms come from the rules' columns, and have a prior
+    places: Array | None = None  # as (2, record, entry), if records do not count as their kinds
 
     @classmethod
     def of(cls, records: Records) -> "Rows":
@@ -88,8 +89,10 @@ class Rows:
 
     def in_tables(self, diseased: Array, healthy: Array) -> Array:
         """Return what each record's shares of its two cells add to the flattened tables."""
-        places, pattern = self.layout.kinds.matrix, self.group % self.patterns
-        return diseased[:, None] * places[0, pattern] + healthy[:, None] * places[1, pattern]
+        places = self.places
+        if places is None:
+            places = self.layout.kinds.matrix[:, self.group % self.patterns]
+        return diseased[:, None] * places[0] + healthy[:, None] * places[1]
 
     def covariance(self, influence: Array) -> Array:
         """Return the covariance of a sum to which each patient adds their record's `influence`."""

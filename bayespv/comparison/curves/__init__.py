@@ -1,0 +1,1 @@
+"""`curve`: every cut-off of grades and measurements, with the conclusion."""

@@ -1,0 +1,157 @@
+"""A curve's conclusion, and its warnings."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayespv.comparison.curves.figures import basis_of, reaching
+from bayespv.data.layout import layout_of
+from bayespv.data.patterns import nobody_verified
+from bayespv.data.rows.options import advice, mention
+from bayespv.data.study import Study
+from bayespv.inference.measures import MEASURES
+from bayespv.inference.study_warnings import thin_strata_warning, unverified_warning
+from bayespv.methods.curves.likelihood import smooth_rows
+from bayespv.methods.frequentist.covariates.ranges import MATERIAL_SHARE, range_warnings
+from bayespv.methods.frequentist.covariates.verification import Verification
+from bayespv.methods.registry import METHODS
+from bayespv.support import display
+from bayespv.support.errors import BayesPVWarning, listing
+
+Tables = Mapping[str, pd.DataFrame]
+FLATTERS = (
+    "A cut-off that is chosen on these data flatters the test: its intervals do not allow for the "
+    "choice, and it will probably do worse in new patients. Confirm it in another study."
+)
+
+
+def _with_interval(row: Any, level: float | None = None) -> str:
+    """Write a figure; given the level, name its interval too."""
+    value = display.estimate(row.estimate, row.lower, row.upper)
+    if (ends := display.interval(row.lower, row.upper)) == display.MISSING:
+        return f"{value} (no interval)"
+    kind = "credible" if METHODS[row.method].bayesian else "confidence"
+    named = "" if level is None else f"{display.level_text(level)} {kind} interval "
+    return f"{value} ({named}{ends})"
+
+
+def _difference(row: Any, level: float) -> str:
+    both = f"The AUCs of {row.first} and {row.second}"
+    if display.missing(row.estimate) or display.missing(row.p_adjusted):
+        return f"{both} cannot be compared from these data."
+    size = f"{row.first} minus {row.second} is {_with_interval(row)}"
+    if row.p_adjusted < 1 - level:
+        higher, lower = (row.first, row.second)[:: 1 if row.estimate > 0 else -1]
+        return f"The AUC of {higher} is higher than that of {lower}: {size}."
+    allowing = " once all the pairs are allowed for" if row.p_value < 1 - level else ""
+    return f"{both} are not clearly different{allowing}: {size}."
+
+
+def on_the_areas(quoted: Tables, verified_only: Tables | None, level: float) -> list[str]:
+    sentences = [
+        f"The AUC of {row.test} cannot be estimated from these data."
+        if display.missing(row.estimate)
+        else f"The AUC of {row.test} is {_with_interval(row, level)}."
+        for row in quoted["estimates"].itertuples()
+    ]
+    sentences += [_difference(row, level) for row in quoted["contrasts"].itertuples()]
+    if verified_only is not None:
+        rows = verified_only["estimates"].itertuples()
+        areas = listing((f"{display.number(row.estimate)} for {row.test}" for row in rows), 10)
+        sentences.append(f"The verified patients alone, which are a biased sample, give {areas}.")
+    return sentences
+
+
+def on_the_target(quoted: Tables, measure: str, wanted: float) -> list[str]:
+    """Name each marker's strictest cut-off that reaches a wanted figure."""
+    found, word = reaching(quoted["cutoffs"], measure, wanted), MEASURES[measure].word
+    sentences = []
+    for test in quoted["estimates"]["test"]:
+        rows = {row.measure: row for row in found[found["test"] == test].itertuples()}
+        if not rows:
+            sentences.append(f"No cut-off of {test} brings the {word} to {wanted:g}.")
+            continue
+        own, cost = rows[measure], "ppv" if measure == "npv" else "specificity"
+        doubt = "" if own.lower >= wanted else f" The true {word} there may be under {wanted:g}."
+        sentences.append(
+            f"The strictest cut-off of {test} that brings the {word} to {wanted:g} is {own.rule}: "
+            f"its {word} is {_with_interval(own)}, and its {MEASURES[cost].word} "
+            f"{_with_interval(rows[cost])}.{doubt}"
+        )
+    return sentences
+
+
+def on_the_direction(study: Study) -> str:
+    ways: dict[str, list[str]] = {}
+    for each in basis_of(study).markers:
+        way = "higher" if each.sign == ">=" else "lower"
+        ways.setdefault(way, []).append(study.tests[each.test])
+    stated = listing(f"{way} values of {listing(names, 10)}" for way, names in ways.items())
+    return f"Disease is taken to go with {stated}, and a value at a cut-off is positive."
+
+
+def on_the_method(quoted: Tables, lead: str) -> list[str]:
+    if lead == "score" or "score" not in set(quoted["cutoffs"]["method"]):
+        return []
+    return ["Where the prior would narrow or shift a figure, the score interval is quoted."]
+
+
+def _backwards(study: Study, areas: pd.DataFrame) -> list[BayesPVWarning]:
+    found = []
+    for marker, row in zip(basis_of(study).markers, areas.itertuples(), strict=True):
+        if np.fmax(row.estimate, row.upper) < 0.5:
+            cure = f"If low values mean disease, say so with {advice({'lower': [row.test]})}."
+            if marker.sign == "<=":
+                cure = f"If high values mean disease, drop it from {mention('lower')}."
+            message = (
+                f"The AUC of {row.test} is clearly below one half, so it points away from the "
+                f"disease. {cure} Otherwise check how the disease status is coded."
+            )
+            found.append(BayesPVWarning("worse-than-chance", message))
+    return found
+
+
+def _unverified(study: Study, quoted: Tables, lead: str) -> list[BayesPVWarning]:
+    """Say what rests on the patients among whom nobody was verified."""
+    layout = layout_of(study)
+    patients = layout.counts[:, 2][nobody_verified(layout.counts)].sum()
+    if lead == "hierarchical" or layout.covariates:
+        consequence = "The model extrapolates their disease rate, and the curves rest on that."
+        if layout.measured:
+            consequence += " For a marker, + is the half of its values that speaks for disease."
+        return unverified_warning(study, consequence) * bool(
+            patients >= MATERIAL_SHARE * study.patients
+        )
+    if any(quoted[name]["estimate"].isna().any() for name in ("estimates", "cutoffs")):
+        return unverified_warning(study, "The figures that depend much on them are not given.")
+    if (
+        "score" in (lead, *quoted["cutoffs"]["method"])
+        or patients < MATERIAL_SHARE * study.patients
+    ):
+        return []
+    return unverified_warning(study, "The figures that depend on them rest partly on the prior.")
+
+
+def _no_interval(quoted: Tables) -> list[BayesPVWarning]:
+    rows = pd.concat([quoted["estimates"], quoted["cutoffs"]])
+    lacking = rows[np.isin(rows["estimate"].round(12), (0, 1)) & ~(rows["upper"] > rows["lower"])]
+    message = (
+        f"Some figures of {listing(lacking['test'].unique())} are 0 or 1, since no verified "
+        "patient contradicts them, and so have no interval. They are not certain."
+    )
+    return [BayesPVWarning("sparse-cell", message)] if len(lacking) else []
+
+
+def curve_warnings(study: Study, quoted: Tables, lead: str) -> list[BayesPVWarning]:
+    """Return the warnings that bear on the curves; none is about a marker's two halves."""
+    layout, found = layout_of(study), [*study.warnings, *_backwards(study, quoted["estimates"])]
+    if study.verified < study.patients:
+        found += _unverified(study, quoted, lead)
+        found += range_warnings(study, ["the AUCs", "the predictive values"])
+        if layout.covariates:
+            found += Verification(smooth_rows(layout)).notes().warnings
+        elif len(study.strata) > 1 or lead != "hierarchical":
+            found += thin_strata_warning(study)
+    return found + _no_interval(quoted)

@@ -1,0 +1,95 @@
+"""A method's curves as labelled tables. They are all that a `Curve` keeps, and that is saved."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayespv.comparison.verdicts import Rules
+from bayespv.data.basis import Basis
+from bayespv.data.patterns import pairs
+from bayespv.data.rows.rules.syntax import spelt
+from bayespv.data.rows.values import tidy
+from bayespv.data.study import Study
+from bayespv.inference.interface import Inference, adjust_p_values
+from bayespv.inference.measures import MAIN_MEASURES, Quantity
+from bayespv.methods.curves.likelihood import Curves
+from bayespv.methods.curves.ranks import Area
+from bayespv.methods.quoting import Quoted
+from bayespv.support import display
+
+TABLES = ("estimates", "contrasts", "cutoffs")
+_PAIR = ["measure", "first", "second", "scale"]
+
+
+def basis_of(study: Study) -> Basis:
+    assert study._records is not None
+    assert study._records.basis is not None
+    return study._records.basis
+
+
+def marker_names(study: Study) -> list[str]:
+    return [study.tests[each.test] for each in basis_of(study).markers]
+
+
+def _cutoff_labels(study: Study) -> Iterator[dict[str, Any]]:
+    """Yield each test's cut-offs, and the rules that `compare` would take for them."""
+    basis = basis_of(study)
+    markers = {each.test: each for each in basis.markers}
+    for j, name in enumerate(study.tests):
+        if (marker := markers.get(j)) is None:
+            yield {"test": name, "cutoff": [np.nan], "rule": [basis.rules[j]]}
+            continue
+        words = [spelt(x, '"') if isinstance(x, str) else tidy(x) for x in marker.labels]
+        rules = [f"{spelt(name)} {marker.sign} {each}" for each in words]
+        yield {"test": name, "cutoff": list(marker.labels), "rule": rules}
+
+
+@dataclass(frozen=True)
+class Labeller:
+    study: Study
+    rules: Rules
+    prevalence: float | None
+
+    def _columns(self, inference: Inference, quantity: Quantity, method: str) -> dict[str, Any]:
+        level = self.rules.level
+        columns: dict[str, Any] = inference.describe(quantity, level)
+        columns = {name: np.where(np.isinf(x), np.nan, x).ravel() for name, x in columns.items()}
+        kind = inference.interval_name(quantity)
+        if isinstance(inference, Quoted):
+            taken = inference.from_score(quantity, level).ravel()
+            taken = np.broadcast_to(taken, columns["estimate"].shape)
+            columns["method"] = np.where(taken, "score", method).tolist()
+            kind = np.where(taken, "score", kind)  # type: ignore[assignment]
+        names = np.char.add(f"{display.level_text(level)} ", kind).tolist()
+        return columns | {"interval": names, "se_scale": "natural"}
+
+    def tables(self, curves: Curves, method: str) -> dict[str, pd.DataFrame]:
+        """Return the areas, their differences, and each cut-off's figures."""
+        names, of_areas = marker_names(self.study), "ml" if method == "score" else method
+        areas = {"measure": "auc", "test": names} | self._columns(curves.areas, Area(), of_areas)
+        found = [("auc", names[j], names[k], "difference") for j, k in pairs(len(names))]
+        contrasts = pd.DataFrame(found, columns=_PAIR)
+        if found:
+            columns = self._columns(curves.areas, Area(scale="difference"), of_areas)
+            adjusted = adjust_p_values(columns["p_value"], self.rules.adjust)
+            contrasts = contrasts.assign(**columns, p_adjusted=adjusted)
+        figures = [Quantity(name, None, self.prevalence) for name in MAIN_MEASURES]
+        cutoffs = [
+            pd.concat(
+                pd.DataFrame(labels | {"measure": each.name} | self._columns(part, each, method))
+                for each in figures
+            ).sort_index(kind="stable")
+            for labels, part in zip(_cutoff_labels(self.study), curves.cutoffs, strict=True)
+        ]
+        tables = pd.DataFrame(areas), contrasts, pd.concat(cutoffs, ignore_index=True)
+        return dict(zip(TABLES, tables, strict=True))
+
+
+def reaching(cutoffs: pd.DataFrame, measure: str, wanted: float) -> pd.DataFrame:
+    """Return the rows of each marker's strictest cut-off whose estimate reaches a value."""
+    reached = cutoffs[(cutoffs["measure"] == measure) & (cutoffs["estimate"] >= wanted)]
+    strictest = reached.dropna(subset="cutoff").drop_duplicates("test", keep="last")
+    return strictest[["test", "rule"]].merge(cutoffs)[cutoffs.columns]

@@ -1,0 +1,63 @@
+"""Invented patients, for the analyses that need a row for each."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from bayespv.data.study import Study
+
+_PATIENTS = 1500
+
+
+def prostate(*, everyone_verified: bool = False) -> pd.DataFrame:
+    """Return 1,500 invented men, with an MRI grade and a PSA. They are not real patients.
+
+    The higher a man's grade and PSA, the likelier he was to have a biopsy.
+
+    Parameters
+    ----------
+    everyone_verified : bool
+        Give what a biopsy of every man would have shown, which no real study knows.
+
+    Returns
+    -------
+    DataFrame
+        With ``age``, ``mri`` (1 to 5), ``psa``, ``free_psa`` (per cent; low values speak for
+        cancer), ``exam`` (0 or 1), and ``cancer``, which is blank without a biopsy.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> bpv.datasets.prostate().shape
+    (1500, 6)
+    """
+    # NumPy promises never to change this generator's stream, unlike that of default_rng.
+    rng = np.random.RandomState(2)
+    age = rng.randint(50, 80, _PATIENTS)
+    truth = rng.rand(_PATIENTS) < expit(-1.3 + 0.03 * (age - 65))
+    shared, *own = rng.randn(4, _PATIENTS)
+    seen, level, free = 0.4 * shared + 0.9 * np.array(own) + np.outer([1.6, 1.1, 0.8], truth)
+    mri = 1 + np.digitize(seen, [-0.4, 0.4, 1.1, 1.9])
+    exam = rng.rand(_PATIENTS) < np.where(truth, 0.45, 0.12)
+    biopsied = rng.rand(_PATIENTS) < 0.05 + 0.95 * expit(1.3 * (mri - 3.3) + 1.2 * (level - 0.4))
+    return pd.DataFrame(
+        {
+            "age": age,
+            "mri": mri,
+            "psa": np.exp(1.45 + 0.6 * level).round(1),
+            "free_psa": (100 * expit(-1.3 - 0.45 * free)).round(),
+            "exam": exam.astype(int),
+            "cancer": pd.Series(truth, dtype="Int64").where(biopsied | everyone_verified),
+        }
+    )
+
+
+INVENTED: dict[str, Callable[[], pd.DataFrame]] = {"prostate": prostate}
+
+
+def read_invented(name: str, read: Callable[[pd.DataFrame], Study]) -> Study:
+    """Read such rows, into a study that says that they are invented."""
+    return replace(read(INVENTED[name]()), source=f"{name}, which is invented: no patient is real.")

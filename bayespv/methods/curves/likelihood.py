@@ -1,0 +1,146 @@
+"""Curves by maximum likelihood, with the delta method or with score intervals."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bayespv.data.layout import Kinds, Layout
+from bayespv.data.patterns import Array
+from bayespv.data.records import Records
+from bayespv.data.rows.words import INDETERMINATE, NEGATIVE, POSITIVE
+from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.identification import Identification
+from bayespv.methods.curves.ranks import Ranked, ranked_tests
+from bayespv.methods.frequentist.clusters import DesignEffects
+from bayespv.methods.frequentist.covariates.estimates import regression_shares
+from bayespv.methods.frequentist.covariates.rows import Rows
+from bayespv.methods.frequentist.delta import Delta
+from bayespv.methods.frequentist.estimation import Estimate
+from bayespv.methods.frequentist.scores.intervals import Score
+from bayespv.support.errors import InestimableError
+
+
+@dataclass(frozen=True)
+class Curves:
+    """One method's view of the markers' areas, and of each test's cut-offs as a batch."""
+
+    areas: Any
+    cutoffs: list[Any]
+
+
+class Part(Delta):
+    """Some entries of a fit's tables, laid out as tables of their own."""
+
+    effects: DesignEffects | None = None
+
+    def __init__(self, fit: Delta, independent: Array | None, entries: Array, layout: Layout):
+        """`independent` is the covariance without the clusters, if there are any."""
+        flat = entries.reshape(*entries.shape[:-2], -1)
+        pairs, tables = (flat[..., None], flat[..., None, :]), fit.tables.ravel()[entries]
+        probes = fit.identification.probes.reshape(2, -1) if fit.identification.is_open else None
+        identified = Identification.between(None if probes is None else probes[:, entries])
+        super().__init__(tables, fit.covariance[pairs], identified)
+        self.df = layout.df
+        if independent is not None:
+            self.effects = DesignEffects(self, Delta(tables, independent[pairs]), layout.clusters)
+
+
+_Fit = Callable[[Kinds], tuple[Delta, Array | None]]
+
+
+def by_kind(layout: Layout) -> bool:
+    """Whether the kinds hold all that the tests' columns do."""
+    return layout.kinds.basis is not None and layout.kinds.basis.levels is not None
+
+
+def _of_kinds(estimate: Estimate, tests: Kinds) -> tuple[Delta, Array | None]:
+    layout = replace(estimate.layout, kinds=replace(tests, basis=estimate.layout.kinds.basis))
+    found = Estimate(layout, estimate.assumptions)
+    found.run = estimate.run
+    return found, found.effects.independent.covariance if found.effects else None
+
+
+def _of_records(rows: Rows, estimate: Estimate, tests: Kinds) -> tuple[Delta, Array | None]:
+    rows, moved = replace(rows, places=tests.matrix), np.zeros(())
+    if rows.verified.all():
+        own = rows.in_tables(1.0 * rows.diseased, 1.0 * ~rows.diseased)
+    else:
+        own, moved = regression_shares(rows, estimate)
+    found = Delta((rows.patients @ own).reshape(-1, tests.tests), rows.covariance(own + moved))
+    if rows.cluster is None:
+        return found, None
+    return found, replace(rows, cluster=None).covariance(own + moved)
+
+
+def smooth_rows(layout: Layout) -> Rows:
+    """Return the rows, with no step in the risk where a measurement was split in half."""
+    rows = Rows.of(layout.rows)
+    return replace(rows, group=rows.group - rows.group % rows.patterns) if layout.measured else rows
+
+
+def _curves(fit: _Fit, cells: Array, tests: list[Ranked], layout: Layout) -> Curves:
+    cutoffs = []
+    for test in tests:
+        whole, independent = fit(test.rules)
+        entries = np.arange(whole.tables.size).reshape(whole.tables.shape).T[..., None]
+        cutoffs.append(Part(whole, independent, entries, layout))
+    # Each marker is two tests: one for the rows of the diseased, and one for the healthy's.
+    weights = np.stack([each.tangent(cells) for each in tests if each.marker], axis=-1)
+    positive = np.hstack([*weights])
+    sides = np.nan_to_num(positive), np.nan_to_num(1 - positive)
+    whole, independent = fit(Kinds(positive, *sides))
+    entries = np.arange(whole.tables.size).reshape(4, 2, -1)[range(4), [0, 0, 1, 1]]
+    return Curves(Part(whole, independent, entries, layout), cutoffs)
+
+
+def _by_record(layout: Layout, rows: Rows, assumptions: Assumptions) -> Curves:
+    cells = np.column_stack([rows.diseased, ~rows.diseased])
+    estimate = Estimate(layout, assumptions)
+    if not (rows.by_group @ rows.verified)[rows.group].all():
+        raise InestimableError("Nobody was verified in some stratum or grade.")
+    if not rows.verified.all():
+        each_cell = np.broadcast_to(np.eye(2)[:, None], (2, len(cells), 2))
+        cells = regression_shares(replace(rows, places=each_cell), estimate)[0]
+    tests, fit = ranked_tests(layout.rows, by_kind=False), partial(_of_records, rows, estimate)
+    return _curves(fit, rows.patients[:, None] * cells, tests, layout)
+
+
+def estimated_curves(layout: Layout, assumptions: Assumptions) -> Curves:
+    """Return the curves of the method ml."""
+    if layout.covariates and layout.has_missing:
+        raise InestimableError("It gives no curve for missing results together with covariates.")
+    if layout.covariates or not by_kind(layout):
+        return _by_record(layout, smooth_rows(layout), assumptions)
+    estimate, tests = Estimate(layout, assumptions), ranked_tests(layout.rows, by_kind=True)
+    return _curves(partial(_of_kinds, estimate), estimate.cells.sum(axis=0).T, tests, layout)
+
+
+def verified_curves(records: Records) -> Curves:
+    """Return the biased curves that drop the unverified, and ignore any clusters."""
+    layout = Layout.of(replace(records.take(records.status < 2), cluster=None, clusters=0))
+    return _by_record(layout, Rows.of(layout.rows), Assumptions())
+
+
+def score_curves(layout: Layout, estimated: Curves) -> Curves:
+    """Give the cut-offs score intervals. Each is a study of one test, with the kinds as strata."""
+    records, scores = layout.rows, []
+    one = Kinds.every(1, indeterminate=records.has_indeterminate)
+    one = replace(one, basis=records.basis)
+    tests = ranked_tests(records, by_kind=by_kind(layout))
+    for test, part in zip(tests, estimated.cutoffs, strict=True):
+        sides = 1.0 * (test.rules.results[..., None] == (POSITIVE, NEGATIVE, INDETERMINATE))
+        sides = sides[..., : len(one)]
+        if by_kind(layout):
+            stratum, kind = np.nonzero(layout.counts.sum(axis=1))
+            counts = np.einsum("ga,gcr->cgar", layout.counts[stratum, :, kind], sides[kind])
+        else:  # everyone was verified
+            patients = np.eye(3)[records.status] * records.patients[:, None]
+            counts = np.tensordot(patients, sides, (0, 0)).swapaxes(0, 1)[:, None]
+        estimate = Estimate(Layout(one, one.results, counts))
+        estimate.covariance, estimate.df, estimate.effects = part.covariance, part.df, part.effects
+        scores.append(score := Score(estimate))
+        score.withheld = np.full(len(counts), layout.thin)  # as the study's own strata decide
+    return Curves(estimated.areas, scores)

@@ -1,0 +1,138 @@
+"""Plots of a `Curve`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayespv.comparison.curves.figures import basis_of, marker_names
+from bayespv.comparison.curves.record import Curve
+from bayespv.data.patterns import Array
+from bayespv.data.rows.values import tidy
+from bayespv.inference.measures import MAIN_MEASURES, MEASURES, PREDICTIVE_VALUES
+from bayespv.plots import style
+from bayespv.plots.style import Axes
+from bayespv.support import display, validate
+
+_BAND: dict[str, Any] = {"alpha": 0.15, "linewidth": 0}
+_MOST_MARKED = 10  # cut-offs; more are those of a measurement, and make a line
+_SKEWED = 10  # the ratio of the last cut-off to the first, from which the axis is logarithmic
+
+
+def _figures(table: pd.DataFrame, test: str, measure: str) -> Array:
+    """Return the estimates, the lower ends and the upper ends, at each cut-off."""
+    own = table[(table["test"] == test) & (table["measure"] == measure)]
+    return np.asarray(own[["estimate", "lower", "upper"]], float).T
+
+
+def _points(table: pd.DataFrame, test: str) -> tuple[Array, Array]:
+    """Return the false-positive rates and sensitivities, from everyone positive to nobody."""
+    both = 1 - _figures(table, test, "specificity"), _figures(table, test, "sensitivity")
+    across, up = (np.pad(each, [(0, 0), (1, 1)], constant_values=(1, 0)) for each in both)
+    return across, up
+
+
+def roc(curve: Curve, *, ax: Axes | None = None) -> Axes:
+    """Draw the corrected ROC curves, beside those of the verified patients alone.
+
+    A band joins the corners of each cut-off's intervals of sensitivity and specificity. A test
+    that is positive or negative is a point.
+
+    Parameters
+    ----------
+    curve : Curve
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> found = bpv.curve(bpv.datasets.prostate(), tests="mri", disease="cancer", methods="ml")
+    >>> bpv.plots.roc(found).get_ylabel()
+    'Sensitivity'
+    """
+    curve, ax = style.expect(curve, Curve, "the result of curve"), style.axes(ax, 4.6)
+    table, areas = curve.cutoffs(), curve.quoted.set_index("test")["estimate"]
+    entries: list[tuple[Any, str]] = []
+    ax.plot([0, 1], [0, 1], color="#bbbbbb", linewidth=0.8)
+    for j, test in enumerate(curve.study.tests):
+        (across, up), colour = _points(table, test), style.series(j)["color"]
+        if test in areas:
+            ax.fill([*across[2], *across[1, ::-1]], [*up[2], *up[1, ::-1]], color=colour, **_BAND)
+            look = style.series(j) if across.shape[1] - 2 <= _MOST_MARKED else style.line(j)
+            look |= {"linestyle": "-", "markevery": slice(1, -1)}
+            label = f"{test}, AUC {display.number(areas[test])}"
+        else:
+            ax.plot(across[1:, 1], up[[0, 0], 1], across[[0, 0], 1], up[1:, 1], color=colour)
+            across, up, look, label = across[:, 1:2], up[:, 1:2], style.point(j), test
+        entries.append((ax.plot(across[0], up[0], **look)[0], label))
+        if curve._verified_only is not None:
+            across, up = (each[0] for each in _points(curve.cutoffs("verified-only"), test))
+            look = {"color": colour, "linestyle": ":", "linewidth": 1.2}
+            if test not in areas:
+                across, up, look = across[1], up[1], style.point(j) | {"markerfacecolor": "white"}
+            entries.append((ax.plot(across, up, **look)[0], f"{test}, verified only (biased)"))
+    ax.set(xlim=(0, 1), ylim=(0, 1.01), xlabel="1 - specificity", ylabel="Sensitivity")
+    ax.set_aspect("equal")
+    style.legend(ax, entries)
+    if table.loc[table["measure"] == "sensitivity", "estimate"].isna().all():
+        style.unsupported(ax)
+    return ax
+
+
+def cutoffs(
+    curve: Curve,
+    test: str | None = None,
+    measures: tuple[str, ...] = PREDICTIVE_VALUES,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the PPV and NPV of one marker against its cut-off, with their intervals.
+
+    Parameters
+    ----------
+    curve : Curve
+    test : str, optional
+        By default, the first column of grades or measurements.
+    measures : sequence of str
+        Any of ``ppv``, ``npv``, ``sensitivity`` and ``specificity``.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> found = bpv.curve(bpv.datasets.prostate(), tests="mri", disease="cancer", methods="ml")
+    >>> bpv.plots.cutoffs(found).get_xlabel()
+    'Positive if mri is at least'
+    """
+    names = marker_names(style.expect(curve, Curve, "the result of curve").study)
+    test = names[0] if test is None else validate.choice(test, names, "marker")
+    chosen = [validate.choice(x, MAIN_MEASURES, "measure") for x in validate.several(measures)]
+    ax, table, entries = style.axes(ax), curve.cutoffs(), []
+    labels = table.loc[table["test"] == test].drop_duplicates("rule")["cutoff"].tolist()
+    graded = len(labels) <= _MOST_MARKED or any(isinstance(each, str) for each in labels)
+    sign = basis_of(curve.study).markers[names.index(test)].sign
+    at = np.arange(len(labels)) * (1 if sign == ">=" else -1) if graded else np.array(labels)
+    for i, name in enumerate(chosen):
+        estimate, lower, upper = _figures(table, test, name)
+        look = style.series(i) if graded else style.line(i)
+        ax.fill_between(at, lower, upper, color=look["color"], **_BAND)
+        entries.append((ax.plot(at, estimate, **look)[0], MEASURES[name].label))
+    if graded:
+        ax.set_xticks(at, [style.text(tidy(each), 12) for each in labels])
+    elif 0 < _SKEWED * at.min() < at.max():
+        style.log_axis(ax)
+    where = "at least" if sign == ">=" else "at most"
+    ax.set(xlabel=style.text(f"Positive if {test} is {where}"), ylim=(0, 1.01))
+    ax.set_ylabel(f"Estimate, with {display.level_text(curve.level)} interval")
+    style.legend(ax, entries)
+    if all(np.isnan(_figures(table, test, name)[0]).all() for name in chosen):
+        style.unsupported(ax)
+    return ax
