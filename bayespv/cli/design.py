@@ -77,7 +77,10 @@ _EXPERIMENT = {
 _PLAN = {
     "power": Option("Find the patients for this power; 0.8 by default.", float),
     "patients": Option("Or find the power of this many.", int),
-    "measure": Option("In which to show the first test better; ppv by default.", choices=TARGETS),
+    "width": Option(
+        "Or find the patients for an interval this wide; with --patients, whom to verify.", float
+    ),
+    "measure": Option("The one to estimate or to compare; ppv by default.", choices=TARGETS),
     "verifications": Option(
         "With --patients: the best use of this many gold-standard tests, and its power.", int
     ),
@@ -229,12 +232,14 @@ def simulate_command(
 @click.command(
     "plan",
     cls=Command,
-    short_help="Find a sample size, or its power.",
+    short_help="Find a sample size, for a power or a width.",
     options=declare(_PLAN) | _SHARED,
     epilog="""Example:
 
 \b
   bayespv plan --prevalence 0.25 --ppv 0.85,0.75 --npv 0.95,0.95 --power 0.8
+  bayespv plan --prevalence 0.2 --sensitivity 0.9 --specificity 0.8 \\
+      --verification 1,0.3 --measure sensitivity --width 0.15
 """,
 )
 def plan_command(verifications: int | None, as_json: bool, quiet: bool, **options: Any) -> None:
@@ -244,6 +249,8 @@ def plan_command(verifications: int | None, as_json: bool, quiet: bool, **option
         "patients" not in options or "verification" in options or "quota" in options
     ):
         raise InputError("--verifications needs --patients, and finds --verification itself.")
+    if verifications is not None and "width" in options:
+        raise InputError("--width with --patients finds the verifications. Drop one of the three.")
     scenario, *others = _scenarios(options).values()
     if others:
         raise InputError("A plan is for one scenario: give each of its options once.")

@@ -12,6 +12,7 @@ from bayespv.inference.measures import MEASURES
 from bayespv.plots import style
 from bayespv.plots.style import Axes
 from bayespv.simulation.planning import Plan
+from bayespv.simulation.precision import WidthPlan
 from bayespv.simulation.procedures import DEFAULT, VERIFIED_ONLY, Procedure
 from bayespv.simulation.scenario import Scenario
 from bayespv.support import display, validate
@@ -197,6 +198,8 @@ def power(result: Plan | xr.Dataset, figure: str | None = None, *, ax: Axes | No
     >>> found = bpv.simulate(scenario, [200, 400], ["ml:score"], measures=[], seed=1)
     >>> ax = bpv.plots.power(found)
     """
+    if isinstance(result, WidthPlan):
+        raise InputError("A plan for a width has no power to plot. Print it instead.")
     if isinstance(result, Plan):
         if figure is not None:
             raise InputError("A plan has one comparison, so drop figure.")

@@ -22,6 +22,8 @@ from bayespv.simulation.scenario import Scenario
 from bayespv.support import display, validate
 from bayespv.support.errors import InputError, UnsupportedError
 
+LEAST_VERIFIED = 0.05
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Allocation(Analysis):
@@ -79,7 +81,7 @@ def best_verification(
     verifications: int,
     *,
     measures: Sequence[str] = PREDICTIVE_VALUES,
-    least: float = 0.05,
+    least: float = LEAST_VERIFIED,
 ) -> Allocation:
     """Find the chances of verification that make the comparisons most precise.
 

@@ -22,6 +22,7 @@ from bayespv.inference.measures import (
 from bayespv.methods import batches
 from bayespv.methods.registry import Batch
 from bayespv.simulation.experiment import simulate
+from bayespv.simulation.precision import WidthPlan, plan_width
 from bayespv.simulation.scenario import Scenario
 from bayespv.support import display, validate
 from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError, announced
@@ -32,6 +33,7 @@ _MOST_PATIENTS = 10**9
 _ROUNDS = 8
 _MOST_STEPS = 2000
 _FEW_FOR_A_MARGIN = 400
+_STUDIES, _WITH_DRAWS, _WITH_A_SAMPLER = 4000, 2000, 500
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -188,6 +190,8 @@ def _method(scenario: Scenario, measure: str, margin: float | None) -> str:
     """Return the analysis to simulate: that of `compare`, or its quick stand-in."""
     if scenario._truth.assumptions.reference is not None:
         return "ml"
+    if len(scenario.tests) == 1:
+        return "default" if len(scenario.strata) == 1 else "saturated"
     if scenario.mechanism == "complete" and measure != "global" and margin is None:
         return "paired"
     standard, strata = scenario._truth.assumptions.standard, len(scenario.strata)
@@ -197,20 +201,43 @@ def _method(scenario: Scenario, measure: str, margin: float | None) -> str:
     return "score" if margin is not None and standard else "saturated"
 
 
+def _studies(scenario: Scenario, measure: str, method: str) -> int:
+    """Return how many studies the method can analyse in a second or two."""
+    if method in ("ml", "paired"):
+        return _STUDIES
+    if method != "default" or len(scenario.tests) == 1:
+        return _WITH_DRAWS
+    from_counts = measure == "global" and scenario._truth.assumptions.standard
+    return _STUDIES if from_counts else _WITH_A_SAMPLER
+
+
+def _figure_for_width(
+    scenario: Scenario, measure: str, scale: str, power: float | None, margin: float | None
+) -> Quantity:
+    alone = len(scenario.tests) == 1
+    if power is not None or margin is not None or (alone and scale != "difference"):
+        raise InputError(
+            "A plan for one test, or for a width, tests no hypothesis. Drop power and margin"
+            f"{', and scale' * alone}."
+        )
+    return Quantity(validate.choice(measure, MAIN_MEASURES, "measure"), None if alone else scale)
+
+
 def plan(
     scenario: Scenario,
     *,
     power: float | None = None,
     patients: int | None = None,
+    width: float | None = None,
     measure: str = "ppv",
     scale: str = "difference",
     margin: float | None = None,
     level: float = 0.95,
-    studies: int = 4000,
+    studies: int | None = None,
     seed: int | None = None,
     progress: bool | None = None,
-) -> Plan:
-    """Find the sample size for a power, or the power of a sample size.
+) -> Plan | WidthPlan:
+    """Find the sample size for a power or for the width of an interval, or the reverse.
 
     With everyone verified the formula is that of Martín Andrés and Femia Marzo; otherwise it
     uses the large-sample variance. A size that falls short in simulation is raised.
@@ -222,22 +249,26 @@ def plan(
     power : float, optional
         0.8 by default.
     patients : int, optional
-        Instead of `power`.
+        Instead of `power`. With one test, this alone finds the width.
+    width : float, optional
+        Instead of `power`: the interval's width from end to end, for the one test's measure or
+        for the contrast of two. Given `patients` too, find the fewest of each result to verify.
     measure : {"ppv", "npv", "sensitivity", "specificity", "global"}
         Show that the first test is better in this measure, or that the predictive values differ.
     scale, margin
         With a margin, show non-inferiority instead, as in `Result.non_inferiority`.
     level : float
         The one-sided test is at ``(1 - level) / 2``, so 0.9 gives a one-sided 5%.
-    studies : int
-        In each simulated check.
+    studies : int, optional
+        In each simulated check. By default 4,000, or fewer where each study needs a posterior.
     seed, progress
         As in `simulate`.
 
     Returns
     -------
     Plan
-        With the ``patients``, and their power by formula and in simulation.
+        With the ``patients``, and their power by formula and in simulation. A plan for a width
+        has ``formula_width``, ``simulated_width`` and a ``table`` of whom to verify instead.
 
     References
     ----------
@@ -250,9 +281,34 @@ def plan(
     >>> found = bpv.plan(scenario, power=0.8, seed=1, progress=False)
     >>> found.simulated_power >= 0.8
     True
+    >>> one = bpv.Scenario(prevalence=0.2, sensitivity=[0.9], specificity=[0.8])
+    >>> bpv.plan(one, width=0.1, measure="sensitivity", seed=1, progress=False).formula_patients
+    705
     """
-    if not isinstance(scenario, Scenario) or len(scenario.tests) < 2:
-        raise InputError("Planning needs a Scenario with two or more tests.")
+    if not isinstance(scenario, Scenario):
+        raise InputError("Planning needs a Scenario.")
+    level, seed = validate.probability(level, "level"), validate.seed(seed)
+    validate.choice(scale, SCALES, "scale")
+    method = _method(scenario, measure, margin)
+    studies = _studies(scenario, measure, method) if studies is None else studies
+    if width is not None or len(scenario.tests) == 1:
+        figure = _figure_for_width(scenario, measure, scale, power, margin)
+        if width is None and patients is None:
+            raise InputError(
+                "One test has no comparison to give power to. Give the width of interval that you "
+                "want, or the patients that you have."
+            )
+        return plan_width(
+            scenario,
+            figure,
+            None if width is None else validate.probability(width, "width"),
+            None if patients is None else validate.whole(patients, "patients"),
+            method,
+            studies=studies,
+            level=level,
+            seed=seed,
+            progress=progress,
+        )
     if power is not None and patients is not None:
         raise InputError(
             "Give power to find the patients, or patients to find the power, not both."
@@ -260,15 +316,10 @@ def plan(
     validate.choice(measure, TARGETS, "measure")
     if measure == "global" and (margin is not None or scale != "difference"):
         raise UnsupportedError("The global test takes no margin or scale. Name a measure.")
-    level, seed = validate.probability(level, "level"), validate.seed(seed)
-    validate.choice(scale, SCALES, "scale")
     bound = 0 if margin is None else margin_bound(validate.margin(margin, scale), scale)
-    formula, method = (
-        _formula(scenario, measure, scale, bound, level),
-        _method(scenario, measure, margin),
-    )
+    formula = _formula(scenario, measure, scale, bound, level)
 
-    def check(size: int) -> tuple[float, float]:
+    def check(size: int, method: str, studies: int) -> tuple[float, float]:
         run = simulate(
             scenario,
             size,
@@ -295,15 +346,21 @@ def plan(
     patients = validate.whole(patients, "patients")
     if patients > _MOST_PATIENTS:
         raise InputError(f"That takes {patients:,} patients. State a larger difference or margin.")
-    reached, error = check(patients)
-    for _ in range(_ROUNDS):
-        if power is None or reached >= power:
-            break
-        # Aim one Monte Carlo error high, so that the next round is likely to be the last.
-        aims = min(power + np.nan_to_num(error), (1 + power) / 2), max(reached, 2 * (1 - level))
-        factor = np.clip(formula.needed(aims[0]) / formula.needed(aims[1]), 1.02, 3)
-        patients = math.ceil(patients * factor)
-        reached, error = check(patients)
+    checks = [(method, studies)]
+    if power is not None and _studies(scenario, measure, method) == _WITH_A_SAMPLER:
+        # A quick method does the searching, so that the slow one has little left but to confirm.
+        quick = "score" if scenario._truth.assumptions.standard else "saturated"
+        checks.insert(0, (quick, _WITH_DRAWS))
+    for how in checks:
+        reached, error = check(patients, *how)
+        for _ in range(_ROUNDS):
+            if power is None or reached >= power:
+                break
+            # Aim one Monte Carlo error high, so that the next round is likely to be the last.
+            high = min(power + np.nan_to_num(error), (1 + power) / 2)
+            factor = formula.needed(high) / formula.needed(max(reached, 2 * (1 - level)))
+            patients = math.ceil(patients * np.clip(factor, 1.02, 3))
+            reached, error = check(patients, *how)
     warnings = []
     if power is not None and reached < power:
         message = "Even this size fell short in simulation. Verify more of the rarest patterns."

@@ -73,3 +73,47 @@ def test_quotas_cap_the_power():
     scenario = COMPLETE.with_verification(1, quota=3)
     with pytest.raises(bpv.InputError, match="Raise the quotas"):
         bpv.plan(scenario, margin=0.01, seed=1)
+
+
+ONE = bpv.Scenario(prevalence=0.2, sensitivity=[0.9], specificity=[0.8])
+
+
+@pytest.mark.parametrize(
+    ("measure", "value", "share"),
+    [("sensitivity", 0.9, 0.2), ("specificity", 0.8, 0.8), ("ppv", 0.18 / 0.34, 0.34)],
+)
+def test_with_everyone_verified_a_width_is_wilsons(measure, value, share):
+    n, z = share * np.arange(1, 5000), stats.norm.ppf(0.975)
+    wilson = 2 * z * np.sqrt(value * (1 - value) / n + z**2 / (4 * n**2)) / (1 + z**2 / n)
+    found = bpv.plan(ONE, width=0.1, measure=measure, studies=100, seed=1)
+    assert found.formula_patients == 1 + np.argmax(wilson <= 0.1)
+
+
+@pytest.mark.parametrize(
+    ("verification", "patients", "measure"), [([1, 0.3], None, "npv"), (1, 3000, "sensitivity")]
+)
+def test_studies_of_the_planned_design_reach_the_width(verification, patients, measure):
+    width = 0.03 if measure == "npv" else 0.1
+    scenario = ONE.with_verification(verification)
+    found = bpv.plan(scenario, width=width, patients=patients, measure=measure, studies=400, seed=1)
+    design = ONE.with_verification(found.table["verification"])
+    fresh = bpv.simulate(design, found.patients, ["default"], measures=[measure], seed=2)
+    error = np.hypot(fresh["width_mcse"].item(), found.simulated_mcse)
+    assert 0.9 * width < fresh["width"].item() < width + 3 * error
+    assert found.verified < found.patients
+
+
+@pytest.mark.parametrize(
+    ("scenario", "options", "cure"),
+    [
+        (ONE, {}, "Give the width"),
+        (ONE, {"width": 0.1, "power": 0.8}, "Drop power"),
+        (ONE, {"width": 0.01, "patients": 100}, "Add patients"),
+        (ONE.with_verification(0.5), {"width": 0.1, "patients": 900}, "Drop the scenario's"),
+        (ONE.with_verification([1, 0]), {"width": 0.1, "measure": "npv"}, "never verified"),
+        (ONE.with_verification(1, quota=20), {"width": 0.05}, "Verify more"),
+    ],
+)
+def test_a_width_that_cannot_be_planned_for_names_the_cure(scenario, options, cure):
+    with pytest.raises(bpv.InputError, match=cure):
+        bpv.plan(scenario, **options)
