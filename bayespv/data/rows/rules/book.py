@@ -1,6 +1,5 @@
 """The user's rules, tied to a table's columns, and their results in its rows."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -75,7 +74,7 @@ def table_names(tests: Sequence[str], size: int) -> list[str]:
         return numbered
     if ruled and len(plain) == size:
         return plain
-    if len(tests) != size and any(re.fullmatch(r"test\d+", fold(each)) for each in ruled):
+    if ruled and len(tests) != size:
         return numbered  # the rules will say what is wrong with them
     return list(tests)
 

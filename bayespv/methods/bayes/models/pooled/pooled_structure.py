@@ -20,6 +20,9 @@ SLOPE_SD = 3.0
 JEFFREYS = 0.5
 STRATUM_SCALE = 1.0
 DEFAULT_SPREAD = 0.5
+# Beside measurements, the patterns' effects alone let the risk rise at a cut-off more steeply
+# than a spline can, as it does where the diseased and the healthy hardly overlap.
+STEP_FACTOR = 3
 
 
 def logistic(log_odds: Any, xp: Any) -> Any:
@@ -93,9 +96,10 @@ class PooledStructure(Structure):
 
     def scales(self, spread: float = DEFAULT_SPREAD) -> dict[str, float]:
         """Return the scale of the half-normal prior on each random effect's sd."""
+        pattern = spread if self.signs or self.kind_terms else STEP_FACTOR * spread
         if self.strata == 1:
-            return {"pattern_sd": spread}
-        return {"pattern_sd": spread, "stratum_sd": STRATUM_SCALE, "interaction_sd": spread}
+            return {"pattern_sd": pattern}
+        return {"pattern_sd": pattern, "stratum_sd": STRATUM_SCALE, "interaction_sd": spread}
 
     def scale_data(self, spread: float = DEFAULT_SPREAD) -> dict[str, Array]:
         return {f"{name}_scale": np.array(1.0 * each) for name, each in self.scales(spread).items()}
