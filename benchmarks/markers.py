@@ -12,11 +12,11 @@ import bayespv as bpv
 from bayespv.comparison.relevance import printed_warnings
 from bayespv.data.design import design_of
 from bayespv.data.layout import layout_of
+from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.measures import MAIN_MEASURES, Quantity
 from bayespv.methods.bayes.posterior_warnings import unverified_pattern_warnings
 from bayespv.methods.bayes.sample import Sample
 from bayespv.methods.bayes.variables import draw_each
-from bayespv.inference.assumptions import Assumptions
-from bayespv.inference.measures import MAIN_MEASURES, Quantity
 from bayespv.methods.frequentist.scores.intervals import Score
 from bayespv.methods.quoting import companions, default_model
 from bayespv.methods.registry import Request
@@ -25,7 +25,11 @@ from benchmarks.marker_designs import MarkerDesign
 from benchmarks.speed import COMPARE, against_import
 
 FIGURES = [Quantity(name, scale) for name in MAIN_MEASURES for scale in (None, "difference")]
-COLUMNS = {"two measurements": (False, False), "one of each": (False, True), "two grades": (True, True)}
+COLUMNS = {
+    "two measurements": (False, False),
+    "one of each": (False, True),
+    "two grades": (True, True),
+}
 _DRAWS = 800
 # Few draws would be warned of in every study, and say nothing of it.
 _OF_THE_DRAWS = {"low-ess", "poor-r-hat"}
@@ -34,7 +38,9 @@ _OF_THE_DRAWS = {"low-ess", "poor-r-hat"}
 def _described(inference):
     """Return the estimates, lower ends and upper ends of the figures, on a first axis."""
     found = [inference.describe(each, 0.95) for each in FIGURES]
-    return np.array([np.concatenate([x[k] for x in found], -1) for k in ("estimate", "lower", "upper")])
+    return np.array(
+        [np.concatenate([x[k] for x in found], -1) for k in ("estimate", "lower", "upper")]
+    )
 
 
 def _regressed(study, seed):
@@ -67,7 +73,10 @@ def coverage(options):
     designs, studies = (5, 3) if options.quick else (10, 150)
     rows = []
     for index in range(designs):
-        rng, kind = np.random.default_rng([options.seed, index]), [*COLUMNS][(0, 1, 0, 1, 2)[index % 5]]
+        rng, kind = (
+            np.random.default_rng([options.seed, index]),
+            [*COLUMNS][(0, 1, 0, 1, 2)[index % 5]],
+        )
         design = MarkerDesign.random(rng, COLUMNS[kind])
         truth = np.concatenate([design.truth[name] for name in MAIN_MEASURES])
         drawn = [
@@ -78,7 +87,10 @@ def coverage(options):
         ours, warned = zip(*map(quoted, drawn, range(studies)), strict=True)
         # A study's `counts` are the table that recoding by hand would give.
         cut = _described(Score(np.stack([each.counts for each in drawn])))
-        for order, (estimate, lower, upper) in {"rules": np.stack(ours, 1), "cut first": cut}.items():
+        for order, (estimate, lower, upper) in {
+            "rules": np.stack(ours, 1),
+            "cut first": cut,
+        }.items():
             covered = ((lower <= truth) & (truth <= upper)).sum(0) / np.isfinite(lower).sum(0)
             own = {"coverage": covered, "bias": abs(np.nanmean(estimate, 0) - truth)}
             about = {"order": order, "design": index, "columns": kind, "patients": design.patients}

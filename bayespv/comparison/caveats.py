@@ -169,7 +169,7 @@ def _on_the_rules(basis: Basis) -> list[str]:
     measured = listing((each.name for each in basis.sources if each.measured), 12)
     if basis.regressed:
         sentences.append(f"The risk is taken to change smoothly with the rank of {measured}.")
-    elif measured:
+    elif basis.banded:
         sentences = [f"To model the missing results, {measured} had to be cut into bands."]
     return sentences
 

@@ -56,6 +56,11 @@ class Basis:
     def names(self) -> tuple[str, ...]:
         return tuple(each.name for each in self.sources)
 
+    @property
+    def banded(self) -> bool:
+        """Whether the kinds hold bands of some measurement, in place of its values."""
+        return self.levels is not None and any(each.measured for each in self.sources)
+
     @cached_property
     def kinds(self) -> int:
         return len(self.results) if self.levels is None else int((self.levels != ANY).all(1).sum())

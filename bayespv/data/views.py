@@ -90,7 +90,8 @@ def flow(records: Records, excluded: int, where: str, left_out: int) -> list[str
         sentences.append(f"{left_out:,} more were left out by the filter {where}.")
     if records.basis and records.verified < records.total:
         names = listing(records.basis.names, len(records.basis.names))
-        sentences.append(f"The correction uses {names} in full, before any rule is applied.")
+        how = "with measurements in bands" if records.basis.banded else "in full"
+        sentences.append(f"The correction uses {names} {how}, before any rule is applied.")
     if records.covariate_names:
         names = listing(records.covariate_names, len(records.covariate_names))
         sentences.append(f"Verification may also depend on {names}.")

@@ -53,7 +53,7 @@ def _on_the_rules(study: Study, basis: Basis) -> str:
             "spline for each measurement, an effect for each grade, and the product of each two "
             "measurements"
         )
-    elif any(each.measured for each in basis.sources):
+    elif basis.banded:
         how = "cut each measurement into bands at its quantiles and cut-offs"
     return (
         f"{sentence} The correction for partial verification was made on "

@@ -143,6 +143,7 @@ def test_a_gold_standard_in_two_columns_is_refused_with_the_cure():
     result = run("compare - --disease culture1 --disease=culture2")
     assert (result.exit_code, result.stdout) == (2, "")
     assert "given 'culture1' and 'culture2'. If the gold standard is in several" in result.stderr
+    assert '--disease "any(culture1, culture2)"' in result.stderr
 
 
 def test_the_same_value_twice_loses_nothing():
@@ -184,3 +185,15 @@ def test_no_heavy_imports(line):
     imported = {row.rpartition("|")[2].strip() for row in log.splitlines()}
     assert "bayespv.cli" in imported
     assert not imported & {"pymc", "pytensor", "arviz", "matplotlib"}
+
+
+@pytest.mark.parametrize(
+    ("data", "rule"),
+    [
+        ("dementia", "new or standard"),
+        ("--counts 31,5,3,1,25,10,19,55,22,6,65,346", "test1 or test2"),
+    ],
+)
+def test_a_rule_needs_no_file(data, rule):
+    result = run(f"compare {data} --test 'either: {rule}' --method ml")
+    assert "The PPV of either is 0.334" in result.stdout

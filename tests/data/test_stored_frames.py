@@ -58,3 +58,31 @@ def test_an_r_file_needs_a_data_frame(tmp_path):
     rdata.write_rds(tmp_path / "number.rds", 1.5)
     with pytest.raises(bpv.InputError, match="holds no data frame"):
         bpv.read_study(tmp_path / "number.rds")
+
+
+def r_vector(values, **attributes):
+    """Write a vector as R serialises it in text, with any attributes."""
+    kind = {str: 16, bytes: 19}.get(type(values[0]), 14)
+    words = [kind + 512 * bool(attributes) + 256 * ("class_" in attributes), len(values)]
+    for each in values:
+        words += (
+            [262153, len(each), each] if kind == 16 else [each.decode() if kind == 19 else each]
+        )
+    for name, each in attributes.items():
+        name = name.strip("_").replace("_", ".")
+        words += [1026, 1, 262153, len(name), name, each.decode()]
+    return "\n".join(map(str, words + [254] * bool(attributes))).encode()
+
+
+def test_havens_labels_outrank_their_numbers():
+    labels = r_vector([1, 2], names=r_vector(["negative", "positive"]))
+    classes = r_vector(["haven_labelled", "vctrs_vctr", "double"])
+    columns = [r_vector([1, 1, 2], labels=labels, class_=classes), r_vector([0, "NA", 1])]
+    frame = r_vector(
+        columns,
+        names=r_vector(["test", "disease"]),
+        row_names=r_vector(["a", "b", "c"]),
+        class_=r_vector(["tbl_df", "tbl", "data.frame"]),
+    )
+    study = bpv.read_study(io.BytesIO(b"A\n2\n262913\n131840\n" + frame + b"\n"))
+    assert study.counts[0].tolist() == [[1, 0], [0, 1], [0, 1]]

@@ -227,3 +227,26 @@ def test_a_saved_study_of_grades_can_be_analysed_again(tmp_path):
     bpv.save(result, tmp_path / "result.nc")
     again = bpv.score(bpv.load(tmp_path / "result.nc").study)
     pd.testing.assert_frame_equal(again.summary(), result.summary())
+
+
+def test_a_steep_rise_at_the_cutoff_is_followed():
+    """A titre that says no more than its cut-off must give about the figures of the cut-off."""
+    rows, rng = DEMENTIA.to_frame(), np.random.default_rng(1)
+    rows["titre"] = rng.uniform(size=len(rows)) + rows["new"]
+    study = bpv.Study.from_frame(rows, tests=["titre >= 1", "standard"], disease="disease")
+    likelihood = bpv.maximum_likelihood(study), [0.5068543, 0.3335891, 0.9610589, 0.9664809]
+    posterior = bpv.Hierarchical(study).fit(seed=1), [0.5071, 0.3416, 0.9511, 0.9572]
+    for fit, of_the_cutoff in (likelihood, posterior):
+        assert (abs(column(fit, "estimate") - of_the_cutoff) < column(fit, "se") / 2).all()
+
+
+def test_blank_measurements_are_modelled_in_bands():
+    rows = ROWS.assign(a=ROWS["a"].mask(np.arange(len(ROWS)) % 10 == 0))
+    study = measured(rows, MARKERS.rules[:1], missing_results="model")
+    whole, banded = (
+        bpv.maximum_likelihood(measured(tests=MARKERS.rules[:1])),
+        bpv.compare(study, ["ml"]),
+    )
+    gap = column(banded.results["ml"], "estimate") - column(whole, "estimate")
+    assert (abs(gap) < column(whole, "se")).all()
+    assert "a had to be cut into bands" in " ".join(banded.conclusion.split())

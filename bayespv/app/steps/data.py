@@ -34,8 +34,9 @@ def layout() -> Tag:
             aria_describedby="upload-hint",
         ),
         tags.p(
-            f"CSV, TSV, Excel, OpenDocument, SPSS or Stata, up to {MAX_MEGABYTES} MB. Give a row "
-            "for each patient, and leave the disease status blank for those who were not verified.",
+            f"CSV, TSV, Excel, OpenDocument, SPSS, Stata, R or Parquet, up to {MAX_MEGABYTES} MB. "
+            "Give a row for each patient, and leave the disease status blank for those who were "
+            "not verified.",
             id="upload-hint",
             class_="hint",
         ),
