@@ -111,7 +111,12 @@ def log_density(program: Program, data: Data, values: Values) -> Array:
             free = {each: drawn.reshape(-1, *each.type.shape[1:]) for each, drawn in free.items()}
             return {"density": _run(graph.each_draw, fixed | free, last_use)[graph.output]}
 
-        sizes = [np.size(fixed[each]) for each in last_use if each in fixed]
+        # A matrix in a product gives each draw one of its sides, not all its numbers.
+        sizes = [
+            max(np.shape(fixed[each])) if "Matmul" in str(node.op) else np.size(fixed[each])
+            for each, node in last_use.items()
+            if each in fixed
+        ]
         width = max([*sizes, *(each.size for each in take(values, 0).values())])
         density = in_blocks(evaluate, values, width)["density"]
     return np.where(np.isfinite(density), density, -np.inf)
