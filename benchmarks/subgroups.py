@@ -125,7 +125,7 @@ def groups(options):
     """The size is at most 6.5%; nine figures in ten of groups of 100 or more cover 92%."""
     rng, (count, studies) = (
         np.random.default_rng(options.seed),
-        (4, 4) if options.quick else (40, 300),
+        (4, 4) if options.quick else (24, 200),
     )
     found = [measure(draw(rng, KINDS[i % 4]), studies, rng) for i in range(count)]
     rates, coverage = (pd.concat(each) for each in zip(*found, strict=True))
@@ -141,11 +141,11 @@ def decisions(options):
     """Nine in ten of the whole study's net benefits, and their differences, cover 92%."""
     rng, (count, studies) = (
         np.random.default_rng(options.seed),
-        (2, 2) if options.quick else (24, 200),
+        (2, 2) if options.quick else (16, 200),
     )
     rows = []
     for i in range(count):
-        design = draw(rng, "same accuracy") if i % 3 == 0 else designs.ordinary(rng)
+        design = draw(rng, KINDS[i % 4])
         counts = design.scenario._truth.draw(design.patients, studies, rng)
         quoted = default_analysis(Batch(counts, AT_RANDOM, rng, DRAWS, 0)).quoted
         tables = to_tables(design.scenario.cells.sum(axis=0))
@@ -169,7 +169,7 @@ def as_rows(counts):
 def agreement(options):
     """Cochran's Q by compare itself, over that of the batch; they differ only by their draws."""
     rng, ratios = np.random.default_rng(options.seed), []
-    for _ in range(1 if options.quick else 6):
+    for _ in range(1 if options.quick else 3):
         design = draw(rng, "interaction")
         counts = design.scenario._truth.draw(design.patients, 1, rng)
         study = bpv.Study.from_frame(

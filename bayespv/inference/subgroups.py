@@ -22,7 +22,7 @@ from bayespv.inference.interface import (
 from bayespv.inference.labels import labelled
 from bayespv.inference.measures import Quantity
 from bayespv.support.errors import hold_warnings
-from bayespv.support.frames import inert, marked
+from bayespv.support.frames import inert, marked, plain
 
 if TYPE_CHECKING:
     from bayespv.inference.results import Result
@@ -140,9 +140,11 @@ def interaction_table(
 def by_column(splits: Sequence[Split], tables: dict[str, list[pd.DataFrame]]) -> list[Any]:
     """Lay out tables of every column's rows as the JSON has them."""
 
-    def rows(table: pd.DataFrame, column: str) -> list[Any]:
-        own = table[table["column"] == column].drop(columns="column")
-        return own.astype(object).where(own.notna(), None).to_dict("records")
+    records = {name: [r for t in own for r in plain(t)] for name, own in tables.items()}
+
+    def rows(name: str, column: str) -> list[Any]:
+        own = (row for row in records[name] if row["column"] == column)
+        return [{key: value for key, value in row.items() if key != "column"} for row in own]
 
     def about(group: Group) -> dict[str, Any]:
         return {
@@ -156,6 +158,6 @@ def by_column(splits: Sequence[Split], tables: dict[str, list[pd.DataFrame]]) ->
 
     return [
         {"column": split.column, "groups": [about(group) for group in split.groups]}
-        | {name: [r for t in own for r in rows(t, split.column)] for name, own in tables.items()}
+        | {name: rows(name, split.column) for name in tables}
         for split in splits
     ]

@@ -84,7 +84,7 @@ GAPS = ROWS.assign(old=ROWS["old"].mask(ROWS["clinic"] < 3))
         (bpv.score, ROWS, {"tests": ["new", "either: new or old"]}),
         (resampled, ROWS, {"cluster": "clinic"}),
         (saturated, ROWS, {"cluster": "clinic"}),
-        (saturated, GAPS, {"missing_results": "model"}),
+        (bpv.maximum_likelihood, GAPS, {"missing_results": "model"}),
         (bpv.maximum_likelihood, ROWS, {"covariates": "age"}),
         (bpv.maximum_likelihood, ROWS, {"tests": ["level >= 4", "old"]}),
         (bpv.em_sem, ROWS.assign(sex=ROWS["age"] % 2), {"strata": "sex"}),
@@ -230,9 +230,33 @@ def test_json_and_export(two):
 
 def test_a_saved_result_keeps_its_groups_without_the_rows(tmp_path):
     study = read(ROWS, cluster="clinic", covariates="age")
-    found = bpv.compare(study, ["ml"], prevalence=0.2)
+    found = bpv.compare(study, ["ml"], prevalence=0.2, risk_threshold=0.1)
     bpv.save(found, tmp_path / "groups.nc")
     loaded = bpv.load(tmp_path / "groups.nc")
     assert loaded.to_dict() == found.to_dict() and str(loaded) == str(found)
     other = [each.results["ml"].subgroups(level=0.8)[FIGURES] for each in (loaded, found)]
     close(*other, 1e-12)
+
+
+def test_a_model_file_takes_both_options(tmp_path):
+    ROWS.to_csv(tmp_path / "rows.csv", index=False)
+    (tmp_path / "model.toml").write_text(
+        'format = 1\nseed = 1\nmodel.likelihood = "saturated"\nsampler.draws = 100\n'
+        'analysis.risk_threshold = 0.2\n[data]\nfile = "rows.csv"\ntests = ["new", "old"]\n'
+        'subgroups = ["site"]'
+    )
+    found = bpv.run_model_file(tmp_path / "model.toml")
+    bpv.save(found.results["saturated"], tmp_path / "fit.nc")
+    assert bpv.load(tmp_path / "fit.nc").subgroups().equals(found.results["saturated"].subgroups())
+    assert len(picked(found.subgroups(), ["net_benefit"])) == 4
+
+
+def test_the_forest_plot_has_the_numbers_beside_it(ax):
+    bpv.plots.by_subgroup(bpv.maximum_likelihood(TWO), scale="difference", ax=ax)
+    labels = [each.get_text() for each in ax.get_yticklabels()]
+    assert labels == ["Everyone (862)", "site", "A (400)", "B (462)"]
+    assert [each.get_text() for each in ax.texts][1:] == [
+        "interaction p < 0.0001",
+        "0.119 (0.002 to 0.235)",
+        "-0.251 (-0.361 to -0.140)",
+    ]

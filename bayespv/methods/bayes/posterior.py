@@ -140,9 +140,12 @@ class Posterior(Result):
         )
         self._core.arrays = dict(arrays or {})
         self.idata = compat.to_idata(groups)
-        self.diagnostics = diagnose(groups)
         self.sampler = settings["sampler"]
         self._known: dict[Quantity, Columns] = {}
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        return diagnose(self._draws.groups)
 
     def summary(
         self, level: float = 0.95, *, measures: Sequence[str] | None = None, hdi: bool = False

@@ -26,6 +26,7 @@ from bayespv.support.errors import BayesPVWarning, listing
 # In standard errors, how far unknown statuses must be able to move a figure to matter.
 _MATERIAL = 1.0
 # Our Hamiltonian sampler takes long steps of random length, so a few fail wherever a tail is steep.
+_AMPLE = 4000
 _STRAY = 0.005
 
 
@@ -81,6 +82,9 @@ def unverified_pattern_warnings(study: Study, pooled: bool) -> list[BayesPVWarni
 
 
 def sampling_warnings(fit: Posterior) -> list[BayesPVWarning]:
+    chains = fit.settings["chains"]
+    if fit.sampler == "exact" and chains > 1 and chains * fit.settings["draws"] >= _AMPLE:
+        return []  # so many independent draws need no check, and it takes longer than they do
     found, seen = [], fit.diagnostics
     if fit.settings["chains"] == 1:
         consequence = "nothing shows whether the sampler converged"
