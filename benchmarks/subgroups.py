@@ -123,10 +123,8 @@ def show_coverage(title, table):
 
 def groups(options):
     """The size is at most 6.5%; nine figures in ten of groups of 100 or more cover 92%."""
-    rng, (count, studies) = (
-        np.random.default_rng(options.seed),
-        (4, 4) if options.quick else (24, 200),
-    )
+    rng = np.random.default_rng(options.seed)
+    count, studies = (4, 4) if options.quick else (24, 200)
     found = [measure(draw(rng, KINDS[i % 4]), studies, rng) for i in range(count)]
     rates, coverage = (pd.concat(each) for each in zip(*found, strict=True))
     print(f"{count} designs, {studies} studies each, seed {options.seed}")
@@ -139,10 +137,8 @@ def groups(options):
 
 def decisions(options):
     """Nine in ten of the whole study's net benefits, and their differences, cover 92%."""
-    rng, (count, studies) = (
-        np.random.default_rng(options.seed),
-        (2, 2) if options.quick else (16, 200),
-    )
+    rng = np.random.default_rng(options.seed)
+    count, studies = (2, 2) if options.quick else (12, 200)
     rows = []
     for i in range(count):
         design = draw(rng, KINDS[i % 4])

@@ -87,7 +87,9 @@ def _usual_thresholds(found: Findings) -> list[float]:
     own = [found.lead.risk_threshold] if found.lead.risk_threshold else []
     ppv = found.summary(["ppv"])["estimate"].dropna()
     top = min(max([*1.2 * ppv, *(2 * each for each in own)], default=0.5) or 0.5, 0.95)
-    grid = (float(f"{each:.2g}") for each in np.linspace(0, top, _POINTS + 1)[1:])
+    grid = (
+        float(f"{each:.2g}") for each in top * np.append(0.01, np.arange(1, _POINTS + 1) / _POINTS)
+    )
     return sorted({*grid, *own})
 
 

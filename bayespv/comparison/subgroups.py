@@ -183,7 +183,8 @@ def _margins(groups: GroupFindings, split: Split) -> Table:
 
 
 def tables(groups: GroupFindings) -> list[Block]:
-    found, blocks = groups.whole, []
+    found = groups.whole
+    blocks: list[Block] = []
     measures = [f.name for f in found.figures() if f.measure.printed and f.measure.per_test]
     for split in groups.splits:
         own = [_sizes(groups, split), _figures(groups, split, None, measures)]
@@ -211,11 +212,14 @@ def _extremes(groups: GroupFindings, split: Split, row: Any) -> str:
     own = pd.concat(rows_of(table, split, row.measure)).dropna(subset="estimate")
     if compared:
         own = own[(own["first"] == row.first) & (own["second"] == row.second)]
-    ends = []
+    per, unit = 100, " points" if compared else "%"
+    if not MEASURES[row.measure].probability:
+        per, unit = 1000, " per 1,000"
+    ends, digits = [], int(per == 100)
     for each in own.sort_values("estimate").iloc[[0, -1]].itertuples():
-        value, lower, upper = (100 * x for x in (each.estimate, each.lower, each.upper))
-        size = display.estimate(value, lower, upper, 1, 100) + (" points" if compared else "%")
-        ends.append(f"{size} ({display.interval(lower, upper, 1, 100)}) in {each.group}")
+        value, lower, upper = (per * x for x in (each.estimate, each.lower, each.upper))
+        size = display.estimate(value, lower, upper, digits, per) + unit
+        ends.append(f"{size} ({display.interval(lower, upper, digits, per)}) in {each.group}")
     return f"from {ends[0]} to {ends[1]}"
 
 
@@ -246,7 +250,7 @@ def _on_a_column(groups: GroupFindings, split: Split) -> list[str]:
         ]
     sentences = [_varies(groups, split, row) for row in clear.head(_MOST_NAMED).itertuples()]
     if len(clear) > _MOST_NAMED:
-        sentences.append(f"The table shows {len(clear) - _MOST_NAMED} more that vary with it.")
+        sentences.append(f"The table shows {len(clear) - _MOST_NAMED} more.")
     by_prevalence = set(clear["measure"]) <= {*PREDICTIVE_VALUES, "net_benefit", "referral"}
     if by_prevalence and groups.whole.lead.prevalence is None:
         sentences.append(

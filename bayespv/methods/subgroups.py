@@ -23,6 +23,7 @@ from bayespv.inference.results import Result
 from bayespv.inference.subgroups import Group, Split
 from bayespv.methods.bayes import groups as variables
 from bayespv.methods.bayes.posterior import Posterior
+from bayespv.methods.bayes.posterior_warnings import narrowing_warnings
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.scores.intervals import solve_together
 from bayespv.support.errors import InputError, UnsupportedError, hold_warnings
@@ -82,7 +83,9 @@ def masked(whole: Posterior, study: Study, grouping: Grouping, index: int) -> Po
     drawn = {"cells": cells / cells.sum(axis=(1, 2), keepdims=True)}
     laid_out = variables.posterior_groups(study, drawn, {}, {}, whole._draws.chains)
     about: Any = {"settings": whole.settings, "seed": whole.seed}
-    return Posterior(whole.method, study, laid_out, assumptions=whole._core.assumptions, **about)
+    fit = Posterior(whole.method, study, laid_out, assumptions=whole._core.assumptions, **about)
+    fit.warnings = tuple(narrowing_warnings(fit)) if study.verified else ()
+    return fit
 
 
 def _is_joint(result: Result) -> bool:

@@ -214,8 +214,9 @@ class Model(display.Displayed):
 
     @property
     def _joint(self) -> bool:
-        """Whether only this fit can speak of the subgroups, since what is stated is of everyone."""
-        needed = self._stated or not self.study.verified
+        """Whether only this fit can speak of the subgroups, since its priors are about everyone."""
+        priors = self._settings().get("informative") or self._assumptions.has_prior
+        needed = (self._stated and priors) or not self.study.verified
         return bool(self.study._subgroups and needed and not self._layout.clusters)
 
     def _fit_group(
