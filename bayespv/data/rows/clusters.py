@@ -61,7 +61,7 @@ def cluster_warnings(records: Records) -> list[BayesPVWarning]:
         )
     message = (
         f"{found} With fewer than {ENOUGH_CLUSTERS}, the variation between them is poorly "
-        "estimated. The tests and the frequentist intervals allow for that, but a posterior's "
-        "intervals may be too narrow. Treat a borderline finding as unproven."
+        "estimated. The tests and intervals allow for that, but may still be too sure. Treat a "
+        "borderline finding as unproven."
     )
     return [BayesPVWarning("few-clusters", message)]
