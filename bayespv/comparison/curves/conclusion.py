@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from bayespv.comparison.curves.figures import basis_of, reaching
-from bayespv.data.layout import layout_of
-from bayespv.data.patterns import nobody_verified
+from bayespv.data.layout import layout_of, name_groups
+from bayespv.data.patterns import nobody_verified, zero_cells
 from bayespv.data.rows.options import advice, mention
 from bayespv.data.study import Study
 from bayespv.inference.measures import MEASURES
 from bayespv.inference.study_warnings import thin_strata_warning, unverified_warning
 from bayespv.methods.curves.likelihood import smooth_rows
+from bayespv.methods.curves.ranks import ranked_tests
 from bayespv.methods.frequentist.covariates.ranges import MATERIAL_SHARE, range_warnings
 from bayespv.methods.frequentist.covariates.verification import Verification
 from bayespv.methods.registry import METHODS
@@ -21,6 +22,7 @@ from bayespv.support import display
 from bayespv.support.errors import BayesPVWarning, listing
 
 Tables = Mapping[str, pd.DataFrame]
+_FEWEST_IN_CORNER = 50  # fewer go unverified by chance
 FLATTERS = (
     "A cut-off that is chosen on these data flatters the test: its intervals do not allow for the "
     "choice, and it will probably do worse in new patients. Confirm it in another study."
@@ -134,6 +136,34 @@ def _unverified(study: Study, quoted: Tables, lead: str) -> list[BayesPVWarning]
     return unverified_warning(study, "The figures that depend on them rest partly on the prior.")
 
 
+def _unverified_corner(study: Study) -> list[BayesPVWarning]:
+    """Find a design that verifies only if some marker is high, which no single range shows."""
+    records = layout_of(study).rows
+    values = [each.values for each in ranked_tests(records, by_kind=False) if each.marker]
+    ranks = [pd.Series(each).rank(pct=True).to_numpy() for each in values]
+    highest = np.nan_to_num(ranks, nan=1).max(axis=0)
+    patients = records.patients[highest < highest[records.status < 2].min()].sum()
+    if len(values) < 2 or patients < max(_FEWEST_IN_CORNER, MATERIAL_SHARE * study.patients):
+        return []
+    message = (
+        f"Nobody was verified among the {patients:,} of {study.patients:,} patients who look "
+        "healthiest on every marker. The regression extrapolates their disease rate, so the AUCs, "
+        "NPVs, sensitivities and specificities rest on its form as well as on the data. Verify "
+        "some such patients, or keep to the others with a filter."
+    )
+    return [BayesPVWarning("unverified-range", message)]
+
+
+def _zero_cells(study: Study) -> list[BayesPVWarning]:
+    if not (zero := zero_cells(layout_of(study).counts)).any():
+        return []
+    message = (
+        f"The verified patients with {listing(name_groups(study, zero))} are all diseased or all "
+        "healthy, so the AUCs' Wald intervals can be far too short. A posterior allows for that."
+    )
+    return [BayesPVWarning("sparse-cell", message)]
+
+
 def _no_interval(quoted: Tables) -> list[BayesPVWarning]:
     rows = pd.concat([quoted["estimates"], quoted["cutoffs"]])
     lacking = rows[np.isin(rows["estimate"].round(12), (0, 1)) & ~(rows["upper"] > rows["lower"])]
@@ -148,8 +178,11 @@ def curve_warnings(study: Study, quoted: Tables, lead: str) -> list[BayesPVWarni
     """Return the warnings that bear on the curves; none is about a marker's two halves."""
     layout, found = layout_of(study), [*study.warnings, *_backwards(study, quoted["estimates"])]
     if study.verified < study.patients:
-        found += _unverified(study, quoted, lead)
-        found += range_warnings(study, ["the AUCs", "the predictive values"])
+        gaps = _unverified(study, quoted, lead)
+        gaps += range_warnings(study, ["the AUCs", "the predictive values"])
+        found += gaps or (_unverified_corner(study) if layout.measured else [])
+        if not (METHODS[lead].bayesian or layout.measured):
+            found += _zero_cells(study)
         if layout.covariates:
             found += Verification(smooth_rows(layout)).notes().warnings
         elif len(study.strata) > 1 or lead != "hierarchical":

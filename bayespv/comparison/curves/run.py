@@ -144,6 +144,9 @@ def _methods(named: list[str], request: Request, options: dict[str, Any]) -> lis
         usual = [str(default_model(request, options)), *beside[design.thin_strata :]]
         usual += ["ml"] * ("ml" in beside)
     chosen = sorted({*(named or usual)}, key=[*MODELS, "score", "ml"].index)
+    for name in chosen:
+        if obstacle := METHODS[name].obstacle(request):
+            raise UnsupportedError(f"{name} {obstacle}. Name no method, to get those that suit.")
     check_methods(chosen, chosen, request, options)
     return chosen
 

@@ -163,3 +163,16 @@ def test_a_range_with_nobody_verified_is_named():
     found = ml(MEN.assign(cancer=MEN["cancer"].where(MEN["psa"] >= 4)), "psa")
     messages = {each.code: each.message for each in found.warnings}
     assert "so the AUCs, the predictive values" in messages["unverified-range"]
+
+
+def test_a_corner_with_nobody_verified_is_named():
+    flagged = (MEN["psa"] >= 4) | (MEN["free_psa"] <= 22)
+    rows = MEN.assign(cancer=MEN["cancer"].where(flagged))
+    found = ml(rows, ["psa", "free_psa"], lower="free_psa")
+    assert any("healthiest on every marker" in each.message for each in found.warnings)
+    assert not ml(MEN, ["psa", "free_psa"], lower="free_psa").warnings
+
+
+def test_a_wald_interval_at_a_zero_count_is_not_trusted():
+    found = ml(graded([0, 16, 33], [12, 100, 111], [400, 183, 114]), count="n")
+    assert "patients with x 1 are all diseased or all healthy" in found.warnings[0].message

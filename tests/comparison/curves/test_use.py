@@ -80,6 +80,8 @@ def test_a_perfect_marker_is_not_called_certain():
         ({"margin": 0.05}, "does not take the option margin"),
         ({"target_nvp": 0.9}, "target_npv"),
         ({"methods": "vacek"}, "method of a curve"),
+        ({"methods": "score"}, "Name no method"),
+        ({"where": "mri == 4"}, "do not differ in 'mri'"),
         ({"draws": 100}, "Drop the option"),
         ({"unverified_odds": [1, 2, 1, 2]}, "one number"),
         ({"rows": MEN.assign(cancer=MEN["cancer"] * 0)}, "No verified patient is diseased"),

@@ -88,6 +88,8 @@ class Scale:
         """Mark the higher or the lower values, as near to half of the rows as ties allow."""
         values = way * self.values
         distinct, sizes = np.unique(values[~np.isnan(values)], return_counts=True)
+        if len(distinct) < 2:
+            raise InputError(f"These patients do not differ in {self.name!r}, so it has no curve.")
         return values > distinct[np.abs(sizes.cumsum()[:-1] - sizes.sum() / 2).argmin()]
 
     def answer(self, rule: Rule, condition: Condition) -> Array:
