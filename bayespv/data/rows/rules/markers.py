@@ -18,9 +18,11 @@ from bayespv.data.rows.codes.meanings import Codes
 from bayespv.data.rows.columns import Roles, mostly_results
 from bayespv.data.rows.options import mention
 from bayespv.data.rows.rules.book import Answers, Bound, columns_of
+from bayespv.data.rows.rules.laboratory import split_value
 from bayespv.data.rows.rules.scales import Scale, read_scale
 from bayespv.data.rows.rules.syntax import Condition
 from bayespv.data.rows.sheet import Sheet
+from bayespv.data.rows.values import tidy
 from bayespv.data.rows.words import UNKNOWN
 from bayespv.support.errors import InputError
 
@@ -28,9 +30,9 @@ _MOST_CUTOFFS, _FEWEST_BETWEEN = 50, 5  # the latter in patients, so that none s
 
 
 def _is_marker(sheet: Sheet, position: int, codes: Codes, decimal: str | None) -> bool:
-    series = sheet.series(position)
-    if series.dtype.kind in "iuf" and series.nunique() > MAX_GRADES:
-        return True
+    some = sheet.series(position).dropna().unique()[:_MOST_CUTOFFS]
+    if sum(split_value(tidy(each)) is not None for each in some) > MAX_GRADES:
+        return True  # plainly a measurement, and reading all its values is slow
     if UNKNOWN not in codes.meanings(sheet[position]).values():
         return False
     scale = read_scale(sheet, position, codes, decimal)
