@@ -137,11 +137,12 @@ def thin_strata_warning(study: Study) -> list[BayesPVWarning]:
     """Warn if the strata are too thin to stand alone."""
     if not layout_of(study).thin:
         return []
+    groups = "strata" if len(study.strata) > 1 else "grades"
     message = (
-        "The strata have so few verified patients in each pattern that methods which take each "
-        "stratum alone give intervals that are too short. The hierarchical model pools them, but "
+        f"The {groups} have so few verified patients in each pattern that methods which take each "
+        "alone give intervals that are too short. The hierarchical model pools them, but "
         "no score interval can then check it, and with a rare disease its NPVs and sensitivities "
-        "can be too sure. Merge strata that were verified alike, if you can."
+        f"can be too sure. Merge {groups} that were verified alike, if you can."
     )
     return [BayesPVWarning("thin-strata", message)]
 

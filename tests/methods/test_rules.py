@@ -250,3 +250,10 @@ def test_blank_measurements_are_modelled_in_bands():
     gap = column(banded.results["ml"], "estimate") - column(whole, "estimate")
     assert (abs(gap) < column(whole, "se")).all()
     assert "a had to be cut into bands" in " ".join(banded.conclusion.split())
+
+
+def test_thin_grades_are_called_grades():
+    counts = np.array([[0, 1, 1, 1, 1], [1, 1, 0, 1, 0], [40] * 5])
+    messages = [each.message for each in bpv.score(graded("grade >= 4", counts=counts)).warnings]
+    assert any("The grades have so few verified" in each for each in messages)
+    assert not any("strata" in each for each in messages)

@@ -134,8 +134,8 @@ def score_obstacle(layout: Layout, assumptions: Assumptions) -> str | None:
         return "nobody was verified"
     if layout.thin and not layout.has_missing:
         return (
-            "the strata have too few verified patients in each pattern, which makes them "
-            "overconfident"
+            f"the {'strata' if layout.strata > 1 else 'grades'} have too few verified patients in "
+            "each pattern, which makes them overconfident"
         )
     return None
 
