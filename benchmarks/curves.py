@@ -25,6 +25,7 @@ KINDS = {
     "grades and a measurement": (True, False),
     "two grades": (True, True),
 }
+UNITS = "import pymc, arviz", "import pymc"  # PyMC 6 leaves ArviZ until it is needed
 DESIGNS, STUDIES = 4, 40  # of each kind, and of each design
 
 
@@ -113,11 +114,11 @@ def cold_start(options):
     with tempfile.TemporaryDirectory() as folder:
         _rows(5000).to_csv(path := Path(folder) / "markers.csv", index=False)
         command = ["-m", "bayespv", "curve", path, "--test", "a", "--test", "b", "--seed", "1"]
-        times = [
-            [_process_seconds(*command), _process_seconds("-c", "import pymc")]
-            for _ in range(1 if options.quick else 2)
-        ]
-    ratio("curve over import pymc", *np.min(times, axis=0), at_most=2)
+        runs = command, *(["-c", each] for each in UNITS)
+        times = [[_process_seconds(*each) for each in runs] for _ in range(2 - options.quick)]
+    own, *units = np.min(times, axis=0)
+    for name, unit in zip(UNITS, units, strict=True):
+        ratio(f"curve over {name}", own, unit, at_most=2)
 
 
 def scaling(options):
@@ -126,10 +127,12 @@ def scaling(options):
     costs = []
     for patients in (300, 3000) if options.quick else (5000, 50_000):
         rows = _rows(patients)
-        tracemalloc.start()
         start = time.process_time()
         _curve(rows, seed=1)
-        costs.append((time.process_time() - start, tracemalloc.get_traced_memory()[1] / 1e6))
+        seconds = time.process_time() - start
+        tracemalloc.start()  # in a run of its own, since tracing slows Python down
+        _curve(rows, seed=1)
+        costs.append((seconds, tracemalloc.get_traced_memory()[1] / 1e6))
         tracemalloc.stop()
     for label, (small, large) in zip(("seconds", "MB"), np.transpose(costs), strict=True):
         ratio(label, large, small, at_most=12)
