@@ -22,6 +22,7 @@ from bayespv.data.study_file import read_study
 from bayespv.inference.assumptions import Reference
 from bayespv.inference.priors import Beta, Between
 from bayespv.inference.results import Result
+from bayespv.methods.bayes.models.classes.model import LatentClass
 from bayespv.methods.bayes.models.custom import posterior_from
 from bayespv.methods.bayes.models.latent import TorranceRynard, Vacek
 from bayespv.methods.bayes.models.pooled.hierarchical import Hierarchical
@@ -53,6 +54,7 @@ __all__ = [
     "Curve",
     "Hierarchical",
     "InputError",
+    "LatentClass",
     "Posterior",
     "Reference",
     "Result",

@@ -42,6 +42,11 @@ def seconds(work, repeats=1):
     return min(times)
 
 
+def cpu_seconds():
+    """Return the processor time of this process and of its finished children."""
+    return time.process_time() + sum(os.times()[2:4])
+
+
 def ratio(label, top, bottom, *, at_most=None, at_least=None):
     """Print a ratio beside its target."""
     value, verdict = top / bottom, ""

@@ -11,6 +11,7 @@ import numpy as np
 from bayespv.inference import likelihoods
 from bayespv.inference.measures import Quantity, to_tables
 from bayespv.methods.bayes import compat
+from benchmarks.common import cpu_seconds
 
 JAGS_MODEL = """model {
   prevalence ~ dbeta(1, 1)
@@ -32,6 +33,22 @@ JAGS_MODEL = """model {
     diseased[t] ~ dbin(cells[t, 1] / share[t], verified[t])
   }
   patients ~ dmulti(share, total)
+}"""
+JAGS_LATENT = """model {
+  for (j in 1:2) {
+    se[j] ~ dbeta(1, 1)
+    sp[j] ~ dbeta(1, 1)
+  }
+  for (k in 1:2) {
+    prevalence[k] ~ dbeta(1, 1)
+    for (t in 1:4) {
+      share[k, t] <- prevalence[k] *
+        ifelse(t < 3, se[1], 1 - se[1]) * ifelse(odd[t], se[2], 1 - se[2]) +
+        (1 - prevalence[k]) * ifelse(t < 3, 1 - sp[1], sp[1]) * ifelse(odd[t], 1 - sp[2], sp[2])
+    }
+  }
+  first ~ dmulti(share[1, ], total[1])
+  second ~ dmulti(share[2, ], total[2])
 }"""
 MICE = """suppressMessages(library(mice))
 rows <- read.csv("rows.csv")
@@ -71,24 +88,44 @@ def jags(study, draws=20_000):
         "patients": study.counts[0].sum(0),
         "total": [study.patients],
     }
-    warm_up = 'model in "model"\ndata in "data"\ncompile, nchains(4)\ninitialize\nadapt 1000\n'
-    sampling = f"monitor cells\nupdate {draws}\n"
+    chains, *times = _run_jags(JAGS_MODEL, data, {}, ["cells"], draws)
+    return _predictive_values(np.moveaxis(chains.reshape(4, 2, 4, -1), -1, 1)), *times
+
+
+def jags_latent(study, draws=20_000):
+    """Return the same for two tests in two populations: their accuracy, and the prevalences."""
+    first, second = study.counts[:, 2]
+    data = {
+        "first": first,
+        "second": second,
+        "total": [first.sum(), second.sum()],
+        "odd": [1, 0] * 2,
+    }
+    # Starts on the right side of chance keep the labels from switching.
+    starts = {"se": [0.9, 0.9], "sp": [0.9, 0.9]}
+    chains, *times = _run_jags(JAGS_LATENT, data, starts, ["se", "sp", "prevalence"], draws)
+    return np.moveaxis(chains, -1, 1), *times
+
+
+def _run_jags(model, data, starts, monitored, draws):
+    """Return draws as (chain, node, draw), the seconds of sampling alone, and those in all."""
+    warm_up = 'model in "model"\ndata in "data"\ncompile, nchains(4)\n'
+    warm_up += 'parameters in "starts"\n' * bool(starts) + "initialize\nadapt 1000\n"
+    sampling = "".join(f"monitor {name}\n" for name in monitored) + f"update {draws}\n"
     with tempfile.TemporaryDirectory() as name:
         folder, times = Path(name), []
-        (folder / "model").write_text(JAGS_MODEL)
-        (folder / "data").write_text(
-            "".join(f"{k} <- c({', '.join(map(str, v))})\n" for k, v in data.items())
-        )
+        (folder / "model").write_text(model)
+        for file, values in (("data", data), ("starts", starts)):
+            lines = (f"{k} <- c({', '.join(map(str, v))})\n" for k, v in values.items())
+            (folder / file).write_text("".join(lines))
         # Writing the draws out as text is no part of sampling, so a third run does that.
         for script in (warm_up, warm_up + sampling, warm_up + sampling + "coda *\n"):
             (folder / "script").write_text(script + "exit\n")
-            start = time.perf_counter()
+            start = cpu_seconds()
             _run(folder, "jags", "jags", "script")
-            times.append(time.perf_counter() - start)
-        chains = [
-            np.loadtxt(folder / f"CODAchain{i + 1}.txt")[:, 1].reshape(2, 4, -1) for i in range(4)
-        ]
-    return _predictive_values(np.moveaxis(chains, -1, 1)), times[1] - times[0], times[1]
+            times.append(cpu_seconds() - start)
+        chains = [np.loadtxt(folder / f"CODAchain{i + 1}.txt")[:, 1] for i in range(4)]
+    return np.reshape(chains, (4, -1, draws)), times[1] - times[0], times[1]
 
 
 def per_patient(study, draws=1000):

@@ -19,7 +19,7 @@ from bayespv.comparison.saved import file as saved
 from bayespv.data.rows.options import CURVE_READING, OPTIONS
 from bayespv.data.study import Study
 from bayespv.data.study_file import read_study
-from bayespv.data.typed import study_from_typed
+from bayespv.data.typed import TYPED_OPTIONS, study_from_typed
 from bayespv.datasets.invented import INVENTED, read_invented
 from bayespv.datasets.published import BUNDLED
 from bayespv.output import export, report
@@ -93,13 +93,14 @@ def _study(data: str | None, counts: str | None, reading: dict[str, Any]) -> Stu
         raise InputError(f"Give a file, a bundled study ({_STUDIES}), or --counts: one of them.")
     if data is not None and (study := _rows(data, read)):
         return study
-    if idle := [name for name in reading if name != "tests"]:
+    usable = ("tests",) if data else TYPED_OPTIONS
+    if idle := [name for name in reading if name not in usable]:
         flags = [OPTIONS[name].flag for name in idle]
         raise InputError(
             f"No file is being read, so there is no use for {listing(flags)}. Drop that."
         )
     if data is None:
-        return study_from_typed(counts or "", reading.get("tests"))
+        return study_from_typed(counts or "", **reading)
     study = BUNDLED[data]()
     return study.with_tests(reading.get("tests", study.tests))
 
@@ -145,7 +146,7 @@ def compare_command(
     """Compare the predictive values of the tests in DATA.
 
     DATA is a CSV, TSV, Excel, OpenDocument, Stata, SPSS, R or Parquet file, - for standard
-    input, or a bundled study: dementia, stenosis, weiner, hiv, heart or prostate.
+    input, or a bundled study: dementia, stenosis, weiner, hiv, heart, tuberculin or prostate.
     """
     study, outputs = _study(data, counts, _take(options, OPTIONS)), _take(options, _WRITERS)
     earlier = [files.as_path(options["prior_from"])] if options["prior_from"] else []

@@ -1,7 +1,10 @@
 """The conclusion's sentences on what the verdicts rest on: the method and the assumptions."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from bayespv.comparison import latent
 from bayespv.comparison.findings import Findings, has_own_priors
 from bayespv.data.basis import Basis
 from bayespv.data.design import design_of
@@ -11,7 +14,7 @@ from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
 from bayespv.inference.priors import Between
-from bayespv.inference.reference_check import contradicted_patterns
+from bayespv.inference.reference_check import contradicted_patterns, contradictions
 from bayespv.inference.study_warnings import absent_statuses
 from bayespv.methods.bayes import yardstick
 from bayespv.methods.bayes.posterior import Posterior, narrowed_in
@@ -35,6 +38,11 @@ def on_the_method(found: Findings) -> list[str]:
         return [
             "Do not rely on these figures: the table contradicts the sensitivity and specificity "
             "that were stated for the reference standard."
+        ]
+    if contradictions(found.study, found.assumptions):
+        return [
+            "Do not rely on these figures: the table contradicts the sensitivity and specificity "
+            "that were stated for the alternative reference."
         ]
     if absent := absent_statuses(found.study):
         return [
@@ -84,7 +92,11 @@ def switched(found: Findings) -> list[str]:
 
 def _prior(found: Findings) -> list[str]:
     lead = found.lead
-    if not isinstance(lead, Posterior) or not found.study.verified:
+    if (
+        not isinstance(lead, Posterior)
+        or design_of(found.study).nobody_verified
+        or found.study.population
+    ):
         return []
     source = "The pooling" if lead.method == "hierarchical" else "The prior"
     sentences = []
@@ -203,16 +215,29 @@ def _on_the_design(study: Study) -> list[str]:
 
 
 def on_the_assumptions(found: Findings) -> list[str]:
-    return assumed(found.study, found.assumptions, found.lead.prevalence)
+    design, settings = design_of(found.study), found.lead.settings
+    classes = design.populations or (design.latent_classes and design.nobody_verified)
+    basis = latent.on_latent_classes(found) if classes or settings.get("identified") else []
+    return assumed(found.study, found.assumptions, found.lead.prevalence, basis)
 
 
-def assumed(study: Study, assumptions: Assumptions, prevalence: float | None) -> list[str]:
+def assumed(
+    study: Study, assumptions: Assumptions, prevalence: float | None, basis: Sequence[str] = ()
+) -> list[str]:
+    """`basis` replaces what would be said of the unverified."""
     odds, reference = assumptions.odds, assumptions.reference
     design, records = design_of(study), study._records
     seen = records.basis.names if records and records.basis else ["test results"]
     more = [*(["stratum"] if design.strata > 1 else []), *design.covariates]
     alike = "the same " + listing(dict.fromkeys([*seen, *more]), 24)
-    if not study.verified:
+    if basis:
+        sentences = list(basis)
+    elif design.alternative:
+        sentences = [
+            f"This assumes that among patients with {alike}, which reference they had, if any, "
+            "says nothing of their disease."
+        ]
+    elif not study.verified:
         sentences = ["Nobody was verified, so the answer rests on the priors and the model."]
     elif study.verified == study.patients:
         sentences = ["Everyone was verified, so no assumption about missing statuses is needed."]
@@ -235,7 +260,7 @@ def assumed(study: Study, assumptions: Assumptions, prevalence: float | None) ->
             f"disease in the unverified over those in the verified are set to {stated}. The data "
             "cannot check that."
         ]
-    sentences += _on_the_design(study)
+    sentences += latent.on_the_alternative(study, assumptions) + _on_the_design(study)
     if reference is not None:
         sentences.append(
             f"The reference standard is taken to have a sensitivity of {reference.sensitivity} "

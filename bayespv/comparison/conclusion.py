@@ -7,6 +7,7 @@ import numpy as np
 from bayespv.comparison import caveats, decisions, subgroups
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.verdicts import DIFFER, HIGHER, LOWER, UNDEFINED, PairVerdict, Ranking
+from bayespv.data.design import design_of
 from bayespv.inference.global_test import p_text
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
 from bayespv.inference.study_warnings import absent_statuses, missed_a_case
@@ -56,7 +57,8 @@ def _one_test(found: Findings) -> list[str]:
 def _missed_cases(found: Findings) -> list[str]:
     """Say NPVs near 1 as a clinician would. A count is given only where a case was seen."""
     table = found.summary(["npv"])
-    if not (table["estimate"] >= _NEAR_ONE).all() or absent_statuses(found.study):
+    latent = design_of(found.study).latent_classes  # where no case is ever seen
+    if latent or not (table["estimate"] >= _NEAR_ONE).all() or absent_statuses(found.study):
         return []
     missed = _NEGATIVES * (1 - table.set_index("test")[["estimate", "upper", "lower"]])
     seen, sentences = missed_a_case(found.study), []

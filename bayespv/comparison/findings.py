@@ -43,7 +43,7 @@ def choose_lead(results: Mapping[str, Result]) -> Result:
         lesser = result.method != "score" or "score" in result._core.withheld
         posterior = isinstance(result, Posterior)
         return (
-            bool(result._core.misfit),
+            bool(result._core.misfit) and result.method != "latent-class",  # ml shares its faults
             not posterior,
             set_aside(result) if posterior else lesser,
         )

@@ -13,7 +13,7 @@ from bayespv.data.formats.encoding import to_utf8
 from bayespv.data.rows.options import OPTIONS
 from bayespv.data.study import Study, with_inputs
 from bayespv.data.study_file import read_study
-from bayespv.data.typed import study_from_typed
+from bayespv.data.typed import TYPED_OPTIONS, study_from_typed
 from bayespv.datasets.invented import INVENTED, read_invented
 from bayespv.datasets.published import BUNDLED
 from bayespv.methods.registry import METHODS
@@ -118,14 +118,14 @@ def _study(data: dict[str, Any], folder: Path, *, curves: bool) -> Study:
             "[curve] needs the patients' grades or measurements. Name a file in [data]."
         )
     source = "counts" if "counts" in data else "dataset"
-    if idle := set(data) - {source, "tests"}:
+    if idle := set(data) - {source, *(TYPED_OPTIONS if source == "counts" else ["tests"])}:
         raise InputError(
             f"In [data], {source} leaves no use for {listing(sorted(idle))}. Drop that."
         )
     if source == "dataset":
         study = BUNDLED[validate.choice(data["dataset"], BUNDLED | INVENTED, "dataset")]()
         return study.with_tests(data.get("tests", study.tests))
-    return study_from_typed(data["counts"], data.get("tests"))
+    return study_from_typed(**data)
 
 
 def run_model_file(path: files.PathLike, *, progress: bool | None = None) -> Any:

@@ -125,6 +125,19 @@ _OWN = {
         Reference,
         parts=declare(_REFERENCE, group=Group.IMPERFECT, section="reference"),
     ),
+    **{
+        f"alternative_{name}": Option(
+            f"The alternative reference's {name}: a value, or a prior such as '95% between 0.8 "
+            "and 0.9'.",
+            float,
+            metavar="X",
+            read=number_or_prior,
+            also=(str, list),
+            group=Group.WEAKER,
+            section="assumptions",
+        )
+        for name in ("sensitivity", "specificity")
+    },
     "prior_from": Option(
         "An earlier saved result, whose sensitivities and specificities become the priors.",
         metavar="FILE.nc",

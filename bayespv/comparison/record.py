@@ -1,6 +1,7 @@
 """What `compare` returns."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
@@ -12,7 +13,7 @@ from bayespv.comparison.findings import Findings
 from bayespv.comparison.relevance import printed_warnings
 from bayespv.comparison.verdicts import DIFFER, Rules
 from bayespv.data.design import design_of
-from bayespv.data.study import Study
+from bayespv.data.study import Study, with_either_reference, without_alternative
 from bayespv.inference.analysis import Analysis
 from bayespv.inference.core import Figures
 from bayespv.inference.global_test import GlobalTest
@@ -202,6 +203,14 @@ class Comparison(display.Displayed):
                 "assumptions": found.assumptions.to_dict(),
                 "verified_only": reduced.get("Verified only"),
                 "complete_records": reduced.get("Complete records"),
+                **(
+                    {
+                        "alternative_as_perfect": reduced.get("As perfect"),
+                        "alternative_ignored": reduced.get("Ignored"),
+                    }
+                    if found.assumptions.alternative
+                    else {}
+                ),
                 "quoted": self.quoted,
                 "subgroups": subgroups.of(found).to_list(),
                 "decisions": decisions.to_dict(found),
@@ -227,7 +236,16 @@ def shortcuts_of(comparison: Comparison) -> dict[str, Result]:
     study, found = comparison.study, {}
     if study.counts[:, :2].any() and study.verified < study.patients:
         found["Verified only"] = comparison.verified_only()
-    if design_of(study).missing_results and study.counts.any():
+    if design_of(study).alternative:
+        others = {"As perfect": with_either_reference, "Ignored": without_alternative}
+        for label, change in others.items():
+            with suppress(InputError):  # as when the design then identifies nothing
+                found[label] = comparison._reduced(change(study), f"Alternative {label.lower()}")
+    elif (
+        design_of(study).missing_results
+        and study.counts.any()
+        and not design_of(study).latent_classes
+    ):
         found["Complete records"] = comparison.complete_records()
     return found
 

@@ -1,7 +1,7 @@
 """`compare`: choose the methods, run them, and follow up."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from os import PathLike
 from typing import Any
 
@@ -11,8 +11,8 @@ from bayespv.comparison.options import OWN, PASSED_ON, separate
 from bayespv.comparison.record import Comparison
 from bayespv.comparison.verdicts import Rules
 from bayespv.data.design import design_of
-from bayespv.data.study import Study, with_inputs
-from bayespv.inference.assumptions import Assumptions
+from bayespv.data.study import Study, with_either_reference, with_inputs
+from bayespv.inference.assumptions import Assumptions, Reference
 from bayespv.inference.results import Result
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.options import method_options, takers
@@ -67,7 +67,10 @@ def compare(
     'score'
     """
     stated, options = separate(options | {"methods": methods})
-    assumptions = Assumptions.of(study, stated["unverified_odds"], stated["reference"])
+    odds, weaker = stated["unverified_odds"], _alternative(stated)
+    assumptions = Assumptions.of(study, odds, stated["reference"], weaker)
+    if weaker == Reference(1, 1) and assumptions.reference is None:
+        study, assumptions = with_either_reference(study), replace(assumptions, alternative=None)
     ready = [each for each in stated["methods"] if isinstance(each, Result)]
     assumptions = _shared_assumptions(study, assumptions, ready)
     rules = Rules.checked(len(study.tests), stated["level"], stated["adjust"], stated["margin"])
@@ -86,11 +89,17 @@ def compare(
     request = Request(design_of(study), assumptions, prevalence)
     check_odds(request)
     model = None if named else default_model(request, options)
-    others = list(dict.fromkeys(named)) or companions(request)
+    if "latent-class" in (model, *named) and not (request.design.latent_classes or ready):
+        study = replace(study, no_reference=True)  # so that ml fits the same model
+        request = replace(request, design=design_of(study))
+    # Maximum likelihood takes the tests as independent, so it stands beside no other latent model.
+    alone = request.design.latent_classes and (model != "latent-class" or _dependent(options))
+    others = list(dict.fromkeys(named)) or ([] if model and alone else companions(request))
     chosen = [model, *others] if model else others
     results: dict[str, Result] = {each.method: each for each in ready}
     check_methods(chosen, [name for name in chosen if name not in results], request, options)
-    asked = _follow_ups(stated["analyses"], chosen, request)
+    unasked = ["dependence"] * ("latent-class" in chosen and _dependent(options))
+    asked = _follow_ups([*stated["analyses"], *unasked], chosen, request)
     options |= assumptions.as_options() | {"seed": seed, "progress": progress}
     with hold_warnings():
         if model:
@@ -108,7 +117,8 @@ def compare(
                     raise
                 # A posterior can stand where a likelihood has no maximum.
                 message = f"The method {name} is left out. {problem}"
-                results[model].warnings += (BayesPVWarning("method-left-out", message),)
+                if model != "latent-class":  # which says itself that it rests on its priors
+                    results[model].warnings += (BayesPVWarning("method-left-out", message),)
                 order.remove(name)
         if prevalence is not None:
             results = {name: each.at_prevalence(prevalence) for name, each in results.items()}
@@ -120,6 +130,17 @@ def compare(
         for name in asked:
             comparison.analyses[name] = FOLLOW_UPS[name].run(comparison._findings, progress)
     return announced(comparison)
+
+
+def _alternative(stated: dict[str, Any]) -> Reference | None:
+    accuracy = [stated[f"alternative_{name}"] for name in ("sensitivity", "specificity")]
+    if accuracy.count(None) == 1:
+        raise InputError("Give both --alternative-sensitivity and --alternative-specificity.")
+    return None if None in accuracy else Reference(*accuracy)
+
+
+def _dependent(options: dict[str, Any]) -> bool:
+    return bool(options.get("dependent")) or options.get("dependence") in ("positive", "free")
 
 
 def _shared_assumptions(study: Study, stated: Assumptions, ready: list[Result]) -> Assumptions:
@@ -149,6 +170,8 @@ def check_methods(
 ) -> None:
     if not chosen:
         asked = listing(feature.value[0] for feature in request.features)
+        if request.design.latent_classes or request.design.alternative:
+            METHODS["latent-class" if request.design.latent_classes else "ml"].check(request)
         raise UnsupportedError(
             f"No method can analyse {request.design.tests} tests with {asked}, all together. "
             "Drop one of these, or analyse two or three of the tests at a time."

@@ -186,6 +186,8 @@ def tables(groups: GroupFindings) -> list[Block]:
     found = groups.whole
     blocks: list[Block] = []
     measures = [f.name for f in found.figures() if f.measure.printed and f.measure.per_test]
+    if found.study.population:  # the rest is the same in all of them
+        measures = [name for name in measures if name not in ("sensitivity", "specificity")]
     for split in groups.splits:
         own = [_sizes(groups, split), _figures(groups, split, None, measures)]
         own += [_figures(groups, split, "difference", measures)] if found.compared else []
@@ -199,7 +201,7 @@ def tables(groups: GroupFindings) -> list[Block]:
             Heading(f"By {split.column}"),
             *own,
             " ".join(notes),
-            _interactions(groups, split),
+            *([] if found.study.population else [_interactions(groups, split)]),
         ]
         blocks += [_margins(groups, split)] if found.rules.margin is not None else []
     return blocks
@@ -260,11 +262,26 @@ def _on_a_column(groups: GroupFindings, split: Split) -> list[str]:
     return sentences
 
 
+def _on_the_populations(groups: GroupFindings) -> list[str]:
+    if (own := groups.summary().query("measure == 'prevalence'")).empty:
+        return []  # the user asked about another prevalence
+    parts = [
+        f"{in_one_cell(row.estimate, row.lower, row.upper)} in {row.group}"
+        for row in own.itertuples()
+    ]
+    return [
+        f"The prevalence is {listing(parts, 6)}. Each population has its own predictive values; "
+        "those above are for the study's mix of them."
+    ]
+
+
 def sentences(groups: GroupFindings) -> list[str]:
     """Say what the tests of interaction show. No claim rests on one group's own interval."""
     found, said = groups.whole, []
     if not groups.splits:
         return []
+    if found.study.population:
+        return _on_the_populations(groups)
     for split in groups.splits:
         said += _on_a_column(groups, split)
         if thin := [group.name for group in split.groups if group.result is None]:

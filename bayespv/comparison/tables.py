@@ -33,6 +33,8 @@ _MOST_PAIRS_SHOWN = 30
 _SCORE, _OTHER = "Score interval", "The other method"
 _SHORTCUTS = {
     "Verified only": "Verified only drops the unverified patients, which biases it.",
+    "As perfect": "As perfect takes the alternative reference for the gold standard.",
+    "Ignored": "Ignored takes those who had only that reference as unverified.",
     "Complete records": "Complete records drops the patients who lack a test result.",
 }
 

@@ -1,6 +1,6 @@
 """What kind of study a table of counts is, for one study or a batch."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from bayespv.data.patterns import (
 )
 from bayespv.data.records import Records
 from bayespv.data.rows.words import INDETERMINATE, NEGATIVE, POSITIVE
-from bayespv.data.study import Study
+from bayespv.data.study import Study, with_either_reference
 
 _FEW = 5
 # The shares of a variance that strata may hide before intervals get too short. They are reached
@@ -116,6 +116,9 @@ class Design:
     rules: bool = False  # they make other kinds of patient than the usual patterns
     measured: bool = False  # a regression on the columns behind them gives each patient's risk
     tied: bool = False  # they make some pattern of results impossible
+    populations: bool = False  # the strata differ in prevalence, and not in the tests' accuracy
+    latent_classes: bool = False  # it has populations, or was read as having no reference
+    alternative: bool = False  # some patients had a weaker reference
 
     @property
     def untidy(self) -> bool:
@@ -137,6 +140,11 @@ def design_of(study: Study) -> Design:
 
 
 def _work_out(study: Study) -> Design:
+    if (either := with_either_reference(study)) is not study:
+        # Where the data have gaps is a matter of both references.
+        unverified = study.patients - study.verified
+        own = {"fully_verified": not unverified, "unverified": unverified, "alternative": True}
+        return replace(_work_out(either), **own)  # type: ignore[arg-type]
     records = study._records or Records.from_counts(study.counts)
     unflagged = (records.results != POSITIVE).all(axis=1) & (records.results != INDETERMINATE).all(
         axis=1
@@ -149,9 +157,8 @@ def _work_out(study: Study) -> Design:
         strata=len(study.strata),
         fully_verified=study.verified == study.patients,
         nobody_verified=study.verified == 0,
-        screen_positive=bool(
-            is_screen_positive(study.counts) and (records.status[unflagged] == 2).all()
-        ),
+        screen_positive=not study.population
+        and bool(is_screen_positive(study.counts) and (records.status[unflagged] == 2).all()),
         thin_strata=bool(thin_strata(counts, results)),
         needs_pooling=bool(needs_pooling(counts, basis)),
         unverified=study.patients - study.verified,
@@ -159,6 +166,8 @@ def _work_out(study: Study) -> Design:
         indeterminate=records.has_indeterminate,
         clusters=records.clusters,
         covariates=records.regressors,
+        populations=bool(study.population),
+        latent_classes=bool(study.population or study.no_reference),
         rules=basis is not None,
         measured=records.basis is not None and records.basis.regressed,
         tied=basis is not None and basis.tied,

@@ -12,6 +12,12 @@ from bayespv.data.study import Study, study_from_records
 
 def study_within(study: Study, strata: Array) -> Study:
     """Return the study that the rows of the marked strata would give if they were read alone."""
+    found = _within(study, strata)
+    # One population is still a matter of latent classes, to which no other method applies.
+    return replace(found, no_reference=True) if study.population else found
+
+
+def _within(study: Study, strata: Array) -> Study:
     names = tuple(compress(study.strata, strata)) if strata.sum() > 1 else ("all",)
     if (records := study._records) is None:
         return Study(study.counts[strata], study.tests, names)

@@ -151,6 +151,8 @@ class Layout:
     patterns: Array  # (pattern, column): the kinds, and then those seen with a missing result
     counts: Array  # (..., stratum, 3, pattern)
     records: Records | None = None  # one study's own, with any clusters and covariates
+    # Those of the counts who had an alternative reference, as (stratum, 3, its result, pattern).
+    alternative: Array | None = None
 
     @classmethod
     def of_counts(cls, counts: Array) -> "Layout":
@@ -160,6 +162,16 @@ class Layout:
 
     @classmethod
     def of(cls, records: Records) -> "Layout":
+        found = cls._without_alternative(records)
+        if records.alternative is None:
+            return found
+        counts = np.zeros((found.strata, 3, 3, len(found.patterns)), int)
+        place = records.stratum, records.status, records.alternative, found.place(records)
+        np.add.at(counts, place, records.patients)
+        return replace(found, alternative=counts[:, :, :2])
+
+    @classmethod
+    def _without_alternative(cls, records: Records) -> "Layout":
         if (basis := records.own_kinds) is not None:
             results, indeterminate = basis.results[: basis.kinds], records.has_indeterminate
             kinds = Kinds.of(results, indeterminate=indeterminate, basis=basis)
@@ -177,7 +189,25 @@ class Layout:
 
     def with_counts(self, counts: Array) -> "Layout":
         """Lay out other counts in the same way, as independent patients without covariates."""
-        return replace(self, counts=counts, records=None)
+        alternative = self.alternative if counts is self.counts else None
+        return replace(self, counts=counts, records=None, alternative=alternative)
+
+    @cached_property
+    def tally(self) -> Array:
+        """The counts; with an alternative reference, each row is split by its three outcomes."""
+        if self.alternative is None:
+            return self.counts
+        rest = self.counts - self.alternative.sum(axis=2)
+        found = np.concatenate([self.alternative, rest[:, :, None]], axis=2)
+        return found.reshape(self.strata, 9, -1)
+
+    @property
+    def with_either_reference(self) -> Array:
+        """The counts, with the alternative reference's results among those of the verified."""
+        if self.alternative is None:
+            return self.counts
+        moved = self.alternative[:, 2]
+        return self.counts + np.concatenate([moved, -moved.sum(axis=1, keepdims=True)], axis=1)
 
     def find(self, results: Array) -> Array:
         """Return the place of each row of results among the patterns."""
@@ -226,7 +256,7 @@ class Layout:
     @property
     def thin(self) -> Array:
         """Mark the studies whose strata or grades have too few verified to stand alone."""
-        return thin_strata(self.counts, self.patterns)
+        return thin_strata(self.with_either_reference, self.patterns)
 
     @cached_property
     def fits(self) -> Array:
@@ -316,11 +346,12 @@ class Layout:
 
     @cached_property
     def by_cluster(self) -> sparse.csr_array:
-        """Each cluster's flattened counts."""
+        """Each cluster's flattened tally."""
         rows = self.rows
-        place = rows.stratum, rows.status, self.place(rows)
-        where = rows.cluster, np.ravel_multi_index(place, self.counts.shape)
-        return sparse.csr_array((1.0 * rows.patients, where), (rows.clusters, self.counts.size))
+        status = rows.status if rows.alternative is None else 3 * rows.status + rows.alternative
+        place = rows.stratum, status, self.place(rows)
+        where = rows.cluster, np.ravel_multi_index(place, self.tally.shape)
+        return sparse.csr_array((1.0 * rows.patients, where), (rows.clusters, self.tally.size))
 
     @cached_property
     def distinct_clusters(self) -> tuple[sparse.csr_array, Array]:

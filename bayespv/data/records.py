@@ -54,6 +54,7 @@ class Records:
     basis: Basis | None = None  # if some test is a rule
     kind: Array | None = None  # each record's row of the basis
     values: Array | None = None  # (record, source): a measurement, or another column's level
+    alternative: Array | None = None  # a weaker reference's result, coded as `status` is
 
     @classmethod
     def from_counts(cls, counts: Array, patterns: Sequence[str] | None = None) -> "Records":
@@ -87,7 +88,7 @@ class Records:
     def is_tidy(self) -> bool:
         """Whether the usual counts say all that these records do."""
         extras = self.clusters or self.covariate_names or self.basis
-        return not (extras or (self.results > NEGATIVE).any())
+        return self.alternative is None and not (extras or (self.results > NEGATIVE).any())
 
     @property
     def regressors(self) -> tuple[str, ...]:
@@ -122,6 +123,13 @@ class Records:
         cell = (self.stratum * 3 + self.status) * patterns + pattern
         counts = np.bincount(cell, self.patients, self.strata * 3 * patterns)
         return counts.astype(np.int64).reshape(self.strata, 3, -1)
+
+    def with_either_reference(self) -> "Records":
+        """Take the alternative reference at its word wherever the gold standard is lacking."""
+        if self.alternative is None:
+            return self
+        status = np.where(self.status < 2, self.status, self.alternative)
+        return replace(self, status=status, alternative=None).merged()
 
     def take(self, rows: Array) -> "Records":
         own: Any = {k: x[rows] for k, x in vars(self).items() if isinstance(x, np.ndarray)}
@@ -199,7 +207,7 @@ class Records:
         rows = np.flatnonzero(self.patients)
         patterns, pattern = self.kinds()
         columns = [(self.stratum * 3 + self.status) * len(patterns) + pattern]
-        for more in (self.covariates, self.values, self.kind):
+        for more in (self.covariates, self.values, self.kind, self.alternative):
             columns += [] if more is None else list(np.atleast_2d(more.T))
         kind, cluster = _number_kinds([column[rows] for column in columns]), None
         if self.cluster is not None:

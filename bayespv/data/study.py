@@ -62,6 +62,11 @@ class Study(display.Displayed):
         The rule that patients had to meet, if there was one.
     left_out : int
         The patients who did not.
+    no_reference : bool
+        Whether the study was read as having no gold standard at all.
+    population : str
+        The column, if any, whose values make the strata populations: each has its own
+        prevalence, and the tests are as accurate in all.
 
     Examples
     --------
@@ -80,6 +85,8 @@ class Study(display.Displayed):
     warnings: tuple[BayesPVWarning, ...] = ()
     where: str = field(default="", kw_only=True)
     left_out: int = field(default=0, kw_only=True)
+    no_reference: bool = field(default=False, kw_only=True)
+    population: str = field(default="", kw_only=True)
     _records: Records | None = field(default=None, kw_only=True)
     _subgroups: tuple[Grouping, ...] = field(default=(), kw_only=True)
     _inputs: tuple[files.Input, ...] = field(default=(), kw_only=True)
@@ -115,6 +122,14 @@ class Study(display.Displayed):
             raise InputError(
                 f"The study has {patients:,.0f} patients; it needs 1 to {MAX_PATIENTS:,}."
             )
+        if self.population and len(self.strata) < 2:
+            raise InputError(
+                f"Everyone is in one population of {self.population!r}. Check that column, or "
+                "leave the option out."
+            )
+        if self.population:
+            own = Grouping(self.population, tuple(populations_of(self)), tuple(range(len(counts))))
+            object.__setattr__(self, "_subgroups", (own,))
         counts = counts.astype(np.int64)
         counts.flags.writeable = False
         object.__setattr__(self, "counts", counts)
@@ -136,12 +151,13 @@ class Study(display.Displayed):
     @classmethod
     def from_counts(
         cls,
-        diseased: Any,
-        healthy: Any,
+        diseased: Any = None,
+        healthy: Any = None,
         unverified: Any = None,
         *,
         tests: Sequence[str] | None = None,
         strata: Sequence[str] | None = None,
+        populations: Sequence[str] | None = None,
     ) -> "Study":
         """Make a study from a published table.
 
@@ -149,16 +165,27 @@ class Study(display.Displayed):
         ----------
         diseased, healthy, unverified : array_like
             A count for each pattern, in the order ``++, +-, -+, --``; with strata, a row
-            of them for each stratum. Omit `unverified` when everyone was verified.
+            of them for each stratum. Omit `unverified` when everyone was verified,
+            and give it alone when there was no reference standard.
         tests, strata : sequence of str, optional
             Names; numbered by default. Rules may stand among the tests, as in `with_tests`.
+        populations : sequence of str, optional
+            Instead of `strata`, names for rows that differ in prevalence but not in the tests'
+            accuracy. With no reference standard, several rows are always populations.
 
         Examples
         --------
         >>> Study.from_counts([31, 5, 3, 1], [25, 10, 19, 55], [22, 6, 65, 346]).verified
         149
         """
+        blind = diseased is None and healthy is None and unverified is not None
+        if strata is not None and (blind or populations is not None):
+            raise InputError(
+                "These rows are populations. Name them with populations=, not strata=."
+            )
         try:
+            if blind:
+                diseased = healthy = np.zeros(np.shape(unverified))
             rows = [np.atleast_2d(np.asarray(row, dtype=float)) for row in (diseased, healthy)]
             rest = np.zeros_like(rows[0]) if unverified is None else np.asarray(unverified, float)
             counts = np.stack([*rows, np.atleast_2d(rest)], axis=1)
@@ -177,9 +204,15 @@ class Study(display.Displayed):
             tests = [f"test{j + 1}" for j in range(count_tests(counts))]
         tests = validate.several(tests)
         names = table_names(tests, count_tests(counts))
+        apart = populations is not None or (blind and len(counts) > 1)
+        if apart:
+            strata = (
+                [str(s + 1) for s in range(len(counts))] if populations is None else populations
+            )
         if strata is None:
             strata = [f"stratum{s + 1}" for s in range(len(counts))] if len(counts) > 1 else ["all"]
-        study = cls(counts, tuple(names), tuple(validate.several(strata)))
+        design: Any = {"no_reference": blind, "population": "population" * apart}
+        study = cls(counts, tuple(names), tuple(validate.several(strata)), **design)
         return study if names == tests else study.with_tests(tests)
 
     @classmethod
@@ -247,6 +280,9 @@ class Study(display.Displayed):
         frame["patients"] = patients
         verified = patients - frame["unverified"].to_numpy()
         frame["share_verified"] = share(verified, patients, np.nan)
+        if self._records is not None and self._records.alternative is not None:
+            for name, found in views.by_alternative(self._records, patterns).items():
+                frame.insert(frame.columns.get_loc("patients"), name, found.ravel())
         frame.insert(0, "pattern", patterns * len(self.strata))
         if len(self.strata) > 1:
             frame.insert(0, "stratum", np.repeat(self.strata, len(patterns)))
@@ -275,6 +311,8 @@ class Study(display.Displayed):
             "strata": list(self.strata),
             "counts": views.by_status(self.counts),
         }
+        if self.no_reference or self.population:
+            found |= {"no_reference": self.no_reference, "population": self.population or None}
         if self.where:
             found["where"] = {"rule": self.where, "left_out": self.left_out}
         return found if self._records is None else found | views.records_to_dict(self._records)
@@ -288,7 +326,7 @@ class Study(display.Displayed):
 
     def _key(self) -> tuple[object, ...]:
         content = self.counts.tobytes() if self._records is None else self._records.key()
-        return self.tests, self.strata, self._subgroups, content
+        return self.tests, self.strata, self._subgroups, content, self.population
 
     def _blocks(self) -> list[display.Block]:
         table = self.table()
@@ -302,7 +340,10 @@ class Study(display.Displayed):
             largest = table["patients"].nlargest(_MOST_ROWS_SHOWN).index.sort_values()
             after = [f"These are the {len(largest)} largest of {len(rows):,} rows."]
             rows = [rows[i] for i in largest]
-        columns = [*table.columns[:-1].str.capitalize(), "Verified"]
+        names = table.columns[:-1].str.replace("alternative_", "alt. ").str.capitalize()
+        columns = [*names, "Verified"]
+        if self.population:
+            columns[0] = "Population"
         blocks: list[display.Block] = [display.Heading("The study")]
         if self.source:
             blocks.append(f"Source: {self.source}")
@@ -311,6 +352,8 @@ class Study(display.Displayed):
         records = self._records or Records.from_counts(self.counts)
         if records.clusters:
             columns[-2] = "Rows"
+        if self.no_reference:  # the columns of the gold standard would be empty
+            columns, *rows = ([*row[:labels], *row[labels + 3 : -1]] for row in (columns, *rows))
         blocks.append(views.summary(records, self.tests, self.excluded, self.where, self.left_out))
         return [*blocks, display.Table(columns, rows, labels), *after]
 
@@ -319,6 +362,25 @@ def with_inputs(study: Study, *inputs: files.Input) -> Study:
     """Return the study with more files that it came from."""
     resolved = (each.resolve() if isinstance(each, Path) else each for each in inputs)
     return replace(study, _inputs=tuple(dict.fromkeys([*study._inputs, *resolved])))
+
+
+def populations_of(study: Study) -> list[str]:
+    """Name the populations, if there are any, without their column."""
+    return [name.removeprefix(f"{study.population}=") for name in study.strata if study.population]
+
+
+def with_either_reference(study: Study) -> Study:
+    """Return the study that takes any alternative reference as the gold standard."""
+    if study._records is None or study._records.alternative is None:
+        return study
+    records = study._records.with_either_reference()
+    return replace(study, counts=records.clear_counts(), _records=records, no_reference=False)
+
+
+def without_alternative(study: Study) -> Study:
+    """Return the study as it would be read without its alternative reference."""
+    records = study._records and replace(study._records, alternative=None).merged()
+    return replace(study, _records=records)
 
 
 def with_reference_reminder(study: Study, reminder: BayesPVWarning) -> Study:

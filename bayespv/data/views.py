@@ -19,9 +19,30 @@ def by_status(counts: Array) -> dict[str, Any]:
     return {name: counts[:, i].tolist() for i, name in enumerate(STATUSES)}
 
 
+def by_alternative(records: Records, patterns: Sequence[str]) -> dict[str, Array]:
+    """Count the unverified by their alternative reference's result, as (stratum, pattern)."""
+    seen, own = records.kinds()
+    place = np.array([patterns.index("".join(SIGNS[code] for code in row)) for row in seen])[own]
+    counts = np.zeros((3, records.strata, len(patterns)), dtype=np.int64)
+    unverified = records.patients * (records.status == 2)
+    np.add.at(counts, (np.asarray(records.alternative), records.stratum, place), unverified)
+    return {"alternative_positive": counts[0], "alternative_negative": counts[1]}
+
+
+def alternative_patients(records: Records) -> tuple[int, int]:
+    """Count those who had only the alternative reference, and those who had both."""
+    had = records.patients * (np.asarray(records.alternative) < 2)
+    return int(had[records.status == 2].sum()), int(had[records.status < 2].sum())
+
+
 def records_to_dict(records: Records) -> dict[str, Any]:
     patterns, counts = records.labelled_table()
     found: dict[str, Any] = {"records": {"patterns": list(patterns), "counts": by_status(counts)}}
+    if records.alternative is not None:
+        only, both = alternative_patients(records)
+        own = {name: each.tolist() for name, each in by_alternative(records, patterns).items()}
+        found["records"]["counts"] |= own
+        found["alternative_reference"] = {"patients": only, "with_gold_standard": both}
     for code, word in UNCLEAR.items():
         patients, by_test = records.patients_with(code)
         found[f"{word}_results"] = {"patients": patients, "by_test": by_test}
@@ -62,6 +83,9 @@ def patient_rows(records: Records, tests: Sequence[str], strata: Sequence[str]) 
             (x.name, _values_for_frame(x, own)[row]) for x, own in behind if x.name not in tests
         ]
     columns.append(("disease", pd.array([1, 0, None], dtype="Int64")[records.status[row]]))
+    if records.alternative is not None:
+        results = pd.array([1, 0, None], dtype="Int64")[records.alternative[row]]
+        columns.append(("alternative", results))
     if len(strata) > 1:
         columns.append(("stratum", np.array(strata)[records.stratum[row]]))
     if records.cluster is not None:
@@ -84,6 +108,10 @@ def flow(records: Records, excluded: int, where: str, left_out: int) -> list[str
         f"{records.total:,} {who} {records.verified:,} "
         f"({display.percent(records.verified / records.total, 0)}) were verified."
     ]
+    if records.alternative is not None:
+        only, both = alternative_patients(records)
+        also = f", as did {both:,} of the verified" if both else ""
+        sentences.append(f"Of the unverified, {only:,} had the alternative reference (Alt.){also}.")
     if excluded:
         sentences.append(f"{excluded:,} more were excluded for want of a test result.")
     if where:

@@ -167,6 +167,34 @@ def heart() -> Study:
     return replace(study, source=source)
 
 
+def tuberculin() -> Study:
+    """Return a study of two skin tests for tuberculosis: 1,877 people, with no gold standard.
+
+    Its two populations, a school district and a sanatorium, differ greatly in prevalence.
+
+    Returns
+    -------
+    Study
+
+    References
+    ----------
+    Hui SL, Walter SD (1980). Estimating the error rates of diagnostic tests. Biometrics 36,
+    167-171.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> bpv.datasets.tuberculin().strata
+    ('school', 'sanatorium')
+    """
+    study = Study.from_counts(
+        unverified=[[14, 4, 9, 528], [887, 31, 37, 367]],
+        tests=["mantoux", "tine"],
+        populations=["school", "sanatorium"],
+    )
+    return replace(study, source="Hui and Walter (1980), Biometrics 36, 167-171.")
+
+
 BUNDLED: dict[str, Callable[[], Study]] = {
-    load.__name__: load for load in (dementia, stenosis, weiner, hiv, heart)
+    load.__name__: load for load in (dementia, stenosis, weiner, hiv, heart, tuberculin)
 }

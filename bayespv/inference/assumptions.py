@@ -93,8 +93,50 @@ class Reference:
             object.__setattr__(self, "covariances", given)
 
 
-def _is_uncertain(reference: Reference) -> bool:
-    return isinstance(reference.sensitivity, Beta) or isinstance(reference.specificity, Beta)
+def _is_uncertain(reference: Reference | None) -> bool:
+    return reference is not None and any(isinstance(each, Beta) for each in accuracy_of(reference))
+
+
+def accuracy_of(reference: Reference) -> tuple[Any, Any]:
+    return reference.sensitivity, reference.specificity
+
+
+def mean_accuracy(reference: Reference) -> list[float]:
+    """Return the sensitivity and specificity, with any prior at its mean."""
+    return [
+        each.alpha / (each.alpha + each.beta) if isinstance(each, Beta) else each
+        for each in accuracy_of(reference)
+    ]
+
+
+def _to_plain(reference: Reference | None) -> dict[str, Any] | None:
+    if reference is None:
+        return None
+    own = {k: [v.alpha, v.beta] for k, v in vars(reference).items() if isinstance(v, Beta)}
+    return asdict(reference) | own
+
+
+def _from_plain(saved: Mapping[str, Any] | None) -> Reference | None:
+    stated = dict(saved or {})
+    for name in ("sensitivity", "specificity"):
+        if isinstance(stated.get(name), list):
+            stated[name] = Beta(*stated[name][:2])
+    return Reference(**stated) if stated else None
+
+
+def _check_alternative(layout: Layout, alternative: Any, reference: Reference | None) -> None:
+    if layout.alternative is None:
+        raise InputError(
+            "The accuracy of an alternative reference was given, but the study has none. Name its "
+            "column with --alternative-reference (in Python: alternative_reference=)."
+        )
+    if not isinstance(alternative, Reference) or _is_correlated(alternative):
+        raise InputError("Give the alternative as bayespv.Reference(sensitivity, specificity).")
+    if reference is not None and layout.is_one_test:
+        raise UnsupportedError(
+            "One test may err with its imperfect reference, and nothing shows how an alternative "
+            "reference errs with the two. Drop one of the references' accuracies, or add a test."
+        )
 
 
 def _is_correlated(reference: Reference) -> bool:
@@ -108,10 +150,15 @@ class Assumptions:
 
     odds: tuple[float, ...] | Between | None = None  # by kind; None is missing at random
     reference: Reference | None = None
+    alternative: Reference | None = None  # the accuracy of the study's weaker reference
 
     @classmethod
     def of(
-        cls, study: Study, unverified_odds: UnverifiedOdds = 1.0, reference: Reference | None = None
+        cls,
+        study: Study,
+        unverified_odds: UnverifiedOdds = 1.0,
+        reference: Reference | None = None,
+        alternative: Reference | None = None,
     ) -> "Assumptions":
         if not isinstance(study, Study):
             raise InputError(
@@ -129,16 +176,18 @@ class Assumptions:
             )
         if reference is not None and reference.sensitivity == reference.specificity == 1:
             reference = None
-        return cls(_read_odds(unverified_odds, layout.kinds), reference)
+        if alternative is not None:
+            _check_alternative(layout, alternative, reference)
+        return cls(_read_odds(unverified_odds, layout.kinds), reference, alternative)
 
     @property
     def standard(self) -> bool:
-        return self.odds is None and self.reference is None
+        return not self.departures
 
     @property
     def has_prior(self) -> bool:
         """Whether only a posterior can honour these assumptions."""
-        uncertain = self.reference is not None and _is_uncertain(self.reference)
+        uncertain = _is_uncertain(self.reference) or _is_uncertain(self.alternative)
         return isinstance(self.odds, Between) or uncertain
 
     @property
@@ -164,29 +213,28 @@ class Assumptions:
     def departures(self) -> list[str]:
         """Name what departs from missing at random and a perfect reference."""
         found = {"unverified_odds": self.odds, "an imperfect reference": self.reference}
+        found["an alternative reference"] = self.alternative
         return [name for name, stated in found.items() if stated is not None]
 
     def to_dict(self) -> dict[str, Any]:
         """Return plain values that `from_dict` reads back."""
-        reference = self.reference and asdict(self.reference)
-        for name in ("sensitivity", "specificity"):
-            if reference and isinstance(reference[name], dict):
-                reference[name] = list(reference[name].values())
         odds = str(self.odds) if isinstance(self.odds, Between) else self.odds
-        return {"unverified_odds": 1.0 if odds is None else odds, "reference": reference}
+        own = {"alternative": _to_plain(self.alternative)} if self.alternative else {}
+        return {
+            "unverified_odds": 1.0 if odds is None else odds,
+            "reference": _to_plain(self.reference),
+            **own,
+        }
 
     @classmethod
     def from_dict(cls, study: Study, saved: Mapping[str, Any]) -> "Assumptions":
-        stated = dict(saved["reference"] or {})
-        for name in ("sensitivity", "specificity"):
-            if isinstance(stated.get(name), list):
-                stated[name] = Beta(*stated[name])
-        reference = Reference(**stated) if stated else None
-        return cls.of(study, saved["unverified_odds"], reference)
+        references = (_from_plain(saved.get(name)) for name in ("reference", "alternative"))
+        return cls.of(study, saved["unverified_odds"], *references)
 
     def as_options(self) -> dict[str, Any]:
         """Return the keyword arguments that state these assumptions to a method."""
-        return {"unverified_odds": self.odds or 1.0, "reference": self.reference}
+        own = {"alternative": self.alternative} if self.alternative else {}
+        return {"unverified_odds": self.odds or 1.0, "reference": self.reference, **own}
 
 
 AT_RANDOM = Assumptions()

@@ -7,7 +7,7 @@ than one with products over axes.
 
 from collections.abc import Sequence
 from functools import reduce
-from operator import add, mul
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -20,10 +20,11 @@ DEPENDENCE = ("free", "positive", "independent")
 
 def independent(rates: Sequence[Any]) -> list[Any]:
     """Return each pattern's probability, given each test's chance of being positive."""
-    return [
-        reduce(mul, [rate if sign else 1 - rate for rate, sign in zip(rates, row, strict=True)])
-        for row in positives(len(rates))
-    ]
+    found = [rates[0], 1 - rates[0]]
+    for rate in rates[1:]:
+        sides = rate, 1 - rate
+        found = [each * side for each in found for side in sides]
+    return found
 
 
 def agreement(tests: int) -> Array:
@@ -80,6 +81,26 @@ def pattern_probabilities(
         raised = [room + step * slope for room, slope in zip(slack, slopes, strict=True)]
     shared = [min(t, len(base) - 1 - t) for t in range(len(base))]
     return [(base[t] - slack[i]) + raised[i] for t, i in enumerate(shared)]
+
+
+def with_dependent_pairs(
+    rates: Sequence[Any],
+    dependent: Sequence[tuple[int, int]],
+    dependence: str,
+    fractions: Sequence[Any],
+    xp: Any = np,
+) -> list[Any]:
+    """Return each pattern's probability when only some pairs, which form no loop, are dependent.
+
+    Each pair has Vacek's joint distribution. Without a loop, the product keeps every test's rate.
+    """
+    found, negative = independent(rates), 1 - positives(len(rates)).astype(int)
+    for (j, k), fraction in zip(dependent, fractions, strict=True):
+        own = [rates[j], rates[k]]
+        joint = pattern_probabilities(own, dependence, [fraction], xp)
+        ratios = [each / alone for each, alone in zip(joint, independent(own), strict=True)]
+        found = [p * ratios[2 * row[j] + row[k]] for p, row in zip(found, negative, strict=True)]
+    return found
 
 
 def with_covariances(rates: Sequence[Any], covariances: Array) -> Array:

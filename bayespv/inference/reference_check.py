@@ -1,11 +1,14 @@
 """Whether a table can have come from a reference standard of the stated accuracy."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import special
 
-from bayespv.data.patterns import share, split
+from bayespv.data.layout import layout_of
+from bayespv.data.patterns import Array, share, split
 from bayespv.data.study import Study
-from bayespv.inference.assumptions import Reference
+from bayespv.inference.assumptions import Assumptions, Reference
 from bayespv.inference.priors import Beta
 from bayespv.support import display
 from bayespv.support.errors import BayesPVWarning, listing
@@ -38,6 +41,12 @@ def contradicted_patterns(study: Study, reference: Reference | None) -> list[str
         verified = np.array([1 / (weights**2 / verified).sum()])  # the effective number
         positive = verified * (weights @ share(positive, positive + negative))
         negative, names = verified - positive, ("+ and - together",)
+    return _outside(names, positive, negative, reference)
+
+
+def _outside(
+    names: Sequence[str], positive: Array, negative: Array, reference: Reference
+) -> list[str]:
     least, most = _limits(reference)
     too_few = np.where(negative > 1e-9, special.betainc(negative, positive + 1, 1 - least), 1)
     too_many = np.where(positive > 1e-9, special.betainc(positive, negative + 1, most), 1)
@@ -45,12 +54,51 @@ def contradicted_patterns(study: Study, reference: Reference | None) -> list[str
     return [name for name, outside in zip(names, marked, strict=True) if outside]
 
 
+def contradictions(study: Study, assumptions: Assumptions) -> list[BayesPVWarning]:
+    """Warn of a table that the stated accuracy of either reference cannot have given."""
+    found, layout = reference_warnings(study, assumptions.reference), layout_of(study)
+    if (stated := assumptions.alternative) is None or layout.alternative is None:
+        return found
+    positive, negative = layout.alternative[:, 2].sum(axis=0)
+    if patterns := _outside(layout.labels, positive, negative, stated):
+        found += _contradiction("alternative reference", stated, patterns)
+    both = layout.alternative[:, :2].sum(axis=(0, 3))
+    for i, name in enumerate(("sensitivity", "specificity")):
+        right, wrong, value = both[i, i], both[i, 1 - i], getattr(stated, name)
+        if assumptions.reference is None and _two_sided(right, wrong, value) < _LEVEL / 2:
+            message = (
+                f"Among the patients who had both references, the alternative one has a {name} of "
+                f"{right:,} in {right + wrong:,}, which contradicts the stated {value}. Correct "
+                "that, or give a wide prior, which these patients will then inform."
+            )
+            found.append(BayesPVWarning("poor-fit", message))
+    return found
+
+
+def _two_sided(right: int, wrong: int, stated: Beta | float) -> float:
+    """Return the p-value of a count, given a chance or its prior."""
+    if not right + wrong:
+        return 1.0
+    from scipy import stats
+
+    count = (
+        stats.binom(right + wrong, stated)
+        if not isinstance(stated, Beta)
+        else stats.betabinom(right + wrong, stated.alpha, stated.beta)
+    )
+    return float(2 * min(count.cdf(right), count.sf(right - 1)))
+
+
 def reference_warnings(study: Study, reference: Reference | None) -> list[BayesPVWarning]:
     if reference is None or not (patterns := contradicted_patterns(study, reference)):
         return []
+    return _contradiction("reference", reference, patterns)
+
+
+def _contradiction(what: str, reference: Reference, patterns: list[str]) -> list[BayesPVWarning]:
     least, most = (display.percent(each, 0) for each in _limits(reference))
     message = (
-        f"The table contradicts the stated reference. Whoever is diseased, it would call from "
+        f"The table contradicts the stated {what}. Whoever is diseased, it would call from "
         f"{least} to {most} of patients positive, and pattern {listing(patterns)} lies clearly "
         "outside that. No method can mend this: check the reference's sensitivity and "
         "specificity, and whether it errs together with the tests."

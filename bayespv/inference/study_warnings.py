@@ -14,7 +14,7 @@ from bayespv.data.patterns import (
 )
 from bayespv.data.records import Records
 from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
-from bayespv.data.study import Study, warnings_of
+from bayespv.data.study import Study, warnings_of, with_either_reference
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.likelihoods import expected_cells
 from bayespv.inference.measures import to_tables
@@ -30,7 +30,7 @@ def few_negatives(counts: Array) -> Array:
 
 def _worse_than_chance(study: Study) -> list[str]:
     """Name the tests that go clearly against the disease, before and after the correction."""
-    if design_of(study).screen_positive:
+    if design_of(study).screen_positive or study.population:
         return []
     tables = (
         to_tables(np.stack([study.counts[:, :2], expected_cells(study.counts)]).sum(axis=1)) + 0.5
@@ -53,12 +53,16 @@ def _constant_tests(study: Study) -> dict[str, bool]:
 
 def absent_statuses(study: Study) -> list[str]:
     """Name the status, if any, that no verified patient has."""
+    if study.population:
+        return []  # the latent classes speak for both
+    study = with_either_reference(study)
     seen = (study._records or Records.from_counts(study.counts)).status
     return [name for i, name in enumerate(STATUSES[:2]) if study.verified and i not in seen]
 
 
 def missed_a_case(study: Study) -> Array:
     """Mark the tests that were negative in some verified, diseased patient."""
+    study = with_either_reference(study)
     records = study._records or Records.from_counts(study.counts)
     return (records.results[records.status == 0] == NEGATIVE).any(axis=0)
 
@@ -72,6 +76,7 @@ def entries_with_patients(study: Study) -> Array:
 
 def study_warnings(study: Study, assumptions: Assumptions) -> list[BayesPVWarning]:
     """Return the warnings that concern every method."""
+    study = with_either_reference(study)
     found = list(warnings_of(study, reference_allowed_for=assumptions.reference is not None))
     results = (study._records or Records.from_counts(study.counts)).results
     for name, positive in _constant_tests(study).items():
@@ -121,6 +126,7 @@ def _key(study: Study) -> str:
 
 def unverified_warning(study: Study, consequence: str) -> list[BayesPVWarning]:
     """Name the patterns in which nobody was verified."""
+    study = with_either_reference(study)
     layout = layout_of(study)
     marks = nobody_verified(layout.counts)
     if not marks.any():
@@ -135,7 +141,7 @@ def unverified_warning(study: Study, consequence: str) -> list[BayesPVWarning]:
 
 def thin_strata_warning(study: Study) -> list[BayesPVWarning]:
     """Warn if the strata are too thin to stand alone."""
-    if not layout_of(study).thin:
+    if study.population or not layout_of(study).thin:
         return []
     groups = "strata" if len(study.strata) > 1 else "grades"
     message = (
@@ -160,6 +166,7 @@ def estimate_warnings(
     study: Study, assumptions: Assumptions, *, imputed: bool = False
 ) -> list[BayesPVWarning]:
     """Return the warnings of the methods that rest on large-sample variances."""
+    study = with_either_reference(study)
     found = study_warnings(study, assumptions)
     if not imputed:
         found += unverified_warning(

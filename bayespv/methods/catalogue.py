@@ -9,6 +9,7 @@ from bayespv.data.patterns import MAX_TESTS
 from bayespv.inference.interface import Inference
 from bayespv.methods import batches
 from bayespv.methods.bayes import sample
+from bayespv.methods.bayes.models.classes.model import LatentClass
 from bayespv.methods.bayes.models.latent import TorranceRynard, Vacek
 from bayespv.methods.bayes.models.pooled.hierarchical import Hierarchical
 from bayespv.methods.bayes.models.saturated import Saturated
@@ -16,6 +17,7 @@ from bayespv.methods.bayes.posterior import Posterior, rebuild_posterior
 from bayespv.methods.frequentist.bootstrap import bootstrap, rebuild_bootstrap
 from bayespv.methods.frequentist.covariates.weighting import doubly_robust, ipw
 from bayespv.methods.frequentist.em_sem import em_sem, rebuild_em_sem
+from bayespv.methods.frequentist.latent.classes import MOST_TESTS
 from bayespv.methods.frequentist.likelihood import (
     likelihood_tests,
     maximum_likelihood,
@@ -41,6 +43,22 @@ _TWO_OUTCOMES = (
     "nothing behind them"
 )
 _LATENT = _POSTERIOR | _LIKELIHOOD
+_CLASSES = (Feature.POPULATIONS, Feature.LATENT_CLASSES)
+_OF_ACCURACY = _LATENT | {Feature.MISSING, Feature.CLUSTERS, Feature.ALTERNATIVE}
+_ODDS_APART = {
+    (Feature.ALTERNATIVE, Feature.ODDS): "that reference already tells how many of the unverified "
+    "are diseased",
+}
+_ONE_ACCURACY = (
+    "latent classes rest on the tests' own positive and negative results being independent, with "
+    "one accuracy for everyone"
+)
+_CLASSES_APART = dict.fromkeys(
+    product(_CLASSES, [Feature.INDETERMINATE, Feature.COVARIATES, Feature.RULES]), _ONE_ACCURACY
+) | dict.fromkeys(
+    product(_CLASSES, [Feature.ODDS]),
+    "the tests' agreement already tells how many of the unverified are diseased",
+)
 
 
 def register_model(
@@ -87,11 +105,12 @@ register_model(
     title="Vacek model",
     description="a Bayesian model with Vacek's likelihood and the unknown disease statuses latent",
     call=Vacek,
-    supports=_LATENT | {Feature.MISSING, Feature.CLUSTERS},
+    supports=_OF_ACCURACY | {Feature.LATENT_CLASSES},
+    apart=_ODDS_APART,
+    premise=_TWO_OUTCOMES,
     tests=[2],
     tests_with_reference=[1, 2],
     structured=True,
-    premise=_TWO_OUTCOMES,
     sources=("vacek", "pymc"),
 )
 register_model(
@@ -102,11 +121,24 @@ register_model(
     description="a Bayesian model with Torrance-Rynard's likelihood and the unknown disease "
     "statuses latent",
     call=TorranceRynard,
-    supports=_LATENT | {Feature.MISSING, Feature.CLUSTERS},
+    supports=_OF_ACCURACY | {Feature.LATENT_CLASSES},
+    apart=_ODDS_APART,
+    premise=_TWO_OUTCOMES,
     tests=[3],
     structured=True,
-    premise=_TWO_OUTCOMES,
     sources=("torrance-rynard", "pymc"),
+)
+register_model(
+    "latent-class",
+    label="Latent class",
+    title="Latent class model",
+    description="a Bayesian latent class model, in which each test is better than chance",
+    call=LatentClass,
+    supports=(_OF_ACCURACY | set(_CLASSES)) - {Feature.ODDS},
+    premise="it takes the status of the unverified from the agreement of the tests' own results",
+    tests=range(2, MOST_TESTS + 1),
+    only_latent=True,
+    sources=("hui-walter", "pymc"),
 )
 register_model(
     CUSTOM,
@@ -125,7 +157,8 @@ register_model(
     description="the exact posterior under a Dirichlet prior on the cells of the table",
     call=Saturated,
     premise="it learns each pattern's one disease rate from true statuses in that pattern alone",
-    supports=_POSTERIOR | _COUNTED,
+    supports=_POSTERIOR | _COUNTED | {Feature.ALTERNATIVE},
+    apart=_ODDS_APART,
 )
 register_model(
     "hierarchical",
@@ -146,9 +179,12 @@ register(
         title="Maximum likelihood",
         description="maximum likelihood with standard errors by the delta method",
         call=maximum_likelihood,
-        supports=_LIKELIHOOD | set(UNTIDY),
-        apart=_NEEDS_VERIFIED,
-        beside=_some_verified,
+        supports=_LIKELIHOOD | {*UNTIDY, *_CLASSES, Feature.ALTERNATIVE},
+        apart=_NEEDS_VERIFIED
+        | _CLASSES_APART
+        | _ODDS_APART
+        | {(Feature.ALTERNATIVE, Feature.COVARIATES): "its logistic model needs true statuses"},
+        beside=lambda request: _some_verified(request) or request.design.latent_classes,
         sources=("multiple-tests",),
         rebuild=rebuild_estimated,
         batch=batches.likelihood,

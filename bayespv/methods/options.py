@@ -12,9 +12,10 @@ from bayespv.methods.imputation.pooling import INDIVIDUAL_TESTS
 from bayespv.methods.registry import METHODS
 from bayespv.support.options import Group, Option, declare
 
-_EVERY_METHODS = ("unverified_odds", "reference", "seed", "progress")
+_EVERY_METHODS = ("unverified_odds", "reference", "alternative", "seed", "progress")
 _MODEL = {
     "dependence": Option("How the tests' errors go together.", choices=DEPENDENCE),
+    "dependent": Option("Two tests that may err together.", repeats=True, metavar="TEST,TEST"),
     "latent": Option("The form of the latent counts.", choices=LATENT_FORMS),
     "concentration": Option("Each cell's prior weight.", float),
     "spread": Option("Larger values pool less.", float),

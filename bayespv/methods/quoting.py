@@ -31,12 +31,20 @@ from bayespv.methods.registry import METHODS, Request, able
 def default_model(request: Request, options: Collection[str] = ()) -> str | None:
     """Name the model to fit first; None if no model can serve the request."""
     design, models = request.design, [name for name in able(request) if METHODS[name].bayesian]
+    # With nobody verified and nothing said of that, priors ask for a model of dependent tests.
+    stated = not design.latent_classes and {"priors", "dependence", "latent"} & set(options)
+    if "latent-class" in models and (
+        "dependent" in options or not (stated or design.strata > 1 > design.populations)
+    ):
+        return "latent-class"
     structured = [name for name in models if METHODS[name].structured]
     # With strata, Torrance-Rynard has many more parameters to sample.
     slow = design.tests == 3 and design.strata > 1
     # Missing results leave no score interval to vouch for a model, and under clusters only the
     # saturated one has a posterior of its own.
-    plain = not (design.missing_results or design.clusters or design.indeterminate)
+    plain = not (
+        design.missing_results or design.clusters or design.indeterminate or design.alternative
+    )
     preferred = structured if structured and plain and not slow else ["saturated", *structured]
     if design.needs_pooling and (plain or design.rules):
         preferred = ["hierarchical", *preferred]

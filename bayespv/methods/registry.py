@@ -16,7 +16,7 @@ from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
 from bayespv.inference.interface import Inference
 from bayespv.inference.results import Result
-from bayespv.support.errors import UnsupportedError, listing
+from bayespv.support.errors import InputError, UnsupportedError, listing
 
 
 class Feature(Enum):
@@ -33,6 +33,9 @@ class Feature(Enum):
     PREVALENCE = "another prevalence", "cannot move to another prevalence"
     MISSING = "missing test results", "cannot model missing test results"
     INDETERMINATE = "separate indeterminate results", "cannot keep indeterminate results separate"
+    POPULATIONS = "populations", "cannot hold the tests' accuracy the same in every population"
+    LATENT_CLASSES = "latent classes", "does not fit latent classes"
+    ALTERNATIVE = "an alternative reference", "cannot use an alternative reference"
     CLUSTERS = "clusters", "cannot allow for clusters"
     COVARIATES = "covariates or measurements", "cannot allow for covariates or measurements"
     RULES = "rules over grades or shared columns", "cannot correct on the columns behind rules"
@@ -45,7 +48,7 @@ UNTIDY = (
     Feature.COVARIATES,
     Feature.RULES,
 )
-_MODELLED = (*UNTIDY, Feature.ODDS, Feature.REFERENCE)
+_MODELLED = (*UNTIDY, Feature.ODDS, Feature.REFERENCE, Feature.POPULATIONS, Feature.ALTERNATIVE)
 
 
 @dataclass(frozen=True)
@@ -63,10 +66,13 @@ class Request:
         asked = {
             Feature.UNVERIFIED: not design.fully_verified,
             Feature.REFERENCE: reference is not None,
-            Feature.NOBODY_VERIFIED: design.nobody_verified,
+            Feature.NOBODY_VERIFIED: design.nobody_verified and not design.latent_classes,
             Feature.ODDS: odds is not None,
             Feature.PRIOR: self.assumptions.has_prior,
             Feature.PREVALENCE: self.prevalence is not None,
+            Feature.POPULATIONS: design.populations,
+            Feature.LATENT_CLASSES: design.latent_classes,
+            Feature.ALTERNATIVE: design.alternative,
             Feature.MISSING: design.missing_results,
             Feature.INDETERMINATE: design.indeterminate,
             Feature.CLUSTERS: bool(design.clusters),
@@ -125,6 +131,7 @@ class Method:
     premise: str = ""  # why it lacks the untidy features and assumptions that it does
     tests: Sequence[int] = range(1, MAX_TESTS + 1)
     tests_with_reference: Sequence[int] | None = None  # if these differ
+    only_latent: bool = False  # a model for studies with nobody verified, or with populations
     structured: bool = False  # a model that gives way to the saturated one when it does badly
     beside: Callable[[Request], bool] | None = None  # when compare runs it unasked
     sources: tuple[str, ...] = ()  # keys of the report's citations
@@ -149,11 +156,13 @@ class Method:
         if request.design.tests not in tests:
             kind = "model" if self.bayesian else "method"
             return f"is a {kind} of {_span(tests)} tests, and the study has {request.design.tests}"
+        if self.only_latent and not (request.design.nobody_verified or request.design.populations):
+            return "is for studies with no reference standard, or with populations"
         lacking = [feature for feature in request.features if feature not in self.supports]
         if Feature.UNVERIFIED in lacking and request.design.unverified:
             return f"{Feature.UNVERIFIED.value[1]}: {request.design.unverified:,} are unverified"
         if lacking:
-            explained = self.premise and lacking[0] in _MODELLED
+            explained = self.premise and lacking[0] in (*UNTIDY, Feature.ODDS, Feature.REFERENCE)
             return lacking[0].value[1] + (f", since {self.premise}" if explained else "")
         for (first, second), reason in self.apart.items():
             if first in request.features and second in request.features:
@@ -208,17 +217,27 @@ def able(request: Request) -> list[str]:
 
 
 def accept(
-    name: str, study: Study, odds: UnverifiedOdds = 1.0, reference: Reference | None = None
+    name: str,
+    study: Study,
+    odds: UnverifiedOdds = 1.0,
+    reference: Reference | None = None,
+    alternative: Reference | None = None,
 ) -> Assumptions:
     """Check a method's study and assumptions against its declaration."""
-    assumptions = Assumptions.of(study, odds, reference)
+    assumptions = Assumptions.of(study, odds, reference, alternative)
     METHODS[name].check(Request(design_of(study), assumptions))
+    if design_of(study).alternative and alternative is None:
+        raise InputError(
+            "State the alternative reference's accuracy, with --alternative-sensitivity and "
+            "--alternative-specificity. In Python, compare takes those, and a single method takes "
+            "alternative=Reference(sensitivity, specificity)."
+        )
     return assumptions
 
 
 def require_tidy(study: Study, what: str) -> None:
     """Refuse an untidy study for something that reads only the table of counts."""
-    if kinds := [f for f in Request(design_of(study), Assumptions()).features if f in UNTIDY]:
+    if kinds := [f for f in Request(design_of(study), Assumptions()).features if f in _MODELLED]:
         raise UnsupportedError(
             f"{what} cannot allow for {listing(kind.value[0] for kind in kinds)}. It is for "
             "studies that a table of counts describes in full."
@@ -254,5 +273,5 @@ def combination_table() -> str:
             for name, method in METHODS.items()
             if both <= method.supports and both not in map(set, method.apart)
         ]
-        rows.append((first.value[0].capitalize(), second.value[0], ", ".join(names)))
+        rows.append((first.value[0].capitalize(), second.value[0], ", ".join(names) or "None"))
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)

@@ -16,12 +16,13 @@ from bayespv.data.group_study import study_within
 from bayespv.data.grouping import Grouping
 from bayespv.data.layout import layout_of
 from bayespv.data.patterns import Array
-from bayespv.data.study import Study
+from bayespv.data.study import Study, with_either_reference
 from bayespv.inference.interface import moments
 from bayespv.inference.measures import Quantity
 from bayespv.inference.results import Result
 from bayespv.inference.subgroups import Group, Split
 from bayespv.methods.bayes import groups as variables
+from bayespv.methods.bayes.clusters import widened
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.bayes.posterior_warnings import narrowing_warnings
 from bayespv.methods.frequentist.estimation import Estimate
@@ -39,7 +40,8 @@ def by_group(method: F) -> F:
     @wraps(method)
     def run(study: Study, *args: Any, **options: Any) -> Any:
         result = method(study, *args, **options)
-        attach(result, partial(_again, run, result, args, options))
+        if not study.population:  # which no method can fit alone
+            attach(result, partial(_again, run, result, args, options))
         return result
 
     return cast(F, run)
@@ -81,6 +83,11 @@ def masked(whole: Posterior, study: Study, grouping: Grouping, index: int) -> Po
         raise UnsupportedError("It lacks some kind of result that the model has.")
     cells = whole._draws.stratum_cells()[:, grouping.masks[index]].sum(axis=1)
     drawn = {"cells": cells / cells.sum(axis=(1, 2), keepdims=True)}
+    if (layout := layout_of(whole.study)).clusters and whole._draws.model:
+        tables, rng = layout.kinds.tables(drawn["cells"]), np.random.default_rng(whole.seed)
+        drawn["tables"] = widened(
+            *whole._draws._own_program(), whole._draws.values(), layout, tables, rng
+        )
     laid_out = variables.posterior_groups(study, drawn, {}, {}, whole._draws.chains)
     about: Any = {"settings": whole.settings, "seed": whole.seed}
     fit = Posterior(whole.method, study, laid_out, assumptions=whole._core.assumptions, **about)
@@ -107,7 +114,7 @@ def restore(result: Result, groups: Mapping[str, list[Group]]) -> None:
 
 def _split(result: Result, group: Callable[[Grouping, int], Group], grouping: Grouping) -> Split:
     groups = tuple(group(grouping, i) for i in range(len(grouping.groups)))
-    shared = _is_joint(result) or layout_of(result.study).clusters
+    shared = _is_joint(result) or result.study.population or layout_of(result.study).clusters
     correlation = partial(_correlation, result, grouping) if shared else None
     df = result._core.remember(("df",), lambda: float(layout_of(result.study).df))
     return Split(result.study, grouping, groups, correlation, df)
@@ -119,15 +126,20 @@ def _studies(whole: Study, grouping: Grouping) -> list[Study]:
     if grouping not in kept:
         layout_of(whole).rows  # noqa: B018  (a saved study that has lost them says so)
         kept[grouping] = [study_within(whole, strata) for strata in grouping.masks]
-        solve_together([each for each in kept[grouping] if each.verified >= LEAST_VERIFIED])
+        if not (whole.population or layout_of(whole).alternative is not None):
+            solve_together([each for each in kept[grouping] if each.verified >= LEAST_VERIFIED])
     return kept[grouping]
 
 
 def _group(whole: Study, fit: Fit, grouping: Grouping, index: int) -> Group:
     study = _studies(whole, grouping)[index]
     group = partial(Group, grouping.groups[index], study.patients, study.verified)
-    if whole.verified and study.verified < LEAST_VERIFIED:
-        return group(None, f"It has too few verified patients: {study.verified}.")
+    if whole.population:  # the others speak for its accuracy
+        with hold_warnings():
+            return group(fit(study, grouping, index), df=float(layout_of(whole).df))
+    verified = with_either_reference(study).verified
+    if with_either_reference(whole).verified and verified < LEAST_VERIFIED:
+        return group(None, f"It has too few verified patients: {verified}.")
     if layout_of(study).clusters == 1:
         return group(None, "It has too few clusters: 1.")
     try:
@@ -143,6 +155,9 @@ def _correlation(result: Result, grouping: Grouping, quantity: Quantity) -> Arra
     @np.errstate(all="ignore")
     def compute() -> Array:
         layout, masks = layout_of(result.study), grouping.masks
+        if result.study.population:  # the model rules out an interaction, so it cannot test for one
+            values = len(quantity.values(layout.possible * 1.0))
+            return np.full((values, len(masks), len(masks)), np.nan)
         if isinstance(result, Posterior) and _is_joint(result):
             cells = np.einsum("gs,dsak->dgak", 1.0 * masks, result._draws.stratum_cells())
             covariance = moments(np.swapaxes(quantity.values(layout.kinds.tables(cells)), 1, 2))[1]
@@ -162,5 +177,5 @@ def _between_clusters(study: Study, masks: Array, quantity: Quantity) -> Array:
     influence = estimate.influence().reshape(layout.strata, -1, estimate.tables.size)
     tables = layout.kinds.tables(np.einsum("gs,sak->gak", 1.0 * masks, estimate.cells))
     own = np.einsum("gs,sce,gve->scvg", 1.0 * masks, influence, quantity.gradient(tables))
-    sums = (layout.by_cluster @ own.reshape(layout.counts.size, -1)).reshape(-1, *own.shape[2:])
+    sums = (layout.by_cluster @ own.reshape(layout.tally.size, -1)).reshape(-1, *own.shape[2:])
     return np.einsum("kvg,kvh->vgh", sums, sums)

@@ -22,7 +22,8 @@ _MOST_PAIRS = 6
 
 def _chosen(comparison: Comparison) -> Iterator[tuple[str, Plot]]:
     study, lead = comparison.study, comparison.results[comparison.lead]
-    yield "Who was verified, by pattern of results.", partial(plots.verification, study)
+    if not study.no_reference:
+        yield "Who was verified, by pattern of results.", partial(plots.verification, study)
     compared = pairs(len(study.tests))
     for name in PREDICTIVE_VALUES:
         label, forest = MEASURES[name].label, partial(plots.forest, comparison, name)

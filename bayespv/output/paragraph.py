@@ -17,6 +17,10 @@ SOURCES = {
     "diagnostic tests. Biometrics 41, 959-968.",
     "torrance-rynard": "Torrance-Rynard VL, Walter SD (1997). Effects of dependent errors in the "
     "assessment of diagnostic test performance. Statistics in Medicine 16, 2157-2175.",
+    "hui-walter": "Hui SL, Walter SD (1980). Estimating the error rates of diagnostic tests. "
+    "Biometrics 36, 167-171.",
+    "de-groot": "de Groot JAH et al. (2011). Adjusting for differential-verification bias in "
+    "diagnostic-accuracy studies: a Bayesian approach. Epidemiology 22, 234-241.",
     "pymc": "The PyMC developers. PyMC, https://www.pymc.io.",
     "multiple-tests": "Marín-Jiménez AE, Roldán-Nofuentes JA. Comparison of the predictive values "
     "of multiple binary diagnostic tests in the presence of ignorable missing data.",
@@ -132,6 +136,18 @@ def methods_paragraph(comparison: Comparison) -> tuple[str, list[str]]:
             f"The reference standard was treated as imperfect{cite('imperfect-reference')}."
         )
     design = design_of(comparison.study)
+    if design.latent_classes and lead.method in ("latent-class", "ml"):
+        pairs = [" with ".join(pair) for pair in lead.settings.get("dependent", ())]
+        sentences.append(
+            "The tests were taken as independent given the latent status"
+            + (f", but for {listing(pairs, 6)}" if pairs else "")
+            + (", and as equally accurate in every population." if design.populations else ".")
+        )
+    if weaker := lead._core.assumptions.alternative:
+        sentences.append(
+            f"An alternative reference was given a sensitivity of {weaker.sensitivity} and a "
+            f"specificity of {weaker.specificity}{cite('de-groot')}."
+        )
     if design.missing_results:
         sentences.append("Missing test results were taken as missing at random, and modelled.")
     if design.indeterminate:
@@ -173,7 +189,7 @@ def methods_paragraph(comparison: Comparison) -> tuple[str, list[str]]:
             f"Non-inferiority within {100 * comparison.margin:g} percentage points was assessed "
             f"one-sided at {display.level_text((1 - comparison.level) / 2)}{agreeing}."
         )
-    if groupings := comparison.study._subgroups:
+    if (groupings := comparison.study._subgroups) and not design.populations:
         fitted = dict.fromkeys(
             g.result.method for split in lead._splits for g in split.groups if g.result
         )

@@ -23,6 +23,8 @@ Analysed = Comparison | Result
 _SHORTCUTS = {
     "Verified only": ("Verified only (biased)", "o"),
     "Complete records": ("Complete records only", "s"),
+    "As perfect": ("Alternative as perfect", "^"),
+    "Ignored": ("Alternative ignored", "v"),
 }
 _MOST_STRETCH = 10
 

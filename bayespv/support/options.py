@@ -23,6 +23,7 @@ class Group(Enum):
     ANALYSIS = "The analysis"
     ASSUMPTIONS = "Other assumptions, and priors"
     IMPERFECT = "An imperfect reference standard"
+    WEAKER = "No gold standard, or a second, weaker one"
     TUNING = "Options of single methods"
     LONG = "Long runs"
     OUTPUT = "Output"

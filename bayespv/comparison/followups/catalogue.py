@@ -4,7 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from bayespv.comparison.findings import Findings
+from bayespv.comparison.followups.alternative import (
+    AlternativeSweep,
+    alternative_sweep,
+    require_alternative,
+)
 from bayespv.comparison.followups.covariances import ReferenceSweep, reference_sweep
+from bayespv.comparison.followups.dependence import Dependence, dependence, require_latent
 from bayespv.comparison.followups.predictive import PredictiveCheck, predictive_check
 from bayespv.comparison.followups.prior import PriorSensitivity, refit
 from bayespv.comparison.followups.tipping import TippingPoint, require_tipping, sweep_from
@@ -63,4 +69,8 @@ FOLLOW_UPS = {
     "tipping-point": FollowUp(TippingPoint, lambda found, _: sweep_from(found), require_tipping),
     "prior-sensitivity": FollowUp(PriorSensitivity, _other_priors, needs_posterior=True),
     "reference-sweep": FollowUp(ReferenceSweep, _sweep_reference, _require_reference_sweep),
+    "dependence": FollowUp(Dependence, dependence, require_latent, needs_posterior=True),
+    "alternative-sweep": FollowUp(
+        AlternativeSweep, lambda found, _: alternative_sweep(found), require_alternative
+    ),
 }

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from bayespv.data.design import design_of
 from bayespv.data.layout import layout_of
 from bayespv.data.patterns import STATUSES, Array, split
 from bayespv.data.study import Study
@@ -12,7 +13,7 @@ from bayespv.inference.analysis import Analysis
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.labels import labelled, quantities
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Quantity
-from bayespv.inference.reference_check import reference_warnings
+from bayespv.inference.reference_check import contradictions
 from bayespv.methods.bayes import compat, groups
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.bayes.replication import discrepancies, replicate
@@ -138,7 +139,9 @@ def predictive_check(fit: Posterior, *, seed: int | None = None) -> PredictiveCh
 
     assumptions, warnings = fit._core.assumptions, []
     layout = layout_of(study)
-    honoured = assumptions.suits_likelihood and not layout.covariates
+    design = design_of(study)
+    beyond = layout.covariates or design.alternative or design.latent_classes
+    honoured = assumptions.suits_likelihood and not beyond
     if not honoured:
         assumptions = Assumptions()
         message = (
@@ -165,12 +168,14 @@ def predictive_check(fit: Posterior, *, seed: int | None = None) -> PredictiveCh
     tail = np.minimum(checks["p_value"], 1 - checks["p_value"] + checks.pop("ties"))
     extreme = tail < _LEVEL / 2 / len(checks)
     extreme.iloc[-1] = checks["p_value"].iloc[-1] < _LEVEL
-    contradiction = reference_warnings(study, fit._core.assumptions.reference)
+    contradiction = contradictions(study, fit._core.assumptions)
     warnings += contradiction
     if extreme.any() and not contradiction:
         cure = "Check the priors" if saturated else "Use free dependence, or the saturated model"
         if fit._core.assumptions.reference is not None:
             cure = "Check the reference's stated accuracy, the priors and the dependence"
+        if fit.method == "latent-class":
+            cure = "Check the priors, and name any dependent tests with --dependent"
         if layout.has_missing:
             cure += ". The replicates lack results whatever the status, so check that too"
         message = (

@@ -145,7 +145,11 @@ def prior_sensitivity(
         raise InputError(f"Alternatives must be models of the same study, not named {GIVEN!r}.")
     with hold_warnings():
         results: dict[str, Result] = {"fit": model.fit(seed=seed, progress=progress)}
-        if results["fit"]._core.assumptions.standard and model.study.verified:
+        if (
+            results["fit"]._core.assumptions.standard
+            and model.study.verified
+            and not model.study.population
+        ):
             results["ml"] = maximum_likelihood(model.study)  # for its score test
             if design_of(model.study).untidy and score_behind(results["fit"]):
                 results["score"] = score(model.study)
@@ -168,7 +172,7 @@ def refit(found: Findings, others: Mapping[str, Model], progress: bool | None) -
         if found.compared:
             contour = fit.global_test("contour").p_value
             other = found.led_by(fit, confirmed=found.confirmed)
-            changes = _changes(found.verdicts, other.verdicts)
+            changes = changes_in(found.verdicts, other.verdicts)
         settings.append((name, contour, not changes, bool(fit._core.misfit), "; ".join(changes)))
         if model is not None:
             warnings += [
@@ -184,7 +188,7 @@ def refit(found: Findings, others: Mapping[str, Model], progress: bool | None) -
     )
 
 
-def _changes(given: Verdicts, other: Verdicts) -> list[str]:
+def changes_in(given: Verdicts, other: Verdicts) -> list[str]:
     """Say what another prior finds that the given one does not."""
     changes = []
     if (other.overall.verdict == DIFFER) != (given.overall.verdict == DIFFER):

@@ -223,6 +223,11 @@ def require_tipping(request: Request) -> None:
             "tipping-point cannot allow for an imperfect reference, since the sweep and its bounds "
             "start from the true status of the verified. Compare with several unverified_odds."
         )
+    if request.design.populations or request.design.alternative:
+        raise UnsupportedError(
+            "tipping-point sets the odds of disease in the unverified, which here follow from the "
+            "latent classes or the alternative reference. Use dependence or alternative-sweep."
+        )
     if request.design.nobody_verified:
         raise UnsupportedError("Nobody was verified, so there are no odds to start a sweep from.")
     if request.design.fully_verified:

@@ -243,6 +243,8 @@ def _study(counts: Array, stored: dict[str, Any]) -> Study:
     about: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in stored.items()}
     if records is not None:
         arrays = {k: np.array(records[k]) for k in ("results", "status", "stratum", "patients")}
+        if records.get("alternative") is not None:
+            arrays["alternative"] = np.array(records["alternative"])
         names = {k: tuple(records[k]) for k in ("covariate_names", "terms")}
         if records.get("basis"):
             records |= {

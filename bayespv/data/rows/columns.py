@@ -52,6 +52,7 @@ class Roles:
     gold: Bound | None = None
     where: Bound | None = None
     subgroups: list[Bound] = field(default_factory=list)
+    alternative_reference: int | None = None
 
     @classmethod
     def named(cls, sheet: Sheet, reading: Reading) -> "Roles":
@@ -72,6 +73,10 @@ class Roles:
         grouped = [each.columns[0] for each in found.subgroups if each.is_column]
         found.strata = [i for i in strata if i not in grouped]
         found.covariates = [*map(sheet.find, reading.covariates)]
+        if reading.population is not None:
+            found.strata = [sheet.find(reading.population)]
+        if reading.alternative_reference is not None:
+            found.alternative_reference = sheet.find(reading.alternative_reference)
         if not all(each.is_column for each in rules):
             found.rules, found.tests = rules, columns_of(rules, compared=False)
         if gold is not None:
@@ -103,7 +108,13 @@ class Roles:
         return self.covariates if self.cluster is None else [self.cluster, *self.covariates]
 
     def used(self) -> list[int]:
-        single = (*self.gold_columns, self.count, self.verified, self.patient)
+        single = (
+            *self.gold_columns,
+            self.alternative_reference,
+            self.count,
+            self.verified,
+            self.patient,
+        )
         several = (*self.test_columns, *self.strata, *self.cluster_and_covariates())
         own = [*several, *(i for i in single if i is not None)]
         return [*own, *(i for i in columns_of(self.subgroups) if i not in own)]
@@ -115,6 +126,7 @@ class Roles:
     def coded(self, sheet: Sheet) -> list[tuple[Column, str]]:
         """Return the columns whose values have meanings, each with its role."""
         statuses = columns_of([self.gold], compared=False) if self.gold else [self.status]
+        statuses += [] if self.alternative_reference is None else [self.alternative_reference]
         coded = [*((sheet[i], TEST) for i in self.tests), *((sheet[i], STATUS) for i in statuses)]
         return coded if self.verified is None else [*coded, (sheet[self.verified], FLAG)]
 
@@ -183,7 +195,8 @@ def guess_status_and_count(sheet: Sheet, roles: Roles) -> list[int]:
         # If the only such column was named as a covariate, the check of the roles says so.
         candidates = candidates or names_status([sheet.names[i] for i in roles.covariates])
         if len(candidates) != 1:
-            raise _ask(sheet, "holds the disease status", mention("disease"))
+            option = f"{mention('disease')}, or give {flag('no_reference')} if there is none"
+            raise _ask(sheet, "holds the disease status", option)
         roles.disease = sheet.names.index(candidates[0])
         guessed.append(roles.disease)
     if roles.count is None and roles.patient is None:

@@ -62,6 +62,21 @@ class Reading:
         flag="--subgroup",
         group=Group.FIRST,
     )
+    no_reference: bool = _option(
+        "There is no gold standard, so fit latent classes. That takes three tests, or two "
+        "populations, or informative priors.",
+        bool,
+        default=False,
+        group=Group.WEAKER,
+    )
+    population: str | None = _column(
+        "Groups that differ in prevalence, and not in the tests' accuracy. The tests are then "
+        "taken as independent, given the true status.",
+        group=Group.WEAKER,
+    )
+    alternative_reference: str | None = _column(
+        "A weaker reference, such as follow-up, blank where it was not done.", group=Group.WEAKER
+    )
     verified: str | None = _column(
         "Who had the gold standard. The status of the others is set aside.",
         label="Who was verified",
@@ -145,6 +160,19 @@ class Reading:
                 )
         if self.where is not None and not isinstance(self.where, str):
             raise InputError("where takes one rule, as text. Join several with 'and'.")
+        for name in ("disease", "verified"):
+            if self.no_reference and getattr(self, name) is not None:
+                raise InputError(
+                    f"With {flag('no_reference')} nobody was verified, which leaves no use for "
+                    f"{flag(name)}. Drop one of them."
+                )
+        blind = self.no_reference and self.alternative_reference is None
+        if (self.strata or self.subgroups) and (blind or self.population is not None):
+            raise InputError(
+                "The tests' accuracy may differ between strata or subgroups, and latent classes "
+                f"need it to be the same. Give one column as {flag('population')} instead of "
+                "those; its values may combine several."
+            )
         long = (self.test_name, self.result)
         if long != (None, None) and None in (*long, self.patient):
             raise InputError(
@@ -169,6 +197,7 @@ class Reading:
                 ruled = looks_like_rule(text) and not any(text in row for row in rows)
                 names += columns_in(text) if ruled else [text]
             names += [*self.strata, self.count, self.verified, self.cluster, *self.covariates]
+            names += [self.population, self.alternative_reference]
         else:
             names = [self.test_name, self.result]
         return [name for name in (*names, self.patient) if name is not None]

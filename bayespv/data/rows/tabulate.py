@@ -80,10 +80,16 @@ class _Rows:
         self.widened = reading.test_name is not None
         if self.widened:
             reading = self._widen(reading)
-        elif reading.disease is None and reading.count is None and reading.patient is None:
+        elif not reading.no_reference and {reading.disease, reading.count, reading.patient} == {
+            None
+        }:
             reading = self._stack(reading)
         self.reading = self._weigh(reading)
         self.roles = Roles.named(self.sheet, self.reading)
+        if reading.no_reference:  # everyone is unverified, in a column without a name
+            frame, self.roles.disease = self.sheet.frame.copy(deep=False), len(self.sheet.names)
+            frame.insert(self.roles.disease, "", np.nan, allow_duplicates=True)
+            self.sheet = Sheet(frame, self.sheet.declared)
         if isinstance(reading, CurveReading):
             find_markers(self.sheet, self.roles, reading.lower, self.codes, table.decimal)
 
@@ -175,7 +181,9 @@ class _Rows:
             self.notes.append(
                 f"Guessed the columns {listing((self.sheet.names[i] for i in guessed), 12)}."
             )
-        self.codes = self.codes.for_status([self.sheet.names[i] for i in roles.gold_columns])
+        references = {*roles.gold_columns, roles.alternative_reference}
+        names = [name for i, name in enumerate(self.sheet.names) if i in references]
+        self.codes = self.codes.for_status(names)
         if not self.widened:
             self._skip_non_patients(roles)
         if roles.where is not None:
@@ -217,8 +225,12 @@ class _Rows:
             )
         for column, role in roles.coded(self.sheet):
             # Columns of counts were stacked into a status of our own, which the file lacks.
-            if not (self.stacked and column.name == self.sheet.names[roles.status]):
-                self.notes.append(self.codes.describe(column, role))
+            own = self.stacked or self.reading.no_reference
+            if not (own and column.name == self.sheet.names[roles.status]):
+                note, at = self.codes.describe(column, role), roles.alternative_reference
+                if at is not None and column.name == self.sheet.names[at]:
+                    note = note.replace(role, "Alternative reference", 1)
+                self.notes.append(note)
             self.warnings += misreadings.label_warnings(column, self.codes, flag=role == FLAG)
 
     def count(self) -> dict[str, Any]:
@@ -252,19 +264,25 @@ class _Rows:
         stratum, labels = stratify([*groups, *strata], len(sheet), patterns)
         if groups or strata:
             by = listing(each.name for each in (*groups, *strata))
-            self.notes.append(f"Strata: {len(labels)}, by {by}.")
+            what = "Strata" if self.reading.population is None else "Populations"
+            self.notes.append(f"{what}: {len(labels)}, by {by}.")
 
         self._check_spare_columns(results, status, stratum, settled.left_out, weights)
         if settled.excluded:
             weights = patients = np.where(settled.left_out, 0, patients)
         if codes.positive or codes.negative:
             self._check_folds(answers, status, stratum, patients)
-        records = None
-        if settled.unclear or roles.rules or roles.cluster_and_covariates():
+        records, alternative = None, self._alternative(status, patients)
+        if (
+            settled.unclear
+            or roles.rules
+            or roles.cluster_and_covariates()
+            or alternative is not None
+        ):
             records = Records(
                 np.column_stack(settled.results), status, stratum, patients, len(labels)
             )
-            records = self._in_full(records, answers)
+            records = self._in_full(replace(records, alternative=alternative), answers)
         if records is None:
             cell = stratum * 3 + status
             for result in results:
@@ -281,6 +299,8 @@ class _Rows:
             "notes": tuple(self.notes),
             "excluded": settled.excluded,
             "warnings": (*self.misspelt, *self.warnings),
+            "no_reference": self.reading.no_reference,
+            "population": "" if self.reading.population is None else sheet.names[roles.strata[0]],
             "_records": records,
             "_subgroups": tuple(grouping_of(each, stratum) for each in groups),
         } | self.filtered
@@ -300,6 +320,18 @@ class _Rows:
             status, warnings = apply_flag(status, flagged, sheet[roles.status])
             self.warnings += warnings
         return status
+
+    def _alternative(self, status: Array, patients: Array) -> Array | None:
+        if (position := self.roles.alternative_reference) is None:
+            return None
+        found, name = self.codes.decode(self.sheet[position]), self.sheet.names[position]
+        if not patients[(status == MISSING) & (found != MISSING)].any():
+            raise InputError(
+                f"No patient who lacks the gold standard has a result in {name!r}, so it has "
+                "nothing to add. Check that the disease status is blank for those who had only "
+                "the alternative reference."
+            )
+        return found
 
     def _check_folds(self, answers: Answers, status: Array, group: Array, patients: Array) -> None:
         for result in answers.results:
@@ -359,7 +391,7 @@ class _Rows:
         sheet, roles = self.sheet, self.roles
         spare = [i for i in roles.spare(sheet) if not sheet.is_identifier(i)]
         negative = np.logical_and.reduce([result == NEGATIVE for result in results])
-        if spare and roles.verified is None and not self.stacked:
+        if spare and roles.verified is None and not (self.stacked or self.reading.no_reference):
             self.warnings += flag_warnings(sheet, spare, self.codes, status, negative, weights)
         if self.repeating:
             values = [*results, status]

@@ -38,6 +38,7 @@ def coordinates(study: Study) -> dict[str, list[str]]:
         "pair": [f"{names[j]} vs {names[k]}" for j, k in pairs(len(names))],
         "stratum": list(study.strata),
         "status": list(STATUSES[:2]),
+        "gold_standard": list(STATUSES),
         "unanimous": ["all positive", "all negative"],
         "term": list(layout.records.terms if layout.records else ()),
     }
@@ -148,11 +149,11 @@ def table_draws(
         if (verification := block.get("verification")) is None:
             verification = draw_verification(counts, len(draws.risk), rng)
         found["verification"] = verification
-        if not layout.covariates:
+        if not (layout.covariates or structure.alternative):
             found["counts"] = _log_likelihood(counts, *structure.as_seen(data, draws))
         if not small:
             found = {name: each.astype(np.float32) for name, each in found.items()}
-        if not (layout.covariates or layout.has_missing):
+        if not (layout.covariates or layout.has_missing or structure.alternative):
             latent = draw_latent(counts, draws, rng)
             if study.verified == study.patients:
                 del latent["unverified_diseased"]

@@ -103,6 +103,12 @@ class LabelledDraws:
             )[""]
             yield from (found[:, block] for block in blocks(found.shape[1], len(found)))
             return
+        if layout.alternative is not None:
+            structure, data = self._own_program()
+            # Each contribution has a factor of a half, for who was verified.
+            found = structure.contributions(data | self.values()) + np.log(2)
+            yield found[:, layout.tally.ravel() > 0]
+            return
         shares, rates, _ = self.probabilities()
         for stratum, counts in enumerate(layout.counts):
             own, rate = shares[:, stratum].astype(float), rates[:, stratum].astype(float)

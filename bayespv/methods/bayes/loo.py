@@ -33,7 +33,7 @@ def leave_one_out(draws: LabelledDraws, weights: Array | None) -> Any:
             "Leaving out one row of a cluster leaves in others like it, which flatters a model. "
             "Compare models on a study with one row from each cluster."
         )
-    counts = layout.rows.patients if layout.covariates else layout.counts.ravel()
+    counts = layout.rows.patients if layout.covariates else layout.tally.ravel()
     parts = []
     for log_chances in draws.log_chances():
         fitted = special.logsumexp(log_chances, axis=0) - np.log(len(log_chances))
@@ -41,7 +41,7 @@ def leave_one_out(draws: LabelledDraws, weights: Array | None) -> Any:
         parts.append([special.logsumexp(log_weights + log_chances.T, axis=1), fitted, shape])
     left_out, fitted, shape = np.hstack(parts)
     counts = counts[counts > 0]
-    if weights is not None and not layout.has_missing:
+    if weights is not None and not layout.has_missing and layout.alternative is None:
         left_out, shape = np.log(_exact(layout, weights)[layout.counts > 0]), 0 * counts
     if doubtful := counts[~(shape <= _GOOD_K)].sum():
         message = (

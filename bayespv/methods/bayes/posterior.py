@@ -13,7 +13,7 @@ import xarray as xr
 from bayespv.data.design import design_of
 from bayespv.data.layout import layout_of
 from bayespv.data.patterns import Array
-from bayespv.data.study import Study
+from bayespv.data.study import Study, with_either_reference
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.global_test import GlobalTest
 from bayespv.inference.identification import Identification
@@ -63,6 +63,7 @@ def withheld_figures(study: Study, settings: Mapping[str, Any]) -> Identificatio
     """
     if settings.get("informative"):
         return None
+    study = with_either_reference(study)
     layout, found = layout_of(study), None
     patients = layout.counts.sum(axis=(0, 1))
     # As when a test is never given after some result of another.
@@ -210,9 +211,11 @@ class Posterior(Result):
 
     @cached_property
     def _estimate(self) -> Estimate:
-        return Estimate(layout_of(self.study))
+        return Estimate(layout_of(with_either_reference(self.study)))
 
     def _rests_on_prior(self, quantity: Quantity) -> Array:
+        if "identified" in self.settings:  # by the model's form, where the cells alone are not
+            return np.array(not self.settings["identified"] or self.settings.get("weak", False))
         # A plain share has a denominator unless the study lacks such patients altogether.
         empty = np.isnan(quantity.values(self._estimate.tables)) if not quantity.log else False
         return self._estimate.identification.lacking(quantity) | empty

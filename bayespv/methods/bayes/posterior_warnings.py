@@ -7,9 +7,10 @@ import numpy as np
 from bayespv.data.design import design_of
 from bayespv.data.layout import Layout, layout_of
 from bayespv.data.patterns import Array, nobody_verified, split
-from bayespv.data.study import Study
+from bayespv.data.study import Study, with_either_reference
 from bayespv.inference.measures import MAIN_MEASURES, MEASURES, Quantity
-from bayespv.inference.reference_check import reference_warnings
+from bayespv.inference.priors import Between
+from bayespv.inference.reference_check import contradictions
 from bayespv.inference.study_warnings import (
     few_negatives,
     study_warnings,
@@ -131,6 +132,7 @@ def shaped_by_prior(fit: Posterior) -> list[str]:
         assumptions.reference is not None
         or assumptions.has_prior
         or design_of(fit.study).covariates
+        or fit.study.population
     ):
         return []
     layout = layout_of(fit.study)
@@ -152,7 +154,7 @@ def _influence_warnings(fit: Posterior) -> list[BayesPVWarning]:
             "With an imperfect reference the data do not show how its errors go with the tests'. "
             "The posterior rests on what the model assumes about that, however large the study."
         )
-    elif fit._core.assumptions.has_prior:
+    elif isinstance(fit._core.assumptions.odds, Between):
         message = "The data say nothing of unverified_odds: that part of the answer is its prior."
     elif "prior_from" not in fit.settings and (figures := shaped_by_prior(fit)):
         message = (
@@ -191,13 +193,17 @@ def narrowing_warnings(fit: Posterior) -> list[BayesPVWarning]:
 
 
 def _prior_only_warnings(fit: Posterior) -> list[BayesPVWarning]:
-    return unverified_pattern_warnings(fit.study, fit.method == "hierarchical")
+    if "identified" in fit.settings or fit.study.population:
+        return []  # the model says itself what it rests on
+    return unverified_pattern_warnings(
+        with_either_reference(fit.study), fit.method == "hierarchical"
+    )
 
 
 def warnings_on_the_draws(fit: Posterior) -> list[BayesPVWarning]:
     """Return the warnings that pass on to imputations made from a fit."""
     core = fit._core
-    found = _prior_only_warnings(fit) + reference_warnings(fit.study, core.assumptions.reference)
+    found = _prior_only_warnings(fit) + contradictions(fit.study, core.assumptions)
     found += fit._draws.warnings + _influence_warnings(fit)
     return found + sampling_warnings(fit) + core.misfit
 
@@ -212,6 +218,6 @@ def posterior_warnings(fit: Posterior) -> list[BayesPVWarning]:
         found.append(BayesPVWarning("test-withheld", message))
     if not obstacles:
         found += uninformative_warning(study.counts)
-    found += thin_strata_warning(study) + reference_warnings(study, core.assumptions.reference)
+    found += thin_strata_warning(study) + contradictions(study, core.assumptions)
     found += fit._draws.warnings + narrowing_warnings(fit) + _influence_warnings(fit)
     return found + sampling_warnings(fit) + core.misfit

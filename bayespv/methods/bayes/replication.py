@@ -20,7 +20,7 @@ def table_probabilities(fit: Posterior) -> Array:
 
 def _dispersion(layout: Layout) -> float:
     """Return how many times more the counts vary between clusters than independent rows would."""
-    counts, by_cluster = layout.counts.ravel(), layout.by_cluster
+    counts, by_cluster = layout.tally.ravel(), layout.by_cluster
     shares, sizes, held = counts / counts.sum(), by_cluster.sum(axis=1), counts > 0
     squares = (by_cluster**2).sum(axis=0) - 2 * shares * (sizes @ by_cluster)
     squares += shares**2 * (sizes @ sizes)

@@ -18,8 +18,8 @@ from bayespv.data.patterns import Array, split
 from bayespv.inference import likelihoods
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
-from bayespv.inference.priors import Between, log_normal
-from bayespv.methods.bayes import compat, incomplete
+from bayespv.inference.priors import Beta, Between, log_normal
+from bayespv.methods.bayes import alternative, compat, incomplete
 from bayespv.methods.bayes.conjugate import VERIFICATION_WEIGHT, Draws
 from bayespv.methods.bayes.samplers.chains import Values, in_blocks
 from bayespv.methods.bayes.samplers.density import Data
@@ -42,6 +42,8 @@ class Structure(ABC):
     kinds: int
     patterns: int
     odds: str | None = None  # "fixed" or "prior"
+    alternative: bool = False  # whether some patients had a weaker reference
+    uncertain: tuple[str, ...] = ()  # those of its figures that have a prior
 
     @staticmethod
     def shape_of(layout: Layout, assumptions: Assumptions) -> dict[str, Any]:
@@ -52,6 +54,12 @@ class Structure(ABC):
             "kinds": len(layout.kinds),
             "patterns": len(layout.patterns),
             "odds": None if odds is None else "prior" if isinstance(odds, Between) else "fixed",
+            "alternative": layout.alternative is not None,
+            "uncertain": tuple(
+                name
+                for name, each in alternative.stated(assumptions).items()
+                if isinstance(each, Beta)
+            ),
         }
 
     @property
@@ -66,7 +74,7 @@ class Structure(ABC):
     @cached_property
     def sizes(self) -> dict[str, int]:
         """The length of each dimension. A group is a stratum and a pattern together."""
-        sizes = {"test": self.tests, "status": 2, "stratum": self.strata}
+        sizes = {"test": self.tests, "status": 2, "gold_standard": 3, "stratum": self.strata}
         for name, size in (("pattern", self.kinds), (self.seen, self.patterns)):
             sizes |= {name: size, self.grouped(name): self.strata * size}
         return sizes
@@ -91,11 +99,15 @@ class Structure(ABC):
         return {dim: self.sizes[dim] for dim in dims if dim not in _IDLE or self.sizes[dim] > 1}
 
     def variables(self, data: Given) -> dict[str, Variable]:
-        """Return the priors. Those here are for unverified patients who differ from the rest."""
+        """Return the priors. Those here are for other odds, and an alternative reference."""
+        found = {
+            name: self.variable("Beta", data[f"{name}_alpha"], data[f"{name}_beta"])
+            for name in self.uncertain
+        }
         if self.odds is None:
-            return {}
+            return found
         weight, dims = VERIFICATION_WEIGHT / self.strata, ("stratum", self.seen)
-        found = {"verification": self.variable("Beta", weight, weight, dims=dims)}
+        found["verification"] = self.variable("Beta", weight, weight, dims=dims)
         if self.odds == "prior":
             mean, sd = data["log_odds"][0], data["log_odds"][1]
             found["unverified_odds"] = self.variable("LogNormal", mean, sd)
@@ -116,7 +128,9 @@ class Structure(ABC):
             "case_mix": [0, 0],
         }
         if self.has_missing:
-            del added["pattern_share"], added["verified_risk"]
+            del added["pattern_share"]
+        if self.has_missing or self.alternative:
+            del added["verified_risk"]
         return {
             name: replace(each, parameters=tuple(map(np.add, each.parameters, added[name])))
             for name, each in found.items()
@@ -157,6 +171,11 @@ class Structure(ABC):
         shares, rate = self.as_seen(given, draws)
         self.observe_patients(given, shares)
         self.count("diseased", given["pattern_verified"], rate, given["pattern_diseased"])
+        if self.alternative:
+            import pytensor.tensor as pt
+
+            chance, done = alternative.positive_chance(given, draws, pt), given["alternative_done"]
+            self.count("alternative_positive", done, chance, given["alternative_seen"])
 
     def observe_patients(self, given: Given, shares: Any) -> None:
         """Add who has which pattern and, where it bears on the tests, who was verified."""
@@ -170,7 +189,7 @@ class Structure(ABC):
 
     def count(self, name: str, trials: Any, chance: Any, observed: Any = None) -> None:
         """Add a binomial count for each stratum and pattern."""
-        dims = self.shown(("stratum", self.seen))
+        dims = self.shown(("stratum", *["gold_standard"] * (trials.ndim - 2), self.seen))
 
         def own(table: Any) -> Any:
             return table if table is None or self.strata > 1 else table[0]
@@ -188,11 +207,15 @@ class Structure(ABC):
 
     @np.errstate(all="ignore")
     def contributions(self, given: Given) -> Array:
-        """Return the log chance of one patient in each of the layout's flattened counts."""
-        shares, rate = self.as_seen(given, self.forward(given))
+        """Return the log chance of one patient in each of the layout's flattened tally."""
+        shares, rate = self.as_seen(given, draws := self.forward(given))
         verified = given.get("verification", 0.5)  # a constant, where it is ignorable
         rows = [verified * rate, verified * (1 - rate), 1 - verified + 0 * rate]
         chances = np.stack([shares * row for row in rows], axis=-2)
+        if self.alternative:
+            positive = alternative.positive_chance(given, draws)
+            outcomes = np.stack([positive, 1 - positive, 1 + 0 * positive], axis=-2)
+            chances = chances[..., None, :] * outcomes
         return np.log(np.maximum(chances, 1e-300)).reshape(len(chances), -1)
 
     @np.errstate(all="ignore")
@@ -203,11 +226,14 @@ class Structure(ABC):
             data["pattern_patients"],
             data["pattern_verified"],
         )
-        shares, rate = self.as_seen(given, self.forward(given))
+        shares, rate = self.as_seen(given, draws := self.forward(given))
         diseased = data["pattern_diseased"]
         terms = [(patients, shares), (diseased, rate), (verified - diseased, 1 - rate)]
         if (chance := given.get("verification")) is not None:
             terms += [(verified, chance), (patients - verified, 1 - chance)]
+        if self.alternative:
+            chance, seen = alternative.positive_chance(given, draws), data["alternative_seen"]
+            terms += [(seen, chance), (data["alternative_done"] - seen, 1 - chance)]
         density = log_prior(self.variables(data), values)
         for counts, chances in terms:
             density += np.log(chances[:, counts > 0]) @ counts[counts > 0]
@@ -296,4 +322,4 @@ def table_data(layout: Layout, assumptions: Assumptions) -> Data:
         data["log_odds"] = np.array(log_normal(assumptions.odds))
     elif assumptions.odds is not None:
         data["unverified_odds"] = np.array(assumptions.odds)
-    return data | incomplete.mechanism(layout)
+    return data | incomplete.mechanism(layout) | alternative.data(layout, assumptions)

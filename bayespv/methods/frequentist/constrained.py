@@ -136,7 +136,7 @@ def _iterate(
     The fits share the constraint's tangent, so a curved one takes one fit at a time.
     """
     counts, size = layout.counts.astype(float), cells[0].size
-    fits = layout.cell_fits(reference) if layout.has_missing else None
+    fits = layout.cell_fits(reference) if layout.has_missing or len(reference) > 3 else None
     final, iterations, active = cells.copy(), np.full(len(cells), steps), np.arange(len(cells))
     dual, barrier = 1 / cells, np.ones((len(cells), 1, 1, 1))
     for step in range(1, steps + 1):
@@ -172,13 +172,17 @@ def _iterate(
 
 
 def free_cells(layout: Layout, reference: Array = PERFECT_REFERENCE) -> Run:
-    """Maximise the likelihood. A cell ends at zero only if it is zero in every maximum."""
+    """Maximise the likelihood. A cell ends at zero only if it is zero in every maximum.
+
+    `reference` says how well each row of the tally fits each true status.
+    """
     batch = layout.counts.shape[:-2]
     # With no constraint to join them, each stratum is a fit of its own.
-    counts, runs = layout.counts.reshape(-1, 1, *layout.counts.shape[-2:]), []
+    counts, runs = layout.tally.reshape(-1, 1, *layout.tally.shape[-2:]), []
     for block in blocks(len(counts), counts[0].size * len(layout.kinds)):
         part = layout.with_counts(counts[block])
-        start = starting_cells(part) + 1
+        by_status = part.counts.reshape(*part.counts.shape[:2], 3, -1, len(layout.patterns))
+        start = starting_cells(part.with_counts(by_status.sum(axis=-2))) + 1
         runs.append(_iterate(part, start, None, least=1e-13, drag=1e-10, reference=reference))
     cells = np.concatenate([run.cells for run in runs]).reshape(*batch, 2, -1)
     return Run(

@@ -9,7 +9,7 @@ from scipy import special
 from bayespv.data.layout import PERFECT_REFERENCE, Layout
 from bayespv.data.patterns import Array, share
 from bayespv.inference import likelihoods
-from bayespv.inference.assumptions import AT_RANDOM, Assumptions, Reference
+from bayespv.inference.assumptions import AT_RANDOM, Assumptions, Reference, mean_accuracy
 
 TOLERANCE = 1e-10
 MAX_ITERATIONS = 20_000
@@ -22,7 +22,7 @@ def positive_rates(cells: Array) -> Array:
 
 
 def reference_rates(reference: Reference) -> Array:
-    return np.array([reference.sensitivity, 1 - reference.specificity])
+    return np.abs([0, 1] - np.array(mean_accuracy(reference)))
 
 
 def reference_fits(reference: Reference | None) -> Array:
@@ -30,6 +30,15 @@ def reference_fits(reference: Reference | None) -> Array:
     if reference is None:
         return PERFECT_REFERENCE
     return np.stack([reference_rates(reference), 1 - reference_rates(reference), np.ones(2)])
+
+
+def record_fits(layout: Layout, assumptions: Assumptions) -> Array:
+    """Return the same for each row of the tally. An alternative of unstated accuracy is ignored."""
+    gold, stated = reference_fits(assumptions.reference), assumptions.alternative
+    if layout.alternative is None:
+        return gold
+    weaker = np.ones((3, 2)) if stated is None else reference_fits(stated)
+    return (gold[:, None] * weaker).reshape(9, 2)
 
 
 def reference_covariances(rates: Array, reference: Reference) -> Array:

@@ -57,7 +57,12 @@ class Estimate(Delta):
 
     @property
     def closed_form(self) -> bool:
-        return self.reference is None and not self.layout.has_missing
+        return self.reference is None and not self._by_search
+
+    @property
+    def _by_search(self) -> bool:
+        """Whether some records fit several kinds, or carry an alternative reference."""
+        return self.layout.has_missing or self.layout.alternative is not None
 
     @property
     def entangled(self) -> bool:
@@ -69,9 +74,9 @@ class Estimate(Delta):
         """The maximum under missing at random."""
         if self.closed_form:
             return em.Run(expected_cells(self.layout.counts), np.array(0), np.array(True))
-        if self.layout.has_missing and not self.entangled:
+        if self._by_search and not self.entangled:
             # EM alone crawls when nearly all the information on some cell is missing.
-            return free_cells(self.layout, em.reference_fits(self.reference))
+            return free_cells(self.layout, em.record_fits(self.layout, self.assumptions))
         return em.run_em(self.layout, self.assumptions, *self._limits)
 
     @property
@@ -86,15 +91,15 @@ class Estimate(Delta):
     @cached_property
     def directions(self) -> Array:
         """What the records leave open, as a projection of each stratum's flattened cells."""
-        counts, cells = (a.reshape(*a.shape[:-2], -1) for a in (self.layout.counts, self.run.cells))
-        fits = self.layout.cell_fits(em.reference_fits(self.reference))
+        counts, cells = (a.reshape(*a.shape[:-2], -1) for a in (self.layout.tally, self.run.cells))
+        fits = self.layout.cell_fits(em.record_fits(self.layout, self.assumptions))
         return open_directions(fits, counts, cells)
 
     @cached_property
     def identification(self) -> Identification:  # type: ignore[override]
         kinds, entangled = self.layout.kinds, self.entangled
         if not self.layout.has_missing:
-            return Identification(self.layout.counts, kinds, entangled=entangled)
+            return Identification(self.layout.with_either_reference, kinds, entangled=entangled)
         move = arbitrary_move(self.directions)
         return Identification(self.run.cells, kinds, move=move, entangled=entangled)
 
@@ -107,23 +112,26 @@ class Estimate(Delta):
         elif self.entangled:
             found = sem.fixed_point_influence(self.run.cells, layout, self.assumptions)
         elif self.assumptions.odds is None:
-            found = sem.influence(self.run.cells, layout, self.reference, kinds.flat)
+            found = sem.influence(self.run.cells, layout, self.assumptions, kinds.flat)
         else:
             by_cell, by_count = _odds_slopes(layout, self.run.cells, odds)
-            found = sem.influence(self.run.cells, layout, self.reference, by_cell @ kinds.flat)
+            found = sem.influence(self.run.cells, layout, self.assumptions, by_cell @ kinds.flat)
             found[..., -len(layout.patterns) :, :] += by_count @ kinds.flat
         return found.reshape(*layout.counts.shape[:-3], -1, kinds.flat.shape[1])
 
     @cached_property
     def covariance(self) -> Array:  # type: ignore[override]
         layout = self.layout
-        if layout.clusters:
-            return sandwich(layout.by_cluster, self.influence())
-        if self.closed_form:
+        if self.closed_form and not layout.clusters:
             blocks = cell_covariance(layout.counts, self.assumptions.fixed_odds)
             return layout.kinds.covariance(blocks)
-        influence = self.influence()
-        counts = layout.counts.reshape(*influence.shape[:-1], 1)
+        return self.covariance_of(self.influence())
+
+    def covariance_of(self, influence: Array) -> Array:
+        """Return the covariance of a sum to which each record adds its `influence`."""
+        if self.layout.clusters:
+            return sandwich(self.layout.by_cluster, influence)
+        counts = self.layout.tally.reshape(*influence.shape[:-1], 1)
         return np.swapaxes(influence, -1, -2) @ (counts * influence)
 
     @cached_property

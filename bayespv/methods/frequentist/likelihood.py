@@ -1,8 +1,10 @@
 """Maximum likelihood with the delta method."""
 
+from functools import partial
 from typing import Any
 
 from bayespv.data.design import design_of
+from bayespv.data.grouping import Grouping
 from bayespv.data.layout import Layout, layout_of
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
@@ -10,12 +12,13 @@ from bayespv.inference.core import Notes
 from bayespv.inference.results import Result
 from bayespv.methods.frequentist.covariates import estimates as regression
 from bayespv.methods.frequentist.estimation import Estimate
+from bayespv.methods.frequentist.latent import estimate as latent
 from bayespv.methods.frequentist.scores.informative import uninformative_warning
 from bayespv.methods.frequentist.scores.intervals import Score, batch_of
 from bayespv.methods.frequentist.scores.statistics import unequally_verified
 from bayespv.methods.frequentist.warnings import fit_warnings
 from bayespv.methods.registry import METHODS, Saved, accept
-from bayespv.methods.subgroups import by_group
+from bayespv.methods.subgroups import attach, by_group
 from bayespv.support.errors import BayesPVWarning, UnsupportedError, announced, listing
 
 # These hold only under missing at random, with a perfect reference.
@@ -27,12 +30,17 @@ _MOST_GROUPS_WITH_REFERENCE = 256
 
 @by_group
 def maximum_likelihood(
-    study: Study, *, unverified_odds: UnverifiedOdds = 1.0, reference: Reference | None = None
+    study: Study,
+    *,
+    unverified_odds: UnverifiedOdds = 1.0,
+    reference: Reference | None = None,
+    alternative: Reference | None = None,
 ) -> Result:
     """Estimate by maximum likelihood, with standard errors by the delta method.
 
     Each pattern's unverified patients get the disease rate of its verified ones. With one
-    test these are the estimates of Begg and Greenes.
+    test these are the estimates of Begg and Greenes. With no reference standard, or with
+    populations, it fits the independent tests of `LatentClass`.
 
     Parameters
     ----------
@@ -42,6 +50,8 @@ def maximum_likelihood(
         pattern: one value, one for each pattern, or some by name. 1 is missing at random.
     reference : Reference, optional
         The accuracy of an imperfect reference standard.
+    alternative : Reference, optional
+        That of the study's alternative reference.
 
     Returns
     -------
@@ -61,7 +71,9 @@ def maximum_likelihood(
     >>> round(bpv.maximum_likelihood(bpv.datasets.dementia()).global_test().statistic, 2)
     30.09
     """
-    return estimated("ml", study, fixed_assumptions("ml", study, unverified_odds, reference))
+    return estimated(
+        "ml", study, fixed_assumptions("ml", study, unverified_odds, reference, alternative)
+    )
 
 
 def fitted(method: str, study: Study, assumptions: Assumptions) -> tuple[Estimate, Notes]:
@@ -75,10 +87,27 @@ def fitted(method: str, study: Study, assumptions: Assumptions) -> tuple[Estimat
 
 def estimated(method: str, study: Study, assumptions: Assumptions) -> Result:
     """Run one of those methods."""
-    estimate, notes = fitted(method, study, assumptions)
-    result = _result(method, study, estimate, fit_warnings(study, estimate) + notes.warnings)
+    estimate: Estimate
+    if design_of(study).latent_classes:
+        estimate, notes = latent.fit(study, assumptions)
+    else:
+        estimate, notes = fitted(method, study, assumptions)
+        notes.warnings[:0] = fit_warnings(study, estimate)
+    result = _result(method, study, estimate, notes.warnings)
     result._core.keep(notes)
+    if isinstance(estimate, latent.LatentEstimate):
+        attach(result, partial(_of_population, estimate))
     return announced(result)
+
+
+def _of_population(
+    whole: latent.LatentEstimate, study: Study, grouping: Grouping, index: int
+) -> Result:
+    """Return the part of a latent class fit that is about one population."""
+    strata, own = grouping.masks[index], latent.LatentEstimate(layout_of(study), whole.assumptions)
+    own.tables, own.df = whole.layout.tables(whole.cells[strata]), whole.df
+    own.covariance = whole.covariance_of(whole.influence(strata))
+    return _result("ml", study, own, [])
 
 
 def ending_of(estimate: Estimate) -> Notes:
@@ -98,7 +127,8 @@ def _result(
 
 
 def saved_estimate(saved: Saved) -> Estimate:
-    return Estimate.restored(layout_of(saved.study), saved.assumptions, saved.arrays)
+    kind = latent.LatentEstimate if design_of(saved.study).latent_classes else Estimate
+    return kind.restored(layout_of(saved.study), saved.assumptions, saved.arrays)
 
 
 def rebuild_estimated(saved: Saved) -> Result:
@@ -106,10 +136,14 @@ def rebuild_estimated(saved: Saved) -> Result:
 
 
 def fixed_assumptions(
-    method: str, study: Study, odds: UnverifiedOdds, reference: Reference | None
+    method: str,
+    study: Study,
+    odds: UnverifiedOdds,
+    reference: Reference | None,
+    alternative: Reference | None = None,
 ) -> Assumptions:
     """Check the options of a frequentist method."""
-    assumptions = accept(method, study, odds, reference)
+    assumptions = accept(method, study, odds, reference, alternative)
     if (
         assumptions.reference
         and layout_of(study).strata * len(layout_of(study).kinds) > _MOST_GROUPS_WITH_REFERENCE
@@ -143,7 +177,7 @@ def score_obstacle(layout: Layout, assumptions: Assumptions) -> str | None:
 def _offered_tests(method: str, study: Study) -> list[str]:
     """Return the global tests that a method has for this kind of study, the default first."""
     design = design_of(study)
-    if design.covariates or method in _WEIGHTED:
+    if design.covariates or design.latent_classes or design.alternative or method in _WEIGHTED:
         return ["wald"]
     if design.missing_results:
         return ["wald", "wilks"]

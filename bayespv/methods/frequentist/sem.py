@@ -73,14 +73,14 @@ def _flat(array: Array, axes: int = 3) -> Array:
     return array.reshape(*array.shape[:-axes], -1)
 
 
-def influence(cells: Array, layout: Layout, reference: Reference | None, carry: Array) -> Array:
+def influence(cells: Array, layout: Layout, assumptions: Assumptions, carry: Array) -> Array:
     """Return how one more of each count moves some sums of the cells, as (stratum, count, sum).
 
     `carry` holds each flattened cell's part in those sums. DM follows from the observed
     information, and a direction that EM never moves in gets no variance.
     """
-    fits, cells = layout.cell_fits(em.reference_fits(reference)), _flat(cells, 2)
-    growth, rest = information(fits, _flat(layout.counts, 2), cells)
+    fits, cells = layout.cell_fits(em.record_fits(layout, assumptions)), _flat(cells, 2)
+    growth, rest = information(fits, _flat(layout.tally, 2), cells)
     # Scaled like this, I - DM is symmetric, and an empty cell stays empty.
     root = np.sqrt(cells)[..., None]
     rest = root * rest * np.swapaxes(root, -1, -2)

@@ -8,7 +8,7 @@ from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Reference
 from bayespv.inference.measures import MAIN_MEASURES, MEASURES, Quantity
-from bayespv.inference.reference_check import reference_warnings
+from bayespv.inference.reference_check import contradictions
 from bayespv.inference.study_warnings import estimate_warnings, study_warnings
 from bayespv.methods.frequentist import em
 from bayespv.methods.frequentist.covariates.ranges import range_warnings
@@ -31,6 +31,9 @@ def fit_warnings(study: Study, estimate: Estimate) -> list[BayesPVWarning]:
             "are those of its last step, not estimates. Run em_sem with a larger max_iterations."
         )
         found.append(BayesPVWarning("em-not-converged", message))
+    if estimate.layout.alternative is not None:
+        found += contradictions(study, estimate.assumptions) if estimate.reference is None else []
+        found += [] if estimate.layout.has_missing else _boundary_warnings(estimate)
     if estimate.reference is not None:
         found += _reference_warnings(study, estimate, estimate.reference)
     return found
@@ -130,7 +133,7 @@ def _reference_warnings(
             "reference_sweep, or the posterior, which averages over it."
         )
         found.append(BayesPVWarning("reference-dependence", message))
-    if contradiction := reference_warnings(study, reference):
+    if contradiction := contradictions(study, estimate.assumptions):
         return found + contradiction
     patients = cells.sum(axis=-2)
     edge = (cells.min(axis=-2) < 1e-5 * patients) & (patients > 0)

@@ -1,6 +1,6 @@
 """The way back: draws from any PyMC model of the cells become a `Posterior`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -20,7 +20,7 @@ from bayespv.methods.bayes.posterior_warnings import posterior_warnings
 from bayespv.methods.bayes.samplers.chains import Values
 from bayespv.methods.bayes.structure import RATES, Given, Structure, table_data
 from bayespv.methods.bayes.variables import Variable
-from bayespv.methods.registry import CUSTOM
+from bayespv.methods.registry import CUSTOM, accept
 from bayespv.support import validate
 from bayespv.support.errors import InputError, announced, listing
 
@@ -39,7 +39,7 @@ class _GivenCells(Structure):
     names: tuple[str, ...]
 
     def variables(self, data: Given) -> dict[str, Variable]:
-        return {name: self.variable("Flat", dims=_DIMS[name]) for name in self.names}
+        return {name: self.variable("Flat", dims=_DIMS.get(name, ())) for name in self.names}
 
     def forward(self, given: Given, xp: Any = np) -> Draws:
         shares = given["stratum_cells"].sum(axis=-2)
@@ -57,6 +57,7 @@ def posterior_from(
     *,
     unverified_odds: UnverifiedOdds = 1.0,
     reference: Reference | None = None,
+    alternative: Reference | None = None,
     seed: int | None = None,
 ) -> Posterior:
     """Turn the draws of your own PyMC model into a `Posterior`.
@@ -71,6 +72,8 @@ def posterior_from(
         The study that the model was fitted to.
     unverified_odds, reference
         Those of the model, if it has a prior on either. Fixed ones are read from its data.
+    alternative : Reference, optional
+        The accuracy that the model gives the study's alternative reference.
     seed : int, optional
         For the draws of the unknown statuses; picked and recorded if not given.
 
@@ -92,8 +95,12 @@ def posterior_from(
     own, layout = given["posterior"], layout_of(study)
     assumptions = _assumptions(study, given, unverified_odds, reference)
     values = _read(study, given, assumptions)
+    assumptions = accept(CUSTOM, study, assumptions.odds or 1.0, assumptions.reference, alternative)
     cells, chains = values.pop("cells"), own.sizes["chain"]
     structure = _GivenCells(**Structure.shape_of(layout, assumptions), names=tuple(values))
+    if values and set(structure.uncertain) <= set(own):
+        values |= {name: own[name].to_numpy().ravel() for name in structure.uncertain}
+        structure = replace(structure, names=tuple(values))
     data, drawn = table_data(layout, assumptions), {"cells": cells}
     if values:
         rng, masked = np.random.default_rng(seed), bool(study._subgroups)
@@ -111,7 +118,7 @@ def posterior_from(
         "chains": chains,
     }
     fit = Posterior(CUSTOM, study, laid_out, assumptions=assumptions, settings=settings, seed=seed)
-    if values and not layout.covariates:
+    if values and not layout.covariates and set(structure.uncertain) <= set(values):
         fit._draws.program = structure, data
     fit.warnings = tuple(posterior_warnings(fit))
     subgroups.attach(fit, partial(subgroups.masked, fit))

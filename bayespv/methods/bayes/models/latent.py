@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from bayespv.data.design import design_of
 from bayespv.data.patterns import Array
 from bayespv.data.study import Study
 from bayespv.inference import likelihoods
@@ -29,14 +30,18 @@ from bayespv.methods.bayes.models.saturated import Saturated
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.bayes.samplers.chains import Chains, Settings, Values
 from bayespv.methods.bayes.samplers.density import Data
+from bayespv.methods.frequentist.latent import identification
+from bayespv.methods.frequentist.latent.classes import Classes
 from bayespv.support import display, validate
 from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError, listing
 
 LATENT_FORMS = ("marginal", "explicit")
 
 
-class _LatentModel(Model):
-    _tests: ClassVar[int]
+class LatentModel(Model):
+    """What the models of each test's sensitivity and specificity share."""
+
+    _tests: ClassVar[int] = 2  # whose dependence one set of fractions describes
     _structure: LatentStructure
 
     def __init__(
@@ -48,10 +53,14 @@ class _LatentModel(Model):
         latent: str = "marginal",
         unverified_odds: UnverifiedOdds = 1.0,
         reference: Reference | None = None,
+        alternative: Reference | None = None,
     ) -> None:
         options: Any = {"dependence": dependence, "priors": priors, "latent": latent}
-        super().__init__(study, unverified_odds, reference, **options)
-        reference = self._assumptions.reference
+        super().__init__(study, unverified_odds, reference, alternative, **options)
+        self._set_up(dependence, latent, priors)
+
+    def _set_up(self, dependence: str | None, latent: str, priors: Any) -> None:
+        study, reference = self.study, self._assumptions.reference
         against_reference = reference is not None and len(study.tests) == 1
         if dependence is None:
             dependence = "positive" if against_reference else "free"
@@ -62,28 +71,55 @@ class _LatentModel(Model):
                 "The explicit latent form counts the diseased of each pattern, and a patient with "
                 "a missing result has no one pattern. Use the marginal form."
             )
+        if self.latent == "explicit" and self._layout.alternative is not None:
+            raise UnsupportedError(
+                "The explicit latent form gives the unverified of a pattern one chance of disease, "
+                "which an alternative reference changes. Use the marginal form."
+            )
         self._fixed = self._fixed_values(reference)
         fractions = [name for name in FRACTIONS if name not in self._fixed]
         if self.dependence == "independent":
             fractions = []
         settable = ["prevalence", *fractions] if self._tests == 2 else ["prevalence"]
-        self.priors = resolve_priors(priors, study.tests, settable)
+        self.priors = self._resolved(priors, settable)
         self._informative = any(prior != UNIFORM for prior in self.priors.values())
-        if not study.verified and not self._informative:
-            raise InputError(
-                "Nobody was verified, so the data alone cannot tell disease from error. Give "
-                "informative priors for at least two of the sensitivities and specificities, such "
-                f"as the prior 'specificity[{study.tests[0]}]=95% between 0.9 and 0.99'."
-            )
+        self._check_identified()
         self._betas = self._beta_shapes(fractions, reference)
-        self._structure = LatentStructure(
+        self._structure = self._structured(
             **self._shape,
             dependence=self.dependence,
             betas=tuple(self._betas),
             reference=reference is not None,
-            better_than_chance=not study.verified,
+            better_than_chance=design_of(study).nobody_verified,
             explicit=self.latent == "explicit",
         )
+
+    def _resolved(self, priors: Any, others: list[str]) -> dict[str, Beta]:
+        return resolve_priors(priors, self.study.tests, others)
+
+    def _structured(self, **fields: Any) -> LatentStructure:
+        return LatentStructure(**fields)
+
+    @cached_property
+    def _identified(self) -> bool:
+        """Whether the counts identify the model though nobody was verified."""
+        if self.dependence != "independent":
+            return False
+        return not identification.lacking(
+            self.study, identification.merged(Classes(self._layout)), {}
+        )
+
+    def _check_identified(self) -> None:
+        if not design_of(self.study).nobody_verified:
+            return
+        if not (self._identified or identification.firm(self.priors)):
+            raise InputError(
+                f"Nobody was verified, so the {self._method} model cannot tell disease from error. "
+                "Give informative priors for at least two of the sensitivities and specificities, "
+                f"such as the prior 'specificity[{self.study.tests[0]}]=95% between 0.9 and 0.99'; "
+                "a nearly flat prior does not count. With three tests, or two populations, the "
+                "latent-class model needs none."
+            )
 
     def _fixed_values(self, reference: Reference | None) -> Data:
         fixed: Data = {}
@@ -112,7 +148,7 @@ class _LatentModel(Model):
         def shapes(prior: Beta) -> tuple[float, float]:
             return prior.alpha, prior.beta
 
-        betas: dict[str, Any] = {"prevalence": shapes(self.priors["prevalence"])}
+        betas: dict[str, Any] = {k: shapes(v) for k, v in self.priors.items() if k == "prevalence"}
         for name in PER_TEST:
             betas[name] = [shapes(self.priors[f"{name}[{test}]"]) for test in self.study.tests]
         for name in fractions:
@@ -199,7 +235,9 @@ class _LatentModel(Model):
 
     def _settings(self) -> dict[str, Any]:
         sources = dict.fromkeys(prior.source for prior in self._earlier.values())
+        blind = design_of(self.study).nobody_verified
         return {
+            **({"identified": True} if blind and self._identified else {}),
             "dependence": self.dependence,
             "latent": self.latent,
             "informative": self._informative or self.dependence == "independent",
@@ -237,7 +275,7 @@ class _LatentModel(Model):
         return fit_warnings(fit, self._structure, self._data)
 
 
-class Vacek(_LatentModel):
+class Vacek(LatentModel):
     """Vacek's (1985) model of two dependent tests, or of one test and an imperfect reference.
 
     Parameters
@@ -259,6 +297,8 @@ class Vacek(_LatentModel):
         As in `maximum_likelihood`, or a prior.
     reference : Reference, optional
         An imperfect reference, which makes everyone's true status latent.
+    alternative : Reference, optional
+        The accuracy of the study's alternative reference, as values or priors.
 
     References
     ----------
@@ -277,7 +317,7 @@ class Vacek(_LatentModel):
     _tests = 2
 
 
-class TorranceRynard(_LatentModel):
+class TorranceRynard(LatentModel):
     """Torrance-Rynard and Walter's (1997) model of three tests with pairwise dependence.
 
     It takes the parameters of `Vacek`, but its dependence has a fixed, uniform prior. It has

@@ -60,8 +60,9 @@ def other_priors(priors: Mapping[str, Beta], verified: bool) -> dict[str, dict[s
     stated = {name: prior for name, prior in priors.items() if prior != UNIFORM}
     if not stated:
         accuracy = [name for name in priors if name.startswith(PER_TEST)]
+        prevalence = [name for name in priors if name.startswith("prevalence")]
         return {
-            "Jeffreys priors": dict.fromkeys([*accuracy, "prevalence"], Beta(0.5, 0.5)),
+            "Jeffreys priors": dict.fromkeys([*accuracy, *prevalence], Beta(0.5, 0.5)),
             "accuracy near 0.8": dict.fromkeys(accuracy, Beta(4, 1)),
         }
     others = {

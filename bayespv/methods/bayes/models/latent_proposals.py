@@ -12,6 +12,7 @@ from bayespv.inference import likelihoods
 from bayespv.inference.assumptions import Assumptions
 from bayespv.methods.bayes import conjugate, incomplete
 from bayespv.methods.bayes.conjugate import Draws
+from bayespv.methods.bayes.models import general
 from bayespv.methods.bayes.models.latent_priors import FRACTIONS
 from bayespv.methods.bayes.models.latent_structure import LatentStructure
 from bayespv.methods.bayes.samplers import importance
@@ -36,7 +37,7 @@ def propose(
         return None  # with nobody verified, the posterior can have several modes
     counts, weigh = layout.counts, partial(_weigh, structure, data)
     dependent = structure.tests == 2 and structure.dependence != "independent"
-    if dependent and not (structure.reference or structure.has_missing):
+    if dependent and not (structure.reference or structure.has_missing or structure.alternative):
         values = importance.in_one_step(
             lambda n: weigh(conjugate.saturated_draws(counts, n, rng, assumptions)), size, rng
         ) or importance.in_one_step(_tilted(weigh, counts, assumptions, rng), size, rng)
@@ -59,13 +60,7 @@ def tempered(
 ) -> tuple[Values, bool]:
     """Return draws by sequential Monte Carlo, and whether its chains mixed."""
     space = Unconstrained(structure.variables(data))
-
-    def log_density(points: Array) -> Array:
-        values, jacobian = space.values(points)
-        return np.nan_to_num(
-            structure.log_density(data, values) + jacobian, nan=-np.inf, neginf=-np.inf
-        )
-
+    log_density = general.unconstrained_density(structure, data, space)
     rough = space.points(_rough(structure, data, layout, effort.chains * effort.least_steps, rng))
     points, mixed = importance.by_tempering(log_density, rough, size, effort, rng)
     return space.values(points)[0], mixed
@@ -76,7 +71,7 @@ def _rough(
 ) -> Values:
     """Return draws whose margins and pairwise dependence are near the saturated model's."""
     values = draw_each(structure.variables(data) | structure.conjugate(data), size, rng)
-    counts, weight = layout.counts, conjugate.default_concentration(structure.kinds)
+    counts, weight = layout.with_either_reference, conjugate.default_concentration(structure.kinds)
     if layout.has_missing:
         fitting = layout.fits * (incomplete.expected_patients(layout).sum(axis=0) + 1)
         counts = counts @ (fitting / fitting.sum(axis=1, keepdims=True))

@@ -38,6 +38,10 @@ class LatentStructure(Structure):
             )
             for name in self.betas
         }
+        return found | self._of_strata(data) | super().variables(data)
+
+    def _of_strata(self, data: Given) -> dict[str, Variable]:
+        found = {}
         if self.strata > 1:
             weight = default_concentration(self.kinds) / self.strata
             weights, dims = (
@@ -45,7 +49,7 @@ class LatentStructure(Structure):
                 ("status", "pattern", "stratum"),
             )
             found["stratum_share"] = self.variable("Dirichlet", weights, dims=dims)
-        return found | super().variables(data)
+        return found
 
     def free_dims(self, data: Given) -> dict[str, tuple[str, ...]]:
         position = {"specificity_position": ("test",)} if self.better_than_chance else {}
@@ -82,6 +86,9 @@ class LatentStructure(Structure):
         after = (verified * true / positive, verified * (1 - true) / (1 - positive))
         return Draws(shares, risk, unverified, positive, after)
 
+    def _within(self, rates: list[Any], fractions: list[Any], xp: Any) -> list[Any]:
+        return likelihoods.pattern_probabilities(rates, self.dependence, fractions, xp)
+
     def _cells(self, given: Given, xp: Any) -> tuple[Any, Any]:
         """Return the cells, and the chance of a positive reference in each."""
         prevalence = given["prevalence"]
@@ -104,7 +111,7 @@ class LatentStructure(Structure):
             within = [rates[0], 1 - rates[0]]
             own = [joint[0] / within[0], joint[2] / within[1]]
         else:
-            within = likelihoods.pattern_probabilities(rates, self.dependence, fractions, xp)
+            within = self._within(rates, fractions, xp)
         cells = xp.stack(within) * by_class(prevalence, 1 - prevalence)
         return cells.T, xp.stack(own).T if own else None
 

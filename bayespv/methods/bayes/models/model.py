@@ -15,6 +15,7 @@ from bayespv.inference.assumptions import Reference, UnverifiedOdds
 from bayespv.inference.core import Notes
 from bayespv.inference.priors import Between
 from bayespv.methods import subgroups
+from bayespv.methods.bayes import alternative as weaker
 from bayespv.methods.bayes import clusters, compat, groups
 from bayespv.methods.bayes.conjugate import Draws
 from bayespv.methods.bayes.posterior import Posterior
@@ -47,10 +48,11 @@ class Model(display.Displayed):
         study: Study,
         unverified_odds: UnverifiedOdds = 1.0,
         reference: Reference | None = None,
+        alternative: Reference | None = None,
         **options: Any,
     ) -> None:
         self.study = study
-        self._assumptions = accept(self._method, study, unverified_odds, reference)
+        self._assumptions = accept(self._method, study, unverified_odds, reference, alternative)
         self._layout, self._options = layout_of(study), options
         self._shape = Structure.shape_of(self._layout, self._assumptions)
         if not self._assumptions.standard:
@@ -210,14 +212,16 @@ class Model(display.Displayed):
     @property
     def _stated(self) -> bool:
         """Whether the model holds the user's priors, dependence or reference."""
-        return bool(self._settings().get("informative") or self._assumptions.reference)
+        references = self._assumptions.reference or self._assumptions.alternative
+        return bool(self._settings().get("informative") or references)
 
     @property
     def _joint(self) -> bool:
         """Whether only this fit can speak of the subgroups, since its priors are about everyone."""
         priors = self._settings().get("informative") or self._assumptions.has_prior
         needed = (self._stated and priors) or not self.study.verified
-        return bool(self.study._subgroups and needed and not self._layout.clusters)
+        shared = self.study._subgroups and needed and not self._layout.clusters
+        return bool(shared or self.study.population)
 
     def _fit_group(
         self, whole: Posterior, settings: Settings, study: Study, grouping: Grouping, index: int
@@ -265,6 +269,8 @@ class Model(display.Displayed):
     def _all_priors(self) -> dict[str, str]:
         odds = self._assumptions.odds
         prior = {"unverified_odds": f"log-normal, {odds}"} if isinstance(odds, Between) else {}
+        for name, stated in weaker.stated(self._assumptions).items():
+            prior[name] = str(stated) if name in self._structure.uncertain else f"fixed at {stated}"
         return self._priors() | prior
 
     def _blocks(self) -> list[display.Block]:

@@ -7,14 +7,19 @@ from typing import Any
 import numpy as np
 
 from bayespv.data.study import Study
-from bayespv.inference.assumptions import Reference, UnverifiedOdds
+from bayespv.inference.assumptions import AT_RANDOM, Reference, UnverifiedOdds
 from bayespv.inference.core import Notes
 from bayespv.methods.bayes import clusters, incomplete
-from bayespv.methods.bayes.conjugate import Draws, default_concentration, default_weights
-from bayespv.methods.bayes.models import tree
+from bayespv.methods.bayes.conjugate import (
+    Draws,
+    default_concentration,
+    default_weights,
+    saturated_draws,
+)
+from bayespv.methods.bayes.models import general, tree
 from bayespv.methods.bayes.models.model import Model
 from bayespv.methods.bayes.posterior import Posterior
-from bayespv.methods.bayes.samplers.chains import Chains, Settings
+from bayespv.methods.bayes.samplers.chains import Chains, Settings, Values
 from bayespv.methods.bayes.samplers.density import Data
 from bayespv.methods.bayes.structure import Given, Structure
 from bayespv.methods.bayes.variables import Variable, draw_each
@@ -53,6 +58,8 @@ class Saturated(Model):
         As in `maximum_likelihood`, or a prior.
     reference : None
         An imperfect reference is refused; use `Vacek` or `TorranceRynard`.
+    alternative : Reference, optional
+        The accuracy of the study's alternative reference, as values or priors.
 
     Examples
     --------
@@ -71,10 +78,13 @@ class Saturated(Model):
         concentration: float | None = None,
         unverified_odds: UnverifiedOdds = 1.0,
         reference: Reference | None = None,
+        alternative: Reference | None = None,
     ) -> None:
-        super().__init__(study, unverified_odds, reference, concentration=concentration)
+        super().__init__(
+            study, unverified_odds, reference, alternative, concentration=concentration
+        )
         self._structure, layout = SaturatedStructure(**self._shape), self._layout
-        kinds, counts = len(layout.kinds), layout.counts
+        kinds, counts = len(layout.kinds), layout.with_either_reference
         if concentration is not None:
             self.concentration = validate.positive(concentration, "concentration")
             self._weights = np.full(kinds, self.concentration)
@@ -98,7 +108,7 @@ class Saturated(Model):
         seed: int | None = None,
         progress: bool | None = None,
     ) -> Posterior:
-        """Draw from the posterior; exactly, unless results are missing.
+        """Draw from the posterior; exactly, but for missing results or an alternative reference.
 
         Parameters
         ----------
@@ -112,8 +122,20 @@ class Saturated(Model):
         """
         return self._fit(Settings(self._draws(draws), chains, progress=progress), seed)
 
+    def _rough(self, size: int, rng: np.random.Generator) -> Values:
+        """Draw as if the alternative reference were perfect."""
+        layout, weights = self._layout, self._data["prior_weight"]
+        counts = layout.with_either_reference @ (layout.fits / layout.fits.sum(axis=1)[:, None])
+        drawn = saturated_draws(
+            counts, size, rng, AT_RANDOM, np.maximum(weights * len(weights), 0.5)
+        )
+        own = {"pattern_share": drawn.patterns.reshape(size, -1), "verified_risk": drawn.risk}
+        return self._prior_values(size, rng) | own
+
     def _propose(self, size: int, rng: np.random.Generator) -> Chains | None:
         layout, structure, weights = self._layout, self._structure, self._data["prior_weight"][0]
+        if structure.alternative:
+            return general.propose(structure, self._data, self._rough, self._rough, size, rng)
         if layout.has_missing:
             run = tree.draw(layout, weights, size, rng)
             if run is not None and run.sampler != "exact":

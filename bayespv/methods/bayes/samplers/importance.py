@@ -38,6 +38,10 @@ _ACCEPTANCE = 0.28
 _MOST_STAGES, _MOST_EXTRA_STAGES = 60, 3
 _FITTED_POINTS = 3000
 _GROWTH = 1.0
+# The efficiency that counts as even, the most refits, and how many of them must be even.
+_ONE_PART, _SEVERAL_PARTS = (0.25, 5, 2), (0.12, 24, 4)
+_CLUSTERING_STEPS, _POINTS_PER_AXIS, _PILOT_PER_PART = 3, 3, 600
+_NARROWER = 0.9  # a t is wider than the normal of the same scale
 
 
 def in_one_step(propose: Proposal, draws: int, rng: np.random.Generator) -> Values | None:
@@ -96,6 +100,64 @@ def _log_t(white: Array) -> Array:
     return -(_DF + white.shape[1]) / 2 * np.log1p(squares(white) / _DF)
 
 
+def _draw_t(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+    return rng.standard_normal(shape) / np.sqrt(rng.chisquare(_DF, (shape[0], 1)) / _DF)
+
+
+class _Mixture:
+    """A t for each of some clusters of points. Together they follow a ridge, or several modes."""
+
+    def __init__(self, points: Array, parts: int, rng: np.random.Generator) -> None:
+        centres = points[rng.choice(len(points), parts, replace=False)]
+        for _ in range(_CLUSTERING_STEPS):
+            nearest = (squares(centres) - 2 * points @ centres.T).argmin(axis=1)
+            clusters = [points[nearest == i] for i in np.unique(nearest)]
+            centres = np.array([each.mean(axis=0) for each in clusters])
+        # A resample repeats points, and a cluster of few distinct ones has no shape.
+        least = _POINTS_PER_AXIS * points.shape[1]
+        clusters = [each for each in clusters if len(np.unique(each[:, 0])) > least] or [points]
+        self.centres = np.array([each.mean(axis=0) for each in clusters])
+        spreads = np.array([np.atleast_2d(np.cov(each.T)) for each in clusters])
+        self.roots = _NARROWER * np.linalg.cholesky(spreads + 1e-12 * np.eye(points.shape[1])).mT
+        self.shares = np.array([len(each) for each in clusters]) / sum(map(len, clusters))
+
+    def draw(self, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Return points, and their log-density up to a constant."""
+        part = rng.choice(len(self.shares), size, p=self.shares)
+        points, density = _draw_t((size, self.centres.shape[1]), rng), np.zeros(size)
+        for i, (centre, root) in enumerate(zip(self.centres, self.roots, strict=True)):
+            points[part == i] = points[part == i] @ root + centre
+        heights = self.shares / np.diagonal(self.roots, axis1=1, axis2=2).prod(axis=1)
+        for height, centre, root in zip(heights, self.centres, self.roots, strict=True):
+            density += height * np.exp(_log_t((points - centre) @ np.linalg.inv(root)))
+        return points, np.log(density)
+
+
+@np.errstate(all="ignore")
+def by_adapting(
+    log_target: LogDensity, rough: Array, parts: int, draws: int, rng: np.random.Generator
+) -> Array | None:
+    """Refit a mixture to its own weighted draws, and propose from it; None if that is poor."""
+    guide, size = _Mixture(rough, parts, rng), max(_PILOT, parts * _PILOT_PER_PART)
+    least, most, rounds = _ONE_PART if parts == 1 else _SEVERAL_PARTS
+
+    def propose(size: int) -> tuple[Values, Array]:
+        points, density = guide.draw(size, rng)
+        return {"": points}, log_target(points) - density
+
+    for _ in range(most):
+        drawn, log_weights = propose(size)
+        if not np.isfinite(log_weights.max()):
+            return None
+        weights, power = tempered_weights(log_weights, least)
+        guide = _Mixture(drawn[""][rng.choice(size, size, p=weights)], parts, rng)
+        # A long tail is reached slowly, so go on for some rounds once the weights are even.
+        if not (rounds := rounds - (power == 1)):
+            found = in_one_step(propose, draws, rng)
+            return None if found is None else found[""]
+    return None
+
+
 @dataclass(frozen=True)
 class Effort:
     """How hard to work: the chains, and the limits of each stage."""
@@ -124,9 +186,7 @@ class _Particles:
     ) -> None:
         self._log_target, self._effort, self._rng = log_target, effort, rng
         self._origin = _Guide(rough, 0)
-        white = rng.standard_normal(rough.shape)
-        white /= np.sqrt(rng.chisquare(_DF, (len(rough), 1)) / _DF)
-        self.points = self._origin.restore(white)
+        self.points = self._origin.restore(_draw_t(rough.shape, rng))
         self.log_density = log_target(self.points)
         self.power, self.renewed, self._angle = 0.0, False, 1.0
 

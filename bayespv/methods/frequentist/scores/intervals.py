@@ -166,7 +166,12 @@ def score_of(study: Study) -> Score:
 def score_behind(result: Result) -> Any:
     """Return the score inference of a result's study, or None if its design has none."""
     layout, core = layout_of(result.study), result._core
-    if layout.has_missing or layout.covariates:
+    if (
+        layout.has_missing
+        or layout.covariates
+        or layout.alternative is not None
+        or result.study.population
+    ):
         return None
     if not layout.clusters:
         return score_of(result.study)

@@ -1,0 +1,1 @@
+"""The latent class model, for studies with no reference standard or with populations."""

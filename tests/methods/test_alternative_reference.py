@@ -1,0 +1,154 @@
+"""A second, weaker reference for some of those who had no gold standard."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bayespv as bpv
+from bayespv.methods.bayes.samplers.density import log_density
+from tests.methods.latent_studies import ACCURACY, CLINIC, FOLLOW_UP, STATED, followed_up, rows_of
+from tests.support import close, column, within_monte_carlo
+
+STUDY = followed_up()
+AS_GOLD = bpv.Study.from_counts(
+    [43, 15, 10, 17], [12, 21, 36, 230], [0, 0, 0, 16], tests=["a", "b"]
+)
+
+
+@pytest.fixture(scope="module")
+def comparison():
+    return bpv.compare(STUDY, seed=1, **STATED)
+
+
+def test_maximum_likelihood(comparison):
+    fit = comparison.results["ml"]
+    close(column(fit, "estimate"), [0.649782, 0.531509, 0.933459, 0.913014])
+    close(column(fit, "se"), [0.051658, 0.051582, 0.018020, 0.019773])
+    close(column(fit, "estimate", ACCURACY), [0.741990, 0.673630, 0.900503, 0.852275])
+
+
+def test_the_posterior_agrees_with_quadrature(comparison):
+    diseased, healthy, positive, negative, _ = counts = np.array(list(CLINIC.values()))
+    risk = stats.beta(diseased + 0.5, healthy + 0.5).ppf(np.linspace(0, 1, 4001)[1::2, None])
+    weights = stats.binom.pmf(positive, positive + negative, 0.85 * risk + 0.05 * (1 - risk))
+    shares = counts.sum(axis=0) + 1
+    prevalence = np.average(risk, axis=0, weights=weights) @ shares / shares.sum()
+    fit = comparison.results["saturated"]
+    within_monte_carlo(
+        column(fit, "estimate", ["prevalence"]), prevalence, column(fit, "mcse", ["prevalence"])
+    )
+
+
+def test_a_perfect_one_is_the_gold_standard():
+    fit, gold = (
+        bpv.maximum_likelihood(STUDY, alternative=bpv.Reference(1, 1)),
+        bpv.maximum_likelihood(AS_GOLD),
+    )
+    close(
+        [column(fit, name) for name in ("estimate", "se")],
+        [column(gold, name) for name in ("estimate", "se")],
+    )
+    perfect = dict.fromkeys(STATED, 1)
+    found, gold = (
+        bpv.compare(s, ["saturated"], seed=1, **o) for s, o in ((STUDY, perfect), (AS_GOLD, {}))
+    )
+    pd.testing.assert_frame_equal(found.quoted, gold.quoted)
+
+
+def test_a_useless_one_leaves_them_unverified():
+    fit = bpv.maximum_likelihood(STUDY, alternative=bpv.Reference(0.5, 0.500001))
+    close(column(fit, "estimate"), [0.6593, 0.5407, 0.9251, 0.9046], 1e-4)
+
+
+def test_the_two_shortcuts_stand_beside_ours(comparison):
+    found = comparison.to_dict()
+    close([row["estimate"] for row in found["alternative_as_perfect"][:2]], [58 / 91, 53 / 101])
+    close([row["estimate"] for row in found["alternative_ignored"][:2]], [0.6593, 0.5407], 1e-4)
+    assert "For 218 patients the alternative reference stands in" in comparison.conclusion
+    assert comparison.warnings == ()
+
+
+def test_following_up_the_negatives_is_no_screen_positive_design():
+    counts = {
+        (1, None): [40, 12, 6, 0],
+        (0, None): [10, 15, 20, 0],
+        (None, 1): [0, 0, 0, 26],
+        (None, 0): [0, 0, 0, 174],
+    }
+    found = bpv.compare(followed_up(rows_of(counts)), seed=1, draws=300, **STATED)
+    close(column(found.results["ml"], "estimate", ["npv"])[0], (20 + 180) / 226)  # a risk of 0.1
+    assert found.quoted["estimate"].notna().all()
+    assert found.warnings == ()
+
+
+BOTH = CLINIC | {(1, 1): [300, 0, 0, 0], (1, 0): [200, 0, 0, 0]}
+
+
+def test_patients_with_both_references_inform_a_prior():
+    model = bpv.Saturated(followed_up(rows_of(BOTH)), alternative=bpv.Reference((4, 2), 0.95))
+    fit = model.fit(seed=1, draws=500)
+    close(fit.idata.posterior["alternative_sensitivity"].mean(), 304 / 506, 0.005)
+    values = fit._draws.values()
+    own = model._structure.log_densities(model._data, values)
+    assert np.ptp(log_density(model._structure, model._data, values) - own) < 1e-6
+
+
+def test_they_can_contradict_a_stated_value():
+    found = bpv.compare(followed_up(rows_of(BOTH)), ["ml"], **STATED)
+    assert "300 in 500" in found.warnings[0].message
+    assert "Do not rely" in found.conclusion
+
+
+def test_the_sweep_finds_where_the_verdict_changes():
+    study = followed_up(rows_of(CLINIC).assign(n=lambda rows: rows["n"] * 2))
+    found = bpv.compare(
+        study, ["ml"], margin=0.002, analyses=["alternative-sweep"], level=0.9, **STATED
+    )
+    steps = found.analyses["alternative-sweep"].steps
+    for step in steps.iloc[[0, 7, 15, 23]].itertuples():
+        stated = dict(zip(STATED, (step.sensitivity, step.specificity), strict=True))
+        again = bpv.compare(study, ["ml"], margin=0.002, level=0.9, **stated).verdicts()
+        same = again[["verdict", "non_inferior"]].equals(
+            found.verdicts()[["verdict", "non_inferior"]]
+        )
+        assert same == (step.changes == "")
+    assert set(steps["changes"] == "") == set(steps["contradicts"]) == {True, False}
+
+
+def test_doubling_the_rows_of_each_cluster_changes_no_error():
+    rows = rows_of(CLINIC)
+    rows = rows.loc[rows.index.repeat(rows["n"])].assign(n=1, eye=range(400))
+    studies = (followed_up(rows.assign(n=n), cluster="eye") for n in (1, 2))
+    once, twice = (column(bpv.maximum_likelihood(s, alternative=FOLLOW_UP), "se") for s in studies)
+    close(once, twice)
+
+
+def test_leaving_one_out_counts_every_patient(comparison):
+    loo = comparison.results["saturated"].loo()
+    counts = np.array(list(CLINIC.values()))
+    # Seven parameters cost about seven units, beside a fit that is close to the table's own.
+    patterns = counts.sum(axis=0) @ np.log(counts.sum(axis=0) / 400)
+    pairs = counts[:4].reshape(2, 2, 4)
+    best = patterns + (pairs * np.log(pairs / pairs.sum(axis=1, keepdims=True))).sum()
+    assert 5 < best - (loo.elpd if hasattr(loo, "elpd") else loo.elpd_loo) < 11
+
+
+def test_a_saved_comparison_opens_whole(comparison, tmp_path):
+    bpv.save(comparison, tmp_path / "x.nc")
+    assert bpv.load(tmp_path / "x.nc").to_dict() == comparison.to_dict()
+
+
+@pytest.mark.parametrize(
+    ("attempt", "reason"),
+    [
+        (lambda: bpv.compare(STUDY), "--alternative-sensitivity"),
+        (lambda: bpv.compare(STUDY, alternative_sensitivity=0.9), "both"),
+        (lambda: bpv.compare(AS_GOLD, **STATED), "study has none"),
+        (lambda: bpv.compare(STUDY, unverified_odds=2, **STATED), "already tells"),
+        (lambda: bpv.score(STUDY), "cannot use an alternative reference"),
+    ],
+)
+def test_refusals_give_the_reason(attempt, reason):
+    with pytest.raises(bpv.BayesPVError, match=reason):
+        attempt()
