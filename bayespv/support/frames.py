@@ -55,6 +55,8 @@ def inert(frame: pd.DataFrame) -> pd.DataFrame:
 
 def plain(value: Any) -> Any:
     """Return JSON-ready values: None for NaN and infinity, records for a data frame."""
+    if type(value) is str or (type(value) is float and math.isfinite(value)):
+        return value  # as nearly all are, and the checks below are slow
     if isinstance(value, pd.DataFrame):
         value = value.to_dict("records")
     if isinstance(value, np.ndarray | np.generic):
