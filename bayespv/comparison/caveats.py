@@ -145,8 +145,10 @@ def _gaps(found: Findings) -> list[str]:
 
 def left_open(found: Findings) -> list[str]:
     """Name the main figures that rest materially on patterns in which nobody was verified."""
-    names = []
+    names: list[str] = []
     for quantity in yardstick.watched(len(found.study.tests), found.lead.prevalence):
+        if quantity.scale and names:
+            break  # the values tell the cause, and with many tests the pairs take long
         marks, word = found.quoted.left_open(quantity), quantity.measure.word
         if quantity.scale is None:
             names += [f"the {word} of {found.study.tests[j]}" for j in np.flatnonzero(marks)]

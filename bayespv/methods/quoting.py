@@ -138,6 +138,8 @@ class Quoted(Inference):
         return switched & ~np.isnan(ends).any(axis=0)
 
     def _withheld(self, quantity: Quantity) -> Array:
+        if np.all(self.pooled):
+            return np.array(False)
         return self.left_open(quantity) & ~np.asarray(self.pooled)[..., None]
 
     def _choose(self, question: str, quantity: Quantity, bound: float) -> Array:

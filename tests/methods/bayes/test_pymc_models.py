@@ -107,3 +107,9 @@ def test_pymc_s_own_sampler_agrees_with_the_default_fit(name):
     error = np.hypot(compat.diagnostics(values)["mcse"], column(fit, "mcse"))
     within_monte_carlo(values.mean(axis=(0, 1)), column(fit, "estimate"), error)
     within_monte_carlo(values.std(axis=(0, 1)), column(fit, "se"), error)
+    back = bpv.posterior_from(drawn, fit.study, seed=1)
+    close(column(back, "estimate"), values.mean(axis=(0, 1)), 1e-9)
+    assert back._core.assumptions == fit._core.assumptions
+    ours, theirs = (bpv.compare(fit.study, [each]).verdicts() for each in (fit, back))
+    clear = np.abs(np.log(ours["p_adjusted"] / 0.05)) > 1  # a borderline verdict is chance's
+    assert ours["verdict"][clear].tolist() == theirs["verdict"][clear].tolist()
