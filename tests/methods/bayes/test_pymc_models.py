@@ -107,7 +107,8 @@ def test_pymc_s_own_sampler_agrees_with_the_default_fit(name):
     error = np.hypot(compat.diagnostics(values)["mcse"], column(fit, "mcse"))
     within_monte_carlo(values.mean(axis=(0, 1)), column(fit, "estimate"), error)
     within_monte_carlo(values.std(axis=(0, 1)), column(fit, "se"), error)
-    back = bpv.posterior_from(drawn, fit.study, seed=1)
+    given = fit._core.assumptions  # fixed ones are read from the model's data
+    back = bpv.posterior_from(drawn, fit.study, **(given.as_options() if given.has_prior else {}))
     close(column(back, "estimate"), values.mean(axis=(0, 1)), 1e-9)
     assert back._core.assumptions == fit._core.assumptions
     ours, theirs = (bpv.compare(fit.study, [each]).verdicts() for each in (fit, back))
