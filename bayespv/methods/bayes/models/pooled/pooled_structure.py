@@ -33,7 +33,8 @@ def predictors(layout: Layout) -> dict[str, Any]:
     """Return the fields of a `PooledStructure` that say what the kinds' log odds are linear in."""
     basis, blank = layout.kinds.basis, ("",) * len(layout.kinds)
     if layout.measured:
-        return {"labels": blank}  # each record has terms of its own
+        whole = layout.records and layout.records.basis and layout.records.basis.markers
+        return {"labels": blank, "smooth": bool(whole)}  # each record has terms of its own
     if basis is None or basis.levels is None:
         return {"labels": layout.kinds.labels}
     if terms := kind_terms(layout):
@@ -46,6 +47,7 @@ class PooledStructure(Structure):
     labels: tuple[str, ...]  # each kind's results, such as "+-"; blank if the terms stand for them
     by_column: bool = False  # they are the results of the columns behind rules, not of the tests
     kind_terms: tuple[tuple[float, ...], ...] = ()  # (term, kind), for the columns' grades
+    smooth: bool = False  # as for a curve, whose patterns are halves and not cut-offs
 
     @property
     def signs(self) -> int:
@@ -96,7 +98,7 @@ class PooledStructure(Structure):
 
     def scales(self, spread: float = DEFAULT_SPREAD) -> dict[str, float]:
         """Return the scale of the half-normal prior on each random effect's sd."""
-        pattern = spread if self.signs or self.kind_terms else STEP_FACTOR * spread
+        pattern = spread if self.signs or self.kind_terms or self.smooth else STEP_FACTOR * spread
         if self.strata == 1:
             return {"pattern_sd": pattern}
         return {"pattern_sd": pattern, "stratum_sd": STRATUM_SCALE, "interaction_sd": spread}
