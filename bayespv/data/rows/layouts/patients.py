@@ -138,7 +138,8 @@ def _statements(
 ) -> dict[int, tuple[Array, Array]]:
     """Return, for each column in use, the rows' values and which rows state one."""
     found = {}
-    for position in (*roles.test_columns, *roles.gold_columns):
+    weaker = [] if roles.alternative_reference is None else [roles.alternative_reference]
+    for position in (*roles.test_columns, *roles.gold_columns, *weaker):
         if position in roles.compared:
             scale = read_scale(
                 sheet, position, codes, decimal, status=position in roles.gold_columns
