@@ -86,4 +86,4 @@ def key(**marks: str) -> Tag:
 
 
 def picture(plot: images.Plot, description: str) -> Tag:
-    return tags.img(src=images.drawn(plot, width=7.5)[0], alt=description, class_="plot")
+    return tags.img(src=images.rendered(plot, "svg", 7.5).address, alt=description, class_="plot")

@@ -52,7 +52,7 @@ _COUNTS = Option(
     group=Group.FIRST,
 )
 _FILES = {
-    "report": Option("Write a report for co-authors.", metavar="FILE.html"),
+    "report": Option("Write a report, as .html, .docx for Word, or .tex.", metavar="FILE"),
     "save": Option("Save the results, for bayespv.load and ArviZ.", metavar="FILE.nc"),
     "export": Option("Write the figures as .csv, .md or .tex.", metavar="FILE"),
 }

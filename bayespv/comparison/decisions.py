@@ -172,7 +172,8 @@ def tables(found: Findings) -> list[Block]:
             for row in _contrasts(found).itertuples()
             if MEASURES[row.measure].printed
         ]
-        blocks.append(Table(["Measure", "Pair", "Difference", adjusted_heading(found)], rows, 2))
+        headers = ["Measure", "Pair", "Difference", adjusted_heading(found)]
+        blocks.append(Table(headers, rows, 2, "Differences in net benefit and in referrals."))
     note = (
         "Net benefit is the cases found for each patient tested, less the needless referrals at "
         f"the odds of the threshold. In brackets are {interval_name(found, rates['method'][0])}s."

@@ -24,7 +24,7 @@ from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.global_test import GlobalTest, named_test
 from bayespv.inference.interface import Columns, Inference, Statistic, upper_tail
-from bayespv.inference.labels import labelled
+from bayespv.inference.labels import adjusted, labelled
 from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity
 from bayespv.inference.results import Result
 from bayespv.inference.tied import BONFERRONI, bonferroni_test
@@ -183,6 +183,10 @@ class Findings:
             return {name: found[name] for name in kept} | {"method": self.methods(quantity)}
 
         return labelled(self.study, self.figures(measures, scale), columns)
+
+    def contrasts(self, scale: str = "difference") -> pd.DataFrame:
+        """Return the quoted contrasts, with p-values adjusted within each family of measures."""
+        return adjusted(self.summary(None, scale), self.rules.adjust)
 
     def _joined(self, inference: Inference, column: str) -> Array:
         return np.concatenate(

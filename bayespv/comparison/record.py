@@ -212,6 +212,7 @@ class Comparison(display.Displayed):
                     else {}
                 ),
                 "quoted": self.quoted,
+                "quoted_contrasts": found.contrasts() if found.compared else [],
                 "subgroups": subgroups.of(found).to_list(),
                 "decisions": decisions.to_dict(found),
                 "results": results,
@@ -250,12 +251,16 @@ def shortcuts_of(comparison: Comparison) -> dict[str, Result]:
     return found
 
 
+def main_tables(comparison: Comparison) -> list[display.Block]:
+    """Return the accuracy of the tests, and their differences."""
+    found, shortcuts = comparison._findings, shortcuts_of(comparison)
+    blocks = tables.estimates(found, shortcuts)
+    return blocks + tables.differences(found, shortcuts) if found.compared else blocks
+
+
 def tables_of(comparison: Comparison) -> list[display.Block]:
     found = comparison._findings
-    blocks = comparison.study._blocks() + tables.estimates(found, shortcuts_of(comparison))
-    blocks += tables.side_by_side(found)
-    if found.compared:
-        blocks += tables.pairs(found)
+    blocks = comparison.study._blocks() + main_tables(comparison) + tables.side_by_side(found)
     blocks += decisions.tables(found)
     blocks += subgroups.tables(subgroups.of(found))
     for analysis in comparison.analyses.values():

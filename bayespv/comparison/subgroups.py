@@ -130,7 +130,8 @@ def _figures(
         for group, own in zip(split.groups, rows_of(table, split, measure), strict=True):
             cells = _cells(own.drop(columns=marks, errors="ignore"), len(names))
             rows.append(["", group.name, *(cells if group.result else [TOO_FEW] * len(names))])
-    return Table(["Difference" if scale else "Measure", "Group", *names], rows, 2)
+    caption = f"{'Differences between the tests' if scale else 'Accuracy'}, by {split.column}."
+    return Table(["Difference" if scale else "Measure", "Group", *names], rows, 2, caption)
 
 
 def _sizes(groups: GroupFindings, split: Split) -> Table:
@@ -146,7 +147,7 @@ def _sizes(groups: GroupFindings, split: Split) -> Table:
         benefits = _figures(groups, split, None, ["net_benefit_everyone"]).rows
         rows = [[*row, benefit[2]] for row, benefit in zip(rows, benefits, strict=True)]
         columns.append(MEASURES["net_benefit_everyone"].label)
-    return Table(columns, rows)
+    return Table(columns, rows, caption=f"The patients, by {split.column}.")
 
 
 def _name(row: Any) -> str:
@@ -167,9 +168,8 @@ def _interactions(groups: GroupFindings, split: Split) -> Table:
         for row in table[table["column"] == split.column].itertuples()
     ]
     what = "Difference" if groups.whole.compared else "Test"
-    return Table(
-        ["Varies by group?", what, "Q", "df", "p", adjusted_heading(groups.whole)], rows, 2
-    )
+    columns = ["Varies by group?", what, "Q", "df", "p", adjusted_heading(groups.whole)]
+    return Table(columns, rows, 2, f"Tests of interaction with {split.column}.")
 
 
 def _margins(groups: GroupFindings, split: Split) -> Table:
@@ -179,7 +179,7 @@ def _margins(groups: GroupFindings, split: Split) -> Table:
         for group, own in zip(split.groups, rows_of(groups.margins, split, measure), strict=True):
             shown = [words.get(each, TOO_FEW) for each in own["non_inferior"]]
             rows.append([MEASURES[measure].label, group.name, *shown])
-    return Table(["Non-inferior?", "Group", *names], rows, 2)
+    return Table(["Non-inferior?", "Group", *names], rows, 2, f"Margins, by {split.column}.")
 
 
 def tables(groups: GroupFindings) -> list[Block]:

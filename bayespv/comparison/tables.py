@@ -10,10 +10,8 @@ import pandas as pd
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.verdicts import PairVerdict
 from bayespv.data.design import design_of
-from bayespv.data.patterns import Array
 from bayespv.inference.global_test import as_row, p_text
-from bayespv.inference.interface import Inference
-from bayespv.inference.labels import adjusted, contrast_label
+from bayespv.inference.labels import contrast_label
 from bayespv.inference.measures import (
     INDETERMINATE_MEASURES,
     MAIN_MEASURES,
@@ -21,16 +19,18 @@ from bayespv.inference.measures import (
     PREDICTIVE_VALUES,
     Quantity,
     contrast_name,
+    figure_names,
 )
 from bayespv.inference.results import Result
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.registry import METHODS
 from bayespv.support import display
 from bayespv.support.display import Block, Heading, Table
-from bayespv.support.errors import UnsupportedError
+from bayespv.support.errors import UnsupportedError, listing
 
-_MOST_PAIRS_SHOWN = 30
-_SCORE, _OTHER = "Score interval", "The other method"
+_MOST_PAIRS_SHOWN = 10
+_SCORE, _OTHER = "Score interval", "Other interval"
+_MARKS = {True: "*", False: " "}
 _SHORTCUTS = {
     "Verified only": "Verified only drops the unverified patients, which biases it.",
     "As perfect": "As perfect takes the alternative reference for the gold standard.",
@@ -47,83 +47,126 @@ def _level(found: Findings) -> str:
     return f"{display.level_text(found.rules.level)} interval"
 
 
-def in_one_cell(estimate: float, lower: float, upper: float) -> str:
-    value, ends = display.estimate(estimate, lower, upper), display.interval(lower, upper)
+def in_one_cell(estimate: float, lower: float, upper: float, digits: int = 3) -> str:
+    value = display.estimate(estimate, lower, upper, digits)
+    ends = display.interval(lower, upper, digits)
     return value if ends == display.MISSING else f"{value} ({ends})"
 
 
-def _other_method(
-    found: Findings, figures: list[Quantity], methods: Sequence[str]
+def _main_figures(found: Findings, scale: str | None = None) -> list[Quantity]:
+    """Return the figures of the main tables, with the study's own measures last."""
+    shown = [
+        each
+        for each in found.figures(None, scale)
+        if (each.measure.printed or each.measure.skewed) and not each.measure.of_decisions
+    ]
+    return sorted(shown, key=lambda each: not each.measure.per_test)
+
+
+def _digits(row: Any) -> int:
+    return 2 if MEASURES[row.measure].skewed and not row.upper < 1 else 3
+
+
+def _estimates_by(result: Result, figures: Sequence[Quantity], level: float) -> list[float]:
+    """Return another analysis's estimates, which may lack the measures of unclear results."""
+    known = {each.name for each in result._quantities(None, figures[0].scale)}
+    values: list[float] = []
+    for each in figures:
+        size = len(figure_names(result.study.tests, each.scale)) if each.measure.per_test else 1
+        held = each.name in known or each.name not in INDETERMINATE_MEASURES
+        values += list(result._core.describe(each, level)["estimate"] if held else [np.nan] * size)
+    return values
+
+
+def _columns(
+    found: Findings, figures: list[Quantity], shortcuts: dict[str, Result], first: str
 ) -> dict[str, list[str]]:
-    """Return the columns that set the method that is not quoted beside the one that is."""
-    if found.score is None or not isinstance(found.lead, Posterior):
-        return {}
-
-    def joined(inference: Inference) -> Array:
-        described = [inference.describe(each, found.rules.level) for each in figures]
-        return np.hstack(
-            [[each[k] for k in ("estimate", "lower", "upper")] for each in described]
-        ).T
-
-    if "score" not in list(methods):
-        ends = np.hstack([found.score.interval(each, found.rules.level) for each in figures])
-        return {_SCORE: [display.interval(*each) for each in ends.T]}
-    taken = np.array(methods) == "score"
-    others = np.where(taken[:, None], joined(found.lead._core), joined(found.score))
-    return {
-        "From": ["score" if each else "posterior" for each in taken],
-        _OTHER: [in_one_cell(*each) for each in others],
+    """Return the quoted figures, the interval that is not quoted, and the shortcuts' estimates."""
+    level = found.rules.level
+    table = found.summary([each.name for each in figures], figures[0].scale)
+    rows, starred = list(table.itertuples()), (table["method"] != found.lead.method).to_numpy()
+    columns = {
+        f"{first} ({_level(found)})": [
+            in_one_cell(row.estimate, row.lower, row.upper, _digits(row))
+            + _MARKS[star] * bool(starred.any())
+            for row, star in zip(rows, starred.tolist(), strict=True)
+        ]
     }
+    if found.score is not None and isinstance(found.lead, Posterior):
+        posterior, score = (
+            np.hstack([each.interval(figure, level) for figure in figures])
+            for each in (found.lead._core, found.score)
+        )
+        ends = np.where(starred, posterior, score).T
+        columns[_OTHER if starred.any() else _SCORE] = [
+            display.interval(lower, upper, _digits(row))
+            for row, (lower, upper) in zip(rows, ends, strict=True)
+        ]
+    for label, result in shortcuts.items():
+        values = _estimates_by(result, figures, level)
+        columns[label] = [
+            display.estimate(value, row.lower, row.upper, _digits(row))
+            for row, value in zip(rows, values, strict=True)
+        ]
+    return columns
+
+
+def _sources(found: Findings, columns: dict[str, list[str]]) -> list[str]:
+    """Say which method each figure is from."""
+    lead, starred = _label(found.lead), any(x.endswith("*") for x in next(iter(columns.values())))
+    if not isinstance(found.lead, Posterior):
+        return [f"The figures are from the method {lead}, with confidence intervals."]
+    notes = [f"The figures are from the posterior ({lead}), with credible intervals."]
+    if starred:
+        notes.append(
+            "A star marks one from the score method, which uses no prior. The other interval is "
+            "that of the method that is not quoted."
+        )
+    elif _SCORE in columns:
+        notes.append("The score interval has the same level, and uses no prior.")
+    return notes
+
+
+def _where(found: Findings) -> str:
+    prevalence = found.lead.prevalence
+    return "" if prevalence is None else f", at a prevalence of {prevalence:g}"
+
+
+def _names(found: Findings, figures: list[Quantity]) -> list[tuple[str, str]]:
+    tests = found.study.tests
+    return [(f.measure.label, t) for f in figures for t in (tests if f.measure.per_test else [""])]
 
 
 def estimates(found: Findings, shortcuts: dict[str, Result]) -> list[Block]:
-    lead, level = found.lead, found.rules.level
-    # The study's own measures come last.
-    usual = sorted(found.figures(), key=lambda quantity: not quantity.measure.per_test)
-    figures = [
-        quantity
-        for quantity in usual
-        if quantity.measure.printed and not quantity.measure.of_decisions
-    ]
-    measures = [quantity.name for quantity in figures]
-    table = found.summary(measures)
-    beside = _other_method(found, figures, table["method"])
-    columns = {}
-    for label, result in shortcuts.items():
-        known = [name for name in measures if name not in INDETERMINATE_MEASURES]
-        values = result.summary(level, measures=known).set_index(["measure", "test"])["estimate"]
-        columns[label] = values.reindex(table.set_index(["measure", "test"]).index)
-    others = [r for r in found.results.values() if not isinstance(r, Posterior)]
-    if others and others[0] is not lead and _OTHER not in beside:
-        columns[_label(others[0])] = others[0].summary(measures=measures)["estimate"]
-    columns["Estimate" if _OTHER in beside else _label(lead)] = table["estimate"]
-    rows = [
-        [
-            MEASURES[row.measure].label,
-            row.test if isinstance(row.test, str) else "",
-            *(display.estimate(each.iloc[i], row.lower, row.upper) for each in columns.values()),
-            display.interval(row.lower, row.upper),
-            *(cells[i] for cells in beside.values()),
-        ]
-        for i, row in enumerate(table.itertuples())
-    ]
-    notes = [_SHORTCUTS[label] for label in shortcuts]
-    if _OTHER in beside:
-        notes.append(
-            f"Each figure is from the posterior ({_label(lead)}) or from the score method, which "
-            "uses no prior. The last column gives the one that is not quoted."
-        )
-    else:
-        notes.append(f"The {_level(found)} is that of {_label(lead)}.")
+    figures = _main_figures(found)
+    columns = _columns(found, figures, shortcuts, "Estimate")
+    named = zip(_names(found, figures), *columns.values(), strict=True)
+    rows = [[*names, *cells] for names, *cells in named]
+    notes = [*_sources(found, columns), *(_SHORTCUTS[label] for label in shortcuts)]
+    notes.append("LR+ and LR- are the likelihood ratios of a positive and of a negative result.")
     if design_of(found.study).indeterminate:
         notes.append(
             "Yield is the share of conclusive results. Sensitivity and specificity are among "
             "those, and their ITD (intention-to-diagnose) forms count the others as errors."
         )
-    if _SCORE in beside:
-        notes.append("The score interval has the same level, and uses no prior.")
-    headers = ["Measure", "Test", *columns, _level(found), *beside]
-    return [Heading("Accuracy"), Table(headers, rows, 2), " ".join(notes)]
+    caption = f"The accuracy of each test{_where(found)}."
+    table = Table(["Measure", "Test", *columns], rows, 2, caption)
+    return [Heading("Accuracy"), table, " ".join(notes)]
+
+
+def by_method(found: Findings) -> list[Block]:
+    """Return every method's estimates of the main table's figures."""
+    if len(found.results) < 2:
+        return []
+    figures, results = _main_figures(found), found.results.values()
+    values = [_estimates_by(each, figures, found.rules.level) for each in results]
+    quoted = found.summary([each.name for each in figures]).itertuples()
+    rows = [
+        [*names, *(display.estimate(x, row.lower, row.upper, _digits(row)) for x in own)]
+        for names, row, *own in zip(_names(found, figures), quoted, *values, strict=True)
+    ]
+    caption = f"Each method's estimates{_where(found)}."
+    return [Table(["Measure", "Test", *map(_label, results)], rows, 2, caption)]
 
 
 def _with_errors(table: pd.DataFrame) -> list[str]:
@@ -143,7 +186,7 @@ def side_by_side(found: Findings) -> list[Block]:
         ]
         table = Table(["Method", *columns], rows)
         return [Heading("The methods side by side"), table] if len(rows) > 1 else []
-    blocks: list[Block] = [Heading("Do the predictive values differ?"), _headline(found)]
+    blocks: list[Block] = [Heading("The methods side by side")]
     if len(tests) > 2:
         rows = [[_label(r), *as_row(r.global_test()), _clear_pairs(found, r)] for r in results]
         columns = ["Method", "Global test", "Statistic", "df", "p", "Clear pairs"]
@@ -167,7 +210,8 @@ def _headline(found: Findings) -> str:
     if test.p_value is None:
         return "No global test is defined for these data."
     _, statistic, df, p_value = as_row(test)
-    sentences = [f"Global test ({test.name}): statistic {statistic}, df {df}, p {p_value}."]
+    figures = f"statistic {statistic}, df {df}, p {p_value}"
+    sentences = [f"Global test of the predictive values ({test.name}): {figures}."]
     if informative is not None:
         sentences.append(
             "A difference also needs some test to tell the diseased from the healthy; the "
@@ -187,15 +231,6 @@ def _headline(found: Findings) -> str:
     return " ".join(sentences)
 
 
-def _pair_cells(pair: Any, name: str) -> list[str]:
-    return [
-        MEASURES[pair.measure].label,
-        name,
-        display.estimate(pair.estimate, pair.lower, pair.upper),
-        display.interval(pair.lower, pair.upper),
-    ]
-
-
 def _name(pair: PairVerdict) -> str:
     return contrast_name(pair.first, pair.second, "difference")
 
@@ -204,45 +239,56 @@ def adjusted_heading(found: Findings) -> str:
     return "p" if found.rules.adjust == "none" else f"p ({found.rules.adjust.capitalize()})"
 
 
-def pairs(found: Findings) -> list[Block]:
-    judged = list(found.verdicts.pairs)
-    more = _other_method(found, found.differences, [pair.method for pair in judged])
-    blocks: list[Block] = [
-        Heading("The pairs" if _OTHER in more else f"The pairs ({_label(found.lead)})")
-    ]
-    if isinstance(found.lead, Posterior) and _OTHER not in more:
-        more["P(> 0)"] = [display.chance(pair.prob_greater) for pair in judged]
-    more[adjusted_heading(found)] = [display.p_value(pair.p_adjusted) for pair in judged]
-    rows = [
-        [*_pair_cells(pair, _name(pair)), *cells]
-        for pair, *cells in zip(judged, *more.values(), strict=True)
-    ]
-    if len(judged) > _MOST_PAIRS_SHOWN:
-        blocks.append(f"These are the {_MOST_PAIRS_SHOWN} clearest of {len(judged)} comparisons.")
-        clearest = np.argsort([pair.p_value for pair in judged], kind="stable")
-        rows = [rows[i] for i in sorted(clearest[:_MOST_PAIRS_SHOWN])]
-    blocks.append(Table(["PV", "Pair", "Diff.", _level(found), *more], rows, 2))
+def differences(found: Findings, shortcuts: dict[str, Result]) -> list[Block]:
+    """Return the global test, and a table for each pair of tests."""
+    figures, contrasts = _main_figures(found, "difference"), found.contrasts()
+    columns = _columns(found, figures, shortcuts, "Difference")
+    p_values = [contrasts[contrasts["measure"] == each.name]["p_adjusted"] for each in figures]
+    notes = _sources(found, columns)
+    columns[adjusted_heading(found)] = [display.p_value(p) for each in p_values for p in each]
+    rows, judged = list(zip(*columns.values(), strict=True)), found.verdicts.pairs
+    blocks: list[Block] = [Heading("Differences"), _headline(found)]
+    count = len(judged) // len(PREDICTIVE_VALUES)
+    least = np.fmin.reduce(np.reshape([pair.p_value for pair in judged], (-1, count)))
+    if count > _MOST_PAIRS_SHOWN:
+        blocks.append(
+            f"These are the {_MOST_PAIRS_SHOWN} of {count} pairs whose predictive values differ "
+            "most clearly. The exported table has them all."
+        )
+    for i in sorted(np.argsort(least, kind="stable")[:_MOST_PAIRS_SHOWN]):
+        own = [[f.measure.label, *row] for f, row in zip(figures, rows[i::count], strict=True)]
+        caption = f"Differences in accuracy, {judged[i].first} minus {judged[i].second}"
+        table = Table(["Measure", *columns], own, 1, f"{caption}{_where(found)}.", titled=True)
+        blocks.append(table)
+    if found.rules.adjust != "none":
+        notes.append(
+            "The p-values are adjusted within each kind of measure, such as the PPV and NPV"
+            f"{', and over all the pairs' * (count > 1)}."
+        )
+    if count == 1 and (drawn := [x for x in judged if x.method != "score" and x.prob_greater >= 0]):
+        chances = [f"{display.chance(x.prob_greater)} ({MEASURES[x.measure].label})" for x in drawn]
+        notes.append(f"The probability that {judged[0].first} is higher is {listing(chances)}.")
+    blocks.append(" ".join(notes))
     if design_of(found.study).screen_positive:
-        blocks.append(_other_contrasts(found, "ratio", ["sensitivity", "false_positive_rate"]))
-    if design_of(found.study).indeterminate:
-        blocks.append(_other_contrasts(found, "difference", INDETERMINATE_MEASURES))
+        blocks.append(_ratios(found, ["sensitivity", "false_positive_rate"]))
     if found.rules.margin is not None:
         blocks += _margins(found, found.rules.margin)
     return blocks
 
 
-def _other_contrasts(found: Findings, scale: str, measures: Sequence[str]) -> Table:
-    families = {MEASURES[name].family for name in measures}
-    kin = [each.name for each in found.figures(None, scale) if each.measure.family in families]
-    table = adjusted(found.summary(kin, scale), found.rules.adjust)
-    table = table[table["measure"].isin(measures)]
+def _ratios(found: Findings, measures: Sequence[str]) -> Table:
     rows = [
-        [*_pair_cells(row, contrast_label(row)), display.p_value(row.p_adjusted)]
-        for row in table.itertuples()
+        [
+            MEASURES[row.measure].label,
+            contrast_label(row),
+            in_one_cell(row.estimate, row.lower, row.upper),
+            display.p_value(row.p_adjusted),
+        ]
+        for row in found.contrasts("ratio").itertuples()
+        if row.measure in measures
     ]
-    return Table(
-        ["Measure", scale.capitalize(), "Estimate", _level(found), adjusted_heading(found)], rows, 2
-    )
+    columns = ["Measure", "Ratio", f"Estimate ({_level(found)})", adjusted_heading(found)]
+    return Table(columns, rows, 2, "Ratios of accuracy, which need no verified negatives.")
 
 
 def _margins(found: Findings, margin: float) -> list[Block]:

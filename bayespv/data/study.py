@@ -33,8 +33,6 @@ from bayespv.support.errors import BayesPVWarning, InputError, announce
 from bayespv.support.frames import inert
 from bayespv.support.options import showing
 
-_MOST_ROWS_SHOWN = 32
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study(display.Displayed):
@@ -62,6 +60,8 @@ class Study(display.Displayed):
         The rule that patients had to meet, if there was one.
     left_out : int
         The patients who did not.
+    merged_rows : int
+        The rows that were read, if each patient's rows were merged into one; otherwise 0.
     no_reference : bool
         Whether the study was read as having no gold standard at all.
     population : str
@@ -85,6 +85,7 @@ class Study(display.Displayed):
     warnings: tuple[BayesPVWarning, ...] = ()
     where: str = field(default="", kw_only=True)
     left_out: int = field(default=0, kw_only=True)
+    merged_rows: int = field(default=0, kw_only=True)
     no_reference: bool = field(default=False, kw_only=True)
     population: str = field(default="", kw_only=True)
     _records: Records | None = field(default=None, kw_only=True)
@@ -331,15 +332,9 @@ class Study(display.Displayed):
     def _blocks(self) -> list[display.Block]:
         table = self.table()
         labels = 2 if len(self.strata) > 1 else 1
-        rows = [
-            [*row[:labels], *(f"{n:,}" for n in row[labels:-1]), display.percent(row[-1], 0)]
-            for row in table.itertuples(index=False)
-        ]
-        after = []
-        if len(rows) > _MOST_ROWS_SHOWN:
-            largest = table["patients"].nlargest(_MOST_ROWS_SHOWN).index.sort_values()
-            after = [f"These are the {len(largest)} largest of {len(rows):,} rows."]
-            rows = [rows[i] for i in largest]
+        rows, after = views.count_rows(table, labels), []
+        if len(table) > views.MOST_ROWS_SHOWN:
+            after = [f"The {views.MOST_ROWS_SHOWN} largest of {len(table):,} rows are shown apart."]
         names = table.columns[:-1].str.replace("alternative_", "alt. ").str.capitalize()
         columns = [*names, "Verified"]
         if self.population:
@@ -355,7 +350,8 @@ class Study(display.Displayed):
         if self.no_reference:  # the columns of the gold standard would be empty
             columns, *rows = ([*row[:labels], *row[labels + 3 : -1]] for row in (columns, *rows))
         blocks.append(views.summary(records, self.tests, self.excluded, self.where, self.left_out))
-        return [*blocks, display.Table(columns, rows, labels), *after]
+        caption = "The patients, by pattern of test results."
+        return [*blocks, display.Table(columns, rows, labels, caption), *after]
 
 
 def with_inputs(study: Study, *inputs: files.Input) -> Study:

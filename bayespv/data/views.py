@@ -14,6 +14,8 @@ from bayespv.support import display
 from bayespv.support.errors import InputError, listing
 from bayespv.support.frames import inert
 
+MOST_ROWS_SHOWN = 32
+
 
 def by_status(counts: Array) -> dict[str, Any]:
     return {name: counts[:, i].tolist() for i, name in enumerate(STATUSES)}
@@ -53,6 +55,22 @@ def records_to_dict(records: Records) -> dict[str, Any]:
         "covariates": list(records.covariate_names),
         "covariate_terms": list(records.terms),
     }
+
+
+def count_rows(table: pd.DataFrame, labels: int) -> list[list[str]]:
+    """Return the cross-table as text: its largest rows, the others as one, and the total."""
+    counts = table.iloc[:, labels:-1]
+    kept = counts["patients"].nlargest(MOST_ROWS_SHOWN).index.sort_values()
+    rows = [(list(table.iloc[i, :labels]), counts.iloc[i]) for i in kept]
+    sums = {"Others": counts.drop(kept)} if len(kept) < len(counts) else {}
+    for name, part in (sums | {"Total": counts}).items():
+        rows.append(([name, ""][:labels], part.sum()))
+
+    def verified(own: pd.Series) -> str:
+        patients = own["patients"] or np.nan
+        return display.percent((own["diseased"] + own["healthy"]) / patients, 0)
+
+    return [[*names, *(f"{n:,}" for n in own), verified(own)] for names, own in rows]
 
 
 def _results_for_frame(codes: Array) -> Any:

@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from bayespv.comparison.curves.record import Curve
-from bayespv.comparison.record import Comparison
+from bayespv.comparison.record import Comparison, shortcuts_of
+from bayespv.data.design import design_of
 from bayespv.data.rows.values import tidy
 from bayespv.inference.measures import SCALES, contrast_name
 from bayespv.output import latex
@@ -16,6 +17,8 @@ from bayespv.support.errors import InputError
 from bayespv.support.frames import inputs_behind, marked
 
 FORMATS = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
+QUOTED = "quoted"
+_IN_WORDS = ("quoted_from", "verdict", "non_inferior")
 _FIGURES = ("estimate", "se", "lower", "upper", "score_lower", "score_upper")
 
 
@@ -62,8 +65,36 @@ def _figure(row: Any) -> Any:
     return contrast_name(row.first, row.second, getattr(row, "scale", "difference"))
 
 
+def _on_screen(comparison: Comparison) -> list[pd.DataFrame]:
+    """Return the quoted figures with their verdicts, and the analyses that drop patients."""
+    found, level = comparison._findings, comparison.level
+    quoted = [comparison.quoted]
+    if found.compared:
+        judged = comparison.verdicts()[["measure", "first", "second", "verdict", "non_inferior"]]
+        quoted.append(found.contrasts().merge(judged.dropna(axis=1, how="all"), how="left"))
+        quoted += [found.contrasts("ratio")] * design_of(comparison.study).screen_positive
+        test = comparison.global_test()
+        overall = {"measure": "global test", "test": test.name, "method": found.overall.method}
+        numbers = {name: getattr(test, name) for name in ("statistic", "df", "p_value")}
+        row = pd.DataFrame([overall | numbers | {"verdict": found.overall.verdict}])
+        quoted.append(row.astype({"statistic": float, "df": "Int64", "p_value": float}))
+    if comparison.study._subgroups:
+        scales = [None, *["difference"] * found.compared]
+        quoted += [comparison.subgroups(scale) for scale in scales]
+        quoted.append(comparison.interactions().assign(group="(interaction)"))
+    parts = [
+        each.rename(columns={"method": "quoted_from"}).assign(method=QUOTED) for each in quoted
+    ]
+    for label, result in shortcuts_of(comparison).items():
+        own = [result.summary(level)]
+        if found.compared:
+            own.append(result.contrasts("difference", level, adjust=comparison.adjust))
+        parts += [each.assign(method=label.lower().replace(" ", "-")) for each in own]
+    return parts
+
+
 def _everything(comparison: Comparison) -> pd.DataFrame:
-    """Return every method's estimates and contrasts in one table."""
+    """Return every method's estimates and contrasts, and then what the screen shows."""
     scales = SCALES if len(comparison.study.tests) > 1 else ()
     parts = [comparison.summary(), *map(comparison.contrasts, scales)]
     for name, result in comparison.results.items() if comparison.study._subgroups else ():
@@ -72,6 +103,7 @@ def _everything(comparison: Comparison) -> pd.DataFrame:
         own = [each.drop(columns="p_adjusted", errors="ignore") for each in own]
         own.append(result.interactions(adjust=comparison.adjust).assign(group="(interaction)"))
         parts += [each.assign(method=name) for each in own]
+    parts += _on_screen(comparison)
     parts = [each.assign(figure=[_figure(row) for row in each.itertuples()]) for each in parts]
     kept = [
         "method",
@@ -87,16 +119,15 @@ def _everything(comparison: Comparison) -> pd.DataFrame:
         "interval",
     ]
     table = pd.concat(parts, ignore_index=True)
-    tests = ["statistic", "df", "p_value"] if comparison.study._subgroups else []
-    table = table[[name for name in (*kept, "prob_greater", *tests, "p_adjusted") if name in table]]
+    kept += ["prob_greater", "p_adjusted", "statistic", "df", "p_value", *_IN_WORDS]
+    table = table[[name for name in kept if name in table]]
+    blank = dict.fromkeys(("figure", "column", "group", "se_scale", "interval", *_IN_WORDS), "")
     about = {
         "at_prevalence": comparison.results[comparison.lead].prevalence,
         "risk_threshold": comparison.results[comparison.lead].risk_threshold,
         "patients_excluded": comparison.study.excluded,
     }
-    return table.fillna({"figure": "", "column": "", "group": ""}).assign(
-        **{k: v for k, v in about.items() if v}
-    )
+    return table.fillna(blank).assign(**{k: v for k, v in about.items() if v})
 
 
 def _of_curve(curve: Curve) -> pd.DataFrame:
@@ -128,7 +159,7 @@ def export_table(
     Parameters
     ----------
     table : DataFrame, Comparison or Curve
-        Any table of a result, all of a comparison's estimates and contrasts, or a curve's AUCs
+        Any table of a result, all of a comparison's figures and verdicts, or a curve's AUCs
         and cut-offs.
     path : path, optional
         Ending in ``.csv``, ``.md`` or ``.tex``.

@@ -7,6 +7,7 @@ from bayespv.plots.design import bias, mechanism, power, verification
 from bayespv.plots.estimates import joint, prevalence, ranking
 from bayespv.plots.groups import by_subgroup
 from bayespv.plots.intervals import forest
+from bayespv.plots.patients import flow
 
 __all__ = [
     "bias",
@@ -14,6 +15,7 @@ __all__ = [
     "cutoffs",
     "decision_curve",
     "em_trace",
+    "flow",
     "forest",
     "joint",
     "mechanism",

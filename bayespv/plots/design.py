@@ -173,7 +173,9 @@ def bias(scenario: Scenario, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def power(result: Plan | xr.Dataset, figure: str | None = None, *, ax: Axes | None = None) -> Axes:
+def power(
+    result: Plan | WidthPlan | xr.Dataset, figure: str | None = None, *, ax: Axes | None = None
+) -> Axes:
     """Plot power against the number of patients.
 
     Parameters

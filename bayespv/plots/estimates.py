@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from bayespv.comparison.record import Comparison, as_comparison
 from bayespv.data.design import design_of
@@ -183,7 +184,8 @@ def prevalence(
 ) -> Axes:
     """Plot each test's PPV or NPV against the prevalence, with its interval.
 
-    The parameters are those of `forest`.
+    It spans a fifth to five times the study's odds of disease. The parameters are those of
+    `forest`.
 
     Returns
     -------
@@ -198,11 +200,15 @@ def prevalence(
     lead, level = lead_and_level(result, level)
     validate.choice(measure, PREDICTIVE_VALUES, "measure")
     lead.at_prevalence(0.5)  # a method that cannot move refuses, and says why
-    grid = (1 - np.cos(np.linspace(0.05, np.pi - 0.05, 41))) / 2  # closest where the curves bend
     # These curves are the sensitivities and specificities, so they take the method of those.
     found = as_comparison(result)._findings
     switched = found.quoted.switched(Quantity("lr_positive"))
     source = found.score if found.score and switched else lead._core
+    own = found.quoted.describe(Quantity("prevalence"), level)["estimate"][0]
+    # Populations whose odds of disease are within five times this study's, or those asked about.
+    centres = [x for x in (own, lead.prevalence) if x is not None and 0 < x < 1] or [0.05, 0.5]
+    reach = special.logit([min(centres), max(centres)]) + np.log([1 / 5, 5])
+    grid = special.expit(np.linspace(reach[0], reach[1], 13))
     steps = [source.describe(Quantity(measure, None, each), level) for each in grid]
     estimate, lower, upper = (
         np.array([s[k] for s in steps]) for k in ("estimate", "lower", "upper")
@@ -213,12 +219,13 @@ def prevalence(
             grid, lower[:, j], upper[:, j], color=style.line(j)["color"], alpha=0.15, linewidth=0
         )
         entries.append((ax.plot(grid, estimate[:, j], **style.line(j))[0], test))
-    own = found.quoted.describe(Quantity("prevalence"), level)["estimate"][0]
     if np.isnan(estimate).all():
         style.unsupported(ax)
     elif np.isfinite(own):
         entries.append((ax.axvline(own, color=style.GREY, linewidth=0.8), "In this study"))
     label = f"{MEASURES[measure].label}, with {display.level_text(level)} interval"
-    ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="Prevalence", ylabel=label)
+    low, high = np.clip(ax.get_ylim(), 0, 1)
+    ax.set(xlim=grid[[0, -1]], ylim=(low, high), xlabel="Prevalence", ylabel=label)
+    style.sparse_ticks(ax)
     style.legend(ax, entries)
     return ax

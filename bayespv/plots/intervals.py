@@ -8,6 +8,7 @@ import numpy as np
 
 from bayespv.comparison.findings import has_own_priors
 from bayespv.comparison.record import Comparison, as_comparison, shortcuts_of
+from bayespv.comparison.tables import in_one_cell
 from bayespv.inference.interface import Inference
 from bayespv.inference.labels import require_pairs
 from bayespv.inference.measures import INDETERMINATE_MEASURES, SCALES, Quantity, figure_names
@@ -27,6 +28,7 @@ _SHORTCUTS = {
     "Ignored": ("Alternative ignored", "v"),
 }
 _MOST_STRETCH = 10
+_QUOTED = {"color": "black", "marker": "s", "linestyle": ""}
 
 
 class _Series(NamedTuple):
@@ -38,20 +40,21 @@ class _Series(NamedTuple):
 
 def forest(
     result: Analysed | Sequence[Analysed] | Mapping[str, Analysed],
-    measure: str = "ppv",
+    measure: str | Sequence[str] = "ppv",
     *,
     scale: str | None = None,
     level: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot estimates and intervals side by side, with the verified-only ones.
+    """Plot estimates and intervals side by side, with their numbers and the verified-only ones.
 
     Parameters
     ----------
     result : Comparison or Result, or a list or dict of them
         One comparison shows each of its methods. In a list it shows what it quotes, and the
         results may be of different studies. A dict's keys are the labels.
-    measure : str
+    measure : str, or a list of them
+        With several, a comparison shows only what it quotes, which makes a figure for a paper.
     scale : {"difference", "ratio"}, optional
         Plot the contrasts of the pairs instead of the tests.
     level : float, optional
@@ -80,18 +83,27 @@ def forest(
     for each in comparisons if scale is not None else ():
         require_pairs(each.study)
         validate.choice(scale, SCALES, "scale")
-    (figure,) = first._findings.figures([measure], scale)
-    ours = _each_result(comparisons, result) if several else _each_method(first, figure)
+    figures = first._findings.figures(validate.several(measure), scale)
+    if len({each.log for each in figures}) > 1:
+        raise InputError("Likelihood ratios need an axis of their own. Plot them apart.")
+    if several:
+        ours = _each_result(comparisons, result)
+    elif len(figures) > 1:
+        ours = [_Series("Estimate", first._findings.lead, first._findings.quoted, _QUOTED)]
+    else:
+        ours = _each_method(first, figures[0])
     alike = len({(each.result.study, each.result.prevalence) for each in ours}) == 1
-    reduced = shortcuts_of(first) if alike and measure not in INDETERMINATE_MEASURES else {}
+    usual = not any(each.name in INDETERMINATE_MEASURES for each in figures)
     biased = [
         _Series(_SHORTCUTS[name][0], each, each._core, style.shortcut_point(_SHORTCUTS[name][1]))
-        for name, each in reduced.items()
+        for name, each in (shortcuts_of(first) if alike and usual else {}).items()
     ]
-    ax = _draw(ax, ours, biased, figure, level)
-    title = f"{figure.measure.label}{f' {scale}' if scale else ''}"
-    title += circumstances(ours[0].result, figure) if alike else ""
-    ax.set_xlabel(style.text(f"{title}, with {display.level_text(level)} interval", 50))
+    ax = _draw(ax, ours, biased, figures, level)
+    title = f"{figures[0].measure.label}{f' {scale}' if scale else ''}"
+    if len(figures) > 1:
+        title = (scale or "estimate").capitalize()
+    title += circumstances(ours[0].result, figures[0]) if alike else ""
+    ax.set_xlabel(style.text(f"{title}, with {display.level_text(level)} interval", 40))
     return ax
 
 
@@ -144,28 +156,43 @@ def _labels(results: list[Result]) -> list[str]:
     return [f"{label} ({i})" if uses[label] > 1 else label for i, label in enumerate(labels, 1)]
 
 
-def _draw(
-    ax: Axes | None, ours: list[_Series], biased: list[_Series], figure: Quantity, level: float
-) -> Axes:
-    def names_in(series: _Series) -> list[str]:
-        tests = series.result.study.tests
-        return figure_names(tests, figure.scale) if figure.measure.per_test else ["Study"]
+def _rows(series: _Series, figures: list[Quantity], level: float) -> dict[str, Any]:
+    """Return the estimate and the ends of the interval, by the name of the row."""
+    result = series.result
+    found: dict[str, Any] = {}
+    for own in result._quantities([each.name for each in figures], figures[0].scale):
+        names = figure_names(result.study.tests, own.scale) if own.measure.per_test else ["Study"]
+        described = series.inference.describe(own, level)
+        values = np.column_stack([described[k] for k in ("estimate", "lower", "upper")])
+        prefix = f"{own.measure.label}, " * (len(figures) > 1)
+        found |= {prefix + name: row for name, row in zip(names, values, strict=True)}
+    return found
 
-    shown, entries, anything = ours + biased, [], False
-    names, step = list(dict.fromkeys(n for each in shown for n in names_in(each))), len(shown) + 1
-    ax = style.axes(ax, max(2.4, 1 + 0.17 * step * len(names)))
-    for slot, each in enumerate(shown):
-        result, colour = each.result, each.look["color"]
-        (own,) = result._quantities([figure.name], figure.scale)
-        found = each.inference.describe(own, level)
-        rows = step * np.array([names.index(name) for name in names_in(each)]) + slot
-        drawn = np.isfinite(found["lower"] + found["upper"])
-        ax.hlines(rows[drawn], found["lower"][drawn], found["upper"][drawn], color=colour)
-        entries.append((ax.plot(found["estimate"], rows, **each.look)[0], each.label))
-        anything |= bool(np.isfinite(found["estimate"]).any())
-        for row in rows[np.isnan(found["estimate"]) & ~drawn]:
-            place = ax.get_yaxis_transform()
-            ax.text(0.01, row, "not estimable", color=colour, size=7, va="center", transform=place)
+
+def _draw(
+    ax: Axes | None,
+    ours: list[_Series],
+    biased: list[_Series],
+    figures: list[Quantity],
+    level: float,
+) -> Axes:
+    shown, entries, anything, figure = ours + biased, [], False, figures[0]
+    values = [_rows(each, figures, level) for each in shown]
+    names, step = list(dict.fromkeys(name for each in values for name in each)), len(shown) + 1
+    labels = [style.text(name, 24) for name in names]
+    each_name = max(0.14 * step, 0.17 * max(label.count("\n") + 1.5 for label in labels))
+    ax = style.axes(ax, max(2.4, 1 + each_name * len(names)))
+    for slot, (each, own) in enumerate(zip(shown, values, strict=True)):
+        estimate, lower, upper = np.transpose(list(own.values()))
+        rows = step * np.array([names.index(name) for name in own]) + slot
+        drawn = np.isfinite(lower + upper)
+        ax.hlines(rows[drawn], lower[drawn], upper[drawn], color=each.look["color"])
+        entries.append((ax.plot(estimate, rows, **each.look)[0], each.label))
+        anything |= bool(np.isfinite(estimate).any())
+        place: Any = {"transform": ax.get_yaxis_transform(), "size": 8, "va": "center"}
+        for row, numbers in zip(rows, own.values(), strict=True):
+            words = in_one_cell(*numbers) if np.isfinite(numbers).any() else "not estimable"
+            ax.text(1.03, row, words, color="black" if slot < len(ours) else style.GREY, **place)
     if figure.scale is not None:
         ax.axvline(float(figure.scale == "ratio"), color=style.GREY, linewidth=0.8, zorder=0)
     if figure.log and anything:
@@ -174,9 +201,9 @@ def _draw(
         _keep_to_ours(ax, len(ours))
     style.sparse_ticks(ax)
     centres = step * np.arange(len(names)) + (len(shown) - 1) / 2
-    ax.set_yticks(centres, [style.text(name, 20) for name in names])
+    ax.set_yticks(centres, labels, fontsize=9)
     ax.set_ylim(step * len(names) - 1, -1)
-    style.legend(ax, entries)
+    style.legend(ax, entries, above=True)
     return ax
 
 

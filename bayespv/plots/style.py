@@ -23,7 +23,7 @@ _METHOD_COLOURS = (
 UNSUPPORTED = "unsupported"
 FITTED = "fitted"  # marks a figure that takes the height its plot needs
 GREY = "#666666"
-_MARKERS = "os^DvP<X>*"
+_MARKERS = "os^DvP<X>*pdH"
 LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 
 

@@ -28,6 +28,8 @@ class Table:
     columns: Sequence[str]
     rows: Sequence[Sequence[str]]
     labels: int = 1
+    caption: str = ""  # for the report; by default the heading above it
+    titled: bool = False  # the table cannot be read without its caption, so it is always shown
 
 
 Block = Heading | Table | str
@@ -151,8 +153,10 @@ def to_text(blocks: Iterable[Block]) -> str:
         if isinstance(block, Heading):
             title = wrap(block.text)
             lines += [*title, "=" * max(map(len, title))]
+        elif isinstance(block, Table):
+            lines += [*[*wrap(block.caption), ""] * block.titled, *_table_lines(block), ""]
         else:
-            lines += [*(_table_lines(block) if isinstance(block, Table) else wrap(block)), ""]
+            lines += [*wrap(block), ""]
     return "\n".join(lines).rstrip()
 
 
@@ -185,7 +189,11 @@ def _table_lines(table: Table) -> list[str]:
         return [*halves[0], "", *halves[1]]
     lines = []
     for position, row in enumerate(rows):
-        cells = [wrap(cell, width) for cell, width in zip(row, widths, strict=True)]
+        # A figure keeps the space that aligns it with those that have a star.
+        cells = [
+            [cell] if cell.endswith(") ") and i >= table.labels and position else wrap(cell, width)
+            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ]
         for depth in range(max(map(len, cells))):
             parts = [
                 (str.ljust if i < table.labels else str.rjust)("".join(cell[depth:][:1]), width)
@@ -203,7 +211,7 @@ def without_maths(markup: str) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{markup}</div>'
 
 
-def to_html(blocks: Iterable[Block], heading: str = "h4") -> str:
+def to_html(blocks: Iterable[Block], heading: str = "h4", *, captions: bool = False) -> str:
     parts = []
     for block in blocks:
         if isinstance(block, Heading):
@@ -211,7 +219,8 @@ def to_html(blocks: Iterable[Block], heading: str = "h4") -> str:
         elif isinstance(block, Table):
             head = _html_row(block.columns, "th", block.labels)
             body = "".join(_html_row(row, "td", block.labels) for row in block.rows)
-            parts.append(f"<table><thead>{head}</thead><tbody>{body}</tbody></table>")
+            caption = f"<caption>{escape(block.caption)}</caption>" * (captions or block.titled)
+            parts.append(f"<table>{caption}<thead>{head}</thead><tbody>{body}</tbody></table>")
         else:
             parts.append(f"<p>{escape(block)}</p>")
     return "\n".join(parts)

@@ -31,12 +31,12 @@ KINDS = {
 SAID = {
     "missing": (
         "who lack a test result are kept",
-        "with a missing test result",
+        "marks a result that is missing",
         "Complete records",
     ),
     "indeterminate": (
         "neither positive nor negative",
-        "with an indeterminate test",
+        "a result that is indeterminate",
         "ITD sensitivity",
     ),
     "clusters": ("900 rows lying in 60 clusters", "900 rows in 60 clusters", "the 60 clusters"),

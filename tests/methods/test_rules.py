@@ -203,7 +203,7 @@ def test_the_conclusion_and_the_report_say_what_was_assumed(tmp_path):
     assert f"for patients with b > 1; {left_out} others were left out" in text
     bpv.write_report(comparison, tmp_path / "report.html")
     page = " ".join((tmp_path / "report.html").read_text().split())
-    assert f"1,500 patients, of whom {left_out} were left out by the filter b &gt; 1" in page
+    assert f"{left_out} more were left out by the filter b &gt; 1" in page
     assert "was made on a and b before these rules were applied" in page
 
 

@@ -26,7 +26,6 @@ def test_the_report_has_every_part(make, tmp_path):
         "Conclusion",
         "Patient flow",
         "Accuracy",
-        "Figures",
         "Priors",
         "Diagnostics",
         "Assumptions",
@@ -71,8 +70,8 @@ def test_the_report_in_a_browser(awkward, tmp_path):
     title = re.search(
         "<title>(.*)</title>", run("probe.html", "--allow-file-access-from-files", "--dump-dom")
     )[1]
-    # Verification, three pairs, and four plots each for the PPV and the NPV.
-    assert title == "12|12|0|true|Predictive values of &lt;b&gt;x&lt;/b&gt;, =1+1, $a_b$"
+    # The flow, two forests, and two plots each for the PPV and the NPV.
+    assert title == "7|7|0|true|Predictive values of &lt;b&gt;x&lt;/b&gt;, =1+1, $a_b$"
     run("r.html", f"--print-to-pdf={tmp_path / 'r.pdf'}")
     assert 4 <= len(re.findall(rb"/Type\s*/Page\b", (tmp_path / "r.pdf").read_bytes())) <= 14
 

@@ -123,17 +123,53 @@ class TippingPoint(Analysis):
             sentences.append(f"{sentence}.")
         return sentences
 
+    def _by_distance(self) -> pd.DataFrame:
+        """Return the tipping points, from the nearest to the start."""
+        tips = self.tipping_points
+        distance = np.log(tips["unverified_odds"] / (self.start_odds or 1)).abs()
+        return tips.loc[distance.sort_values(kind="stable").index]
+
+    def _answer(self) -> tuple[str, str]:
+        """Return the measure that is most at stake, and the answer in one sentence."""
+        known = self.sweep.dropna(subset="estimate")
+        if known.empty:
+            return PREDICTIVE_VALUES[0], "The data identify no figure that could be followed."
+        low, high = known["unverified_odds"].agg(["min", "max"])
+        against = "verified patients with the same results"
+        if not self.start_odds:
+            against = "the stated assumption"
+        sweep = f"{self._unverified} have {low:.3g} to {high:.3g} times the odds of disease"
+        if "verdict" not in known:
+            spans = known.groupby("measure", sort=False)["estimate"].agg(["min", "max"])
+            moves = [
+                f"the {MEASURES[name].label} runs from {display.span(*ends)}"
+                for name, *ends in spans.itertuples()
+            ]
+            widest = (spans["max"] - spans["min"]).idxmax()
+            return widest, f"If {sweep} of {against}, {' and '.join(moves)}."
+        if self.tipping_points.empty:
+            return known["measure"].iloc[0], f"No verdict changes if {sweep} of {against}."
+        tip = next(self._by_distance().itertuples())
+        sentence = (
+            f"The first verdict to change is on the {MEASURES[tip.measure].label}, {tip.figure}: "
+            f'"{tip.before}" becomes "{tip.after}" if {self._unverified} have '
+            f"{tip.unverified_odds:.3g} times the odds of disease of {against}"
+        )
+        if not display.missing(tip.unverified_diseased):
+            now, then = (display.percent(x.unverified_diseased, 0) for x in (self, tip))
+            sentence += f", that is, if {then} of them are diseased rather than {now}"
+        return tip.measure, f"{sentence}."
+
     def _nearest_tips(self, figures: int) -> list[display.Block]:
         tips = self.tipping_points
         if tips.empty:
             return ["Every verdict holds over the whole sweep."]
-        distance = np.log(tips["unverified_odds"] / (self.start_odds or 1)).abs()
         rows = [
             [
                 *(MEASURES[tip.measure].label, tip.figure, tip.before, tip.after),
                 *(f"{tip.unverified_odds:.3g}", display.percent(tip.unverified_diseased, 0)),
             ]
-            for tip in tips.loc[distance.nsmallest(_MOST_TIPS_SHOWN).index].itertuples()
+            for tip in self._by_distance().head(_MOST_TIPS_SHOWN).itertuples()
         ]
         tipped = len(tips.drop_duplicates(["measure", "figure"]))
         return [

@@ -76,6 +76,7 @@ class _Rows:
         self.sheet = Sheet(table.frame, table.declared)
         self.repeating: Identifier | None = None
         self.filtered: dict[str, Any] = {}
+        self.rows_read = 0  # before any are merged or filtered
         self.stacked: dict[str, str] = {}  # the headers of the counts, if each status had its own
         self.widened = reading.test_name is not None
         if self.widened:
@@ -149,6 +150,7 @@ class _Rows:
         if totals.any():
             self.notes.append(f"Skipped the totals in {name_rows(self.sheet.frame.index[totals])}.")
         self.sheet = self.sheet.take(~(empty | totals))
+        self.rows_read = len(self.sheet)
         if not len(self.sheet):
             raise InputError("There are no rows of data, only totals or empty rows.")
 
@@ -298,6 +300,7 @@ class _Rows:
             "strata": labels,
             "notes": tuple(self.notes),
             "excluded": settled.excluded,
+            "merged_rows": self.rows_read if self.widened or roles.patient is not None else 0,
             "warnings": (*self.misspelt, *self.warnings),
             "no_reference": self.reading.no_reference,
             "population": "" if self.reading.population is None else sheet.names[roles.strata[0]],
