@@ -56,12 +56,9 @@ def _graph(program: Program, shapes: Shapes) -> _Graph:
     model = remove_value_transforms(program.build(placeholder(shapes)))
     data = {model[name]: model[name].type(name) for name, _, _ in shapes}
     free = {each: pt.tensor(each.name, shape=(None, *each.type.shape)) for each in model.value_vars}
-    output, drawn, once, each_draw = (
-        vectorize_graph(model.logp(), data | free),
-        {*free.values()},
-        [],
-        [],
-    )
+    output, drawn = vectorize_graph(model.logp(), data | free), {*free.values()}
+    once: list[Any] = []
+    each_draw: list[Any] = []
     for node in FunctionGraph(outputs=[output], clone=False).toposort():
         varies = not drawn.isdisjoint(node.inputs)
         (each_draw if varies else once).append(node)
