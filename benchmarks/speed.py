@@ -59,6 +59,22 @@ def start(options):
         ratio(name, *against_import(options, "-c", code), at_most=2)
 
 
+def paper(options):
+    """Seconds for a report with three follow-ups, and for plans, against importing PyMC."""
+    names = "tipping-point", "predictive-check", "prior-sensitivity"
+    with tempfile.TemporaryDirectory() as folder:
+        for ending in ("html", "docx"):
+            command = *COMPARE, *(f"--analysis={x}" for x in names), f"--report={folder}/r.{ending}"
+            ratio(f"Report, {ending}", *against_import(options, *command), at_most=2)
+    plans = {
+        "one test": "--sensitivity 0.9 --specificity 0.8 --verification 1,0.3 --width 0.1",
+        "two tests": "--ppv 0.85,0.75 --npv 0.95,0.95 --verification 0.9,0.6,0.6,0.2",
+    }
+    for name, flags in plans.items():
+        command = *COMPARE[:2], "plan", "--prevalence=0.25", "--seed=1", *flags.split()
+        ratio(f"Plan, {name}", *against_import(options, *command), at_most=5)
+
+
 def untidy(options):
     """Seconds for the command on untidy files of 5,000 patients, against importing PyMC."""
     rng, size = np.random.default_rng(1), 5000
@@ -190,5 +206,5 @@ def reading(options):
 
 
 if __name__ == "__main__":
-    parts = (start, untidy, refit, sampling, imputation, bootstrap, experiment, reading)
+    parts = (start, paper, untidy, refit, sampling, imputation, bootstrap, experiment, reading)
     main(__doc__, {part.__name__: part for part in parts})
