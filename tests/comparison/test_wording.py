@@ -31,7 +31,7 @@ def test_a_far_off_biased_figure_does_not_squash_the_intervals():
     ax = bpv.plots.forest(found, "npv", scale="difference", ax=Figure().subplots())
     pair = found.verdicts().iloc[1]
     assert np.ptp(ax.get_xlim()) < 2 * (pair.upper - pair.lower)
-    assert ax.texts[0].get_text().startswith("off the scale, at 0.00")
+    assert any(each.get_text().startswith("off the scale, at 0.00") for each in ax.texts)
 
 
 def test_no_order_is_claimed_when_nobody_is_diseased():

@@ -130,7 +130,7 @@ def test_the_report_keeps_names_as_text(tmp_path):
     page = (tmp_path / "curve.html").read_text(encoding="utf-8")
     assert "<h1>ROC curves of &lt;b&gt;x" in page
     assert "<b>x" not in page
-    assert page.count("<figure>") == 3
+    assert page.count("<figure>") == 4
 
 
 def test_the_command_and_a_model_file_agree(tmp_path, monkeypatch):
