@@ -204,7 +204,7 @@ def test_the_conclusion_and_the_report_say_what_was_assumed(tmp_path):
     bpv.write_report(comparison, tmp_path / "report.html")
     page = " ".join((tmp_path / "report.html").read_text().split())
     assert f"{left_out} more were left out by the filter b &gt; 1" in page
-    assert "was made on a and b before these rules were applied" in page
+    assert "was made on a and b before any rule was applied" in page
 
 
 def test_a_saved_result_holds_no_patient(compared, tmp_path):

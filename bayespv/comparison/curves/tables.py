@@ -45,7 +45,8 @@ def areas(quoted: Tables, beside: Mapping[str, Tables], level: float) -> list[Bl
         for row in quoted["contrasts"].itertuples()
     ]
     last = "p, adjusted" if len(pairs) > 1 else "p"
-    return blocks + [Table(["Difference", "Estimate", interval, last], pairs)] * bool(pairs)
+    headers = ["Difference", "Estimate", interval, last]
+    return blocks + [Table(headers, pairs, caption="Differences in AUC.")] * bool(pairs)
 
 
 def _in_one_cell(row: Any) -> str:
