@@ -9,12 +9,13 @@ from bayespv.data.layout import Layout, layout_of
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
 from bayespv.inference.core import Notes
+from bayespv.inference.interface import Inference
 from bayespv.inference.results import Result
 from bayespv.methods.frequentist.covariates import estimates as regression
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.latent import estimate as latent
 from bayespv.methods.frequentist.scores.informative import uninformative_warning
-from bayespv.methods.frequentist.scores.intervals import Score, batch_of
+from bayespv.methods.frequentist.scores.intervals import Score, score_of
 from bayespv.methods.frequentist.scores.statistics import unequally_verified
 from bayespv.methods.frequentist.warnings import fit_warnings
 from bayespv.methods.registry import METHODS, Saved, accept
@@ -119,7 +120,9 @@ def ending_of(estimate: Estimate) -> Notes:
 def _result(
     method: str, study: Study, estimate: Estimate, warnings: list[BayesPVWarning]
 ) -> Result:
-    inference = Score(estimate, batch_of(study)) if method == "score" else estimate
+    inference: Inference = estimate
+    if method == "score":  # a saved study has lost its clusters, so those are not shared
+        inference = Score(estimate) if estimate.layout.clusters else score_of(study)
     options = likelihood_options(method, study, estimate.assumptions, warnings)
     result = Result(method, METHODS[method].title, study, inference, **options)
     result._core.arrays = estimate.arrays()
