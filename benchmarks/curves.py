@@ -26,7 +26,7 @@ KINDS = {
     "two grades": (True, True),
 }
 UNITS = "import pymc, arviz", "import pymc"  # PyMC 6 leaves ArviZ until it is needed
-DESIGNS, STUDIES = 4, 21  # of each kind, and of each design
+DESIGNS, STUDIES = 4, 60  # of each kind, and of each design
 
 
 def _curve(rows, **options):

@@ -15,6 +15,7 @@ from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
 from bayespv.inference.priors import Between
 from bayespv.inference.reference_check import contradicted_patterns, contradictions
+from bayespv.inference.results import Result
 from bayespv.inference.study_warnings import absent_statuses
 from bayespv.methods.bayes import yardstick
 from bayespv.methods.bayes.posterior import Posterior, narrowed_in
@@ -90,24 +91,29 @@ def switched(found: Findings) -> list[str]:
     ]
 
 
+def _origin(lead: Result) -> list[str]:
+    """Say where a model or its priors came from, if not from here."""
+    if lead.method == CUSTOM:
+        return [
+            "The figures are from your own model. What follows describes the study and the "
+            "assumptions that were stated; check that the model agrees."
+        ]
+    earlier = lead.settings.get("prior_from")
+    return [f"Priors on sensitivity and specificity come from {earlier}."] if earlier else []
+
+
 def _prior(found: Findings) -> list[str]:
-    lead = found.lead
+    lead, sentences = found.lead, _origin(found.lead)
     if (
         not isinstance(lead, Posterior)
         or design_of(found.study).nobody_verified
         or found.study.population
     ):
-        return []
+        return sentences
     source = "The pooling" if lead.method == "hierarchical" else "The prior"
-    sentences = []
-    if lead.method == CUSTOM:
-        sentences.append(
-            "The figures are from your own model. What follows describes the study and the "
-            "assumptions that were stated; check that the model agrees."
-        )
-    elif earlier := lead.settings.get("prior_from"):
-        sentences.append(f"Priors on sensitivity and specificity come from {earlier}.")
-    elif has_own_priors(lead):
+    if sentences:
+        return sentences + _gaps(found)
+    if has_own_priors(lead):
         if narrowed_in(lead) or shaped_by_prior(lead):
             return [
                 "The priors or the dependence that were chosen, more than the data, shape some of "

@@ -96,6 +96,12 @@ def compare(
     alone = request.design.latent_classes and (model != "latent-class" or _dependent(options))
     others = list(dict.fromkeys(named)) or ([] if model and alone else companions(request))
     chosen = [model, *others] if model else others
+    if earlier is not None and not set(takers("priors")) & set(chosen):
+        raise UnsupportedError(
+            f"An earlier study gives priors on sensitivity and specificity, which only "
+            f"{listing(takers('priors'))} have, and this analysis runs {listing(chosen)}. Those "
+            "models take two or three plain tests. Drop prior_from, or name one of them."
+        )
     results: dict[str, Result] = {each.method: each for each in ready}
     check_methods(chosen, [name for name in chosen if name not in results], request, options)
     unasked = ["dependence"] * ("latent-class" in chosen and _dependent(options))

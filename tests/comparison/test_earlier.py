@@ -70,6 +70,14 @@ def test_the_command_and_a_model_file_take_it_and_the_report_names_it(earlier, t
     assert "(first.nc), at weight 1" in bpv.run_model_file(model).conclusion
 
 
+def test_a_study_with_no_gold_standard_takes_it_too_and_one_test_cannot(earlier):
+    nobody = bpv.Study.from_counts([0] * 4, [0] * 4, SECOND.counts[0].sum(axis=0))
+    found = bpv.compare(nobody, ["latent-class"], prior_from=earlier, draws=100, seed=1)
+    assert "come from an earlier study of 1,000 patients" in found.conclusion
+    with pytest.raises(bpv.UnsupportedError, match="Drop prior_from"):
+        bpv.compare(study_of([[20, 3], [5, 75], [0, 9]]), prior_from=earlier)
+
+
 def test_what_cannot_be_carried_over_is_refused(earlier):
     for options, message in (
         ({"prior_weight": 0.5}, "Give prior_from too"),

@@ -100,8 +100,9 @@ def sampling_warnings(fit: Posterior) -> list[BayesPVWarning]:
         )
         found.append(BayesPVWarning("poor-r-hat", message))
     elif seen.r_hat_max > 1.01:
+        shown = max(seen.r_hat_max, 1.011)  # rounding must not make it the limit itself
         message = (
-            f"The chains disagree (R-hat {seen.r_hat_max:.3f}, above 1.01), so the {fit.method} "
+            f"The chains disagree (R-hat {shown:.3f}, above 1.01), so the {fit.method} "
             "model's figures are unreliable. Raise draws and tune; if it persists, add "
             "informative priors."
         )
