@@ -1,10 +1,12 @@
 """What the benchmarks share: options, timing and tables."""
 
 import argparse
+import compileall
 import os
 import platform
 import time
 import warnings
+from pathlib import Path
 
 import pandas as pd
 
@@ -23,6 +25,8 @@ def main(description, parts):
     options = parser.parse_args()
     if unknown := set(options.parts) - set(parts):
         parser.error(f"unknown part: {', '.join(unknown)}")
+    # An installed package has its bytecode, as PyMC does; a checkout may not.
+    compileall.compile_dir(Path(bpv.__file__).parent, quiet=2)
     warnings.simplefilter("ignore", bpv.BayesPVWarning)
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     if options.quick:

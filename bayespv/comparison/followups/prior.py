@@ -83,9 +83,12 @@ class PriorSensitivity(Analysis):
 
 def _figures(fit: Posterior, rules: Rules) -> pd.DataFrame:
     level = rules.level
-    table = fit.summary(level, measures=PREDICTIVE_VALUES).rename(columns={"test": "figure"})
+    # Result's own tables, since a posterior's add diagnostics that are not kept here.
+    table = Result.summary(fit, level, measures=PREDICTIVE_VALUES).rename(
+        columns={"test": "figure"}
+    )
     if len(fit.study.tests) > 1:
-        pairs = fit.contrasts(level=level, measures=PREDICTIVE_VALUES, adjust=rules.adjust)
+        pairs = Result.contrasts(fit, level=level, measures=PREDICTIVE_VALUES, adjust=rules.adjust)
         pairs["figure"] = [contrast_label(row) for row in pairs.itertuples()]
         table = pd.concat([table, pairs], ignore_index=True)
     kept = ["measure", "figure", "estimate", "se", "lower", "upper", "prob_greater", "p_adjusted"]
