@@ -130,9 +130,12 @@ def test_notebooks_are_small_executed_and_public(path):
 def test_notebooks_run(path, folder, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     notebook = nbformat.read(path, 4)
-    nbclient.NotebookClient(
+    client = nbclient.NotebookClient(
         notebook, timeout=1200, resources={"metadata": {"path": folder}}
-    ).execute()
+    )
+    # When nbclient mimics an output widget, it can miss the kernel's reply and wait for good.
+    client.widget_registry = {}
+    client.execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert not [output for output in outputs if output.output_type == "error"]
     assert any("image/png" in output.get("data", {}) for output in outputs)

@@ -36,8 +36,8 @@ def test_unknown_codes_lead_to_the_report_and_a_command_with_the_same_numbers(
     tab.get_by_label("Seed").fill("")
     conclusion = run(tab)
     assert "The PPV of <b>x</b> is higher than that of $a_b$" in conclusion[0]
-    # The maximum-likelihood PPV of the standard test in Roldán-Nofuentes (2021).
-    expect(cells(tab, "#tables", re.compile(r"^PPV\$a_b")).nth(3)).to_have_text("0.334")
+    # Among the verified, the standard test's PPV is 34 of 78.
+    expect(cells(tab, "#tables", re.compile(r"^PPV\$a_b")).nth(4)).to_have_text("0.436")
     expect(tab.locator("#forest img")).to_be_visible()
     assert tab.locator("main b, main i").count() == 0
 

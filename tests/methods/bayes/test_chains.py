@@ -119,5 +119,5 @@ def test_one_chain_gets_our_warning_and_no_other(model, consequence, monkeypatch
 
 def test_chains_without_an_r_hat_are_not_passed(monkeypatch):
     monkeypatch.setattr(compat, "convergence", lambda draws: ([np.nan], [8000.0]))
-    (warning,) = (w for w in bpv.Saturated(DEMENTIA).fit(seed=1).warnings if w.code == "poor-r-hat")
+    (warning,) = (w for w in bpv.Vacek(DEMENTIA).fit(seed=1).warnings if w.code == "poor-r-hat")
     assert warning.message.startswith("R-hat cannot be computed, as when the chains never move")

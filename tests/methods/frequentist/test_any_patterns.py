@@ -190,13 +190,14 @@ def test_a_fit_that_fails_falls_back_on_the_strongest_pair(monkeypatch):
 @pytest.mark.parametrize("size", [0, 3])
 def test_every_score_interval_holds_its_estimate_and_agrees_with_its_test(size):
     found = score(clustered(study(UNCLEAR), size) if size else study(UNCLEAR))
-    for name in MEASURES:
-        for scale in (None, "difference", "ratio") if MEASURES[name].per_test else (None,):
-            row = found.describe(Quantity(name, scale), 0.9)
+    for name, measure in MEASURES.items():
+        scales = (None, "difference", "ratio")[: 2 if measure.weighs else 3]
+        for scale in scales if measure.per_test else (None,):
+            quantity = Quantity(name, scale, threshold=0.2 if measure.weighs else None)
+            row = found.describe(quantity, 0.9)
             assert ((row["lower"] < row["estimate"]) & (row["estimate"] < row["upper"])).all()
             if scale == "difference":
-                doubt = found.p_above(Quantity(name, scale), row["lower"][0])
-                assert_allclose(doubt, 0.05, atol=1e-5)
+                assert_allclose(found.p_above(quantity, row["lower"][0]), 0.05, atol=1e-5)
     z = found.z_above(NPV_GAP, -0.03)
     assert_allclose(stats.norm.sf(z), found.p_above(NPV_GAP, -0.03))
 
