@@ -143,8 +143,10 @@ def test_rare_disease_in_strata_needs_no_compiling():
 @pytest.mark.slow
 def test_the_tilted_mixture_agrees_with_nuts_at_a_rare_disease():
     model = bpv.Vacek(study_of(RARE))
-    fits = [model.fit(sampler=sampler, seed=1) for sampler in ("auto", "nuts")]
+    # With its usual steps NUTS diverges here, and is no yardstick.
+    fits = [model.fit(seed=1), model.fit(sampler="nuts", draws=8000, target_accept=0.99, seed=1)]
     assert [fit.sampler for fit in fits] == ["independence", "nuts"]
+    assert fits[1].diagnostics.r_hat_max < 1.01
     same_quantiles(*(figures(fit._core.inference) for fit in fits), 1500)
 
 
