@@ -34,22 +34,25 @@ def leave_one_out(draws: LabelledDraws, weights: Array | None) -> Any:
             "Compare models on a study with one row from each cluster."
         )
     counts = layout.rows.patients if layout.covariates else layout.tally.ravel()
-    parts = []
-    for log_chances in draws.log_chances():
-        fitted = special.logsumexp(log_chances, axis=0) - np.log(len(log_chances))
-        log_weights, shape = compat.smoothed_weights(-log_chances.T)
-        parts.append([special.logsumexp(log_weights + log_chances.T, axis=1), fitted, shape])
-    left_out, fitted, shape = np.hstack(parts)
     counts = counts[counts > 0]
-    if weights is not None and not layout.has_missing and layout.alternative is None:
-        left_out, shape = np.log(_exact(layout, weights)[layout.counts > 0]), 0 * counts
+    fitted, smoothed = [], []
+    exact = None if layout.has_missing or layout.alternative is not None else weights
+    for log_chances in draws.log_chances():
+        fitted.append(special.logsumexp(log_chances, axis=0) - np.log(len(log_chances)))
+        if exact is None:
+            log_weights, shape = compat.smoothed_weights(-log_chances.T)
+            smoothed.append([special.logsumexp(log_weights + log_chances.T, axis=1), shape])
+    if exact is None:
+        left_out, shape = np.hstack(smoothed)
+    else:
+        left_out, shape = np.log(_exact(layout, exact)[layout.counts > 0]), 0 * counts
     if doubtful := counts[~(shape <= _GOOD_K)].sum():
         message = (
             f"{doubtful:,} patient(s) are so unlike the rest that the draws cannot show the fit "
             "without them, and the sum is too high. Do not trust a difference of a few units."
         )
         announce([BayesPVWarning("unreliable-loo", message)])
-    parameters, size = float((fitted - left_out) @ counts), len(draws.sample.tables)
+    parameters, size = float((np.hstack(fitted) - left_out) @ counts), len(draws.sample.tables)
     return compat.elpd(
         np.repeat(left_out, counts), np.repeat(shape, counts), parameters, size, _GOOD_K
     )
