@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from bayespv.data.patterns import STATUSES
-from bayespv.data.rows.options import as_flags, quote
+from bayespv.data.rows.options import as_flags
 from bayespv.data.rows.values import tidy
 from bayespv.data.study import Study
 from bayespv.data.study_file import read_study
@@ -16,6 +16,7 @@ from bayespv.data.typed import study_from_typed
 from bayespv.datasets.published import BUNDLED
 from bayespv.support import validate
 from bayespv.support.errors import InputError
+from bayespv.support.shells import quote
 
 MAX_MEGABYTES = 50
 MAX_BYTES = MAX_MEGABYTES * 10**6

@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
-from bayespv.data.rows.options import quote
 from bayespv.data.rows.rules.syntax import spelt
 from bayespv.support.errors import InputError, listing
 from bayespv.support.options import Group, Option, in_parts
+from bayespv.support.shells import quote
 
 
 class Flag(click.Option):

@@ -82,6 +82,8 @@ _OWN = {
         flag="--method",
         metavar="NAME",
         key="beside",
+        label="Methods",
+        hint="Tick none for those that suit the study.",
     ),
     "unverified_odds": Option(
         "Odds of disease, unverified over verified: a number, one for each pattern, one for "
@@ -94,6 +96,8 @@ _OWN = {
         group=Group.ASSUMPTIONS,
         section="assumptions",
         also=(str, dict),
+        label="Odds of disease in the unverified",
+        hint="As a multiple of those in verified patients with the same results.",
     ),
     "margin": Option(
         "Also ask about non-inferiority and equivalence within this difference, such as 0.05.",
@@ -119,6 +123,9 @@ _OWN = {
         check=validate.probability,
         metavar="P",
         group=Group.FIRST,
+        label="Risk threshold",
+        hint="The risk of disease at which you would refer a patient. Gives a decision curve.",
+        unit="%",
     ),
     "reference": Option(
         "An imperfect reference standard.",
@@ -135,6 +142,8 @@ _OWN = {
             also=(str, list),
             group=Group.WEAKER,
             section="assumptions",
+            label=f"{name.capitalize()} of the second reference",
+            unit="%",
         )
         for name in ("sensitivity", "specificity")
     },
@@ -158,9 +167,21 @@ _OWN = {
         check=lambda name, _: validate.choice(name, FOLLOW_UPS, "analysis"),
         flag="--analysis",
         metavar="NAME",
+        label="Follow-up questions",
     ),
-    "level": Option("The level of the intervals.", float, default=Rules.level),
-    "adjust": Option("For multiple comparisons.", choices=ADJUSTMENTS, default=Rules.adjust),
+    "level": Option(
+        "The level of the intervals.",
+        float,
+        default=Rules.level,
+        label="Level of the intervals",
+        unit="%",
+    ),
+    "adjust": Option(
+        "For multiple comparisons.",
+        choices=ADJUSTMENTS,
+        default=Rules.adjust,
+        label="Adjustment for several comparisons",
+    ),
     "seed": Option(
         "Picked and recorded if not given. Each method gets it as it is.",
         int,
@@ -178,6 +199,7 @@ _PRIORS = Option(
     read=partial(assignments, example="'prevalence=Beta(2, 8)'"),
     group=Group.ASSUMPTIONS,
     section="",
+    label="Priors",
 )
 OWN = declare(_OWN)
 PASSED_ON = {

@@ -14,27 +14,40 @@ from bayespv.support.options import Group, Option, declare
 
 _EVERY_METHODS = ("unverified_odds", "reference", "alternative", "seed", "progress")
 _MODEL = {
-    "dependence": Option("How the tests' errors go together.", choices=DEPENDENCE),
-    "dependent": Option("Two tests that may err together.", repeats=True, metavar="TEST,TEST"),
+    "dependence": Option(
+        "How the tests' errors go together.",
+        choices=DEPENDENCE,
+        label="Dependence between the tests",
+    ),
+    "dependent": Option(
+        "Two tests that may err together.",
+        repeats=True,
+        metavar="TEST,TEST",
+        label="Tests that may err together",
+    ),
     "latent": Option("The form of the latent counts.", choices=LATENT_FORMS),
     "concentration": Option("Each cell's prior weight.", float),
     "spread": Option("Larger values pool less.", float),
 }
 _SAMPLER = {
-    "sampler": Option("The sampler; auto by default.", choices=SAMPLERS, key="name"),
-    "draws": Option("Draws in each chain.", int),
-    "chains": Option("The number of chains; 4 by default.", int),
-    "tune": Option("Warm-up steps of NUTS.", int),
-    "target_accept": Option("The acceptance rate that NUTS aims at.", float),
+    "sampler": Option(
+        "The sampler; auto by default.", choices=SAMPLERS, key="name", label="Sampler"
+    ),
+    "draws": Option("Draws in each chain.", int, label="Draws in each chain"),
+    "chains": Option("The number of chains; 4 by default.", int, label="Chains"),
+    "tune": Option("Warm-up steps of NUTS.", int, label="Warm-up steps"),
+    "target_accept": Option(
+        "The acceptance rate that NUTS aims at.", float, label="Target acceptance rate", unit="%"
+    ),
 }
 _OTHERS = {
-    "imputations": Option("The number of imputations.", int),
+    "imputations": Option("The number of imputations.", int, label="Imputations"),
     "source": Option("Impute from: saturated, chain, or a model that is also run."),
     "individual": Option("The test of each pair.", choices=INDIVIDUAL_TESTS),
-    "replicates": Option("The number of replicates.", int),
+    "replicates": Option("The number of replicates.", int, label="Bootstrap replicates"),
     "jacobian": Option("ratio is the papers' SEM.", choices=JACOBIANS),
     "tolerance": Option("When EM stops.", float),
-    "max_iterations": Option("When EM gives up.", int),
+    "max_iterations": Option("When EM gives up.", int, label="Most iterations of EM"),
     "variant": Option("One paired method throughout, such as 'LR(a)'."),
 }
 SETTINGS = {

@@ -52,7 +52,7 @@ class Option:
     section: str = "analysis"  # blank for the top of the file
     key: str = ""  # by default the name
     also: tuple[type, ...] = ()  # what it may hold besides its kind
-    # On the page, which offers the numbers and columns that have a label
+    # On the page, which offers those that have a label
     label: str = ""
     hint: str = ""
     unit: str = ""  # "%" or "points", for a proportion

@@ -1,7 +1,12 @@
-"""Progress on standard error."""
+"""Progress on standard error, or to a listener that shows it elsewhere."""
 
 import sys
+from collections.abc import Callable
+from contextvars import ContextVar
+from types import SimpleNamespace
 from typing import Any
+
+listener = ContextVar[Callable[[str], None] | None]("listener", default=None)
 
 
 def _has_stream() -> bool:
@@ -28,7 +33,9 @@ def animated(progress: bool | None) -> bool:
 
 
 def note(message: str, progress: bool | None) -> None:
-    if wanted(progress):
+    if tell := listener.get():
+        tell(message)
+    elif wanted(progress):
         print(message, file=sys.stderr, flush=True)
 
 
@@ -36,6 +43,9 @@ def bar(total: int, unit: str, progress: bool | None) -> Any:
     """Return a progress bar that appears only when the work takes a while."""
     from tqdm import tqdm
 
+    if tell := listener.get():
+        lines: Any = SimpleNamespace(write=lambda text: text.strip() and tell(text.strip()))
+        return tqdm(total=total, file=lines, bar_format=f"{{n:,}} of {total:,} {unit}", leave=False)
     every = 0.2 if on_terminal() else 5
     return tqdm(
         total=total,

@@ -118,3 +118,13 @@ def test_one_and_two_for_the_tests_leave_zero_and_one_alone():
 def test_a_code_for_a_column_that_is_not_there():
     with pytest.raises(bpv.InputError, match="'biopsi=0' names no column"):
         read(ROWS, unverified="biopsi=0")
+
+
+def test_a_blank_can_be_negative_and_no_patient_is_lost_or_invented_in_silence():
+    rows = ROWS.replace({"rapid": {0: None}, "standard": {0: None}})
+    blanks = {"negative": ["rapid=", "standard="], **NAMED}
+    numbered = rows.rename_axis("id").reset_index().to_csv(index=False).splitlines()
+    with_gaps = "\n".join([*numbered[:50], ",,,", ",,,", *numbered[50:], ",,,"])
+    study = read(with_gaps, **blanks)
+    assert (study, study.warnings) == (STUDY, ())
+    assert [each.code for each in read(rows, **blanks).warnings] == ["empty-rows"]

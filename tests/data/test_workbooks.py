@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 
+import pandas as pd
 import pytest
 
 import bayespv as bpv
@@ -167,3 +168,20 @@ def test_a_sheet_too_large_to_hold_is_refused_before_it_is_read():
     )
     with pytest.raises(bpv.InputError, match="over 50,000,000 cells"):
         read(book)
+
+
+def test_a_panic_in_the_reader_is_a_damaged_workbook(monkeypatch):
+    def panic(*_):
+        raise type("PanicException", (BaseException,), {})
+
+    monkeypatch.setattr("bayespv.data.formats.workbook.read_xlsx", panic)
+    with pytest.raises(bpv.InputError, match="damaged workbook"):
+        read(xlsx(CELLS))
+
+
+def test_the_sheets_that_were_passed_over_are_named():
+    file = io.BytesIO()
+    with pd.ExcelWriter(file, engine="openpyxl") as book:
+        pd.DataFrame({"about": ["Collected in 2024"]}).to_excel(book, sheet_name="notes")
+        ROWS.to_excel(book, sheet_name="all", index=False)
+    assert read(file.getvalue()).notes[:2] == ("Sheet: all.", "Other sheets, not read: notes.")

@@ -124,9 +124,9 @@ def _choose(frames: dict[str, pd.DataFrame], reading: Reading) -> str:
     return fitting[0]
 
 
-def read_r(data: bytes, reading: Reading) -> RawRows:
+def _open(data: bytes, encoding: str | None) -> dict[str, tuple[pd.DataFrame, dict[int, Any]]]:
     try:
-        found = _objects(data, reading.encoding)
+        return _objects(data, encoding)
     except (InputError, ImportError, MemoryError):
         raise
     except Exception:  # a damaged file fails in many ways
@@ -134,6 +134,15 @@ def read_r(data: bytes, reading: Reading) -> RawRows:
             "This R file is damaged, or holds objects that cannot be read. Save the data frame "
             "alone with saveRDS, or with write.csv."
         ) from None
+
+
+def frames_of(data: bytes, encoding: str | None) -> dict[str, int]:
+    """Return the data frames of an R file, each with its number of rows."""
+    return {name: len(frame) for name, (frame, _) in _open(data, encoding).items()}
+
+
+def read_r(data: bytes, reading: Reading) -> RawRows:
+    found = _open(data, reading.encoding)
     name = _choose({name: each[0] for name, each in found.items()}, reading)
     table = _rows(found[name][0], reading)
     if table.reading is None:

@@ -31,9 +31,9 @@ def _open(data: bytes) -> dict[str, Grid]:
             return read_xls(data)
         with open_archive(data) as archive:
             return (read_ods if "content.xml" in archive.namelist() else read_xlsx)(data, archive)
-    except (InputError, ImportError, MemoryError):
+    except (InputError, ImportError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception:  # a damaged workbook fails in many ways
+    except BaseException:  # it fails in many ways, and a panic in Rust is no Exception
         raise InputError(
             "The file is a damaged workbook, one with a password, or another kind of archive. "
             "Save it as .xlsx, .xls, .ods or CSV, without a password."
@@ -111,6 +111,12 @@ def _table(grid: Grid, reading: Reading) -> RawRows:
     return table
 
 
+def sheets_of(data: bytes) -> dict[str, int]:
+    """Return the sheets that hold anything, each with its number of filled rows."""
+    filled = {name: sum(any(map(tidy, row)) for row in x.rows) for name, x in _open(data).items()}
+    return {name: rows for name, rows in filled.items() if rows}
+
+
 def read_workbook(data: bytes, reading: Reading) -> RawRows:
     grids = _open(data)
     first = [row for grid in grids.values() for row in grid.rows[: layout.SAMPLE_ROWS]]
@@ -120,5 +126,7 @@ def read_workbook(data: bytes, reading: Reading) -> RawRows:
     notes = [f"Sheet: {name}." if grids[name].visible else f"Sheet: {name}, which is hidden."]
     if hidden := [each for each, grid in grids.items() if not grid.visible and each != name]:
         notes.append(f"Hidden sheets, not read: {listing(hidden)}.")
+    if others := [each for each, x in grids.items() if x.visible and x.rows and each != name]:
+        notes.append(f"Other sheets, not read: {listing(others)}.")
     table.notes[:0] = notes
     return table

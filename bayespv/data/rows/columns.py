@@ -7,6 +7,7 @@ from typing import Any
 from bayespv.data.patterns import MAX_TESTS
 from bayespv.data.rows.codes.meanings import FLAG, STATUS, TEST, Codes
 from bayespv.data.rows.options import Reading, flag, mention
+from bayespv.data.rows.problems import UnnamedColumnError
 from bayespv.data.rows.rules.book import Bound, columns_of
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.values import Column, fold
@@ -208,7 +209,9 @@ def guess_status_and_count(sheet: Sheet, roles: Roles) -> list[int]:
 
 def _ask(sheet: Sheet, what: str, option: str) -> InputError:
     names = listing(map(repr, filter(None, sheet.names)), 24)
-    return InputError(f"Cannot tell which column {what}. Name it with {option}. There are {names}.")
+    return UnnamedColumnError(
+        f"Cannot tell which column {what}. Name it with {option}. There are {names}."
+    )
 
 
 def _guess_count(sheet: Sheet, roles: Roles) -> int | None:

@@ -1,7 +1,5 @@
 """The options for reading, declared once for Python, the command, model files and the page."""
 
-import re
-import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
@@ -11,6 +9,7 @@ from bayespv.data.rows.rules.syntax import columns_in, looks_like_rule
 from bayespv.support import validate
 from bayespv.support.errors import InputError, listing
 from bayespv.support.options import Group, Option, dashed, declare, given
+from bayespv.support.shells import USUAL_SHELL, quote
 
 CHANGE_MEANING = "Change what a value means"
 
@@ -44,7 +43,9 @@ class Reading:
         label="Disease status",
     )
     where: str | None = _option(
-        "Only the patients who meet this rule, such as 'age >= 50'.", metavar="RULE"
+        "Only the patients who meet this rule, such as 'age >= 50'.",
+        metavar="RULE",
+        label="Keep only the patients whose",
     )
     count: str | None = _column(
         "The number of patients, if a row stands for a group.",
@@ -61,6 +62,8 @@ class Reading:
         "as 'age >= 65'. It is a stratum too.",
         flag="--subgroup",
         group=Group.FIRST,
+        label="Subgroups",
+        hint="Also give the figures of each group, and test whether they vary.",
     )
     no_reference: bool = _option(
         "There is no gold standard, so fit latent classes. That takes three tests, or two "
@@ -68,14 +71,18 @@ class Reading:
         bool,
         default=False,
         group=Group.WEAKER,
+        label="There is no gold standard",
     )
     population: str | None = _column(
         "Groups that differ in prevalence, and not in the tests' accuracy. The tests are then "
         "taken as independent, given the true status.",
         group=Group.WEAKER,
+        label="Populations",
     )
     alternative_reference: str | None = _column(
-        "A weaker reference, such as follow-up, blank where it was not done.", group=Group.WEAKER
+        "A weaker reference, such as follow-up, blank where it was not done.",
+        group=Group.WEAKER,
+        label="Second reference",
     )
     verified: str | None = _column(
         "Who had the gold standard. The status of the others is set aside.",
@@ -242,14 +249,6 @@ CURVE_READING = {
 }
 
 
-def quote(value: Any) -> str:
-    """Protect a word from the shell; double quotes, where they suffice, work on Windows too."""
-    text = str(value)
-    if re.fullmatch(r"[\w./:=+-]+", text):
-        return text
-    return shlex.quote(text) if re.search(r'["$`!\\]', text) else f'"{text}"'
-
-
 def flag(name: str) -> str:
     """Return the command's spelling of an option, which may be one that is not about reading."""
     return OPTIONS[name].flag if name in OPTIONS else dashed(name)
@@ -260,17 +259,22 @@ def mention(*names: str) -> str:
     return f"{listing(map(flag, names))} (in Python: {', '.join(f'{name}=' for name in names)})"
 
 
-def as_flags(values: Mapping[str, Any], options: Mapping[str, Option] = OPTIONS) -> str:
+def as_flags(
+    values: Mapping[str, Any], options: Mapping[str, Option] = OPTIONS, shell: str = USUAL_SHELL
+) -> str:
     """Write options as they are typed in the command."""
     words = []
     for name, value in values.items():
         typed = options[name].flag if name in options else dashed(name)
-        if isinstance(value, Mapping):
-            words += [f"{typed} {quote(f'{key}={each}')}" for key, each in value.items()]
-        elif name in options and options[name].kind is bool:
+        if name in options and options[name].kind is bool:
             words.append(typed)
-        else:
-            words += [f"{typed} {quote(each)}" for each in validate.several(value)]
+            continue
+        if isinstance(value, Mapping):
+            value = [f"{key}={each}" for key, each in value.items()]
+        for text in map(str, validate.several(value)):
+            # Apart from its flag, a value that starts with a hyphen could pass for another flag.
+            hyphen = text.startswith("-")
+            words += [quote(f"{typed}={text}", shell)] if hyphen else [typed, quote(text, shell)]
     return " ".join(words)
 
 

@@ -45,21 +45,33 @@ class UnclearResultsError(InputError):
         self.cures = list(cures)
 
 
-class LayoutError(InputError):
-    """A file that is laid out otherwise; `cure` holds the options to add."""
+class UnnamedColumnError(InputError):
+    """A column that the user must name, since no guess is safe."""
 
-    def __init__(self, message: str, cure: dict[str, Any] | None = None) -> None:
+
+class Curable:
+    """Each of `cures` holds options that would settle a problem; the likeliest comes first."""
+
+    cures: list[dict[str, Any]]
+
+    @property
+    def cure(self) -> dict[str, Any]:
+        return self.cures[0] if self.cures else {}
+
+
+class LayoutError(Curable, InputError):
+    """A file that is laid out otherwise."""
+
+    def __init__(self, message: str, *cures: dict[str, Any]) -> None:
         super().__init__(message)
-        self.cure = cure or {}
+        self.cures = list(cures)
 
 
-class FileWarning(BayesPVWarning):
-    """A warning about a file; `cure` holds the options to add if it is right."""
-
-    cure: dict[str, Any]
+class FileWarning(Curable, BayesPVWarning):
+    """A warning that a file may have been misread."""
 
 
-def with_cure(warning: BayesPVWarning, cure: dict[str, Any]) -> FileWarning:
+def with_cure(warning: BayesPVWarning, *cures: dict[str, Any]) -> FileWarning:
     curable = FileWarning(warning.code, warning.message)
-    curable.cure = cure
+    curable.cures = [cure for cure in cures if cure]
     return curable

@@ -17,9 +17,9 @@ from bayespv.data.rows.columns import Roles, guess_status_and_count, guess_tests
 from bayespv.data.rows.covariates import read_terms
 from bayespv.data.rows.identifiers import Identifier, find_repeating
 from bayespv.data.rows.layouts.patients import merge, widen
-from bayespv.data.rows.layouts.totals import find_non_patients
+from bayespv.data.rows.layouts.totals import find_non_patients, may_be_empty
 from bayespv.data.rows.layouts.wide import lengthen, require_everyone, status_headers
-from bayespv.data.rows.options import CurveReading, Reading, as_flags, quote
+from bayespv.data.rows.options import CurveReading, Reading, as_flags
 from bayespv.data.rows.raw import RawRows, refuse_flaws
 from bayespv.data.rows.rules.book import Answers, Bound
 from bayespv.data.rows.rules.filters import apply_filter
@@ -44,6 +44,7 @@ from bayespv.data.rows.suspicions.weights import CURE, weight_warnings
 from bayespv.data.rows.values import decode_counts, name_rows
 from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
 from bayespv.support.errors import BayesPVWarning, InputError, listing
+from bayespv.support.shells import quote
 
 
 def tabulate(table: RawRows, reading: Reading, file: str = "FILE") -> dict[str, Any]:
@@ -60,6 +61,14 @@ def tabulate(table: RawRows, reading: Reading, file: str = "FILE") -> dict[str, 
         # A misspelling may be the very cause of the refusal.
         problem.args = (" ".join([*(each.message for each in rows.misspelt), str(problem)]),)
         raise
+
+
+def as_read(table: RawRows, reading: Reading) -> tuple[Sheet, Roles, Codes]:
+    """Return the rows, the columns and the codes that `tabulate` would count by."""
+    rows = _Rows(table, table.reading or reading)
+    rows.find_columns("")
+    coded = [column for column, _ in rows.roles.coded(rows.sheet)]
+    return rows.sheet, rows.roles, rows.codes.for_columns(coded)
 
 
 class _Rows:
@@ -149,6 +158,13 @@ class _Rows:
         empty, totals = find_non_patients(self.sheet, roles, self.codes, self.table.decimal)
         if totals.any():
             self.notes.append(f"Skipped the totals in {name_rows(self.sheet.frame.index[totals])}.")
+        if may_be_empty(self.sheet, roles, self.codes):
+            message = (
+                "A blank is a result of every test, so an unverified patient may have an empty "
+                "row. Empty rows were counted as patients, but those at the end of the file may "
+                "be lost. Add a column that numbers the patients."
+            )
+            self.warnings.append(BayesPVWarning("empty-rows", message))
         self.sheet = self.sheet.take(~(empty | totals))
         self.rows_read = len(self.sheet)
         if not len(self.sheet):

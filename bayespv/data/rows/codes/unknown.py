@@ -1,13 +1,14 @@
 """One error for every value that cannot be read, with a command to complete."""
 
 from bayespv.data.rows.codes.meanings import FLAG, STATUS, TEST, Codes
-from bayespv.data.rows.options import advice, flag, mention, quote
+from bayespv.data.rows.options import advice, flag, mention
 from bayespv.data.rows.problems import UnknownValue, UnknownValuesError
 from bayespv.data.rows.rules.laboratory import ladder_of, split_value
 from bayespv.data.rows.rules.syntax import spelt
 from bayespv.data.rows.values import Column, fold, name_rows
 from bayespv.data.rows.words import INDETERMINATE, UNCLEAR, UNKNOWN, USUAL
 from bayespv.support.errors import InputError, listing
+from bayespv.support.shells import quote
 
 _MOST_LISTED = 30
 _BLANK = flag("MEANING")

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from bayespv.data.rows.codes.meanings import Codes, scopes
-from bayespv.data.rows.options import flag, quote
+from bayespv.data.rows.options import flag
 from bayespv.data.rows.rules.syntax import spelt
 from bayespv.data.rows.values import Column, fold, tidy
 from bayespv.data.rows.words import RESULTS
 from bayespv.support.errors import BayesPVWarning, InputError, listing
+from bayespv.support.shells import quote
 
 _OPTIONS = ("positive", "negative", "unverified", "indeterminate")
 

@@ -12,6 +12,7 @@ from bayespv.data.rows.columns import Roles, names_status
 from bayespv.data.rows.covariates import read_covariate
 from bayespv.data.rows.identifiers import later_rows, number_patients
 from bayespv.data.rows.options import Reading, flag, mention
+from bayespv.data.rows.problems import LayoutError
 from bayespv.data.rows.raw import Declared
 from bayespv.data.rows.rules.book import columns_of
 from bayespv.data.rows.rules.scales import read_scale
@@ -202,7 +203,8 @@ def merge(sheet: Sheet, roles: Roles, codes: Codes, decimal: str | None) -> Shee
             message += (
                 f" If the rows are different tests, add {flag('test_name')} and {flag('result')}."
             )
-        raise InputError(message)
+        long = any(sheet[i].declared.origin for i in roles.test_columns)
+        raise LayoutError(message, *[{"cluster": name, "patient": None}] * (not long))
     holds_status = np.zeros(len(sheet), dtype=bool)
     holds_status[picked[roles.status]] = True
     for position in sorted({*range(len(sheet.names))} - {*roles.used()}):

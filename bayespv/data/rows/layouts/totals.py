@@ -77,6 +77,20 @@ def _tally_start(sheet: Sheet, roles: Roles, complete: Array, empty: Array) -> i
     return start if first <= start < last and _is_tally(sheet, roles, start, apart=False) else size
 
 
+def may_be_empty(sheet: Sheet, roles: Roles, codes: Codes) -> bool:
+    """Whether a patient's row may hold nothing, since a blank is a result of every test."""
+    plain = roles.tests and {*roles.test_columns} == {*roles.tests}
+    if not (plain and all(codes.meanings(sheet[i]).get("") in RESULTS for i in roles.tests)):
+        return False
+    blanks, own = _blanks(sheet), [*roles.tests, *roles.gold_columns]
+    # A column that every patient has, such as an identifier, tells them from the empty rows.
+    return not np.delete(~blanks[:, ~blanks.all(axis=0)], own, axis=0).all(axis=1).any()
+
+
+def _blanks(sheet: Sheet) -> Array:
+    return np.array([sheet[i].holds("") for i in range(len(sheet.names))])
+
+
 def find_non_patients(
     sheet: Sheet, roles: Roles, codes: Codes, decimal: str | None
 ) -> tuple[Array, Array]:
@@ -106,6 +120,8 @@ def find_non_patients(
             not (is_total(t) or _SUMMARY.fullmatch(fold(t))) for t in last
         ]
     empty, totals = header & ~complete, np.zeros(size, dtype=bool)
+    if (blank & complete).any() and not may_be_empty(sheet, roles, codes):
+        empty |= _blanks(sheet).all(axis=0)
 
     # "Total" in a row with valid results may be a real value, as in a total gastrectomy.
     # Among groups, a row with only some of them may be a subtotal.

@@ -10,7 +10,7 @@ import pandas as pd
 from bayespv.data.patterns import Array
 from bayespv.data.rows.codes.meanings import Codes
 from bayespv.data.rows.measurements import decimal_marks, parse_numbers
-from bayespv.data.rows.options import flag, quote
+from bayespv.data.rows.options import flag
 from bayespv.data.rows.rules.laboratory import Written, ladder_of, split_value, word_of
 from bayespv.data.rows.rules.syntax import Condition, Rule, Word
 from bayespv.data.rows.sheet import Sheet
@@ -26,6 +26,7 @@ from bayespv.data.rows.words import (
 )
 from bayespv.support import validate
 from bayespv.support.errors import InputError, listing
+from bayespv.support.shells import quote
 
 _COMPARE = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _COMPARE |= {"in": operator.eq}

@@ -24,8 +24,9 @@ def mixed_code_warnings(disease: Column, codes: Codes) -> list[BayesPVWarning]:
     general, own = codes.given(disease)
     if len(healthy) <= max(len(diseased), 1) or healthy <= {*general, *own, *FINDINGS, "normal"}:
         return []
+    shown = [repr(text) if text else "the blanks" for text in sorted(healthy)]
     message = (
-        f"In column {disease.name!r}, {listing(map(repr, sorted(healthy)))} were all read as "
+        f"In column {disease.name!r}, {listing(shown)} were all read as "
         "healthy, and nobody as unverified. If one of them means unverified the answer is badly "
         f"wrong: blank it, or name it with {mention('unverified')}."
     )

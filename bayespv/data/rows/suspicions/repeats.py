@@ -131,7 +131,7 @@ def repeat_warnings(
         )
         message += f", or count each patient once with {advice(cure)}." if cure else "."
         warnings.append(with_cure(BayesPVWarning("repeated-rows", message), cure))
-    others = found.again & ~copies
+    others, clusters = found.again & ~copies, {"cluster": name}
     if others.any() and (long or not _within_clusters(sheet, roles, found)):
         message = (
             f"The column {name!r} repeats: {len(sheet):,} rows hold {(~found.again).sum():,} "
@@ -147,13 +147,13 @@ def repeat_warnings(
         elif cure:
             message += (
                 f"To count each patient once, pass {advice(cure)}. If each row has results of its "
-                f"own, as two eyes do, use {advice({'cluster': name})}."
+                f"own, as two eyes do, use {advice(clusters)}."
             )
         else:
-            cure = {"cluster": name}
             message += (
                 "Their values differ, so they cannot be merged. To allow for that, pass "
-                f"{advice(cure)}."
+                f"{advice(clusters)}."
             )
-        warnings.append(with_cure(BayesPVWarning("repeated-patients", message), long or cure))
+        warning = BayesPVWarning("repeated-patients", message)
+        warnings.append(with_cure(warning, long or cure, clusters))
     return warnings
