@@ -19,6 +19,7 @@ COMBINATIONS = [
     "indeterminate covariates",
     "indeterminate odds",
     "indeterminate reference",
+    "clusters strata",
     "clusters odds",
     "clusters reference",
     "covariates odds",
@@ -26,20 +27,6 @@ COMBINATIONS = [
     "strata reference",
     "odds reference",
 ]
-POSTERIORS = {
-    "missing clusters": bpv.Saturated,
-    "missing indeterminate": bpv.Saturated,
-    "missing odds": bpv.Saturated,
-    "indeterminate odds": bpv.Saturated,
-    "clusters odds": bpv.Saturated,
-    "missing reference": bpv.Vacek,
-    "clusters reference": bpv.Vacek,
-    "strata reference": bpv.Vacek,
-    "clusters strata": bpv.Hierarchical,
-    "indeterminate covariates": bpv.Hierarchical,
-    "covariates odds": bpv.Hierarchical,
-    "missing covariates": bpv.Hierarchical,
-}
 SIZES = {
     "300 and 50 of 6": [300] + [6] * 50,
     "100, 100 and 40 of 5": [100] * 2 + [5] * 40,
@@ -90,7 +77,8 @@ def true_values(rows):
     return np.hstack([ppv, npv, ppv[0] - ppv[1], npv[0] - npv[1]])
 
 
-def intervals(method, rows, features, **options):
+def analysis(rows, features):
+    """Return the study as a user would read it, and the assumptions that hold in it."""
     reading = {
         "missing": {"missing_results": "model"},
         "indeterminate": {"indeterminate": 2, "indeterminate_results": "separate"},
@@ -101,43 +89,65 @@ def intervals(method, rows, features, **options):
     asked = {name: value for each in features for name, value in reading.get(each, {}).items()}
     rows = rows.drop(columns=["unseen", "risk"])
     study = bpv.Study.from_frame(rows, tests=["first", "second"], disease="disease", **asked)
-    options["reference"] = REFERENCE if "reference" in features else None
-    result = method(study, unverified_odds=ODDS if "odds" in features else 1, **options)
-    if isinstance(method, type):
-        result = result.fit(draws=300, chains=2, seed=int(rows["first"].sum()), progress=False)
-    tables = [table(measures=["ppv", "npv"]) for table in (result.summary, result.contrasts)]
-    return pd.concat(tables)[["lower", "upper"]].to_numpy().T
+    reference = REFERENCE if "reference" in features else None
+    return study, {"reference": reference, "unverified_odds": ODDS if "odds" in features else 1}
 
 
-def least_coverage(options, methods_of, repeats):
-    """Show each method's coverage in each combination, over random designs."""
-    rng, repeats, found = np.random.default_rng(options.seed), 1 if options.quick else repeats, {}
-    for name, methods in methods_of.items():
-        features, covered = name.split(), []
-        for design in rng.uniform(-0.5, 0.5, (1 if options.quick else DESIGNS, 6)):
-            truth = true_values(draw(rng, design, features, 400_000))
-            for _ in range(repeats):
-                rows = draw(rng, design, features, PATIENTS)
-                ends = [intervals(call, rows, features, **more) for call, more in methods.values()]
-                covered.append([(lower <= truth) & (truth <= upper) for lower, upper in ends])
-        found[name] = dict(zip(methods, np.mean(covered, axis=0).min(axis=1), strict=True))
+def ends(*tables):
+    return pd.concat(tables).query("measure in ['ppv', 'npv']")[["lower", "upper"]].to_numpy().T
+
+
+def by_likelihood(rows, features, seed):
+    study, stated = analysis(rows, features)
+    results = {"ml": bpv.maximum_likelihood(study, **stated)}
+    if "covariates" not in features:
+        results["bootstrap"] = bpv.bootstrap(study, **stated, replicates=400, seed=seed)
+    return {name: ends(each.summary(), each.contrasts()) for name, each in results.items()}
+
+
+def by_default(rows, features, seed):
+    study, stated = analysis(rows, features)
+    found = bpv.compare(study, **stated, seed=seed, progress=False)
+    results = {name: found.results[name] for name in ("ml", "mi") if name in found.results}
+    if "vacek" in found.results and "clusters" not in features:
+        results["mi"] = bpv.multiple_imputation(study, source=found.results["vacek"], seed=seed)
+    others = {name: ends(each.summary(), each.contrasts()) for name, each in results.items()}
+    return {"quoted": ends(found.quoted, found.verdicts())} | others
+
+
+def covered(name, intervals, studies, seed, patients=PATIENTS):
+    """Return whether each interval holds the truth, by study and method, over random designs."""
+    rng, features, found = np.random.default_rng([seed, *name.encode()]), name.split(), {}
+    designs = rng.uniform(-0.5, 0.5, (min(DESIGNS, studies), 6))
+    truths = [true_values(draw(rng, design, features, 400_000)) for design in designs]
+    for i in range(studies):
+        rows, truth = draw(rng, designs[i % DESIGNS], features, patients), truths[i % DESIGNS]
+        for method, (lower, upper) in intervals(rows, features, i).items():
+            found[i, method] = (lower <= truth) & (truth <= upper)
+    return pd.DataFrame(found).T
+
+
+def least_coverage(options, intervals, studies):
+    """Show each method's coverage in each combination, of so many `studies`."""
+    found = {}
+    for name, size in studies.items():
+        shares = covered(name, intervals, 1 if options.quick else size, options.seed)
+        shares = shares.groupby(level=1).mean()
+        found[name] = pd.concat({"least": shares.min(axis=1), "mean": shares.mean(axis=1)})
         print(".", end="", flush=True)
     table = pd.DataFrame(found).T
-    show(f"Least coverage of the PVs and their differences ({len(covered)} studies)", table)
-    ratio("least coverage", table.min(axis=None), 1, at_least=LEAST_COVERAGE)
+    show("Coverage of the PVs and their differences", table)
+    ratio("least coverage", table["least"].min(axis=None), 1, at_least=LEAST_COVERAGE)
 
 
 def coverage(options):
     """The coverage of ml and the bootstrap."""
-    ml = {"ml": (bpv.maximum_likelihood, {})}
-    both = ml | {"bootstrap": (bpv.bootstrap, {"replicates": 400, "seed": 1})}
-    least_coverage(options, {n: ml if "covariates" in n else both for n in COMBINATIONS}, 40)
+    least_coverage(options, by_likelihood, dict.fromkeys(COMBINATIONS, 400))
 
 
 def posteriors(options):
-    """The coverage of the posteriors. The last needs NUTS, so a quick run leaves it out."""
-    models = list(POSTERIORS.items())[: -1 if options.quick else None]
-    least_coverage(options, {name: {"posterior": (model, {})} for name, model in models}, 30)
+    """The coverage of what compare quotes by default, and of imputation."""
+    least_coverage(options, by_default, dict.fromkeys(COMBINATIONS, 300))
 
 
 def equal_tests(rng, sizes):
