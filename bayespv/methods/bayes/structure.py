@@ -126,6 +126,7 @@ class Structure(ABC):
             "verification": [verified, data["pattern_patients"] - verified],
             "unverified_odds": [0, 0],
             "case_mix": [0, 0],
+            "population_shift": [0, 0],
         }
         if self.has_missing:
             del added["pattern_share"]

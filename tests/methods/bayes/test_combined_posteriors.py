@@ -5,7 +5,7 @@ import pytest
 
 import bayespv as bpv
 from bayespv.inference.measures import Quantity
-from tests.methods.frequentist.test_combinations import MEASURES, analysis
+from tests.methods.frequentist.test_combinations import MEASURES, analysis, rows, study_of
 from tests.support import close, column
 
 
@@ -27,20 +27,21 @@ def check(result, names, expected, errors):
         (bpv.Saturated, "indeterminate odds"),
         (bpv.Vacek, "missing odds"),
         (bpv.Vacek, "clusters odds"),
+        (bpv.Vacek, "clusters reference"),
         (bpv.Vacek, "strata reference"),
         (bpv.Vacek, "missing reference"),
         (bpv.Vacek, "missing reference clusters strata"),
         (bpv.Hierarchical, "clusters strata"),
         (bpv.Hierarchical, "indeterminate covariates"),
         (bpv.Hierarchical, "covariates odds"),
-        pytest.param(
-            bpv.Hierarchical, "missing covariates clusters strata odds", marks=pytest.mark.slow
-        ),
+        (bpv.Hierarchical, "missing covariates"),
+        (bpv.Hierarchical, "missing covariates clusters strata odds"),
     ],
 )
 def test_a_posterior_and_its_imputations(model, names):
     study, options, expected, errors = analysis(names)
     fit = model(study, **options).fit(draws=500, seed=1)
+    assert fit.sampler != "nuts"
     check(fit, names, expected, errors)
     assert bpv.predictive_check(fit).passed
     if "clusters" not in names:
@@ -71,3 +72,24 @@ def test_the_follow_ups_of_a_posterior(names):
     found = bpv.compare(analysis(names)[0], analyses=analyses, draws=250, seed=1).analyses
     assert found["predictive-check"].passed
     assert len(found["prior-sensitivity"].settings) == 3
+
+
+@pytest.mark.slow
+def test_missing_results_with_covariates_are_drawn_as_nuts_draws_them():
+    # So few patients that the priors, and the change of variables, show in the figures.
+    study = study_of(rows(missing=True, size=60), covariates=["age"], strata=["site"])
+    own, nuts = (
+        bpv.Hierarchical(study).fit(draws=1000, sampler=each, seed=1) for each in ("auto", "nuts")
+    )
+    assert own.sampler == "hamiltonian"
+    error = np.hypot(column(own, "mcse", MEASURES), column(nuts, "mcse", MEASURES))
+    shift = column(own, "estimate", MEASURES) - column(nuts, "estimate", MEASURES)
+    assert (np.abs(shift) < 4 * error).all()
+    close(column(own, "se", MEASURES) / column(nuts, "se", MEASURES), 1, 0.08)
+
+
+def test_a_test_that_is_never_given_after_a_negative_is_left_to_nuts():
+    frame = rows(size=400)
+    frame.loc[frame["a"] == 0, "b"] = np.nan
+    with pytest.raises(bpv.UnsupportedError, match="no efficient proposal"):
+        bpv.Hierarchical(study_of(frame, covariates=["age"])).fit(sampler="independence", seed=1)

@@ -8,6 +8,7 @@ from scipy import optimize
 from scipy.special import expit, logit, softmax
 
 import bayespv as bpv
+from benchmarks.untidy_combined import COMBINATIONS
 from tests.support import column
 
 MEASURES = ["ppv", "npv", "sensitivity", "specificity"]
@@ -119,24 +120,11 @@ def analysis(names):
 @pytest.mark.parametrize(
     "names",
     [
-        "missing clusters",
-        "missing indeterminate",
-        "missing covariates",
+        *COMBINATIONS,
         "missing covariates clusters strata odds",
         "missing indeterminate covariates",
-        "missing odds",
-        "missing reference",
         "missing reference clusters strata",
         "missing reference covariates",
-        "indeterminate covariates",
-        "indeterminate odds",
-        "indeterminate reference",
-        "clusters odds",
-        "clusters reference",
-        "covariates odds",
-        "covariates reference",
-        "strata reference",
-        "odds reference",
         "odds reference missing covariates",
     ],
 )

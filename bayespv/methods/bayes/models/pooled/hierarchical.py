@@ -124,8 +124,8 @@ class Hierarchical(Model):
         return self._fit(Settings(draws, chains, sampler, tune, target_accept, progress), seed)
 
     def _propose(self, size: int, rng: np.random.Generator) -> Chains | None:
-        if self._layout.has_missing:
-            return None  # the likelihood is then no logistic regression
+        if self._layout.has_missing and not self._layout.covariates:
+            return None  # the sampler's likelihood of missing results is by record
         warm_up = 6 if self._layout.covariates else 12
         return pooled_target.propose(self._structure, self._data, warm_up, size, rng)
 

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from bayespv.data.patterns import Array
+from bayespv.methods.bayes.models.pooled.incomplete_likelihood import SHARE_SD, Incomplete
 from bayespv.methods.bayes.models.pooled.laplace import Expansion, Laplace
 from bayespv.methods.bayes.models.pooled.logistic_likelihood import ByGroup, ByRecord
 from bayespv.methods.bayes.models.pooled.pooled_structure import JEFFREYS, PooledStructure
@@ -24,7 +25,7 @@ from bayespv.methods.bayes.variables import inside
 # The normal that stands in for Jeffreys' prior on the log odds has the same spread.
 _JEFFREYS_SD = np.pi
 _SEARCHES, _REFITS = 20, 3
-_LEAST_ACCEPTANCE = 0.1
+_LEAST_ACCEPTANCE, _MOST_AUTOCORRELATION = 0.1, 0.5
 # Arrays of chains by groups should stay within the processor's cache.
 _GROUPS_IN_STEP = 16_000
 
@@ -39,15 +40,25 @@ class _Design:
         self.structure, self.turned = structure, structure.strata > structure.kinds
         groups = np.arange(structure.strata * structure.kinds).reshape(structure.strata, -1)
         groups = groups.T if self.turned else groups
-        self.seen = data["pattern_verified"].take(groups).any(axis=0)
+        self.seen = data["pattern_verified"].take(groups).any(axis=0) | structure.has_missing
         groups, covariates = groups[:, self.seen], data.get("record_covariates", np.empty((0, 0)))
         regressors = structure.regressors | {
             "unanimous": (_JEFFREYS_SD, structure.unanimous),
             "covariate_effect": (COVARIATE_SD, np.zeros((covariates.shape[1], structure.kinds))),
         }
+        if structure.has_missing:
+            ratios = np.zeros((structure.kinds - 1, structure.strata, structure.kinds))
+            slopes = np.zeros((structure.tests, covariates.shape[1], structure.kinds))
+            first = {
+                "pattern_share": (SHARE_SD, ratios),
+                "covariate_on_test": (COVARIATE_SD, slopes),
+            }
+            regressors = first | regressors
         self._sds = {name: sd for name, (sd, _) in regressors.items()}
         self._unpack = packing({name: rows.shape[:-1] for name, (_, rows) in regressors.items()})[1]
-        fixed = np.vstack([sd * rows for sd, rows in regressors.values()]).T
+        fixed = np.vstack(
+            [sd * rows.reshape(-1, structure.kinds) for sd, rows in regressors.values()]
+        ).T
         self.fixed, (rows, columns) = fixed.shape[1], groups.shape
         terms = slice(self.fixed - covariates.shape[1], self.fixed)
         self.unanimous = slice(terms.start - len(structure.unanimous), terms.start)
@@ -56,11 +67,18 @@ class _Design:
         by_row = np.repeat(np.eye(rows, rows * self.stratified)[:, None], columns, axis=1)
         self.matrix = np.concatenate([fixed[groups % structure.kinds], by_row], axis=-1)
         self.size = self.matrix.shape[-1] + columns + groups.size * self.stratified
-        self.likelihood = ByGroup(
-            *(data[f"pattern_{k}"].take(groups) for k in ("diseased", "verified"))
+        self.likelihood = self.table = ByGroup(
+            *(
+                data[f"pattern_{k}"][:, : structure.kinds].take(groups)
+                for k in ("diseased", "verified")
+            )
         )
-        if covariates.size:
-            order = np.argsort(groups, axis=None)
+        order = np.argsort(groups, axis=None)
+        if structure.has_missing:
+            self.likelihood = Incomplete(
+                structure, data, order.reshape(structure.strata, -1), terms
+            )
+        elif covariates.size:
             place = order[np.searchsorted(groups.take(order), data["record_group"])]
             counts = data["record_diseased"], data["record_verified"]
             self.likelihood = ByRecord(
@@ -93,6 +111,9 @@ class _Design:
         if (log_odds := values.pop("unanimous", None)) is not None:
             values["unanimous_risk"] = inside(special.expit(log_odds))
             added -= (special.log_expit(log_odds) + special.log_expit(-log_odds)).sum(axis=1)
+        if isinstance(self.likelihood, Incomplete):
+            values, jacobian = self.likelihood.named(values)
+            added += jacobian
         return values, added
 
 
@@ -106,7 +127,7 @@ class _Target(hamiltonian.Target):
         self._centre, self._width = 0.85 * np.sqrt(priors), 0.4 * np.sqrt(priors)
         self._visited: list[Array] = []
         self._warming, self._waiting, self.accepted = True, False, [1.0]
-        table = design.likelihood
+        table = design.table
         log_odds = special.logit((table.diseased + 0.5) / (table.verified + 1))
         self._expand(log_odds[None], np.zeros((1, design.matrix.shape[-1])))
         self._scales = self._search(chains)
@@ -211,6 +232,10 @@ class _Target(hamiltonian.Target):
         self._laplace = self._approximate(self._scales)
         return np.zeros_like(points)
 
+    def watched(self, points: Array) -> Array | None:
+        # The expansion is too narrow by the information that the missing results would have held.
+        return points if self._design.structure.has_missing else None
+
     def record(self, points: Array, density: Array) -> Values:
         effects = self._laplace.effects(self._matrix, self._expansion, points)
         values, added = self._design.named(effects, self._rng)
@@ -230,6 +255,8 @@ def propose(
     target = _Target(design, np.array(priors), chains, warm_up, rng)
     run = hamiltonian.sample(target, np.zeros((chains, design.size)), size, rng, warm_up=warm_up)
     if run is None or fmean(target.accepted) < _LEAST_ACCEPTANCE:
+        return None
+    if run.details["autocorrelation"] > _MOST_AUTOCORRELATION:
         return None
     density = run.values.pop("log_density")
     return Chains(run.sampler, run.values, run.statistics, density)

@@ -253,7 +253,12 @@ class IncompleteRegressionStructure(RegressionStructure):
         belongs = belongs[..., given["member_record"], given["member_group"] % self.kinds]
         return shares / shares.sum(axis=(-2, -1), keepdims=True), given["member_patients"] * belongs
 
-    def observe(self, given: Given, draws: Draws) -> None:
+    def define_sampled(self, data: Given) -> None:
+        found = self.variables(data)
+        del found["case_mix"], found["population_shift"]  # they keep their priors
+        self.observe(self.declare_all(found, data))
+
+    def observe(self, given: Given, draws: Draws | None = None) -> None:
         import pytensor.tensor as pt
 
         by_record = {**given, "chance_seen": given["chance_seen"][given["record_stratum"]]}
