@@ -143,7 +143,6 @@ def test_a_model_file_takes_the_options(tmp_path):
         ("clusters", {"methods": ["mi"]}, "mi cannot allow for clusters"),
         ("missing", {"methods": ["score"]}, "score cannot model missing"),
         ("covariates", {"methods": ["saturated"]}, "saturated cannot allow for covariates"),
-        ("missing", {"analyses": ["tipping-point"], "reference": bpv.Reference(0.9, 0.9)}, "true"),
     ],
 )
 def test_what_cannot_be_honoured_is_refused_by_name(kind, options, message):

@@ -6,19 +6,20 @@ import pandas as pd
 from bayespv.data.layout import layout_of
 from bayespv.data.patterns import Array
 from bayespv.data.study import Study
-from bayespv.inference.assumptions import AT_RANDOM, Assumptions
+from bayespv.inference.assumptions import Assumptions, Reference
 from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity, figure_names
 from bayespv.methods.frequentist.em import expected_counts
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.support.frames import inert
 
 
-def counts_by_kind(study: Study) -> Array:
-    """Return the counts as (stratum, 3, kind), with any missing results shared out at random."""
-    layout = layout_of(study)
-    if not layout.has_missing:
+def counts_by_kind(study: Study, reference: Reference | None = None) -> Array:
+    """Return the counts as (stratum, 3, kind), with missing results and errors shared out."""
+    layout, assumptions = layout_of(study), Assumptions(None, reference)
+    if not (layout.has_missing or reference):
         return layout.counts
-    return expected_counts(Estimate(layout).run.cells, layout, AT_RANDOM).sum(axis=-2)
+    shared = expected_counts(Estimate(layout, assumptions).run.cells, layout, assumptions)
+    return np.concatenate([shared[:, :2].sum(axis=1), shared[:, 2:].sum(axis=2)], axis=1)
 
 
 def unverified_bounds(study: Study) -> pd.DataFrame:
@@ -40,7 +41,11 @@ def unverified_bounds(study: Study) -> pd.DataFrame:
     [0.36, 0.65]
     """
     Assumptions.of(study)
-    layout, (diseased, healthy, unverified) = layout_of(study), counts_by_kind(study).sum(axis=0)
+    return bounds_from(study, counts_by_kind(study))
+
+
+def bounds_from(study: Study, counts: Array) -> pd.DataFrame:
+    layout, (diseased, healthy, unverified) = layout_of(study), counts.sum(axis=0)
     # Each figure is linear in the diseased among the unverified, so corners bound it.
     moved = np.vstack([0 * unverified, np.diag(unverified)])
     tables = layout.kinds.tables(

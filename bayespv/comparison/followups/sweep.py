@@ -8,6 +8,7 @@ from scipy import special
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.followups.bounds import counts_by_kind
 from bayespv.comparison.verdicts import Evidence
+from bayespv.data.layout import layout_of
 from bayespv.data.patterns import Array, nobody_verified
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.interface import Inference, Statistic
@@ -15,6 +16,7 @@ from bayespv.inference.measures import Quantity
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.bayes.sample import Sample
 from bayespv.methods.frequentist.delta import Delta
+from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.likelihood import fitted
 
 _LARGEST_Z = 37  # a p-value underflows beyond it
@@ -29,7 +31,10 @@ class Sweep:
     """
 
     def __init__(self, found: Findings, moving: Array) -> None:
-        self.found, self.moving, self.counts = found, moving, counts_by_kind(found.study)
+        self.found, self.moving, self.reference = found, moving, found.assumptions.reference
+        self.counts = counts_by_kind(found.study, self.reference)
+        # The odds then move even the true statuses of the verified, so each needs its own fit.
+        self.entangled = Estimate(layout_of(found.study), found.assumptions).entangled
         self.stated = found.assumptions.fixed_odds
         self.draws = found.lead._draws if isinstance(found.lead, Posterior) else None
         if self.draws and "unverified_odds" in (drawn := self.draws.groups["posterior"]):
@@ -38,8 +43,8 @@ class Sweep:
     def inference(self, log_factor: float) -> Sample | Delta:
         odds = self.stated * np.where(self.moving, np.exp(log_factor), 1)
         if self.draws:
-            return self.draws.under(odds)
-        return fitted("ml", self.found.study, Assumptions(tuple(odds)))[0]
+            return self.draws.under(odds, self.reference is not None)
+        return fitted("ml", self.found.study, Assumptions(tuple(odds), self.reference))[0]
 
     def _prevalence(self, log_factor: float) -> float:
         return float(Quantity("prevalence").values(self.inference(log_factor).tables).mean())
@@ -51,7 +56,7 @@ class Sweep:
     def diseased_share(self, log_factor: float) -> float:
         """Return the share of the moving patterns' unverified who are then diseased."""
         left_open = not self.draws or (self.draws.withhold and self.draws.withhold.is_open)
-        if left_open and nobody_verified(self.counts)[:, self.moving].any():
+        if self.entangled or (left_open and nobody_verified(self.counts)[:, self.moving].any()):
             return np.nan
         unverified = self.counts[:, 2, self.moving].sum() / self.counts.sum()
         return min((self._prevalence(log_factor) - self._least_prevalence) / unverified, 1)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayespv.comparison.findings import Findings
-from bayespv.comparison.followups.bounds import unverified_bounds
+from bayespv.comparison.followups.bounds import bounds_from
 from bayespv.comparison.followups.sweep import Sweep
 from bayespv.comparison.verdicts import Rules, decide
 from bayespv.data.design import design_of
@@ -20,6 +20,7 @@ from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.interface import Inference
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Quantity, figure_names
 from bayespv.inference.results import Result
+from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.likelihood import maximum_likelihood
 from bayespv.methods.registry import METHODS, Request
 from bayespv.support import display, validate
@@ -48,7 +49,8 @@ class TippingPoint(Analysis):
         For each difference and ``question``, the nearest odds on either side of the start at
         which the verdict changes, and ``unverified_diseased``, the share then diseased.
     bounds : DataFrame
-        The result of `unverified_bounds`; empty at another prevalence.
+        The result of `unverified_bounds`; empty at another prevalence, and for one test with an
+        imperfect reference.
     unverified_diseased, verified_diseased : float
         The share of the unverified who are diseased at the start, and of the verified. Like
         every share here, they are of the patterns that move.
@@ -99,7 +101,7 @@ class TippingPoint(Analysis):
                 "cannot tell which odds are right: judge the shares by what you know of these "
                 "patients."
             )
-        return " ".join(sentences)
+        return " ".join(sentences + ["The sweep is by maximum likelihood."] * (self.method == "ml"))
 
     def _sentences(self, measure: str, figure: str, rows: pd.DataFrame) -> list[str]:
         name, tips = f"{MEASURES[measure].label}, {figure}", tips_of(self, measure, figure)
@@ -254,15 +256,11 @@ def tipping_point(
 
 def require_tipping(request: Request) -> None:
     """Refuse a study or assumptions in which nothing can tip."""
-    if request.assumptions.reference is not None:
-        raise UnsupportedError(
-            "tipping-point cannot allow for an imperfect reference, since the sweep and its bounds "
-            "start from the true status of the verified. Compare with several unverified_odds."
-        )
     if request.design.populations or request.design.alternative:
         raise UnsupportedError(
             "tipping-point sets the odds of disease in the unverified, which here follow from the "
-            "latent classes or the alternative reference. Use dependence or alternative-sweep."
+            "latent classes or the alternative reference. A sweep for those with neither reference "
+            "is not built. Use dependence or alternative-sweep."
         )
     if request.design.nobody_verified:
         raise UnsupportedError("Nobody was verified, so there are no odds to start a sweep from.")
@@ -275,8 +273,19 @@ def tips_of(sweep: TippingPoint, measure: str, figure: str) -> pd.DataFrame:
     return tips[(tips["measure"] == measure) & (tips["figure"] == figure)]
 
 
+def _led_by_likelihood(found: Findings) -> Findings:
+    if "ml" not in found.results:
+        raise UnsupportedError(
+            "One test may err with its imperfect reference, so other odds change the whole fit, "
+            "and tipping-point refits by ml. Run that method, with fixed odds and accuracy."
+        )
+    return found.led_by(found.results["ml"], confirmed=False)
+
+
 def sweep_from(found: Findings, patterns: Sequence[str] | None = None) -> TippingPoint:
     """Sweep the odds both ways from those of an analysis."""
+    if Estimate(layout_of(found.study), found.assumptions).entangled:
+        found = _led_by_likelihood(found)
     study, lead, odds = found.study, found.lead, found.assumptions.odds
     kinds = layout_of(study).kinds.labels
     chosen = [validate.choice(p, kinds, "pattern") for p in validate.several(patterns)]
@@ -305,7 +314,9 @@ def sweep_from(found: Findings, patterns: Sequence[str] | None = None) -> Tippin
     return TippingPoint(
         sweep=table,
         tipping_points=pd.DataFrame(tips, columns=[*columns, "question"]),
-        bounds=unverified_bounds(study).iloc[: None if lead.prevalence is None else 0],
+        bounds=bounds_from(study, sweep.counts).iloc[
+            : 0 if lead.prevalence or sweep.entangled else None
+        ],
         unverified_diseased=sweep.diseased_share(0),
         verified_diseased=float(share(diseased, diseased + healthy, np.nan)),
         method=lead.method,

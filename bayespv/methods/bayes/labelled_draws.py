@@ -115,7 +115,7 @@ class LabelledDraws:
             chances = layout.gather(np.stack([own * rate, own * (1 - rate), own], axis=1))
             yield np.log(np.maximum(chances[:, counts > 0], 1e-300))
 
-    def under(self, odds: Array | float) -> Sample:
+    def under(self, odds: Array | float, imperfect: bool = False) -> Sample:
         """Return what the same draws give under other odds, by (draw, stratum, kind) or fewer."""
         layout, size = self.layout, len(self.sample.tables)
         odds = np.broadcast_to(odds, (size, 1, len(layout.kinds)))[:, 0]
@@ -131,6 +131,11 @@ class LabelledDraws:
                 return {"": structure.forward(data | block).cells()}
         else:
             values = dict(zip(("shares", "risk", "verified"), self.probabilities(), strict=True))
+            if imperfect:  # the odds act on the true status, not on the reference's result
+                structure, data = self._own_program()
+                after = structure.forward(data | self.values()).after_reference
+                assert after is not None
+                values["risk"] = values["risk"] * after[0] + (1 - values["risk"]) * after[1]
             seen, width = incomplete.mechanism(layout).get("chance_seen", 1), layout.counts.size
 
             def cells(block: Values) -> Values:
