@@ -10,6 +10,7 @@ from bayespv.methods.bayes.samplers.density import Data
 from bayespv.methods.bayes.structure import Structure
 from bayespv.methods.bayes.variables import inside
 
+_LEAST_SHAPE = 0.25
 BOOTSTRAP = "Bayesian bootstrap"
 WIDENED = (
     "The posterior allows for the clusters by a sandwich adjustment. It is never narrower than "
@@ -17,17 +18,22 @@ WIDENED = (
 )
 
 
+def weight_shape(layout: Layout) -> float:
+    """Return the shape that gives a mean the variance of Student's t; at 1 it is too small."""
+    return max(1 - 4 / (layout.df + 1), _LEAST_SHAPE)
+
+
 def bayesian_bootstrap(
     layout: Layout, weights: Array, rows: float, size: int, rng: np.random.Generator
 ) -> Values:
-    """Draw the saturated model's variables from an Exponential(1) weight on each cluster.
+    """Draw the saturated model's variables from a Gamma weight of mean 1 on each cluster.
 
     Each cell's prior is a Gamma variable of shape `weights`, in patients of so many `rows`.
     """
-    clusters, copies = layout.distinct_clusters
+    (clusters, copies), shape = layout.distinct_clusters, weight_shape(layout)
 
     def draw(block: Values) -> Values:
-        drawn = rng.standard_gamma(copies, (len(block["draw"]), len(copies))) @ clusters
+        drawn = rng.gamma(shape * copies, 1 / shape, (len(block["draw"]), len(copies))) @ clusters
         diseased, healthy, unverified = split(drawn.reshape(-1, *layout.counts.shape) / rows)
         # Drawn as a total and a share, since two Gamma terms of little weight can both underflow.
         prior = rng.standard_gamma(2 * weights, diseased.shape) + 1e-300

@@ -42,7 +42,7 @@ def test_doubled_rows_do_not_weaken_the_prior():
     assert stats.kstest(PPV.values(tables_of(fit))[:, 0], stats.beta(30.5, 0.5).cdf).pvalue > 0.001
     assert (
         "The draws are a Bayesian bootstrap of the 76 clusters, in which each patient of the "
-        "prior weighs as much as 4.0 rows."
+        "prior weighs as much as 4.2 rows."
     ) in " ".join(str(fit).split())
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import bayespv as bpv
 from bayespv.inference.measures import Quantity
@@ -93,3 +94,11 @@ def test_a_test_that_is_never_given_after_a_negative_is_left_to_nuts():
     frame.loc[frame["a"] == 0, "b"] = np.nan
     with pytest.raises(bpv.UnsupportedError, match="no efficient proposal"):
         bpv.Hierarchical(study_of(frame, covariates=["age"])).fit(sampler="independence", seed=1)
+
+
+def test_a_bayesian_bootstrap_of_few_clusters_has_the_variance_of_students_t():
+    # Everyone is verified and the clusters are equal, so the prevalence is a mean of twelve.
+    frame = rows(size=6000).assign(d=lambda f: 1 * (f["age"] > f["clinic"] / 6 - 1))
+    fit = bpv.Saturated(study_of(frame, cluster="clinic")).fit(seed=1)
+    expected = stats.t(11, scale=frame.groupby("clinic")["d"].mean().sem()).std()
+    close(column(fit, "se", ["prevalence"]) / expected, 1, 0.06)

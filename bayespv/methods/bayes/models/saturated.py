@@ -146,6 +146,7 @@ class Saturated(Model):
             return Chains("exact", {})  # every variable is conjugate
         # A prior patient must weigh as much as an independent one, or a rare cell looks certain.
         rows = max(effects.largest * (layout.clusters - 1) / layout.clusters, 1)
+        rows /= clusters.weight_shape(layout)
         values = clusters.bayesian_bootstrap(layout, weights, rows, size, rng)
         return Chains(clusters.BOOTSTRAP, values, details={"rows": rows})
 
