@@ -6,6 +6,9 @@ from hypothesis import given
 from scipy import optimize, stats
 
 import bayespv as bpv
+from bayespv.inference.measures import Quantity
+from bayespv.methods.frequentist.scores import profile
+from bayespv.methods.frequentist.scores.intervals import Score
 from benchmarks import designs, scenarios
 from tests.support import (
     DEMENTIA,
@@ -159,3 +162,12 @@ def test_an_interval_holds_its_estimate_and_agrees_with_its_test(counts):
     assert (table["lower"] - 1e-7 <= table["estimate"]).all()
     assert (table["estimate"] <= table["upper"] + 1e-7).all()
     assert (((table["lower"] > 0) | (table["upper"] < 0)) == (table["p_value"] < 0.05)).all()
+
+
+@pytest.mark.parametrize("name", ["ppv", "specificity", "lr_positive"])
+def test_adding_up_equal_strata_moves_no_end(name, monkeypatch):
+    # So sparse a table has local optima, so the steps themselves must be the same.
+    counts, figure = scenarios.many(6).draw(100, seed=3).counts, Quantity(name, "ratio")
+    quick = Score(counts).interval(figure, 0.95)
+    monkeypatch.setattr(profile, "_merged", lambda each: (each, np.ones_like(each[:, :, :1])))
+    np.testing.assert_allclose(quick, Score(counts).interval(figure, 0.95), rtol=1e-6)

@@ -25,8 +25,6 @@ from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.scores import profile
 from bayespv.support.errors import BayesPVWarning
 
-# Strata times patterns in one call of the solver, which then works within the cache.
-_BLOCK = 16_000
 _Solver = Callable[[Array, Array, Kinds], Array]
 
 
@@ -88,12 +86,9 @@ class Score(Inference):
         every = np.broadcast_to(design.of(quantity) if design else 1.0, wanted.shape)
         for counts, kinds in self.layout.by_choice(chosen):
             run = slice(first, first := first + counts.shape[-4])
-            own = wanted[..., run]
-            fits, effects = counts[own].astype(float), every[..., run][own]
-            step = max(_BLOCK // counts.shape[-3] // len(kinds), 1)
-            blocks = [slice(start, start + step) for start in range(0, len(fits), step)]
-            if parts := [solve(fits[block], effects[block], kinds) for block in blocks]:
-                found[..., run, :][own] = np.concatenate(parts).reshape(-1, width)
+            if (own := wanted[..., run]).any():
+                solved = solve(counts[own].astype(float), every[..., run][own], kinds)
+                found[..., run, :][own] = solved.reshape(-1, width)
         if np.isnan(found[wanted]).any():
             self._unsolved[quantity.measure.word] = None
         return found

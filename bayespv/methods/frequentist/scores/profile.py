@@ -20,6 +20,8 @@ _TOLERANCE = 1e-8
 _NEAR_EDGE = 1e-8
 _UNBOUNDED = 1e7  # a figure that passes this, or its reciprocal, has no end on that side
 _RUNGS = np.geomspace(0.5, 20, 24)
+# Strata times patterns in one batch of steps, which then works within the cache.
+_BLOCK = 16_000
 
 
 class _Pace(NamedTuple):
@@ -76,7 +78,7 @@ def furthest(counts: Array, quantity: Quantity, side: Array, limit: Array, kinds
     else:
         edge = np.maximum(side, 0) if quantity.scale is None else side
         stop = side * edge - _NEAR_EDGE
-    values = _values(quantity, _fit(counts, quantity, _Goal(side, stop, limit), kinds), kinds)
+    values = _fit(counts, quantity, _Goal(side, stop, limit), kinds)[0]
     return np.where(_arrived((stop - side * values) / 10, stop), edge, values)
 
 
@@ -87,8 +89,8 @@ def signed_root(counts: Array, quantity: Quantity, value: float, kinds: Kinds) -
     """
     estimate = _values(quantity, expected_cells(counts) + _LEAST_BARRIER, kinds)
     side = np.where(estimate > value, -1.0, 1.0)
-    cells = _fit(counts, quantity, _Goal(side, side * value, np.full(len(side), np.inf)), kinds)
-    root = np.sqrt(pearson_at(counts, cells))
+    goal = _Goal(side, side * value, np.full(len(side), np.inf))
+    root = np.sqrt(_fit(counts, quantity, goal, kinds)[1])
     # A value can lie too far off to be fitted. The widest interval that still leaves it out
     # then bounds the statistic from below.
     for i in np.flatnonzero(np.isnan(root)):
@@ -120,20 +122,39 @@ def _arrived(room: Array, stop: Array) -> Array:
     return room < _NEAR_EDGE * np.maximum(stop, 1)
 
 
-def _fit(counts: Array, quantity: Quantity, goal: _Goal, kinds: Kinds) -> Array:
-    """Return the fitted cells of each fit; NaN if they could not be found."""
-    fitted = np.full(counts[..., :2, :].shape, np.nan)
+def _merged(counts: Array) -> tuple[Array, Array]:
+    """Add up the strata that have the same counts of a pattern, and say how many each sum holds.
+
+    Such strata take the same steps. With many tests most hold a patient or none, so few are left.
+    """
+    order = np.einsum("nsrk,r->nsk", counts, np.sqrt([2, 3, 5])).argsort(axis=1)[:, :, None]
+    counts = np.take_along_axis(counts, order, axis=1)
+    repeats = (np.diff(counts, axis=1, prepend=-1) == 0).all(axis=2, keepdims=True)
+    # Some repeats stay apart, so that every pattern keeps as many strata.
+    fewest = repeats.sum(axis=1).min()
+    repeats &= repeats.cumsum(axis=1) <= fewest
+    first = repeats.argsort(axis=1, kind="stable")[:, : counts.shape[1] - fewest]
+    copies = np.diff(first, axis=1, append=counts.shape[1])
+    return copies * np.take_along_axis(counts, first, axis=1), copies
+
+
+def _fit(counts: Array, quantity: Quantity, goal: _Goal, kinds: Kinds) -> tuple[Array, Array]:
+    """Return each fit's working value and statistic; NaN if its cells could not be found."""
+    counts, copies = _merged(counts)
+    cells, step = np.full(counts[..., :2, :].shape, np.nan), max(_BLOCK // copies[0].size, 1)
     for pace in _PACES:
-        left = np.isnan(fitted[:, 0, 0, 0])
-        if left.any():
-            fitted[left] = _iterate(counts[left], quantity, goal.of(left), pace, kinds)
-    return fitted
+        left = np.flatnonzero(np.isnan(cells[:, 0, 0, 0]))
+        for own in (left[start : start + step] for start in range(0, len(left), step)):
+            cells[own] = _iterate(counts[own], copies[own], quantity, goal.of(own), pace, kinds)
+    return _values(quantity, cells, kinds), pearson_at(counts, cells)
 
 
 @np.errstate(all="ignore")
-def _iterate(counts: Array, quantity: Quantity, goal: _Goal, pace: _Pace, kinds: Kinds) -> Array:
+def _iterate(
+    counts: Array, copies: Array, quantity: Quantity, goal: _Goal, pace: _Pace, kinds: Kinds
+) -> Array:
     """Step from the free estimate; a fit leaves the batch once it has settled."""
-    fits, empty = np.arange(len(counts)), counts[..., :2, :] == 0
+    fits, empty = np.arange(len(counts)), np.where(counts[..., :2, :] == 0, copies, 0.0)
     barrier = share(np.full(len(fits), 0.2), _total(empty))
     weight = counts[..., :2, :] + _each(barrier) * empty
     cells = weight * (1 + counts[..., 2:, :] / _both(weight))
@@ -161,8 +182,8 @@ def _iterate(counts: Array, quantity: Quantity, goal: _Goal, pace: _Pace, kinds:
         dual = np.maximum((weight - dual * move) / cells, (1 - pace.reach) * dual)
         multiplier += whole * (aimed - multiplier)
         # Nor may a cell grow without bound: the linear model is long out of date by then.
-        moved = cells + np.minimum(move, 10 * cells + 10)
-        gap = np.maximum(pace.shrink * _total(moved * dual * empty), pace.patience * progress)
+        moved = cells + np.minimum(move, 10 * (cells + copies))
+        gap = np.maximum(pace.shrink * _total(moved * dual * (empty > 0)), pace.patience * progress)
         barrier = np.maximum(np.minimum(share(gap, _total(empty)), barrier), _LEAST_BARRIER)
 
         # A negative multiplier marks a fit that has ended on the wrong side of the estimate.
@@ -173,7 +194,7 @@ def _iterate(counts: Array, quantity: Quantity, goal: _Goal, pace: _Pace, kinds:
             break
         state = fits, counts, empty, moved, dual, multiplier, barrier
         fits, counts, empty, cells, dual, multiplier, barrier = (each[going] for each in state)
-        goal = goal.of(going)
+        copies, goal = copies[going], goal.of(going)
     return fitted
 
 
