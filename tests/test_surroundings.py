@@ -91,6 +91,14 @@ def test_arviz_needs_no_cache_folder(tmp_path):
     assert done.stdout.strip() == b"exact", done.stderr
 
 
+@pytest.mark.skipif(compat._legacy(), reason="ArviZ 0.23 is all of a piece")
+def test_an_analysis_without_plots_loads_no_matplotlib():
+    code = "import sys, bayespv as b; str(b.compare(b.datasets.dementia())); print(*sys.modules)"
+    loaded = python("-c", code).stdout.split()
+    assert b"pymc" in loaded
+    assert b"matplotlib" not in loaded
+
+
 def test_a_fit_says_nothing_of_a_missing_compiler(tmp_path):
     line = ["-m", "bayespv", "compare", "dementia", "--method", "vacek", "--seed", "1"]
     done = python(*line, "--quiet", PATH=str(tmp_path))

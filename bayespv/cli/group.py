@@ -1,5 +1,7 @@
 """The group of commands, and how it ends on an error."""
 
+import atexit
+import gc
 import sys
 from typing import Any
 
@@ -21,6 +23,10 @@ class _Group(click.Group):
                 stream.reconfigure(errors="backslashreplace")
         # On Windows, Click would turn a code such as ? or * into the names of files.
         options.setdefault("windows_expand_args", False)
+        # PyMC's imports leave so many objects that searching them for cycles, again and again and
+        # once more at the exit, would take a quarter of the command's time.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
         return super().main(*args, **options)
 
     def invoke(self, ctx: click.Context) -> Any:

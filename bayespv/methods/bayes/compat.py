@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from importlib import import_module
+from importlib.metadata import version
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -25,11 +26,19 @@ _ARVIZ_DEFAULTS = {
 
 
 @cache
-def arviz() -> Any:
-    """Import ArviZ without the notice that version 0.23 prints."""
+def _legacy() -> bool:
+    return version("arviz").startswith("0.")
+
+
+@cache
+def arviz(part: str = "") -> Any:
+    """Import ArviZ without the notice that version 0.23 prints.
+
+    Version 1 comes in parts, and its "base" and "stats" spare a fit the import of Matplotlib.
+    """
     with isolation.settings_lock, isolation.ignoring(category=FutureWarning):
         try:
-            return import_module("arviz")
+            return import_module(f"arviz_{part}" if part and not _legacy() else "arviz")
         except OSError:
             # Version 0.23 dates its notice in the user's cache folder, which it may fail to make.
             from unittest.mock import patch
@@ -44,7 +53,7 @@ def arviz() -> Any:
 @cache
 def pymc() -> Any:
     """Import PyMC without PyTensor's complaint that g++ is missing: we need no compiler."""
-    arviz()
+    arviz("base")
     logger = logging.getLogger("pytensor.configdefaults")
     with isolation.settings_lock, ExitStack() as restore:  # importing it swaps the warning filters
         restore.callback(logger.setLevel, logger.level)
@@ -52,10 +61,6 @@ def pymc() -> Any:
         import pymc
 
     return pymc
-
-
-def _legacy() -> bool:
-    return bool(arviz().__version__.startswith("0."))
 
 
 @cache
@@ -99,7 +104,7 @@ def _per_figure(function: str, draws: Array, **options: Any) -> Array:
     usable = np.isfinite(draws).all(axis=(0, 1))
     data = xr.Dataset({"x": (("chain", "draw", "figure"), np.where(usable, draws, 0))})
     with hushed():
-        found = getattr(arviz(), function)(data, **options)["x"].transpose(..., "figure")
+        found = getattr(arviz("stats"), function)(data, **options)["x"].transpose(..., "figure")
     return np.where(usable, found, np.nan)
 
 
@@ -165,7 +170,7 @@ def hushed() -> Iterator[None]:
 
     Our own diagnostics say what matters. Ctrl-C always ends the block.
     """
-    settings = arviz().rcParams
+    settings = arviz("base").rcParams
     loggers = [logging.getLogger(name) for name in ("pymc", "pytensor")]
     with (
         isolation.settings_lock,
