@@ -7,13 +7,13 @@ from typing import Any
 import click
 
 from bayespv.cli.flags import Command
-from bayespv.cli.printing import PRINTING, print_json, print_warnings
+from bayespv.cli.printing import PRINTING, print_result
 from bayespv.comparison.curves.options import CURVE
 from bayespv.comparison.curves.record import Curve
 from bayespv.comparison.curves.run import curve_of, read_markers
 from bayespv.comparison.model_file import run_model_file
 from bayespv.comparison.options import ANALYSIS
-from bayespv.comparison.record import Comparison, without_warnings
+from bayespv.comparison.record import Comparison
 from bayespv.comparison.run import compare
 from bayespv.comparison.saved import file as saved
 from bayespv.data.rows.options import CURVE_READING, OPTIONS
@@ -23,7 +23,7 @@ from bayespv.data.typed import TYPED_OPTIONS, study_from_typed
 from bayespv.datasets.invented import INVENTED, read_invented
 from bayespv.datasets.published import BUNDLED
 from bayespv.output import export, report
-from bayespv.support import display, files
+from bayespv.support import files
 from bayespv.support.errors import InputError, listing
 from bayespv.support.options import Group, Option, assembled, declare, given
 
@@ -115,13 +115,7 @@ def _check_outputs(outputs: dict[str, str], inputs: Iterable[files.Input]) -> No
 
 def _deliver(comparison: Comparison | Curve, as_json: bool, outputs: dict[str, str]) -> None:
     """Print first, so that a write that fails loses nothing."""
-    if as_json:
-        print_json(comparison.to_dict())
-    elif isinstance(comparison, Curve):
-        click.echo(display.to_text(comparison._without_warnings()))
-    else:
-        click.echo(display.to_text(without_warnings(comparison)))
-    print_warnings(comparison.warnings)
+    print_result(comparison.to_dict, [comparison], as_json)
     for name, path in outputs.items():
         _WRITERS[name][1](comparison, path)
 

@@ -9,7 +9,7 @@ import click
 import xarray as xr
 
 from bayespv.cli.flags import Command
-from bayespv.cli.printing import PRINTING, print_json, print_warnings
+from bayespv.cli.printing import PRINTING, print_json, print_result
 from bayespv.comparison.options import OWN
 from bayespv.comparison.saved import file as saved
 from bayespv.inference.analysis import Analysis
@@ -270,8 +270,4 @@ def plan_command(verifications: int | None, as_json: bool, quiet: bool, **option
         scenario = scenario.with_verification(best.table["verification"])
     if len(scenario.tests) > 1 or not parts:
         parts["plan"] = plan(scenario, progress=not quiet, **options)
-    if as_json:
-        print_json({name: part.to_dict() for name, part in parts.items()})
-    else:
-        click.echo(display.to_text(block for part in parts.values() for block in part._body()))
-    print_warnings(warning for part in parts.values() for warning in part.warnings)
+    print_result(lambda: {k: part.to_dict() for k, part in parts.items()}, parts.values(), as_json)

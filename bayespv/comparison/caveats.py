@@ -1,6 +1,6 @@
 """The conclusion's sentences on what the verdicts rest on: the method and the assumptions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -25,25 +25,27 @@ from bayespv.methods.registry import CUSTOM, METHODS
 from bayespv.support import display
 from bayespv.support.errors import listing
 
+_UNLIKELY = 0.01
+
 
 def interval_name(found: Findings, method: str) -> str:
-    kind = "credible" if METHODS[method].bayesian else "confidence"
-    if method != found.lead.method:
-        kind = method
-    return f"{display.level_text(found.rules.level)} {kind} interval"
+    kind = METHODS[method].intervals if method == found.lead.method else method
+    return display.interval_text(found.rules.level, kind)
+
+
+def chances_of(chances: Iterable[tuple[str, float]]) -> str:
+    """List the chance that each is the best, but for those that hardly have one."""
+    likely = [f"{display.chance_percent(x)} for {name}" for name, x in chances if x >= _UNLIKELY]
+    return listing(likely, 12)
 
 
 def on_the_method(found: Findings) -> list[str]:
     """Say which posterior is quoted, how far to trust it, and whether the others agree."""
-    if contradicted_patterns(found.study, found.assumptions.reference):
-        return [
-            "Do not rely on these figures: the table contradicts the sensitivity and specificity "
-            "that were stated for the reference standard."
-        ]
     if contradictions(found.study, found.assumptions):
+        gold = contradicted_patterns(found.study, found.assumptions.reference)
         return [
             "Do not rely on these figures: the table contradicts the sensitivity and specificity "
-            "that were stated for the alternative reference."
+            f"that were stated for the {'reference standard' if gold else 'alternative reference'}."
         ]
     if absent := absent_statuses(found.study):
         return [

@@ -13,11 +13,10 @@ from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
 from bayespv.inference.study_warnings import absent_statuses, missed_a_case
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.support import display
-from bayespv.support.errors import listing
+from bayespv.support.errors import BayesPVWarning, listing
 
 _NEAR_ONE = 0.99  # from here, an NPV is easier to read as missed cases
 _NEGATIVES = 10_000
-_UNLIKELY = 0.01
 
 
 def conclusion(found: Findings) -> list[str]:
@@ -33,14 +32,20 @@ def conclusion(found: Findings) -> list[str]:
     return [" ".join(sentences) for sentences in paragraphs if sentences]
 
 
+def closing(
+    paragraphs: list[str], seed: int | None, warnings: Iterable[BayesPVWarning]
+) -> list[display.Block]:
+    """Return what follows the tables. The warnings are only named, since they may go elsewhere."""
+    codes = ", ".join(dict.fromkeys(warning.code for warning in warnings))
+    reminder = f" Read the warnings too: {codes}." if codes else ""
+    return [display.Heading("Conclusion"), *paragraphs, f"Seed {seed}.{reminder}"]
+
+
 def _one_test(found: Findings) -> list[str]:
     sentences = []
     for row in found.summary(PREDICTIVE_VALUES).itertuples():
         subject = f"The {MEASURES[row.measure].label} of {row.test}"
-        value, ends = (
-            display.estimate(row.estimate, row.lower, row.upper),
-            display.interval(row.lower, row.upper),
-        )
+        value, ends = shown = display.shown(row)
         if value == display.MISSING:
             sentences.append(f"{subject} cannot be estimated from these data.")
         elif ends == display.MISSING:
@@ -48,9 +53,8 @@ def _one_test(found: Findings) -> list[str]:
                 f"{subject} is estimated as {value}, but this method gives no interval."
             )
         else:
-            sentences.append(
-                f"{subject} is {value} ({caveats.interval_name(found, row.method)} {ends})."
-            )
+            name = caveats.interval_name(found, row.method)
+            sentences.append(f"{subject} is {shown.bracketed(name=name)}.")
     return sentences
 
 
@@ -63,10 +67,7 @@ def _missed_cases(found: Findings) -> list[str]:
     missed = _NEGATIVES * (1 - table.set_index("test")[["estimate", "upper", "lower"]])
     seen, sentences = missed_a_case(found.study), []
     per = f"per {_NEGATIVES:,} negative results"
-    cases = {
-        name: (display.estimate(n, low, high, 0, 0), display.interval(low, high, 0, 0))
-        for name, n, low, high in missed[seen].itertuples()
-    }
+    cases = {row.Index: display.shown(row, 0, whole=0) for row in missed[seen].itertuples()}
     if len(cases) > 2:
         counts = missed["estimate"][seen]
         who = "the tests" if seen.all() else listing(cases, 10)
@@ -74,9 +75,8 @@ def _missed_cases(found: Findings) -> list[str]:
         sentences.append(f"{per.capitalize()}, {who} miss {span} cases.")
     elif cases:
         parts = [
-            (f"{name} {n}" if i else f"{name} misses {n} cases")
-            + ("" if ends == display.MISSING else f" ({ends})")
-            for i, (name, (n, ends)) in enumerate(cases.items())
+            f"{name} {n.bracketed()}" if i else f"{name} misses {n.bracketed(' cases')}"
+            for i, (name, n) in enumerate(cases.items())
         ]
         sentences.append(f"{per.capitalize()}, {listing(parts)}.")
     if not seen.all():
@@ -132,45 +132,36 @@ def _overall(found: Findings) -> list[str]:
     ]
 
 
-def _points(found: Findings, pair: PairVerdict, sign: int) -> tuple[str, str]:
-    """Return a difference and its interval, in percentage points."""
-    low, high = sorted([100 * sign * pair.lower, 100 * sign * pair.upper])
-    intervals = f"{caveats.interval_name(found, pair.method)} {display.interval(low, high, 1, 100)}"
-    return display.estimate(100 * sign * pair.estimate, low, high, 1, 100), intervals
+def _points(found: Findings, pair: PairVerdict, sign: int, unit: str) -> str:
+    """Write a difference with its interval, in percentage points."""
+    name = caveats.interval_name(found, pair.method)
+    return display.shown(pair, 1, 100 * sign, 100).bracketed(unit, name)
 
 
 def _pair(found: Findings, pair: PairVerdict) -> str:
     label, first, second = MEASURES[pair.measure].label, pair.first, pair.second
-    lacking = (
-        display.missing(pair.estimate)
-        or display.interval(pair.lower, pair.upper) == display.MISSING
-    )
+    lacking = display.MISSING in display.shown(pair)
     if pair.verdict in (HIGHER, LOWER):
         sign = 1 if pair.verdict == HIGHER else -1
         higher, lower = (first, second)[::sign]
         claim = f"The {label} of {higher} is higher than that of {lower}"
         if lacking:
             return f"{claim}, by an amount that these data cannot estimate."
-        size, intervals = _points(found, pair, sign)
-        return f"{claim}, by {size} percentage points ({intervals})."
+        return f"{claim}, by {_points(found, pair, sign, ' percentage points')}."
     if pair.verdict == UNDEFINED or lacking:
         return f"The {label}s of {first} and {second} cannot be compared from these data."
-    size, intervals = _points(found, pair, 1)
     claim = f"The {label}s of {first} and {second} are not clearly different"
     if pair.p_adjusted < 1 - found.rules.level:
         claim += ", given the global test"
     elif pair.p_value < 1 - found.rules.level:
         claim += " once both comparisons are allowed for"
-    return f"{claim}: {first} minus {second} is {size} points ({intervals})."
+    return f"{claim}: {first} minus {second} is {_points(found, pair, 1, ' points')}."
 
 
 def _ranking(found: Findings, ranking: Ranking) -> str:
     label, (best, *rest) = MEASURES[ranking.measure].label, ranking.order
     table = found.summary([ranking.measure]).set_index("test").loc[list(ranking.order)]
-    names = [
-        f"{row.Index} ({display.estimate(row.estimate, row.lower, row.upper)})"
-        for row in table.itertuples()
-    ]
+    names = [f"{row.Index} ({display.shown(row).value})" for row in table.itertuples()]
     if not ranking.tied_with_best:
         ties = f"{best} is clearly the best"
     elif len(ranking.tied_with_best) == len(rest):
@@ -180,12 +171,8 @@ def _ranking(found: Findings, ranking: Ranking) -> str:
     sentence = f"By {label} the order is {', '.join(names)}; {ties}."
     if ranking.prob_best is None or not ranking.tied_with_best:
         return sentence
-    chances = [
-        f"{display.chance_percent(chance)} for {name}"
-        for name, chance in zip(ranking.order, ranking.prob_best, strict=True)
-        if chance >= _UNLIKELY
-    ]
-    return f"{sentence} The chance of being the best is {listing(chances, 10)}."
+    chances = caveats.chances_of(zip(ranking.order, ranking.prob_best, strict=True))
+    return f"{sentence} The chance of being the best is {chances}."
 
 
 def _margin(found: Findings) -> list[str]:

@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayespv.comparison.caveats import interval_name
+from bayespv.comparison.caveats import chances_of, interval_name
 from bayespv.comparison.findings import Findings
-from bayespv.comparison.tables import adjusted_heading, in_one_cell
+from bayespv.comparison.tables import contrast_table
 from bayespv.data.design import design_of
 from bayespv.data.layout import layout_of
 from bayespv.data.patterns import Array
 from bayespv.inference.interface import Columns
-from bayespv.inference.labels import adjusted, contrast_label
-from bayespv.inference.measures import MEASURES, Quantity
+from bayespv.inference.labels import adjusted
+from bayespv.inference.measures import Quantity
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.support import display, validate
 from bayespv.support.display import Block, Heading, Table
-from bayespv.support.errors import InputError, listing
+from bayespv.support.errors import InputError
 from bayespv.support.frames import inert, marked
 
 EVERYONE, NOBODY = "refer everyone", "refer nobody"
@@ -28,7 +28,6 @@ _ENDS = ("estimate", "lower", "upper")
 _PER = 1000
 _POINTS = 24
 _DRAWS = 4000
-_UNLIKELY = 0.01
 
 
 def _figures(found: Findings, threshold: float) -> list[Quantity]:
@@ -127,16 +126,9 @@ def to_dict(found: Findings) -> dict[str, Any] | None:
     }
 
 
-def _in_patients(row: Any, sign: int = 1) -> tuple[str, str]:
-    """Return a figure and its interval, for so many patients tested."""
-    low, high = sorted([_PER * sign * row.lower, _PER * sign * row.upper])
-    size = display.estimate(_PER * sign * row.estimate, low, high, 0, 0)
-    return size, display.interval(low, high, 0, 0)
-
-
-def _with_interval(row: Any, sign: int = 1) -> str:
-    size, ends = _in_patients(row, sign)
-    return size if ends == display.MISSING else f"{size} ({ends})"
+def _in_patients(row: Any, sign: int = 1, unit: str = "", name: str = "") -> str:
+    """Write a figure with its interval, for so many patients tested."""
+    return display.shown(row, 0, _PER * sign, 0).bracketed(unit, name)
 
 
 def _shows_chances(found: Findings, table: pd.DataFrame) -> bool:
@@ -149,11 +141,14 @@ def tables(found: Findings) -> list[Block]:
     if (threshold := found.lead.risk_threshold) is None:
         return []
     strategies, rates = curve(found, [threshold]), found.summary(["referral"])
-    referred = [*(in_one_cell(*each) for each in rates[list(_ENDS)].to_numpy()), "1", "0"]
+    referred, benefits = (
+        [display.shown(row).bracketed() for row in each.itertuples()]
+        for each in (rates, strategies[:-1])
+    )
     columns = {
         "Strategy": strategies["strategy"],
-        "Referral rate": referred,
-        "Net benefit": [*(in_one_cell(*x) for x in strategies[list(_ENDS)].to_numpy()[:-1]), "0"],
+        "Referral rate": [*referred, "1", "0"],
+        "Net benefit": [*benefits, "0"],
     }
     if _shows_chances(found, strategies):
         columns["P(best)"] = [display.chance(each) for each in strategies["prob_best"]]
@@ -162,18 +157,9 @@ def tables(found: Findings) -> list[Block]:
         Table(list(columns), list(zip(*columns.values(), strict=True))),
     ]
     if found.compared:
-        rows = [
-            [
-                MEASURES[row.measure].label,
-                contrast_label(row),
-                in_one_cell(row.estimate, row.lower, row.upper),
-                display.p_value(row.p_adjusted),
-            ]
-            for row in _contrasts(found).itertuples()
-            if MEASURES[row.measure].printed
-        ]
-        headers = ["Measure", "Pair", "Difference", adjusted_heading(found)]
-        blocks.append(Table(headers, rows, 2, "Differences in net benefit and in referrals."))
+        contrasts = _contrasts(found).query("measure in ('net_benefit', 'referral')")
+        caption = "Differences in net benefit and in referrals."
+        blocks.append(contrast_table(found, contrasts, ["Pair", "Difference"], caption))
     note = (
         "Net benefit is the cases found for each patient tested, less the needless referrals at "
         f"the odds of the threshold. In brackets are {interval_name(found, rates['method'][0])}s."
@@ -185,9 +171,7 @@ def tables(found: Findings) -> list[Block]:
 
 def _more_or_fewer(row: Any, sign: int, things: str) -> str:
     side = 1 if sign * row.estimate >= 0 else -1
-    size, ends = _in_patients(row, sign * side)
-    words = f"{size} {'more' if side > 0 else 'fewer'} {things}"
-    return words if ends == display.MISSING else f"{words} ({ends})"
+    return _in_patients(row, sign * side, f" {'more' if side > 0 else 'fewer'} {things}")
 
 
 def _against_the_next(found: Findings, best: str, other: str) -> list[str]:
@@ -204,7 +188,7 @@ def _against_the_next(found: Findings, best: str, other: str) -> list[str]:
     return [
         f"Compared with {other}{', the next best' if len(found.study.tests) > 2 else ''}, it "
         f"finds {cases}, for {harms}.",
-        f"Its net benefit is {verdict} {_with_interval(benefit, sign)} cases per {_PER:,}.",
+        f"Its net benefit is {verdict} {_in_patients(benefit, sign)} cases per {_PER:,}.",
     ]
 
 
@@ -216,7 +200,7 @@ def _against_no_test(found: Findings, test: str) -> str:
     ):
         verdict = "better than" if row.lower > 0 else "not clearly different from"
         verdict = "worse than" if row.upper < 0 else verdict
-        words = f"is {verdict} referring {rival}, with a net gain of {_with_interval(row)}"
+        words = f"is {verdict} referring {rival}, with a net gain of {_in_patients(row)}"
         unknown = display.missing(row.estimate) or display.missing(row.upper - row.lower)
         said.append(f"cannot be compared with referring {rival}" if unknown else words)
     return f"Using {test} {said[0]}, and {said[1]}."
@@ -237,20 +221,15 @@ def sentences(found: Findings) -> list[str]:
         return [*said, "These data cannot estimate the net benefit."]
     best, *rest = benefits.sort_values("estimate", ascending=False, kind="stable")["test"]
     _, cases, harms, _ = table[table["test"] == best].itertuples()
-    (size, ends), kind = _in_patients(cases), interval_name(found, cases.method)
-    ends = "" if ends == display.MISSING else f" ({kind} {ends})"
+    finds = _in_patients(cases, 1, " cases", interval_name(found, cases.method))
     said.append(
-        f"Per {_PER:,} tested, {best} finds {size} cases{ends}, for {_with_interval(harms)} "
-        "needless referrals."
+        f"Per {_PER:,} tested, {best} finds {finds}, for {_in_patients(harms)} needless referrals."
     )
     said += _against_the_next(found, best, rest[0]) if rest else []
     said.append(_against_no_test(found, best))
     strategies = curve(found, [threshold]).sort_values("prob_best", ascending=False, kind="stable")
     if _shows_chances(found, strategies):
         names = {EVERYONE: "referring everyone", NOBODY: "referring nobody"}
-        chances = [
-            f"{display.chance_percent(row.prob_best)} for {names.get(row.strategy, row.strategy)}"
-            for row in strategies[strategies["prob_best"] >= _UNLIKELY].itertuples()
-        ]
-        said.append(f"The chance of being the best strategy is {listing(chances, 12)}.")
+        chances = zip(strategies["strategy"].replace(names), strategies["prob_best"], strict=True)
+        said.append(f"The chance of being the best strategy is {chances_of(chances)}.")
     return said

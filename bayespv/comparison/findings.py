@@ -19,6 +19,7 @@ from bayespv.comparison.verdicts import (
     Verdicts,
 )
 from bayespv.data.design import design_of
+from bayespv.data.layout import layout_of
 from bayespv.data.patterns import Array, pairs
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
@@ -42,11 +43,9 @@ def choose_lead(results: Mapping[str, Result]) -> Result:
     def faults(result: Result) -> tuple[bool, ...]:
         lesser = result.method != "score" or "score" in result._core.withheld
         posterior = isinstance(result, Posterior)
-        return (
-            bool(result._core.misfit) and result.method != "latent-class",  # ml shares its faults
-            not posterior,
-            set_aside(result) if posterior else lesser,
-        )
+        # Maximum likelihood shares the faults of a latent class model.
+        misfit = bool(result._core.misfit) and not METHODS[result.method].of_classes
+        return misfit, not posterior, set_aside(result) if posterior else lesser
 
     return min(results.values(), key=faults)
 
@@ -154,8 +153,8 @@ class Findings:
         p_value, informative = test.p_value, None
         if p_value is None:
             return GlobalVerdict(verdicts.UNDEFINED, result.method, test, None, None)
-        # An untidy study's tests have the second rejection built in.
-        if test.name in CLOSED_FORMS and not design_of(self.study).untidy:
+        # In any other layout those tests have the second rejection built in.
+        if test.name in CLOSED_FORMS and layout_of(self.study).is_plain:
             informative = self.informative
             p_value = max(p_value, 1 if informative.p_value is None else informative.p_value)
         verdict = verdicts.DIFFER if p_value < 1 - self.rules.level else verdicts.UNCLEAR

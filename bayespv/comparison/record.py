@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bayespv.comparison import decisions, subgroups, tables
-from bayespv.comparison.conclusion import conclusion
+from bayespv.comparison.conclusion import closing, conclusion
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.relevance import printed_warnings
 from bayespv.comparison.verdicts import DIFFER, Rules
@@ -17,17 +17,16 @@ from bayespv.data.study import Study, with_either_reference, without_alternative
 from bayespv.inference.analysis import Analysis
 from bayespv.inference.core import Figures
 from bayespv.inference.global_test import GlobalTest
-from bayespv.inference.labels import require_pairs, require_subgroups
-from bayespv.inference.measures import SCALES
+from bayespv.inference.labels import check_scale, require_pairs, require_subgroups
 from bayespv.inference.results import Result
 from bayespv.methods.frequentist.likelihood import maximum_likelihood
-from bayespv.support import display, validate
+from bayespv.support import display
 from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError, hold_warnings
 from bayespv.support.frames import inert, marked, plain, stack
 from bayespv.support.version import versions
 
 
-class Comparison(display.Displayed):
+class Comparison(display.Reported):
     """Several methods' results for one study, and the conclusion that they support.
 
     Attributes
@@ -124,9 +123,7 @@ class Comparison(display.Displayed):
         The columns are those of `quoted`, after ``column``, ``group`` and ``patients``.
         """
         require_subgroups(self.study)
-        if scale is not None:
-            require_pairs(self.study)
-            validate.choice(scale, SCALES, "scale")
+        check_scale(self.study, scale)
         return subgroups.of(self._findings).summary(scale)
 
     def interactions(self) -> pd.DataFrame:
@@ -180,7 +177,7 @@ class Comparison(display.Displayed):
             result = maximum_likelihood(kept)
         lead, core = self._findings.lead, result._core
         core.title, core.figures = title, lead._core.remember((title,), Figures)
-        return result._like(lead)
+        return result._at(lead.prevalence, lead.risk_threshold)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the comparison as plain values: the command's JSON."""
@@ -228,8 +225,8 @@ class Comparison(display.Displayed):
         parts = {name: table(result) for name, result in self.results.items()}
         return stack(parts, "method")
 
-    def _blocks(self) -> list[display.Block]:
-        return without_warnings(self) + display.warning_blocks(self.warnings)
+    def _body(self) -> list[display.Block]:
+        return tables_of(self) + closing(conclusion(self._findings), self.seed, self.warnings)
 
 
 def shortcuts_of(comparison: Comparison) -> dict[str, Result]:
@@ -266,14 +263,6 @@ def tables_of(comparison: Comparison) -> list[display.Block]:
     for analysis in comparison.analyses.values():
         blocks += analysis._body()
     return blocks
-
-
-def without_warnings(comparison: Comparison) -> list[display.Block]:
-    """Return all but the warnings, which the command sends to standard error."""
-    blocks = [*tables_of(comparison), display.Heading("Conclusion")]
-    codes = ", ".join(dict.fromkeys(warning.code for warning in comparison.warnings))
-    reminder = f" Read the warnings too: {codes}." if codes else ""
-    return [*blocks, *conclusion(comparison._findings), f"Seed {comparison.seed}.{reminder}"]
 
 
 def as_comparison(result: Comparison | Result) -> Comparison:

@@ -17,7 +17,7 @@ from bayespv.inference.results import Result
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.options import method_options, takers
 from bayespv.methods.quoting import companions, default_model, fit_quoted
-from bayespv.methods.registry import METHODS, Request
+from bayespv.methods.registry import METHODS, Request, of_classes
 from bayespv.support import files, validate
 from bayespv.support.errors import (
     BayesPVWarning,
@@ -89,11 +89,13 @@ def compare(
     request = Request(design_of(study), assumptions, prevalence)
     check_odds(request)
     model = None if named else default_model(request, options)
-    if "latent-class" in (model, *named) and not (request.design.latent_classes or ready):
+    classes = of_classes([model, *named])
+    dependent = options.get("dependent") or options.get("dependence") in ("positive", "free")
+    if classes and not (request.design.latent_classes or ready):
         study = replace(study, no_reference=True)  # so that ml fits the same model
         request = replace(request, design=design_of(study))
     # Maximum likelihood takes the tests as independent, so it stands beside no other latent model.
-    alone = request.design.latent_classes and (model != "latent-class" or _dependent(options))
+    alone = request.design.latent_classes and (dependent or not classes)
     others = list(dict.fromkeys(named)) or ([] if model and alone else companions(request))
     chosen = [model, *others] if model else others
     if earlier is not None and not set(takers("priors")) & set(chosen):
@@ -104,7 +106,7 @@ def compare(
         )
     results: dict[str, Result] = {each.method: each for each in ready}
     check_methods(chosen, [name for name in chosen if name not in results], request, options)
-    unasked = ["dependence"] * ("latent-class" in chosen and _dependent(options))
+    unasked = ["dependence"] * bool(classes and dependent)
     asked = _follow_ups([*stated["analyses"], *unasked], chosen, request)
     options |= assumptions.as_options() | {"seed": seed, "progress": progress}
     with hold_warnings():
@@ -123,16 +125,11 @@ def compare(
                     raise
                 # A posterior can stand where a likelihood has no maximum.
                 message = f"The method {name} is left out. {problem}"
-                if model != "latent-class":  # which says itself that it rests on its priors
+                if not classes:  # such a model says itself that it rests on its priors
                     results[model].warnings += (BayesPVWarning("method-left-out", message),)
                 order.remove(name)
-        if prevalence is not None:
-            results = {name: each.at_prevalence(prevalence) for name, each in results.items()}
-        if (threshold := stated["risk_threshold"]) is not None:
-            results = {name: each.at_threshold(threshold) for name, each in results.items()}
-        comparison = Comparison(
-            {name: results[name] for name in order}, {}, **asdict(rules), seed=seed, named=named
-        )
+        results = {name: results[name]._at(prevalence, stated["risk_threshold"]) for name in order}
+        comparison = Comparison(results, {}, **asdict(rules), seed=seed, named=named)
         for name in asked:
             comparison.analyses[name] = FOLLOW_UPS[name].run(comparison._findings, progress)
     return announced(comparison)
@@ -143,10 +140,6 @@ def _alternative(stated: dict[str, Any]) -> Reference | None:
     if accuracy.count(None) == 1:
         raise InputError("Give both --alternative-sensitivity and --alternative-specificity.")
     return None if None in accuracy else Reference(*accuracy)
-
-
-def _dependent(options: dict[str, Any]) -> bool:
-    return bool(options.get("dependent")) or options.get("dependence") in ("positive", "free")
 
 
 def _shared_assumptions(study: Study, stated: Assumptions, ready: list[Result]) -> Assumptions:
@@ -177,7 +170,9 @@ def check_methods(
     if not chosen:
         asked = listing(feature.value[0] for feature in request.features)
         if request.design.latent_classes or request.design.alternative:
-            METHODS["latent-class" if request.design.latent_classes else "ml"].check(request)
+            METHODS[of_classes(METHODS)[0] if request.design.latent_classes else "ml"].check(
+                request
+            )
         raise UnsupportedError(
             f"No method can analyse {request.design.tests} tests with {asked}, all together. "
             "Drop one of these, or analyse two or three of the tests at a time."

@@ -8,8 +8,9 @@ from typing import Any
 import pandas as pd
 
 from bayespv.comparison.findings import Findings
-from bayespv.comparison.tables import adjusted_heading, in_one_cell
+from bayespv.comparison.tables import adjusted_heading
 from bayespv.data.design import design_of
+from bayespv.inference.labels import row_label
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, figure_names
 from bayespv.inference.results import Result
 from bayespv.inference.subgroups import Group, Split, by_column, group_table, interaction_table
@@ -109,7 +110,7 @@ def rows_of(table: pd.DataFrame, split: Split, measure: str) -> list[pd.DataFram
 
 
 def _cells(rows: pd.DataFrame, size: int) -> list[str]:
-    cells = [in_one_cell(*each) for each in rows[["estimate", "lower", "upper"]].to_numpy()]
+    cells = [display.shown(row).bracketed() for row in rows.itertuples()]
     if "method" in rows:
         cells = [
             c + ("*" if m == "score" else " ") for c, m in zip(cells, rows["method"], strict=True)
@@ -139,19 +140,12 @@ def _sizes(groups: GroupFindings, split: Split) -> Table:
     rows = [[EVERYONE, f"{study.patients:,}", f"{study.verified:,}"]]
     rows += [[each.name, f"{each.patients:,}", f"{each.verified:,}"] for each in split.groups]
     columns = ["Group", "Patients", "Verified"]
-    if found.lead.prevalence is None:
-        shares = _figures(groups, split, None, ["prevalence"]).rows
-        rows = [[*row, share[2]] for row, share in zip(rows, shares, strict=True)]
-        columns.append("Prevalence")
-    if found.lead.prevalence is None and found.lead.risk_threshold is not None:
-        benefits = _figures(groups, split, None, ["net_benefit_everyone"]).rows
-        rows = [[*row, benefit[2]] for row, benefit in zip(rows, benefits, strict=True)]
-        columns.append(MEASURES["net_benefit_everyone"].label)
+    measures = ["prevalence", *["net_benefit_everyone"] * bool(found.lead.risk_threshold)]
+    for measure in measures if found.lead.prevalence is None else ():
+        figures = _figures(groups, split, None, [measure]).rows
+        rows = [[*row, own[2]] for row, own in zip(rows, figures, strict=True)]
+        columns.append(MEASURES[measure].label)
     return Table(columns, rows, caption=f"The patients, by {split.column}.")
-
-
-def _name(row: Any) -> str:
-    return f"{row.first} - {row.second}" if isinstance(row.second, str) else row.first
 
 
 def _interactions(groups: GroupFindings, split: Split) -> Table:
@@ -159,7 +153,7 @@ def _interactions(groups: GroupFindings, split: Split) -> Table:
     rows = [
         [
             MEASURES[row.measure].label,
-            _name(row),
+            row_label(row),
             display.rounded(row.statistic, 2),
             display.MISSING if row.df is pd.NA else str(row.df),
             display.p_value(row.p_value),
@@ -217,12 +211,11 @@ def _extremes(groups: GroupFindings, split: Split, row: Any) -> str:
     per, unit = 100, " points" if compared else "%"
     if not MEASURES[row.measure].probability:
         per, unit = 1000, " per 1,000"
-    ends, digits = [], int(per == 100)
-    for each in own.sort_values("estimate").iloc[[0, -1]].itertuples():
-        value, lower, upper = (per * x for x in (each.estimate, each.lower, each.upper))
-        size = display.estimate(value, lower, upper, digits, per) + unit
-        ends.append(f"{size} ({display.interval(lower, upper, digits, per)}) in {each.group}")
-    return f"from {ends[0]} to {ends[1]}"
+    low, high = (
+        f"{display.shown(each, int(per == 100), per, per).bracketed(unit)} in {each.group}"
+        for each in own.sort_values("estimate").iloc[[0, -1]].itertuples()
+    )
+    return f"from {low} to {high}"
 
 
 def _varies(groups: GroupFindings, split: Split, row: Any) -> str:
@@ -265,10 +258,7 @@ def _on_a_column(groups: GroupFindings, split: Split) -> list[str]:
 def _on_the_populations(groups: GroupFindings) -> list[str]:
     if (own := groups.summary().query("measure == 'prevalence'")).empty:
         return []  # the user asked about another prevalence
-    parts = [
-        f"{in_one_cell(row.estimate, row.lower, row.upper)} in {row.group}"
-        for row in own.itertuples()
-    ]
+    parts = [f"{display.shown(row).bracketed()} in {row.group}" for row in own.itertuples()]
     return [
         f"The prevalence is {listing(parts, 6)}. Each population has its own predictive values; "
         "those above are for the study's mix of them."

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from bayespv.comparison.findings import Findings
-from bayespv.comparison.verdicts import PairVerdict
 from bayespv.data.design import design_of
 from bayespv.inference.global_test import as_row, p_text
 from bayespv.inference.labels import contrast_label
@@ -18,7 +17,6 @@ from bayespv.inference.measures import (
     MEASURES,
     PREDICTIVE_VALUES,
     Quantity,
-    contrast_name,
     figure_names,
 )
 from bayespv.inference.results import Result
@@ -41,16 +39,6 @@ _SHORTCUTS = {
 
 def _label(result: Result) -> str:
     return METHODS[result.method].label
-
-
-def _level(found: Findings) -> str:
-    return f"{display.level_text(found.rules.level)} interval"
-
-
-def in_one_cell(estimate: float, lower: float, upper: float, digits: int = 3) -> str:
-    value = display.estimate(estimate, lower, upper, digits)
-    ends = display.interval(lower, upper, digits)
-    return value if ends == display.MISSING else f"{value} ({ends})"
 
 
 def _main_figures(found: Findings, scale: str | None = None) -> list[Quantity]:
@@ -86,9 +74,8 @@ def _columns(
     table = found.summary([each.name for each in figures], figures[0].scale)
     rows, starred = list(table.itertuples()), (table["method"] != found.lead.method).to_numpy()
     columns = {
-        f"{first} ({_level(found)})": [
-            in_one_cell(row.estimate, row.lower, row.upper, _digits(row))
-            + _MARKS[star] * bool(starred.any())
+        f"{first} ({display.interval_text(found.rules.level)})": [
+            display.shown(row, _digits(row)).bracketed() + _MARKS[star] * bool(starred.any())
             for row, star in zip(rows, starred.tolist(), strict=True)
         ]
     }
@@ -231,10 +218,6 @@ def _headline(found: Findings) -> str:
     return " ".join(sentences)
 
 
-def _name(pair: PairVerdict) -> str:
-    return contrast_name(pair.first, pair.second, "difference")
-
-
 def adjusted_heading(found: Findings) -> str:
     return "p" if found.rules.adjust == "none" else f"p ({found.rules.adjust.capitalize()})"
 
@@ -270,25 +253,29 @@ def differences(found: Findings, shortcuts: dict[str, Result]) -> list[Block]:
         notes.append(f"The probability that {judged[0].first} is higher is {listing(chances)}.")
     blocks.append(" ".join(notes))
     if design_of(found.study).screen_positive:
-        blocks.append(_ratios(found, ["sensitivity", "false_positive_rate"]))
+        ratios = found.contrasts("ratio").query("measure in ('sensitivity', 'false_positive_rate')")
+        headers = ["Ratio", f"Estimate ({display.interval_text(found.rules.level)})"]
+        caption = "Ratios of accuracy, which need no verified negatives."
+        blocks.append(contrast_table(found, ratios, headers, caption))
     if found.rules.margin is not None:
         blocks += _margins(found, found.rules.margin)
     return blocks
 
 
-def _ratios(found: Findings, measures: Sequence[str]) -> Table:
+def contrast_table(
+    found: Findings, contrasts: pd.DataFrame, headers: list[str], caption: str
+) -> Table:
+    """Return a row for each contrast; `headers` stand over its name and its figure."""
     rows = [
         [
             MEASURES[row.measure].label,
             contrast_label(row),
-            in_one_cell(row.estimate, row.lower, row.upper),
+            display.shown(row).bracketed(),
             display.p_value(row.p_adjusted),
         ]
-        for row in found.contrasts("ratio").itertuples()
-        if row.measure in measures
+        for row in contrasts.itertuples()
     ]
-    columns = ["Measure", "Ratio", f"Estimate ({_level(found)})", adjusted_heading(found)]
-    return Table(columns, rows, 2, "Ratios of accuracy, which need no verified negatives.")
+    return Table(["Measure", *headers, adjusted_heading(found)], rows, 2, caption)
 
 
 def _margins(found: Findings, margin: float) -> list[Block]:
@@ -307,7 +294,7 @@ def _margins(found: Findings, margin: float) -> list[Block]:
         if confirmed:
             row.append(display.p_value(pair.score_margin_p_value))
         verdict = "yes" if pair.non_inferior else "not shown"
-        rows.append([MEASURES[pair.measure].label, _name(pair), *row, verdict])
+        rows.append([MEASURES[pair.measure].label, contrast_label(pair), *row, verdict])
     if confirmed:
         columns.append("Score p")
     return [Heading("Margins"), Table(["Measure", "Difference", *columns, "Non-inferior"], rows, 2)]

@@ -122,9 +122,6 @@ class Verdicts:
     pairs: tuple[PairVerdict, ...]
     rankings: tuple[Ranking, ...]
 
-    def of(self, measure: str) -> list[PairVerdict]:
-        return [pair for pair in self.pairs if pair.measure == measure]
-
     def to_dict(self) -> dict[str, Any]:
         record = asdict(self)
         return {"method": record.pop("method"), "global": record.pop("overall"), **record}

@@ -120,12 +120,6 @@ class Design:
     latent_classes: bool = False  # it has populations, or was read as having no reference
     alternative: bool = False  # some patients had a weaker reference
 
-    @property
-    def untidy(self) -> bool:
-        """Whether the study holds more than its table of counts."""
-        unclear = self.missing_results or self.indeterminate
-        return bool(unclear or self.clusters or self.covariates or self.rules)
-
     @classmethod
     def of_shape(cls, tests: int, strata: int, *, fully_verified: bool) -> "Design":
         """Return the design of studies that are yet to be drawn."""

@@ -244,6 +244,11 @@ class Layout:
         return bool(self.records and self.records.basis and self.records.basis.regressed)
 
     @property
+    def is_plain(self) -> bool:
+        """Whether the patients are independent, and each has one of the usual patterns."""
+        return self.kinds.usual and not (self.has_missing or self.clusters or self.covariates)
+
+    @property
     def is_one_test(self) -> bool:
         """Whether the kinds are only the positives and the negatives of one test."""
         return self.kinds.results.shape == (2, 1) and not self.covariates

@@ -1,6 +1,5 @@
 """What the follow-up analyses return: a frozen record of tables that prints itself."""
 
-from abc import abstractmethod
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -12,7 +11,7 @@ from bayespv.support.frames import inert, plain
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Analysis(display.Displayed):
+class Analysis(display.Reported):
     """Its fields are data frames and plain values, so that it can be saved as it is."""
 
     warnings: tuple[BayesPVWarning, ...] = field(default=(), kw_only=True)
@@ -27,10 +26,3 @@ class Analysis(display.Displayed):
         shown = [f.name for f in fields(self) if f.metadata.get("json", True)]
         record = {name: getattr(self, name) for name in shown if name != "warnings"}
         return plain(record) | {"warnings": [warning.to_dict() for warning in self.warnings]}
-
-    @abstractmethod
-    def _body(self) -> list[display.Block]:
-        """Return all but the warnings."""
-
-    def _blocks(self) -> list[display.Block]:
-        return self._body() + display.warning_blocks(self.warnings)

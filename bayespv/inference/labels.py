@@ -13,6 +13,7 @@ from bayespv.inference.interface import Columns, adjust_p_values
 from bayespv.inference.measures import (
     INDETERMINATE_MEASURES,
     MEASURES,
+    SCALES,
     Measure,
     Quantity,
     contrast_name,
@@ -25,6 +26,13 @@ from bayespv.support.frames import inert, marked
 def require_pairs(study: Study) -> None:
     if len(study.tests) < 2:
         raise UnsupportedError("The study has one test, so there is nothing to compare.")
+
+
+def check_scale(study: Study, scale: str | None) -> None:
+    """Check the scale of the contrasts; None asks for the tests' own figures."""
+    if scale is not None:
+        require_pairs(study)
+        validate.choice(scale, SCALES, "scale")
 
 
 def require_subgroups(study: Study) -> None:
@@ -115,32 +123,31 @@ def adjusted(contrasts: pd.DataFrame, method: str) -> pd.DataFrame:
 
 
 def _cells(row: Any) -> list[str]:
-    numbers = [display.estimate(each, row.lower, row.upper) for each in (row.estimate, row.se)]
-    return [*numbers, display.interval(row.lower, row.upper)]
+    value, ends = display.shown(row)
+    se = display.estimate(row.se, row.lower, row.upper)
+    return [MEASURES[row.measure].label, row_label(row), value, se, ends]
 
 
 def estimate_table(summary: pd.DataFrame) -> display.Table:
-    rows = [
-        [MEASURES[row.measure].label, row.test if isinstance(row.test, str) else "", *_cells(row)]
-        for row in summary.itertuples()
-    ]
+    rows = [_cells(row) for row in summary.itertuples()]
     return display.Table(["Measure", "Test", "Estimate", "SE", "95% interval"], rows, 2)
 
 
 def contrast_label(row: Any) -> str:
-    return contrast_name(row.first, row.second, row.scale)
+    return contrast_name(row.first, row.second, getattr(row, "scale", "difference"))
+
+
+def row_label(row: Any) -> str:
+    """Name a row's test or its contrast; a figure of the whole study has no name."""
+    if isinstance(getattr(row, "second", None), str):
+        return contrast_label(row)
+    name = row.test if hasattr(row, "test") else row.first
+    return name if isinstance(name, str) else ""
 
 
 def contrast_table(contrasts: pd.DataFrame) -> display.Table:
     bayesian = "prob_greater" in contrasts
-    rows = [
-        [
-            MEASURES[row.measure].label,
-            contrast_label(row),
-            *_cells(row),
-            display.chance(row.prob_greater) if bayesian else display.p_value(row.p_adjusted),
-        ]
-        for row in contrasts.itertuples()
-    ]
+    last, write = ("prob_greater", display.chance) if bayesian else ("p_adjusted", display.p_value)
+    rows = [[*_cells(row), write(getattr(row, last))] for row in contrasts.itertuples()]
     last = "P(> 0)" if bayesian else "p (Holm)"
     return display.Table(["Measure", "Difference", "Estimate", "SE", "95% interval", last], rows, 2)

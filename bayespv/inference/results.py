@@ -27,12 +27,7 @@ from bayespv.inference.labels import (
     require_pairs,
     require_subgroups,
 )
-from bayespv.inference.measures import (
-    PREDICTIVE_VALUES,
-    SCALES,
-    Quantity,
-    margin_bound,
-)
+from bayespv.inference.measures import PREDICTIVE_VALUES, SCALES, Quantity, margin_bound
 from bayespv.inference.subgroups import Split, by_column, group_table, interaction_table
 from bayespv.support import display, validate
 from bayespv.support.errors import BayesPVWarning, UnsupportedError, announce
@@ -41,7 +36,7 @@ from bayespv.support.frames import plain
 Describe = Callable[[Quantity, float], Columns]
 
 
-class Result(display.Displayed):
+class Result(display.Reported):
     """The estimates, contrasts and tests of one method.
 
     In the tables, a figure that the data cannot support is missing, and `warnings` says why.
@@ -261,20 +256,19 @@ class Result(display.Displayed):
     @property
     def _splits(self) -> list[Split]:
         """The groups of each column, with their results moved as this one was."""
-        core, found = self._core, []
+        core, found, at = self._core, [], (self.prevalence, self.risk_threshold)
         for grouping in self.study._subgroups:
             if core.split and grouping.column not in core.splits:
                 core.splits[grouping.column] = core.split(grouping)
             split = core.splits[grouping.column]
-            groups = (replace(g, result=g.result and g.result._like(self)) for g in split.groups)
+            groups = (replace(g, result=g.result and g.result._at(*at)) for g in split.groups)
             found.append(replace(split, groups=tuple(groups)))
         return found
 
-    def _like(self, other: "Result") -> Self:
-        """Return this result at another's prevalence and risk threshold."""
-        moved = copy.copy(self)
-        moved.prevalence, moved.risk_threshold = other.prevalence, other.risk_threshold
-        return moved
+    def _at(self, prevalence: float | None, risk_threshold: float | None = None) -> Self:
+        """Return this result at whichever of the two is given."""
+        moved = self if prevalence is None else self.at_prevalence(prevalence)
+        return moved if risk_threshold is None else moved.at_threshold(risk_threshold)
 
     def _subgroups_to_list(self, level: float, adjust: str, margin: float | None) -> list[Any]:
         splits, figures = self._splits, partial(self._quantities, None)
@@ -397,7 +391,7 @@ class Result(display.Displayed):
 
         return labelled(self.study, figures, columns)
 
-    def _blocks(self) -> list[display.Block]:
+    def _body(self) -> list[display.Block]:
         blocks: list[display.Block] = [display.Heading(self._core.title)]
         remarks = self._remarks()
         if self.prevalence is not None:
@@ -413,4 +407,4 @@ class Result(display.Displayed):
             blocks.append(contrast_table(self.contrasts(measures=PREDICTIVE_VALUES)))
         if self.study._subgroups:
             blocks.append("The subgroups are in subgroups() and interactions().")
-        return blocks + display.warning_blocks(self.warnings)
+        return blocks

@@ -90,11 +90,11 @@ def heterogeneity(
     # A model that ties a figure across the groups leaves their differences only rounding.
     spread = np.where(np.diag(spread).min() > 1e-9 * errors.min() ** 2, spread, np.nan)
     value = mahalanobis(against_first @ values[usable], spread)
-    doubt = ((1 - errors**-2 / (errors**-2).sum()) ** 2 / dfs[usable]).sum()
-    if not doubt:
+    uncertainty = ((1 - errors**-2 / (errors**-2).sum()) ** 2 / dfs[usable]).sum()
+    if not uncertainty:
         return chi_squared(value, size - 1)
-    scaled = value / (size - 1) / (1 + 2 * (size - 2) * doubt / (size**2 - 1))
-    left = np.array(min((size**2 - 1) / (3 * doubt), df))
+    scaled = value / (size - 1) / (1 + 2 * (size - 2) * uncertainty / (size**2 - 1))
+    left = np.array(min((size**2 - 1) / (3 * uncertainty), df))
     return f_test(scaled, size - 1, left)._replace(value=value)
 
 

@@ -137,7 +137,7 @@ register_model(
     supports=(_OF_ACCURACY | set(_CLASSES)) - {Feature.ODDS},
     premise="it takes the status of the unverified from the agreement of the tests' own results",
     tests=range(2, MOST_TESTS + 1),
-    only_latent=True,
+    of_classes=True,
     sources=("hui-walter", "pymc"),
 )
 register_model(

@@ -25,7 +25,7 @@ from bayespv.methods.bayes import yardstick
 from bayespv.methods.bayes.posterior import Posterior, narrowed_in
 from bayespv.methods.frequentist.scores.intervals import Score
 from bayespv.methods.frequentist.scores.statistics import unequally_verified
-from bayespv.methods.registry import METHODS, Request, able
+from bayespv.methods.registry import METHODS, Request, able, of_classes
 
 
 def default_model(request: Request, options: Collection[str] = ()) -> str | None:
@@ -33,10 +33,10 @@ def default_model(request: Request, options: Collection[str] = ()) -> str | None
     design, models = request.design, [name for name in able(request) if METHODS[name].bayesian]
     # With nobody verified and nothing said of that, priors ask for a model of dependent tests.
     stated = not design.latent_classes and {"priors", "dependence", "latent"} & set(options)
-    if "latent-class" in models and (
+    if (classes := of_classes(models)) and (
         "dependent" in options or not (stated or design.strata > 1 > design.populations)
     ):
-        return "latent-class"
+        return classes[0]
     structured = [name for name in models if METHODS[name].structured]
     # With strata, Torrance-Rynard has many more parameters to sample.
     slow = design.tests == 3 and design.strata > 1

@@ -1,7 +1,7 @@
 """What a method declares about itself. Refusals, defaults, help and the docs all read this."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from itertools import combinations
@@ -131,7 +131,7 @@ class Method:
     premise: str = ""  # why it lacks the untidy features and assumptions that it does
     tests: Sequence[int] = range(1, MAX_TESTS + 1)
     tests_with_reference: Sequence[int] | None = None  # if these differ
-    only_latent: bool = False  # a model for studies with nobody verified, or with populations
+    of_classes: bool = False  # a latent class model, for nobody verified or for populations
     structured: bool = False  # a model that gives way to the saturated one when it does badly
     beside: Callable[[Request], bool] | None = None  # when compare runs it unasked
     sources: tuple[str, ...] = ()  # keys of the report's citations
@@ -145,6 +145,10 @@ class Method:
         return isinstance(self.call, type)
 
     @property
+    def intervals(self) -> str:
+        return "credible" if self.bayesian else "confidence"
+
+    @property
     def options(self) -> list[str]:
         return _keywords(self.call) + (_keywords(self.call.fit) if self.bayesian else [])
 
@@ -156,7 +160,7 @@ class Method:
         if request.design.tests not in tests:
             kind = "model" if self.bayesian else "method"
             return f"is a {kind} of {_span(tests)} tests, and the study has {request.design.tests}"
-        if self.only_latent and not (request.design.nobody_verified or request.design.populations):
+        if self.of_classes and not (request.design.nobody_verified or request.design.populations):
             return "is for studies with no reference standard, or with populations"
         lacking = [feature for feature in request.features if feature not in self.supports]
         if Feature.UNVERIFIED in lacking and request.design.unverified:
@@ -214,6 +218,11 @@ def register(method: Method) -> None:
 def able(request: Request) -> list[str]:
     """Name the methods that can serve a request."""
     return [name for name, method in METHODS.items() if method.obstacle(request) is None]
+
+
+def of_classes(names: Iterable[str | None]) -> list[str]:
+    """Name the latent class models among some methods."""
+    return [name for name in names if name and METHODS[name].of_classes]
 
 
 def accept(

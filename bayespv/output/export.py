@@ -10,7 +10,8 @@ from bayespv.comparison.curves.record import Curve
 from bayespv.comparison.record import Comparison, shortcuts_of
 from bayespv.data.design import design_of
 from bayespv.data.rows.values import tidy
-from bayespv.inference.measures import SCALES, contrast_name
+from bayespv.inference.labels import row_label
+from bayespv.inference.measures import SCALES
 from bayespv.output import latex
 from bayespv.support import display, files, validate
 from bayespv.support.errors import InputError
@@ -58,13 +59,6 @@ def _rows(table: pd.DataFrame, digits: int, escape: Callable[[str], str]) -> lis
     ]
 
 
-def _figure(row: Any) -> Any:
-    """Name a row's test, or its contrast."""
-    if hasattr(row, "test") or not isinstance(row.second, str):
-        return row.test if hasattr(row, "test") else row.first
-    return contrast_name(row.first, row.second, getattr(row, "scale", "difference"))
-
-
 def _on_screen(comparison: Comparison) -> list[pd.DataFrame]:
     """Return the quoted figures with their verdicts, and the analyses that drop patients."""
     found, level = comparison._findings, comparison.level
@@ -104,7 +98,7 @@ def _everything(comparison: Comparison) -> pd.DataFrame:
         own.append(result.interactions(adjust=comparison.adjust).assign(group="(interaction)"))
         parts += [each.assign(method=name) for each in own]
     parts += _on_screen(comparison)
-    parts = [each.assign(figure=[_figure(row) for row in each.itertuples()]) for each in parts]
+    parts = [each.assign(figure=[row_label(row) for row in each.itertuples()]) for each in parts]
     kept = [
         "method",
         "column",
@@ -133,7 +127,7 @@ def _everything(comparison: Comparison) -> pd.DataFrame:
 def _of_curve(curve: Curve) -> pd.DataFrame:
     """Return the quoted AUCs, their differences and every cut-off in one table."""
     areas, pairs = curve._quoted["estimates"], curve._quoted["contrasts"]
-    names = [contrast_name(row.first, row.second, row.scale) for row in pairs.itertuples()]
+    names = [row_label(row) for row in pairs.itertuples()]
     parts = [areas, *[pairs.assign(test=names)] * bool(names), curve.cutoffs()]
     table = pd.concat(parts, ignore_index=True)
     kept = ["test", "cutoff", "rule", "measure", *_FIGURES[:4], "method", "interval", "p_adjusted"]

@@ -87,10 +87,8 @@ def tipping_point(sweep: TippingPoint, measure: str = "ppv", *, ax: Axes | None 
         odds, look = rows["unverified_odds"], style.line(i)
         if alone:
             look["color"] = method["color"]
-        ax.fill_between(
-            odds, rows["lower"], rows["upper"], color=look["color"], alpha=0.15, linewidth=0
-        )
-        entries.append((ax.plot(odds, rows["estimate"], **look)[0], name))
+        figures = rows["estimate"], rows["lower"], rows["upper"]
+        entries.append((style.band(ax, odds, figures, look), name))
         # With many pairs the points speak for themselves; the table gives their odds.
         for tip in tips_of(sweep, measure, name).itertuples():
             lower, upper = (

@@ -14,7 +14,6 @@ from bayespv.plots import style
 from bayespv.plots.style import Axes
 from bayespv.support import display, validate
 
-_BAND: dict[str, Any] = {"alpha": 0.15, "linewidth": 0}
 _MOST_MARKED = 10  # cut-offs; more are those of a measurement, and make a line
 _SKEWED = 10  # the ratio of the last cut-off to the first, from which the axis is logarithmic
 
@@ -61,7 +60,9 @@ def roc(curve: Curve, *, ax: Axes | None = None) -> Axes:
     for j, test in enumerate(curve.study.tests):
         (across, up), colour = _points(table, test), style.series(j)["color"]
         if test in areas:
-            ax.fill([*across[2], *across[1, ::-1]], [*up[2], *up[1, ::-1]], color=colour, **_BAND)
+            ax.fill(
+                [*across[2], *across[1, ::-1]], [*up[2], *up[1, ::-1]], color=colour, **style.BAND
+            )
             look = style.series(j) if across.shape[1] - 2 <= _MOST_MARKED else style.line(j)
             look |= {"linestyle": "-", "markevery": slice(1, -1)}
             label = f"{test}, AUC {display.number(areas[test])}"
@@ -121,10 +122,10 @@ def cutoffs(
     sign = basis_of(curve.study).markers[names.index(test)].sign
     at = np.arange(len(labels)) * (1 if sign == ">=" else -1) if graded else np.array(labels)
     for i, name in enumerate(chosen):
-        estimate, lower, upper = _figures(table, test, name)
         look = style.series(i) if graded else style.line(i)
-        ax.fill_between(at, lower, upper, color=look["color"], **_BAND)
-        entries.append((ax.plot(at, estimate, **look)[0], MEASURES[name].label))
+        entries.append(
+            (style.band(ax, at, _figures(table, test, name), look), MEASURES[name].label)
+        )
     if graded:
         ax.set_xticks(at, [style.text(tidy(each), 12) for each in labels])
     elif 0 < _SKEWED * at.min() < at.max():

@@ -56,8 +56,7 @@ def decision_curve(
     looks: list[Any] = [*map(style.line, range(tests)), *_WITHOUT_A_TEST]
     ax, entries, grid = style.axes(ax, 4.6), [], grid[0]
     for j, (look, name) in enumerate(zip(looks, table["strategy"], strict=False)):
-        ax.fill_between(grid, lower[j], upper[j], color=look["color"], alpha=0.15, linewidth=0)
-        entries.append((ax.plot(grid, estimate[j], **look)[0], name))
+        entries.append((style.band(ax, grid, (estimate[j], lower[j], upper[j]), look), name))
     if lead.risk_threshold is not None:
         mark = ax.axvline(lead.risk_threshold, color=style.GREY, linewidth=0.8, linestyle="--")
         entries.append((mark, "your threshold"))

@@ -8,6 +8,7 @@ import xarray as xr
 
 from bayespv.data.patterns import STATUSES
 from bayespv.data.study import Study
+from bayespv.inference.labels import row_label
 from bayespv.inference.measures import MEASURES
 from bayespv.plots import style
 from bayespv.plots.style import Axes
@@ -161,11 +162,8 @@ def bias(scenario: Scenario, *, ax: Axes | None = None) -> Axes:
         error, heights = 100 * (table[column] - table["truth"]), rows + 0.3 * i - 0.15
         ax.hlines(heights, 0, error.fillna(0), color=look["color"])
         entries.append((ax.plot(error, heights, **look)[0], label))
-    names = [
-        MEASURES[row.measure].label + (f", {row.test}" if isinstance(row.test, str) else "")
-        for row in table.itertuples()
-    ]
-    ax.set_yticks(rows, [style.text(name, 30) for name in names])
+    names = [f"{MEASURES[row.measure].label}, {row_label(row)}" for row in table.itertuples()]
+    ax.set_yticks(rows, [style.text(name.removesuffix(", "), 30) for name in names])
     reach = max(30, *np.abs(ax.get_xlim()))
     ax.set(xlim=(-reach, reach), ylim=(len(rows) - 0.4, -0.6), xlabel="Bias, in percentage points")
     ax.set_title(f"Verification is {scenario.mechanism}", fontsize=10)

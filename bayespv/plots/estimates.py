@@ -7,17 +7,11 @@ import numpy as np
 from scipy import special
 
 from bayespv.comparison.record import Comparison, as_comparison
-from bayespv.data.design import design_of
 from bayespv.data.layout import layout_of
 from bayespv.data.patterns import pairs
 from bayespv.inference.interface import mahalanobis
 from bayespv.inference.labels import require_pairs
-from bayespv.inference.measures import (
-    MEASURES,
-    PREDICTIVE_VALUES,
-    GlobalContrast,
-    Quantity,
-)
+from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, GlobalContrast, Quantity
 from bayespv.inference.results import Result
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.frequentist.em_sem import em_sem_inference
@@ -153,10 +147,9 @@ def joint(
         ax.set(xlim=(-1, 1), ylim=(-0.5, 1.5))
         style.unsupported(ax)
     label = f"EM-SEM's {display.level_text(level)} region"
-    tidy = not design_of(fit.study).untidy
-    if tidy:
+    if plain := layout_of(fit.study).is_plain:
         entries.append((ax.plot([], [], linestyle="")[0], f"{label} is not defined"))
-    if tidy and assumptions.suits_likelihood:
+    if plain and assumptions.suits_likelihood:
         value, covariance = em_sem_inference(layout_of(fit.study), assumptions).joint_moments(
             contrast
         )
@@ -210,16 +203,10 @@ def prevalence(
     reach = special.logit([min(centres), max(centres)]) + np.log([1 / 5, 5])
     grid = special.expit(np.linspace(reach[0], reach[1], 13))
     steps = [source.describe(Quantity(measure, None, each), level) for each in grid]
-    estimate, lower, upper = (
-        np.array([s[k] for s in steps]) for k in ("estimate", "lower", "upper")
-    )
-    ax, entries = style.axes(ax), []
-    for j, test in enumerate(lead.study.tests):
-        ax.fill_between(
-            grid, lower[:, j], upper[:, j], color=style.line(j)["color"], alpha=0.15, linewidth=0
-        )
-        entries.append((ax.plot(grid, estimate[:, j], **style.line(j))[0], test))
-    if np.isnan(estimate).all():
+    figures = np.array([[s[k] for k in ("estimate", "lower", "upper")] for s in steps]).T
+    ax, tests = style.axes(ax), enumerate(lead.study.tests)
+    entries = [(style.band(ax, grid, figures[j], style.line(j)), test) for j, test in tests]
+    if np.isnan(figures[:, 0]).all():
         style.unsupported(ax)
     elif np.isfinite(own):
         entries.append((ax.axvline(own, color=style.GREY, linewidth=0.8), "In this study"))

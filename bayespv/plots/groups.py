@@ -7,9 +7,8 @@ import pandas as pd
 
 from bayespv.comparison import subgroups
 from bayespv.comparison.record import Comparison, as_comparison
-from bayespv.comparison.tables import in_one_cell
-from bayespv.inference.labels import require_pairs, require_subgroups
-from bayespv.inference.measures import SCALES, figure_names
+from bayespv.inference.labels import check_scale, require_subgroups
+from bayespv.inference.measures import figure_names
 from bayespv.inference.results import Result
 from bayespv.plots import style
 from bayespv.plots.estimates import circumstances
@@ -48,9 +47,7 @@ def by_subgroup(
     """
     found = as_comparison(result)._findings
     require_subgroups(found.study)
-    if scale is not None:
-        require_pairs(found.study)
-        validate.choice(scale, SCALES, "scale")
+    check_scale(found.study, scale)
     groups = subgroups.of(found)
     table = groups.summary(scale)
     (figure,) = found.figures([measure], scale)
@@ -95,7 +92,6 @@ def _draw(ax: Axes | None, lines: list[tuple[str, Any]], names: list[str]) -> Ax
     sizes = [max(1 if isinstance(each, str) else len(each), 1) + 0.6 for _, each in lines]
     tops = np.cumsum([0, *sizes])
     ax = style.axes(ax, max(2.2, 1.1 + 0.17 * tops[-1]))
-    beside: Any = {"size": 8, "va": "center", "transform": ax.get_yaxis_transform()}
     for (_, content), top in zip(lines, tops, strict=False):
         if not isinstance(content, pd.DataFrame):
             for j, note in enumerate([content] if isinstance(content, str) else content):
@@ -104,13 +100,13 @@ def _draw(ax: Axes | None, lines: list[tuple[str, Any]], names: list[str]) -> Ax
                     if isinstance(content, list) and names[1:]
                     else style.GREY
                 )
-                ax.text(1.02, top + j, note, style="italic", color=colour, **beside)
+                style.beside(ax, top + j, note, style="italic", color=colour)
             continue
         for j, row in enumerate(content.itertuples()):
             look = style.point(j)
             ax.hlines(top + j, row.lower, row.upper, color=look["color"])
             ax.plot(row.estimate, top + j, **look)
-            ax.text(1.02, top + j, in_one_cell(row.estimate, row.lower, row.upper), **beside)
+            style.beside(ax, top + j, display.shown(row).bracketed())
             if top == 0 and np.isfinite(row.estimate):
                 ax.axvline(
                     row.estimate, color=look["color"], linewidth=0.8, linestyle=":", zorder=0

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayespv.comparison.findings import has_own_priors
 from bayespv.comparison.record import Comparison, as_comparison, shortcuts_of
-from bayespv.comparison.tables import in_one_cell
 from bayespv.inference.interface import Inference
-from bayespv.inference.labels import require_pairs
-from bayespv.inference.measures import INDETERMINATE_MEASURES, SCALES, Quantity, figure_names
+from bayespv.inference.labels import check_scale, labelled, row_label
+from bayespv.inference.measures import INDETERMINATE_MEASURES, MEASURES, Quantity
 from bayespv.inference.results import Result
 from bayespv.methods.registry import METHODS
 from bayespv.plots import style
@@ -80,9 +80,8 @@ def forest(
         raise InputError("There is nothing to plot. Give at least one result.")
     first = comparisons[0]
     level = validate.probability(first.level if level is None else level, "level")
-    for each in comparisons if scale is not None else ():
-        require_pairs(each.study)
-        validate.choice(scale, SCALES, "scale")
+    for each in comparisons:
+        check_scale(each.study, scale)
     figures = first._findings.figures(validate.several(measure), scale)
     if len({each.log for each in figures}) > 1:
         raise InputError("Likelihood ratios need an axis of their own. Plot them apart.")
@@ -156,17 +155,15 @@ def _labels(results: list[Result]) -> list[str]:
     return [f"{label} ({i})" if uses[label] > 1 else label for i, label in enumerate(labels, 1)]
 
 
-def _rows(series: _Series, figures: list[Quantity], level: float) -> dict[str, Any]:
+def _rows(series: _Series, figures: list[Quantity], level: float) -> pd.DataFrame:
     """Return the estimate and the ends of the interval, by the name of the row."""
-    result = series.result
-    found: dict[str, Any] = {}
-    for own in result._quantities([each.name for each in figures], figures[0].scale):
-        names = figure_names(result.study.tests, own.scale) if own.measure.per_test else ["Study"]
-        described = series.inference.describe(own, level)
-        values = np.column_stack([described[k] for k in ("estimate", "lower", "upper")])
-        prefix = f"{own.measure.label}, " * (len(figures) > 1)
-        found |= {prefix + name: row for name, row in zip(names, values, strict=True)}
-    return found
+    own = series.result._quantities([each.name for each in figures], figures[0].scale)
+    table = labelled(series.result.study, own, lambda each: series.inference.describe(each, level))
+    table.index = [
+        f"{MEASURES[row.measure].label}, " * (len(figures) > 1) + (row_label(row) or "Study")
+        for row in table.itertuples()
+    ]
+    return table[["estimate", "lower", "upper"]]
 
 
 def _draw(
@@ -178,21 +175,24 @@ def _draw(
 ) -> Axes:
     shown, entries, anything, figure = ours + biased, [], False, figures[0]
     values = [_rows(each, figures, level) for each in shown]
-    names, step = list(dict.fromkeys(name for each in values for name in each)), len(shown) + 1
+    names, step = (
+        list(dict.fromkeys(name for each in values for name in each.index)),
+        len(shown) + 1,
+    )
     labels = [style.text(name, 24) for name in names]
     each_name = max(0.14 * step, 0.17 * max(label.count("\n") + 1.5 for label in labels))
     ax = style.axes(ax, max(2.4, 1 + each_name * len(names)))
     for slot, (each, own) in enumerate(zip(shown, values, strict=True)):
-        estimate, lower, upper = np.transpose(list(own.values()))
-        rows = step * np.array([names.index(name) for name in own]) + slot
+        estimate, lower, upper = own.to_numpy().T
+        rows = step * np.array([names.index(name) for name in own.index]) + slot
         drawn = np.isfinite(lower + upper)
         ax.hlines(rows[drawn], lower[drawn], upper[drawn], color=each.look["color"])
         entries.append((ax.plot(estimate, rows, **each.look)[0], each.label))
         anything |= bool(np.isfinite(estimate).any())
-        place: Any = {"transform": ax.get_yaxis_transform(), "size": 8, "va": "center"}
-        for row, numbers in zip(rows, own.values(), strict=True):
-            words = in_one_cell(*numbers) if np.isfinite(numbers).any() else "not estimable"
-            ax.text(1.03, row, words, color="black" if slot < len(ours) else style.GREY, **place)
+        for row, (_, numbers) in zip(rows, own.iterrows(), strict=True):
+            words = display.shown(numbers).bracketed()
+            words = words if np.isfinite(numbers).any() else "not estimable"
+            style.beside(ax, row, words, color="black" if slot < len(ours) else style.GREY)
     if figure.scale is not None:
         ax.axvline(float(figure.scale == "ratio"), color=style.GREY, linewidth=0.8, zorder=0)
     if figure.log and anything:

@@ -1,7 +1,7 @@
 """The plots' common look. Series differ in shape as well as colour, for print."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from bayespv.methods.registry import METHODS
@@ -23,6 +23,7 @@ _METHOD_COLOURS = (
 UNSUPPORTED = "unsupported"
 FITTED = "fitted"  # marks a figure that takes the height its plot needs
 GREY = "#666666"
+BAND: dict[str, Any] = {"alpha": 0.15, "linewidth": 0}
 _MARKERS = "os^DvP<X>*pdH"
 LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 
@@ -75,6 +76,18 @@ def sparse_ticks(ax: Axes) -> None:
 
 def line(position: int) -> dict[str, Any]:
     return series(position) | {"marker": ""}
+
+
+def band(ax: Axes, x: Any, figures: Iterable[Any], look: dict[str, Any]) -> Any:
+    """Draw a curve within its interval, given the estimates and both ends; returns the line."""
+    estimate, lower, upper = figures
+    ax.fill_between(x, lower, upper, color=look["color"], **BAND)
+    return ax.plot(x, estimate, **look)[0]
+
+
+def beside(ax: Axes, height: float, words: str, **look: Any) -> None:
+    """Write to the right of a forest plot's row."""
+    ax.text(1.03, height, words, size=8, va="center", transform=ax.get_yaxis_transform(), **look)
 
 
 def text(value: object, width: int = 60) -> str:

@@ -10,6 +10,7 @@ from bayespv.data.patterns import Array, share
 from bayespv.data.study import Study
 from bayespv.inference import likelihoods
 from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
+from bayespv.inference.labels import row_label
 from bayespv.inference.measures import MEASURES, Quantity, to_tables
 from bayespv.methods.frequentist import em
 from bayespv.methods.frequentist.delta import Delta
@@ -272,13 +273,9 @@ class Scenario(display.Displayed):
 
     def _blocks(self) -> list[display.Block]:
         rows = [
-            [
-                MEASURES[name].label,
-                test if isinstance(test, str) else "",
-                *map(display.number, rest),
-            ]
-            for name, test, *rest in self.summary().itertuples(index=False)
-            if MEASURES[name].probability
+            [MEASURES[row.measure].label, row_label(row), *map(display.number, row[2:])]
+            for row in self.summary().itertuples(index=False)
+            if MEASURES[row.measure].probability
         ]
         reach = f"and reaches {display.percent(self._truth.table[:, :2].sum(), 0)} of patients"
         if self._truth.rationed:

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
-from typing import Any
+from typing import Any, NamedTuple
 
 from bayespv.support.errors import BayesPVWarning
 
@@ -46,6 +46,17 @@ class Displayed(ABC):
 
     def _repr_html_(self) -> str:
         return without_maths(to_html(self._blocks()))
+
+
+class Reported(Displayed):
+    """Prints its `warnings` after the rest. A command sends them to standard error instead."""
+
+    @abstractmethod
+    def _body(self) -> list[Block]:
+        """Return all but the warnings."""
+
+    def _blocks(self) -> list[Block]:
+        return self._body() + warning_blocks(self.warnings)  # type: ignore[attr-defined]
 
 
 def missing(value: Any) -> bool:
@@ -92,6 +103,25 @@ def interval(lower: Any, upper: Any, digits: int = 3, whole: float = 1) -> str:
     return f"{number(lower, digits, whole)} to {number(upper, digits, whole)}"
 
 
+class Shown(NamedTuple):
+    """A figure and its interval, as text."""
+
+    value: str
+    ends: str
+
+    def bracketed(self, unit: str = "", name: str = "") -> str:
+        """Write both, as in "12 cases (95% interval 8 to 17)"; `name` is the interval's."""
+        ends = "" if self.ends == MISSING else f" ({f'{name} {self.ends}'.strip()})"
+        return f"{self.value}{unit}{ends}"
+
+
+def shown(row: Any, digits: int = 3, times: float = 1, whole: float = 1) -> Shown:
+    """Format a row's ``estimate``, ``lower`` and ``upper``, each multiplied by `times`."""
+    low, high = sorted([times * row.lower, times * row.upper])
+    value = estimate(times * row.estimate, low, high, digits, whole)
+    return Shown(value, interval(low, high, digits, whole))
+
+
 def span(lower: Any, upper: Any) -> str:
     """Format a range of estimates, which may be a single one."""
     same = not (missing(lower) or missing(upper)) and abs(upper - lower) < _EXACT
@@ -110,6 +140,11 @@ def percent(value: Any, digits: int = 1) -> str:
 
 def level_text(level: float) -> str:
     return f"{100 * level:.6g}%"
+
+
+def interval_text(level: float, kind: str = "") -> str:
+    """Name an interval, as in "95% credible interval"."""
+    return " ".join(filter(None, [level_text(level), kind, "interval"]))
 
 
 def p_value(value: Any, bound: bool = False) -> str:

@@ -31,12 +31,9 @@ FLATTERS = (
 
 def _with_interval(row: Any, level: float | None = None) -> str:
     """Write a figure; given the level, name its interval too."""
-    value = display.estimate(row.estimate, row.lower, row.upper)
-    if (ends := display.interval(row.lower, row.upper)) == display.MISSING:
-        return f"{value} (no interval)"
-    kind = "credible" if METHODS[row.method].bayesian else "confidence"
-    named = "" if level is None else f"{display.level_text(level)} {kind} interval "
-    return f"{value} ({named}{ends})"
+    shown = display.shown(row)
+    name = "" if level is None else display.interval_text(level, METHODS[row.method].intervals)
+    return shown.bracketed(" (no interval)" * (shown.ends == display.MISSING), name)
 
 
 def _difference(row: Any, level: float) -> str:
@@ -76,11 +73,11 @@ def on_the_target(quoted: Tables, measure: str, wanted: float) -> list[str]:
             sentences.append(f"No cut-off of {test} brings the {word} to {wanted:g}.")
             continue
         own, cost = rows[measure], "ppv" if measure == "npv" else "specificity"
-        doubt = "" if own.lower >= wanted else f" The true {word} there may be under {wanted:g}."
+        caution = "" if own.lower >= wanted else f" The true {word} there may be under {wanted:g}."
         sentences.append(
             f"The strictest cut-off of {test} that brings the {word} to {wanted:g} is {own.rule}: "
             f"its {word} is {_with_interval(own)}, and its {MEASURES[cost].word} "
-            f"{_with_interval(rows[cost])}.{doubt}"
+            f"{_with_interval(rows[cost])}.{caution}"
         )
     return sentences
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayespv.comparison.conclusion import closing
 from bayespv.comparison.curves import tables
 from bayespv.comparison.curves.conclusion import Tables
 from bayespv.comparison.curves.figures import TABLES, reaching
@@ -19,7 +20,7 @@ _QUOTED = ["measure", "test", "estimate", "lower", "upper", "method"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Curve(display.Displayed):
+class Curve(display.Reported):
     """The ROC curves of a study's grades and measurements, and the conclusion that they support.
 
     It holds tables alone, on a grid of cut-offs, so it can be saved and shared as it is.
@@ -166,10 +167,5 @@ class Curve(display.Displayed):
             *tables.cutoffs(self._quoted["cutoffs"], self.level),
         ]
 
-    def _without_warnings(self) -> list[display.Block]:
-        codes = ", ".join(dict.fromkeys(warning.code for warning in self.warnings))
-        last = f"Seed {self.seed}." + f" Read the warnings too: {codes}." * bool(codes)
-        return [*self._tables(), display.Heading("Conclusion"), *self._paragraphs, last]
-
-    def _blocks(self) -> list[display.Block]:
-        return self._without_warnings() + display.warning_blocks(self.warnings)
+    def _body(self) -> list[display.Block]:
+        return self._tables() + closing(self._paragraphs, self.seed, self.warnings)

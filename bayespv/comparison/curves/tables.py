@@ -16,19 +16,14 @@ from bayespv.support.display import Block, Heading, Table
 _MOST_SHOWN = 10  # cut-offs of one marker
 
 
-def _cells(row: Any) -> list[str]:
-    ends = row.lower, row.upper
-    return [display.estimate(row.estimate, *ends), display.interval(*ends)]
-
-
 def areas(quoted: Tables, beside: Mapping[str, Tables], level: float) -> list[Block]:
     """Return the AUCs, with the estimates of the analyses `beside` them, and their differences."""
-    table, interval = quoted["estimates"], f"{display.level_text(level)} interval"
+    table, interval = quoted["estimates"], display.interval_text(level)
     rows = [
         [
             row.test,
             *(display.number(each["estimates"]["estimate"].iloc[i]) for each in beside.values()),
-            *_cells(row),
+            *display.shown(row),
         ]
         for i, row in enumerate(table.itertuples())
     ]
@@ -41,7 +36,7 @@ def areas(quoted: Tables, beside: Mapping[str, Tables], level: float) -> list[Bl
         + " Verified only drops the unverified, which biases it." * ("Verified only" in beside),
     ]
     pairs = [
-        [contrast_label(row), *_cells(row), display.p_value(row.p_adjusted)]
+        [contrast_label(row), *display.shown(row), display.p_value(row.p_adjusted)]
         for row in quoted["contrasts"].itertuples()
     ]
     last = "p, adjusted" if len(pairs) > 1 else "p"

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayespv.comparison.findings import Findings
-from bayespv.comparison.followups.prior import changes_in
+from bayespv.comparison.followups.prior import changes_in, fit_like
 from bayespv.inference.analysis import Analysis
 from bayespv.inference.assumptions import Reference, mean_accuracy
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
@@ -78,31 +78,26 @@ def require_alternative(request: Request) -> None:
 
 
 def _refit(found: Findings, accuracy: Reference) -> Result:
-    lead = found.lead
-    with hold_warnings():
-        if not isinstance(lead, Posterior):
-            options = replace(found.assumptions, alternative=accuracy).as_options()
-            return METHODS[lead.method].run(found.study, **options)
-        if lead._draws.model is None:
-            raise UnsupportedError("alternative-sweep refits the model, so it needs one of ours.")
-        model, draws = lead._draws.model._variant(alternative=accuracy), lead.settings["draws"]
-        return model.fit(draws=min(draws, _MOST_DRAWS), seed=lead.seed, progress=False)
+    if not isinstance(lead := found.lead, Posterior):
+        options = replace(found.assumptions, alternative=accuracy).as_options()
+        with hold_warnings():
+            return METHODS[lead.method].run(found.study, **options)._at(lead.prevalence)
+    if lead._draws.model is None:
+        raise UnsupportedError("alternative-sweep refits the model, so it needs one of ours.")
+    model, draws = lead._draws.model._variant(alternative=accuracy), lead.settings["draws"]
+    return fit_like(lead, model, False, draws=min(draws, _MOST_DRAWS))
 
 
 def alternative_sweep(found: Findings) -> AlternativeSweep:
     """Lower the stated accuracy, or the means of its priors, in steps towards chance."""
     assert found.assumptions.alternative is not None
-    stated, prevalence = (
-        np.array(mean_accuracy(found.assumptions.alternative)),
-        found.lead.prevalence,
-    )
+    stated = np.array(mean_accuracy(found.assumptions.alternative))
     steps: list[tuple[Any, ...]] = []
     tables: dict[Any, pd.DataFrame] = {}
     for lowered, direction in _LOWERED.items():
         for way in _STEPS:
             values = (stated - way * (stated.sum() - 1) * np.array(direction)).tolist()
             fit = _refit(found, Reference(*values))
-            fit = fit if prevalence is None else fit.at_prevalence(prevalence)
             other = Findings.of({fit.method: fit}, found.rules)
             changes = changes_in(found.verdicts, other.verdicts) if found.compared else []
             against = bool(contradictions(found.study, fit._core.assumptions))

@@ -5,14 +5,16 @@ from dataclasses import dataclass
 import pandas as pd
 
 from bayespv.comparison.findings import Findings
-from bayespv.comparison.followups.prior import changes_in
+from bayespv.comparison.followups.prior import changes_in, fit_like
 from bayespv.data.patterns import pairs
 from bayespv.inference.analysis import Analysis
+from bayespv.inference.labels import row_label
 from bayespv.inference.measures import MAIN_MEASURES, MEASURES
+from bayespv.methods.bayes.models.classes.model import LatentClass
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.registry import Request
 from bayespv.support import display
-from bayespv.support.errors import UnsupportedError, hold_warnings, listing
+from bayespv.support.errors import UnsupportedError, listing
 from bayespv.support.frames import stack
 
 INDEPENDENT = "independent"
@@ -39,14 +41,9 @@ class Dependence(Analysis):
         for _, own in self.table.groupby(["measure", "test"], sort=False, dropna=False):
             base, others = own.iloc[0], own.iloc[1:]
             far = others.iloc[int(others["shift"].abs().argmax())]
-            cells = [
-                f"{display.estimate(r['estimate'], r['lower'], r['upper'])} "
-                f"({display.interval(r['lower'], r['upper'])})"
-                for r in (base, far)
-            ]
-            test = base["test"] if isinstance(base["test"], str) else ""
+            cells = [display.shown(each).bracketed() for each in (base, far)]
             shift = f"{100 * far['shift']:+.1f}"
-            rows.append([MEASURES[base["measure"]].label, test, *cells, shift, far["setting"]])
+            rows.append([MEASURES[base.measure].label, row_label(base), *cells, shift, far.setting])
         text = "The verdicts are the same either way."
         if len(changed := self.settings[self.settings["changes"] != ""]):
             text = " ".join(
@@ -70,19 +67,14 @@ def require_latent(request: Request) -> None:
 def dependence(found: Findings, progress: bool | None) -> Dependence:
     """Refit without the pairs that were named or, if none was, with each pair in turn."""
     lead, tests = found.lead, found.study.tests
-    if not isinstance(lead, Posterior) or lead.method != "latent-class" or not lead._draws.model:
+    if not (isinstance(lead, Posterior) and isinstance(lead._draws.model, LatentClass)):
         raise UnsupportedError("dependence needs a new fit of the latent-class model to lead.")
-    named, size = lead.settings["dependent"], {k: lead.settings[k] for k in ("draws", "chains")}
+    named, model = lead.settings["dependent"], lead._draws.model
     choices = [named] if named else [[[tests[j], tests[k]]] for j, k in pairs(len(tests))]
     fits = {}
     for chosen in [[], *choices]:
-        fit = lead
-        if chosen != named:
-            with hold_warnings():
-                model = lead._draws.model._with_pairs(chosen)
-                fit = model.fit(seed=lead.seed, progress=progress, **size)
+        fit = lead if chosen == named else fit_like(lead, model._with_pairs(chosen), progress)
         label = listing(map(",".join, chosen), 6) if chosen else INDEPENDENT
-        fit = fit if lead.prevalence is None else fit.at_prevalence(lead.prevalence)
         fits[label] = found.led_by(fit, confirmed=False)
     measures = [*MAIN_MEASURES, *["prevalence"] * (lead.prevalence is None)]
     tables = {name: each.summary(measures).drop(columns="method") for name, each in fits.items()}

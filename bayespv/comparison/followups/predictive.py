@@ -174,7 +174,7 @@ def predictive_check(fit: Posterior, *, seed: int | None = None) -> PredictiveCh
         cure = "Check the priors" if saturated else "Use free dependence, or the saturated model"
         if fit._core.assumptions.reference is not None:
             cure = "Check the reference's stated accuracy, the priors and the dependence"
-        if fit.method == "latent-class":
+        if METHODS[fit.method].of_classes:
             cure = "Check the priors, and name any dependent tests with --dependent"
         if layout.has_missing:
             cure += ". The replicates lack results whatever the status, so check that too"

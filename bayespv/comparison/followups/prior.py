@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
 from bayespv.comparison.conclusion import pair_names
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.verdicts import DIFFER, HIGHER, LOWER, Rules, Verdicts
-from bayespv.data.design import design_of
 from bayespv.inference.analysis import Analysis
 from bayespv.inference.labels import contrast_label
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
@@ -55,14 +55,13 @@ class PriorSensitivity(Analysis):
             [
                 f"{MEASURES[row.measure].label}, {row.figure}" if i == 0 else "",
                 row.setting,
-                display.estimate(row.estimate, row.lower, row.upper),
-                display.interval(row.lower, row.upper),
+                *display.shown(row),
                 *([display.chance(row.prob_greater)] if compared else []),
             ]
             for _, group in shown.groupby(["measure", "figure"], sort=False)
             for i, row in enumerate(group.itertuples())
         ]
-        columns = ["Figure", "Setting", "Estimate", f"{display.level_text(self.level)} interval"]
+        columns = ["Figure", "Setting", "Estimate", display.interval_text(self.level)]
         changed = self.settings[~self.settings["same"]]
         text = "The conclusions are the same under every setting." if compared else ""
         if len(changed) and "changes" not in changed:  # as an earlier release saved it
@@ -153,24 +152,27 @@ def prior_sensitivity(
             and model.study.verified
             and not model.study.population
         ):
-            results["ml"] = maximum_likelihood(model.study)  # for its score test
-            if design_of(model.study).untidy and score_behind(results["fit"]):
+            results["ml"] = maximum_likelihood(model.study)  # for its score test, if it has one
+            if "score" not in results["ml"]._core.tests and score_behind(results["fit"]):
                 results["score"] = score(model.study)
-    if prevalence is not None:
-        results = {name: result.at_prevalence(prevalence) for name, result in results.items()}
+    results = {name: result._at(prevalence) for name, result in results.items()}
     found = Findings.of(results, rules).led_by(results["fit"], confirmed=False)
     return announced(refit(found, others, progress))
+
+
+def fit_like(lead: Posterior, model: Model, progress: bool | None, **changes: Any) -> Posterior:
+    """Fit another model with the seed, the draws and the prevalence of the leading one."""
+    size = {name: lead.settings[name] for name in ("draws", "chains")} | changes
+    with hold_warnings():
+        return model.fit(seed=lead.seed, progress=progress, **size)._at(lead.prevalence)
 
 
 def refit(found: Findings, others: Mapping[str, Model], progress: bool | None) -> PriorSensitivity:
     """Judge each of the other models in place of the posterior that leads an analysis."""
     lead, tables, settings, warnings = found.lead, {}, [], []
     assert isinstance(lead, Posterior)
-    size = {name: lead.settings[name] for name in ("draws", "chains")}
     for name, model in {GIVEN: None, **others}.items():
-        with hold_warnings():
-            fit = lead if model is None else model.fit(seed=lead.seed, progress=progress, **size)
-        fit = fit if lead.prevalence is None else fit.at_prevalence(lead.prevalence)
+        fit = lead if model is None else fit_like(lead, model, progress)
         tables[name], contour, changes = _figures(fit, found.rules), None, []
         if found.compared:
             contour = fit.global_test("contour").p_value

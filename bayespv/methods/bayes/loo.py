@@ -46,9 +46,9 @@ def leave_one_out(draws: LabelledDraws, weights: Array | None) -> Any:
         left_out, shape = np.hstack(smoothed)
     else:
         left_out, shape = np.log(_exact(layout, exact)[layout.counts > 0]), 0 * counts
-    if doubtful := counts[~(shape <= _GOOD_K)].sum():
+    if outlying := counts[~(shape <= _GOOD_K)].sum():
         message = (
-            f"{doubtful:,} patient(s) are so unlike the rest that the draws cannot show the fit "
+            f"{outlying:,} patient(s) are so unlike the rest that the draws cannot show the fit "
             "without them, and the sum is too high. Do not trust a difference of a few units."
         )
         announce([BayesPVWarning("unreliable-loo", message)])

@@ -79,7 +79,7 @@ def bayes_factor_obstacles(study: Study, assumptions: Assumptions) -> list[str]:
     found = {
         "strata": len(study.strata) > 1,
         **dict.fromkeys(assumptions.departures, True),
-        "unclear results, rules, clusters or covariates": design_of(study).untidy,
+        "unclear results, rules, clusters or covariates": not layout_of(study).is_plain,
         "other than two tests": len(study.tests) != 2,
         "nobody verified": study.verified == 0,
     }

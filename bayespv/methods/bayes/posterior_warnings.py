@@ -214,7 +214,7 @@ def posterior_warnings(fit: Posterior) -> list[BayesPVWarning]:
     study, core = fit.study, fit._core
     found = study_warnings(study, core.assumptions) + _prior_only_warnings(fit)
     obstacles = bayes_factor_obstacles(study, core.assumptions)
-    if obstacles and len(study.tests) == 2 and study.verified and not design_of(study).untidy:
+    if obstacles and len(study.tests) == 2 and study.verified and layout_of(study).is_plain:
         message = f"The Bayes factor is withheld: it does not hold with {listing(obstacles)}."
         found.append(BayesPVWarning("test-withheld", message))
     if not obstacles:

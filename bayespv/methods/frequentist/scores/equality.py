@@ -37,8 +37,7 @@ class EqualityTests:
 
     def run(self, name: str) -> Statistic:
         layout = self.layout
-        unclear = layout.has_missing or layout.kinds.indeterminate
-        if not (unclear or layout.clusters or layout.kinds.basis):
+        if layout.is_plain:
             return self._clear(name)
         if layout.kinds.tests == 1 or (layout.thin and not layout.has_missing):
             return _UNDEFINED
