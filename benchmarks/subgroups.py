@@ -18,7 +18,7 @@ from bayespv.inference.core import Core
 from bayespv.inference.interface import adjust_p_values
 from bayespv.inference.measures import MAIN_MEASURES, Quantity, to_tables
 from bayespv.inference.subgroups import heterogeneity
-from bayespv.methods import batches
+from bayespv.methods.bayes import batched
 from bayespv.methods.frequentist.scores.intervals import Score
 from bayespv.methods.quoting import Quoted
 from bayespv.methods.registry import Batch
@@ -59,7 +59,7 @@ def draw(rng, kind, groups=None):
 def quoted_groups(counts, rng, draws=DRAWS):
     """Return what is quoted of each group, as a batch of (study * group)."""
     own = counts.reshape(-1, 1, *counts.shape[-2:])
-    score, drawn = Score(own), batches.saturated(Batch(own, AT_RANDOM, rng, draws, 0))
+    score, drawn = Score(own), batched.saturated(Batch(own, AT_RANDOM, rng, draws, 0))
     return Quoted(Core("", drawn, AT_RANDOM, (), {}), score, score)
 
 

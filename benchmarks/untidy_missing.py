@@ -13,7 +13,6 @@ from bayespv.data.records import Records
 from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
 from bayespv.data.study import study_from_records
 from bayespv.inference.measures import Quantity, to_tables
-from bayespv.methods.frequentist.delta import Delta
 from bayespv.methods.frequentist.estimation import Estimate
 from benchmarks.common import main, ratio, show
 
@@ -65,7 +64,7 @@ def simulate(design, patients, rng):
 
 
 def complete_records(records, rng):
-    return Delta.from_counts(records.clear_counts()), "wald"
+    return Estimate.of_counts(records.clear_counts()), "wald"
 
 
 def maximum_likelihood(records, rng):

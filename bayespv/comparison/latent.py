@@ -4,8 +4,8 @@ from bayespv.comparison.findings import Findings
 from bayespv.data.study import Study
 from bayespv.data.views import alternative_patients
 from bayespv.inference.assumptions import Assumptions
+from bayespv.methods.frequentist.warnings import evidence, fails
 from bayespv.methods.registry import CUSTOM
-from bayespv.support import display
 from bayespv.support.errors import listing
 
 
@@ -18,11 +18,10 @@ def _on_the_fit(found: Findings) -> str:
         return "The design leaves no degree of freedom, so the data cannot check that."
     if fit["p_value"] is None:
         return f"The design leaves {fit['df']} degree(s) of freedom to check that."
-    p_value = display.p_relation(display.p_value(fit["p_value"]))
-    evidence = f"deviance {fit['deviance']:.2f} on {fit['df']} degrees of freedom, p {p_value}"
-    if fit["p_value"] < 0.05:
-        return f"The table contradicts that ({evidence})."
-    return f"The table does not contradict that ({evidence}), though such a check can miss much."
+    shown = evidence(fit)
+    if fails(fit):
+        return f"The table contradicts that ({shown})."
+    return f"The table does not contradict that ({shown}), though such a check can miss much."
 
 
 def on_latent_classes(found: Findings) -> list[str]:

@@ -33,11 +33,6 @@ def is_screen_positive(counts: Array) -> Array:
     return (verified[..., -1] == 0) & (unverified[..., -1] > 0) & (verified.sum(axis=-1) > 0)
 
 
-def clear_results(tests: int) -> Array:
-    """Return the usual patterns as `Records` writes results, as (pattern, test)."""
-    return np.where(positives(tests), POSITIVE, NEGATIVE)
-
-
 def _hidden_variance(counts: Array, results: Array) -> Array:
     """Return the share of a figure's variance that the verified patients cannot show.
 
@@ -54,7 +49,8 @@ def _hidden_variance(counts: Array, results: Array) -> Array:
 
 def _hidden_by_strata(counts: Array, results: Array | None = None) -> Array:
     """Return how much more is hidden than by the tests' results alone; grades act as strata."""
-    results = clear_results(count_tests(counts)) if results is None else results
+    if results is None:
+        results = np.where(positives(count_tests(counts)), POSITIVE, NEGATIVE)
     distinct, own = np.unique(results, axis=0, return_inverse=True)
     if counts.shape[-3] == 1 and len(distinct) == len(results):
         return np.zeros(counts.shape[:-3])

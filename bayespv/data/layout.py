@@ -22,7 +22,7 @@ from scipy import sparse
 from bayespv.data.basis import ANY, MAX_KINDS_IF_MISSING, Basis
 from bayespv.data.design import thin_strata
 from bayespv.data.patterns import Array, as_strata, count_tests, times
-from bayespv.data.records import SIGNS, Records
+from bayespv.data.records import Records, signs_of
 from bayespv.data.rows.words import INDETERMINATE, MISSING, NEGATIVE, POSITIVE
 from bayespv.data.study import Study
 from bayespv.support.errors import InputError, UnsupportedError
@@ -42,10 +42,6 @@ def blocks(size: int, width: int) -> Iterator[slice]:
 def _keys(results: Array) -> Array:
     """Number patterns in the order in which they run."""
     return results @ 4 ** np.arange(results.shape[1])[::-1]
-
-
-def signs_of(results: Array) -> tuple[str, ...]:
-    return tuple("".join(SIGNS[code] for code in row) for row in results)
 
 
 @dataclass(frozen=True, eq=False)

@@ -60,20 +60,13 @@ def times(array: Array, matrix: Array) -> Array:
     return product_.reshape(*array.shape[:-1], matrix.shape[1])
 
 
-def collapse(array: Array, keep: tuple[int, ...]) -> Array:
-    """Add up the patterns that agree on the tests in `keep`."""
-    negative = 1 - positives(count_tests(array))[:, keep]
-    target = (negative @ 2 ** np.arange(len(keep))[::-1]).astype(int)
-    return times(array, np.eye(2 ** len(keep))[target])
-
-
 def as_strata(counts: Array, keep: tuple[int, ...]) -> Array:
     """Return the counts of the tests in `keep`, with the other tests' results as more strata."""
     tests, batch = count_tests(counts), counts.shape[:-3]
     each = counts.reshape(-1, *counts.shape[-3:-1], *[2] * tests)
     others = [3 + j for j in range(tests) if j not in keep]
     each = each.transpose(0, 1, *others, 2, *(3 + j for j in keep))
-    return each.reshape(*batch, -1, 3, 2 ** len(keep))
+    return each.reshape(*batch, -1, counts.shape[-2], 2 ** len(keep))
 
 
 def nobody_verified(counts: Array) -> Array:

@@ -19,6 +19,10 @@ MAX_GROUPS_IF_UNCLEAR = 1024
 ENOUGH_CLUSTERS = 30
 
 
+def signs_of(results: Array) -> tuple[str, ...]:
+    return tuple("".join(SIGNS[code] for code in row) for row in results)
+
+
 def _number_kinds(columns: list[Array]) -> Array:
     """Give rows that agree in every column the same number, in the order of their values."""
     frame = pd.DataFrame(dict(enumerate(columns)), copy=False)
@@ -111,7 +115,7 @@ class Records:
         """Mark the patterns of results that any rules allow."""
         if self.basis is None or not self.basis.tied:
             return np.ones(len(patterns), bool)
-        allowed = {"".join(SIGNS[code] for code in row) for row in self.basis.results}
+        allowed = set(signs_of(self.basis.results))
         return np.array([each in allowed or bool(each.strip("+-")) for each in patterns])
 
     def kind_counts(self) -> Array:
@@ -182,9 +186,8 @@ class Records:
         unclear = patterns > NEGATIVE
         order = np.lexsort([*unclear.T[::-1], unclear.sum(axis=1)])
         order = order[unclear[order].any(axis=1)]
-        labels = ["".join(SIGNS[code] for code in pattern) for pattern in patterns[order]]
         every = np.concatenate([self.clear_counts(), counts[..., order]], axis=-1)
-        return (*pattern_labels(self.tests), *labels), every
+        return (*pattern_labels(self.tests), *signs_of(patterns[order])), every
 
     def check_size(self) -> None:
         """Refuse more strata and patterns than the methods can take."""

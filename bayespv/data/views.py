@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayespv.data.basis import Source
 from bayespv.data.patterns import STATUSES, Array
-from bayespv.data.records import SIGNS, Records
+from bayespv.data.records import SIGNS, Records, signs_of
 from bayespv.data.rows.words import INDETERMINATE, MISSING, UNCLEAR
 from bayespv.support import display
 from bayespv.support.errors import InputError, listing
@@ -24,7 +24,7 @@ def by_status(counts: Array) -> dict[str, Any]:
 def by_alternative(records: Records, patterns: Sequence[str]) -> dict[str, Array]:
     """Count the unverified by their alternative reference's result, as (stratum, pattern)."""
     seen, own = records.kinds()
-    place = np.array([patterns.index("".join(SIGNS[code] for code in row)) for row in seen])[own]
+    place = np.array([patterns.index(signs) for signs in signs_of(seen)])[own]
     counts = np.zeros((3, records.strata, len(patterns)), dtype=np.int64)
     unverified = records.patients * (records.status == 2)
     np.add.at(counts, (np.asarray(records.alternative), records.stratum, place), unverified)

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from bayespv.data.layout import Kinds, Layout, layout_of, signs_of
+from bayespv.data.layout import Kinds, Layout, layout_of
 from bayespv.data.patterns import Array
+from bayespv.data.records import signs_of
 from bayespv.data.study import Study
 from bayespv.inference.likelihoods import with_odds
-from bayespv.inference.priors import Beta, Between, as_beta, log_normal, parse_range
+from bayespv.inference.priors import Beta, Between, as_beta, log_normal, mean_of, parse_range
 from bayespv.support import validate
 from bayespv.support.errors import InputError, UnsupportedError, listing
 
@@ -60,17 +61,14 @@ class Reference:
     bound: str = "smaller"
 
     def __post_init__(self) -> None:
-        total = 0.0
         for name in ("sensitivity", "specificity"):
             value, what = getattr(self, name), f"the reference's {name}"
             if isinstance(value, Beta | Between | str | tuple | list):
                 value = as_beta(value, what)
-                total += value.alpha / (value.alpha + value.beta)
             else:
                 value = validate.probability(value, what.capitalize(), closed=True)
-                total += value
             object.__setattr__(self, name, value)
-        if total <= 1 + 1e-12:
+        if (total := sum(map(mean_of, accuracy_of(self)))) <= 1 + 1e-12:
             raise InputError(
                 f"The reference's sensitivity and specificity sum to {total:.3g}. At 1 or less "
                 "it is no better than chance, and says nothing of disease. Check both figures."
@@ -99,14 +97,6 @@ def _is_uncertain(reference: Reference | None) -> bool:
 
 def accuracy_of(reference: Reference) -> tuple[Any, Any]:
     return reference.sensitivity, reference.specificity
-
-
-def mean_accuracy(reference: Reference) -> list[float]:
-    """Return the sensitivity and specificity, with any prior at its mean."""
-    return [
-        each.alpha / (each.alpha + each.beta) if isinstance(each, Beta) else each
-        for each in accuracy_of(reference)
-    ]
 
 
 def _to_plain(reference: Reference | None) -> dict[str, Any] | None:
@@ -189,11 +179,6 @@ class Assumptions:
         """Whether only a posterior can honour these assumptions."""
         uncertain = _is_uncertain(self.reference) or _is_uncertain(self.alternative)
         return isinstance(self.odds, Between) or uncertain
-
-    @property
-    def suits_likelihood(self) -> bool:
-        """Whether maximum likelihood and EM can honour these assumptions."""
-        return not self.has_prior
 
     @property
     def fixed_odds(self) -> Array | float:

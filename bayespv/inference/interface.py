@@ -40,8 +40,8 @@ class Inference(ABC):
         """Run a global test of equal predictive values."""
 
     @abstractmethod
-    def p_above(self, quantity: Quantity, bound: float) -> Array:
-        """Return the one-sided p-value for exceeding `bound`, on the working scale."""
+    def z_above(self, quantity: Quantity, bound: float) -> Array:
+        """Return the z for exceeding `bound`, on the working scale."""
 
     def late_warnings(self) -> list[BayesPVWarning]:
         """Return the warnings that arose as figures were asked for."""
@@ -57,9 +57,9 @@ class Inference(ABC):
         columns = self.describe(quantity, 0.95)
         return np.stack([columns["estimate"], columns["se"]])
 
-    def z_above(self, quantity: Quantity, bound: float) -> Array:
-        """Return `p_above` as a z, which stays smooth where the p-value underflows."""
-        return -special.ndtri(self.p_above(quantity, bound))
+    def p_above(self, quantity: Quantity, bound: float) -> Array:
+        """Return the one-sided p-value. It can underflow, where the z stays smooth."""
+        return upper_tail(self.z_above(quantity, bound))
 
     def p_no_worse(self, quantity: Quantity, bound: float) -> Array:
         """Return the one-sided p-value for the first test being worse by less than `bound`."""
@@ -94,9 +94,9 @@ def upper_tail(statistic: Array, df: Array | float = np.inf) -> Array:
     return np.where(np.isinf(df), special.ndtr(-statistic), special.stdtr(df, -statistic))
 
 
-def z_of_t(statistic: Array, df: float) -> Array:
+def z_of_t(statistic: Array, df: Array | float) -> Array:
     """Return the z with the tail of this t, which stays finite where the tail underflows."""
-    if np.isinf(df):
+    if np.all(np.isinf(df)):
         return statistic
     size = -special.ndtri(upper_tail(np.abs(statistic), df))
     return np.sign(statistic) * np.minimum(size, np.abs(statistic))

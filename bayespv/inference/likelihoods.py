@@ -183,14 +183,13 @@ def observed_table(patterns: Array, positive_rate: Array, verification: Array) -
     return table / table.sum(axis=(-3, -2, -1), keepdims=True)
 
 
-def expected_cells(counts: Array, odds: Array | float = 1.0) -> Array:
+def expected_cells(counts: Array) -> Array:
     """Share out the unverified; returns (stratum, 2, pattern).
 
     Where nobody was verified they are split evenly, which no identified figure notices.
     """
     diseased, healthy, unverified = split(counts)
-    weighted = odds * diseased
-    risk = share(weighted, weighted + healthy, 0.5)
+    risk = share(diseased, diseased + healthy, 0.5)
     return np.stack([diseased + unverified * risk, healthy + unverified * (1 - risk)], axis=-2)
 
 

@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from bayespv.data.patterns import Array, count_tests, pairs, positives, times
+from bayespv.data.layout import Kinds
+from bayespv.data.patterns import Array, count_tests, pairs
 
 SCALES = ("difference", "ratio")
 DECISIONS = "decisions"
@@ -192,16 +193,9 @@ INDETERMINATE_MEASURES = ("yield", "sensitivity_itd", "specificity_itd")
 MAIN_MEASURES = (*PREDICTIVE_VALUES, "sensitivity", "specificity")
 
 
-@cache
-def outcomes(tests: int) -> Array:
-    """Return a (pattern, 2 * test) matrix: each test positive, then each test negative."""
-    return np.hstack([positives(tests), 1 - positives(tests)])
-
-
 def to_tables(cells: Array) -> Array:
     """Collapse cells to each test's two-by-two table."""
-    tests = count_tests(cells)
-    return times(cells, outcomes(tests)).reshape(*cells.shape[:-2], 4, tests)
+    return Kinds.every(count_tests(cells)).tables(cells)
 
 
 def accuracy_from_predictive_values(

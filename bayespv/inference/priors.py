@@ -92,6 +92,11 @@ class Between:
         return f"{100 * self.level:.10g}% between {self.lower:.10g} and {self.upper:.10g}"
 
 
+def mean_of(stated: Beta | float) -> float:
+    """Return a prior's mean; a known value is its own."""
+    return stated.alpha / (stated.alpha + stated.beta) if isinstance(stated, Beta) else stated
+
+
 def log_normal(prior: Between) -> tuple[float, float]:
     """Return the mean and standard deviation of the logarithm of an odds ratio."""
     lower, upper = math.log(prior.lower), math.log(prior.upper)

@@ -1,14 +1,13 @@
 """The methods that come with bayespv. A new one needs its own module, and one entry here."""
 
 from collections.abc import Callable
-from functools import partial
 from itertools import product
 from typing import Any
 
 from bayespv.data.patterns import MAX_TESTS
 from bayespv.inference.interface import Inference
 from bayespv.methods import batches
-from bayespv.methods.bayes import sample
+from bayespv.methods.bayes import batched, sample
 from bayespv.methods.bayes.models.classes.model import LatentClass
 from bayespv.methods.bayes.models.latent import TorranceRynard, Vacek
 from bayespv.methods.bayes.models.pooled.hierarchical import Hierarchical
@@ -27,7 +26,16 @@ from bayespv.methods.frequentist.paired import global_test_names, paired
 from bayespv.methods.frequentist.score import score
 from bayespv.methods.imputation import imputed
 from bayespv.methods.imputation.impute import multiple_imputation
-from bayespv.methods.registry import CUSTOM, UNTIDY, Batch, Feature, Method, Request, register
+from bayespv.methods.registry import (
+    CUSTOM,
+    METHODS,
+    UNTIDY,
+    Batch,
+    Feature,
+    Method,
+    Request,
+    register,
+)
 
 USUAL = frozenset({Feature.UNVERIFIED, Feature.PREVALENCE})
 _POSTERIOR = USUAL | {Feature.ODDS, Feature.PRIOR}
@@ -68,7 +76,7 @@ def register_model(
     register(
         Method(
             name=name,
-            batch=batch or partial(batches.each_in_turn, name),
+            batch=batch or (lambda each: batched.one_by_one(METHODS[name].run, each)),
             global_tests=lambda _: sample.GLOBAL_TESTS,
             rebuild=rebuild_posterior,
             drawn="draws",
@@ -100,7 +108,7 @@ def _weights_matter(request: Request) -> bool:
 
 register_model(
     "vacek",
-    batches.vacek,
+    batched.vacek,
     label="Vacek",
     title="Vacek model",
     description="a Bayesian model with Vacek's likelihood and the unknown disease statuses latent",
@@ -115,7 +123,7 @@ register_model(
 )
 register_model(
     "torrance-rynard",
-    batches.torrance_rynard,
+    batched.torrance_rynard,
     label="Torrance-Rynard",
     title="Torrance-Rynard model",
     description="a Bayesian model with Torrance-Rynard's likelihood and the unknown disease "
@@ -151,7 +159,7 @@ register_model(
 )
 register_model(
     "saturated",
-    batches.saturated,
+    batched.saturated,
     label="Saturated",
     title="Saturated posterior",
     description="the exact posterior under a Dirichlet prior on the cells of the table",
@@ -162,7 +170,7 @@ register_model(
 )
 register_model(
     "hierarchical",
-    batches.hierarchical,
+    batched.hierarchical,
     label="Hierarchical",
     title="Hierarchical model",
     description="a Bayesian logistic model that partly pools the disease rates of the "

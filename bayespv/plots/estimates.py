@@ -149,7 +149,7 @@ def joint(
     label = f"EM-SEM's {display.level_text(level)} region"
     if plain := layout_of(fit.study).is_plain:
         entries.append((ax.plot([], [], linestyle="")[0], f"{label} is not defined"))
-    if plain and assumptions.suits_likelihood:
+    if plain and not assumptions.has_prior:
         value, covariance = em_sem_inference(layout_of(fit.study), assumptions).joint_moments(
             contrast
         )

@@ -17,7 +17,7 @@ from bayespv.inference.measures import (
     figure_names,
     to_tables,
 )
-from bayespv.methods.frequentist.delta import Delta
+from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.simulation.scenario import Scenario
 from bayespv.support import display, validate
 from bayespv.support.errors import InputError, UnsupportedError
@@ -141,7 +141,7 @@ def best_verification(
     leverage = sum(((switched @ each.gradient(tables).T) ** 2).sum(axis=1) for each in figures)
     chances = _neyman(np.sqrt(risk * (1 - risk) * leverage) + 1e-300, weights, budget, least)
     limits = [
-        Delta.from_counts(patients * scenario.with_verification(c)._truth.table)
+        Estimate.of_counts(patients * scenario.with_verification(c)._truth.table)
         for c in (chances, budget)
     ]
     errors = [

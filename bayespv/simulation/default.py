@@ -10,9 +10,8 @@ from bayespv.data.design import Design, design_of, needs_pooling
 from bayespv.data.patterns import Array, count_tests
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
-from bayespv.methods.batches import fit_each
 from bayespv.methods.bayes import yardstick
-from bayespv.methods.bayes.batched import withholding
+from bayespv.methods.bayes.batched import one_by_one, withholding
 from bayespv.methods.bayes.models.goodness import torrance_rynard_fit
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.bayes.sample import Sample
@@ -53,7 +52,7 @@ def default_analysis(batch: Batch) -> Chosen:
     pooled, misfit = needs_pooling(counts), np.zeros(len(counts), dtype=bool)
     if given.reference is not None or (first == "torrance-rynard" and not given.standard):
         checked = score if given.reference is None else None
-        lead = fit_each(partial(_single_fit, given), batch)
+        lead = one_by_one(partial(_single_fit, given), batch)
         return Chosen(Quoted(lead, checked, None, pooled), misfit)
     tables = np.full((batch.draws, len(counts), 4, count_tests(counts)), np.nan)
     drawn = Sample(tables, withholding(counts))

@@ -19,8 +19,7 @@ from bayespv.inference.measures import (
     Quantity,
     margin_bound,
 )
-from bayespv.methods import batches
-from bayespv.methods.registry import Batch
+from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.simulation.experiment import simulate
 from bayespv.simulation.precision import WidthPlan, plan_width
 from bayespv.simulation.scenario import Scenario
@@ -113,8 +112,7 @@ class _Formula:
         sizes = np.atleast_1d(patients)
         # One patient's share is taken from a large study, where EM's tolerance does not matter.
         counts = _LARGE * np.stack([self.scenario._truth.table_of(size) for size in sizes])
-        batch = Batch(counts, self.scenario._truth.assumptions, np.random.default_rng(0), 0, 0)
-        limit: Any = batches.likelihood(batch)
+        limit = Estimate.of_counts(counts, self.scenario._truth.assumptions)
         if isinstance(self.figure, GlobalContrast):
             value, covariance = limit.joint_moments(self.figure)
             return np.abs(value).max(-1), mahalanobis(value, covariance) * sizes / _LARGE

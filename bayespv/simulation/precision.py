@@ -11,9 +11,8 @@ import pandas as pd
 from bayespv.data.layout import name_groups
 from bayespv.inference.analysis import Analysis
 from bayespv.inference.measures import Quantity, figure_names
-from bayespv.methods import batches
+from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.scores.intervals import Score
-from bayespv.methods.registry import Batch
 from bayespv.simulation.allocation import LEAST_VERIFIED, best_verification
 from bayespv.simulation.experiment import simulate
 from bayespv.simulation.scenario import Scenario
@@ -97,12 +96,8 @@ class WidthPlan(Analysis):
 def _formula_width(scenario: Scenario, patients: int, figure: Quantity, level: float) -> float:
     """Return the width in the average study: with everyone verified, that of Wilson's interval."""
     truth = scenario._truth
-    counts = patients * truth.table_of(patients)[None]
-    average: Any = Score(counts)
-    if not truth.assumptions.standard:
-        batch = Batch(counts, truth.assumptions, np.random.default_rng(0), 0, 0)
-        average = batches.likelihood(batch)
-    found = average.describe(figure, level)
+    average = Estimate.of_counts(patients * truth.table_of(patients)[None], truth.assumptions)
+    found = (Score(average) if truth.assumptions.standard else average).describe(figure, level)
     return float((found["upper"] - found["lower"] + 0 * found["estimate"]).flat[0])
 
 

@@ -13,7 +13,7 @@ from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
 from bayespv.inference.labels import row_label
 from bayespv.inference.measures import MEASURES, Quantity, to_tables
 from bayespv.methods.frequentist import em
-from bayespv.methods.frequentist.delta import Delta
+from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.simulation import population
 from bayespv.simulation.truth import Truth
 from bayespv.support import display, validate
@@ -240,7 +240,7 @@ class Scenario(display.Displayed):
         ``verified_only`` drops the unverified; ``corrected`` assumes missing at random and a
         perfect reference.
         """
-        corrected = Delta.from_counts(self._truth.table)
+        corrected = Estimate.of_counts(self._truth.table)
         verified = to_tables(self._truth.table[:, :2].sum(axis=0))
         rows: list[tuple[Any, ...]] = []
         for name, measure in MEASURES.items():

@@ -9,8 +9,9 @@ import pandas as pd
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.followups.prior import changes_in, fit_like
 from bayespv.inference.analysis import Analysis
-from bayespv.inference.assumptions import Reference, mean_accuracy
+from bayespv.inference.assumptions import Reference, accuracy_of
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
+from bayespv.inference.priors import mean_of
 from bayespv.inference.reference_check import contradictions
 from bayespv.inference.results import Result
 from bayespv.methods.bayes.posterior import Posterior
@@ -91,7 +92,7 @@ def _refit(found: Findings, accuracy: Reference) -> Result:
 def alternative_sweep(found: Findings) -> AlternativeSweep:
     """Lower the stated accuracy, or the means of its priors, in steps towards chance."""
     assert found.assumptions.alternative is not None
-    stated = np.array(mean_accuracy(found.assumptions.alternative))
+    stated = np.array([*map(mean_of, accuracy_of(found.assumptions.alternative))])
     steps: list[tuple[Any, ...]] = []
     tables: dict[Any, pd.DataFrame] = {}
     for lowered, direction in _LOWERED.items():

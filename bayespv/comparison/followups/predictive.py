@@ -141,7 +141,7 @@ def predictive_check(fit: Posterior, *, seed: int | None = None) -> PredictiveCh
     layout = layout_of(study)
     design = design_of(study)
     beyond = layout.covariates or design.alternative or design.latent_classes
-    honoured = assumptions.suits_likelihood and not beyond
+    honoured = not (assumptions.has_prior or beyond)
     if not honoured:
         assumptions = Assumptions()
         message = (

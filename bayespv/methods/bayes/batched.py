@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -11,11 +12,10 @@ from bayespv.data.layout import Layout
 from bayespv.data.patterns import Array, count_tests
 from bayespv.data.study import Study
 from bayespv.inference import likelihoods
-from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.identification import Identification
 from bayespv.inference.measures import to_tables
 from bayespv.methods.bayes import conjugate
-from bayespv.methods.bayes.models import latent_proposals
+from bayespv.methods.bayes.models import general, latent_proposals
 from bayespv.methods.bayes.models.latent import TorranceRynard
 from bayespv.methods.bayes.models.pooled import pooled_target
 from bayespv.methods.bayes.models.pooled.pooled_structure import PooledStructure
@@ -24,7 +24,8 @@ from bayespv.methods.bayes.sample import Sample
 from bayespv.methods.bayes.samplers.importance import QUICK
 from bayespv.methods.bayes.structure import Structure, table_data
 from bayespv.methods.bayes.variables import draw_each
-from bayespv.support.errors import InputError, UnsupportedError, hold_warnings
+from bayespv.methods.registry import METHODS, Batch
+from bayespv.support.errors import InputError, hold_warnings
 
 _PROPOSALS_PER_DRAW = 2
 _DRAWN_GROUPS = 40_000
@@ -40,15 +41,18 @@ def withholding(counts: Array) -> Identification:
     return found.among(to_tables(1.0 * statuses[..., None] * patterns[..., None, :]) > 0)
 
 
-def saturated(counts: Array, draws: int, rng: np.random.Generator, given: Assumptions) -> Sample:
-    drawn = conjugate.saturated_draws(counts, draws, rng, given)
-    return Sample(to_tables(drawn.cells()), withholding(counts))
+def saturated(batch: Batch) -> Sample:
+    drawn = conjugate.saturated_draws(batch.counts, batch.draws, batch.rng, batch.assumptions)
+    return Sample(to_tables(drawn.cells()), withholding(batch.counts))
 
 
 @np.errstate(all="ignore")
-def free_vacek(counts: Array, draws: int, rng: np.random.Generator, given: Assumptions) -> Sample:
+def vacek(batch: Batch) -> Sample:
     """Resample saturated draws by their weight under uniform priors on Vacek's parameters."""
-    drawn = conjugate.saturated_draws(counts, _PROPOSALS_PER_DRAW * draws, rng, given)
+    if batch.assumptions.reference is not None:
+        return one_by_one(METHODS["vacek"].run, batch)
+    counts, draws, rng = batch.counts, batch.draws, batch.rng
+    drawn = conjugate.saturated_draws(counts, _PROPOSALS_PER_DRAW * draws, rng, batch.assumptions)
     cells = drawn.cells()
     log_weights = -likelihoods.vacek_parameters(cells)[1] - conjugate.saturated_log_prior(drawn)
     log_weights = np.where(np.isfinite(log_weights), log_weights, -1e300)
@@ -59,9 +63,10 @@ def free_vacek(counts: Array, draws: int, rng: np.random.Generator, given: Assum
     return Sample(to_tables(kept), withholding(counts))
 
 
-def hierarchical(counts: Array, draws: int, rng: np.random.Generator, given: Assumptions) -> Sample:
+def hierarchical(batch: Batch) -> Sample:
     """Run the single fit's chains on each study, with a shorter warm-up."""
-    layout = Layout.of_counts(counts)
+    layout = Layout.of_counts(batch.counts)
+    draws, rng, given = batch.draws, batch.rng, batch.assumptions
     structure = PooledStructure(**Structure.shape_of(layout, given), labels=layout.kinds.labels)
     # A large table uses each draw of its risks several times, with fresh shares.
     uses = math.ceil(draws / max(_DRAWN_GROUPS // structure.width, _LEAST_DRAWS))
@@ -75,48 +80,41 @@ def hierarchical(counts: Array, draws: int, rng: np.random.Generator, given: Ass
         blocks = [structure.forward(data | run.values | each).cells() for each in exact]
         return np.concatenate(blocks)[:draws]
 
-    return _each_verified(counts, draws, cells)
+    return _each_verified(batch, cells)
 
 
-def torrance_rynard(
-    counts: Array, draws: int, rng: np.random.Generator, given: Assumptions
-) -> Sample:
+def torrance_rynard(batch: Batch) -> Sample:
     """Run the single fit's sequential sampler on each study, with less effort."""
-    if counts.shape[-3] > 1 or not given.standard:
-        raise UnsupportedError(
-            "The batched Torrance-Rynard sampler needs one stratum, missing at random and a "
-            "perfect reference. Fit such studies one by one."
-        )
+    if batch.counts.shape[-3] > 1 or not batch.assumptions.standard:
+        return one_by_one(METHODS["torrance-rynard"].run, batch)
 
     def cells(study: Array) -> Array:
-        structure, data = (
-            TorranceRynard(Study(study, ("1", "2", "3")))._structure,
-            TorranceRynard(Study(study, ("1", "2", "3")))._data,
-        )
-        values = latent_proposals.tempered(
-            structure, data, Layout.of_counts(study), draws, QUICK, rng
-        )
-        return structure.forward(data | values[0]).cells()
+        model = TorranceRynard(Study(study, ("1", "2", "3")))
+        structure, data = model._structure, model._data
+        guess = partial(latent_proposals.rough, structure, data, model._layout)
+        run = general.propose(structure, data, guess, batch.draws, batch.rng, effort=QUICK)
+        assert run is not None
+        return structure.forward(data | run.values).cells()
 
-    return _each_verified(counts, draws, cells)
+    return _each_verified(batch, cells)
 
 
-def _each_verified(counts: Array, draws: int, cells: Callable[[Array], Array]) -> Sample:
+def _each_verified(batch: Batch, cells: Callable[[Array], Array]) -> Sample:
     """Draw the cells of each study in which somebody was verified."""
-    tables = np.full((draws, len(counts), 4, count_tests(counts)), np.nan)
+    counts = batch.counts
+    tables = np.full((batch.draws, len(counts), 4, count_tests(counts)), np.nan)
     for i in np.flatnonzero(counts[..., :2, :].any(axis=(-3, -2, -1))):
         tables[:, i] = to_tables(cells(counts[i]))
     return Sample(tables, withholding(counts))
 
 
-def one_by_one(
-    counts: Array, draws: int, rng: np.random.Generator, fit: Callable[..., Posterior]
-) -> Sample:
-    """Fit each study in turn; `fit` takes a study, draws, chains and a seed."""
-    size, tests = draws // 2, count_tests(counts)
+def one_by_one(run: Callable[..., Posterior], batch: Batch) -> Sample:
+    """Fit each study in turn; `run` takes a study and the options of a model's fit."""
+    fit = partial(run, tune=400, progress=False, **batch.assumptions.as_options())
+    counts, size, tests = batch.counts, batch.draws // 2, count_tests(batch.counts)
     tables = np.full((2 * size, len(counts), 4, tests), np.nan)
     for i, each in enumerate(counts):
-        study, seed = Study.from_counts(*np.moveaxis(each, 1, 0)), int(rng.integers(2**31))
+        study, seed = Study.from_counts(*np.moveaxis(each, 1, 0)), int(batch.rng.integers(2**31))
         try:
             with hold_warnings():
                 tables[:, i] = fit(study, draws=size, chains=2, seed=seed)._draws.sample.tables

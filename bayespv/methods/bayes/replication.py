@@ -8,6 +8,7 @@ from bayespv.inference.likelihoods import observed_table
 from bayespv.methods.bayes import incomplete
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.frequentist.scores.statistics import pearson
+from bayespv.methods.frequentist.warnings import Check
 
 
 def table_probabilities(fit: Posterior) -> Array:
@@ -44,7 +45,7 @@ def discrepancies(fit: Posterior, replicates: Array) -> tuple[Array, Array]:
     return pearson(counts, expected).sum(-1), pearson(replicates, expected).sum(-1)
 
 
-def table_fit(fit: Posterior, rng: np.random.Generator) -> float:
-    """Return the predictive p-value of the table's fit."""
-    observed, replicated = discrepancies(fit, replicate(fit, rng))
-    return float((replicated >= observed).mean())
+def table_fit(fit: Posterior) -> Check:
+    """Return the predictive check of the table's fit."""
+    observed, replicated = discrepancies(fit, replicate(fit, np.random.default_rng(fit.seed)))
+    return {"p_value": float((replicated >= observed).mean())}

@@ -71,9 +71,6 @@ class Sample(Inference):
     def z_above(self, quantity: Quantity, bound: float) -> Array:
         return z_among(self.values(quantity), bound)
 
-    def p_above(self, quantity: Quantity, bound: float) -> Array:
-        return upper_tail(self.z_above(quantity, bound))
-
     def p_within(self, quantity: Quantity, bound: float) -> Array:
         return self.p_above(quantity, -bound) + upper_tail(-self.z_above(quantity, bound))
 

@@ -9,7 +9,7 @@ from scipy import special
 from bayespv.data.layout import Layout, blocks, layout_of
 from bayespv.data.patterns import Array
 from bayespv.data.study import Study
-from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
+from bayespv.inference.assumptions import Reference, UnverifiedOdds
 from bayespv.inference.identification import Identification
 from bayespv.inference.interface import (
     Columns,
@@ -18,8 +18,8 @@ from bayespv.inference.interface import (
     critical_value,
     moments,
     quantiles,
-    upper_tail,
     z_among,
+    z_of_t,
     z_test,
 )
 from bayespv.inference.measures import ACCURACY_MEASURES, GlobalContrast, Quantity
@@ -35,7 +35,7 @@ from bayespv.support.errors import BayesPVWarning, announced
 
 _FEW_REPLICATES = 200
 # For replicates, EM stops far within the sampling error, before the crawl to a boundary.
-_LIMITS = 1e-5, 5000
+REPLICATE_LIMITS = 1e-5, 5000
 
 
 def resample(counts: Array, replicates: int, rng: np.random.Generator) -> Array:
@@ -69,7 +69,7 @@ class Replicates(NamedTuple):
     def of(cls, study: Estimate, drawn: Iterable[Array]) -> "Replicates":
         tables, probes = [], []
         for counts in drawn:
-            each = Estimate(study.layout.with_counts(counts), study.assumptions, _LIMITS)
+            each = Estimate(study.layout.with_counts(counts), study.assumptions, REPLICATE_LIMITS)
             tables.append(each.tables)
             probes.append(each.identification.probes)
         return cls(np.concatenate(tables), np.concatenate(probes, axis=1))
@@ -84,11 +84,6 @@ class Bootstrap(Inference):
     def __init__(self, study: Estimate, replicates: Replicates) -> None:
         self._study, self.replicates, self.df = study, replicates, study.df
         self._identification = Identification.between(replicates.probes)
-
-    @classmethod
-    def from_counts(cls, counts: Array, replicates: Array, assumptions: Assumptions) -> "Bootstrap":
-        study = Estimate(Layout.of_counts(counts), assumptions, _LIMITS)
-        return cls(study, Replicates.of(study, [replicates]))
 
     def values(self, quantity: Quantity | GlobalContrast) -> tuple[Array, Array]:
         """Return the study's own working value, and those of its replicates."""
@@ -116,10 +111,10 @@ class Bootstrap(Inference):
     def interval_name(self, quantity: Quantity) -> str:
         return "percentile"
 
-    def p_above(self, quantity: Quantity, bound: float) -> Array:
-        """Return the share of replicates that do not exceed it, as the interval has it."""
+    def z_above(self, quantity: Quantity, bound: float) -> Array:
+        """Go by the share of replicates that do not exceed it, as the interval does."""
         _, se, draws = self._spread(quantity)
-        return upper_tail(z_among(draws, bound), self.df) + 0 * se
+        return z_of_t(z_among(draws, bound), self.df) + 0 * se
 
     def test(self, name: str, prevalence: float | None = None) -> Statistic:
         value, draws = self.values(GlobalContrast(prevalence))

@@ -17,16 +17,14 @@ from bayespv.inference.interface import (
     chi_squared,
     f_test,
     mahalanobis,
-    upper_tail,
     wald_columns,
     z_of_t,
 )
-from bayespv.inference.likelihoods import expected_cells
 from bayespv.inference.measures import GlobalContrast, Quantity
 
 
 def cell_slopes(counts: Array, odds: Array | float = 1.0) -> list[Array]:
-    """Return what one more patient of each status adds to the diseased of `expected_cells`.
+    """Return what one more patient of each status adds to the diseased, under these odds.
 
     The rest of that patient goes to the healthy.
     """
@@ -37,7 +35,7 @@ def cell_slopes(counts: Array, odds: Array | float = 1.0) -> list[Array]:
 
 
 def cell_covariance(counts: Array, odds: Array | float = 1.0) -> Array:
-    """Return the covariance of `expected_cells` within each pattern, as (2, 2, pattern)."""
+    """Return the covariance of the estimated cells within each pattern, as (2, 2, pattern)."""
     (diseased, healthy, unverified), (gain, loss, risk) = split(counts), cell_slopes(counts, odds)
     first = diseased * gain**2 + healthy * loss**2 + unverified * risk**2
     second = diseased * (1 - gain) ** 2 + healthy * (1 - loss) ** 2 + unverified * (1 - risk) ** 2
@@ -58,13 +56,6 @@ class Delta(Inference):
     ) -> None:
         self.tables, self.covariance = tables, covariance
         self.identification = identification or Identification.between(None)
-
-    @staticmethod
-    def from_counts(counts: Array, odds: Array | float = 1.0) -> "Delta":
-        counts, kinds = np.asarray(counts, dtype=float), Kinds.every(count_tests(counts))
-        tables = kinds.tables(expected_cells(counts, odds).sum(axis=-3))
-        covariance = kinds.covariance(cell_covariance(counts, odds))
-        return Delta(tables, covariance, Identification(counts))
 
     @staticmethod
     def from_complete(cells: Array, kinds: Kinds | None = None) -> "Delta":
@@ -108,9 +99,6 @@ class Delta(Inference):
     def z_above(self, quantity: Quantity, bound: float) -> Array:
         value, se = self.estimate(quantity)
         return z_of_t((value - bound) / se, self.df)
-
-    def p_above(self, quantity: Quantity, bound: float) -> Array:
-        return upper_tail(self.z_above(quantity, bound))
 
     def wald(self, contrast: GlobalContrast) -> Statistic:
         value, covariance = self.joint_moments(contrast)

@@ -9,7 +9,8 @@ from scipy import special
 from bayespv.data.layout import PERFECT_REFERENCE, Layout
 from bayespv.data.patterns import Array, share
 from bayespv.inference import likelihoods
-from bayespv.inference.assumptions import AT_RANDOM, Assumptions, Reference, mean_accuracy
+from bayespv.inference.assumptions import AT_RANDOM, Assumptions, Reference, accuracy_of
+from bayespv.inference.priors import mean_of
 
 TOLERANCE = 1e-10
 MAX_ITERATIONS = 20_000
@@ -22,7 +23,7 @@ def positive_rates(cells: Array) -> Array:
 
 
 def reference_rates(reference: Reference) -> Array:
-    return np.abs([0, 1] - np.array(mean_accuracy(reference)))
+    return np.abs([0, 1] - np.array([*map(mean_of, accuracy_of(reference))]))
 
 
 def reference_fits(reference: Reference | None) -> Array:

@@ -38,7 +38,8 @@ class Estimate(Delta):
 
     @classmethod
     def of_counts(cls, counts: Array, assumptions: Assumptions = AT_RANDOM) -> "Estimate":
-        return cls(Layout.of_counts(np.asarray(counts, dtype=float)), assumptions)
+        """Fit simulated or expected counts, for which EM need not run to the last digit."""
+        return cls(Layout.of_counts(np.asarray(counts, dtype=float)), assumptions, (1e-6, 5000))
 
     @classmethod
     def restored(

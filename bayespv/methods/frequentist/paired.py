@@ -12,7 +12,7 @@ from bayespv.data.design import design_of
 from bayespv.data.patterns import Array, all_verified, pairs
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
-from bayespv.inference.interface import Columns, Inference, Statistic, upper_tail, z_test
+from bayespv.inference.interface import Columns, Inference, Statistic, z_test
 from bayespv.inference.labels import labelled
 from bayespv.inference.measures import PREDICTIVE_VALUES, GlobalContrast, Quantity
 from bayespv.inference.results import Result
@@ -88,13 +88,13 @@ class Paired(Inference):
         variant = self._variant(quantity)
         return variant if variant in UNPOOLED else f"(none: {variant} assumes equal values)"
 
-    def p_above(self, quantity: Quantity, bound: float) -> Array:
+    def z_above(self, quantity: Quantity, bound: float) -> Array:
         if quantity.name not in PREDICTIVE_VALUES:
-            return self.plain.p_above(quantity, bound)
+            return self.plain.z_above(quantity, bound)
         z = self.contrast(require_unpooled(self._variant(quantity))).z(bound)
         z, own = z[..., PREDICTIVE_VALUES.index(quantity.name)], quantity.values(self.plain.tables)
         # As in `ends`, nothing speaks for the side on which the study's own estimate does not lie.
-        return upper_tail(z * (z * (own - bound) > 0)) + 0 * own
+        return z * (z * (own - bound) > 0) + 0 * own
 
     def test(self, name: str, prevalence: float | None = None) -> Statistic:
         if name not in VARIANTS:

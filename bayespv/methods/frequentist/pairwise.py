@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayespv.data.patterns import Array, collapse, count_tests, pairs
+from bayespv.data.patterns import Array, as_strata, count_tests, pairs
 from bayespv.inference.interface import Statistic, chi_squared, critical_value, mahalanobis
 from bayespv.inference.measures import GlobalContrast
 from bayespv.methods.frequentist.delta import Delta
@@ -20,7 +20,8 @@ UNPOOLED = tuple(variant for variant in VARIANTS if not variant.endswith("(p)"))
 
 def by_pair(cells: Array) -> Array:
     """Return the table of each pair of tests, as (pair, 2, 4)."""
-    return np.stack([collapse(cells, pair) for pair in pairs(count_tests(cells))], axis=-3)
+    apart = (as_strata(cells[..., None, :, :], pair) for pair in pairs(count_tests(cells)))
+    return np.stack([each.sum(axis=-3) for each in apart], axis=-3)
 
 
 class _Sides:

@@ -1,6 +1,9 @@
-"""What is doubtful about a maximum-likelihood fit."""
+"""Warnings about a maximum-likelihood fit, and about a model that does not fit the table."""
+
+from typing import Any
 
 import numpy as np
+from scipy import special
 
 from bayespv.data.layout import Layout, layout_of, name_groups
 from bayespv.data.patterns import Array
@@ -13,6 +16,7 @@ from bayespv.inference.study_warnings import estimate_warnings, study_warnings
 from bayespv.methods.frequentist import em
 from bayespv.methods.frequentist.covariates.ranges import range_warnings
 from bayespv.methods.frequentist.estimation import Estimate
+from bayespv.support import display
 from bayespv.support.errors import BayesPVWarning, InputError, listing
 
 
@@ -148,3 +152,30 @@ def _reference_warnings(
         )
         found.append(BayesPVWarning("boundary-estimate", message))
     return found
+
+
+Check = dict[str, Any]  # a ``p_value``, with the ``deviance`` and ``df`` unless it is predictive
+
+
+def deviance_check(value: float, df: int) -> Check:
+    value = max(value, 0)
+    return {"deviance": value, "df": df, "p_value": float(special.chdtrc(df, value))}
+
+
+def fails(check: Check) -> bool:
+    return check["p_value"] is not None and check["p_value"] < 0.05
+
+
+def evidence(check: Check) -> str:
+    what = "predictive check"
+    if "deviance" in check:
+        what = f"deviance {check['deviance']:.2f} on {check['df']} degrees of freedom"
+    return f"{what}, p {display.p_relation(display.p_value(check['p_value']))}"
+
+
+def poor_fit(model: str, check: Check, rest: str) -> list[BayesPVWarning]:
+    """Warn if a model fails a check of its fit; `rest` ends the sentence, and gives the cure."""
+    if not fails(check):
+        return []
+    fault = f"The {model} does not fit the table ({evidence(check)})"
+    return [BayesPVWarning("poor-fit", f"{fault}, so its figures may be biased{rest}")]

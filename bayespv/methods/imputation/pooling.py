@@ -15,8 +15,8 @@ from bayespv.inference.interface import (
     Statistic,
     f_test,
     mahalanobis,
-    upper_tail,
     wald_columns,
+    z_of_t,
     z_test,
 )
 from bayespv.inference.measures import PREDICTIVE_VALUES, GlobalContrast, Quantity
@@ -124,10 +124,7 @@ class Pooled(Inference):
         self.cells = np.asarray(cells, dtype=float)
         self.individual = individual
         self.each = each or Delta.from_complete(self.cells)
-        self._withhold = withhold
-
-    def _keep(self, quantity: Quantity | GlobalContrast, values: Array) -> Array:
-        return values if self._withhold is None else self._withhold.keep(quantity, values)
+        self._keep = (withhold or Identification.between(None)).keep
 
     def rubin(self, quantity: Quantity) -> Rubin:
         value, variance = self.each.moments(quantity)
@@ -167,9 +164,9 @@ class Pooled(Inference):
     def interval_name(self, quantity: Quantity) -> str:
         return wald_interval_name(quantity).replace("Wald", "Rubin's t")
 
-    def p_above(self, quantity: Quantity, bound: float) -> Array:
+    def z_above(self, quantity: Quantity, bound: float) -> Array:
         pooled = self.rubin(quantity)
-        return upper_tail((pooled.mean - bound) / np.sqrt(pooled.total), pooled.df)
+        return z_of_t((pooled.mean - bound) / np.sqrt(pooled.total), pooled.df)
 
     def test(self, name: str, prevalence: float | None = None) -> Statistic:
         contrast = GlobalContrast(prevalence)

@@ -14,6 +14,7 @@ from bayespv.methods.bayes import batched
 from bayespv.methods.bayes.models.goodness import torrance_rynard_fit
 from bayespv.methods.bayes.models.model import prior_draws_of
 from bayespv.methods.bayes.samplers import choice, hamiltonian
+from bayespv.methods.registry import Batch
 from tests.support import DEMENTIA, PV, ROOT, STENOSIS, close, study_of, within_monte_carlo
 
 FIGURES = [*PV, "sensitivity"]
@@ -178,16 +179,23 @@ def test_the_samplers_agree_with_nuts(model):
 def test_a_batch_agrees_with_the_single_fit(batch, model, study, odds):
     nobody = study.counts.sum(axis=1, keepdims=True) * np.array([[0], [0], [1]])
     counts = np.array([nobody, *[study.counts] * 4])
-    sample = batch(counts, 1000, np.random.default_rng(1), Assumptions.of(study, odds))
+    sample = batch(Batch(counts, Assumptions.of(study, odds), np.random.default_rng(1), 1000, 0))
     assert np.isnan(sample.tables[:, 0]).all()
     single = figures(model(study, unverified_odds=odds).fit(seed=1)._core.inference)
     # A batch's draws are worth at least a quarter as many independent ones.
     same_quantiles(figures(sample)[:, 1:].reshape(4000, -1), single, 800)
 
 
-def test_a_batch_refuses_what_it_cannot_honour():
-    with pytest.raises(bpv.UnsupportedError, match="missing at random"):
-        batched.torrance_rynard(SPARSE.counts[None], 10, None, Assumptions.of(SPARSE, 2))
+def test_a_batch_fits_in_turn_what_its_quick_sampler_cannot_honour():
+    given = Assumptions.of(STENOSIS, 0.25)
+    batch = Batch(STENOSIS.counts[None], given, np.random.default_rng(1), 400, 0)
+    found = batched.torrance_rynard(batch).describe(Quantity("prevalence"), 0.95)
+    at_random, stated = (
+        bpv.maximum_likelihood(STENOSIS, unverified_odds=odds).summary(measures=["prevalence"])
+        for odds in (1, 0.25)
+    )
+    assert found["lower"].item() < stated["estimate"].item() < found["upper"].item()
+    assert found["upper"].item() < at_random["estimate"].item()
 
 
 def test_batches_do_not_import_pymc():
@@ -195,8 +203,9 @@ def test_batches_do_not_import_pymc():
 import sys, numpy as np
 from bayespv.inference.assumptions import Assumptions
 from bayespv.methods.bayes import batched
+from bayespv.methods.registry import Batch
 for batch in (batched.hierarchical, batched.torrance_rynard):
-    batch(np.ones((1, 1, 3, 8), int), 50, np.random.default_rng(1), Assumptions())
+    batch(Batch(np.ones((1, 1, 3, 8), int), Assumptions(), np.random.default_rng(1), 50, 0))
 assert "pymc" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", program], check=True, cwd=ROOT)

@@ -11,18 +11,10 @@ from bayespv.data.study import study_from_records
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.measures import MAIN_MEASURES, Quantity
 from bayespv.methods.frequentist.covariates.estimates import fit
-from bayespv.methods.frequentist.delta import Delta
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.likelihood import estimated
 from bayespv.support.errors import InputError
-from tests.methods.covariate_studies import (
-    NAMES,
-    from_counts,
-    from_rows,
-    simulated,
-    spect,
-    taken,
-)
+from tests.methods.covariate_studies import NAMES, from_counts, from_rows, simulated, spect, taken
 
 KINDS = ("ml", "ipw", "doubly-robust")
 each_kind = pytest.mark.parametrize("kind", KINDS)
@@ -97,7 +89,7 @@ def test_the_covariance_is_that_of_the_numerical_jacobian(kind, clusters):
     ],
 )
 def test_without_covariates_each_is_maximum_likelihood(kind, counts, codes):
-    plain, records = Delta.from_counts(np.array(counts)), from_counts(counts)
+    plain, records = Estimate.of_counts(np.array(counts)), from_counts(counts)
     for each in (records, replace(records, covariates=np.empty((len(records.status), 0)))):
         assert fitted(each, kind) == pytest.approx(figures(plain), abs=1e-12, nan_ok=True)
     assert estimate(records, NAMES, kind)[0].covariance == pytest.approx(plain.covariance)
@@ -109,7 +101,7 @@ def test_with_everyone_verified_the_covariates_change_nothing(kind):
     records = simulated(300)
     records = taken(records, records.status < 2)
     separating = replace(records, covariates=records.covariates + 20 * records.status[:, None])
-    plain = figures(Delta.from_counts(records.clear_counts()))
+    plain = figures(Estimate.of_counts(records.clear_counts()))
     assert fitted(records, kind) == pytest.approx(plain, abs=1e-9)
     assert fitted(separating, kind) == pytest.approx(plain, abs=1e-6)
 

@@ -6,11 +6,11 @@ from numpy.testing import assert_allclose
 
 import bayespv as bpv
 from bayespv.data.layout import Layout
+from bayespv.data.patterns import share
 from bayespv.data.study import study_from_records
 from bayespv.inference.assumptions import Assumptions
-from bayespv.inference.measures import MAIN_MEASURES, Quantity
+from bayespv.inference.measures import MAIN_MEASURES, Quantity, to_tables
 from bayespv.methods.frequentist.constrained import free_cells, information
-from bayespv.methods.frequentist.delta import Delta
 from bayespv.methods.frequentist.estimation import Estimate
 from tests.methods.missing_studies import (
     CLEAR,
@@ -85,7 +85,11 @@ def test_dementia_with_extra_records_agrees_with_a_separate_computation():
 @pytest.mark.parametrize("odds", [None, (0.3, 1, 2, 0.5)])
 def test_with_no_missing_result_it_is_the_closed_form(strata, odds):
     assumptions = Assumptions(odds)
-    plain = Delta.from_counts(records(*strata).clear_counts(), assumptions.fixed_odds)
+    counts = records(*strata).clear_counts()
+    plain, weighted = Estimate.of_counts(counts, assumptions), counts[:, :2] * 1.0
+    weighted[:, 0] *= assumptions.fixed_odds
+    risks = share(weighted, weighted.sum(axis=1, keepdims=True), 0.5)
+    plain.tables = to_tables((counts[:, :2] + counts[:, 2:] * risks).sum(axis=0))
     # A place for a missing result, though empty, leads to the general route.
     layout = Layout.of(records(strata[0] | {"??": (0, 0, 1)}, *strata[1:]))
     layout.counts[..., -1] = 0

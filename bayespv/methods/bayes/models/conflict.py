@@ -6,7 +6,7 @@ import numpy as np
 
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
-from bayespv.inference.priors import Beta
+from bayespv.inference.priors import Beta, mean_of
 from bayespv.methods.bayes.models.latent_priors import PER_TEST
 from bayespv.methods.registry import METHODS
 from bayespv.support import display
@@ -39,7 +39,7 @@ def conflict_warnings(
     for row in table.itertuples():
         if (prior := priors.get(f"{row.measure}[{row.test}]")) is None:
             continue
-        mean, (low, high) = prior.alpha / (prior.alpha + prior.beta), prior.interval(level)
+        mean, (low, high) = mean_of(prior), prior.interval(level)
         ends = (row.upper, low) if row.estimate < mean else (row.lower, high)
         if abs(row.estimate - mean) > np.hypot(ends[0] - row.estimate, ends[1] - mean):
             now, then = (display.estimate(x, row.lower, row.upper) for x in (row.estimate, mean))

@@ -1,68 +1,38 @@
 """Whether a model that is not saturated fits the table."""
 
-from collections.abc import Callable
-
 import numpy as np
-from scipy import special
 
 from bayespv.data.layout import layout_of
-from bayespv.data.patterns import Array
+from bayespv.data.patterns import Array, share
+from bayespv.inference.interface import chi_squared
 from bayespv.methods.bayes.models import three_way
 from bayespv.methods.bayes.models.latent_structure import LatentStructure
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.bayes.replication import table_fit
-from bayespv.methods.bayes.samplers.chains import packing
 from bayespv.methods.bayes.samplers.density import Data
 from bayespv.methods.frequentist.constrained import fitted_counts
+from bayespv.methods.frequentist.latent.classes import Classes
 from bayespv.methods.frequentist.scores.statistics import deviance
-from bayespv.support import display
+from bayespv.methods.frequentist.warnings import deviance_check, poor_fit
 from bayespv.support.errors import BayesPVWarning
 
 _TORRANCE_RYNARD_PARAMETERS = 13
 
 
-def _minimise(counts: Array, cells_at: Callable[[Array], Array], start: Array) -> float:
-    """Minimise the deviance over parameters in the unit cube; `cells_at` takes a batch."""
-    from scipy import optimize
-
-    step = 1e-6
-    offsets = step * np.vstack([np.zeros(len(start)), np.eye(len(start)), -np.eye(len(start))])
-
-    @np.errstate(all="ignore")
-    def objective(point: Array) -> tuple[float, Array]:
-        cells = cells_at(special.expit(point + offsets)) * counts.sum()
-        values = deviance(
-            *fitted_counts(np.broadcast_to(counts, (len(cells), *counts.shape)), cells)
-        )
-        above, below = values[1:].reshape(2, -1)
-        return float(values[0]), (above - below) / (2 * step)
-
-    point = np.clip(special.logit(start), -12, 12)
-    found = optimize.minimize(
-        objective, point, jac=True, method="L-BFGS-B", bounds=[(-14, 14)] * len(start)
-    )
-    return float(found.fun)
-
-
-def _least_deviance(fit: Posterior, structure: LatentStructure, data: Data) -> float:
-    if structure.tests == 3 and structure.dependence == "free":
-        return float(_torrance_rynard_deviance(fit.study.counts)[0])
-    drawn = fit._draws.values()
-    pack, unpack = packing({name: each.shape[1:] for name, each in drawn.items()})
-    return _minimise(
-        fit.study.counts[0],
-        lambda points: structure.forward(data | unpack(points)).cells(),
-        pack(drawn).mean(axis=0),
-    )
+def _least_deviance(fit: Posterior, dependence: str) -> float:
+    counts = fit.study.counts
+    if dependence == "free":
+        return float(_torrance_rynard_deviance(counts)[0])
+    # Independent tests are latent classes, which the verified patients anchor.
+    classes = Classes(layout_of(fit.study))
+    start = share(*classes.successes(fit._draws.cells.mean(axis=0)[None]))
+    point = classes.climb(start[None], 1e-8, 5000)[0][0]
+    return float(deviance(*fitted_counts(counts, counts.sum() * classes.cells(point)))[0])
 
 
 def _degrees_of_freedom(counts: Array, parameters: int) -> Array:
     verified_patterns = np.count_nonzero(counts[..., :2, :].sum(axis=-2), axis=-1)
     return counts.shape[-1] - 1 + verified_patterns - parameters
-
-
-def _p_value(value: Array | float, df: Array) -> Array:
-    return special.chdtrc(df, np.maximum(value, 0))
 
 
 def _torrance_rynard_deviance(counts: Array) -> Array:
@@ -79,7 +49,9 @@ def torrance_rynard_fit(counts: Array) -> Array:
     df = _degrees_of_freedom(counts[:, 0], _TORRANCE_RYNARD_PARAMETERS)
     p_values, tested = np.full(len(counts), np.nan), df > 0
     if tested.any():
-        p_values[tested] = _p_value(_torrance_rynard_deviance(counts[tested, 0]), df[tested])
+        p_values[tested] = chi_squared(
+            _torrance_rynard_deviance(counts[tested, 0]), df[tested]
+        ).p_value
     return p_values
 
 
@@ -99,17 +71,8 @@ def fit_warnings(fit: Posterior, structure: LatentStructure, data: Data) -> list
         and dependence != "positive"
         and df > 0
     ):
-        value = _least_deviance(fit, structure, data)
-        p_value = float(_p_value(value, df))
-        evidence = f"deviance {value:.2f} on {df} degrees of freedom"
+        check = deviance_check(_least_deviance(fit, dependence), int(df))
     else:
-        p_value, evidence = table_fit(fit, np.random.default_rng(fit.seed)), "predictive check"
-    if p_value >= 0.05:
-        return []
+        check = table_fit(fit)
     cure = "the saturated model" if dependence == "free" else "dependence='free'"
-    message = (
-        f"The {fit.method} model with {dependence} dependence does not fit the table "
-        f"({evidence}, p {display.p_relation(display.p_value(p_value))}), so its figures may be "
-        f"biased. Use {cure}."
-    )
-    return [BayesPVWarning("poor-fit", message)]
+    return poor_fit(f"{fit.method} model with {dependence} dependence", check, f". Use {cure}.")

@@ -18,8 +18,8 @@ from bayespv.methods.bayes.models.latent_structure import LatentStructure
 from bayespv.methods.bayes.samplers import importance
 from bayespv.methods.bayes.samplers.chains import Chains, Values
 from bayespv.methods.bayes.samplers.density import Data
-from bayespv.methods.bayes.samplers.importance import Effort, Proposal
-from bayespv.methods.bayes.variables import Unconstrained, draw_each, inside, log_prior
+from bayespv.methods.bayes.samplers.importance import Proposal
+from bayespv.methods.bayes.variables import draw_each, inside, log_prior
 
 _MIXTURE_ROUNDS, _MIXTURE_PILOT = 4, 2000
 
@@ -43,30 +43,10 @@ def propose(
         ) or importance.in_one_step(_tilted(weigh, counts, assumptions, rng), size, rng)
         if values:
             return Chains("independence", values, {}, structure.log_densities(data, values))
-    if Unconstrained(structure.variables(data)).size > importance.MOST_DIMENSIONS:
-        return None
-    values, mixed = tempered(structure, data, layout, size, importance.THOROUGH, rng)
-    return Chains("tempering", values, {}, structure.log_densities(data, values)) if mixed else None
+    return general.propose(structure, data, partial(rough, structure, data, layout), size, rng)
 
 
-@np.errstate(all="ignore")
-def tempered(
-    structure: LatentStructure,
-    data: Data,
-    layout: Layout,
-    size: int,
-    effort: Effort,
-    rng: np.random.Generator,
-) -> tuple[Values, bool]:
-    """Return draws by sequential Monte Carlo, and whether its chains mixed."""
-    space = Unconstrained(structure.variables(data))
-    log_density = general.unconstrained_density(structure, data, space)
-    rough = space.points(_rough(structure, data, layout, effort.chains * effort.least_steps, rng))
-    points, mixed = importance.by_tempering(log_density, rough, size, effort, rng)
-    return space.values(points)[0], mixed
-
-
-def _rough(
+def rough(
     structure: LatentStructure, data: Data, layout: Layout, size: int, rng: np.random.Generator
 ) -> Values:
     """Return draws whose margins and pairwise dependence are near the saturated model's."""

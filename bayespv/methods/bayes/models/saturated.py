@@ -135,7 +135,8 @@ class Saturated(Model):
     def _propose(self, size: int, rng: np.random.Generator) -> Chains | None:
         layout, structure, weights = self._layout, self._structure, self._data["prior_weight"][0]
         if structure.alternative:
-            return general.propose(structure, self._data, self._rough, self._rough, size, rng)
+            guesses = [(self._rough, 1), (self._rough, general.PARTS)]
+            return general.propose(structure, self._data, self._rough, size, rng, adapting=guesses)
         if layout.has_missing:
             run = tree.draw(layout, weights, size, rng)
             if run is not None and run.sampler != "exact":

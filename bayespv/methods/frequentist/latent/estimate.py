@@ -4,7 +4,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from bayespv.data.layout import Layout, layout_of
 from bayespv.data.patterns import Array, pairs, positives, share
@@ -18,11 +17,10 @@ from bayespv.methods.frequentist import em, sem
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.latent import identification
 from bayespv.methods.frequentist.latent.classes import Classes
-from bayespv.support import display
+from bayespv.methods.frequentist.warnings import Check, deviance_check, fails, poor_fit
 from bayespv.support.errors import BayesPVWarning, InestimableError, listing
 
 _EDGE = 1e-5
-_FIT_LEVEL = 0.05
 _PAIR_STEPS = 100
 
 
@@ -97,8 +95,7 @@ class LatentEstimate(Estimate):
         if not df or self.layout.clusters:
             return {"deviance": None, "df": df, "p_value": None}
         cells = np.stack([Estimate(self.layout, self.assumptions).run.cells, self.run.cells])
-        deviance = max(-2 * float(np.diff(self.classes.log_likelihood(cells))[0]), 0)
-        return {"deviance": deviance, "df": df, "p_value": float(special.chdtrc(df, deviance))}
+        return deviance_check(-2 * float(np.diff(self.classes.log_likelihood(cells))[0]), df)
 
 
 def _closest_pair(study: Study, estimate: LatentEstimate) -> str:
@@ -123,24 +120,15 @@ def _closest_pair(study: Study, estimate: LatentEstimate) -> str:
     return max(heights, key=heights.__getitem__)
 
 
-def poor_fit(
-    study: Study, evidence: str, p_value: float, pair: str = "A,B"
+def misfit(
+    study: Study, check: Check, estimate: LatentEstimate | None = None
 ) -> list[BayesPVWarning]:
-    message = (
-        f"The latent class model does not fit the table ({evidence}, p "
-        f"{display.p_relation(display.p_value(p_value))}), so its figures may be biased, and "
-        f"usually flatter the tests. Some may err together: try --dependent '{pair}'."
-    )
+    """Warn if the model fails a check; the `estimate` shows which pair of tests may be why."""
+    pair = _closest_pair(study, estimate) if estimate and fails(check) else "A,B"
+    rest = f", and usually flatter the tests. Some may err together: try --dependent '{pair}'."
     if study.population:
-        message += " Or their accuracy may differ between the populations."
-    return [BayesPVWarning("poor-fit", message)] if p_value < _FIT_LEVEL else []
-
-
-def misfit(study: Study, estimate: LatentEstimate) -> list[BayesPVWarning]:
-    if (found := estimate.goodness)["p_value"] is None or found["p_value"] >= _FIT_LEVEL:
-        return []
-    evidence = f"deviance {found['deviance']:.2f} on {found['df']} degrees of freedom"
-    return poor_fit(study, evidence, found["p_value"], _closest_pair(study, estimate))
+        rest += " Or their accuracy may differ between the populations."
+    return poor_fit("latent class model", check, rest)
 
 
 def mode_warnings(study: Study, classes: Classes, maxima: Array) -> list[BayesPVWarning]:
@@ -189,4 +177,4 @@ def fit(study: Study, assumptions: Assumptions) -> tuple[LatentEstimate, Notes]:
         found.append(BayesPVWarning("em-not-converged", message))
     remark = "A latent class model: the tests are taken as independent, given the true status."
     details = {"fit": estimate.goodness}
-    return estimate, Notes(found + misfit(study, estimate), [remark], details)
+    return estimate, Notes(found + misfit(study, estimate.goodness, estimate), [remark], details)

@@ -15,7 +15,6 @@ from bayespv.inference.interface import (
     Inference,
     Statistic,
     critical_value,
-    upper_tail,
     z_of_t,
     z_test,
 )
@@ -119,9 +118,6 @@ class Score(Inference):
 
     def z_above(self, quantity: Quantity, bound: float) -> Array:
         return z_of_t(self.signed_root(quantity, bound), self.df)
-
-    def p_above(self, quantity: Quantity, bound: float) -> Array:
-        return upper_tail(self.signed_root(quantity, bound), self.df)
 
     def test(self, name: str, prevalence: float | None = None) -> Statistic:
         return self.delta.test(name, prevalence)

@@ -1,6 +1,7 @@
 """The latent class model, for studies in which few patients or none were verified."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -22,6 +23,7 @@ from bayespv.methods.bayes.replication import table_fit
 from bayespv.methods.bayes.samplers.chains import Chains, Values
 from bayespv.methods.frequentist.latent import estimate, identification
 from bayespv.methods.frequentist.latent.classes import Classes
+from bayespv.methods.frequentist.warnings import Check
 from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError, listing
 
 
@@ -162,8 +164,9 @@ class LatentClass(LatentModel):
 
     def _propose(self, size: int, rng: np.random.Generator) -> Chains | None:
         simple = len(self._modes) == 1 and not (self._weakness or self._pairs)
-        near = self._near_the_mode if simple else None
-        run = general.propose(self._structure, self._data, near, self._prior_values, size, rng)
+        wide = self._prior_values
+        guesses = [*[(self._near_the_mode, 1)] * simple, (wide, general.PARTS)]
+        run = general.propose(self._structure, self._data, wide, size, rng, adapting=guesses)
         if run is not None:  # the PyMC model has each specificity by its place above chance
             sensitivity = run.values["sensitivity"]
             run.values["specificity_position"] = 1 - (1 - run.values["specificity"]) / sensitivity
@@ -177,7 +180,7 @@ class LatentClass(LatentModel):
     @cached_property
     def _identified(self) -> bool:
         """Whether the design alone identifies the model, with its dependent pairs."""
-        classes = Classes(self._layout, self._assumptions, self._pairs)
+        classes = replace(self._classes, dependent=self._pairs)
         return not identification.lacking(self.study, classes, {})
 
     @cached_property
@@ -188,9 +191,11 @@ class LatentClass(LatentModel):
         return estimate.LatentEstimate(self._layout, self._assumptions)
 
     @cached_property
-    def _df(self) -> int:
-        classes = Classes(self._layout, self._assumptions, self._pairs)
-        return identification.degrees_of_freedom(classes)
+    def _goodness(self) -> Check:
+        if self._estimate is not None:
+            return self._estimate.goodness
+        df = identification.degrees_of_freedom(replace(self._classes, dependent=self._pairs))
+        return {"deviance": None, "df": df, "p_value": None}
 
     def _settings(self) -> dict[str, Any]:
         own = {"dependent": self._pair_names, "identified": self._identified}
@@ -214,20 +219,14 @@ class LatentClass(LatentModel):
                 f"for the {what}, and more patients would not change that."
             )
             found.append(BayesPVWarning("rests-on-prior", message))
-        goodness = {"deviance": None, "df": self._df, "p_value": None}
-        if self._estimate is not None and self._df:
-            goodness = self._estimate.goodness
-        return Notes(found, details={"fit": goodness})
+        return Notes(found, details={"fit": self._goodness})
 
     def _misfit(self, fit: Posterior) -> list[BayesPVWarning]:
-        found = []
-        if self._estimate is not None and self._df:
-            found = estimate.misfit(self.study, self._estimate)
-        unchecked = self._df and (self._estimate is None or self._layout.clusters)
+        found = estimate.misfit(self.study, self._goodness, self._estimate)
+        unchecked = self._goodness["df"] and self._goodness["p_value"] is None
         # Priors can contradict a table that the likelihood alone would fit.
         if not found and (unchecked or identification.firm(self.priors)):
-            p_value = table_fit(fit, np.random.default_rng(fit.seed))
-            found = estimate.poor_fit(self.study, "predictive check", p_value)
+            found = estimate.misfit(self.study, table_fit(fit))
         return found
 
     def _alternatives(self) -> dict[str, Model]:

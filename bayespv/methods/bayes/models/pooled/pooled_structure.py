@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayespv.data.layout import Layout, signs_of
+from bayespv.data.layout import Layout
 from bayespv.data.patterns import Array
+from bayespv.data.records import signs_of
 from bayespv.inference.regression_terms import EFFECT_SD, kind_terms
 from bayespv.methods.bayes import conjugate
 from bayespv.methods.bayes.conjugate import Draws
