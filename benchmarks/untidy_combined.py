@@ -8,7 +8,7 @@ import bayespv as bpv
 from benchmarks.common import main, ratio, show
 
 PATIENTS, CLUSTERS, DESIGNS = 1500, 60, 10
-REFERENCE, ODDS = bpv.Reference(0.95, 0.97), 0.5
+REFERENCE, WEAKER, ODDS = bpv.Reference(0.95, 0.97), bpv.Reference(0.85, 0.9), 0.5
 COMBINATIONS = [
     "missing clusters",
     "missing covariates",
@@ -24,6 +24,7 @@ COMBINATIONS = [
     "clusters reference",
     "covariates odds",
     "covariates reference",
+    "covariates alternative",
     "strata reference",
     "odds reference",
 ]
@@ -46,6 +47,9 @@ def draw(rng, design, features, size):
         shared = rng.normal(size=clinic.max() + 1)[clinic]
         return ndtr(0.4 * shared + np.sqrt(0.84) * rng.normal(size=size)) < chance
 
+    def read_by(reference, status):
+        return rng.random(size) < np.where(status, reference.sensitivity, 1 - reference.specificity)
+
     age = rng.normal(size=size).round(1) * ("covariates" in features)
     site = rng.integers(3, size=size) * ("strata" in features)
     first = happens(expit(design[0] - 0.5 + 0.4 * age))
@@ -57,15 +61,15 @@ def draw(rng, design, features, size):
     log_odds += 0.6 * age + 0.3 * site + np.log(ODDS) * ~verified * ("odds" in features)
     status = happens(expit(log_odds))
     if "reference" in features:
-        status = rng.random(size) < np.where(
-            status, REFERENCE.sensitivity, 1 - REFERENCE.specificity
-        )
+        status = read_by(REFERENCE, status)
     skipped = happens(expit(design[5] - 0.8 - first + 0.5 * age) * ("missing" in features))
     columns = {
         "first": np.where(unclear, 2, first),
         "second": np.where(skipped, np.nan, second),
         "disease": np.where(verified, status, np.nan),
     }
+    if "alternative" in features:
+        columns["weaker"] = np.where(verified, np.nan, read_by(WEAKER, status))
     known = {"age": age, "site": site, "clinic": clinic, "unseen": second, "risk": expit(log_odds)}
     return pd.DataFrame(columns | known)
 
@@ -85,6 +89,7 @@ def analysis(rows, features):
         "clusters": {"cluster": "clinic"},
         "covariates": {"covariates": ["age"]},
         "strata": {"strata": ["site"]},
+        "alternative": {"alternative_reference": "weaker"},
     }
     asked = {name: value for each in features for name, value in reading.get(each, {}).items()}
     rows = rows.drop(columns=["unseen", "risk"])
@@ -99,7 +104,8 @@ def ends(*tables):
 
 def by_likelihood(rows, features, seed):
     study, stated = analysis(rows, features)
-    results = {"ml": bpv.maximum_likelihood(study, **stated)}
+    weaker = WEAKER if "alternative" in features else None
+    results = {"ml": bpv.maximum_likelihood(study, **stated, alternative=weaker)}
     if "covariates" not in features:
         results["bootstrap"] = bpv.bootstrap(study, **stated, replicates=400, seed=seed)
     return {name: ends(each.summary(), each.contrasts()) for name, each in results.items()}
@@ -107,6 +113,9 @@ def by_likelihood(rows, features, seed):
 
 def by_default(rows, features, seed):
     study, stated = analysis(rows, features)
+    if "alternative" in features:
+        stated["alternative_sensitivity"] = WEAKER.sensitivity
+        stated["alternative_specificity"] = WEAKER.specificity
     found = bpv.compare(study, **stated, seed=seed, progress=False)
     results = {name: found.results[name] for name in ("ml", "mi") if name in found.results}
     if "vacek" in found.results and "clusters" not in features:

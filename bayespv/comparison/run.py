@@ -17,7 +17,7 @@ from bayespv.inference.results import Result
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.options import method_options, takers
 from bayespv.methods.quoting import companions, default_model, fit_quoted
-from bayespv.methods.registry import METHODS, Request, of_classes
+from bayespv.methods.registry import METHODS, Feature, Request, of_classes
 from bayespv.support import files, validate
 from bayespv.support.errors import (
     BayesPVWarning,
@@ -170,12 +170,13 @@ def check_methods(
     if not chosen:
         asked = listing(feature.value[0] for feature in request.features)
         if request.design.latent_classes or request.design.alternative:
-            METHODS[of_classes(METHODS)[0] if request.design.latent_classes else "ml"].check(
-                request
-            )
+            general = of_classes(METHODS)[0] if request.design.latent_classes else "ml"
+            METHODS[general].check(request)
+        reason = METHODS["ml"].obstacle(request) or Feature.NOBODY_VERIFIED.value[1]
         raise UnsupportedError(
-            f"No method can analyse {request.design.tests} tests with {asked}, all together. "
-            "Drop one of these, or analyse two or three of the tests at a time."
+            f"No method can analyse {request.design.tests} tests with {asked}, all together. The "
+            f"most general, ml, {reason}. Drop one of these, or analyse two or three of the tests "
+            "at a time."
         )
     for option in options:
         validate.choice(option, [*OWN, *method_options()], "option")

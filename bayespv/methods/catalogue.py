@@ -42,7 +42,6 @@ _POSTERIOR = USUAL | {Feature.ODDS, Feature.PRIOR}
 _LIKELIHOOD = USUAL | {Feature.NOBODY_VERIFIED, Feature.ODDS, Feature.REFERENCE}
 _COUNTED = {Feature.MISSING, Feature.INDETERMINATE, Feature.CLUSTERS, Feature.RULES}
 _WEIGHTING = USUAL | {Feature.INDETERMINATE, Feature.CLUSTERS, Feature.COVARIATES, Feature.RULES}
-_OF_COUNTS = "it gives each pattern one disease rate, where covariates give each patient their own"
 _WEIGHTED = "each verified patient, with every result and a true status, must stand for others"
 _NO_PRIOR = "only a prior could then tell the diseased from the healthy"
 _NEEDS_VERIFIED = {(each, Feature.NOBODY_VERIFIED): _NO_PRIOR for each in UNTIDY}
@@ -52,14 +51,18 @@ _TWO_OUTCOMES = (
 )
 _LATENT = _POSTERIOR | _LIKELIHOOD
 _CLASSES = (Feature.POPULATIONS, Feature.LATENT_CLASSES)
+_OTHER_REFERENCES = (*_CLASSES, Feature.ALTERNATIVE)
 _OF_ACCURACY = _LATENT | {Feature.MISSING, Feature.CLUSTERS, Feature.ALTERNATIVE}
 _ODDS_APART = {
-    (Feature.ALTERNATIVE, Feature.ODDS): "that reference already tells how many of the unverified "
-    "are diseased",
+    (
+        Feature.ALTERNATIVE,
+        Feature.ODDS,
+    ): "that reference already tells how many of those who had it "
+    "are diseased, and other odds for the rest alone are not built",
 }
 _ONE_ACCURACY = (
-    "latent classes rest on the tests' own positive and negative results being independent, with "
-    "one accuracy for everyone"
+    "its latent classes rest on the tests' own positive and negative results being independent, "
+    "with one accuracy for everyone"
 )
 _CLASSES_APART = dict.fromkeys(
     product(_CLASSES, [Feature.INDETERMINATE, Feature.COVARIATES, Feature.RULES]), _ONE_ACCURACY
@@ -116,6 +119,7 @@ register_model(
     supports=_OF_ACCURACY | {Feature.LATENT_CLASSES},
     apart=_ODDS_APART,
     premise=_TWO_OUTCOMES,
+    unbuilt=[Feature.POPULATIONS],
     tests=[2],
     tests_with_reference=[1, 2],
     structured=True,
@@ -132,6 +136,7 @@ register_model(
     supports=_OF_ACCURACY | {Feature.LATENT_CLASSES},
     apart=_ODDS_APART,
     premise=_TWO_OUTCOMES,
+    unbuilt=[Feature.POPULATIONS],
     tests=[3],
     structured=True,
     sources=("torrance-rynard", "pymc"),
@@ -164,7 +169,8 @@ register_model(
     title="Saturated posterior",
     description="the exact posterior under a Dirichlet prior on the cells of the table",
     call=Saturated,
-    premise="it learns each pattern's one disease rate from true statuses in that pattern alone",
+    premise="it learns each pattern's one disease rate from the verified of that pattern alone",
+    unbuilt=[Feature.REFERENCE],
     supports=_POSTERIOR | _COUNTED | {Feature.ALTERNATIVE},
     apart=_ODDS_APART,
 )
@@ -176,7 +182,8 @@ register_model(
     description="a Bayesian logistic model that partly pools the disease rates of the "
     "test patterns",
     call=Hierarchical,
-    premise="it is a regression of the true statuses of the verified",
+    premise="it is a regression of the statuses of the verified",
+    unbuilt=[Feature.REFERENCE, Feature.ALTERNATIVE],
     supports=_POSTERIOR | set(UNTIDY),
     sources=("pymc",),
 )
@@ -187,11 +194,8 @@ register(
         title="Maximum likelihood",
         description="maximum likelihood with standard errors by the delta method",
         call=maximum_likelihood,
-        supports=_LIKELIHOOD | {*UNTIDY, *_CLASSES, Feature.ALTERNATIVE},
-        apart=_NEEDS_VERIFIED
-        | _CLASSES_APART
-        | _ODDS_APART
-        | {(Feature.ALTERNATIVE, Feature.COVARIATES): "its logistic model needs true statuses"},
+        supports=_LIKELIHOOD | {*UNTIDY, *_OTHER_REFERENCES},
+        apart=_NEEDS_VERIFIED | _CLASSES_APART | _ODDS_APART,
         beside=lambda request: _some_verified(request) or request.design.latent_classes,
         sources=("multiple-tests",),
         rebuild=rebuild_estimated,
@@ -208,7 +212,8 @@ register(
         call=em_sem,
         supports=_LIKELIHOOD | _COUNTED,
         apart=_NEEDS_VERIFIED,
-        premise=_OF_COUNTS,
+        premise="it gives each pattern one disease rate, where covariates give each patient theirs",
+        unbuilt=_OTHER_REFERENCES,
         beside=_em_tells_more,
         sources=("em-sem",),
         rebuild=rebuild_em_sem,
@@ -226,7 +231,7 @@ register(
         supports=_LIKELIHOOD | _COUNTED,
         apart=_NEEDS_VERIFIED,
         sources=("multiple-tests",),
-        premise=_OF_COUNTS,
+        unbuilt=[*_OTHER_REFERENCES, Feature.COVARIATES],
         rebuild=rebuild_bootstrap,
         batch=batches.bootstrap,
         drawn="draws",
@@ -240,6 +245,7 @@ register(
         description="multiple imputation by data augmentation, pooled by Rubin's rules",
         call=multiple_imputation,
         premise="it imputes each row, and analyses each table, as if the rows were independent",
+        unbuilt=_OTHER_REFERENCES,
         # It takes a reference, or nobody verified, only from a fit that is its source.
         supports=_LATENT
         | {Feature.MISSING, Feature.INDETERMINATE, Feature.COVARIATES, Feature.RULES},

@@ -1,7 +1,7 @@
 """What a method declares about itself. Refusals, defaults, help and the docs all read this."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from itertools import combinations
@@ -49,6 +49,7 @@ UNTIDY = (
     Feature.RULES,
 )
 _MODELLED = (*UNTIDY, Feature.ODDS, Feature.REFERENCE, Feature.POPULATIONS, Feature.ALTERNATIVE)
+NOT_BUILT = "the statistics would allow that, but it is not built"
 
 
 @dataclass(frozen=True)
@@ -129,6 +130,7 @@ class Method:
     # Pairs of those features that it cannot take together, each with the reason.
     apart: Mapping[tuple[Feature, Feature], str] = field(default_factory=dict)
     premise: str = ""  # why it lacks the untidy features and assumptions that it does
+    unbuilt: Collection[Feature] = ()  # those that it lacks for no reason in the statistics
     tests: Sequence[int] = range(1, MAX_TESTS + 1)
     tests_with_reference: Sequence[int] | None = None  # if these differ
     of_classes: bool = False  # a latent class model, for nobody verified or for populations
@@ -165,8 +167,10 @@ class Method:
         lacking = [feature for feature in request.features if feature not in self.supports]
         if Feature.UNVERIFIED in lacking and request.design.unverified:
             return f"{Feature.UNVERIFIED.value[1]}: {request.design.unverified:,} are unverified"
+        if lacking and lacking[0] in self.unbuilt:
+            return f"{lacking[0].value[1]}: {NOT_BUILT}"
         if lacking:
-            explained = self.premise and lacking[0] in (*UNTIDY, Feature.ODDS, Feature.REFERENCE)
+            explained = self.premise and lacking[0] in (*_MODELLED, Feature.LATENT_CLASSES)
             return lacking[0].value[1] + (f", since {self.premise}" if explained else "")
         for (first, second), reason in self.apart.items():
             if first in request.features and second in request.features:
@@ -177,7 +181,7 @@ class Method:
         """Refuse by name what the method cannot honour, and name those that can."""
         if obstacle := self.obstacle(request):
             others = able(request)
-            if request.design.nobody_verified:  # the rest run, but have nothing to estimate
+            if Feature.NOBODY_VERIFIED in request.features:  # the rest have nothing to estimate
                 others = [name for name in others if METHODS[name].bayesian]
             cure = f"Use {listing(others, 12, 'or')}" if others else "No method can do all that"
             raise UnsupportedError(f"{self.name} {obstacle}. {cure}.")

@@ -146,7 +146,8 @@ def test_a_saved_comparison_opens_whole(comparison, tmp_path):
         (lambda: bpv.compare(STUDY, alternative_sensitivity=0.9), "both"),
         (lambda: bpv.compare(AS_GOLD, **STATED), "study has none"),
         (lambda: bpv.compare(STUDY, unverified_odds=2, **STATED), "already tells"),
-        (lambda: bpv.score(STUDY), "cannot use an alternative reference"),
+        (lambda: bpv.score(STUDY), "alternative reference, since it takes the verified"),
+        (lambda: bpv.bootstrap(STUDY), "it is not built. Use vacek, saturated or ml"),
     ],
 )
 def test_refusals_give_the_reason(attempt, reason):

@@ -92,8 +92,10 @@ def check_options(options: Mapping[str, Any]) -> None:
     for name in options:
         if name in (*ANALYSIS, *FRAME_OPTIONS) and name not in CURVE:
             raise UnsupportedError(
-                f"A curve does not take the option {name}. Choose cut-offs, and give them to "
-                "compare as rules such as 'psa >= 4'."
+                f"A curve does not take the option {name}, which is built only for fixed cut-offs. "
+                "Choose some, and give them to compare as rules such as 'psa >= 4'."
+                + " For one group's curve, use --where."
+                * (name == "subgroups")
             )
         validate.choice(name, CURVE, "option")
 

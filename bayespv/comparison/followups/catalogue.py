@@ -50,8 +50,10 @@ def suits_reference_sweep(request: Request) -> bool:
 def _require_reference_sweep(request: Request) -> None:
     if not suits_reference_sweep(request):
         raise UnsupportedError(
-            "reference-sweep needs one test and an imperfect reference of known accuracy. It takes "
-            "no indeterminate results, grades, covariates, unverified_odds or other prevalence."
+            "reference-sweep needs one test and an imperfect reference of known accuracy. Their "
+            "covariance is not defined with indeterminate results, grades or covariates. The sweep "
+            "is not built for unverified_odds or another prevalence: run ml with several values of "
+            "--reference-fraction."
         )
 
 

@@ -31,7 +31,8 @@ def leave_one_out(draws: LabelledDraws, weights: Array | None) -> Any:
     if layout.clusters:
         raise UnsupportedError(
             "Leaving out one row of a cluster leaves in others like it, which flatters a model. "
-            "Compare models on a study with one row from each cluster."
+            "Leaving out whole clusters is not built. Use predictive_check, or compare models on "
+            "a study with one row from each cluster."
         )
     counts = layout.rows.patients if layout.covariates else layout.tally.ravel()
     counts = counts[counts > 0]

@@ -111,7 +111,7 @@ def _by_record(layout: Layout, rows: Rows, assumptions: Assumptions) -> Curves:
 def estimated_curves(layout: Layout, assumptions: Assumptions) -> Curves:
     """Return the curves of the method ml."""
     if layout.covariates and layout.has_missing:
-        raise InestimableError("It gives no curve for missing results together with covariates.")
+        raise InestimableError("Its curve is not built for missing results with covariates.")
     if layout.covariates or not by_kind(layout):
         return _by_record(layout, smooth_rows(layout), assumptions)
     estimate, tests = Estimate(layout, assumptions), ranked_tests(layout.rows, by_kind=True)

@@ -77,7 +77,8 @@ def test_a_perfect_marker_is_not_called_certain():
     [
         ({"tests": ["exam", "psa >= 4"]}, "use compare"),
         ({"lower": "age"}, "'age' is not among those tests"),
-        ({"margin": 0.05}, "does not take the option margin"),
+        ({"margin": 0.05}, "option margin, which is built only for fixed cut-offs"),
+        ({"subgroups": ["age"]}, "For one group's curve, use --where"),
         ({"target_nvp": 0.9}, "target_npv"),
         ({"methods": "vacek"}, "method of a curve"),
         ({"methods": "score"}, "Name no method"),

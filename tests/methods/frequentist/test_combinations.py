@@ -40,7 +40,7 @@ def study_of(frame, **options):
     return bpv.Study.from_frame(frame, tests=["a", "b"], disease="d", **options)
 
 
-def by_hand(frame, *, strata=(), covariates=(), reference=None, odds=1.0):
+def by_hand(frame, *, strata=(), covariates=(), reference=None, odds=1.0, alternative=None):
     """Maximise the patients' own likelihood with SciPy; return figures and each one's influence."""
     kinds = np.array([(a, b) for a in sorted(set(frame["a"])) for b in (0, 1)])
     seen, status = frame[["a", "b"]].to_numpy()[:, None], frame["d"].to_numpy()[:, None]
@@ -49,6 +49,13 @@ def by_hand(frame, *, strata=(), covariates=(), reference=None, odds=1.0):
     if_ill, if_well = (
         np.select([status == 1, status == 0], [rate, 1 - rate], 1) for rate in (true, false)
     )
+    if alternative:
+        told, rates = (
+            frame[["w"]].to_numpy(),
+            (alternative.sensitivity, 1 - alternative.specificity),
+        )
+        ill, well = (np.select([told == 1, told == 0], [rate, 1 - rate], 1) for rate in rates)
+        if_ill, if_well = if_ill * ill, if_well * well
     group = frame["site"].to_numpy() * bool(strata)
     age = frame[["age"]].to_numpy() * bool(covariates)
     size = len(kinds) * (group.max() + 1)
@@ -95,6 +102,7 @@ CASES = {
     "covariates": {"covariates": ["age"]},
     "clusters": {"cluster": "clinic"},
     "reference": {"reference": REFERENCE},
+    "alternative": {"alternative": bpv.Reference(0.9, 0.85), "alternative_reference": "w"},
     "odds": {"unverified_odds": 0.4},
 }
 
@@ -106,15 +114,17 @@ def analysis(names):
         return {option: asked[option] for option in options if option in asked}
 
     frame = rows(**pick("missing", "indeterminate"))
-    study = study_of(frame, **pick("strata", "covariates", "cluster"))
-    expected, influence = by_hand(
-        frame, **pick("strata", "covariates", "reference"), odds=asked.get("unverified_odds", 1)
-    )
+    if "alternative" in asked:  # the first test's negatives have it alone, and a few have both
+        frame["w"] = frame["d"].where((frame["a"] == 0) | (frame["clinic"] == 0))
+        frame["d"] = frame["d"].where(frame["a"] == 1)
+    study = study_of(frame, **pick("strata", "covariates", "cluster", "alternative_reference"))
+    modelled = pick("strata", "covariates", "reference", "alternative")
+    expected, influence = by_hand(frame, **modelled, odds=asked.get("unverified_odds", 1))
     if "cluster" in asked:
         sums = pd.DataFrame(influence).groupby(frame["clinic"]).sum().to_numpy()
         influence = sums * np.sqrt(CLUSTERS / (CLUSTERS - 1))
     errors = np.linalg.norm(influence, axis=0)
-    return study, pick("reference", "unverified_odds"), expected, errors
+    return study, pick("reference", "alternative", "unverified_odds"), expected, errors
 
 
 @pytest.mark.parametrize(
@@ -126,6 +136,7 @@ def analysis(names):
         "missing reference clusters strata",
         "missing reference covariates",
         "odds reference missing covariates",
+        "alternative reference missing covariates clusters",
     ],
 )
 def test_estimates_and_errors_are_those_of_a_general_optimiser(names):

@@ -16,7 +16,7 @@ from bayespv.methods.frequentist.covariates import incomplete
 from bayespv.methods.frequentist.covariates.logistic import Logistic, unlearnable
 from bayespv.methods.frequentist.covariates.rows import Rows
 from bayespv.methods.frequentist.covariates.verification import CURE, Verification, constant_message
-from bayespv.methods.frequentist.em import reference_fits
+from bayespv.methods.frequentist.em import record_fits
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.support.errors import BayesPVWarning, InestimableError, listing
 
@@ -45,7 +45,8 @@ def regression_shares(rows: Rows, unadjusted: Estimate) -> tuple[Array, Array]:
     """Return each record's own part of the flattened tables, and what it moves through the fit."""
     odds = unadjusted.assumptions.fixed_odds
     if not unadjusted.closed_form:
-        own, moved, separating = incomplete.shares(rows, reference_fits(unadjusted.reference), odds)
+        fits = record_fits(unadjusted.layout, unadjusted.assumptions)
+        own, moved, separating = incomplete.shares(rows, fits, odds)
         _refuse_open_risks(rows, rows.verified, separating)
         return own, moved
     # Where each record has one kind and a true status, the model of disease stands alone.

@@ -1,6 +1,6 @@
 """The regression estimate when a record fits several cells, by Ibrahim's (1990) method of weights.
 
-That is so with missing results, or an imperfect reference. Disease keeps its logistic model. A
+That is so with missing results, or references that can err. Disease keeps its logistic model. A
 missing result also needs a model of the results: a multinomial logit with a term for each stratum
 and kind, in which each test's result has its own slope on each covariate. Each patient is shared
 among the cells that they fit, and Louis's (1982) formula gives the information.
@@ -46,7 +46,8 @@ class _Model:
                 "or use fewer of them or fewer tests."
             )
         self.patients = rows.patients
-        self.fits = reference[rows.status][:, :, None] * layout.fits[pattern][:, None]
+        outcome = rows.status if rows.outcome is None else rows.outcome
+        self.fits = reference[outcome][:, :, None] * layout.fits[pattern][:, None]
         terms = sparse.kron(summing(stratum, layout.strata).T, sparse.eye_array(len(kinds)))
         slopes = [sparse.csr_array(each) for each in (outcomes, np.ones((len(kinds), 1)))]
         designs = [sparse.hstack([terms, sparse.kron(rows.covariates, each)]) for each in slopes]

@@ -44,6 +44,7 @@ class Rows:
     cluster: Array | None
     shrunk: int = 0  # so many of the last terms come from the rules' columns, and have a prior
     places: Array | None = None  # as (2, record, entry), if records do not count as their kinds
+    outcome: Array | None = None  # with an alternative reference, each record's row of the tally
 
     @classmethod
     def of(cls, records: Records) -> "Rows":
@@ -59,7 +60,13 @@ class Rows:
         if records.basis and records.basis.regressed and records.values is not None:
             own = source_terms(records.basis.sources, records.values[held], patients)
         scaled, terms = np.column_stack([scaled, *own.values()]), (*records.terms, *own)
-        return cls(layout, group, status, patients, scaled, terms, cluster, len(own))
+        found = cls(layout, group, status, patients, scaled, terms, cluster, len(own))
+        if records.alternative is None:
+            return found
+        weaker = records.alternative[held]  # those who had it count as verified
+        return replace(
+            found, status=np.where(status < 2, status, weaker), outcome=3 * status + weaker
+        )
 
     @property
     def precision(self) -> Array:
