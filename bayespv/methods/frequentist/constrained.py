@@ -7,6 +7,7 @@ whole batch at once. Cells are expected counts, and the counts are taken as Pois
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,15 +15,25 @@ from bayespv.data.layout import PERFECT_REFERENCE, Layout, blocks
 from bayespv.data.patterns import Array, share, split, times
 from bayespv.inference.likelihoods import expected_cells
 from bayespv.inference.measures import GlobalContrast
-from bayespv.methods.frequentist.em import NO_PATIENT, Run, starting_cells
+from bayespv.methods.frequentist.em import NO_PATIENT, starting_cells
+from bayespv.methods.frequentist.iteration import Run, until_done
 
-_STEPS = 100
 _TOLERANCE = 1e-9
-# The likelihood is flat along empty cells; a little drag keeps the system solvable.
-_DRAG = 1e-6
 # With a curved constraint, more drag stops a fit from swinging between tangents, but makes it
 # crawl where nobody was verified. These are the steps allowed, and the drag on each.
-_PACES = ((80, 0.02), (80, 1e-4), (200, 0.5), (600, 4.0))
+_CURVED = ((80, 0.02), (80, 1e-4), (200, 0.5), (600, 4.0))
+
+
+class Pace(NamedTuple):
+    """How boldly a search steps."""
+
+    steps: int = 100
+    shrink: float = 0.1  # what is left of the barrier after a step
+    reach: float = 0.9  # the most that a cell may lose in one step
+    careful: bool = True  # shorten the whole step, not only that of the pattern that meets a wall
+    patience: float = 0.01  # the barrier stays above this share of the progress still to be made
+    drag: float = 1e-6  # the likelihood is flat along empty cells; this keeps the system solvable
+    least: float = 1e-10  # the barrier at the end
 
 
 @dataclass(frozen=True)
@@ -31,11 +42,6 @@ class Curvature:
 
     own: Array  # of each cell
     shared: Array  # of each pattern, from its unverified patients
-
-    @classmethod
-    def at(cls, cells: Array, dual: Array, unverified: Array) -> "Curvature":
-        """`dual` stands for each cell's verified patients, with the barrier, over the cell."""
-        return cls((dual + _DRAG) / cells, unverified / cells.sum(axis=-2) ** 2)
 
     @cached_property
     def inverse(self) -> Array:
@@ -86,18 +92,69 @@ def information(fits: Array, counts: Array, cells: Array) -> tuple[Array, Array]
     return times(weights * chances, fits), times(fits.T * weights[..., None, :], fits)
 
 
-def _expand(
-    counts: Array, fits: Array | None, cells: Array, dual: Array
-) -> tuple[Array, Curvature | _DenseCurvature]:
-    """Return the log-likelihood's slope and curvature; without `fits`, each pattern is a kind."""
-    if fits is None:
-        observed, unverified, patients = counts[..., :2, :], counts[..., 2, :], cells.sum(axis=-2)
-        curvature = Curvature((observed / cells + dual) / cells, unverified / patients**2)
-        return observed / cells + (unverified / patients)[..., None, :] - 1, curvature
-    flat = (*cells.shape[:2], -1)
-    growth, matrix = information(fits, counts.reshape(flat), cells.reshape(flat))
-    np.einsum("...ii->...i", matrix)[...] += (dual / cells).reshape(flat)
-    return growth.reshape(cells.shape) - 1, _DenseCurvature(matrix)
+def total(array: Array) -> Array:
+    return np.einsum("ij->i", array.reshape(len(array), -1).astype(float, copy=False))
+
+
+def both(array: Array) -> Array:
+    """Add the diseased and the healthy; NumPy's sum is far slower over so short an axis."""
+    return array[..., :1, :] + array[..., 1:2, :]
+
+
+def per_fit(values: Array) -> Array:
+    return values[:, None, None, None]
+
+
+class Search(NamedTuple):
+    """Where each fit of a batch stands. A barrier keeps the cells without patients positive.
+
+    Whatever the constraint, a fit asks for the `expansion`, picks its move, and has it `taken`.
+    """
+
+    counts: Array  # (fit, stratum, 3, pattern)
+    known: Array  # each cell's verified patients, or none where records fit several kinds
+    copies: Array  # how many equal strata each of these stands for
+    walls: Array  # how many barriers each cell has
+    cells: Array
+    dual: Array  # stands for the known patients, with the barrier, over the cell
+    barrier: Array
+
+    @classmethod
+    def of(cls, counts: Array, copies: Array) -> "Search":
+        """Start at the free estimate, where each pattern is a kind."""
+        known = counts[..., :2, :]
+        walls = np.where(known == 0, copies, 0.0)
+        barrier = share(np.full(len(counts), 0.2), total(walls))
+        weight = known + per_fit(barrier) * walls
+        cells = weight * (1 + counts[..., 2:, :] / both(weight))
+        return cls(counts, known, copies, walls, cells, weight / cells, barrier)
+
+    def expansion(self, pace: Pace, fits: Array | None = None) -> tuple[Array, Any]:
+        """Return the likelihood's slope and curvature; without `fits`, each pattern is a kind."""
+        cells, own = self.cells, (self.dual + pace.drag) / self.cells
+        slope = (self.known + per_fit(self.barrier) * self.walls) / cells - 1
+        if fits is None:
+            unverified = self.counts[..., 2:, :] / (patients := both(cells))
+            return slope + unverified, Curvature(own, (unverified / patients)[..., 0, :])
+        flat = (*cells.shape[:2], -1)
+        growth, matrix = information(fits, self.counts.reshape(flat), cells.reshape(flat))
+        np.einsum("...ii->...i", matrix)[...] += own.reshape(flat)
+        return slope + growth.reshape(cells.shape), _DenseCurvature(matrix)
+
+    def taken(self, move: Array, progress: Array, pace: Pace) -> tuple["Search", Array]:
+        """Take as much of a move as the walls allow; also returns the share that all could take."""
+        cells, walls = self.cells, self.walls
+        loss = np.maximum(*np.split(-move / cells, 2, axis=-2))
+        whole = 1 / np.maximum(loss.reshape(len(cells), -1).max(axis=1) / pace.reach, 1)
+        move = move * (per_fit(whole) if pace.careful else 1 / np.maximum(loss / pace.reach, 1))
+        weight = self.known + per_fit(self.barrier) * walls
+        dual = np.maximum((weight - self.dual * move) / cells, (1 - pace.reach) * self.dual)
+        # Nor may a cell grow without bound: the linear model is long out of date by then.
+        cells = cells + np.minimum(move, 10 * (cells + self.copies))
+        # The barrier must not fall far ahead of the fit, or empty cells stick to the wall.
+        gap = np.maximum(pace.shrink * total(cells * dual * (walls > 0)), pace.patience * progress)
+        barrier = np.maximum(np.minimum(share(gap, total(walls)), self.barrier), pace.least)
+        return self._replace(cells=cells, dual=dual, barrier=barrier), whole
 
 
 class EqualMargins:
@@ -112,39 +169,24 @@ class EqualMargins:
         return (entries[::2, :1] - entries[::2, 1:]).reshape(-1, rows * tests)
 
 
-def _step_length(room: Array, move: Array) -> Array:
-    """Return the share of a move that takes from no cell more than its room."""
-    return 1 / np.maximum((-move / room).max(axis=(1, 2, 3), keepdims=True), 1)
-
-
-def _mean(array: Array) -> Array:
-    return array.reshape(len(array), -1).mean(axis=1).reshape(-1, 1, 1, 1)
-
-
 def _iterate(
     layout: Layout,
-    cells: Array,
+    start: Array,
     constraint: EqualMargins | GlobalContrast | None,
-    *,
-    least: float,
-    steps: int = _STEPS,
-    drag: float = _DRAG,
+    pace: Pace,
     reference: Array = PERFECT_REFERENCE,
 ) -> Run:
-    """Step counts of shape (fit, stratum, 3, pattern) until the barrier is down to `least`.
+    """Search from some cells, for counts of shape (fit, stratum, 3, pattern).
 
     The fits share the constraint's tangent, so a curved one takes one fit at a time.
     """
-    counts, size = layout.counts.astype(float), cells[0].size
     fits = layout.cell_fits(reference) if layout.has_missing or len(reference) > 3 else None
-    final, iterations, active = cells.copy(), np.full(len(cells), steps), np.arange(len(cells))
-    dual, barrier = 1 / cells, np.ones((len(cells), 1, 1, 1))
-    for step in range(1, steps + 1):
-        slope, curvature = _expand(counts, fits, cells, dual + drag)
-        slope += barrier / cells
+
+    def step(search: Search) -> tuple[Any, ...]:
+        slope, curvature = search.expansion(pace, fits)
         move = curvature.solve(slope)
         if constraint is not None:
-            tables = layout.tables(cells)
+            tables = layout.tables(search.cells)
             normals = constraint.gradient(tables[0]) @ layout.kinds.flat.T
             schur = curvature.along(normals.reshape(len(normals), 2, -1))
             gaps = constraint.values(tables) + move.sum(axis=1).reshape(len(move), -1) @ normals.T
@@ -154,21 +196,15 @@ def _iterate(
             move = curvature.solve(
                 slope - (multipliers[..., 0] @ normals).reshape(len(move), 1, 2, -1)
             )
-        progress = size * _mean(move * curvature.times(move))
-        settled = ((progress < _TOLERANCE) & (barrier <= least)).ravel()
-        dual_move = barrier / cells - dual - dual * move / cells
-        cells = cells + move * _step_length(0.9 * cells, move)
-        dual = dual + dual_move * _step_length(0.99 * dual, dual_move)
-        # The barrier must not fall far ahead of the fit, or empty cells stick to the wall.
-        aim = np.maximum(0.1 * _mean(cells * dual), 0.01 * progress / size)
-        barrier = np.maximum(np.minimum(aim, barrier), least)
-        final[active], iterations[active[settled]] = cells, step
-        if settled.any():
-            state = active, counts, cells, dual, barrier
-            active, counts, cells, dual, barrier = (each[~settled] for each in state)
-        if not len(active):
-            break
-    return Run(final, iterations, ~np.isin(np.arange(len(final)), active))
+        progress = total(move * curvature.times(move))
+        moved = search.taken(move, progress, pace)[0]
+        return moved.cells, (progress < _TOLERANCE) & (search.barrier <= pace.least), moved
+
+    counts, ones = layout.counts.astype(float), np.ones(len(start))
+    known = counts[..., :2, :] if fits is None else 0 * start
+    walls = 1.0 * (known == 0)
+    search = Search(counts, known, per_fit(ones), walls, start, (known + walls) / start, ones)
+    return until_done(step, pace.steps, search)
 
 
 def free_cells(layout: Layout, reference: Array = PERFECT_REFERENCE) -> Run:
@@ -183,7 +219,7 @@ def free_cells(layout: Layout, reference: Array = PERFECT_REFERENCE) -> Run:
         part = layout.with_counts(counts[block])
         by_status = part.counts.reshape(*part.counts.shape[:2], 3, -1, len(layout.patterns))
         start = starting_cells(part.with_counts(by_status.sum(axis=-2))) + 1
-        runs.append(_iterate(part, start, None, least=1e-13, drag=1e-10, reference=reference))
+        runs.append(_iterate(part, start, None, Pace(drag=1e-10, least=1e-13), reference))
     cells = np.concatenate([run.cells for run in runs]).reshape(*batch, 2, -1)
     return Run(
         np.where(cells < NO_PATIENT, 0, cells),
@@ -206,9 +242,9 @@ def null_cells(layout: Layout) -> Array:
     least = 1e-9 * max(each.counts[0].sum() / 1000, 1)
     start = (starting_cells(each) if each.has_missing else expected_cells(each.counts)) + 0.5
     if not layout.kinds.indeterminate:
-        return _iterate(each, start, EqualMargins(), least=least).cells.reshape(shape)
-    for steps, drag in _PACES:
-        run = _iterate(each, start, GlobalContrast(), least=least, steps=steps, drag=drag)
+        return _iterate(each, start, EqualMargins(), Pace(least=least)).cells.reshape(shape)
+    for steps, drag in _CURVED:
+        run = _iterate(each, start, GlobalContrast(), Pace(steps, drag=drag, least=least))
         if run.converged:
             break
     return np.where(run.converged, run.cells, np.nan).reshape(shape)

@@ -1,7 +1,6 @@
 """The EM iteration on the cells, under missing at random, for any layout and reference."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -11,6 +10,7 @@ from bayespv.data.patterns import Array, share
 from bayespv.inference import likelihoods
 from bayespv.inference.assumptions import AT_RANDOM, Assumptions, Reference, accuracy_of
 from bayespv.inference.priors import mean_of
+from bayespv.methods.frequentist.iteration import Run, until_done
 
 TOLERANCE = 1e-10
 MAX_ITERATIONS = 20_000
@@ -115,15 +115,6 @@ def log_likelihood(cells: Array, layout: Layout, assumptions: Assumptions = AT_R
     return special.xlogy(layout.counts, chances).sum(axis=(-3, -2, -1))
 
 
-@dataclass(frozen=True)
-class Run:
-    """Where an iteration ended, for each study of a batch."""
-
-    cells: Array
-    iterations: Array
-    converged: Array
-
-
 def run_em(
     layout: Layout,
     assumptions: Assumptions = AT_RANDOM,
@@ -133,31 +124,23 @@ def run_em(
 ) -> Run:
     """Iterate until the complete-data log-likelihood and the cells both stop moving."""
     batch = layout.counts.shape[:-3]
-    data = layout.with_counts(layout.counts.reshape(-1, *layout.counts.shape[-3:]).astype(float))
-    cells = starting_cells(data, assumptions)
-    final, iterations = cells.copy(), np.full(len(cells), max_iterations)
-    converged = np.zeros(len(cells), dtype=bool)
-    active, total = np.arange(len(cells)), data.counts.sum(axis=(1, 2, 3))
-    before = np.full(len(cells), np.inf)
-    for iteration in range(max_iterations + 1):
+    counts = layout.counts.reshape(-1, *layout.counts.shape[-3:]).astype(float)
+
+    def step(counts: Array, total: Array, cells: Array, before: Array) -> tuple[Array, ...]:
         if watch is not None:
             watch(cells)
-        stepped = em_step(cells, data, assumptions)
+        stepped = em_step(cells, layout.with_counts(counts), assumptions)
         # A cell on its way to zero can underflow while a slow pattern keeps EM running.
         shares = np.maximum(np.abs(cells) / total[:, None, None, None], np.finfo(float).tiny)
         complete = (cells * np.log(shares)).sum(axis=(1, 2, 3))
         done = np.abs(complete - before) < tolerance + 4e-16 * np.abs(complete)
         if done.any():
             done &= np.abs(stepped - cells).max(axis=(1, 2, 3)) < tolerance * total
-        if done.any() or iteration == max_iterations:
-            final[active] = cells
-            iterations[active[done]], converged[active[done]] = iteration, True
-            active, data, total = active[~done], data.with_counts(data.counts[~done]), total[~done]
-            stepped, complete = stepped[~done], complete[~done]
-            if not len(active):
-                break
-        cells, before = stepped, complete
-    final[converged[:, None, None, None] & (final < NO_PATIENT)] = 0
-    return Run(
-        final.reshape(*batch, *final.shape[1:]), iterations.reshape(batch), converged.reshape(batch)
-    )
+        return cells, done, counts, total, stepped, complete
+
+    start, total = starting_cells(layout.with_counts(counts), assumptions), counts.sum((1, 2, 3))
+    # It takes one more step to see that the last has changed nothing.
+    run = until_done(step, max_iterations + 1, counts, total, start, np.full(len(total), np.inf))
+    run.cells[run.converged[:, None, None, None] & (run.cells < NO_PATIENT)] = 0
+    cells = run.cells.reshape(*batch, *start.shape[1:])
+    return Run(cells, (run.iterations - 1).reshape(batch), run.converged.reshape(batch))

@@ -19,6 +19,7 @@ from bayespv.inference.results import Result
 from bayespv.methods.frequentist import em, sem
 from bayespv.methods.frequentist.delta import Delta
 from bayespv.methods.frequentist.estimation import Estimate
+from bayespv.methods.frequentist.iteration import Run
 from bayespv.methods.frequentist.likelihood import (
     fixed_assumptions,
     likelihood_options,
@@ -273,7 +274,7 @@ def _labelled_trace(study: Study, rows: Array) -> pd.DataFrame:
 
 def rebuild_em_sem(saved: Saved) -> EMResult:
     estimate = saved_estimate(saved)
-    estimate.run = em.Run(saved.arrays["cells"], *saved.arrays["ending"])
+    estimate.run = Run(saved.arrays["cells"], *saved.arrays["ending"])
     options = likelihood_options("em-sem", saved.study, saved.assumptions, [])
     trace = _labelled_trace(saved.study, saved.arrays["trace"])
     return EMResult(saved.study, estimate, trace, settings=saved.settings, **options)

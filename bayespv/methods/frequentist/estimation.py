@@ -18,6 +18,7 @@ from bayespv.methods.frequentist import em, sem
 from bayespv.methods.frequentist.clusters import DesignEffects, sandwich
 from bayespv.methods.frequentist.constrained import free_cells
 from bayespv.methods.frequentist.delta import Delta, cell_covariance, cell_slopes
+from bayespv.methods.frequentist.iteration import Run
 from bayespv.methods.frequentist.scores.equality import EqualityTests
 
 
@@ -71,10 +72,10 @@ class Estimate(Delta):
         return self.reference is not None and self.layout.is_one_test
 
     @cached_property
-    def run(self) -> em.Run:
+    def run(self) -> Run:
         """The maximum under missing at random."""
         if self.closed_form:
-            return em.Run(expected_cells(self.layout.counts), np.array(0), np.array(True))
+            return Run(expected_cells(self.layout.counts), np.array(0), np.array(True))
         if self._by_search and not self.entangled:
             # EM alone crawls when nearly all the information on some cell is missing.
             return free_cells(self.layout, em.record_fits(self.layout, self.assumptions))

@@ -6,10 +6,13 @@ and the model says only that the mean product of all three is the product of the
 other seven sums of each class are free, and a shrinking barrier keeps the cells positive.
 """
 
+from functools import partial
+
 import numpy as np
 
 from bayespv.data.patterns import Array, positives, split, times
 from bayespv.inference.likelihoods import agreement, independent
+from bayespv.methods.frequentist.iteration import until_done
 
 _SIGNS = 2 * positives(3) - 1
 _FREE = np.column_stack([np.ones(8), _SIGNS, agreement(3)])
@@ -59,6 +62,15 @@ def _newton_step(sums: Array, verified: Array, unverified: Array) -> tuple[Array
     return step.reshape(size, 2, 7), (step * gradient).sum(axis=1)
 
 
+def _climb(tolerance: float, sums: Array, *data: Array) -> tuple[Array, ...]:
+    """Take the best part of a Newton step."""
+    step, promise = _newton_step(sums, *data)
+    tried = sums + _LENGTHS[:, None, None, None] * step
+    best = _log_likelihood(_cells(tried), *data).argmax(axis=0)
+    sums = tried[best, np.arange(len(sums))]
+    return sums, ~((promise > tolerance) & (_LENGTHS[best] > 0)), sums, *data
+
+
 @np.errstate(all="ignore")
 def fitted_cells(counts: Array) -> Array:
     """Fit counts of shape (study, 3, 8); returns expected counts as (study, 2, 8)."""
@@ -69,14 +81,6 @@ def fitted_cells(counts: Array) -> Array:
     rates = np.moveaxis(start / classes @ positives(3), -1, 0)
     sums = classes * np.stack(independent(list(rates)), axis=-1) @ _FREE
     for barrier in _BARRIERS:
-        moving = np.arange(len(counts))
-        for _ in range(_MOST_STEPS):
-            data = observed[moving] + barrier, unverified[moving]
-            step, promise = _newton_step(sums[moving], *data)
-            tried = sums[moving] + _LENGTHS[:, None, None, None] * step
-            best = _log_likelihood(_cells(tried), *data).argmax(axis=0)
-            sums[moving] = tried[best, np.arange(len(moving))]
-            moving = moving[(promise > barrier / 10) & (_LENGTHS[best] > 0)]
-            if not len(moving):
-                break
+        data = observed + barrier, unverified
+        sums = until_done(partial(_climb, barrier / 10), _MOST_STEPS, sums, *data).cells
     return _cells(sums)

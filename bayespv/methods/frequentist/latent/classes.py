@@ -16,6 +16,7 @@ from bayespv.data.patterns import Array, positives, share
 from bayespv.inference import likelihoods
 from bayespv.inference.assumptions import AT_RANDOM, Assumptions
 from bayespv.methods.frequentist import em, sem
+from bayespv.methods.frequentist.iteration import until_done
 
 MOST_TESTS = 6
 _STARTS = 16
@@ -88,15 +89,14 @@ class Classes:
     ) -> tuple[Array, Array]:
         """Run EM from each point; `prior` adds successes and failures. Also says which settled."""
         added = np.zeros(2) if prior is None else prior
-        points, moving = points.copy(), np.arange(len(points))
-        for _ in range(steps):
-            successes, trials = self.successes(self.completed(self.cells(points[moving])))
+
+        def step(points: Array) -> tuple[Array, ...]:
+            successes, trials = self.successes(self.completed(self.cells(points)))
             stepped = share(successes + added[0], trials + added.sum(axis=0), 0.5)
-            change = np.abs(stepped - points[moving]).max(axis=1)
-            points[moving] = stepped
-            if not len(moving := moving[change > tolerance]):
-                break
-        return points, ~np.isin(np.arange(len(points)), moving)
+            return stepped, ~(np.abs(stepped - points).max(axis=1) > tolerance), stepped
+
+        run = until_done(step, steps, points)
+        return run.cells, run.converged
 
     def youden(self, points: Array) -> Array:
         _, _, sensitivity, specificity, _ = self.parts(points)

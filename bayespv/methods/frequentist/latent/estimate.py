@@ -15,6 +15,7 @@ from bayespv.inference.reference_check import contradictions
 from bayespv.inference.study_warnings import study_warnings
 from bayespv.methods.frequentist import em, sem
 from bayespv.methods.frequentist.estimation import Estimate
+from bayespv.methods.frequentist.iteration import Run
 from bayespv.methods.frequentist.latent import identification
 from bayespv.methods.frequentist.latent.classes import Classes
 from bayespv.methods.frequentist.warnings import Check, deviance_check, fails, poor_fit
@@ -46,9 +47,9 @@ class LatentEstimate(Estimate):
         return np.where(np.minimum(point, 1 - point) < _EDGE, np.round(point), point)
 
     @cached_property
-    def run(self) -> em.Run:
+    def run(self) -> Run:
         cells = self.classes.cells(self.point) * self.layout.counts.sum()
-        return em.Run(cells, np.array(0), self._end[1][0])
+        return Run(cells, np.array(0), self._end[1][0])
 
     @property
     def on_edge(self) -> Array:

@@ -2,10 +2,11 @@
 
 Counts are (fit, stratum, 3, pattern) and hold only the one or two tests of the figure; any
 other test is one more stratum. The best fit often puts patients in cells that the study left
-empty, so it is found by a primal-dual interior-point method, which steps a whole batch at once.
+empty. So it is found by the search of `constrained.py`, which is steered here along the figure.
 """
 
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,9 +14,9 @@ from bayespv.data.layout import Kinds
 from bayespv.data.patterns import Array, share
 from bayespv.inference.likelihoods import expected_cells
 from bayespv.inference.measures import Quantity
-from bayespv.methods.frequentist.constrained import Curvature
+from bayespv.methods.frequentist.constrained import Curvature, Pace, Search, both, per_fit, total
+from bayespv.methods.frequentist.iteration import rows_of, until_done
 
-_LEAST_BARRIER = 1e-10
 _TOLERANCE = 1e-8
 _NEAR_EDGE = 1e-8
 _UNBOUNDED = 1e7  # a figure that passes this, or its reciprocal, has no end on that side
@@ -24,24 +25,16 @@ _RUNGS = np.geomspace(0.5, 20, 24)
 _BLOCK = 16_000
 
 
-class _Pace(NamedTuple):
-    steps: int
-    shrink: float  # what is left of the barrier after a step
-    reach: float  # the most that a cell may lose in one step
-    bend: float  # the share of the figure's own curvature that is used
-    careful: bool  # shorten the whole step, not only that of the pattern that meets a wall
-    patience: float = 0  # the barrier stays above this share of the progress still to be made
-
-
 # Nearly every fit ends at the first pace; the few that do not start again more slowly.
 # Patterns with nobody verified leave the likelihood flat, so a barrier that is gone too early
-# lets the fit bounce between their walls.
-_PACES = (
-    _Pace(25, 0.1, 0.9, 1, careful=False),
-    _Pace(60, 0.1, 0.9, 1, careful=False, patience=0.3),
-    _Pace(120, 0.5, 0.6, 1, careful=True),
-    _Pace(250, 0.8, 0.3, 0.5, careful=True, patience=0.3),
-)
+# lets the fit bounce between their walls. With each goes the share of the figure's own curvature
+# that is used.
+_PACES = {
+    Pace(25, careful=False, patience=0): 1,
+    Pace(60, careful=False, patience=0.3): 1,
+    Pace(120, 0.5, 0.6, patience=0): 1,
+    Pace(250, 0.8, 0.3, patience=0.3): 0.5,
+}
 
 
 class _Goal(NamedTuple):
@@ -50,9 +43,6 @@ class _Goal(NamedTuple):
     side: Array
     stop: Array
     limit: Array
-
-    def of(self, fits: Array) -> "_Goal":
-        return _Goal(*(each[fits] for each in self))
 
 
 class _Line(NamedTuple):
@@ -64,10 +54,10 @@ class _Line(NamedTuple):
 
 def pearson_at(counts: Array, cells: Array) -> Array:
     """Return Pearson's statistic of the whole table, at each pattern's own share verified."""
-    verified = share(_both(counts), _both(counts) + counts[..., 2:, :], 1)
-    unverified = (1 - verified) * _both(cells)
+    verified = share(both(counts), both(counts) + counts[..., 2:, :], 1)
+    unverified = (1 - verified) * both(cells)
     fitted = np.concatenate([verified * cells, unverified], axis=-2)
-    return _total(share((counts - fitted) ** 2, fitted))
+    return total(share((counts - fitted) ** 2, fitted))
 
 
 def furthest(counts: Array, quantity: Quantity, side: Array, limit: Array, kinds: Kinds) -> Array:
@@ -87,7 +77,7 @@ def signed_root(counts: Array, quantity: Quantity, value: float, kinds: Kinds) -
 
     It is positive where the estimate lies above the value.
     """
-    estimate = _values(quantity, expected_cells(counts) + _LEAST_BARRIER, kinds)
+    estimate = _values(quantity, expected_cells(counts) + Pace().least, kinds)
     side = np.where(estimate > value, -1.0, 1.0)
     goal = _Goal(side, side * value, np.full(len(side), np.inf))
     root = np.sqrt(_fit(counts, quantity, goal, kinds)[1])
@@ -99,19 +89,6 @@ def signed_root(counts: Array, quantity: Quantity, value: float, kinds: Kinds) -
         short = side[i] * (value - ends) > 0
         root[i] = _RUNGS[short].max() if short.any() else np.nan
     return -side * root
-
-
-def _total(array: Array) -> Array:
-    return np.einsum("ij->i", array.reshape(len(array), -1).astype(float, copy=False))
-
-
-def _both(array: Array) -> Array:
-    """Add the diseased and the healthy; NumPy's sum is far slower over so short an axis."""
-    return array[..., :1, :] + array[..., 1:2, :]
-
-
-def _each(values: Array) -> Array:
-    return values[:, None, None, None]
 
 
 def _values(quantity: Quantity, cells: Array, kinds: Kinds) -> Array:
@@ -145,57 +122,37 @@ def _fit(counts: Array, quantity: Quantity, goal: _Goal, kinds: Kinds) -> tuple[
     for pace in _PACES:
         left = np.flatnonzero(np.isnan(cells[:, 0, 0, 0]))
         for own in (left[start : start + step] for start in range(0, len(left), step)):
-            cells[own] = _iterate(counts[own], copies[own], quantity, goal.of(own), pace, kinds)
+            state = Search.of(counts[own], copies[own]), rows_of(goal, own), np.zeros(len(own))
+            run = until_done(partial(_step, quantity, kinds, pace), pace.steps, *state)
+            cells[own[run.converged]] = run.cells[run.converged]
     return _values(quantity, cells, kinds), pearson_at(counts, cells)
 
 
 @np.errstate(all="ignore")
-def _iterate(
-    counts: Array, copies: Array, quantity: Quantity, goal: _Goal, pace: _Pace, kinds: Kinds
-) -> Array:
-    """Step from the free estimate; a fit leaves the batch once it has settled."""
-    fits, empty = np.arange(len(counts)), np.where(counts[..., :2, :] == 0, copies, 0.0)
-    barrier = share(np.full(len(fits), 0.2), _total(empty))
-    weight = counts[..., :2, :] + _each(barrier) * empty
-    cells = weight * (1 + counts[..., 2:, :] / _both(weight))
-    fitted, dual, multiplier = np.full(cells.shape, np.nan), weight / cells, np.zeros(len(fits))
-    for _ in range(pace.steps):
-        weight = counts[..., :2, :] + _each(barrier) * empty
-        curvature = Curvature.at(cells, dual, counts[..., 2, :])
-        slope = weight / cells + counts[..., 2:, :] / _both(cells) - 1
-        bend = pace.bend * np.maximum(multiplier, 0)
-        line, multipliers = _newton(quantity, goal.side, cells, slope, curvature, bend, kinds)
-        value, statistic = goal.side * _values(quantity, cells, kinds), pearson_at(counts, cells)
-        change = np.fmin(_root(counts, cells, line, statistic, goal.limit), goal.stop - value)
-        move = line.start + _each(change) * line.direction
-        aimed = multipliers[0] + change * multipliers[1]
+def _step(
+    quantity: Quantity, kinds: Kinds, pace: Pace, search: Search, goal: _Goal, multiplier: Array
+) -> tuple[Any, ...]:
+    """Move the figure as far towards its goal as a quadratic model allows."""
+    counts, cells = search.counts, search.cells
+    (slope, curvature), bend = search.expansion(pace), _PACES[pace] * np.maximum(multiplier, 0)
+    line, multipliers = _newton(quantity, goal.side, cells, slope, curvature, bend, kinds)
+    value, statistic = goal.side * _values(quantity, cells, kinds), pearson_at(counts, cells)
+    change = np.fmin(_root(counts, cells, line, statistic, goal.limit), goal.stop - value)
+    move = line.start + per_fit(change) * line.direction
+    aimed = multipliers[0] + change * multipliers[1]
 
-        # Any cells at the figure's edge will do, if they fit well enough.
-        at_edge = _arrived(goal.stop - value, goal.stop) & (statistic < goal.limit)
-        at_edge &= np.isfinite(goal.limit)
-        progress = _total(move * curvature.times(move)) + barrier
-        settled = (progress < _TOLERANCE) & (np.abs(change) < 1e-6 * np.maximum(np.abs(value), 1))
+    # Any cells at the figure's edge will do, if they fit well enough.
+    at_edge = _arrived(goal.stop - value, goal.stop) & (statistic < goal.limit)
+    at_edge &= np.isfinite(goal.limit)
+    progress = total(move * curvature.times(move)) + search.barrier
+    settled = (progress < _TOLERANCE) & (np.abs(change) < 1e-6 * np.maximum(np.abs(value), 1))
+    moved, whole = search.taken(move, progress, pace)
 
-        loss = np.maximum(*np.split(-move / cells, 2, axis=-2))
-        whole = 1 / np.maximum(loss.reshape(len(fits), -1).max(axis=1) / pace.reach, 1)
-        move *= _each(whole) if pace.careful else 1 / np.maximum(loss / pace.reach, 1)
-        dual = np.maximum((weight - dual * move) / cells, (1 - pace.reach) * dual)
-        multiplier += whole * (aimed - multiplier)
-        # Nor may a cell grow without bound: the linear model is long out of date by then.
-        moved = cells + np.minimum(move, 10 * (cells + copies))
-        gap = np.maximum(pace.shrink * _total(moved * dual * (empty > 0)), pace.patience * progress)
-        barrier = np.maximum(np.minimum(share(gap, _total(empty)), barrier), _LEAST_BARRIER)
-
-        # A negative multiplier marks a fit that has ended on the wrong side of the estimate.
-        found = settled & ((aimed > -1e-3) | (statistic < 1e-6))
-        fitted[fits[found]], fitted[fits[at_edge]] = moved[found], cells[at_edge]
-        going = ~(settled | at_edge) & np.isfinite(progress)
-        if not going.any():
-            break
-        state = fits, counts, empty, moved, dual, multiplier, barrier
-        fits, counts, empty, cells, dual, multiplier, barrier = (each[going] for each in state)
-        copies, goal = copies[going], goal.of(going)
-    return fitted
+    # A negative multiplier marks a fit that has ended on the wrong side of the estimate.
+    lost = (settled & ~((aimed > -1e-3) | (statistic < 1e-6))) | ~np.isfinite(progress)
+    moved.cells[lost], moved.cells[at_edge] = np.nan, cells[at_edge]
+    done = settled | at_edge | lost
+    return moved.cells, done, moved, goal, multiplier + whole * (aimed - multiplier)
 
 
 def _newton(
@@ -247,21 +204,21 @@ def _root(counts: Array, cells: Array, line: _Line, statistic: Array, limit: Arr
     """Return where along the line a quadratic model of the statistic reaches the limit."""
 
     def with_sum(array: Array) -> Array:
-        return np.concatenate([array, _both(array)], axis=-2)
+        return np.concatenate([array, both(array)], axis=-2)
 
     # But for a constant, the statistic is the sum of the cells plus that of weight / cell.
-    verified = _both(counts)
+    verified = both(counts)
     weight = counts * (verified + counts[..., 2:, :])
     weight[..., :2, :] *= share(counts[..., :2, :], verified)
     size, start, direction = with_sum(cells), with_sum(line.start), with_sum(line.direction)
     slope = -weight / (size * size)
     bend = -slope / size
     slope[..., 2, :] += 1
-    quadratic = _total(bend * direction**2)
-    linear = _total((slope + 2 * bend * start) * direction)
+    quadratic = total(bend * direction**2)
+    linear = total((slope + 2 * bend * start) * direction)
     # A distant limit is approached in stages, so that the fit stays on its path.
     constant = statistic - np.minimum(limit, 4 * statistic + 16)
-    constant += _total((slope + bend * start) * start)
+    constant += total((slope + bend * start) * start)
     root = np.sqrt(np.maximum(linear**2 - 4 * quadratic * constant, 0))
     stable = (linear > 0) & (root > 0)
     return np.where(stable, -2 * constant / (linear + root), (root - linear) / (2 * quadratic))
