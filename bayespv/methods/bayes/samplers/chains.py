@@ -90,9 +90,11 @@ def end_to_end(steps: Iterable[Values], draws: int) -> Values:
     return {name: each.reshape(-1, *each.shape[2:])[:draws] for name, each in laid_out.items()}
 
 
-def in_blocks(function: Callable[[Values], Values], values: Values, width: int) -> Values:
+def in_blocks(
+    function: Callable[[Values], Values], values: Values, width: int, fewest: int = 1
+) -> Values:
     """Apply a function to a few draws at a time, where each takes `width` numbers of room."""
-    size, step = len(next(iter(values.values()))), max(_AT_ONCE // width, 1)
+    size, step = len(next(iter(values.values()))), max(_AT_ONCE // width, fewest)
     found: Values = {}
     for start in range(0, size, step):
         for name, each in function(take(values, slice(start, start + step))).items():

@@ -14,6 +14,9 @@ from bayespv.data.patterns import Array
 from bayespv.methods.bayes import compat
 from bayespv.methods.bayes.samplers.chains import Values, in_blocks, take
 
+# Each pass runs hundreds of small operations, so even the widest draws must share one.
+_FEWEST_DRAWS = 5
+
 Data = dict[str, Array]
 Shapes = tuple[tuple[str, tuple[int, ...], str], ...]
 
@@ -115,5 +118,5 @@ def log_density(program: Program, data: Data, values: Values) -> Array:
             if each in fixed
         ]
         width = max([*sizes, *(each.size for each in take(values, 0).values())])
-        density = in_blocks(evaluate, values, width)["density"]
+        density = in_blocks(evaluate, values, width, _FEWEST_DRAWS)["density"]
     return np.where(np.isfinite(density), density, -np.inf)

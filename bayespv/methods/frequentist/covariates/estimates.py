@@ -15,7 +15,12 @@ from bayespv.inference.likelihoods import shift_odds
 from bayespv.methods.frequentist.covariates import incomplete
 from bayespv.methods.frequentist.covariates.logistic import Logistic, unlearnable
 from bayespv.methods.frequentist.covariates.rows import Rows
-from bayespv.methods.frequentist.covariates.verification import CURE, Verification, constant_message
+from bayespv.methods.frequentist.covariates.verification import (
+    CURE,
+    Verification,
+    constant_message,
+    verification_of,
+)
 from bayespv.methods.frequentist.em import record_fits
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.support.errors import BayesPVWarning, InestimableError, listing
@@ -89,8 +94,8 @@ def _range_warning(tables: Array, names: Sequence[str]) -> list[BayesPVWarning]:
 
 def fit(unadjusted: Estimate, names: Sequence[str], method: str) -> tuple[Array, Array, Notes]:
     """Return tables and their covariance by regression ("ml"), by weighting ("ipw") or by both."""
-    rows = Rows.of(unadjusted.layout.rows)
-    verification = Verification(rows)
+    verification = verification_of(unadjusted.layout)
+    rows = verification.rows
     if method == "ml":
         own, moved = regression_shares(rows, unadjusted)
     elif gap := verification.gap():

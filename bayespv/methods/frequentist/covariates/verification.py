@@ -1,7 +1,10 @@
 """How far the verified patients can speak for the rest, once covariates are allowed for."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
+from bayespv.data.layout import Layout
 from bayespv.inference.core import Notes
 from bayespv.methods.frequentist.covariates.logistic import Logistic, unlearnable
 from bayespv.methods.frequentist.covariates.rows import Rows
@@ -29,7 +32,7 @@ class Verification:
     """The model of who was verified, and the weights that follow from it."""
 
     def __init__(self, rows: Rows) -> None:
-        self._rows = rows
+        self.rows = rows
         self.fit = Logistic(rows, rows.verified, np.ones(len(rows.group), bool))
         self.weights = rows.verified / np.where(rows.verified, self.fit.chance, 1)
         # Patterns with nobody verified have a warning of their own.
@@ -37,9 +40,9 @@ class Verification:
 
     def gap(self) -> str | None:
         """Say which covariates leave some patients with no verified patient like them."""
-        if terms := unlearnable(self._rows, self._rows.verified):
+        if terms := unlearnable(self.rows, self.rows.verified):
             return constant_message(terms)
-        patients = self._rows.patients[self._chance < _NO_CHANCE].sum()
+        patients = self.rows.patients[self._chance < _NO_CHANCE].sum()
         if self.fit.separating and patients:
             return (
                 f"The values of {listing(self.fit.separating)} separate the verified from "
@@ -48,7 +51,7 @@ class Verification:
         return None
 
     def notes(self) -> Notes:
-        rows = self._rows
+        rows = self.rows
         patients, largest = rows.patients.sum(), float(self.weights.max())
         effective = float((rows.patients @ self.weights) ** 2 / (rows.patients @ self.weights**2))
         remark = (
@@ -80,3 +83,14 @@ class Verification:
             [remark],
             {"largest_weight": largest, "effective_sample_size": effective},
         )
+
+
+# Weak, so that a study's records go when the study does.
+_FITTED: WeakKeyDictionary[Layout, Verification] = WeakKeyDictionary()
+
+
+def verification_of(layout: Layout) -> Verification:
+    """Return a study's model of verification, which all its methods share."""
+    if layout not in _FITTED:
+        _FITTED[layout] = Verification(Rows.of(layout.rows))
+    return _FITTED[layout]

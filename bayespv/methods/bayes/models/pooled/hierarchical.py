@@ -29,7 +29,7 @@ from bayespv.methods.bayes.samplers.chains import Chains, Settings
 from bayespv.methods.bayes.samplers.density import Data
 from bayespv.methods.frequentist.covariates.ranges import range_warnings
 from bayespv.methods.frequentist.covariates.rows import Rows
-from bayespv.methods.frequentist.covariates.verification import Verification
+from bayespv.methods.frequentist.covariates.verification import verification_of
 from bayespv.support import validate
 
 _TARGET_ACCEPT = 0.95
@@ -131,7 +131,7 @@ class Hierarchical(Model):
 
     def _notes(self, run: Chains) -> Notes:
         covariates = self._layout.covariates
-        notes = Verification(Rows.of(self._layout.rows)).notes() if covariates else Notes()
+        notes = verification_of(self._layout).notes() if covariates else Notes()
         return replace(notes, warnings=range_warnings(self.study) + notes.warnings)
 
     def _alternatives(self) -> dict[str, Model]:
