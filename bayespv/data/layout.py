@@ -110,10 +110,16 @@ class Kinds:
         return self.matrix.reshape(2 * len(self), -1)
 
     def covariance(self, blocks: Array) -> Array:
-        """Carry each kind's own covariance, as (..., 2, 2, kind), to the flattened tables."""
+        """Carry each kind's own covariance, as (..., 2, 2, kind), to the flattened tables.
+
+        Independent cells need give only their variances, as (..., 2, 1, kind).
+        """
         batch, size = blocks.shape[:-3], self._outcomes.shape[1]
-        products = times(blocks, self._overlaps).reshape(*batch, 2, 2, size, size)
-        found = np.swapaxes(products, -3, -2).reshape(*batch, 2 * size, 2 * size)
+        products = times(blocks, self._overlaps).reshape(*blocks.shape[:-1], size, size)
+        products = np.swapaxes(products, -3, -2)
+        if blocks.shape[-2] == 1:
+            products = np.multiply(products, np.eye(2)[:, None, :, None], order="C")
+        found = products.reshape(*batch, 2 * size, 2 * size)
         if not self.indeterminate:
             return found
         order = np.arange(2 * size).reshape(6, -1)[_SIX_ROWS].ravel()

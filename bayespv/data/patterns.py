@@ -56,7 +56,11 @@ def split(counts: Array) -> tuple[Array, Array, Array]:
 
 def times(array: Array, matrix: Array) -> Array:
     """Multiply the last axis by a matrix, in one BLAS call however many batch axes."""
-    product_ = array.reshape(-1, array.shape[-1]) @ matrix
+    rows = array.reshape(-1, array.shape[-1])
+    if rows.itemsize < matrix.itemsize and rows.size > 100_000:  # too many to widen all at once
+        product_ = np.concatenate([part @ matrix for part in np.array_split(rows, 32)])
+    else:
+        product_ = rows @ matrix
     return product_.reshape(*array.shape[:-1], matrix.shape[1])
 
 

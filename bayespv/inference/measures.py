@@ -272,8 +272,8 @@ class Quantity:
         return self._arrange(np.where(np.isfinite(values), values, np.nan))
 
     @np.errstate(all="ignore")
-    def gradient(self, tables: Array) -> Array:
-        """Return the derivatives of `values`, as (value, row * test)."""
+    def gradient(self, tables: Array, kept: slice = slice(None)) -> Array:
+        """Return the derivatives of the `kept` values, as (value, row * test)."""
         tests = tables.shape[-1]
         rows = list(np.moveaxis(tables, -2, 0))
         slopes = np.empty(tables.shape)
@@ -282,7 +282,7 @@ class Quantity:
             slopes[..., i, :] = stepped.imag / (stepped.real if self.log else 1) / COMPLEX_STEP
         # An undefined figure is NaN in `values`; its slope must not spread to the others.
         slopes[~np.isfinite(slopes)] = 0
-        weights = self._arrange(np.eye(tests)).T
+        weights = self._arrange(np.eye(tests)).T[kept]
         return slopes.reshape(*tables.shape[:-2], 1, len(rows) * tests) * np.tile(
             weights, len(rows)
         )
@@ -323,7 +323,7 @@ class GlobalContrast:
 
     def gradient(self, tables: Array) -> Array:
         kept = self._kept(tables)
-        return np.concatenate([f.gradient(tables)[..., kept, :] for f in self._figures()], -2)
+        return np.concatenate([f.gradient(tables, kept) for f in self._figures()], -2)
 
     def _kept(self, tables: Array) -> slice:
         return slice(tables.shape[-1] - 1) if self.pair is None else slice(self.pair, self.pair + 1)

@@ -141,11 +141,15 @@ def table_draws(
     """
     layout = layout_of(study)
     counts, small = layout.counts, layout.counts[:, 0].size <= _MANY_GROUPS
+    # Each entry of a table then adds up hundreds of cells, so those that underflow do not matter.
+    precision = np.float32 if layout.kinds.usual and len(layout.kinds) > _MANY_GROUPS else float
 
     @np.errstate(all="ignore")
     def work_out(block: Values) -> Values:
         draws = structure.forward(data | block)
-        found = {"pattern_share": draws.patterns, "positive_rate": draws.positive_rate}
+        found = {"positive_rate": draws.positive_rate}
+        if not np.may_share_memory(draws.patterns, block.get("pattern_share", 0)):
+            found["pattern_share"] = draws.patterns
         if (verification := block.get("verification")) is None:
             verification = draw_verification(counts, len(draws.risk), rng)
         found["verification"] = verification
@@ -161,9 +165,12 @@ def table_draws(
             found |= {name: each.astype(least) for name, each in latent.items()}
         if by_stratum:
             found["stratum_cells"] = draws.stratum_cells()
-        return found | {"cells": draws.cells()}
+        return found | {"cells": draws.cells().astype(precision, copy=False)}
 
-    return in_blocks(work_out, values, structure.width)
+    drawn = in_blocks(work_out, values, structure.width)
+    if "pattern_share" not in drawn:  # they are the model's own variable, and need no copy
+        drawn["pattern_share"] = structure.by_stratum(values["pattern_share"])
+    return drawn
 
 
 def posterior_groups(

@@ -164,5 +164,10 @@ class LabelledDraws:
         self.probabilities()  # without them, no status was drawn
         latent = {LATENT[0]: np.zeros((len(chosen), *layout.counts[:, 0].shape), int)}
         for name in set(LATENT) & set(self.groups["posterior"]):
-            latent[name] = self._flat("posterior", str(name), layout.strata, -1)[chosen].astype(int)
-        return conjugate.complete_tables(layout.counts, latent)
+            latent[name] = self._flat("posterior", str(name), layout.strata, -1)[chosen]
+        least = np.min_scalar_type(-self.study.patients - 1)
+
+        def fill(block: Values) -> Values:
+            return {"": conjugate.complete_tables(layout.counts, block).astype(least)}
+
+        return in_blocks(fill, latent, layout.counts.size)[""]

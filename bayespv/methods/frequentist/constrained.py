@@ -60,9 +60,10 @@ class Curvature:
 
     def along(self, normals: Array) -> Array:
         """Return the inverse, summed over strata, between normals of shape (normal, 2, kind)."""
-        products = np.einsum("iak,jbk->abkij", normals, normals).reshape(-1, len(normals) ** 2)
-        inverse = self.inverse.sum(axis=1).reshape(len(self.own), -1)
-        return (inverse @ products).reshape(-1, len(normals), len(normals))
+        # The normals' products with each other are worth their memory only for many fits.
+        order = ["einsum_path", (0, 2) if len(self.own) > len(normals) else (1, 2), (0, 1)]
+        inverse = self.inverse.sum(axis=1)
+        return np.einsum("iak,nabk,jbk->nij", normals, inverse, normals, optimize=order)
 
 
 @dataclass(frozen=True)

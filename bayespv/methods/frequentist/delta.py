@@ -60,9 +60,8 @@ class Delta(Inference):
     @staticmethod
     def from_complete(cells: Array, kinds: Kinds | None = None) -> "Delta":
         """Analyse tables in which everyone's status is known, so each cell is its own variance."""
-        cells, kinds = np.asarray(cells, dtype=float), kinds or Kinds.every(count_tests(cells))
-        variances = np.eye(2)[..., None] * cells[..., None, :]
-        return Delta(kinds.tables(cells), kinds.covariance(variances))
+        kinds = kinds or Kinds.every(count_tests(cells))
+        return Delta(kinds.tables(cells), kinds.covariance(cells[..., None, :]))
 
     def moments(self, quantity: Quantity) -> tuple[Array, Array]:
         """Return a figure's working value and its variance."""

@@ -45,7 +45,8 @@ class Imputed(Result):
     ) -> None:
         kinds = layout_of(study).kinds
         if "tables" in arrays:
-            each = Delta.from_complete(cells := arrays["tables"].sum(axis=1), kinds)
+            cells = arrays["tables"].sum(axis=1, dtype=arrays["tables"].dtype)
+            each = Delta.from_complete(cells, kinds)
         else:  # all that format 2 kept, with indeterminate results
             cells, each = (
                 np.empty(0),
@@ -95,7 +96,7 @@ class Imputed(Result):
         tables, known = self._core.arrays["tables"], coordinates(self.study)
         coords: dict[str, Any] = {"imputation": np.arange(len(tables))}
         coords |= {name: known[name] for name in ("stratum", "status", "pattern")}
-        labelled = xr.DataArray(tables.copy(), coords, name="patients")
+        labelled = xr.DataArray(tables.astype(int), coords, name="patients")
         return labelled if len(self.study.strata) > 1 else labelled.squeeze("stratum", drop=True)
 
     def completed_study(self, imputation: int = 0) -> Study:
@@ -104,7 +105,7 @@ class Imputed(Result):
         tables = self._core.arrays["tables"]
         if validate.whole(imputation, "imputation", 0) >= len(tables):
             raise InputError(f"The imputations are numbered 0 to {len(tables) - 1}.")
-        diseased, healthy = np.swapaxes(tables[imputation], 0, 1)
+        diseased, healthy = np.swapaxes(tables[imputation].astype(int), 0, 1)
         return Study.from_counts(
             diseased, healthy, tests=self.study.tests, strata=self.study.strata
         )

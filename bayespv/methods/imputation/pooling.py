@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from bayespv.data.layout import Layout
+from bayespv.data.layout import Layout, blocks
 from bayespv.data.patterns import Array, all_verified
 from bayespv.inference.identification import Identification
 from bayespv.inference.interface import (
@@ -95,7 +95,9 @@ def d2(statistics: Array, df: int) -> Statistic:
 def d3(cells: Array, df: int) -> Statistic:
     """Pool likelihood-ratio tests (Meng and Rubin, 1992)."""
     size = len(cells)
-    null = null_cells(Layout.of_counts(all_verified(cells)))[..., 0, :, :]
+    # The solver holds some twenty arrays of the size that it is given.
+    parts = (Layout.of_counts(all_verified(cells[i])) for i in blocks(size, 8 * cells[0].size))
+    null = np.concatenate([null_cells(each) for each in parts])[..., 0, :, :]
 
     def mean_statistic(free: Array, constrained: Array) -> Array:
         terms = special.xlogy(cells, free) - special.xlogy(cells, constrained)
@@ -121,7 +123,7 @@ class Pooled(Inference):
         each: Delta | None = None,
     ) -> None:
         """`each` is the analysis of each table, if its kinds are not the usual patterns."""
-        self.cells = np.asarray(cells, dtype=float)
+        self.cells = cells
         self.individual = individual
         self.each = each or Delta.from_complete(self.cells)
         self._keep = (withhold or Identification.between(None)).keep
@@ -132,7 +134,7 @@ class Pooled(Inference):
 
     @cached_property
     def pair_cells(self) -> Array:
-        return pairwise.by_pair(self.cells)
+        return pairwise.by_pair(self.cells.astype(float))
 
     def individual_test(self, name: str, measure: str) -> Columns:
         """Test one predictive value in each pair, by a named complete-data statistic."""
@@ -178,7 +180,7 @@ class Pooled(Inference):
             return d2(mahalanobis(values, covariances), df)
         # The likelihood ratio has its full degrees of freedom only where D1 is defined.
         defined = np.isfinite(mahalanobis(values.mean(axis=0), covariances.mean(axis=0)))
-        statistic = d3(self.cells, df)
+        statistic = d3(self.cells.astype(float), df)
         return statistic._replace(
             value=np.where(defined, statistic.value, np.nan),
             p_value=np.where(defined, statistic.p_value, np.nan),

@@ -103,3 +103,12 @@ def test_single_imputation_in_disguise_draws_a_warning():
     assert codes(bpv.pool_imputations(DEMENTIA, completed(IMPUTED[:1] * 5))) == {
         "identical-imputations"
     }
+
+
+@pytest.mark.parametrize("scale", [1, 300])
+def test_tables_from_a_fit_hold_every_patient_however_compactly_they_are_kept(scale):
+    study = bpv.Study.from_counts([2 * scale, 0], [0, scale], [124 * scale, scale])
+    fit = bpv.Saturated(study).fit(seed=1, progress=False)
+    tables = bpv.multiple_imputation(study, source=fit, seed=1).completed_tables()
+    assert (tables.sum("status") == [126 * scale, 2 * scale]).all()
+    assert (tables * tables).max() == (126 * scale) ** 2
