@@ -139,8 +139,9 @@ class PooledStructure(Structure):
                 given[name][..., None] * rows if rows.ndim == 1 else given[name] @ rows
             )
         if self.has_ends:
-            risk = given["unanimous_risk"]
-            total = total + (xp.log(risk) - xp.log1p(-risk)) @ self.unanimous
+            # PyTensor would rewrite a matrix product as an indexing that runs draw by draw.
+            risk = given["unanimous_risk"][..., None]
+            total = total + ((xp.log(risk) - xp.log1p(-risk)) * self.unanimous).sum(axis=-2)
         total = total[..., None, :]
         if self.strata == 1:
             return total
