@@ -14,7 +14,7 @@ from click.testing import CliRunner
 
 import bayespv as bpv
 from bayespv.cli import main
-from bayespv.methods.registry import combination_table, support_table
+from tests.catalogue_tables import combination_table, support_table
 from tests.support import ROOT
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 
-import numpy as np
-
 from bayespv.comparison import latent
 from bayespv.comparison.findings import Findings, has_own_priors
 from bayespv.data.basis import Basis
@@ -12,6 +10,7 @@ from bayespv.data.layout import layout_of
 from bayespv.data.rows.words import INDETERMINATE, MISSING
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.labels import marked_values
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
 from bayespv.inference.priors import Between
 from bayespv.inference.reference_check import contradicted_patterns, contradictions
@@ -153,16 +152,12 @@ def _gaps(found: Findings) -> list[str]:
 
 def left_open(found: Findings) -> list[str]:
     """Name the main figures that rest materially on patterns in which nobody was verified."""
-    names: list[str] = []
-    for quantity in yardstick.watched(len(found.study.tests), found.lead.prevalence):
-        if quantity.scale and names:
-            break  # the values tell the cause, and with many tests the pairs take long
-        marks, word = found.quoted.left_open(quantity), quantity.measure.word
-        if quantity.scale is None:
-            names += [f"the {word} of {found.study.tests[j]}" for j in np.flatnonzero(marks)]
-        elif marks.any():
-            names.append(f"a difference of {quantity.measure.plural}")
-    return names
+    tests, marks, prevalence = found.study.tests, found.quoted.left_open, found.lead.prevalence
+    # The values tell the cause, and with many tests the pairs take long.
+    if names := marked_values(tests, marks, prevalence):
+        return names
+    pairs = (each for each in yardstick.watched(len(tests), prevalence) if each.scale)
+    return next(([f"a difference of {x.measure.plural}"] for x in pairs if marks(x).any()), [])
 
 
 def _disagreement(found: Findings) -> list[str]:

@@ -7,15 +7,12 @@ from bayespv.comparison import subgroups
 from bayespv.comparison.caveats import left_open
 from bayespv.comparison.findings import Findings
 from bayespv.inference.analysis import Analysis
+from bayespv.inference.study_warnings import unverified_warning
 from bayespv.methods.bayes.posterior import Posterior
+from bayespv.methods.bayes.posterior_warnings import MODELLED, bayes_factor_warnings, prior_warnings
+from bayespv.methods.frequentist.likelihood import global_test_warnings
 from bayespv.support.errors import BayesPVWarning, listing
 
-# A posterior's warnings about its Bayes factor, which no conclusion quotes.
-_UNQUOTED = {"test-withheld", "uninformative-tests"}
-# Its warnings about the prior. Where the score method can step in, it has.
-_CURED = {"prior-narrows", "few-negatives", "rests-on-prior", "unverified-pattern"}
-# No group's global test is quoted.
-_OF_GLOBAL_TESTS = {"unequal-verification", "uninformative-tests"}
 _SENTENCE_END = re.compile(r"(?<=\w\w\w\.) (?=[A-Z])|(?<=\)\.) ")
 
 
@@ -44,26 +41,28 @@ def _on_the_groups(found: Findings, known: list[BayesPVWarning]) -> Iterator[Bay
             )
             yield BayesPVWarning("thin-group", message)
             continue
+        # No group's global test is quoted.
+        unquoted = global_test_warnings(group.result.study, group.result._core.tests)
         for each in _on_the_quoted(groups.of(group.result)):
-            if each not in known and each.code not in _OF_GLOBAL_TESTS:
+            if each not in known + unquoted:
                 yield BayesPVWarning(each.code, f"In {where}: {each.message}")
 
 
 def _on_the_quoted(found: Findings) -> list[BayesPVWarning]:
-    if not isinstance(found.lead, Posterior):
-        return list(found.lead.warnings)
-    if found.quoted.score is None:
-        return [each for each in found.lead.warnings if each.code not in _UNQUOTED]
-    kept = [each for each in found.lead.warnings if each.code not in _UNQUOTED | _CURED]
-    if figures := left_open(found):
-        kept += [each for each in found.lead.warnings if each.code == "unverified-pattern"]
+    if not isinstance(lead := found.lead, Posterior):
+        return list(lead.warnings)
+    # No conclusion quotes a Bayes factor; and where the score method can step in, it has.
+    cured = found.quoted.score is not None
+    idle = bayes_factor_warnings(lead) + (prior_warnings(lead) if cured else [])
+    kept = [each for each in lead.warnings if each not in idle]
+    if cured and (figures := left_open(found)):
         outcome = "rest partly on the pooling" if found.quoted.pooled else "are not quoted"
-        message = (
-            f"Those patients are enough to move {listing(figures, 8)} by over a standard error, "
-            f"so those figures {outcome}. The score intervals show what the data allow. Only "
-            "verifying some of those patients can mend that."
+        kept += unverified_warning(
+            found.study,
+            f"{MODELLED} Those patients are enough to move {listing(figures, 8)} by over a "
+            f"standard error, so those figures {outcome}. The score intervals show what the data "
+            "allow. Only verifying some of those patients can mend that.",
         )
-        kept.append(BayesPVWarning("unverified-pattern", message))
     return kept
 
 

@@ -4,10 +4,8 @@ Whoever chose the patients to verify saw those columns, not the rules. So the co
 on them, and a rule only says which kinds count as positive.
 """
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -92,20 +90,3 @@ class Basis:
             )
             for row in self.levels
         )
-
-    def to_dict(self) -> dict[str, Any]:
-        found = asdict(self)
-        arrays = {k: each.tolist() for k, each in found.items() if isinstance(each, np.ndarray)}
-        return found | arrays
-
-    @classmethod
-    def from_dict(cls, saved: Mapping[str, Any]) -> "Basis":
-        sources = (Source(**each | {"labels": tuple(each["labels"])}) for each in saved["sources"])
-        levels = None if saved["levels"] is None else np.array(saved["levels"])
-        results = np.array(saved["results"])
-        markers = (
-            Marker(**each | {name: tuple(each[name]) for name in ("cutoffs", "labels")})
-            for each in saved.get("markers", ())
-        )
-        rules, regressed = tuple(saved["rules"]), saved["regressed"]
-        return cls(tuple(sources), rules, levels, results, regressed, tuple(markers))

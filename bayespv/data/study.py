@@ -339,19 +339,21 @@ class Study(display.Displayed):
         columns = [*names, "Verified"]
         if self.population:
             columns[0] = "Population"
-        blocks: list[display.Block] = [display.Heading("The study")]
-        if self.source:
-            blocks.append(f"Source: {self.source}")
-        if self.notes:
-            blocks.append(" ".join(self.notes))
         records = self._records or Records.from_counts(self.counts)
         if records.clusters:
             columns[-2] = "Rows"
         if self.no_reference:  # the columns of the gold standard would be empty
             columns, *rows = ([*row[:labels], *row[labels + 3 : -1]] for row in (columns, *rows))
-        blocks.append(views.summary(records, self.tests, self.excluded, self.where, self.left_out))
         caption = "The patients, by pattern of test results."
-        return [*blocks, display.Table(columns, rows, labels, caption), *after]
+        table = display.Table(columns, rows, labels, caption)
+        return [*self._opening(views.key(records, self.tests)), table, *after]
+
+    def _opening(self, more: Sequence[str] = ()) -> list[display.Block]:
+        """Say where the study is from and how many patients it has, and then any `more`."""
+        records = self._records or Records.from_counts(self.counts)
+        flow = views.flow(records, self.excluded, self.where, self.left_out)
+        about = [f"Source: {self.source}"] * bool(self.source), self.notes, [*flow, *more]
+        return [display.Heading("The study"), *(" ".join(each) for each in about if each)]
 
 
 def with_inputs(study: Study, *inputs: files.Input) -> Study:

@@ -144,16 +144,13 @@ def flow(records: Records, excluded: int, where: str, left_out: int) -> list[str
     return sentences
 
 
-def summary(
-    records: Records, tests: Sequence[str], excluded: int, where: str, left_out: int
-) -> str:
-    """Say how many patients there are, and how to read their patterns."""
-    sentences = flow(records, excluded, where, left_out)
-    sentences.append(f"Patterns give the results in this order: {', '.join(tests)}.")
+def key(records: Records, tests: Sequence[str]) -> list[str]:
+    """Say how to read the patterns."""
+    sentences = [f"Patterns give the results in this order: {', '.join(tests)}."]
     for code, word in UNCLEAR.items():
         if patients := records.patients_with(code)[0]:
             sentences.append(
                 f"The sign {SIGNS[code]} marks a result that is {word}, as in {patients:,} "
                 f"of the {'rows' if records.clusters else 'patients'}."
             )
-    return " ".join(sentences)
+    return sentences

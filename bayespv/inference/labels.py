@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bayespv.data.design import design_of
-from bayespv.data.patterns import pairs
+from bayespv.data.patterns import Array, pairs
 from bayespv.data.study import Study
 from bayespv.inference.interface import Columns, adjust_p_values
 from bayespv.inference.measures import (
     INDETERMINATE_MEASURES,
+    MAIN_MEASURES,
     MEASURES,
     SCALES,
     Measure,
@@ -143,6 +144,18 @@ def row_label(row: Any) -> str:
         return contrast_label(row)
     name = row.test if hasattr(row, "test") else row.first
     return name if isinstance(name, str) else ""
+
+
+def marked_values(
+    tests: Sequence[str], marks: Callable[[Quantity], Array], prevalence: float | None = None
+) -> list[str]:
+    """Name the marked values of the main measures, as in "the PPV of new"."""
+    found = {m: marks(Quantity(m, None, prevalence)) for m in MAIN_MEASURES}
+    return [
+        f"the {MEASURES[m].word} of {tests[j]}"
+        for m, own in found.items()
+        for j in np.flatnonzero(own).tolist()
+    ]
 
 
 def contrast_table(contrasts: pd.DataFrame) -> display.Table:

@@ -1,6 +1,7 @@
 """The methods that come with bayespv. A new one needs its own module, and one entry here."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -41,14 +42,8 @@ USUAL = frozenset({Feature.UNVERIFIED, Feature.PREVALENCE})
 _POSTERIOR = USUAL | {Feature.ODDS, Feature.PRIOR}
 _LIKELIHOOD = USUAL | {Feature.NOBODY_VERIFIED, Feature.ODDS, Feature.REFERENCE}
 _COUNTED = {Feature.MISSING, Feature.INDETERMINATE, Feature.CLUSTERS, Feature.RULES}
-_WEIGHTING = USUAL | {Feature.INDETERMINATE, Feature.CLUSTERS, Feature.COVARIATES, Feature.RULES}
-_WEIGHTED = "each verified patient, with every result and a true status, must stand for others"
 _NO_PRIOR = "only a prior could then tell the diseased from the healthy"
 _NEEDS_VERIFIED = {(each, Feature.NOBODY_VERIFIED): _NO_PRIOR for each in UNTIDY}
-_TWO_OUTCOMES = (
-    "it gives each test two outcomes, with one sensitivity and specificity for everyone, and "
-    "nothing behind them"
-)
 _LATENT = _POSTERIOR | _LIKELIHOOD
 _CLASSES = (Feature.POPULATIONS, Feature.LATENT_CLASSES)
 _OTHER_REFERENCES = (*_CLASSES, Feature.ALTERNATIVE)
@@ -109,23 +104,38 @@ def _weights_matter(request: Request) -> bool:
     return bool(request.design.covariates) and not request.design.fully_verified
 
 
-register_model(
+register_structured = partial(
+    register_model,
+    supports=_OF_ACCURACY | {Feature.LATENT_CLASSES},
+    apart=_ODDS_APART,
+    premise="it gives each test two outcomes, with one sensitivity and specificity for everyone, "
+    "and nothing behind them",
+    structured=True,
+)
+_weighting = partial(
+    Method,
+    supports=USUAL | {Feature.INDETERMINATE, Feature.CLUSTERS, Feature.COVARIATES, Feature.RULES},
+    premise="each verified patient, with every result and a true status, must stand for others",
+    beside=_weights_matter,
+    sources=("alonzo-pepe",),
+    rebuild=rebuild_estimated,
+    batch=batches.likelihood,  # the same, since a scenario has no covariates
+)
+
+
+register_structured(
     "vacek",
     batched.vacek,
     label="Vacek",
     title="Vacek model",
     description="a Bayesian model with Vacek's likelihood and the unknown disease statuses latent",
     call=Vacek,
-    supports=_OF_ACCURACY | {Feature.LATENT_CLASSES},
-    apart=_ODDS_APART,
-    premise=_TWO_OUTCOMES,
     unbuilt=[Feature.POPULATIONS],
     tests=[2],
     tests_with_reference=[1, 2],
-    structured=True,
     sources=("vacek", "pymc"),
 )
-register_model(
+register_structured(
     "torrance-rynard",
     batched.torrance_rynard,
     label="Torrance-Rynard",
@@ -133,12 +143,8 @@ register_model(
     description="a Bayesian model with Torrance-Rynard's likelihood and the unknown disease "
     "statuses latent",
     call=TorranceRynard,
-    supports=_OF_ACCURACY | {Feature.LATENT_CLASSES},
-    apart=_ODDS_APART,
-    premise=_TWO_OUTCOMES,
     unbuilt=[Feature.POPULATIONS],
     tests=[3],
-    structured=True,
     sources=("torrance-rynard", "pymc"),
 )
 register_model(
@@ -297,32 +303,20 @@ register(
     )
 )
 register(
-    Method(
+    _weighting(
         name="ipw",
         label="IPW",
         title="Inverse probability weighting",
         description="inverse probability weighting by a logistic model of verification",
         call=ipw,
-        supports=_WEIGHTING,
-        premise=_WEIGHTED,
-        beside=_weights_matter,
-        sources=("alonzo-pepe",),
-        rebuild=rebuild_estimated,
-        batch=batches.likelihood,  # the same, since a scenario has no covariates
     )
 )
 register(
-    Method(
+    _weighting(
         name="doubly-robust",
         label="Doubly robust",
         title="Doubly robust estimation",
         description="doubly robust estimation from logistic models of disease and of verification",
         call=doubly_robust,
-        supports=_WEIGHTING,
-        premise=_WEIGHTED,
-        beside=_weights_matter,
-        sources=("alonzo-pepe",),
-        rebuild=rebuild_estimated,
-        batch=batches.likelihood,  # the same, since a scenario has no covariates
     )
 )

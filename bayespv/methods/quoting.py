@@ -68,7 +68,7 @@ def fit_quoted(name: str, request: Request, study: Study, **options: Any) -> dic
     return fits
 
 
-def gives_way(name: str, misfit: Array | bool, narrowed: Callable[[], Array | bool]) -> Array:
+def gives_way(name: str, misfit: Array | bool, narrowed: Callable[[], Any]) -> Array:
     """Mark the studies in which another posterior is the better one to quote."""
     return np.logical_or(misfit, METHODS[name].structured and narrowed())
 
@@ -118,7 +118,11 @@ class Quoted(Inference):
             ]
         about = [(name, quantity.prevalence) for name in names]
         return np.any(
-            [self._marked(yardstick.overruled, *a, key=("overruled", *a)) for a in about], 0
+            [
+                self._marked(yardstick.overruled, *a, self.marks, key=("overruled", *a))
+                for a in about
+            ],
+            0,
         )
 
     def left_open(self, quantity: Quantity) -> Array:

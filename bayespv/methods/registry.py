@@ -4,7 +4,6 @@ import inspect
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
-from itertools import combinations
 from typing import Any, ClassVar
 
 import numpy as np
@@ -261,30 +260,3 @@ def _span(numbers: Sequence[int]) -> str:
     if len(numbers) == 1:
         return str(numbers[0])
     return f"{numbers[0]} {'or' if len(numbers) == 2 else 'to'} {numbers[-1]}"
-
-
-def support_table() -> str:
-    """Return, in Markdown, which methods support what."""
-    rows = [("What the analysis has", "Methods that honour it")]
-    for feature in Feature:
-        names = [f"`{name}`" for name, method in METHODS.items() if feature in method.supports]
-        rows.append((feature.value[0].capitalize(), ", ".join(names)))
-    for name, method in METHODS.items():
-        if len(method.tests) < MAX_TESTS:
-            rows.append((f"{_span(method.tests)} tests", f"`{name}` needs this"))
-    rows.insert(1, ("---", "---"))
-    return "\n".join(f"| {asked} | {methods} |" for asked, methods in rows)
-
-
-def combination_table() -> str:
-    """Return, in Markdown, which methods take each two of the features that need a model."""
-    rows = [("The analysis has", "Together with", "Methods"), ("---",) * 3]
-    for first, second in combinations(_MODELLED, 2):
-        both = {first, second}
-        names = [
-            f"`{name}`"
-            for name, method in METHODS.items()
-            if both <= method.supports and both not in map(set, method.apart)
-        ]
-        rows.append((first.value[0].capitalize(), second.value[0], ", ".join(names) or "None"))
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)

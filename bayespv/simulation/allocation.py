@@ -43,25 +43,37 @@ class Allocation(Analysis):
     errors: pd.DataFrame
 
     def _body(self) -> list[display.Block]:
-        chances = [
-            [
-                row.pattern,
-                f"{row.patients:,.0f}",
-                display.percent(row.verification, 0),
-                f"{row.verified:,.0f}",
-            ]
-            for row in self.table.itertuples()
-        ]
         errors = [
             [MEASURES[name].label, figure, *(display.number(each, 4) for each in values)]
             for name, figure, *values in self.errors.itertuples(index=False)
         ]
         return [
             display.Heading("Whom to verify"),
-            display.Table(["Pattern", "Patients", "Verify", "Verified"], chances),
+            shown_verification(self.table, "Pattern"),
             display.Table(["Measure", "Figure", "SE", "SE if all verified alike"], errors, 2),
             "Choose at random within each pattern, so that missing at random holds by design.",
         ]
+
+
+def verification_table(scenario: Scenario, patients: int) -> pd.DataFrame:
+    """Return each pattern's expected patients, their chance of verification, and those verified."""
+    expected = patients * scenario._truth.table_of(patients)
+    seen, verified = expected.sum(axis=1), expected[:, :2].sum(axis=1)
+    table = {
+        "pattern": name_groups(scenario._truth.layout, np.ones_like(seen)),
+        "patients": seen.ravel(),
+        "verification": (verified / np.where(seen > 0, seen, np.nan)).ravel(),
+        "verified": verified.ravel(),
+    }
+    return pd.DataFrame(table)
+
+
+def shown_verification(table: pd.DataFrame, heading: str) -> display.Table:
+    rows = [
+        [name, f"{patients:,.0f}", display.percent(chance, 0), f"{verified:,.0f}"]
+        for name, patients, chance, verified in table.itertuples(index=False)
+    ]
+    return display.Table([heading, "Patients", "Verify", "Verified"], rows)
 
 
 def _neyman(spread: Array, weights: Array, budget: float, least: float) -> Array:
@@ -153,12 +165,6 @@ def best_verification(
             strict=True,
         )
     ]
-    table = {
-        "pattern": name_groups(scenario._truth.layout, np.ones_like(weights)),
-        "patients": patients * weights.ravel(),
-        "verification": chances.ravel(),
-        "verified": patients * (weights * chances).ravel(),
-    }
-    return Allocation(
-        pd.DataFrame(table), pd.DataFrame(errors, columns=["measure", "figure", "best", "equal"])
-    )
+    table = verification_table(scenario.with_verification(chances), patients)
+    table["verification"] = chances.ravel()  # even where no patient is expected
+    return Allocation(table, pd.DataFrame(errors, columns=["measure", "figure", "best", "equal"]))

@@ -10,6 +10,7 @@ from bayespv.data.design import Design, design_of, needs_pooling
 from bayespv.data.patterns import Array, count_tests
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.core import Figures
 from bayespv.methods.bayes import yardstick
 from bayespv.methods.bayes.batched import one_by_one, withholding
 from bayespv.methods.bayes.models.goodness import torrance_rynard_fit
@@ -66,9 +67,7 @@ def default_analysis(batch: Batch) -> Chosen:
         misfit = (torrance_rynard_fit(counts) < 0.05) & ~pooled
     # The yardstick holds under missing at random, so a model is judged there.
     fill(~pooled & ~misfit, first, Assumptions())
-    gave_way = gives_way(
-        first, misfit, lambda: yardstick.any_marked(yardstick.narrowed(drawn, score))
-    )
+    gave_way = gives_way(first, misfit, lambda: yardstick.narrowed(drawn, score, Figures()).any(0))
     if not given.standard:
         fill(~pooled & ~gave_way, first, given)
     fill(gave_way, "saturated", given)

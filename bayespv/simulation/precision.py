@@ -8,12 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayespv.data.layout import name_groups
 from bayespv.inference.analysis import Analysis
 from bayespv.inference.measures import Quantity, figure_names
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.scores.intervals import Score
-from bayespv.simulation.allocation import LEAST_VERIFIED, best_verification
+from bayespv.simulation.allocation import (
+    LEAST_VERIFIED,
+    best_verification,
+    shown_verification,
+    verification_table,
+)
 from bayespv.simulation.experiment import simulate
 from bayespv.simulation.scenario import Scenario
 from bayespv.support import display
@@ -73,10 +77,6 @@ class WidthPlan(Analysis):
             ],
             ["Its Monte Carlo error", display.number(self.simulated_mcse, 4)],
         ]
-        results = [
-            [name, f"{patients:,.0f}", display.percent(chance, 0), f"{verified:,.0f}"]
-            for name, patients, chance, verified in self.table.itertuples(index=False)
-        ]
         text = f"The aim is to estimate {self.aim}."
         if self.formula_patients is not None and self.formula_patients < self.patients:
             text += (
@@ -87,7 +87,7 @@ class WidthPlan(Analysis):
             display.Heading("Study plan"),
             text,
             display.Table(["Figure", "Value"], figures),
-            display.Table(["Result", "Patients", "Verify", "Verified"], results),
+            shown_verification(self.table, "Result"),
             "The width is an average, so about half of such studies will give a wider interval. "
             f"The simulation used the method {self.method}, with seed {self.seed}.",
         ]
@@ -190,20 +190,13 @@ def plan_width(
         message = "Even this design fell short in simulation. Add patients, or verify more of them."
         warnings.append(BayesPVWarning("width-not-reached", message))
     chosen, size = design(number)
-    expected = size * chosen._truth.table_of(size)
-    seen, verified = expected.sum(axis=1), expected[:, :2].sum(axis=1)
-    table = {
-        "pattern": name_groups(chosen._truth.layout, np.ones_like(seen)),
-        "patients": seen.ravel(),
-        "verification": (verified / np.where(seen > 0, seen, np.nan)).ravel(),
-        "verified": verified.ravel(),
-    }
+    table = verification_table(chosen, size)
     return announced(
         WidthPlan(
             aim=_aim(scenario, figure, width, level),
             patients=size,
-            verified=float(verified.sum()),
-            table=pd.DataFrame(table),
+            verified=float(table["verified"].sum()),
+            table=table,
             target_width=width,
             formula_patients=first if patients is None else None,
             formula_width=formula(number),

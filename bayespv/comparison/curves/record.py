@@ -9,7 +9,6 @@ from bayespv.comparison.conclusion import closing
 from bayespv.comparison.curves import tables
 from bayespv.comparison.curves.conclusion import Tables
 from bayespv.comparison.curves.figures import TABLES, reaching
-from bayespv.data import views
 from bayespv.data.study import Study
 from bayespv.methods.registry import METHODS
 from bayespv.support import display, validate
@@ -149,20 +148,13 @@ class Curve(display.Reported):
         return self._given(stack(found, "method"))
 
     def _tables(self) -> list[display.Block]:
-        study, beside = self.study, {}
-        assert study._records is not None
+        beside = {}
         if self._verified_only is not None:
             beside["Verified only"] = self._verified_only
         if "ml" in self._results and METHODS[self.lead].bayesian:
             beside[METHODS["ml"].label] = self._results["ml"]
-        about = [
-            f"Source: {study.source}" * bool(study.source),
-            " ".join(study.notes),
-            " ".join(views.flow(study._records, study.excluded, study.where, study.left_out)),
-        ]
         return [
-            display.Heading("The study"),
-            *filter(None, about),
+            *self.study._opening(),
             *tables.areas(self._quoted, beside, self.level),
             *tables.cutoffs(self._quoted["cutoffs"], self.level),
         ]

@@ -1,11 +1,13 @@
 """The JSON text of a saved file, for values that JSON itself lacks."""
 
 import json
-from typing import Any
+from dataclasses import fields, is_dataclass
+from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 import pandas as pd
 
+from bayespv.data.patterns import Array
 from bayespv.inference.core import Figures
 from bayespv.support.errors import BayesPVWarning
 
@@ -17,7 +19,7 @@ def _encode(value: Any) -> Any:
         return {"$table": value.to_dict("list"), "types": numeric}
     if isinstance(value, BayesPVWarning):
         return {"$warning": value.args}
-    return value.tolist()
+    return fields_of(value) if is_dataclass(value) else value.tolist()
 
 
 def _decode(record: dict[str, Any]) -> Any:
@@ -26,6 +28,22 @@ def _decode(record: dict[str, Any]) -> Any:
     if "$figures" in record:
         return Figures((tuple(question), answer) for question, answer in record["$figures"])
     return BayesPVWarning(*record["$warning"]) if "$warning" in record else record
+
+
+def fields_of(record: Any) -> dict[str, Any]:
+    return {each.name: getattr(record, each.name) for each in fields(record)}
+
+
+def rebuilt(kind: Any, value: Any) -> Any:
+    """Give a value its declared type again, where JSON left a plain list or mapping."""
+    if type(None) in get_args(kind):
+        kind = get_args(kind)[0]
+    if isinstance(value, dict) and isinstance(kind, type) and is_dataclass(kind):
+        kinds = get_type_hints(kind)
+        return kind(**{name: rebuilt(kinds[name], each) for name, each in value.items()})
+    if isinstance(value, list) and get_origin(kind) is tuple:
+        return tuple(rebuilt(get_args(kind)[0], each) for each in value)
+    return np.array(value) if isinstance(value, list) and kind == Array else value
 
 
 def listed(figures: Figures) -> dict[str, Any]:

@@ -7,21 +7,17 @@ A curve is its tables alone, on a grid of cut-offs.
 """
 
 import json
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from bayespv.comparison.curves.record import Curve
 from bayespv.comparison.followups.catalogue import FOLLOW_UPS
 from bayespv.comparison.record import Comparison
 from bayespv.comparison.saved import encoding, migrations
-from bayespv.data.basis import Basis
-from bayespv.data.grouping import Grouping
-from bayespv.data.patterns import Array
-from bayespv.data.records import Records
+from bayespv.comparison.saved.encoding import fields_of, rebuilt
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.results import Result
@@ -40,23 +36,17 @@ _OWN = "bayespv"
 _ENGINE: Any = "h5netcdf"
 
 
-def _fields(record: Any) -> dict[str, Any]:
-    return {each.name: getattr(record, each.name) for each in fields(record)}
-
-
 def _pack_study(study: Study) -> dict[str, Any]:
-    packed = {name: value for name, value in _fields(study).items() if name[0] != "_"}
-    if (records := study._records) is not None:
-        packed["records"] = _fields(records.added_up())
-        packed["records"]["basis"] = records.basis and records.basis.to_dict()
-    return packed | {"subgroups": [_fields(each) for each in study._subgroups]}
+    packed = {name: value for name, value in fields_of(study).items() if name[0] != "_"}
+    records = study._records and study._records.added_up()
+    return packed | {"records": records, "subgroups": study._subgroups}
 
 
 def _pack_group(group: Group, tag: str, groups: dict[str, xr.Dataset]) -> dict[str, Any]:
     if (own := group.result) is None:
-        return _fields(group)
+        return fields_of(group)
     packed = {"method": own.method, "study": _pack_study(own.study), **_pack(own, tag, groups, tag)}
-    return _fields(group) | {"result": packed}
+    return fields_of(group) | {"result": packed}
 
 
 def _pack(
@@ -165,11 +155,13 @@ def save(result: Comparison | Curve | Result, path: files.PathLike) -> None:
         record["comparison"] = {
             k: getattr(result, k) for k in ("level", "adjust", "margin", "seed", "lead")
         }
-        record["analyses"] = {name: _fields(each) for name, each in result.analyses.items()}
+        record["analyses"] = result.analyses
         record["versions"], record["named"] = result._versions, result._named
     elif isinstance(result, Curve):
         results, lead = {}, result.lead
-        record["curve"] = {name: each for name, each in _fields(result).items() if name != "study"}
+        record["curve"] = {
+            name: each for name, each in fields_of(result).items() if name != "study"
+        }
     else:
         results, lead = {result.method: result}, result.method
     record["results"] = {
@@ -233,30 +225,13 @@ def _unpack(
 
 def _unpack_group(stored: dict[str, Any], groups: dict[str, xr.Dataset]) -> Group:
     if (own := stored["result"]) is not None:
-        study = _study(np.array(own["study"].pop("counts")), own["study"])
-        stored["result"] = _unpack(own["method"], own, study, groups)
+        stored["result"] = _unpack(own["method"], own, _study(own["study"]), groups)
     return Group(**stored)
 
 
-def _study(counts: Array, stored: dict[str, Any]) -> Study:
-    records, groupings = stored.pop("records", None), stored.pop("subgroups", [])
-    about: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in stored.items()}
-    if records is not None:
-        arrays = {k: np.array(records[k]) for k in ("results", "status", "stratum", "patients")}
-        if records.get("alternative") is not None:
-            arrays["alternative"] = np.array(records["alternative"])
-        names = {k: tuple(records[k]) for k in ("covariate_names", "terms")}
-        if records.get("basis"):
-            records |= {
-                "basis": Basis.from_dict(records["basis"]),
-                "kind": np.array(records["kind"]),
-            }
-        about["_records"] = Records(**records | arrays | names)
-    about["_subgroups"] = tuple(
-        Grouping(each["column"], tuple(each["groups"]), tuple(each["of_stratum"]))
-        for each in groupings
-    )
-    return Study(counts, **about)
+def _study(stored: dict[str, Any]) -> Study:
+    private = {f"_{name}": stored.pop(name) for name in ("records", "subgroups") if name in stored}
+    return rebuilt(Study, stored | private)
 
 
 def load(path: files.PathLike) -> Any:
@@ -279,16 +254,16 @@ def load(path: files.PathLike) -> Any:
     try:
         record = encoding.from_bytes(groups[_OWN]["record"].to_numpy())
         migrations.upgrade(record, version)
-        study = _study(groups[_OWN]["counts"].to_numpy(), record["study"])
+        study = _study(record["study"] | {"counts": groups[_OWN]["counts"].to_numpy()})
         if curve := record.get("curve"):
-            return Curve(study, **curve | {"warnings": tuple(curve["warnings"])})
+            return rebuilt(Curve, curve | {"study": study})
         results = {
             name: _unpack(name, each, study, groups) for name, each in record["results"].items()
         }
         if record["comparison"] is None:
             return next(iter(results.values()))
         analyses = {
-            name: FOLLOW_UPS[name].record(**each | {"warnings": tuple(each["warnings"])})
+            name: rebuilt(FOLLOW_UPS[name].record, each)
             for name, each in record["analyses"].items()
         }
     except (KeyError, json.JSONDecodeError) as problem:

@@ -1,18 +1,20 @@
 """Where the table lies in a sheet of cells: its header, and what surrounds it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice, pairwise, takewhile, zip_longest
 from typing import Any
 
 import pandas as pd
 
-from bayespv.data.rows.options import flag
+from bayespv.data.rows.options import flag, mention
 from bayespv.data.rows.raw import RawRows
 from bayespv.data.rows.values import fold, name_rows, tidy
 from bayespv.data.rows.words import RESULTS, USUAL
-from bayespv.support.errors import InputError
+from bayespv.support import validate
+from bayespv.support.errors import InputError, listing
 
 MAX_BYTES = 1_000_000_000
 MAX_ROWS = 20_000_000
@@ -48,6 +50,30 @@ def check_size(rows: int, columns: int) -> None:
                 f"The file has {size:,} {what}; the limit is {most:,}. Keep only the columns you "
                 f"need, and count identical rows into a column for {flag('count')}."
             )
+
+
+@contextmanager
+def damage(message: str) -> Iterator[None]:
+    """Turn whatever a library raises on a damaged file into one error."""
+    try:
+        yield
+    except (InputError, ImportError, MemoryError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException:  # it fails in many ways, and a panic in Rust is no Exception
+        raise InputError(message) from None
+
+
+def chosen_part(names: Iterable[str], wanted: Any, candidates: list[str], what: str) -> str:
+    """Return the sheet or data frame that was `wanted` by name or number, or the one candidate."""
+    if wanted is not None:
+        known = {str(i): name for i, name in enumerate(names, 1)} | {fold(x): x for x in names}
+        return known.get(fold(wanted)) or validate.choice(wanted, names, what)
+    if len(candidates) > 1:
+        raise InputError(
+            f"The study could be in the {what}s {listing(map(repr, candidates), 12)}. Choose one "
+            f"with {mention('sheet')}."
+        )
+    return candidates[0]
 
 
 def _filled(row: Sequence[Any]) -> list[str]:

@@ -14,11 +14,10 @@ import pyarrow as pa
 
 from bayespv.data.formats import layout
 from bayespv.data.formats.frame import read_frame
-from bayespv.data.rows.options import Reading, mention
+from bayespv.data.rows.options import Reading
 from bayespv.data.rows.raw import Declared, RawRows
 from bayespv.data.rows.values import fold, tidy
-from bayespv.support import validate
-from bayespv.support.errors import InputError, listing
+from bayespv.support.errors import InputError
 
 _PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ\x00": lzma}
 _R = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0\0\0", b"A\n2\n", b"A\n3\n")
@@ -75,6 +74,10 @@ def _factor(codes: Any, about: Any) -> pd.Categorical:
     return values.set_categories(levels.dropna().tolist(), ordered=ordered)
 
 
+@layout.damage(
+    "This R file is damaged, or holds objects that cannot be read. Save the data frame alone with "
+    "saveRDS, or with write.csv."
+)
 def _objects(data: bytes, encoding: str | None) -> dict[str, tuple[pd.DataFrame, dict[int, Any]]]:
     """Return the data frames by name, each with the labels of its labelled columns."""
     import rdata
@@ -109,40 +112,20 @@ def _objects(data: bytes, encoding: str | None) -> dict[str, tuple[pd.DataFrame,
 def _choose(frames: dict[str, pd.DataFrame], reading: Reading) -> str:
     if not frames:
         raise InputError("This R file holds no data frame. Save one with saveRDS.")
-    if reading.sheet is not None:
-        if "" in frames:
-            raise InputError("This R file holds a single data frame. Drop the option sheet.")
-        known = {str(i): name for i, name in enumerate(frames, 1)} | {fold(x): x for x in frames}
-        return known.get(fold(reading.sheet)) or validate.choice(reading.sheet, frames, "frame")
+    if reading.sheet is not None and "" in frames:
+        raise InputError("This R file holds a single data frame. Drop the option sheet.")
     headers = {name: [*map(fold, each.columns)] for name, each in frames.items()}
     fitting = [k for k, own in headers.items() if {*map(fold, reading.columns([own]))} <= {*own}]
-    if len(fitting := fitting or list(frames)) > 1:
-        raise InputError(
-            f"The study could be in the data frames {listing(map(repr, fitting), 12)}. Choose one "
-            f"with {mention('sheet')}."
-        )
-    return fitting[0]
-
-
-def _open(data: bytes, encoding: str | None) -> dict[str, tuple[pd.DataFrame, dict[int, Any]]]:
-    try:
-        return _objects(data, encoding)
-    except (InputError, ImportError, MemoryError):
-        raise
-    except Exception:  # a damaged file fails in many ways
-        raise InputError(
-            "This R file is damaged, or holds objects that cannot be read. Save the data frame "
-            "alone with saveRDS, or with write.csv."
-        ) from None
+    return layout.chosen_part(frames, reading.sheet, fitting or list(frames), "data frame")
 
 
 def frames_of(data: bytes, encoding: str | None) -> dict[str, int]:
     """Return the data frames of an R file, each with its number of rows."""
-    return {name: len(frame) for name, (frame, _) in _open(data, encoding).items()}
+    return {name: len(frame) for name, (frame, _) in _objects(data, encoding).items()}
 
 
 def read_r(data: bytes, reading: Reading) -> RawRows:
-    found = _open(data, reading.encoding)
+    found = _objects(data, reading.encoding)
     name = _choose({name: each[0] for name, each in found.items()}, reading)
     table = _rows(found[name][0], reading)
     if table.reading is None:

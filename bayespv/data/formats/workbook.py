@@ -11,11 +11,10 @@ from bayespv.data.formats.ods import read_ods
 from bayespv.data.formats.xls import read_xls
 from bayespv.data.formats.xlsx import read_xlsx
 from bayespv.data.rows.layouts.crosstab import read_crosstab
-from bayespv.data.rows.options import Reading, mention
+from bayespv.data.rows.options import Reading
 from bayespv.data.rows.raw import MERGED, UNCOMPUTED, Flaw, RawRows, refuse_flaws
 from bayespv.data.rows.values import fold, tidy
 from bayespv.data.rows.words import MISSING, USUAL
-from bayespv.support import validate
 from bayespv.support.errors import InputError, listing
 
 _ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -25,28 +24,20 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((_ZIP, _COMPOUND))
 
 
+@layout.damage(
+    "The file is a damaged workbook, one with a password, or another kind of archive. "
+    "Save it as .xlsx, .xls, .ods or CSV, without a password."
+)
 def _open(data: bytes) -> dict[str, Grid]:
-    try:
-        if data.startswith(_COMPOUND):
-            return read_xls(data)
-        with open_archive(data) as archive:
-            return (read_ods if "content.xml" in archive.namelist() else read_xlsx)(data, archive)
-    except (InputError, ImportError, MemoryError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException:  # it fails in many ways, and a panic in Rust is no Exception
-        raise InputError(
-            "The file is a damaged workbook, one with a password, or another kind of archive. "
-            "Save it as .xlsx, .xls, .ods or CSV, without a password."
-        ) from None
+    if data.startswith(_COMPOUND):
+        return read_xls(data)
+    with open_archive(data) as archive:
+        return (read_ods if "content.xml" in archive.namelist() else read_xlsx)(data, archive)
 
 
 def _choose(grids: dict[str, Grid], wanted: str | int | None, named: Sequence[str]) -> str:
     if not grids:
         raise InputError("The workbook has no worksheet. Give a row for each patient.")
-    if wanted is not None:
-        by_number = {str(i): name for i, name in enumerate(grids, 1)}
-        known = by_number | {fold(name): name for name in grids}
-        return known.get(fold(wanted)) or validate.choice(wanted, grids, "sheet")
     tests = (
         lambda row: any(map(tidy, row)),
         lambda row: set(map(fold, named)) <= set(map(fold, row)),
@@ -57,12 +48,7 @@ def _choose(grids: dict[str, Grid], wanted: str | int | None, named: Sequence[st
         passed = [n for n in candidates if any(map(test, grids[n].rows[: layout.SAMPLE_ROWS]))]
         candidates = passed or candidates
     candidates = [name for name in candidates if grids[name].visible] or candidates
-    if len(candidates) > 1:
-        raise InputError(
-            f"The study could be in the sheets {listing(map(repr, candidates), 12)}. Choose one "
-            f"with {mention('sheet')}."
-        )
-    return candidates[0]
+    return layout.chosen_part(grids, wanted, candidates, "sheet")
 
 
 def _restore(grid: Grid) -> list[Flaw]:

@@ -64,7 +64,7 @@ def read_covariate(sheet: Sheet, position: int, decimal: str | None) -> Covariat
     # Only a data frame's author can have made numbers categorical; files keep text so.
     stated = column.numeric and isinstance(series.dtype, pd.CategoricalDtype)
     if stated or len(words) >= len(marks) or marks.keys() <= column.declared.labels.keys():
-        level, levels = number_levels(column, {t: n for t in texts if (n := level_of(column, t))})
+        level, levels = number_levels(column, texts)
         return Covariate(column.name, np.where(level < 0, np.nan, level), tuple(levels))
     if words:
         raise InputError(

@@ -27,8 +27,9 @@ def _numbers_in_order(name: str) -> tuple[int, str]:
     return len(name) if name.isdigit() else 0, name
 
 
-def number_levels(column: Column, named: dict[str, str]) -> tuple[Array, list[str]]:
-    """Return each row's level, -1 if it has none, and the levels, given each value's name."""
+def number_levels(column: Column, texts: list[str]) -> tuple[Array, list[str]]:
+    """Return each row's level, -1 if it has none, and the levels that these values make."""
+    named = {text: name for text in texts if (name := level_of(column, text))}
     levels: dict[str, str] = {}
     for name in sorted(named.values(), key=_numbers_in_order):
         levels.setdefault(fold(name), name)
@@ -47,15 +48,12 @@ class Factor(NamedTuple):
 
 
 def read_stratum(column: Column) -> Factor:
-    named = {}
-    for text in column.present:
-        if (name := level_of(column, text)) is None:
-            raise InputError(
-                f"{column.where(text)}: the stratum is missing. Fill it in, or give such "
-                "patients a stratum of their own, such as 'unknown'."
-            )
-        named[text] = name
-    return Factor(column.name, *number_levels(column, named))
+    if missing := [text for text in column.present if level_of(column, text) is None]:
+        raise InputError(
+            f"{column.where(missing[0])}: the stratum is missing. Fill it in, or give such "
+            "patients a stratum of their own, such as 'unknown'."
+        )
+    return Factor(column.name, *number_levels(column, column.present))
 
 
 def stratify(factors: list[Factor], size: int, patterns: int) -> tuple[Array, tuple[str, ...]]:

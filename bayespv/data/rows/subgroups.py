@@ -9,7 +9,7 @@ from bayespv.data.rows.options import mention
 from bayespv.data.rows.rules.book import Answers, Bound
 from bayespv.data.rows.rules.syntax import Condition, spelt
 from bayespv.data.rows.sheet import Sheet
-from bayespv.data.rows.strata import Factor, level_of, number_levels
+from bayespv.data.rows.strata import Factor, number_levels
 from bayespv.data.rows.words import NEGATIVE, POSITIVE
 from bayespv.support.errors import InputError
 
@@ -23,8 +23,7 @@ def read_groups(
     """Return each row's group. Only the rows that are `kept` hold patients."""
     if bound.is_column:
         column = sheet[bound.columns[0]]
-        named = {text: name for text in column.present if (name := level_of(column, text))}
-        level, names = number_levels(column, named)
+        level, names = number_levels(column, column.present)
     else:
         met = Answers(sheet, [bound], codes, decimal).results[0]
         level = np.select([met == POSITIVE, met == NEGATIVE], [0, 1], -1)

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -135,6 +136,14 @@ class Column:
         label = self.declared.labels.get(text)
         shown = f"{text} {label!r}" if label else text or "blank"
         return f"{shown} (declared missing)" if text in self.declared.missing else shown
+
+    def counts(self, decimal: str | None) -> dict[str, int]:
+        """Return the values that are counts, each with its number."""
+        found = {}
+        for text in self.present:
+            with suppress(ValueError):
+                found[text] = parse_count(text, numeric=self.numeric, decimal=decimal)
+        return found
 
 
 def name_rows(rows: pd.Index, most: int = 10) -> str:

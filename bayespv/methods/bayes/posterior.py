@@ -282,7 +282,7 @@ def narrowed_in(fit: Posterior) -> list[Quantity]:
             return [False for _ in watched]
         # The yardstick holds under missing at random, so the draws are judged there.
         sample = core.inference if core.assumptions.odds is None else fit._draws.under(1.0)
-        return [bool(each) for each in yardstick.narrowed(sample, score).values()]
+        return yardstick.narrowed(sample, score, core.figures).tolist()
 
     found = core.remember(("narrowed",), marks)
     return [quantity for quantity, marked in zip(watched, found, strict=True) if marked]

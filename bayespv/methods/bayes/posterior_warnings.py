@@ -1,14 +1,15 @@
 """Warnings about a posterior: its sampling, and how much of it is prior."""
 
-from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from bayespv.data.design import design_of
-from bayespv.data.layout import Layout, layout_of
-from bayespv.data.patterns import Array, nobody_verified, split
+from bayespv.data.layout import layout_of
+from bayespv.data.patterns import Array
 from bayespv.data.study import Study, with_either_reference
-from bayespv.inference.measures import MAIN_MEASURES, MEASURES, Quantity
+from bayespv.inference.labels import marked_values
+from bayespv.inference.measures import Quantity
 from bayespv.inference.priors import Between
 from bayespv.inference.reference_check import contradictions
 from bayespv.inference.study_warnings import (
@@ -24,33 +25,10 @@ from bayespv.methods.frequentist.scores.informative import uninformative_warning
 from bayespv.methods.frequentist.warnings import unidentified_warning
 from bayespv.support.errors import BayesPVWarning, listing
 
-# In standard errors, how far unknown statuses must be able to move a figure to matter.
-_MATERIAL = 1.0
 # Our Hamiltonian sampler takes long steps of random length, so a few fail wherever a tail is steep.
 _AMPLE = 4000
 _STRAY = 0.005
-
-
-def _name(study: Study, marks: dict[str, Array]) -> list[str]:
-    return [
-        f"the {MEASURES[name].word} of {study.tests[j]}"
-        for name, marked in marks.items()
-        for j in np.flatnonzero(marked)
-    ]
-
-
-def _prior_led(layout: Layout, tests: Sequence[str]) -> list[str]:
-    """Name the figures that patients in patterns with nobody verified can move materially."""
-    delta, matrix = Estimate(layout.with_counts(layout.counts)), layout.kinds.matrix
-    unknown = (split(layout.counts)[2] * nobody_verified(layout.counts)).sum(axis=0)
-    figures = []
-    for quantity in map(Quantity, MAIN_MEASURES):
-        gradient = quantity.gradient(delta.tables)
-        reach = np.abs(gradient @ (matrix[0] - matrix[1]).T) @ unknown
-        variance = np.maximum(np.diag(gradient @ delta.covariance @ gradient.T), 0)
-        moved = np.flatnonzero(reach > _MATERIAL * np.sqrt(variance) + 1e-12).tolist()
-        figures += [f"the {quantity.measure.word} of {tests[j]}" for j in moved]
-    return figures
+MODELLED = "Their disease rate comes from the model, not from data."
 
 
 def unverified_pattern_warnings(study: Study, pooled: bool) -> list[BayesPVWarning]:
@@ -68,8 +46,9 @@ def unverified_pattern_warnings(study: Study, pooled: bool) -> list[BayesPVWarni
             "A posterior of any such figure rests on the prior, and can be confidently wrong."
         )
         return unidentified_warning(study, Estimate(layout), consequence)
-    found = unverified_warning(study, "Their disease rate comes from the model, not from data.")
-    if found and (figures := _prior_led(layout, study.tests)):
+    found = unverified_warning(study, MODELLED)
+    alone = Estimate(layout.with_counts(layout.counts))
+    if found and (figures := marked_values(study.tests, partial(yardstick.movable, alone))):
         source = "the pooling across patterns" if pooled else "the prior and the model"
         cure = "Only verifying some of those patients can mend that"
         if design_of(study).screen_positive:
@@ -138,14 +117,13 @@ def shaped_by_prior(fit: Posterior) -> list[str]:
         return []
     layout = layout_of(fit.study)
     alone = Estimate(layout.with_counts(layout.counts), assumptions)
-    marks = {}
-    for name in MAIN_MEASURES:
-        estimate, se = alone.estimate(Quantity(name))
-        posterior = fit._core.describe(Quantity(name), 0.95)
-        marks[name] = np.abs(posterior["estimate"] - estimate) > np.fmax(se, posterior["se"])
-        if fit.settings.get("informative"):
-            marks[name] |= posterior["se"] < se / np.sqrt(2)
-    return _name(fit.study, marks)
+
+    def marks(quantity: Quantity) -> Array:
+        tight = fit._core.describe(quantity, 0.95)["se"] < alone.estimate(quantity)[1] / np.sqrt(2)
+        chosen = bool(fit.settings.get("informative"))
+        return yardstick.shifted(fit._core, alone, quantity) | (tight & chosen)
+
+    return marked_values(fit.study.tests, marks)
 
 
 def _influence_warnings(fit: Posterior) -> list[BayesPVWarning]:
@@ -209,16 +187,25 @@ def warnings_on_the_draws(fit: Posterior) -> list[BayesPVWarning]:
     return found + sampling_warnings(fit) + core.misfit
 
 
+def prior_warnings(fit: Posterior) -> list[BayesPVWarning]:
+    """Return the warnings on what the prior has done, which a score interval would cure."""
+    kinds = _prior_only_warnings, narrowing_warnings, _influence_warnings
+    return fit._core.remember(("prior warnings",), lambda: [x for own in kinds for x in own(fit)])
+
+
+def bayes_factor_warnings(fit: Posterior) -> list[BayesPVWarning]:
+    study = fit.study
+    if not (obstacles := bayes_factor_obstacles(study, fit._core.assumptions)):
+        return uninformative_warning(study.counts)
+    if len(study.tests) != 2 or not (study.verified and layout_of(study).is_plain):
+        return []
+    message = f"The Bayes factor is withheld: it does not hold with {listing(obstacles)}."
+    return [BayesPVWarning("test-withheld", message)]
+
+
 def posterior_warnings(fit: Posterior) -> list[BayesPVWarning]:
     """Return every warning of a fit."""
     study, core = fit.study, fit._core
-    found = study_warnings(study, core.assumptions) + _prior_only_warnings(fit)
-    obstacles = bayes_factor_obstacles(study, core.assumptions)
-    if obstacles and len(study.tests) == 2 and study.verified and layout_of(study).is_plain:
-        message = f"The Bayes factor is withheld: it does not hold with {listing(obstacles)}."
-        found.append(BayesPVWarning("test-withheld", message))
-    if not obstacles:
-        found += uninformative_warning(study.counts)
+    found = study_warnings(study, core.assumptions) + bayes_factor_warnings(fit)
     found += thin_strata_warning(study) + contradictions(study, core.assumptions)
-    found += fit._draws.warnings + narrowing_warnings(fit) + _influence_warnings(fit)
-    return found + sampling_warnings(fit) + core.misfit
+    return found + fit._draws.warnings + prior_warnings(fit) + sampling_warnings(fit) + core.misfit

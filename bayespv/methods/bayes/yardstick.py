@@ -8,9 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from bayespv.data.patterns import Array
+from bayespv.data.patterns import Array, nobody_verified, split
+from bayespv.inference.core import Figures
 from bayespv.inference.interface import Inference
 from bayespv.inference.measures import MAIN_MEASURES, Quantity
+from bayespv.methods.frequentist.delta import Delta
+from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.scores.intervals import Score
 from bayespv.support.errors import listing
 
@@ -59,33 +62,39 @@ def _at_a_zero(score: Score, quantity: Quantity) -> Array:
     return ~(upper - lower < 8 * score.delta.estimate(quantity)[1])  # twice a Wald interval
 
 
-def _falls_short(posterior: Inference, score: Score, quantity: Quantity) -> Array:
+def _falls_short(posterior: Inference, score: Score, quantity: Quantity, known: Figures) -> Array:
     """Mark the studies in which some interval of a figure clearly falls short."""
-    least = np.where(_at_a_zero(score, quantity), _LEAST_KEPT_AT_A_ZERO, _LEAST_KEPT)
-    both = posterior.interval(quantity, _LEVEL), score.interval(quantity, _LEVEL)
-    short = _kept_share(*both) < least
-    if quantity.scale is None:
-        short |= _retreat(*both) > _MOST_RETREAT
-    return np.asarray(short.any(axis=-1))
+    if (key := ("falls short", *quantity.key)) not in known:
+        least = np.where(_at_a_zero(score, quantity), _LEAST_KEPT_AT_A_ZERO, _LEAST_KEPT)
+        both = posterior.interval(quantity, _LEVEL), score.interval(quantity, _LEVEL)
+        short = _kept_share(*both) < least
+        if quantity.scale is None:
+            short |= _retreat(*both) > _MOST_RETREAT
+        known[key] = short.any(axis=-1)
+    return np.asarray(known[key])
 
 
-def narrowed(posterior: Inference, score: Score) -> dict[Quantity, Array]:
-    """Mark, for each watched figure, the studies in which some interval clearly falls short."""
+def narrowed(posterior: Inference, score: Score, known: Figures) -> Array:
+    """Mark the studies in which some interval clearly falls short, as (watched figure, ...)."""
     figures = watched(score.delta.tables.shape[-1])
-    return {quantity: _falls_short(posterior, score, quantity) for quantity in figures}
+    return np.array([_falls_short(posterior, score, each, known) for each in figures])
 
 
-def _shifted(posterior: Inference, score: Score, quantity: Quantity) -> Array:
-    """Mark the studies whose own estimate is shut out, or is over a standard error away."""
-    (estimate, se), drawn = score.delta.estimate(quantity), posterior.describe(quantity, _LEVEL)
-    away = np.abs(drawn["estimate"] - estimate) > np.fmax(se, drawn["se"])
-    return (away | (estimate < drawn["lower"]) | (estimate > drawn["upper"])).any(axis=-1)
+def shifted(posterior: Inference, alone: Delta, quantity: Quantity) -> Array:
+    """Mark the values that lie over a standard error from the data's own estimate."""
+    (estimate, se), drawn = alone.estimate(quantity), posterior.describe(quantity, _LEVEL)
+    return np.abs(drawn["estimate"] - estimate) > np.fmax(se, drawn["se"])
 
 
-def overruled(posterior: Inference, score: Score, name: str, prevalence: float | None) -> Array:
+def overruled(
+    posterior: Inference, score: Score, name: str, prevalence: float | None, known: Figures
+) -> Array:
     """Mark the studies whose prior narrows or shifts a measure, or its differences."""
-    figures = watched(score.delta.tables.shape[-1], prevalence, [name])
-    marks = [check(posterior, score, f) for f in figures for check in (_falls_short, _shifted)]
+    marks = []
+    for each in watched(score.delta.tables.shape[-1], prevalence, [name]):
+        estimate, (lower, upper) = score.delta.estimate(each)[0], posterior.interval(each, _LEVEL)
+        away = shifted(posterior, score.delta, each) | (estimate < lower) | (estimate > upper)
+        marks.append(_falls_short(posterior, score, each, known) | away.any(axis=-1))
     return np.any(marks, axis=0) & ~score.withheld
 
 
@@ -98,9 +107,16 @@ def left_open(posterior: Inference, score: Score, quantity: Quantity) -> Array:
     return lacking & (upper - lower > 2 * posterior.describe(quantity, _LEVEL)["se"])
 
 
-def any_marked(marks: dict[Quantity, Array]) -> Array:
-    """Mark the studies in which any figure is marked."""
-    return np.any(list(marks.values()), axis=0)
+def movable(alone: Estimate, quantity: Quantity) -> Array:
+    """Mark the values that those patterns can move by a standard error, to first order.
+
+    It needs no posterior and no score interval, so it also serves imputation and thin strata.
+    """
+    counts, matrix = alone.layout.counts, alone.layout.kinds.matrix
+    unknown = (split(counts)[2] * nobody_verified(counts)).sum(axis=0)
+    gradient = quantity.gradient(alone.tables)
+    variance = np.maximum(np.diag(gradient @ alone.covariance @ gradient.T), 0)
+    return np.abs(gradient @ (matrix[0] - matrix[1]).T) @ unknown > np.sqrt(variance) + 1e-12
 
 
 def in_words(figures: Sequence[Quantity]) -> str:

@@ -1,5 +1,6 @@
 """Maximum likelihood with the delta method."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -205,18 +206,25 @@ def likelihood_options(
         warnings.append(BayesPVWarning("test-withheld", reason))
     elif "score-exact" in tests and len(study.strata) > 1:
         withheld["score-exact"] = "The exact score test does not hold with strata. Use score."
-    elif "score-exact" in tests and unequally_verified(study.counts[0]):
+    held = [name for name in tests if name not in withheld]
+    return {
+        # A withheld score test stays listed, as undefined, so that the result has a global test.
+        "tests": held or ["score"],
+        "withheld": withheld,
+        "assumptions": assumptions,
+        "warnings": warnings + global_test_warnings(study, held),
+    }
+
+
+def global_test_warnings(study: Study, tests: Sequence[str]) -> list[BayesPVWarning]:
+    """Return the warnings that bear on these global tests, and on no figure."""
+    found = []
+    if "score-exact" in tests and unequally_verified(study.counts[0]):
         message = (
             "The two discordant patterns were verified at very different rates, so the score "
             "test's chi-squared p-value can be too small. Use score-exact."
         )
-        warnings.append(BayesPVWarning("unequal-verification", message))
-    if {"score", "wilks"} <= set(closed) - set(withheld):  # the tests of the margins alone
-        warnings += uninformative_warning(study.counts)
-    return {
-        # A withheld score test stays listed, as undefined, so that the result has a global test.
-        "tests": [name for name in tests if name not in withheld] or ["score"],
-        "withheld": withheld,
-        "assumptions": assumptions,
-        "warnings": warnings,
-    }
+        found.append(BayesPVWarning("unequal-verification", message))
+    if {"score", "wilks"} <= set(tests):  # the tests of the margins alone
+        found += uninformative_warning(study.counts)
+    return found

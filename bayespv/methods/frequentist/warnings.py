@@ -10,7 +10,8 @@ from bayespv.data.patterns import Array
 from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Reference
-from bayespv.inference.measures import MAIN_MEASURES, MEASURES, Quantity
+from bayespv.inference.labels import marked_values
+from bayespv.inference.measures import Quantity
 from bayespv.inference.reference_check import contradictions
 from bayespv.inference.study_warnings import estimate_warnings, study_warnings
 from bayespv.methods.frequentist import em
@@ -70,11 +71,8 @@ def unidentified_warning(
 ) -> list[BayesPVWarning]:
     """Name the figures that a study with missing results does not identify, and the cause."""
     layout, lacking = estimate.layout, estimate.identification.lacking
-    figures = [
-        f"the {MEASURES[measure].word} of {study.tests[j]}"
-        for measure in MAIN_MEASURES
-        for j in np.flatnonzero(lacking(Quantity(measure)))
-    ] + ["the prevalence"] * bool(lacking(Quantity("prevalence")).any())
+    figures = marked_values(study.tests, lacking)
+    figures += ["the prevalence"] * bool(lacking(Quantity("prevalence")).any())
     if not figures:
         return []
     outcome = f"So the data do not identify {listing(figures, 12)}. {consequence}"

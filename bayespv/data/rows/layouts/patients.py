@@ -62,19 +62,16 @@ def _test_names(column: Column, reading: Reading, header: list[str]) -> dict[str
             )
         return spellings
     ruled = [each for each in reading.tests if looks_like_rule(each) and fold(each) not in names]
-    tests = [
-        names.get(fold(each)) or validate.choice(each, spellings, f"test in {column.name!r}:")
-        for each in reading.tests
-        if each not in ruled
-    ]
+
+    def find(name: str) -> str:
+        what = f"test in {column.name!r}:"
+        return names.get(fold(name)) or validate.choice(name, spellings, what)
+
+    tests = [find(each) for each in reading.tests if each not in ruled]
     if len(set(tests)) < len(tests):
         raise InputError("A test was named twice. Name each once.")
     mentioned = [name for each in ruled for name in columns_in(each)]
-    tests += [
-        names.get(fold(each)) or validate.choice(each, spellings, f"test in {column.name!r}:")
-        for each in mentioned
-        if fold(each) not in map(fold, header)
-    ]
+    tests += [find(each) for each in mentioned if fold(each) not in map(fold, header)]
     # The reference standard may be one more row of the patient's.
     others = _other_roles(reading, reading.disease)
     if reading.disease is None and not names_status(header):

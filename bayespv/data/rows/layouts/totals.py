@@ -8,7 +8,7 @@ from bayespv.data.patterns import Array
 from bayespv.data.rows.codes.meanings import Codes
 from bayespv.data.rows.columns import Roles
 from bayespv.data.rows.sheet import Sheet
-from bayespv.data.rows.values import Column, fold, is_total, parse_count, tidy
+from bayespv.data.rows.values import Column, fold, is_total, tidy
 from bayespv.data.rows.words import MISSING, RESULTS, UNKNOWN, USUAL
 
 _MOST_CHECKED = 20_000
@@ -24,13 +24,8 @@ _FIGURE = re.compile(r"\d[\d.,]* ?%?( ?\(.*\))?")
 def numbers_in(column: Column, decimal: str | None) -> Array:
     """Return what a spreadsheet would add up in each row."""
 
-    def read(text: str) -> float:
-        try:
-            return parse_count(text, numeric=column.numeric, decimal=decimal)
-        except ValueError:
-            return 0
-
-    return column.spread(map(read, column.texts))
+    counts = column.counts(decimal)
+    return column.spread(counts.get(text, 0) for text in column.texts)
 
 
 def _is_label(text: str) -> bool:

@@ -12,7 +12,6 @@ from bayespv.data.rows.identifiers import repeated
 from bayespv.data.rows.options import advice
 from bayespv.data.rows.problems import with_cure
 from bayespv.data.rows.sheet import Sheet
-from bayespv.data.rows.values import parse_count
 from bayespv.support.errors import BayesPVWarning
 
 # These may as well be a body weight, a score or a case number.
@@ -24,12 +23,9 @@ _MOST_FACTORS = 8
 def whole_numbers(sheet: Sheet, position: int, decimal: str | None) -> list[int] | None:
     """Return a column's distinct values, if all are counts."""
     column = sheet[position]
-    if set(column.declared.missing) & set(column.present):
-        return None
-    try:
-        return [parse_count(t, numeric=column.numeric, decimal=decimal) for t in column.present]
-    except ValueError:
-        return None
+    counts = column.counts(decimal)
+    whole = len(counts) == len(column.present) and counts.keys().isdisjoint(column.declared.missing)
+    return list(counts.values()) if whole else None
 
 
 def _could_count(sheet: Sheet, position: int) -> bool:

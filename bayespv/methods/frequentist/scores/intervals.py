@@ -143,14 +143,10 @@ def solve_together(studies: Sequence[Study]) -> None:
             vars(study)["_batch"] = batch, i
 
 
-def batch_of(study: Study) -> tuple[Score, int] | None:
-    return vars(study).get("_batch")
-
-
 def score_of(study: Study) -> Score:
     """Return a study's score inference, which its posteriors share as their yardstick."""
     if study not in _SCORES:
-        _SCORES[study] = Score(Estimate(layout_of(study)), batch_of(study))
+        _SCORES[study] = Score(Estimate(layout_of(study)), vars(study).get("_batch"))
     return _SCORES[study]
 
 
