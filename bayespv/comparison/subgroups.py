@@ -36,19 +36,19 @@ class GroupFindings:
         return self.whole.lead._splits
 
     @cached_property
-    def _findings(self) -> dict[int, Findings]:
-        """Each group's, by the identity of its leading result."""
+    def _findings(self) -> dict[Result, Findings]:
+        """Each group's, by its leading result."""
         score, found = self.whole.results.get("score"), {}
         for split, beside in zip(self.splits, score._splits if score else self.splits, strict=True):
             for group, other in zip(split.groups, beside.groups, strict=True):
                 if (lead := group.result) is not None:
                     results = {each.method: each for each in (other.result, lead) if each}
                     own = Findings.of(results, self.whole.rules, lead.method)
-                    found[id(lead)] = replace(own, checked=design_of(self.whole.study).thin_strata)
+                    found[lead] = replace(own, checked=design_of(self.whole.study).thin_strata)
         return found
 
     def of(self, lead: Result) -> Findings:
-        return self._findings[id(lead)]
+        return self._findings[lead]
 
     def each(self) -> Iterator[tuple[Split, Group]]:
         return ((split, group) for split in self.splits for group in split.groups)

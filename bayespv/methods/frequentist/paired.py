@@ -1,7 +1,6 @@
 """The paired-samples methods, for studies in which everyone is verified."""
 
 from dataclasses import replace
-from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -40,7 +39,12 @@ class Paired(Inference):
         self.variant = variant
         self.plain = Estimate.of_counts(all_verified(cells))
         self.pair_cells = pairwise.by_pair(cells)
-        self.contrast = cache(lambda name: Contrast.of(self.pair_cells, name))
+        self._contrasts: dict[str, Contrast] = {}
+
+    def contrast(self, name: str) -> Contrast:
+        if name not in self._contrasts:
+            self._contrasts[name] = Contrast.of(self.pair_cells, name)
+        return self._contrasts[name]
 
     def _variant(self, quantity: Quantity) -> str:
         """Return the method that gives intervals on the figure's scale."""
