@@ -33,12 +33,15 @@ def described(result: Comparison | Curve) -> tuple[str, Iterator[Part]]:
 def _of_comparison(comparison: Comparison) -> Iterator[Part]:
     found, results = comparison._findings, comparison.results
     yield from _opening(comparison, conclusion(found))
-    yield from _tipping_point(comparison)
-    yield from _flow(comparison)
+    yield from tipping_point(comparison)
+    yield from flow(comparison)
     yield from comparison.study._blocks()
     yield from main_tables(comparison)
     yield from _forests(comparison)
-    yield from _decisions_and_subgroups(comparison)
+    yield from decisions.tables(found)
+    yield from decision_curve(comparison)
+    yield from subgroups.tables(subgroups.of(found))
+    yield from by_subgroup(comparison)
     yield from _methods(*methods_paragraph(comparison))
     yield Appendix()
     yield from tables.side_by_side(found)
@@ -61,7 +64,7 @@ def _of_comparison(comparison: Comparison) -> Iterator[Part]:
 
 def _of_curve(curve: Curve) -> Iterator[Part]:
     yield from _opening(curve, curve._paragraphs)
-    yield from _flow(curve)
+    yield from flow(curve)
     yield from curve._tables()
     caption = "ROC curves. A band joins the corners of each cut-off's intervals."
     yield Figure(caption, partial(plots.roc, curve))
@@ -82,7 +85,7 @@ def _opening(result: Comparison | Curve, paragraphs: list[str]) -> Iterator[Part
         yield from (Notice(f"{each.message} ({each.code})", "warning") for each in warnings)
 
 
-def _tipping_point(comparison: Comparison) -> Iterator[Part]:
+def tipping_point(comparison: Comparison) -> Iterator[Part]:
     if sweep := comparison.analyses.get(_TIPPING):
         yield Heading("The tipping point")
         measure, answer = sweep._answer()
@@ -91,7 +94,7 @@ def _tipping_point(comparison: Comparison) -> Iterator[Part]:
         yield Figure(caption, partial(plots.tipping_point, sweep, measure))
 
 
-def _flow(result: Comparison | Curve) -> Iterator[Part]:
+def flow(result: Comparison | Curve) -> Iterator[Part]:
     yield Heading("Patient flow")
     caption = "The flow of patients."
     if len(result.study.tests) > 1:
@@ -110,13 +113,14 @@ def _forests(comparison: Comparison) -> Iterator[Part]:
         yield Figure(caption, partial(plots.ranking, comparison, name))
 
 
-def _decisions_and_subgroups(comparison: Comparison) -> Iterator[Part]:
-    found, study = comparison._findings, comparison.study
-    weighed = ["net_benefit"] * (found.lead.risk_threshold is not None)
-    yield from decisions.tables(found)
-    if weighed:
+def decision_curve(comparison: Comparison) -> Iterator[Part]:
+    if comparison._findings.lead.risk_threshold is not None:
         yield Figure("The decision curve.", partial(plots.decision_curve, comparison))
-    yield from subgroups.tables(subgroups.of(found))
+
+
+def by_subgroup(comparison: Comparison) -> Iterator[Part]:
+    study = comparison.study
+    weighed = ["net_benefit"] * (comparison._findings.lead.risk_threshold is not None)
     for name in (*PREDICTIVE_VALUES, *weighed) if study._subgroups else ():
         word, forest = MEASURES[name].word, partial(plots.by_subgroup, comparison, name)
         yield Figure(f"The {word} in each subgroup.", forest)

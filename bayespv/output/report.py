@@ -1,12 +1,13 @@
 """The report: one description, written as a web page, for Word or as LaTeX."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from bayespv.comparison.curves.record import Curve
 from bayespv.comparison.record import Comparison, as_comparison
 from bayespv.inference.results import Result
 from bayespv.output.contents import described
-from bayespv.output.document import laid_out
+from bayespv.output.document import Part, laid_out
 from bayespv.output.writers import html, tex, word
 from bayespv.support import files
 from bayespv.support.errors import InputError
@@ -44,7 +45,12 @@ def write_report(result: Comparison | Curve | Result, path: files.PathLike) -> N
     >>> bpv.write_report(bpv.compare(bpv.datasets.dementia(), ["score"]), "report.docx")
     """
     found = result if isinstance(result, Curve) else as_comparison(result)
-    inputs = found.study._inputs
+    write_document(*described(found), path, found.study._inputs)
+
+
+def write_document(
+    title: str, parts: Iterable[Part], path: files.PathLike, inputs: tuple[files.Input, ...] = ()
+) -> None:
     target = files.writable(check_target(path), inputs)
     writer = _WRITERS[target.suffix.casefold()]
-    writer.write(laid_out(*described(found), writer.IMAGES), target, inputs)
+    writer.write(laid_out(title, parts, writer.IMAGES), target, inputs)

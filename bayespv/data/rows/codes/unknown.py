@@ -14,7 +14,7 @@ _MOST_LISTED = 30
 _BLANK = flag("MEANING")
 
 
-def _unknown(column: Column, role: str, codes: Codes) -> list[UnknownValue]:
+def unknown_values(column: Column, role: str, codes: Codes) -> list[UnknownValue]:
     meanings = codes.meanings(column, flag=role == FLAG)
     refused = (UNKNOWN, INDETERMINATE) if role == STATUS else (UNKNOWN,)
     texts = sorted(text for text, meaning in meanings.items() if meaning in refused)
@@ -61,7 +61,7 @@ def refuse_unknown(
     columns: list[tuple[Column, str]], codes: Codes, command: str, *, guessed: bool
 ) -> None:
     """Refuse the values of these columns, each given with its role, that have no meaning."""
-    found = [(column, role, _unknown(column, role, codes)) for column, role in columns]
+    found = [(column, role, unknown_values(column, role, codes)) for column, role in columns]
     found = [each for each in found if each[2]]
     if not found:
         return
