@@ -1,84 +1,86 @@
-"""Labelled native controls, whose entries the server keeps across redrawing.
+"""Labelled native controls, drawn from entries that the server keeps.
 
 Shiny's own inputs outlive their controls, so a choice made for one file could reach the next.
-Here an entry counts only if it was made in the form's current edition.
+Here an entry counts only if it was made in the form's current edition, and every control is
+redrawn from the entries, so it cannot show another choice than the one in force.
 """
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from htmltools import Tag, tags
-from shiny import Inputs, reactive
+from htmltools import Tag, TagChild, tags
+from shiny import reactive
+from shiny.session import require_active_session
 
-from bayespv.data.rows.values import parse_count
+from bayespv.app import parts
+from bayespv.app.typed import Number, UnitError
 from bayespv.support import validate
 from bayespv.support.errors import InputError
-from bayespv.support.options import Option
+
+Entries = dict[str, list[str]]
+Place = tuple[int, list[str]] | None
 
 
 class Form:
     """A group of controls; each name has a list of texts."""
 
-    def __init__(self, input: Inputs, name: str, **entries: Any) -> None:
-        self.name = name
-        self.entries = reactive.Value(_texts(entries), name="entries")
-        self.edition = reactive.Value(0, name="edition")
+    def __init__(self, name: str, **start: Any) -> None:
+        session = require_active_session(None)
+        with reactive.isolate():
+            # After a lost connection, the browser hands back the copy that it was sent.
+            kept = session.input.kept().get(name, {}) if "kept" in session.input else {}
+        self.name, self._start = name, _texts(start)
+        self.entries = reactive.Value(self._start | _texts(kept.get("entries", {})), name="entries")
+        self.subject = reactive.Value(kept.get("subject"), name="subject")
+        self.earlier = reactive.Value[Entries]({}, name="earlier")
+        self.defaults: Callable[[], Mapping[str, list[str]]] = dict  # where nothing was entered
+        self._edition = reactive.Value(0, name="edition")
+        self._heard = reactive.Value(0, name="heard")
+
+        @parts.pressed(name)
+        def _receive(sent: Any) -> None:
+            if sent["edition"] == self._edition():
+                self.update(sent["entries"])
+            self._heard.set(sent["number"])
 
         @reactive.effect
-        @reactive.event(input[name])
-        def _receive() -> None:
-            sent = input[name]()
-            if sent["edition"] == self.edition():
-                new = self.entries() | _texts({sent["name"]: sent["values"]})
-                if new != self.entries():
-                    self.entries.set(new)
+        async def _send_a_copy() -> None:
+            copy = {"form": name, "entries": self.entries(), "subject": self.subject()}
+            await session.send_custom_message("keep", copy)
 
-    def reset(self, entries: Mapping[str, Any]) -> None:
-        """Replace the entries, and redraw the controls."""
+    def update(self, changes: Mapping[str, Any]) -> None:
+        """Make some entries; None withdraws one."""
+        entries = self.entries() | _texts(changes)
+        entries = {name: each for name, each in entries.items() if changes.get(name, 1) is not None}
+        if entries != self.entries():
+            self.entries.set(entries)
+
+    def begin(self, subject: str) -> None:
+        """Start afresh if the entries were made for another subject, such as another file."""
         with reactive.isolate():
-            self.entries.set(_texts(entries))
-            self.edition.set(self.edition() + 1)
+            if subject != self.subject():
+                if self.changed():
+                    self.earlier.set(self.entries())
+                self.subject.set(subject)
+                self.entries.set(dict(self._start))
+                self._edition.set(self._edition() + 1)
+
+    def changed(self) -> bool:
+        filled = {name: values for name, values in self.entries().items() if values}
+        return filled != self._start
 
     def all(self, name: str) -> list[str]:
-        return self.entries().get(name, [])
+        entries = self.entries()
+        return entries[name] if name in entries else self.defaults().get(name, [])
 
     def one(self, name: str) -> str:
         return next(iter(self.all(name)), "")
 
-    def proportion(
-        self, name: str, label: str, most: int = 100, *, closed: bool = False
-    ) -> float | None:
-        """Read a percentage as a proportion; `closed` allows 0 and `most`."""
-        if not (text := self.one(name).strip()):
-            return None
-        value = _decimal(text.removesuffix("%"), label)
-        if not (0 <= value <= most if closed else 0 < value < most):
-            span = f"from 0 to {most}" if closed else f"above 0 and below {most}"
-            raise InputError(f"“{label}” needs a number {span}, not {text!r}.")
-        return round(value / 100, 12)
-
-    def number(self, name: str, option: Option) -> float | None:
-        """Read a declared option, as a whole number or in its unit."""
-        if option.kind is int:
-            return self.whole(name, option.label)
-        if not option.unit:
-            return _decimal(text, option.label) if (text := self.one(name).strip()) else None
-        # The library would refuse 50 points or more too, but with advice in proportions.
-        return self.proportion(name, option.label, {"%": 100, "points": 50}[option.unit])
-
-    def whole(self, name: str, label: str) -> int | None:
-        if not (text := self.one(name).strip()):
-            return None
-        try:
-            return int(parse_count(text))
-        except ValueError as problem:
-            raise InputError(f"“{label}”: {text!r} {problem}. Write a whole number.") from None
-
-    def _drawn(self, name: str) -> list[str]:
-        with reactive.isolate():
-            return self.all(name)
+    def read(self, name: str, number: Number) -> Any:
+        """Return a field's number, or None if it is blank."""
+        return number.read(self.one(name), sure=self.one(f"sure {name}") == self.one(name))
 
     def _marks(self, name: str, part: object = "") -> dict[str, Any]:
         """Return a control's attributes. Its id is stable, so that it can keep the focus."""
@@ -86,33 +88,63 @@ class Form:
         return {
             "id": f"{self.name}-{digest}",
             "name": f"{self.name}:{name}",
-            "data-edition": self.edition(),
+            "data-edition": self._edition(),
+            "data-heard": self._heard(),
             "data-shiny-no-bind-input": "",
             "autocomplete": "off",
         }
 
+    def button(self, text: str, entries: Mapping[str, Any]) -> Tag:
+        """Return a button that makes some entries, as `update` does."""
+        return parts.button(text, self.name, {"edition": self._edition(), "entries": entries})
+
     def entry(self, name: str, **attributes: Any) -> Tag:
         """Return a bare text box; one for numbers would drop a mistyped value in silence."""
-        value = "".join(self._drawn(name))
         return tags.input(
-            self._marks(name), type="text", value=value, class_="form-control", **attributes
+            self._marks(name),
+            type="text",
+            value=self.one(name),
+            class_="form-control",
+            **attributes,
         )
 
-    def menu(self, name: str, choices: Mapping[str, str], slot: int = 0, **attributes: Any) -> Tag:
-        """Return a bare menu; several with one name make an ordered list."""
-        chosen = self._drawn(name)[slot : slot + 1]
+    def menu(
+        self, name: str, choices: Mapping[str, str], place: Place = None, **attributes: Any
+    ) -> Tag:
+        """Return a bare menu. Several with one name make a list, and each has its `place` in it."""
+        slot, picks = place or (0, self.all(name))
+        chosen = picks[slot : slot + 1]
         choices = {**choices, **{value: value for value in chosen if value not in choices}}
         options = [tags.option(text, value=v, selected=v in chosen) for v, text in choices.items()]
         return tags.select(self._marks(name, slot), options, class_="form-select", **attributes)
 
-    def text(self, name: str, label: str, hint: str = "", unit: str = "") -> Tag:
-        control = self.entry(name, inputmode="decimal" if unit else None)
-        return _field(label, control, hint, tags.span(unit, class_="unit") if unit else None)
+    def text(self, name: str, label: str, hint: str = "") -> Tag:
+        return _field(label, self.entry(name), hint)
+
+    def number(self, name: str, number: Number) -> Tag:
+        """Return a field with its unit, and under it any error or question about its value."""
+        remark: TagChild = None
+        try:
+            self.read(name, number)
+        except UnitError as doubt:
+            yes = self.button(
+                f"Yes, {doubt.meant_text}", {name: doubt.meant, f"sure {name}": doubt.meant}
+            )
+            no = self.button(f"No, {doubt.typed_text}", {f"sure {name}": self.one(name)})
+            question = tags.p(f"Did you mean {doubt.meant_text}?")
+            remark = parts.notice("question", question, tags.div(yes, no, class_="actions"))
+        except InputError as problem:
+            remark = tags.p(str(problem), class_="hint wrong")
+        control = self.entry(name, inputmode="decimal", aria_invalid="true" if remark else None)
+        unit = tags.span(number.unit, class_="unit") if number.unit else None
+        field = _field(number.label, control, number.hint, unit)
+        field.append(tags.div(remark, aria_live="polite"))
+        return field
 
     def select(
-        self, name: str, label: str, choices: Mapping[str, str], hint: str = "", slot: int = 0
+        self, name: str, label: str, choices: Mapping[str, str], hint: str = "", place: Place = None
     ) -> Tag:
-        return _field(label, self.menu(name, choices, slot), hint)
+        return _field(label, self.menu(name, choices, place), hint)
 
     def ticks(
         self,
@@ -124,25 +156,28 @@ class Form:
         one: bool = False,
     ) -> Tag:
         """Return check boxes, or radio buttons if only `one` may be chosen."""
+        chosen = self.all(name)
+        choices = {**choices, **{value: value for value in chosen if value not in choices}}
         boxes = [
             tags.label(
                 tags.input(
                     self._marks(name, value),
                     type="radio" if one else "checkbox",
                     value=value,
-                    checked=value in self._drawn(name),
+                    checked=value in chosen,
                     class_="form-check-input",
                 ),
                 tags.span(text),
             )
             for value, text in choices.items()
         ]
-        note = tags.p(hint, class_="hint") if hint else None
-        return tags.fieldset(tags.legend(label), note, tags.div(boxes, class_="ticks"))
+        note, own = parts.hint(hint) if hint else None, self._marks(name)["id"]
+        ticks = tags.div(boxes, class_="ticks")
+        return tags.fieldset(tags.legend(label), note, ticks, id=f"{own}-group")
 
     def slider(self, name: str, label: str, stops: Mapping[str, str], hint: str = "") -> Tag:
         """Return a slider over some values, each with its text."""
-        value = "".join(self._drawn(name))
+        value = self.one(name) if self.one(name) in stops else next(iter(stops))
         control = tags.input(
             self._marks(name),
             type="range",
@@ -156,14 +191,7 @@ class Form:
         return _field(label, control, hint, tags.span(stops[value], class_="stop"))
 
 
-def _decimal(text: str, label: str) -> float:
-    try:
-        return float(text.replace(",", "."))
-    except ValueError:
-        raise InputError(f"“{label}” needs a number, not {text!r}.") from None
-
-
-def _texts(entries: Mapping[str, Any]) -> dict[str, list[str]]:
+def _texts(entries: Mapping[str, Any]) -> Entries:
     lists = {name: validate.several(value) for name, value in entries.items()}
     return {name: [str(each) for each in values if each != ""] for name, values in lists.items()}
 
@@ -174,7 +202,7 @@ def _field(label: str, control: Tag, hint: str, after: Tag | None = None) -> Tag
         control.attrs["aria-describedby"] = f"{own}-hint"
         note = tags.p(hint, id=f"{own}-hint", class_="hint")
     row = tags.div(control, after, class_="control")
-    return tags.div(tags.label(label, {"for": own}), row, note, class_="field")
+    return tags.div(tags.label(label, {"for": own}), row, note, id=f"{own}-field", class_="field")
 
 
 def named(names: Iterable[str], blank: str | None = None) -> dict[str, str]:
@@ -186,7 +214,6 @@ def percentages(values: Iterable[float]) -> dict[str, str]:
     return {f"{value:g}": f"{value:g}%" for value in values}
 
 
-ODDS = {
-    f"{odds:g}": "the same" if odds == 1 else f"{odds:g} times"
-    for odds in (0.1, 0.15, 0.2, 0.33, 0.5, 0.67, 0.8, 1, 1.25, 1.5, 2, 3, 5, 7, 10)
-}
+def odds_stops(*others: float) -> dict[str, str]:
+    usual = (0.1, 0.15, 0.2, 0.33, 0.5, 0.67, 0.8, 1, 1.25, 1.5, 2, 3, 5, 7, 10)
+    return {f"{x:g}": "the same" if x == 1 else f"{x:g} times" for x in sorted({*usual, *others})}

@@ -3,6 +3,7 @@
 import asyncio
 import gc
 from contextvars import Context
+from functools import partial
 
 from htmltools import HTMLDependency, Tag, tags
 from shiny import Inputs, Outputs, Session, ui
@@ -10,6 +11,7 @@ from shiny import Inputs, Outputs, Session, ui
 from bayespv.app import planning, teaching
 from bayespv.app.parts import notice
 from bayespv.app.steps import columns, data, options, results, sliders, takeaway
+from bayespv.app.work.jobs import POOL
 from bayespv.support.version import __version__
 
 # An empty, later version keeps each from loading. Some hold inline scripts, which the guard bars.
@@ -20,6 +22,12 @@ _UNUSED = (
     "shiny-busy-indicators",
     "strftime",
 )
+_LOST = "The connection to bayespv was lost. Connecting again ..."
+_STOPPED = (
+    "bayespv does not answer, so it has probably stopped. Start it again and leave this tab open: "
+    "it will go on with your choices."
+)
+_BACK = "Connected again, with your data and choices. Run any analysis or plan once more."
 
 
 def layout() -> Tag:
@@ -35,7 +43,7 @@ def layout() -> Tag:
         ui.head_content(
             tags.link(rel="stylesheet", href="app.css"),
             tags.link(rel="icon", href="data:,"),
-            tags.script(src="app.js", defer=True),
+            [tags.script(src=f"{name}.js", defer=True) for name in ("app", "redraw", "connection")],
         ),
         tags.header(
             tags.h1("bayespv"),
@@ -43,14 +51,17 @@ def layout() -> Tag:
         ),
         tags.main(
             tags.div(
-                notice("error", "bayespv has stopped. Start it again, then reload this page."),
-                id="stopped",
-                hidden=True,
+                tags.div(notice("warning", _LOST), id="lost", hidden=True),
+                tags.div(notice("error", _STOPPED), id="stopped", hidden=True),
+                tags.div(notice("note", _BACK), id="back", hidden=True),
+                id="connection",
+                role="status",
             ),
             ui.navset_underline(
                 ui.nav_panel("Analyse a study", *path),
                 ui.nav_panel("Plan a study", planning.layout()),
-                ui.nav_panel("See the bias", teaching.layout()),
+                ui.nav_panel(teaching.TITLE, teaching.layout()),
+                id="tab",
             ),
         ),
         tags.footer(
@@ -62,18 +73,19 @@ def layout() -> Tag:
     )
 
 
-def _forget_soon() -> None:
+def _forget(tab: str) -> None:
     """Free a closed tab's data, which lie in reference cycles that an idle process would keep."""
+    POOL.forget(tab)
     # The current context would itself keep the session alive.
-    for seconds in (1, 5):  # on a busy machine, some work outlasts the first
+    for seconds in (1, 5):  # on a busy machine, some timers outlast the first
         asyncio.get_running_loop().call_later(seconds, gc.collect, context=Context())
 
 
 def server(input: Inputs, output: Outputs, session: Session) -> None:
-    chosen = columns.server(input, data.server(input))
-    analysis = results.server(input, chosen, options.server(input, chosen))
-    sliders.server(input, analysis)
-    takeaway.server(analysis)
-    planning.server(input)
+    chosen = columns.server(data.server(input))
+    answered = results.server(chosen, options.server(chosen))
+    sliders.server(answered)
+    takeaway.server(answered)
+    planning.server()
     teaching.server(input)
-    session.on_ended(_forget_soon)
+    session.on_ended(partial(_forget, session.id))

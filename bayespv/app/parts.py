@@ -1,10 +1,11 @@
 """Pieces that every tab is built from. Text goes through tags, which escape it."""
 
+import json
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from htmltools import HTML, Tag, TagChild, tags
-from shiny import render, ui
+from shiny import reactive, render, ui
 from shiny.session import require_active_session
 
 from bayespv.app.words import plain
@@ -13,9 +14,29 @@ from bayespv.support import display
 from bayespv.support.errors import BayesPVWarning
 
 
-def view(draw: Callable[[], Any]) -> None:
+def view(draw: Callable[[], Any], name: str | None = None) -> None:
     """Fill the slot of the same name, even while it is folded away."""
-    require_active_session(None).output(suspend_when_hidden=False)(render.ui(draw))
+    require_active_session(None).output(id=name, suspend_when_hidden=False)(render.ui(draw))
+
+
+def pressed(name: str) -> Callable[[Callable[[Any], None]], None]:
+    """Call a function with what the browser sends under this name, each time that it does."""
+
+    def register(act: Callable[[Any], None]) -> None:
+        sent = require_active_session(None).input[name]
+
+        @reactive.effect
+        @reactive.event(sent)
+        def _act() -> None:
+            act(sent())
+
+    return register
+
+
+def button(text: str, name: str, value: Any = True, *, main: bool = False, **more: Any) -> Tag:
+    look = "btn btn-primary btn-lg" if main else "btn btn-outline-primary"
+    sends: Any = {"data-send": name, "data-value": json.dumps(value)}
+    return tags.button(text, sends, type="button", class_=look, **more)
 
 
 def slot(name: str, **attributes: Any) -> Tag:
@@ -33,7 +54,12 @@ def row(*content: TagChild) -> Tag:
 
 
 def fold(title: str, *content: TagChild, open: bool = False) -> Tag:
-    return tags.details(tags.summary(title), *content, open=open)
+    """Return a part that is folded away. Once drawn, only the user closes it."""
+    return tags.details(tags.summary(title), *content, open=open, data_open=open)
+
+
+def hint(text: str) -> Tag:
+    return tags.p(text, class_="hint")
 
 
 def notice(kind: str, *content: TagChild) -> Tag:
@@ -41,15 +67,19 @@ def notice(kind: str, *content: TagChild) -> Tag:
 
 
 def error(problem: Exception | None) -> Tag | None:
-    return None if problem is None else notice("error", plain(str(problem)))
+    if problem is None:
+        return None
+    # Further lines point at a place in a rule.
+    text, _, pointer = str(problem).partition("\n")
+    return notice("error", plain(text), tags.pre(pointer) if pointer else None)
 
 
 def warnings(found: Iterable[BayesPVWarning]) -> list[Tag]:
     return [notice("warning", plain(each.message)) for each in found]
 
 
-def working(text: str) -> Tag:
-    return tags.p(tags.span(class_="spinner-border spinner-border-sm"), text, class_="working")
+def working(*content: TagChild) -> Tag:
+    return tags.p(tags.span(class_="spinner-border spinner-border-sm"), content, class_="working")
 
 
 def scrolling(label: str, *content: TagChild) -> Tag:
@@ -58,7 +88,8 @@ def scrolling(label: str, *content: TagChild) -> Tag:
 
 
 def printed(label: str, blocks: Iterable[display.Block]) -> Tag:
-    return scrolling(label, HTML(display.to_html(blocks)))
+    reworded = [plain(each) if isinstance(each, str) else each for each in blocks]
+    return scrolling(label, HTML(display.to_html(reworded)))
 
 
 def table(columns: Sequence[TagChild], rows: Iterable[Sequence[Any]]) -> Tag:
@@ -85,5 +116,7 @@ def key(**marks: str) -> Tag:
     return tags.p(entries, tags.span("Each scale runs from 0 to 1."), class_="legend")
 
 
-def picture(plot: images.Plot, description: str) -> Tag:
-    return tags.img(src=images.rendered(plot, "svg", 7.5).address, alt=description, class_="plot")
+def picture(plot: images.Plot, description: str, inches: float = 7.5) -> Tag:
+    """Draw a plot. On a phone it scrolls sideways, since its text could not be read any smaller."""
+    address, least = images.rendered(plot, "svg", inches).address, f"min-width:{4 * inches:g}rem"
+    return scrolling("A plot", tags.img(src=address, alt=description, class_="plot", style=least))

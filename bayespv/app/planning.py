@@ -1,142 +1,208 @@
-"""The tab that plans a study of two tests."""
+"""The tab that plans a study of one test or two."""
 
+from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from htmltools import Tag, TagChild, tags
-from shiny import Inputs, reactive, ui
+from shiny import reactive
 
 from bayespv import plots
 from bayespv.app import parts
+from bayespv.app.exits import Exits, File
 from bayespv.app.forms import Form
-from bayespv.app.jobs import Job, attempt
-from bayespv.app.words import LABELS, OFFERED
+from bayespv.app.request import IMPORT
+from bayespv.app.sources import call
+from bayespv.app.typed import Number
+from bayespv.app.work.jobs import Job, Kept
+from bayespv.data.rows.options import as_flags
 from bayespv.inference.measures import MAIN_MEASURES, MEASURES
-from bayespv.simulation.planning import plan
+from bayespv.output.document import Figure, Notice, Part
+from bayespv.output.report import write_document
+from bayespv.simulation.planning import Plan, plan
 from bayespv.simulation.scenario import Scenario
-from bayespv.support.errors import BayesPVError, InputError
+from bayespv.support.errors import InputError
+from bayespv.support.options import given
 
 _TESTS = ("the new test", "the standard test")
-# Each field's label, and the percentage that it starts with.
-_EXPECTED = {
-    "sensitivity1": ("Sensitivity of the new test", 85),
-    "specificity1": ("Specificity of the new test", 90),
-    "sensitivity2": ("Sensitivity of the standard test", 80),
-    "specificity2": ("Specificity of the standard test", 80),
-    "prevalence": ("Expected prevalence", 20),
+_NUMBERS = {
+    "sensitivity1": Number("Sensitivity of the new test", "%"),
+    "specificity1": Number("Specificity of the new test", "%"),
+    "sensitivity2": Number("Sensitivity of the standard test", "%"),
+    "specificity2": Number("Specificity of the standard test", "%"),
+    "prevalence": Number("Expected prevalence", "%"),
+    "both": Number("Both tests positive", "%", closed=True),
+    "one": Number("One test positive", "%", closed=True),
+    "neither": Number("Both tests negative", "%", closed=True),
+    "positive": Number("Test positive", "%", closed=True),
+    "negative": Number("Test negative", "%", closed=True),
+    "power": Number("Power", "%"),
+    "width": Number("Width of the 95% interval", "points", "From end to end."),
+    "margin": Number("Margin", "points", "To show only that it is no worse by this much."),
+    "patients": Number("Or the number of patients", "", "Gives what that many achieve.", True),
 }
-_VERIFIED = {
-    "both": ("Both tests positive", 100),
-    "one": ("One test positive", 100),
-    "neither": ("Both tests negative", 20),
+_START = {
+    **{"sensitivity1": 85, "specificity1": 90, "sensitivity2": 80, "specificity2": 80},
+    **{"both": 100, "one": 100, "neither": 20, "positive": 100, "negative": 20},
+    **{"prevalence": 20, "power": 80, "width": 10},
+    **{"tests": 2, "agreement": 1, "measure": "ppv", "figure": "ppv", "studies": 500},
 }
-_POWER = {"power": ("Power", 80)}
+_SIZES = {"2": "Compare a new test with a standard one", "1": "Estimate one test's accuracy"}
 _AGREEMENT = {"1": "No", "3": "Somewhat (odds ratio 3)", "10": "Often (odds ratio 10)"}
 _STUDIES = {"500": "500 studies (seconds)", "4000": "4,000 studies (minutes)"}
-_AIMS = {name: f"Better {MEASURES[name].label}" for name in MAIN_MEASURES} | {
+_FIGURES = {name: MEASURES[name].label for name in MAIN_MEASURES}
+_AIMS = {name: f"Better {label}" for name, label in _FIGURES.items()} | {
     "global": "The predictive values differ"
 }
+
+
+@dataclass(frozen=True)
+class PlanRequest:
+    """The arguments of a scenario, and those of its plan."""
+
+    scenario: dict[str, Any]
+    aim: dict[str, Any]
+
+    def command(self, shell: str) -> str:
+        stated = dict(self.scenario)
+        tests = {"tests": stated.pop("tests")}
+        lists = {k: ",".join(map(str, v)) if isinstance(v, list) else v for k, v in stated.items()}
+        return f"bayespv plan {as_flags(lists | tests | self.aim, shell=shell)}"
+
+    def code(self) -> str:
+        return (
+            f"{IMPORT}scenario = {call('bpv.Scenario', **self.scenario)}\n"
+            f"plan = {call('bpv.plan', 'scenario', **self.aim)}\nprint(plan)"
+        )
+
+
+@dataclass(frozen=True)
+class Planned:
+    request: PlanRequest
+    document: Kept[list[Part]]
+    shown: Tag
 
 
 def layout() -> Tag:
     return tags.section(
         tags.h2("How many patients do you need?"),
         parts.slot("plan_form"),
-        tags.div(
-            ui.input_action_button("make_plan", "Plan the study", class_="btn-primary btn-lg"),
-            parts.slot("plan_progress", role="status"),
-            class_="actions",
-        ),
+        tags.div(parts.button("Plan the study", "make_plan", main=True), class_="actions"),
+        parts.slot("plan_progress", role="status"),
         parts.slot("plan_result", aria_live="polite"),
+        parts.slot("plan_exits"),
         class_="panel",
     )
 
 
-def _read(form: Form) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return the arguments of the scenario, and those of the plan."""
-
+def _read(form: Form) -> PlanRequest:
     def needed(name: str) -> float:
-        label = (_EXPECTED | _VERIFIED | _POWER)[name][0]
-        if (value := form.proportion(name, label, closed=name in _VERIFIED)) is None:
-            raise InputError(f"Fill in “{label}”.")
-        return value
+        if (value := form.read(name, _NUMBERS[name])) is None:
+            raise InputError(f"Fill in “{_NUMBERS[name].label}”.")
+        return float(value)
 
-    scenario = {
+    tests = range(1, int(form.one("tests")) + 1)
+    groups = ("both", "one", "one", "neither") if len(tests) > 1 else ("positive", "negative")
+    scenario: dict[str, Any] = {
         "prevalence": needed("prevalence"),
-        "sensitivity": [needed("sensitivity1"), needed("sensitivity2")],
-        "specificity": [needed("specificity1"), needed("specificity2")],
-        "odds_ratios": (float(form.one("agreement")),) * 2,
-        "verification": [*map(needed, ("both", "one", "one", "neither"))],
+        "sensitivity": [needed(f"sensitivity{j}") for j in tests],
+        "specificity": [needed(f"specificity{j}") for j in tests],
+        "verification": [*map(needed, groups)],
+        "tests": list(_TESTS[: len(tests)]),
     }
-    patients = form.whole("patients", "Or the number of patients")
-    aim = {
-        "measure": form.one("measure"),
-        "margin": form.number("margin", OFFERED["margin"]),
-        "patients": patients,
-        "studies": int(form.one("studies")),
-        "power": needed("power") if patients is None else None,
-    }
-    return scenario, aim
+    aim = {"measure": form.one("figure"), "patients": form.read("patients", _NUMBERS["patients"])}
+    if len(tests) > 1:
+        aim["measure"] = form.one("measure")
+        if aim["measure"] != "global":
+            aim["margin"] = form.read("margin", _NUMBERS["margin"])
+        if form.one("agreement") != "1":
+            scenario["odds_ratios"] = [float(form.one("agreement"))] * 2
+    if aim["patients"] is None:
+        target = "power" if len(tests) > 1 else "width"
+        aim[target] = needed(target)
+    return PlanRequest(scenario, given(aim) | {"studies": int(form.one("studies")), "seed": 1})
 
 
-def _planned(scenario: dict[str, Any], aim: dict[str, Any]) -> Tag:
-    found = plan(Scenario(**scenario, tests=_TESTS), **aim, seed=1, progress=False)
-    curve = parts.picture(partial(plots.power, found), "Power against the number of patients.")
+def _planned(request: PlanRequest) -> Planned:
+    scenario = Scenario(**request.scenario)
+    found = plan(scenario, **request.aim, progress=False)
     headline = f"{found.patients:,} patients, of whom about {found.verified:,.0f} are verified"
-    return tags.div(
-        tags.div(
-            tags.h3(headline), parts.printed("The plan", found._blocks()), class_="conclusion"
-        ),
-        curve,
+    caption = "Power against the number of patients."
+    figures = [Figure(caption, partial(plots.power, found))] if isinstance(found, Plan) else []
+    shown = tags.div(
+        tags.div(tags.h3(headline), parts.printed("The plan", found._body()), class_="conclusion"),
+        parts.warnings(found.warnings),
+        [parts.picture(each.plot, each.caption) for each in figures],
     )
+    lead = Notice(f"{headline}.", "conclusion")
+    document: list[Part] = [lead, *found._blocks()[1:], *figures, *scenario._blocks()]
+    return Planned(request, Kept(document), shown)
 
 
-def server(input: Inputs) -> None:
-    start = {name: value for name, (_, value) in (_EXPECTED | _VERIFIED | _POWER).items()}
-    form = Form(input, "planning", agreement="1", measure="ppv", studies=500, **start)
-    job = Job[Tag]()
+def _write(document: list[Part], path: Path) -> None:
+    write_document("Study plan", document, path)
+
+
+def _form(form: Form) -> TagChild:
+    def fields(*names: str) -> list[Tag]:
+        return [form.number(name, _NUMBERS[name]) for name in names]
+
+    if form.one("tests") == "1":
+        expected = fields("sensitivity1", "specificity1", "prevalence")
+        verified = fields("positive", "negative")
+        aim = [form.select("figure", "Figure to estimate", _FIGURES), *fields("width")]
+    else:
+        expected = fields(*list(_NUMBERS)[:5])
+        expected.append(form.select("agreement", "Do the tests make the same errors?", _AGREEMENT))
+        verified = fields("both", "one", "neither")
+        margin = ["margin"] * (form.one("measure") != "global")
+        aim = [form.select("measure", "Aim", _AIMS), *fields(*margin, "power")]
+    studies = form.select("studies", "Check it by simulating", _STUDIES)
+    return [
+        form.ticks("tests", "What is the study for?", _SIZES, one=True),
+        tags.h3("What you expect"),
+        parts.row(expected).add_class("pairs"),
+        tags.h3("Who will have the gold standard"),
+        parts.row(verified).add_class("wide"),
+        tags.h3("What you want to show of the new test"),
+        parts.row(aim, fields("patients"), studies).add_class("wide"),
+    ]
+
+
+def server() -> None:
+    form, job = Form("planning", **_START), Job[Planned]("plan", "Planning")
+    files = {
+        "word": File("Plan (Word)", "bayespv-plan.docx", _write),
+        "html": File("Plan (HTML)", "bayespv-plan.html", _write),
+    }
+    exits = Exits("plan", files, lambda: found.document if (found := job.result()) else None)
 
     @reactive.effect(priority=1)
     @reactive.event(form.entries)
     def _forget() -> None:
         job.clear()
 
-    @reactive.effect
-    @reactive.event(input.make_plan)
-    def _plan() -> None:
-        stated = attempt(partial(_read, form))
-        if isinstance(stated, BayesPVError):
-            job.clear(stated)
-        else:
-            job.start(partial(_planned, *stated))
-
-    def fields(group: dict[str, tuple[str, int]]) -> list[Tag]:
-        return [form.text(name, label, unit="%") for name, (label, _) in group.items()]
+    @parts.pressed("make_plan")
+    def _plan(_: Any) -> None:
+        try:
+            job.start(partial(_planned, _read(form)))
+        except InputError as problem:
+            job.stop(problem)
 
     @parts.view
     def plan_form() -> TagChild:
-        agreement = form.select("agreement", "Do the tests make the same errors?", _AGREEMENT)
-        margin = "To show only that it is no worse by this much."
-        patients = "Gives the power of that many instead."
-        return [
-            tags.h3("What you expect"),
-            parts.row(fields(_EXPECTED), agreement).add_class("pairs"),
-            tags.h3("Who will have the gold standard"),
-            parts.row(fields(_VERIFIED)).add_class("wide"),
-            tags.h3("What you want to show of the new test"),
-            parts.row(
-                form.select("measure", "Aim", _AIMS),
-                form.text("margin", LABELS["margin"], margin, "points"),
-                fields(_POWER),
-                form.text("patients", "Or the number of patients", patients),
-                form.select("studies", "Check it by simulating", _STUDIES),
-            ).add_class("wide"),
-        ]
+        return _form(form)
 
     @parts.view
     def plan_progress() -> TagChild:
-        return parts.working("Checking the size in simulated studies") if job.busy() else None
+        return job.status()
 
     @parts.view
     def plan_result() -> TagChild:
-        return parts.error(job.error()) or job.result()
+        return found.shown if (found := job.result()) else None
+
+    @parts.view
+    def plan_exits() -> TagChild:
+        found = job.result()
+        return [exits.downloads(), exits.recipes(found.request)] if found else None

@@ -3,12 +3,18 @@
 from dataclasses import dataclass
 from typing import Any
 
-from bayespv.app.sources import Options, Source, call
+from bayespv.app.sources import Options, Rows, Source, call
+from bayespv.comparison.curves.options import CURVE
+from bayespv.comparison.curves.record import Curve
+from bayespv.comparison.curves.run import curve
 from bayespv.comparison.options import ANALYSIS
 from bayespv.comparison.record import Comparison
 from bayespv.comparison.run import compare
-from bayespv.data.rows.options import as_flags
+from bayespv.data.rows.options import OPTIONS, as_flags
+from bayespv.data.study import Study
 from bayespv.support.options import assembled, in_parts
+
+IMPORT = "import bayespv as bpv\n\n"
 
 
 @dataclass(frozen=True)
@@ -19,13 +25,12 @@ class Request:
     reading: Options
     options: Options
 
-    def run(self, **changes: Any) -> Comparison:
-        options = assembled({**self.options, **changes}, ANALYSIS)
-        return compare(self.source.study(self.reading), progress=False, **options)
+    def run(self, study: Study, **changes: Any) -> Comparison:
+        return compare(study, progress=False, **assembled({**self.options, **changes}, ANALYSIS))
 
-    def command(self) -> str:
-        flags = as_flags(self.options, in_parts(ANALYSIS))
-        return f"bayespv compare {self.source.arguments(self.reading)} {flags}".strip()
+    def command(self, shell: str) -> str:
+        flags = as_flags({**self.reading, **self.options}, OPTIONS | in_parts(ANALYSIS), shell)
+        return f"bayespv compare {self.source.argument(shell)} {flags}"
 
     def code(self) -> str:
         options, arguments = dict(self.options), ["study"]
@@ -33,8 +38,25 @@ class Request:
             if stated := {p.key: options.pop(n) for n, p in whole.parts.items() if n in options}:
                 arguments.append(f"{name}={call(f'bpv.{whole.kind.__name__}', **stated)}")
         return (
-            "import bayespv as bpv\n\n"
-            f"study = {self.source.code(self.reading)}\n"
+            f"{IMPORT}study = {self.source.code(self.reading)}\n"
             f"comparison = {call('bpv.compare', *arguments, **options)}\n"
             "print(comparison)"
         )
+
+
+@dataclass(frozen=True)
+class CurveRequest:
+    """Some rows, and the options of `curve`."""
+
+    source: Rows
+    options: Options
+
+    def run(self) -> Curve:
+        return curve(self.source.rows(), progress=False, **self.options)
+
+    def command(self, shell: str) -> str:
+        return f"bayespv curve {self.source.argument(shell)} {as_flags(self.options, CURVE, shell)}"
+
+    def code(self) -> str:
+        found = call("bpv.curve", self.source.rows_code(), **self.options)
+        return f"{IMPORT}curve = {found}\nprint(curve)"

@@ -2,11 +2,11 @@
 
 import errno
 import os
+import signal
 import socket
 import threading
 import webbrowser
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 
 import uvicorn
@@ -14,10 +14,8 @@ from shiny import App
 
 from bayespv.app import page
 from bayespv.app.guard import Guard
-from bayespv.app.jobs import attempt
-from bayespv.app.request import Request
-from bayespv.app.sources import MAX_BYTES, Bundled
-from bayespv.app.steps.results import analyse
+from bayespv.app.sources import MAX_BYTES
+from bayespv.app.work.jobs import POOL
 from bayespv.support.errors import InputError
 
 HOST = "127.0.0.1"
@@ -37,16 +35,10 @@ def listen(port: int) -> socket.socket:
         raise InputError(f"Port {port} {why}. Choose another with --port.") from None
 
 
-def _warm_up() -> None:
-    """Load PyMC and Matplotlib, and fill their caches, while the user picks columns."""
-    for name in ("dementia", "stenosis"):  # two tests and three have different models
-        attempt(partial(analyse, Request(Bundled(name), {}, {"seed": 1})))
-    print("Ready to analyse.", flush=True)
-
-
 def serve(port: int, *, browser: bool) -> None:
     """Serve the page until Ctrl-C; port 0 takes any free one."""
-    with listen(port) as listener:
+    with listen(port) as listener, suppress(KeyboardInterrupt):
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # it ends the workers too
         config = uvicorn.Config(
             application(),
             log_level="warning",
@@ -58,8 +50,7 @@ def serve(port: int, *, browser: bool) -> None:
         )
         address = f"http://{HOST}:{listener.getsockname()[1]}/"
         print(f"bayespv is at {address} (press Ctrl-C to stop).", flush=True)
-        threading.Thread(target=_warm_up, daemon=True).start()
         if browser:
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
-        with suppress(KeyboardInterrupt):
+        with POOL.running(ready=lambda: print("Ready to analyse.", flush=True)):
             uvicorn.Server(config).run(sockets=[listener])

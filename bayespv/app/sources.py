@@ -1,18 +1,25 @@
 """Where a study comes from. Each source reads it, and says how the command and Python would."""
 
 import base64
+import hashlib
 import io
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
+from bayespv.data.formats.frame import read_frame
+from bayespv.data.formats.stored_frames import frames_of, is_r
+from bayespv.data.formats.workbook import is_workbook, sheets_of
 from bayespv.data.patterns import STATUSES
-from bayespv.data.rows.options import as_flags
+from bayespv.data.rows.options import Reading
+from bayespv.data.rows.raw import RawRows
 from bayespv.data.rows.values import tidy
 from bayespv.data.study import Study
-from bayespv.data.study_file import read_study
+from bayespv.data.study_file import read_study, read_table
 from bayespv.data.typed import study_from_typed
+from bayespv.datasets.invented import INVENTED, read_invented
 from bayespv.datasets.published import BUNDLED
 from bayespv.support import validate
 from bayespv.support.errors import InputError
@@ -40,7 +47,11 @@ class Upload:
 
     name: str
     data: bytes = field(repr=False)
-    _last: list[tuple[Options, Study]] = field(default_factory=list, compare=False, repr=False)
+
+    @cached_property
+    def key(self) -> str:
+        """What tells this study from the next, whose choices start afresh."""
+        return hashlib.sha256(self.data).hexdigest()
 
     @classmethod
     def received(cls, sent: Options) -> "Upload":
@@ -54,20 +65,62 @@ class Upload:
             )
         return cls(name, data)
 
-    def study(self, reading: Options) -> Study:
-        for known, study in self._last[:]:
-            if known == reading:
-                return study
-        study = replace(read_study(io.BytesIO(self.data), **reading), source=tidy(self.name))
-        self._last[:] = [(reading, study)]
-        return study
+    def sheets(self, encoding: str | None) -> dict[str, int]:
+        """Return the rows in each sheet of a workbook, or in each data frame of an R file."""
+        if is_workbook(self.data):
+            return sheets_of(self.data)
+        return frames_of(self.data, encoding) if is_r(self.data) else {}
 
-    def arguments(self, reading: Options) -> str:
-        path = f"./{self.name}" if self.name.startswith(("-", "~")) else self.name
-        return f"{quote(path)} {as_flags(reading)}".strip()
+    def table(self, reading: Reading) -> RawRows:
+        return read_table(self.data, reading)
+
+    def rows(self) -> Any:
+        return io.BytesIO(self.data)
+
+    def study(self, reading: Options) -> Study:
+        return replace(read_study(self.rows(), **reading), source=tidy(self.name))
+
+    def argument(self, shell: str) -> str:
+        # The command would take some names for an option, a home folder or standard input.
+        return quote(f"./{self.name}" if self.name.startswith(("-", "~")) else self.name, shell)
+
+    def rows_code(self) -> str:
+        return repr(self.name)
 
     def code(self, reading: Options) -> str:
-        return call("bpv.read_study", repr(self.name), **reading)
+        return call("bpv.read_study", self.rows_code(), **reading)
+
+
+@dataclass(frozen=True)
+class Invented:
+    """The invented patients of `bayespv.datasets`, who have rows as a file does."""
+
+    name: str
+
+    @property
+    def key(self) -> str:
+        return self.name
+
+    def sheets(self, encoding: str | None) -> dict[str, int]:
+        return {}
+
+    def table(self, reading: Reading) -> RawRows:
+        return read_frame(self.rows(), reading)
+
+    def rows(self) -> Any:
+        return INVENTED[self.name]()
+
+    def study(self, reading: Options) -> Study:
+        return read_invented(self.name, lambda rows: Study.from_frame(rows, **reading))
+
+    def argument(self, shell: str) -> str:
+        return self.name
+
+    def rows_code(self) -> str:
+        return f"bpv.datasets.{self.name}()"
+
+    def code(self, reading: Options) -> str:
+        return call("bpv.Study.from_frame", self.rows_code(), **reading)
 
 
 @dataclass(frozen=True)
@@ -77,31 +130,43 @@ class Counts:
     counts: tuple[int, ...]
     tests: tuple[str, ...]
 
-    def study(self, reading: Options) -> Study:
-        return study_from_typed(self.counts, self.tests)
+    @property
+    def key(self) -> str:
+        return f"{len(self.tests)} typed tests"  # a corrected count is still the same study
 
-    def arguments(self, reading: Options) -> str:
-        return f"--counts {','.join(map(str, self.counts))} {as_flags({'tests': self.tests})}"
+    def study(self, reading: Options) -> Study:
+        return study_from_typed(self.counts, reading.get("tests", self.tests))
+
+    def argument(self, shell: str) -> str:
+        return f"--counts {quote(','.join(map(str, self.counts)), shell)}"
 
     def code(self, reading: Options) -> str:
-        rows = dict(zip(STATUSES, self.study(reading).counts[0].tolist(), strict=True))
-        return call("bpv.Study.from_counts", **rows, tests=list(self.tests))
+        rows = dict(zip(STATUSES, self.study({}).counts[0].tolist(), strict=True))
+        tests = list(reading.get("tests", self.tests))
+        return call("bpv.Study.from_counts", **rows, tests=tests)
 
 
 @dataclass(frozen=True)
 class Bundled:
-    """One of `bayespv.datasets`."""
+    """One of the published tables of `bayespv.datasets`."""
 
     name: str
 
-    def study(self, reading: Options) -> Study:
-        return BUNDLED[validate.choice(self.name, BUNDLED, "study")]()
+    @property
+    def key(self) -> str:
+        return self.name
 
-    def arguments(self, reading: Options) -> str:
+    def study(self, reading: Options) -> Study:
+        study = BUNDLED[validate.choice(self.name, BUNDLED, "study")]()
+        return study.with_tests(reading.get("tests", study.tests))
+
+    def argument(self, shell: str) -> str:
         return self.name
 
     def code(self, reading: Options) -> str:
-        return f"bpv.datasets.{self.name}()"
+        others = f".with_tests({reading['tests']!r})" if reading else ""
+        return f"bpv.datasets.{self.name}(){others}"
 
 
-Source = Upload | Counts | Bundled
+Rows = Upload | Invented
+Source = Rows | Counts | Bundled

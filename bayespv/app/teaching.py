@@ -1,52 +1,60 @@
 """The tab that shows what partial verification does, under each missing-data mechanism."""
 
 from functools import partial
+from typing import Any
 
 from htmltools import Tag, TagChild, tags
 from shiny import Inputs, reactive
 
 from bayespv.app import parts
-from bayespv.app.forms import ODDS, Form, percentages
-from bayespv.app.jobs import Job
+from bayespv.app.forms import Form, odds_stops, percentages
+from bayespv.app.work.jobs import Job
 from bayespv.inference.measures import MAIN_MEASURES, MEASURES
 from bayespv.simulation.scenario import Scenario
 from bayespv.support import display
 
+TITLE = "See the bias"
+# Each slider's label, and the percentage that it starts at.
 _SLIDERS = {
-    "both": "Verified if both are positive",
-    "one": "Verified if one is positive",
-    "neither": "Verified if both are negative",
-    "prevalence": "Prevalence of the disease",
+    "both": ("Verified if both are positive", 95),
+    "one": ("Verified if one is positive", 50),
+    "neither": ("Verified if both are negative", 10),
+    "prevalence": ("Prevalence of the disease", 20),
+    "sensitivity1": ("First test's sensitivity", 80),
+    "specificity1": ("First test's specificity", 85),
+    "sensitivity2": ("Second test's sensitivity", 75),
+    "specificity2": ("Second test's specificity", 80),
 }
-_SENSITIVITY, _SPECIFICITY = (0.8, 0.75), (0.85, 0.8)
 _STOPS = percentages(range(5, 100, 5))
+_TESTS = {"0": "The first test", "1": "The second test"}
 
 
 def layout() -> Tag:
     return tags.section(
-        tags.h2("What happens if you drop the unverified?"),
-        tags.p(
-            "Every patient has two tests, but only some have the gold standard. The figures are "
-            "those of the first test in a study so large that chance plays no part, so any gap "
-            "from the truth is bias."
+        tags.div(
+            tags.h2("What happens if you drop the unverified?"),
+            parts.key(line="Truth", ring="Verified only", dot="Corrected"),
+            class_="heading",
         ),
-        parts.slot("lesson_sliders"),
-        parts.key(line="Truth", ring="Verified only", dot="Corrected"),
-        parts.slot("lessons"),
-        class_="panel",
+        tags.div(parts.slot("lesson_sliders"), parts.slot("lessons"), class_="classroom"),
+        parts.hint(
+            "Everyone has two tests, but only some have the gold standard. The study is so large "
+            "that chance plays no part, so any gap from the truth is bias."
+        ),
+        class_="panel teaching",
     )
 
 
-def _lesson(title: str, text: str, scenario: Scenario) -> Tag:
+def _lesson(title: str, text: str, scenario: Scenario, test: int) -> Tag:
     table = scenario.summary()
-    first = table[table["test"] == scenario.tests[0]].set_index("measure")
+    own = table[table["test"] == scenario.tests[test]].set_index("measure")
     rows = [
         [
             MEASURES[row.Index].label,
             *map(display.number, (row.truth, row.verified_only, row.corrected)),
             parts.track({"line": row.truth, "ring": row.verified_only, "dot": row.corrected}),
         ]
-        for row in first.loc[list(MAIN_MEASURES)].itertuples()
+        for row in own.loc[list(MAIN_MEASURES)].itertuples()
     ]
     shown = parts.table(["Measure", "Truth", "Verified only", "Corrected", ""], rows)
     return tags.div(
@@ -54,48 +62,54 @@ def _lesson(title: str, text: str, scenario: Scenario) -> Tag:
     )
 
 
-def _lessons(both: float, one: float, neither: float, prevalence: float, odds: float) -> list[Tag]:
-    everyone = Scenario(prevalence=prevalence, sensitivity=_SENSITIVITY, specificity=_SPECIFICITY)
-    chances = [both, one, one, neither]
+def _lessons(shares: dict[str, float], odds: float, test: int) -> list[Tag]:
+    accuracy: Any = {x: [shares[f"{x}1"], shares[f"{x}2"]] for x in ("sensitivity", "specificity")}
+    everyone = Scenario(prevalence=shares["prevalence"], **accuracy)
+    chances = [shares[name] for name in ("both", "one", "one", "neither")]
     return [
         _lesson(
             "Missing completely at random",
-            "Everyone has the same chance of verification, whatever it is. Dropping the "
-            "unverified loses precision, but causes no bias.",
+            "Everyone has the same chance of verification. Dropping the unverified loses "
+            "precision, but causes no bias.",
             everyone.with_verification(0.5),
+            test,
         ),
         _lesson(
             "Missing at random",
-            "The test results decide who is verified, as the sliders say. Dropping the unverified "
-            "can mislead, and the correction recovers the truth.",
+            "The results decide who is verified, as the sliders say. Dropping the unverified can "
+            "mislead, and the correction recovers the truth.",
             everyone.with_verification(chances),
+            test,
         ),
         _lesson(
             "Missing not at random",
             "Something unrecorded, such as symptoms, also decides, so the unverified have other "
-            "odds of disease. The usual correction can then miss too.",
+            "odds of disease. The correction can then miss too.",
             everyone.with_verification(chances, odds),
+            test,
         ),
     ]
 
 
 def server(input: Inputs) -> None:
-    form = Form(input, "teaching", both=95, one=50, neither=10, prevalence=20, odds="0.33")
-    job = Job[list[Tag]]()
+    start = {name: value for name, (_, value) in _SLIDERS.items()}
+    form, job = (
+        Form("teaching", odds="0.33", test="0", **start),
+        Job[list[Tag]]("lesson", "Working"),
+    )
 
     @reactive.effect
     def _teach() -> None:
-        shares = {name: float(form.one(name)) / 100 for name in _SLIDERS}
-        job.start(partial(_lessons, **shares, odds=float(form.one("odds"))))
+        if input.tab() == TITLE:
+            shares = {name: float(form.one(name)) / 100 for name in _SLIDERS}
+            job.start(partial(_lessons, shares, float(form.one("odds")), int(form.one("test"))))
 
     @parts.view
     def lesson_sliders() -> TagChild:
-        sliders = [form.slider(name, label, _STOPS) for name, label in _SLIDERS.items()]
-        odds = form.slider(
-            "odds", "Odds of disease if not verified", ODDS, "For the last case only."
-        )
-        return parts.row(sliders, odds).add_class("wide")
+        sliders = [form.slider(name, label, _STOPS) for name, (label, _) in _SLIDERS.items()]
+        odds = form.slider("odds", "Odds of disease if not verified", odds_stops())
+        return [sliders[:3], odds, sliders[3:], form.menu("test", _TESTS, aria_label="Show")]
 
     @parts.view
     def lessons() -> TagChild:
-        return parts.error(job.error()) or job.result()
+        return job.status() if job.error() or not job.result() else job.result()

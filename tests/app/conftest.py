@@ -1,15 +1,10 @@
 """One server and one browser, shared by every test of the page."""
 
-import os
-import re
 import shutil
-import subprocess
-import sys
-from types import SimpleNamespace
 
 import pytest
 
-from tests.support import ROOT
+from tests.app.driving import serving
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 
@@ -17,18 +12,8 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
     """The command, running with a temporary folder of its own."""
-    folder = tmp_path_factory.mktemp("server")
-    command = [sys.executable, "-m", "bayespv", "app", "--port", "0", "--no-browser"]
-    environment = os.environ | {"TMPDIR": str(folder), "TEMP": str(folder)}
-    with subprocess.Popen(
-        command, cwd=ROOT, env=environment, stdout=subprocess.PIPE, text=True
-    ) as process:
-        try:
-            found = re.search(r"http://127\.0\.0\.1:(\d+)/", process.stdout.readline())
-            assert found, "The server did not start."
-            yield SimpleNamespace(address=found[0], port=int(found[1]), folder=folder)
-        finally:
-            process.kill()
+    with serving(tmp_path_factory.mktemp("server")) as running:
+        yield running
 
 
 @pytest.fixture(scope="session")
@@ -46,8 +31,9 @@ def window():
 
 
 @pytest.fixture
-def tab(server, window):
+def tab(server, window, tmp_path, monkeypatch):
     """A fresh tab, which must raise no error in the browser and ask nothing of another site."""
+    monkeypatch.chdir(tmp_path)  # where uploads are also saved, for the copied command
     page, faults, requests = window.new_page(), [], []
     page.on("pageerror", faults.append)
     page.on("console", lambda message: message.type == "error" and faults.append(message.text))
@@ -58,4 +44,4 @@ def tab(server, window):
     broken = page.locator(".shiny-output-error").all_inner_texts()
     page.close()
     assert (faults, broken) == ([], [])
-    assert not [url for url in requests if not url.startswith((server.address, "data:"))]
+    assert not [url for url in requests if not url.startswith((server.address, "data:", "blob:"))]

@@ -3,36 +3,37 @@
 import base64
 import gc
 import json
+import os
 import threading
-import time
+from unittest.mock import patch
 
+import pytest
 import uvicorn
 from websockets.sync.client import connect
 
-from bayespv.app.preview import Preview
 from bayespv.app.server import application, listen
 from bayespv.app.sources import Upload
-from tests.app.driving import TOTALS, study_file
+from bayespv.app.work.jobs import POOL
+from tests.app.driving import TOTALS, eventually, is_gone, study_file
 
 NAME = "forget-me.csv"
 
 
 def remnants():
     def is_one(each):
-        if type(each) is Preview:
-            each = each.upload
         sent = type(each) is dict and each.get("name") == NAME
         return sent or (type(each) is Upload and each.name == NAME)
 
     return sum(map(is_one, gc.get_objects()))
 
 
-def test_an_upload_goes_with_its_connection():
+@pytest.mark.slow
+def test_an_upload_and_its_workers_go_with_the_connection():
     content = base64.b64encode(study_file().encode()).decode()
     first = {"method": "init", "data": {"file": {"name": NAME, "size": 1, "content": content}}}
     first = json.dumps(first)
     server = uvicorn.Server(uvicorn.Config(application(), log_config=None))
-    with listen(0) as listener:
+    with patch.dict(os.environ), listen(0) as listener, POOL.running(ready=list):
         thread = threading.Thread(target=server.run, args=[[listener]], daemon=True)
         thread.start()
         try:
@@ -43,10 +44,8 @@ def test_an_upload_goes_with_its_connection():
                 while TOTALS not in tab.recv(60):
                     pass
                 assert remnants()
-            deadline = time.monotonic() + 10
-            while remnants() and time.monotonic() < deadline:
-                time.sleep(0.5)
-            assert not remnants()
+                (worker,) = [each.handle for each in POOL.workers if each.tab]
+            eventually(lambda: is_gone(worker) and not remnants())
         finally:
             server.should_exit = True
             thread.join()

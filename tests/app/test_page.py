@@ -1,27 +1,36 @@
 """The page, driven in Chromium as a user would."""
 
-import json
 import re
-import shlex
 
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 from playwright.sync_api import expect
 
 import bayespv as bpv
 from bayespv.app.sources import MAX_BYTES
-from bayespv.cli import main
-from tests.app.driving import COUNTS, TOTALS, cells, download, pick, run, study_file, upload
-from tests.support import DEMENTIA
+from tests.app.driving import (
+    COUNTS,
+    FLAG,
+    TOTALS,
+    cells,
+    choose,
+    counts_have,
+    download,
+    field,
+    pick,
+    press,
+    repeated,
+    run,
+    run_and_repeat,
+    study_file,
+    upload,
+    words_in,
+)
 
 pytestmark = pytest.mark.slow
-FLAG = re.compile(r"--[a-z]|in Python")
 
 
-def test_unknown_codes_lead_to_the_report_and_a_command_with_the_same_numbers(
-    tab, server, tmp_path, monkeypatch
-):
+def test_unknown_codes_lead_to_the_report_and_a_command_with_the_same_numbers(tab, server):
     text = study_file("<b>x</b>,$a_b$,biopsy", ("AD", "<i>ok</i>", "refused visit"))
     upload(tab, text)
     expect(tab.get_by_label("Test 2", exact=True)).to_have_value("$a_b$")
@@ -34,26 +43,19 @@ def test_unknown_codes_lead_to_the_report_and_a_command_with_the_same_numbers(
     tab.get_by_text("Show the options").click()
     tab.locator("#settings").get_by_label("Margin").fill("5")
     tab.get_by_label("Seed").fill("")
-    conclusion = run(tab)
-    assert "The PPV of <b>x</b> is higher than that of $a_b$" in conclusion[0]
+    ours = run_and_repeat(tab)
+    assert "The PPV of <b>x</b> is higher than that of $a_b$" in ours["conclusion"]["text"]
     # Among the verified, the standard test's PPV is 34 of 78.
     expect(cells(tab, "#tables", re.compile(r"^PPV\$a_b")).nth(4)).to_have_text("0.436")
     expect(tab.locator("#forest img")).to_be_visible()
     assert tab.locator("main b, main i").count() == 0
 
-    report = download(tab, "Report").read_text(encoding="utf-8")
+    report = download(tab, "Report (HTML)").read_text(encoding="utf-8")
     assert "The PPV of &lt;b&gt;x&lt;/b&gt; is higher" in report
     assert 0.334 in pd.read_csv(download(tab, "Table"))["estimate"].round(3).tolist()
-    assert bpv.load(download(tab, "Saved result")).conclusion.split("\n\n") == conclusion
     kept = [path for path in server.folder.rglob("*") if path.is_file()]
     assert not [path for path in kept if b"refused visit" in path.read_bytes()]
-
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "study.csv").write_text(text)
-    command = shlex.split(tab.locator("#command").inner_text())
-    printed = json.loads(CliRunner().invoke(main, [*command[1:], "--json"]).stdout)
-    assert printed["conclusion"]["text"].split("\n\n") == conclusion
-    assert "0.05" in command
+    expect(tab.locator("#analysis_command")).to_contain_text("--margin 0.05")
 
 
 def test_counts_can_be_typed_and_run_by_keyboard_on_a_tablet(tab):
@@ -65,11 +67,11 @@ def test_counts_can_be_typed_and_run_by_keyboard_on_a_tablet(tab):
         tab.keyboard.press("Tab")
         tab.keyboard.type(str(text))
     expect(tab.locator("#counts")).to_contain_text(TOTALS)
-    for key in ("Tab", "Tab", "Tab", "Enter"):
+    for key in (*["Tab"] * 5, "Enter"):
         tab.keyboard.press(key)
     expect(tab.locator("#conclusion")).to_contain_text("The PPV of new is higher")
     expect(tab.locator("#moved table")).to_be_visible()
-    expect(tab.locator("#command")).to_contain_text("--counts 31,5,3,1,25,10,19,55,22,6,65,346 ")
+    expect(tab.locator("#analysis_command")).to_contain_text("31,5,3,1,25,10,19,55,22,6,65,346")
     assert tab.evaluate("document.documentElement.scrollWidth") <= 768
     unlabelled = "all => all.filter(c => !c.labels.length && !c.ariaLabel).map(c => c.outerHTML)"
     assert tab.locator("input, select").evaluate_all(unlabelled) == []
@@ -99,22 +101,13 @@ def test_errors_show_in_place_and_keep_what_was_entered(tab, tmp_path):
     assert "standard minus new" in run(tab)[0]
     margin.fill("10")
     expect(tab.locator("#outdated")).to_contain_text("for your earlier choices")
-    expect(tab.locator("#command")).to_contain_text("--margin 0.05")
+    expect(tab.locator("#analysis_command")).to_contain_text("--margin 0.05")
 
     upload(tab, study_file() + "positive,positive,yes\n")
-    expect(tab.locator("#counts")).to_contain_text("589 patients")
-    expect(tab.locator("#counts")).to_contain_text("in this order: standard, new")
+    counts_have(tab, "589 patients")
     expect(tab.locator("#conclusion")).to_be_hidden()
-
-
-def test_a_long_file_is_cured_by_a_click(tab):
-    wide = DEMENTIA.to_frame().rename_axis("id").reset_index()
-    long = wide.melt(["id", "disease"], var_name="assay", value_name="outcome").sort_values("id")
-    upload(tab, long.to_csv(index=False))
-    expect(tab.locator("#doubts")).to_contain_text("Is there a row for each patient and test?")
-    expect(tab.locator("main")).not_to_contain_text(FLAG)
-    tab.get_by_role("button", name="Yes, read the file that way").click()
-    expect(tab.locator("#counts")).to_contain_text(TOTALS)
+    press(tab, "use my earlier choices")
+    counts_have(tab, "in this order: standard, new")
 
 
 def test_unclear_results_are_asked_about(tab):
@@ -126,7 +119,7 @@ def test_unclear_results_are_asked_about(tab):
     tab.get_by_label("Treat them as missing").check()
     expect(tab.locator("#counts")).to_contain_text("593 patients")
     assert "missing at random" in run(tab)[-1]
-    expect(tab.locator("#command")).to_contain_text("--missing-results model")
+    expect(tab.locator("#analysis_command")).to_contain_text("--missing-results model")
     expect(tab.locator("#odds_slider input").first).to_be_attached()
 
 
@@ -135,7 +128,7 @@ def test_the_sliders_move_the_answer(tab):
     run(tab)
     ppv = cells(tab, "#moved", "PPV: standard")
     analysed = ppv.first.inner_text()
-    tab.get_by_label("Odds of disease in the unverified").press("End")
+    tab.locator("#odds_slider input").press("End")
     expect(ppv.nth(1)).not_to_have_text(analysed)
     # By hand: 31 + 3 verified, and 22 and 65 unverified at ten times the odds, of 165 positives.
     by_hand = (34 + 22 * 310 / 335 + 65 * 30 / 49) / 165
@@ -173,15 +166,54 @@ def test_the_plan_is_the_librarys(tab):
     # By hand: 0.2 * 0.15 * 0.2 + 0.8 * 0.9 * 0.8 are negative on both, and 80% of them unverified.
     expect(tab.locator("#plan_result")).to_contain_text("200 patients, of whom about 107 are")
     expect(cells(tab, "#plan_result", "Power by formula").last).to_have_text(f"{power:.1%}")
+    expect(tab.locator("#plan_command")).to_contain_text('--verification "1.0,1.0,1.0,0.2"')
 
 
-def test_the_lesson_shows_which_mechanisms_mislead(tab):
+def test_one_test_is_planned_for_a_width_and_downloaded(tab):
+    tab.get_by_role("tab", name="Plan a study").click()
+    tab.get_by_label("Estimate one test's accuracy").check()
+    choose(tab, "Figure to estimate", "Sensitivity")
+    field(tab, "Sensitivity of the new test").fill("90")
+    field(tab, "Test negative").fill("100")
+    press(tab, "Plan the study")
+    expect(tab.locator("#plan_result")).to_contain_text("patients, of whom")
+    command, code = repeated(tab, "plan")
+    # Wilson's interval about 0.9 is 0.1 wide with 141 diseased, who are a fifth of the patients.
+    assert (command["plan"], code["formula_patients"]) == (code, 705)
+    headline = f"{code['patients']} patients, of whom about {code['patients']} are verified"
+    expect(tab.locator("#plan_result h3")).to_have_text(headline)
+    assert headline in words_in(download(tab, "Plan (Word)", "#plan_exits"))
+
+
+def test_the_lesson_shows_which_mechanisms_mislead_in_a_small_window(tab):
+    tab.set_viewport_size({"width": 1280, "height": 720})
     tab.get_by_role("tab", name="See the bias").click()
     random, by_results, hidden = (cells(tab, f".lesson:nth-child({n})", "PPV") for n in (1, 2, 3))
     # By hand: the truth is 0.16 / 0.28, and the verified alone give 0.134 / 0.2048.
     expect(random).to_have_text(["0.571", "0.571", "0.571", ""])
     expect(by_results).to_have_text(["0.571", "0.654", "0.571", ""])
     expect(hidden.nth(2)).not_to_have_text("0.571")
+    for part in tab.locator(".classroom :is(input, select, .track)").all():
+        expect(part).to_be_in_viewport(ratio=0.99)
     for _ in range(4):
         tab.get_by_label("Odds of disease if not verified").press("ArrowRight")
     expect(hidden).to_have_text(["0.571", "0.654", "0.571", ""])
+    # By hand: with the second test's sensitivity at 0.95, they give 0.1484 / 0.2192.
+    tab.get_by_label("Second test's sensitivity").press("End")
+    expect(by_results).to_have_text(["0.571", "0.677", "0.571", ""])
+
+
+def test_the_steps_fit_a_phone(tab):
+    tab.set_viewport_size({"width": 360, "height": 740})
+    upload(tab, study_file(statuses=("AD", "clear", "")))
+    choose(tab, "Meaning of AD in biopsy", "Diseased")
+    choose(tab, "Meaning of clear in biopsy", "Healthy")
+    run(tab)
+    expect(tab.locator("#moved table")).to_be_visible()
+    tab.locator("details").evaluate_all("all => all.forEach(each => (each.open = true))")
+    cut_off = """all => all.filter(each => each.getBoundingClientRect().right > innerWidth)
+        .map(each => each.outerHTML)"""
+    for name in ("Analyse a study", "Plan a study", "See the bias"):
+        tab.get_by_role("tab", name=name).click()
+        assert tab.evaluate("document.documentElement.scrollWidth") <= 360
+        assert tab.locator("input, select, button").evaluate_all(cut_off) == []

@@ -1,27 +1,25 @@
 """What the page makes of a file, and the command, code and messages that it offers."""
 
 import base64
-import io
 import json
 import shlex
 
-import pandas as pd
 import pytest
 from click.testing import CliRunner
 
 import bayespv as bpv
 from bayespv.app import sources
-from bayespv.app.preview import preview
+from bayespv.app.reading.survey import survey
 from bayespv.app.request import Request
-from bayespv.app.sources import Bundled, Counts, Upload
-from bayespv.app.words import plain, without_advice
+from bayespv.app.sources import Bundled, Counts, Invented, Upload
+from bayespv.app.typed import Number, UnitError
 from bayespv.cli import main
 from tests.app.driving import study_file
-from tests.support import DEMENTIA, HIV
+from tests.support import DEMENTIA
 
-AWKWARD = Upload("-it's $1.csv", study_file("<b>x</b>,$a b$,biopsy", ("AD", "no", "")).encode())
-READING = {"tests": ["$a b$", "<b>x</b>"], "disease": "biopsy", "positive": ["biopsy=AD"]}
-PRIORS = {"sensitivity[$a b$]": "95% between 0.6 and 0.9"}
+
+def surveyed(text, **entries):
+    return survey(Upload("a.csv", text.encode()), {}, entries)
 
 
 def sent(name, data):
@@ -29,30 +27,24 @@ def sent(name, data):
 
 
 @pytest.mark.parametrize(
-    "asked",
+    ("source", "entries"),
     [
-        Request(AWKWARD, READING, {"margin": 0.05, "prevalence": 0.1, "priors": PRIORS, "seed": 2}),
-        Request(
-            Counts((9, 2, 4, 30, 5, 60), ("a b",)), {}, {"analyses": ["tipping-point"], "seed": 3}
-        ),
-        Request(
-            Bundled("dementia"),
-            {},
-            {"reference_sensitivity": 0.98, "reference_specificity": 0.99, "seed": 4},
-        ),
+        (Counts((31, 5, 3, 1, 25, 10, 19, 55, 22, 6, 65, 346), ("a b", "-c")), {"also": [" both"]}),
+        (Bundled("stenosis"), {"also": [" either"]}),
+        (Invented("prostate"), {"tests": ["mri"], "disease": ["cancer"], "cut mri": ["4"]}),
     ],
-    ids=["file", "counts", "bundled"],
+    ids=["counts", "bundled", "invented"],
 )
-@pytest.mark.slow
-def test_the_command_and_the_code_repeat_the_analysis(asked, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / AWKWARD.name).write_bytes(AWKWARD.data)
-    ours, names = asked.run().to_dict(), {}
+def test_the_command_and_the_code_repeat_the_analysis(source, entries):
+    seen = survey(source, {}, entries)
+    asked, names = Request(source, seen.reading, {"methods": ["ml"], "seed": 1}), {}
     exec(asked.code(), names)
-    printed = CliRunner().invoke(main, [*shlex.split(asked.command())[1:], "--json"]).stdout
-    for other in (json.loads(printed), names["comparison"].to_dict()):
-        for part in ("results", "analyses", "conclusion"):
-            assert other[part] == ours[part]
+    command = [*shlex.split(asked.command("posix"))[1:], "--json"]
+    for other in (
+        json.loads(CliRunner().invoke(main, command).stdout),
+        names["comparison"].to_dict(),
+    ):
+        assert other["results"] == asked.run(seen.study).to_dict()["results"]
 
 
 def test_a_files_name_is_never_opened(tmp_path):
@@ -71,23 +63,27 @@ def test_the_limit_holds_whatever_size_the_browser_states(monkeypatch):
 
 
 def test_columns_are_guessed_despite_unknown_codes():
-    seen = preview(Upload("a.csv", study_file(statuses=("AD", "clear", "")).encode()), {})
-    assert seen.guesses == {"tests": ["new", "standard"], "disease": "biopsy"}
-    assert [(each.value, each.rows) for each in seen.values("biopsy")] == [
-        ("AD", 40),
-        ("clear", 109),
-    ]
+    seen = surveyed(study_file(statuses=("AD", "clear", "")))
+    assert (seen.defaults["tests"], seen.defaults["disease"]) == (["new", "standard"], ["biopsy"])
+    listed = [(each.text, each.rows, each.meaning) for each in seen.values if each.asked]
+    assert listed == [("AD", 40, ""), ("clear", 109, ""), ("", 439, "unverified")]
 
 
-def test_a_workbook_waits_for_its_sheet():
-    file = io.BytesIO()
-    with pd.ExcelWriter(file, engine="openpyxl") as workbook:
-        DEMENTIA.to_frame().head(50).to_excel(workbook, sheet_name="pilot", index=False)
-        DEMENTIA.to_frame().to_excel(workbook, sheet_name="all", index=False)
-    upload = Upload("a.xlsx", file.getvalue())
-    with pytest.raises(bpv.InputError, match="'pilot' and 'all'"):
-        preview(upload, {})
-    assert upload.study({"sheet": "all", **preview(upload, {"sheet": "all"}).guesses}) == DEMENTIA
+def test_nothing_is_counted_that_the_menus_do_not_show():
+    for cleared, wanted in {
+        "tests": "choose a test",
+        "disease": "choose the disease status",
+    }.items():
+        seen = surveyed(study_file(), **{cleared: []})
+        assert (seen.study, seen.unfinished) == (None, [wanted])
+
+
+def test_the_meanings_of_a_column_that_is_cut_are_set_aside():
+    rows = bpv.datasets.prostate().to_csv(index=False)
+    entries = {"tests": ["mri"], "disease": ["cancer"], "means mri=5": ["unverified"]}
+    seen = surveyed(rows, **entries, **{"cut mri": ["3"], "sign mri": ["<="]})
+    assert seen.reading == {"tests": ["mri <= 3"], "disease": "cancer"}
+    assert (seen.curve["tests"], seen.curve["lower"]) == (["mri"], ["mri"])
 
 
 @pytest.mark.parametrize(
@@ -101,23 +97,37 @@ def test_a_workbook_waits_for_its_sheet():
     ids=["by pattern", "cross-table"],
 )
 def test_a_file_of_counts_needs_no_status_column(text):
-    seen = preview(Upload("a.csv", text.encode()), {})
-    assert seen.counted
-    assert seen.upload.study(seen.guesses) == DEMENTIA
+    seen = surveyed(text)
+    assert (seen.counted, seen.study) == (True, DEMENTIA)
 
 
 def test_a_file_that_is_no_table_gets_the_readers_message():
-    with pytest.raises(bpv.InputError, match="is a PDF"):
-        preview(Upload("a.pdf", b"%PDF-1.7\n1 0 obj\n<< /Type /Catalog >>\nendobj\n"), {})
+    assert "is a PDF" in str(surveyed("%PDF-1.7\n1 0 obj\n<< /Type /Catalog >>\nendobj\n").problem)
 
 
-def test_messages_name_controls_instead_of_flags():
-    message = "Choose one with --sheet (in Python: sheet=). The order is ++, +-, -+, --."
-    assert plain(message) == "Choose one with “Sheet”. The order is ++, +-, -+, --."
-    assert plain(HIV.warnings[0].message).endswith(
-        "Set “Sensitivity of the reference” to 98% and “Specificity of the reference” to 93%."
-    )
-    message = "Rows repeat. If so, pass --count n (in Python: count='n'). Check it."
-    assert without_advice(message) == "Rows repeat. Check it."
-    message = "Nobody is ill. If so, it is wrong: pass --verified v (in Python: verified='v')."
-    assert without_advice(message) == "Nobody is ill. If so, it is wrong."
+@pytest.mark.parametrize(
+    ("number", "typed", "read"),
+    [
+        (Number("a", "%"), "70", 0.7),
+        (Number("a", "%"), "0.7%", 0.007),
+        (Number("a", "%"), "1", 0.01),  # 100% is not allowed here, so nothing else can be meant
+        (Number("a", "%", closed=True), "100", 1),
+        (Number("a", "%", closed=True), "0", 0),
+        (Number("a", "points"), "0,5", 0.005),
+    ],
+)
+def test_shares_are_typed_in_per_cent(number, typed, read):
+    assert number.read(typed) == read
+
+
+@pytest.mark.parametrize(
+    ("number", "typed", "meant"),
+    [
+        (Number("a", "%"), "0,7", "70%"),
+        (Number("a", "%", closed=True), "1", "100%"),
+        (Number("a", "points"), ".05", "5 points"),
+    ],
+)
+def test_a_value_that_looks_like_a_proportion_is_queried(number, typed, meant):
+    with pytest.raises(UnitError, match=f"Did you mean {meant}"):
+        number.read(typed)

@@ -1,28 +1,23 @@
 """Step 2: which column is which, and the counts that follow."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 from htmltools import Tag, TagChild, tags
-from shiny import Inputs, reactive
+from shiny import reactive
 
 from bayespv.app import parts
-from bayespv.app.forms import Form, named
-from bayespv.app.jobs import Job, settle
-from bayespv.app.preview import Preview, preview
-from bayespv.app.sources import Options, Source, Upload
-from bayespv.app.steps import meanings, questions
-from bayespv.app.words import LABELS, column_options, plain
+from bayespv.app.forms import Form
+from bayespv.app.reading.survey import Survey, survey
+from bayespv.app.sources import Options, Rows, Source, Upload
+from bayespv.app.steps import markers, meanings, questions, roles
+from bayespv.app.words import LABELS
+from bayespv.app.work.jobs import Job
+from bayespv.data.formats.stored_frames import is_parquet
 from bayespv.data.formats.workbook import is_workbook
-from bayespv.data.patterns import MAX_TESTS
-from bayespv.data.rows.options import OPTIONS
-from bayespv.data.study import Study
 from bayespv.support import display
-from bayespv.support.options import Group
 
-_LAYOUT = column_options(Group.FILE)
 _ENCODINGS = {
     "": "Detect it",
     "cp1250": "Central European",
@@ -43,10 +38,9 @@ class Chosen:
     """What the later steps need; each is reactive."""
 
     source: Callable[[], Source | None]
-    preview: Callable[[], Preview | None]
-    reading: Callable[[], Options]
-    study: Callable[[], Study | None]
-    counting: Callable[[], bool]
+    latest: Callable[[], Survey | None]  # which may be for earlier choices
+    current: Callable[[], Survey | None]  # for the choices as they stand
+    reading: Callable[[], bool]  # whether a survey is on its way
     form: Form
 
 
@@ -54,123 +48,111 @@ def layout() -> Tag:
     return parts.step(
         2,
         "Columns and counts",
-        parts.slot("first_rows", class_="key"),
-        parts.slot("file_options"),
+        parts.slot("opened", class_="key"),
         parts.slot("roles"),
-        meanings.layout(),
-        questions.layout(),
+        parts.slot("unknown_values"),
+        parts.slot("markers"),
+        parts.slot("known_values"),
+        parts.slot("doubts", aria_live="polite"),
+        parts.slot("curving", role="status"),
+        parts.slot("curves"),
+        parts.slot("counting", role="status"),
         parts.slot("counts", aria_live="polite"),
     )
 
 
-def _first_rows(seen: Preview) -> TagChild:
-    rows, names = seen.first_rows(), seen.sheet.names
-    table = display.Table(names, rows, len(names))
-    caption = f"The first {len(rows)} of the {len(seen.sheet):,} rows in {seen.upload.name}:"
-    return [tags.p(caption), parts.printed("The first rows", [table])]
+def _file(form: Form, source: Rows, seen: Survey | None) -> TagChild:
+    """Show how the file was opened, and its first rows."""
+    shown: list[TagChild] = [tags.p(f"The study is {source.name}.", class_="visually-hidden")]
+    if seen and seen.sheets:
+        choices = {name: f"{name} ({rows:,} rows)" for name, rows in seen.sheets.items()}
+        question = "This file holds several tables. Which is the study?"
+        shown.append(parts.notice("question", form.ticks("sheet", question, choices, one=True)))
+    if seen and seen.first_rows:
+        names, *rows = seen.first_rows
+        caption = f"The first {len(rows)} of the {seen.size:,} rows in {source.name}:"
+        table = parts.printed("The first rows", [display.Table(names, rows, len(names))])
+        shown.append(tags.div(tags.p(caption), table, id="first_rows"))
+    if isinstance(source, Upload) and not (is_workbook(source.data) or is_parquet(source.data)):
+        menu = parts.row(form.select("encoding", LABELS["encoding"], _ENCODINGS))
+        unread = bool(seen and seen.problem and not seen.first_rows)
+        shown.append(parts.fold("The letters look wrong", menu, open=unread))
+    return shown
 
 
-def _roles(form: Form, seen: Preview, test_name: str) -> TagChild:
-    within = [each.label or each.value for each in seen.values(test_name)]
-    # A cross-table names its tests in labels, not in its header.
-    tests = within or list(dict.fromkeys([*seen.guesses.get("tests", ()), *seen.names]))
-    menus = [
-        form.select("tests", f"Test {j + 1}", named(tests, "None"), slot=j)
-        for j in range(min(MAX_TESTS, len(tests)))
-    ]
-    hint = "Check our guesses. Differences are the first test minus the second."
-    chosen: list[TagChild] = [tags.p(hint, class_="hint"), parts.row(menus).add_class("slots")]
-    if seen.counted:
-        return chosen
-    status = named([*seen.names, *within], "Choose a column")
-    more = [
-        form.select(name, each.label, named(seen.names, "Not stated"), each.help)
-        for name, each in _LAYOUT.items()
-    ]
-    with reactive.isolate():
-        in_use = any(map(form.one, _LAYOUT))
-    return [
-        *chosen,
-        parts.row(form.select("disease", LABELS["disease"], status, "By the gold standard.")),
-        parts.fold("My file is laid out another way", parts.row(more), open=in_use),
-    ]
+def _earlier(form: Form, same_columns: bool) -> TagChild:
+    if form.changed() or not (form.earlier() and same_columns):
+        return None
+    text = "This file has the columns of the last one. Its choices and meanings start afresh."
+    again = form.button("It is coded alike: use my earlier choices", form.earlier())
+    return parts.notice("note", tags.p(text), again)
 
 
-def server(input: Inputs, source: Callable[[], Source | None]) -> Chosen:
-    file_form, form = Form(input, "opening"), Form(input, "reading")
-    opened, counted = Job[Preview](), Job[Study]()
-    test_name = reactive.Value("")
-    shape: list[Any] = [None, None]  # the last file's name, and its columns
+def server(source: Callable[[], Source | None]) -> Chosen:
+    file_form, form = Form("opening"), Form("reading")
+    job = Job[Survey]("survey", "Reading the study")
+    headers: dict[str | None, list[str]] = {}  # of the studies so far, in order
+    form.defaults = lambda: seen.defaults if (seen := job.result()) else {}
 
     @reactive.effect(priority=1)
-    def _open() -> None:
-        upload = source()
-        if not isinstance(upload, Upload):
-            return opened.clear()
-        if upload.name != shape[0]:
-            shape[:] = upload.name, None
-            file_form.reset({})
-        given = {name: values[0] for name, values in file_form.entries().items() if values}
-        opened.clear()
-        opened.start(partial(preview, upload, given))
-
-    @reactive.effect(priority=1)
-    def _guess() -> None:
-        # A corrected copy of the same file keeps the user's choices.
-        if (seen := opened.result()) and seen.names != shape[1]:
-            shape[1] = seen.names
-            form.reset(seen.guesses)
+    def _survey() -> None:
+        if (found := source()) is None:
+            return job.clear()
+        file_form.begin(found.key)
+        opening: Options = {
+            name: values[0] for name, values in file_form.entries().items() if values
+        }
+        with reactive.isolate():
+            if form.subject() != (subject := f"{found.key} {opening}"):
+                job.clear()
+        form.begin(subject)
+        job.start(partial(survey, found, opening, form.entries()))
 
     @reactive.calc
-    def reading() -> Options:
-        if (seen := opened.result()) is None:
-            return {}
-        given = {
-            name: form.all(name) if option.repeats else form.one(name)
-            for name, option in OPTIONS.items()
-            if form.all(name)
-        }
-        return {**given, **meanings.codes(form), **seen.file_options}
-
-    @reactive.effect
-    def _count() -> None:
-        settle(test_name, form.one("test_name"))
-        found = source()
-        if found is None or (isinstance(found, Upload) and opened.result() is None):
-            counted.clear()
-        else:
-            counted.start(partial(found.study, reading()))
+    def current() -> Survey | None:
+        seen = job.result()
+        return None if job.busy() or job.error() else seen
 
     @parts.view
-    def first_rows() -> TagChild:
-        if not isinstance(source(), Upload):
-            return tags.p("Check these counts before you run the analysis.") if source() else None
-        if seen := opened.result():
-            return _first_rows(seen)
-        return parts.error(opened.error()) or parts.working("Reading the file")
+    def opened() -> TagChild:
+        if isinstance(found := source(), Rows):
+            return _file(file_form, found, job.result())
+        return tags.p("Check these counts before you run the analysis.") if found else None
 
-    @parts.view
-    def file_options() -> TagChild:
-        if not isinstance(upload := source(), Upload):
+    def roles_view() -> TagChild:
+        if (seen := job.result()) is None or not seen.names:
             return None
-        if is_workbook(upload.data):
-            hint = "Its name, if several hold data."
-            return parts.row(file_form.text("sheet", LABELS["sheet"], hint))
-        menu = file_form.select("encoding", LABELS["encoding"], _ENCODINGS)
-        return parts.fold("The letters look wrong", parts.row(menu))
+        if not isinstance(source(), Rows):
+            return roles.combinations(form, seen)
+        headers[form.subject()] = seen.names
+        others = [names for subject, names in headers.items() if subject != form.subject()]
+        return [_earlier(form, others[-1:] == [seen.names]), roles.menus(form, seen)]
+
+    parts.view(roles_view, "roles")
 
     @parts.view
-    def roles() -> TagChild:
-        seen = opened.result()
-        return _roles(form, seen, test_name()) if seen else None
+    def unknown_values() -> TagChild:
+        return meanings.asked(form, job.result())
+
+    @parts.view
+    def known_values() -> TagChild:
+        return meanings.others(form, job.result())
+
+    @parts.view
+    def doubts() -> TagChild:
+        seen = job.result()
+        return questions.about(form, seen) if seen and not job.error() else None
+
+    @parts.view
+    def counting() -> TagChild:
+        return job.status()
 
     @parts.view
     def counts() -> TagChild:
-        if (study := counted.result()) is None:
+        if (seen := job.result()) is None or seen.study is None or job.error():
             return None
-        reworded = replace(study, notes=tuple(map(plain, study.notes)))
-        return parts.printed("The counts", reworded._blocks())
+        busy = "true" if job.busy() else None
+        return tags.div(parts.printed("The counts", seen.study._blocks()), aria_busy=busy)
 
-    meanings.server(form, opened.result, counted)
-    questions.server(input, form, opened.result, counted)
-    return Chosen(source, opened.result, reading, counted.result, counted.busy, form)
+    markers.server(form, source, job.result)
+    return Chosen(source, job.result, current, job.busy, form)

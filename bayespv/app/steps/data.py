@@ -9,16 +9,22 @@ from shiny import Inputs, reactive
 from bayespv import datasets
 from bayespv.app import parts
 from bayespv.app.forms import Form, named
-from bayespv.app.jobs import attempt, settle
-from bayespv.app.sources import MAX_BYTES, MAX_MEGABYTES, Bundled, Counts, Source, Upload
+from bayespv.app.sources import (
+    MAX_BYTES,
+    MAX_MEGABYTES,
+    Bundled,
+    Counts,
+    Invented,
+    Source,
+    Upload,
+)
+from bayespv.app.typed import Number
+from bayespv.app.words import TYPE_COUNTS
 from bayespv.data.patterns import STATUSES, pattern_labels
-from bayespv.support.errors import BayesPVError
+from bayespv.datasets.invented import INVENTED
+from bayespv.support.errors import InputError, listing
 
-_KINDS = {
-    "file": "Upload a file",
-    "counts": "Type a table of counts",
-    "bundled": "Try a published study",
-}
+_KINDS = {"file": "Upload a file", "counts": TYPE_COUNTS, "bundled": "Try a published study"}
 _SIGNS = {"+": "positive", "-": "negative"}
 _SIZES = ("1", "2", "3", "4")
 
@@ -47,9 +53,8 @@ def layout() -> Tag:
         "Data",
         parts.slot("kinds"),
         upload,
-        tags.div(parts.slot("grid_size"), parts.slot("grid"), class_="when-counts"),
-        parts.slot("studies", class_="when-bundled"),
-        parts.slot("data_problem"),
+        parts.slot("study_form"),
+        parts.slot("data_problem", aria_live="polite"),
     )
 
 
@@ -62,76 +67,101 @@ def _cell_label(status: str, pattern: str) -> str:
     return f"{status.capitalize()}: {', '.join(_SIGNS[sign] for sign in pattern)}"
 
 
-def _grid(form: Form, tests: int) -> Tag:
+def _cells(tests: int) -> dict[str, str]:
+    """Return each count's entry, with its label."""
+    patterns = pattern_labels(tests)
+    return {s + pattern: _cell_label(s, pattern) for s in STATUSES for pattern in patterns}
+
+
+def _blanks(form: Form) -> dict[str, str]:
+    """Return the counts that are still blank, once any has been typed."""
+    cells = _cells(int(form.one("size")))
+    blank = {name: label for name, label in cells.items() if not form.one(name).strip()}
+    return blank if len(blank) < len(cells) else {}
+
+
+def _grid(form: Form) -> Tag:
+    tests, blank = int(form.one("size")), _blanks(form)
+
+    def cell(name: str, label: str) -> Tag:
+        wanting = "true" if name in blank else None
+        return form.entry(name, aria_label=label, inputmode="numeric", aria_invalid=wanting)
+
     names = [form.entry(f"test{j}", aria_label=f"Name of test {j}") for j in range(1, tests + 1)]
     rows = [
         [
             *(_SIGNS[sign] for sign in pattern),
-            *(
-                form.entry(s + pattern, aria_label=_cell_label(s, pattern), inputmode="numeric")
-                for s in STATUSES
-            ),
+            *(cell(s + pattern, _cell_label(s, pattern)) for s in STATUSES),
         ]
         for pattern in pattern_labels(tests)
     ]
-    hint = "Name the tests, and fill in every count, with 0 where there was nobody."
+    hint = (
+        "Name the tests, and fill in every count, with 0 where there was nobody. If there is no "
+        "gold standard, everyone is unverified."
+    )
     table = parts.table([*names, *map(str.capitalize, STATUSES)], rows)
-    return tags.div(tags.p(hint, class_="hint"), table, class_="tables counts")
+    return tags.div(parts.hint(hint), tags.div(table, class_="tables counts"))
 
 
-def _typed(form: Form, tests: int) -> Counts | None:
-    cells = [(status, pattern) for status in STATUSES for pattern in pattern_labels(tests)]
-    counts = [form.whole(s + pattern, _cell_label(s, pattern)) for s, pattern in cells]
-    filled = tuple(count for count in counts if count is not None)
+def _typed(form: Form) -> Counts | None:
+    tests = int(form.one("size"))
+    counts = [form.read(name, Number(label, whole=True)) for name, label in _cells(tests).items()]
     names = tuple(form.one(f"test{j}") for j in range(1, tests + 1))
-    return Counts(filled, names) if len(filled) == len(cells) else None
+    return None if None in counts else Counts(tuple(counts), names)
 
 
 def server(input: Inputs) -> Callable[[], Source | None]:
-    form = Form(input, "data", kind="file", size="2", **{f"test{j}": f"Test {j}" for j in _SIZES})
-    size = reactive.Value(2)
+    form = Form("data", kind="file", size="2", **{f"test{j}": f"Test {j}" for j in _SIZES})
     source = reactive.Value[Source | None](None)
-    problem = reactive.Value[BayesPVError | None](None)
+    problem = reactive.Value[InputError | None](None)
 
     @reactive.calc
-    def uploaded() -> Upload | BayesPVError | None:
-        if "file" not in input:
-            return None
-        sent = input.file()
-        return attempt(lambda: Upload.received(sent))
+    def uploaded() -> Upload | None:
+        return Upload.received(input.file()) if "file" in input else None
 
-    @reactive.effect
-    def _choose() -> None:
-        settle(size, int(form.one("size")))
-        found: Source | BayesPVError | None
+    def chosen() -> Source | None:
         if form.one("kind") == "file":
-            found = uploaded()
-        elif form.one("kind") == "counts":
-            found = attempt(lambda: _typed(form, int(form.one("size"))))
-        else:
-            found = Bundled(form.one("study")) if form.one("study") else None
-        problem.set(found if isinstance(found, BayesPVError) else None)
-        settle(source, None if isinstance(found, BayesPVError) else found)
+            return uploaded()
+        if form.one("kind") == "counts":
+            return _typed(form)
+        name = form.one("study")
+        return (Invented if name in INVENTED else Bundled)(name) if name else None
+
+    @reactive.effect(priority=2)
+    def _choose() -> None:
+        found, refusal = None, None
+        try:
+            found = chosen()
+        except InputError as error:
+            refusal = error
+        problem.set(refusal)
+        with reactive.isolate():
+            if found != source():
+                source.set(found)
+
+    @parts.pressed("write_zeros")
+    def _write_zeros(_: object) -> None:
+        form.update(dict.fromkeys(_blanks(form), "0"))
 
     @parts.view
     def kinds() -> TagChild:
         return form.ticks("kind", "Where is your study?", _KINDS, one=True)
 
     @parts.view
-    def grid_size() -> TagChild:
-        return parts.row(form.select("size", "Number of tests", named(_SIZES)))
-
-    @parts.view
-    def grid() -> TagChild:
-        return _grid(form, size())
-
-    @parts.view
-    def studies() -> TagChild:
-        choices = {name: _described(name) for name in datasets.__all__}
-        return form.ticks("study", "Published study", choices, one=True)
+    def study_form() -> TagChild:
+        if form.one("kind") == "counts":
+            return [parts.row(form.select("size", "Number of tests", named(_SIZES))), _grid(form)]
+        if form.one("kind") == "bundled":
+            choices = {name: _described(name) for name in datasets.__all__}
+            return form.ticks("study", "Published study", choices, one=True).add_class("stacked")
+        return None
 
     @parts.view
     def data_problem() -> TagChild:
-        return parts.error(problem())
+        if problem() or form.one("kind") != "counts" or not (blank := _blanks(form)):
+            return parts.error(problem())
+        text = f"Still blank: {listing((f'“{label}”' for label in blank.values()), 3)}."
+        zeros = parts.button("There was nobody there: write 0", "write_zeros")
+        return parts.notice("question", tags.p(text), zeros)
 
     return source

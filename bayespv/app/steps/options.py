@@ -1,27 +1,43 @@
-"""Step 3: the options, folded away."""
+"""Step 3: the options that this study can take, folded away."""
 
 from collections.abc import Callable
+from itertools import combinations
 
 from htmltools import Tag, TagChild, tags
-from shiny import Inputs, reactive, ui
+from shiny import reactive
 
 from bayespv.app import parts
 from bayespv.app.forms import Form, named
-from bayespv.app.jobs import settle
-from bayespv.app.sources import Options
+from bayespv.app.reading.survey import Survey
+from bayespv.app.sources import Options, Rows
+from bayespv.app.steps import possible, roles
 from bayespv.app.steps.columns import Chosen
-from bayespv.app.words import OFFERED, column_options
+from bayespv.app.steps.possible import ALTERNATIVE, REFERENCE
+from bayespv.app.typed import Number
+from bayespv.app.words import LABELS, OFFERED
+from bayespv.data.design import design_of
+from bayespv.data.study import Study
 from bayespv.inference.priors import Between
+from bayespv.methods.registry import METHODS
 from bayespv.support.errors import InputError
-from bayespv.support.options import Group, given
+from bayespv.support.options import given
 
 _ANALYSES = {
     "tipping-point": "Tipping point: how different would the unverified have to be to matter?",
     "prior-sensitivity": "Prior sensitivity: would other priors change the conclusion?",
     "predictive-check": "Predictive check: does the model fit the counts?",
+    "dependence": "Dependence: what if two tests err together?",
+    "alternative-sweep": "Second reference: what if it is more or less accurate?",
 }
-NUMBERS = {name: each for name, each in OFFERED.items() if each.kind in (int, float)}
-_GROUPINGS = column_options(Group.UNTIDY)
+_NUMBERS = {
+    name: Number.of(each, closed=name in (*REFERENCE, *ALTERNATIVE))
+    for name, each in OFFERED.items()
+    if each.kind in (int, float)
+}
+_USUAL = ("margin", "prevalence", "risk_threshold", "seed", *REFERENCE)
+_MENUS = ("adjust", "dependence", "sampler")
+_LISTS = ("analyses", "methods", "dependent")
+_GROUPINGS = ("subgroups", "strata", "covariates")
 _ENDS = ("from", "to")
 
 
@@ -30,102 +46,165 @@ def layout() -> Tag:
         3,
         "Options",
         parts.slot("options_summary", class_="key"),
-        parts.fold(
-            "Show the options",
-            parts.slot("groupings"),
-            parts.slot("settings"),
-            parts.slot("priors"),
-        ),
-        tags.div(
-            ui.input_action_button("run", "Run the analysis", class_="btn-primary btn-lg"),
-            parts.slot("progress", role="status"),
-            class_="actions",
-        ),
+        parts.slot("needed"),
+        parts.fold("Show the options", parts.slot("groupings"), parts.slot("settings")),
+        tags.div(parts.button("Run the analysis", "run", main=True, id="run"), class_="actions"),
+        parts.slot("progress", role="status"),
     )
 
 
-def _parameters(tests: tuple[str, ...]) -> dict[str, str]:
-    """Return the names that priors have, each with its label."""
-    return {"prevalence": "Prevalence in the study"} | {
+def _ranges(tests: tuple[str, ...]) -> dict[str, list[tuple[str, Number]]]:
+    """Return each prior's name, with the entry and the number of its two ends."""
+    labels = {"prevalence": "Prevalence in the study"} | {
         f"{measure}[{test}]": f"{measure.capitalize()} of {test}"
         for test in tests
         for measure in ("sensitivity", "specificity")
+    }
+    return {
+        name: [(f"{end} {name}", Number(f"{label}, {end}", "%")) for end in _ENDS]
+        for name, label in labels.items()
     }
 
 
 def _priors(form: Form, tests: tuple[str, ...]) -> dict[str, str]:
     found = {}
-    for name, label in _parameters(tests).items():
-        lower, upper = (form.proportion(f"{end} {name}", f"{label}, {end}") for end in _ENDS)
+    for name, ends in _ranges(tests).items():
+        lower, upper = (form.read(*each) for each in ends)
         if lower is None and upper is None:
             continue
         if lower is None or upper is None or lower >= upper:
+            label = ends[0][1].label.rpartition(",")[0]
             raise InputError(f"“{label}” needs both ends of its range, the lower one first.")
         found[name] = str(Between(lower, upper))
     return found
 
 
 def _read(form: Form, tests: tuple[str, ...]) -> Options:
-    numbers = {name: form.number(name, each) for name, each in NUMBERS.items()}
-    return given(numbers | {"priors": _priors(form, tests), "analyses": form.all("analyses")})
+    numbers = {name: form.read(name, each) for name, each in _NUMBERS.items()}
+    picks = {name: form.one(name) or None for name in _MENUS}
+    lists = {name: form.all(name) for name in _LISTS}
+    return given(numbers | picks | lists | {"priors": _priors(form, tests)})
 
 
-def server(input: Inputs, chosen: Chosen) -> Callable[[], Options]:
-    form = Form(input, "options", seed=1)
-    tests = reactive.Value[tuple[str, ...]](())
-    spare = reactive.Value[list[str]]([])
+def _stated(form: Form, tests: tuple[str, ...]) -> list[str]:
+    """Name the options that have an entry."""
+    ends = [entry for each in _ranges(tests).values() for entry, _ in each]
+    found = [name for name in (*_NUMBERS, *_MENUS, *_LISTS) if form.one(name).strip()]
+    return found + ["priors"] * any(form.one(entry).strip() for entry in ends)
 
-    @reactive.effect
+
+def _groupings(form: Form, seen: Survey) -> TagChild:
+    choices = seen.choices
+    taken = {*choices.columns("tests"), *choices.columns("disease")}
+    if seen.counted or not (spare := [name for name in seen.names if name not in taken]):
+        return None
+    # Latent classes need one accuracy for everyone.
+    in_use = any(map(form.one, (*_GROUPINGS, "subgroup rule")))
+    names = _GROUPINGS if in_use or not choices.no_reference else ()
+    shown: list[TagChild] = []
+    for name in names:
+        each = OFFERED[name]
+        shown.append(form.ticks(name, each.label, named(spare), each.hint or each.help))
+        if name == "subgroups":
+            rule = form.text("subgroup rule", "Two subgroups by a rule", "Such as: age >= 65")
+            shown.append(parts.row(rule).add_class("pairs"))
+    return [shown, parts.row(roles.column_menu(form, seen, "cluster")).add_class("pairs")]
+
+
+def _settings(form: Form, study: Study) -> TagChild:
+    design, stated, methods = design_of(study), _stated(form, study.tests), form.all("methods")
+    # One that is set stays in view even if it no longer fits, so that it can be cleared.
+    shown = possible.options_for(design, stated, methods) | {*stated}
+    numbers = {name: form.number(name, each) for name, each in _NUMBERS.items() if name in shown}
+    usual = [numbers.pop(name) for name in _USUAL if name in numbers]
+    follow_ups = [*possible.follow_ups_for(design, stated, methods), *form.all("analyses")]
+    analyses = {name: text for name, text in _ANALYSES.items() if name in follow_ups}
+    ends = [form.number(*end) for each in _ranges(study.tests).values() for end in each]
+    priors = parts.fold(
+        LABELS["priors"],
+        parts.hint("Ranges that you were 95% sure of before this study. A blank assumes nothing."),
+        parts.row(ends).add_class("ranges"),
+        open="priors" in stated,
+    )
+    able = {name: METHODS[name].title for name in possible.methods_for(design, stated)}
+    pairs = {f"{a},{b}": f"{a} and {b}" for a, b in combinations(study.tests, 2)}
+    menus = [
+        form.select(name, LABELS[name], named(OFFERED[name].choices, "The usual"))
+        for name in _MENUS
+        if name in shown
+    ]
+    rare = [field for name, field in numbers.items() if name not in ALTERNATIVE]
+    return [
+        parts.row(usual).add_class("pairs"),
+        form.ticks("analyses", LABELS["analyses"], analyses).add_class("stacked")
+        if analyses
+        else None,
+        tags.div(priors if "priors" in shown else None, id="priors"),
+        parts.fold(
+            "For specialists",
+            form.ticks("methods", LABELS["methods"], able, OFFERED["methods"].hint),
+            form.ticks("dependent", LABELS["dependent"], pairs) if "dependent" in shown else None,
+            parts.row(rare, menus).add_class("wide"),
+        ),
+        parts.hint("Options that this study cannot take are not shown."),
+    ]
+
+
+def server(chosen: Chosen) -> Callable[[], Options]:
+    form = Form("options", seed=1)
+    study = reactive.Value[Study | None](None)  # the last that was counted
+
+    @reactive.effect(priority=1)
     def _follow() -> None:
-        seen, listed = chosen.preview(), chosen.form.all
-        taken = {*listed("tests"), *listed("disease")}.difference(*map(listed, _GROUPINGS))
-        settle(spare, [name for name in seen.names if name not in taken] if seen else [])
-        if study := chosen.study():
-            settle(tests, study.tests)
+        if subject := chosen.form.subject():
+            form.begin(subject)
+        seen = chosen.latest()
+        if seen is None or seen.study:
+            study.set(seen.study if seen else None)
+
+    def tests() -> tuple[str, ...]:
+        return found.tests if (found := study()) else ()
 
     @parts.view
     def options_summary() -> TagChild:
         if chosen.source() is None:
             return None
-        entries = {name: values for name, values in form.entries().items() if values}
-        names = {*chosen.reading(), *entries} - {"seed"}  # it starts filled in
-        shown = [each.label for name, each in (_GROUPINGS | NUMBERS).items() if name in names]
-        if any(f"{end} {name}" in entries for name in _parameters(tests()) for end in _ENDS):
-            shown.append("Priors")
-        if "analyses" in entries:
-            shown.append("Follow-up questions")
-        return tags.p(f"Set: {', '.join(shown).lower()}." if shown else "Most studies need none.")
+        own = [name for name in _stated(form, tests()) if name != "seed"]  # it starts filled in
+        read = [name for name in (*_GROUPINGS, "cluster") if chosen.form.one(name)]
+        read += ["subgroups"] * bool(chosen.form.one("subgroup rule"))
+        said = [
+            LABELS[name].lower()
+            + (f" ({_NUMBERS[name].said(form.one(name))})" if name in _NUMBERS else "")
+            for name in dict.fromkeys([*read, *own])
+        ]
+        offer = None
+        if own:
+            offer = form.button("Clear the options", dict.fromkeys(form.entries()) | {"seed": 1})
+        elif form.earlier():
+            offer = form.button("Use the options of the last study", form.earlier())
+        text = f"Set: {', '.join(said)}." if said else "Most studies need none."
+        return tags.div(tags.p(text), offer, class_="summary")
+
+    @parts.view
+    def needed() -> TagChild:
+        found = study()
+        if not ((found and design_of(found).alternative) or any(map(form.one, ALTERNATIVE))):
+            return None
+        return parts.row([form.number(x, _NUMBERS[x]) for x in ALTERNATIVE]).add_class("pairs")
 
     @parts.view
     def groupings() -> TagChild:
-        if not spare():
-            return None
-        names, several, single = named(spare()), [], []
-        for name, each in _GROUPINGS.items():
-            if each.repeats:
-                several.append(chosen.form.ticks(name, each.label, names, each.help))
-            else:
-                single.append(chosen.form.select(name, each.label, named(names, "None"), each.help))
-        return [several, parts.row(single).add_class("pairs")]
+        seen = chosen.latest()
+        return _groupings(chosen.form, seen) if seen and isinstance(chosen.source(), Rows) else None
 
     @parts.view
     def settings() -> TagChild:
-        fields = [form.text(name, n.label, n.hint, n.unit) for name, n in NUMBERS.items()]
-        return [
-            parts.row(fields).add_class("pairs"),
-            form.ticks("analyses", "Follow-up questions", _ANALYSES).add_class("stacked"),
-        ]
+        if (found := study()) is None:
+            return parts.hint("More options appear once step 2 has its counts.")
+        return _settings(form, found)
 
-    @parts.view
-    def priors() -> TagChild:
-        rows = [
-            [label, *(form.entry(f"{end} {name}", aria_label=f"{label}, {end}") for end in _ENDS)]
-            for name, label in _parameters(tests()).items()
-        ]
-        hint = "Ranges that you were 95% sure of before this study. Leave blank to assume nothing."
-        table = tags.div(
-            parts.table(["Figure", "From (%)", "To (%)"], rows), class_="tables counts"
-        )
-        return tags.fieldset(tags.legend("Priors"), tags.p(hint, class_="hint"), table)
+    def read() -> Options:
+        seen = chosen.current()
+        return _read(form, seen.study.tests if seen and seen.study else ())
 
-    return lambda: _read(form, tests())
+    return read

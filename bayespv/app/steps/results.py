@@ -1,57 +1,23 @@
-"""Step 4: the conclusion, then the warnings, the forest plot and the tables."""
+"""Step 4: the conclusion, then the warnings, the plots and the tables."""
 
-import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 from htmltools import Tag, TagChild, tags
-from shiny import Inputs, reactive
+from shiny import reactive
 
-from bayespv import plots
 from bayespv.app import parts
 from bayespv.app.forms import Form
-from bayespv.app.jobs import Job, attempt
 from bayespv.app.request import Request
 from bayespv.app.sources import Options
+from bayespv.app.steps.answer import Answer, analyse, forest
 from bayespv.app.steps.columns import Chosen
-from bayespv.app.words import plain
-from bayespv.comparison.record import Comparison, tables_of
+from bayespv.app.work.jobs import Job, Kept
+from bayespv.comparison.record import Comparison
+from bayespv.data.study import Study
 from bayespv.inference.measures import MAIN_MEASURES, MEASURES
-from bayespv.support.errors import BayesPVError, InputError
-
-_PATIENCE, _HEAD_START = 10, 0.3  # seconds
-
-
-@dataclass(frozen=True, eq=False)
-class Answer:
-    """A request, with what is shown first of its comparison."""
-
-    asked: Request
-    comparison: Comparison
-    conclusion: str
-    forest: Tag
-
-    @property
-    def request(self) -> Request:
-        """The request with its seed, which may have been picked in the run."""
-        return replace(self.asked, options={**self.asked.options, "seed": self.comparison.seed})
-
-
-def _forest(comparison: Comparison, measure: str = "ppv", scale: str | None = None) -> Tag:
-    return parts.picture(
-        partial(plots.forest, comparison, measure, scale=scale),
-        f"Forest plot of the {MEASURES[measure].label}, by each method. The figures are below.",
-    )
-
-
-def analyse(request: Request) -> Answer:
-    comparison = request.run()
-    return Answer(request, comparison, comparison.conclusion, _forest(comparison))
-
-
-def _tables(comparison: Comparison) -> Tag:
-    return parts.printed("The tables", tables_of(comparison))
+from bayespv.support.errors import InputError
 
 
 def layout(sliders: TagChild) -> Tag:
@@ -60,117 +26,106 @@ def layout(sliders: TagChild) -> Tag:
         "Results",
         parts.slot("outdated", role="status"),
         parts.slot("conclusion", class_="key"),
-        tags.div(
-            tags.h3("Forest plot"),
-            parts.slot("forest_choices"),
-            parts.slot("forest"),
-            tags.h3("Tables"),
-            parts.slot("tables"),
-            sliders,
-            class_="when-answered",
-        ),
+        tags.h3("Forest plot"),
+        parts.slot("forest_choices"),
+        parts.slot("forest"),
+        parts.slot("details"),
+        sliders,
     )
 
 
-def server(
-    input: Inputs, chosen: Chosen, options: Callable[[], Options]
-) -> Callable[[], Answer | None]:
-    analysis, drawing, tabling = Job[Answer](), Job[Tag](), Job[Tag]()
-    form = Form(input, "plot", measure="ppv")
-    started = reactive.Value(0.0)
-    newest: list[Answer | None] = [None]
+def _other_forest(comparison: Kept[Comparison], measure: str, scale: str | None) -> Tag:
+    return forest(comparison.open(), measure, scale)
 
-    def request() -> Request:
-        source = chosen.source()
-        if source is None or not (chosen.study() or chosen.counting()):
+
+def server(chosen: Chosen, options: Callable[[], Options]) -> Callable[[], Answer | None]:
+    analysis, drawing = Job[Answer]("analysis", "Analysing"), Job[Tag]("forest", "Drawing")
+    form = Form("plot", measure="ppv")
+    asked = reactive.Value(False)  # a press of the button, which waits for the counts
+    answered = reactive.Value[Answer | None](None)  # it does not change when the details follow
+
+    def request() -> tuple[Request, Study]:
+        source, seen = chosen.source(), chosen.current()
+        if source is None or seen is None or seen.study is None:
             raise InputError("The counts are not ready. Answer the questions in step 2 first.")
-        return Request(source, chosen.reading(), options())
+        return Request(source, seen.reading, options()), seen.study
 
     @reactive.effect(priority=1)
-    @reactive.event(chosen.source, ignore_none=False)
+    @reactive.event(chosen.source, chosen.form.subject, ignore_none=False)
     def _forget() -> None:
         analysis.clear()
 
+    @parts.pressed("run")
+    def _press(_: Any) -> None:
+        asked.set(True)
+
     @reactive.effect
-    @reactive.event(input.run)
     def _run() -> None:
-        asked = attempt(request)
-        if isinstance(asked, BayesPVError):
-            return analysis.clear(asked)
-        analysis.clear()
-        form.reset({"measure": "ppv"})
-        started.set(time.monotonic())
-        analysis.start(partial(analyse, asked))
+        if asked() and not chosen.reading():
+            asked.set(False)
+            with reactive.isolate():
+                try:
+                    analysis.start(partial(analyse, *request()))
+                except InputError as problem:
+                    analysis.stop(problem)
 
-    @reactive.calc
-    def shown() -> Answer | None:
-        """The answer, a moment later, so that further work does not hold up its conclusion."""
+    @reactive.effect(priority=1)
+    def _follow() -> None:
         answer = analysis.result()
-        previous, newest[0] = newest[0], answer
-        if answer is None or answer is previous:
-            return answer
-        reactive.invalidate_later(_HEAD_START)
-        return None
-
-    @reactive.effect
-    def _tabulate() -> None:
-        tabling.clear()
-        if answer := shown():
-            tabling.start(partial(_tables, answer.comparison))
+        with reactive.isolate():
+            if not (answer and (old := answered()) and old.key == answer.key):
+                answered.set(answer)
+                form.begin(answer.key if answer else "")
 
     @reactive.effect
     def _draw() -> None:
-        answer, view = analysis.result(), (form.one("measure"), form.one("scale") or None)
-        if answer is None or view == ("ppv", None):
-            drawing.clear()
-        else:
-            drawing.start(partial(_forest, answer.comparison, *view))
+        answer, view = answered(), (form.one("measure"), form.one("scale") or None)
+        drawing.clear()
+        if answer and view != ("ppv", None):
+            drawing.start(partial(_other_forest, answer.comparison, *view))
 
     @parts.view
     def progress() -> TagChild:
-        if not analysis.busy():
-            return None
-        if time.monotonic() - started() < _PATIENCE:
-            reactive.invalidate_later(_PATIENCE)
-            return parts.working("Fitting the models")
-        return parts.working("Still fitting. Some models take a few minutes the first time.")
+        return analysis.status()
 
     @parts.view
     def outdated() -> TagChild:
-        if (answer := analysis.result()) is None or attempt(request) == answer.asked:
+        if (answer := answered()) is None:
             return None
+        try:
+            if request()[0] == answer.asked:
+                return None
+        except InputError:
+            pass
         text = "These results are for your earlier choices. Run the analysis again to update them."
         return parts.notice("warning", text)
 
     @parts.view
     def conclusion() -> TagChild:
-        if (answer := analysis.result()) is None:
-            return parts.error(analysis.error())
-        paragraphs = [tags.p(plain(each)) for each in answer.conclusion.split("\n\n")]
-        warnings = parts.warnings(answer.comparison.warnings)
-        return [
-            tags.div(tags.h3("Conclusion"), paragraphs, class_="conclusion"),
-            [tags.h3("Warnings"), *warnings] if warnings else None,
-        ]
+        return answer.conclusion if (answer := answered()) else None
 
     @parts.view
     def forest_choices() -> TagChild:
-        if (answer := analysis.result()) is None:
+        if (answer := answered()) is None:
             return None
         menus = [form.select("measure", "Measure", {m: MEASURES[m].label for m in MAIN_MEASURES})]
-        if len(answer.comparison.study.tests) > 1:
+        if len(answer.study.tests) > 1:
             scales = {"": "Each test", "difference": "Their differences"}
             menus.append(form.select("scale", "Show", scales))
         return parts.row(menus)
 
+    def forest_view() -> TagChild:
+        if (answer := answered()) is None:
+            return None
+        first = (form.one("measure"), form.one("scale")) == ("ppv", "")
+        return answer.forest if first else drawing.status() or drawing.result()
+
+    parts.view(forest_view, "forest")
+
     @parts.view
-    def forest() -> TagChild:
+    def details() -> TagChild:
         if (answer := analysis.result()) is None:
             return None
-        return parts.error(drawing.error()) or drawing.result() or answer.forest
+        return answer.details or (parts.working("Drawing the rest") if analysis.busy() else None)
 
-    @parts.view
-    def tables() -> TagChild:
-        return parts.error(tabling.error()) or tabling.result()
-
-    return shown
+    return answered

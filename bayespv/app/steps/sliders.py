@@ -1,21 +1,21 @@
 """In step 4: how the answer moves with the prevalence, and with the odds in the unverified."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from functools import lru_cache, partial
+from dataclasses import dataclass, replace
+from functools import partial
 
 import pandas as pd
 from htmltools import Tag, TagChild, tags
-from shiny import Inputs, reactive
+from shiny import reactive
 
 from bayespv.app import parts
-from bayespv.app.forms import ODDS, Form, percentages
-from bayespv.app.jobs import Job
-from bayespv.app.steps.results import Answer
-from bayespv.app.words import plain
+from bayespv.app.forms import Form, odds_stops, percentages
+from bayespv.app.steps.answer import Answer
+from bayespv.app.steps.possible import options_for
+from bayespv.app.work.jobs import Job, Kept
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.record import Comparison
-from bayespv.comparison.run import compare
+from bayespv.data.design import design_of
 from bayespv.inference.labels import contrast_label
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
 from bayespv.methods.registry import METHODS
@@ -25,6 +25,15 @@ from bayespv.support.errors import listing
 _PREVALENCES = {"": "as analysed"} | percentages([0.1, 0.2, 0.5, 1, 2, 3, 4, *range(5, 100, 5)])
 
 
+@dataclass(frozen=True)
+class Moved:
+    """The table, and the fit behind it, which serves again while only the prevalence moves."""
+
+    odds: float
+    fit: Kept[Comparison]
+    table: Tag
+
+
 def layout() -> TagChild:
     return [
         tags.h3("What if things were different?"),
@@ -32,7 +41,7 @@ def layout() -> TagChild:
             "The sliders change only the table below them, not the conclusion or the report.",
             class_="hint",
         ),
-        parts.row(parts.slot("prevalence_slider"), parts.slot("odds_slider")).add_class("pairs"),
+        parts.slot("sliders"),
         parts.slot("moving", role="status"),
         parts.slot("moved"),
     ]
@@ -46,11 +55,7 @@ def _figures(found: Findings) -> pd.DataFrame:
     return pd.concat(tables).sort_values("measure", ascending=False, kind="stable")
 
 
-def _moved(
-    answer: Answer, refit: Callable[[float], Comparison], odds: float, at: float | None
-) -> Tag:
-    before = answer.comparison
-    after = before if odds == 1 else refit(odds)
+def _table(before: Comparison, after: Comparison, at: float | None) -> Tag:
     old, found = _figures(before._findings), after._findings
     new = _figures(found if at is None else replace(found, lead=found.lead.at_prevalence(at)))
     labels = listing(dict.fromkeys(METHODS[name].label for name in new["method"]))
@@ -80,52 +85,63 @@ def _moved(
     )
 
 
-def server(input: Inputs, answered: Callable[[], Answer | None]) -> None:
-    form = Form(input, "whatif", odds="1")
-    trial, job = Job[Comparison](), Job[Tag]()
+def _moved(answer: Answer, fit: Kept[Comparison] | None, odds: float, at: float | None) -> Moved:
+    fit = fit or Kept(answer.request.run(answer.study, unverified_odds=odds, analyses=None))
+    return Moved(odds, fit, _table(answer.comparison.open(), fit.open(), at))
+
+
+def _analysed_odds(answer: Answer) -> float:
+    return float(answer.asked.options.get("unverified_odds", 1))
+
+
+def server(answered: Callable[[], Answer | None]) -> None:
+    form, job = Form("whatif"), Job[Moved]("whatif", "Updating")
+    form.defaults = lambda: {"odds": [f"{_analysed_odds(x):g}"]} if (x := answered()) else {}
 
     @reactive.effect(priority=1)
     def _begin() -> None:
-        form.reset({"odds": "1"})
-        trial.clear()
+        form.begin(answer.key if (answer := answered()) else "")
         job.clear()
-        if answer := answered():
-            # The quickest method shows whether this study can take other odds at all.
-            trial.start(partial(compare, answer.comparison.study, ["ml"], unverified_odds=2.0))
-
-    @reactive.calc
-    def refit() -> Callable[[float], Comparison]:
-        answer = answered()
-        assert answer is not None
-        run = answer.request.run
-        return lru_cache(maxsize=4)(lambda odds: run(unverified_odds=odds, analyses=None))
 
     @reactive.effect
     def _move() -> None:
-        if answer := answered():
-            odds, at = float(form.one("odds")), form.proportion("prevalence", "Prevalence")
-            job.start(partial(_moved, answer, refit(), odds, at))
+        if (answer := answered()) is None:
+            return
+        odds = float(form.one("odds")) if "odds" in form.entries() else _analysed_odds(answer)
+        at = float(form.one("prevalence")) / 100 if form.one("prevalence") else None
+        with reactive.isolate():
+            fits = {last.odds: last.fit} if (last := job.result()) else {}
+        fit = (fits | {_analysed_odds(answer): answer.comparison}).get(odds)
+        job.start(partial(_moved, answer, fit, odds, at))
 
     @parts.view
-    def prevalence_slider() -> TagChild:
-        hint = "Sensitivity and specificity are taken to carry over."
-        return form.slider("prevalence", "Prevalence", _PREVALENCES, hint)
-
-    @parts.view
-    def odds_slider() -> TagChild:
-        answer = answered()
-        if answer and answer.comparison.study.verified == answer.comparison.study.patients:
-            return parts.notice("note", "Everyone was verified, so nothing is assumed of others.")
-        if refusal := trial.error():
-            return parts.notice("note", plain(str(refusal)))
-        hint = "Against verified patients with the same results. No data can tell."
-        label = "Odds of disease in the unverified"
-        return trial.result() and form.slider("odds", label, ODDS, hint)
+    def sliders() -> TagChild:
+        if (answer := answered()) is None:
+            return None
+        options, design = answer.asked.options, design_of(answer.study)
+        takes = options_for(design, options, options.get("methods", ()))
+        prevalence = parts.notice("note", "These methods cannot move to another prevalence.")
+        if "prevalence" in takes:
+            hint = "Sensitivity and specificity are taken to carry over."
+            prevalence = form.slider("prevalence", "Prevalence", _PREVALENCES, hint)
+        if "unverified_odds" in takes:
+            hint = "Against verified patients with the same results. No data can tell."
+            stops = odds_stops(_analysed_odds(answer))
+            odds = form.slider("odds", "Odds of disease in the unverified", stops, hint)
+        elif design.fully_verified:
+            odds = parts.notice("note", "Everyone was verified, so nothing is assumed of others.")
+        else:
+            odds = parts.notice("note", "This analysis cannot take other odds in the unverified.")
+        return parts.row(
+            tags.div(prevalence, id="prevalence_slider"), tags.div(odds, id="odds_slider")
+        ).add_class("pairs")
 
     @parts.view
     def moving() -> TagChild:
-        return parts.working("Updating") if job.busy() else None
+        return job.status()
 
     @parts.view
     def moved() -> TagChild:
-        return parts.error(job.error()) or job.result()
+        if (found := job.result()) is None or job.error():
+            return None
+        return tags.div(found.table, aria_busy="true" if job.busy() else None)

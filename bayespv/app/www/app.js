@@ -1,23 +1,40 @@
-// Sends the entries of forms.py and the chosen file to the server, and keeps the focus in place.
+// Sends the entries of forms.py, the presses of buttons and the chosen file to the server.
 "use strict";
 
-const send = (name, value) => Shiny.setInputValue(name, value, { priority: "event" });
+const pending = new Map(); // controls whose last change is yet to be sent
+const sent = new Map(); // how many changes each form has sent
+const events = new Set(); // the inputs that must not be sent again with a new connection
+let worthKeeping = false;
+
 const stopOf = (slider) => JSON.parse(slider.dataset.stops)[slider.value];
-const pending = new Map();
+const formOf = (control) => control.name.split(":")[0];
+
+function send(name, value) {
+  if (name !== "file") events.add(name);
+  Shiny.setInputValue(name, value, { priority: "event" });
+}
+
+function sendEntries(form, change) {
+  sent.set(form, (sent.get(form) ?? 0) + 1);
+  worthKeeping ||= form !== "teaching";
+  send(form, { ...change, number: sent.get(form) });
+}
 
 function sendEntry(control) {
   clearTimeout(pending.get(control));
   pending.delete(control);
-  const [form, ...name] = control.name.split(":");
   const values = [...document.getElementsByName(control.name)]
     .filter((each) => each.checked || !["checkbox", "radio"].includes(each.type))
     .map((each) => (each.type === "range" ? stopOf(each)[0] : each.value));
-  send(form, { edition: Number(control.dataset.edition), name: name.join(":"), values });
+  const name = control.name.slice(formOf(control).length + 1);
+  const edition = Number(control.dataset.edition);
+  sendEntries(formOf(control), { edition, entries: { [name]: values } });
 }
 
 function sendFile(control) {
   const [file] = control.files;
   if (!file) return;
+  worthKeeping = true;
   const facts = { name: file.name, size: file.size, content: "" };
   if (file.size > Number(control.dataset.limit)) return send("file", facts);
   const reader = new FileReader();
@@ -27,6 +44,11 @@ function sendFile(control) {
   reader.readAsDataURL(file);
 }
 
+function showStop(slider) {
+  slider.nextElementSibling.textContent = stopOf(slider)[1];
+  slider.setAttribute("aria-valuetext", stopOf(slider)[1]);
+}
+
 document.addEventListener("change", ({ target }) => {
   if (target.id === "upload") sendFile(target);
   else if (target.dataset.edition) sendEntry(target);
@@ -34,10 +56,7 @@ document.addEventListener("change", ({ target }) => {
 
 document.addEventListener("input", ({ target }) => {
   if (!target.dataset.edition || !["text", "range"].includes(target.type)) return;
-  if (target.type === "range") {
-    target.nextElementSibling.textContent = stopOf(target)[1];
-    target.setAttribute("aria-valuetext", stopOf(target)[1]);
-  }
+  if (target.type === "range") showStop(target);
   clearTimeout(pending.get(target));
   pending.set(target, setTimeout(sendEntry, target.type === "range" ? 60 : 400, target));
 });
@@ -49,7 +68,10 @@ document.addEventListener(
     [...pending.keys()].forEach(sendEntry);
     // Otherwise the browser ignores a corrected file of the same name.
     if (target.id === "upload") target.value = "";
-    if (target.dataset.cure) send("cure", JSON.parse(target.dataset.cure));
+    if (target.dataset.send) {
+      const value = JSON.parse(target.dataset.value);
+      (value.entries ? sendEntries : send)(target.dataset.send, value);
+    }
     if (target.dataset.copy) {
       navigator.clipboard.writeText(document.getElementById(target.dataset.copy).textContent);
       target.textContent = "Copied";
@@ -58,17 +80,11 @@ document.addEventListener(
   true,
 );
 
-// A redrawn control takes back the focus, and a new conclusion comes into view.
-let focused = "";
-document.addEventListener("focusin", ({ target }) => (focused = target.id));
-document.addEventListener("pointerdown", () => (focused = ""));
-new MutationObserver((changes) => {
-  if (document.activeElement === document.body) {
-    document.getElementById(focused)?.focus({ preventScroll: true });
-  }
-  if (changes.some((change) => change.target.id === "conclusion" && change.addedNodes.length)) {
-    document.getElementById("step4").scrollIntoView();
-  }
-}).observe(document.body, { childList: true, subtree: true });
-
-$(document).on("shiny:disconnected", () => (document.getElementById("stopped").hidden = false));
+Shiny.addCustomMessageHandler("download", ({ name, content }) => {
+  const bytes = Uint8Array.from(atob(content), (letter) => letter.charCodeAt(0));
+  const link = document.createElement("a");
+  link.href = URL.createObjectURL(new Blob([bytes], { type: "application/octet-stream" }));
+  link.download = name;
+  link.click();
+  setTimeout(URL.revokeObjectURL, 60_000, link.href);
+});

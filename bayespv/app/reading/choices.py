@@ -1,0 +1,153 @@
+"""The entries of step 2, as the reader's options. Rules are written here, from the menus."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from bayespv.app.words import CODES
+from bayespv.data.rows.options import OPTIONS
+from bayespv.data.rows.rules.syntax import columns_in, spelt
+from bayespv.support.options import given
+
+# In a menu of columns these stand for something else. No column's name starts with a space.
+EITHER, BOTH, RULE, NO_REFERENCE = " either", " both", " rule", " none"
+BY_VALUE = "values"  # in place of a cut-off's sign
+_OF_THE_PAGE = ("tests", "disease", "where", *CODES)
+
+
+def kind_of(pick: str) -> str:
+    """Return what a menu's pick stands for; a column gives "". A number tells two picks apart."""
+    return pick.rpartition(" ")[0] if pick.startswith(" ") else ""
+
+
+def meaning_entry(column: str, value: str, *, cut: bool = False) -> str:
+    """Name the entry for a value. Those of a cut column are apart, and only mark what is blank."""
+    return f"{'marks' if cut else 'means'} {column}={value}"
+
+
+def as_entries(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a cure's options as the form holds them."""
+    meanings = {f"means {code}": meaning for meaning in CODES for code in options.get(meaning, ())}
+    # The tests of a long file are values in a column, so the columns chosen so far go.
+    afresh = {"tests": None} if "test_name" in options else {}
+    return {name: each for name, each in options.items() if name not in CODES} | meanings | afresh
+
+
+def comparison(column: str, sign: str, value: str) -> str:
+    value = re.sub(r"^(-?\d+),(\d{1,2})$", r"\1.\2", value.strip())
+    return f"{spelt(column)} {sign} " + spelt(value, "'" if '"' in value else '"')
+
+
+@dataclass
+class Choices:
+    """What the user has entered, over what we guessed or counted."""
+
+    entries: Mapping[str, list[str]]
+    defaults: dict[str, list[str]]
+
+    def all(self, name: str) -> list[str]:
+        return self.entries[name] if name in self.entries else self.defaults.get(name, [])
+
+    def one(self, name: str) -> str:
+        return next(iter(self.all(name)), "")
+
+    @property
+    def no_reference(self) -> bool:
+        return kind_of(self.one("disease")) == NO_REFERENCE
+
+    def picked_columns(self, role: str) -> list[str]:
+        """Return the columns that were picked or ticked for the tests, or the disease status."""
+        lists = [self.all(pick) if kind_of(pick) else [pick] for pick in self.picks(role)]
+        picked = zip(self.picks(role), lists, strict=True)
+        return [*{x: None for pick, own in picked if kind_of(pick) != RULE for x in own}]
+
+    def columns(self, role: str) -> list[str]:
+        """Return those, and the columns of any written rule."""
+        rules = [self.one(pick) for pick in self.picks(role) if kind_of(pick) == RULE]
+        ruled = [name for rule in rules if rule for name in columns_in(rule)]
+        return list(dict.fromkeys([*self.picked_columns(role), *ruled]))
+
+    def picks(self, role: str) -> list[str]:
+        """Return a role's picks. A column that is made the gold standard stops being a test."""
+        gold = self.columns("disease") if role == "tests" else []
+        return [pick for pick in self.all(role) if pick not in gold]
+
+    def sign(self, column: str) -> str:
+        """Return the sign of a column's cut-off, or "" if its values have meanings instead."""
+        return self.one(f"sign {column}").replace(BY_VALUE, "")
+
+    def term(self, column: str, stand_ins: Mapping[str, str]) -> str:
+        if not self.sign(column):
+            return spelt(column)
+        cutoff = self.one(f"cut {column}").strip() or stand_ins.get(column, "")
+        return comparison(column, self.sign(column), cutoff)
+
+    def rules(self, role: str, stand_ins: Mapping[str, str]) -> list[str]:
+        """Return each pick as a column or a rule; `stand_ins` serve for cut-offs not yet set."""
+        found: list[str] = []
+        for pick in self.picks(role):
+            kind = kind_of(pick)
+            if not kind:
+                found.append(self.term(pick, stand_ins) if self.sign(pick) else pick)
+            elif kind == RULE:
+                found.append(self.one(pick).strip())
+            elif terms := [self.term(column, stand_ins) for column in self.all(pick)]:
+                several = sum(kind_of(each) == kind for each in self.picks(role)) > 1
+                found.append(joined(role, kind, terms, pick if several else kind))
+        return [each for each in found if each]
+
+    def where(self) -> str | None:
+        pick = self.one("where")
+        if kind_of(pick) == RULE:
+            return self.one(pick).strip() or None
+        value = self.one("where value").strip()
+        return comparison(pick, self.one("where sign"), value) if pick and value else None
+
+    def unfinished(self) -> list[str]:
+        """Say what has been begun, and must be finished before anything is counted."""
+        found = []
+        for role in ("disease", "tests"):
+            for pick in self.picks(role):
+                if kind_of(pick) == RULE and not self.one(pick).strip():
+                    found.append("write the rule")
+                elif kind_of(pick) in (EITHER, BOTH) and len(self.all(pick)) < 2:
+                    found.append("tick two or more columns")
+            cut = [name for name in self.picked_columns(role) if self.sign(name)]
+            found += [f"set the cut-off of {x}" for x in cut if not self.one(f"cut {x}").strip()]
+        if self.one("where") and self.where() is None:
+            found.append("say which patients to keep")
+        return list(dict.fromkeys(found))
+
+    def codes(self) -> dict[str, list[str]]:
+        """Return the meanings that were chosen for the columns in use."""
+        columns = [*self.columns("tests"), *self.columns("disease")]
+        columns += [*self.all("verified"), *self.all("alternative_reference")]
+        found: dict[str, list[str]] = {}
+        for name, values in self.entries.items():
+            own = (meaning_entry(each, "", cut=bool(self.sign(each))) for each in columns)
+            if values and values[0] in CODES and any(map(name.startswith, own)):
+                found.setdefault(values[0], []).append(name.partition(" ")[2])
+        return found
+
+    def reading(self, stand_ins: Mapping[str, str]) -> dict[str, Any]:
+        plain = {
+            name: self.all(name) if option.repeats else self.one(name) or None
+            for name, option in OPTIONS.items()
+            if name not in _OF_THE_PAGE
+        }
+        plain["subgroups"] = [*self.all("subgroups"), *filter(str.strip, self.all("subgroup rule"))]
+        ruled = {
+            "tests": self.rules("tests", stand_ins),
+            "disease": next(iter(self.rules("disease", stand_ins)), None),
+            "no_reference": self.no_reference,
+            "where": self.where(),
+        }
+        return given(ruled | given(plain) | self.codes())
+
+
+def joined(role: str, kind: str, terms: list[str], name: str) -> str:
+    """Join some terms. A gold standard skips the parts that were not done, as laboratories do."""
+    if role == "disease":
+        return f"{'any' if kind == EITHER else 'all'}({', '.join(terms)})"
+    return f"{name.strip()}: " + (" or " if kind == EITHER else " and ").join(terms)

@@ -1,0 +1,211 @@
+"""All that step 2 shows of a file, worked out in one go from the user's choices.
+
+The menus, the counts and the command all come from one survey, so they cannot disagree.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+from bayespv.app.reading import values
+from bayespv.app.reading.choices import BY_VALUE, Choices, joined
+from bayespv.app.reading.values import Marker, Value
+from bayespv.app.sources import Counts, Options, Rows, Source
+from bayespv.data.design import design_of
+from bayespv.data.rows.codes.meanings import STATUS, TEST, Codes
+from bayespv.data.rows.columns import names_status
+from bayespv.data.rows.layouts.patients import widen
+from bayespv.data.rows.layouts.wide import lengthen
+from bayespv.data.rows.options import CURVE_READING, Reading
+from bayespv.data.rows.raw import RawRows
+from bayespv.data.rows.rules.book import Answers, Bound
+from bayespv.data.rows.rules.syntax import spelt
+from bayespv.data.rows.sheet import Sheet
+from bayespv.data.rows.tabulate import as_read
+from bayespv.data.rows.values import tidy
+from bayespv.data.rows.words import POSITIVE
+from bayespv.data.study import Study
+from bayespv.support.errors import InputError
+from bayespv.support.options import given
+
+_FIRST_ROWS = 5
+_MOST_CODES = 3  # a column of more numbers than this is first offered as a measurement
+_LONG = ("patient", "test_name", "result")
+Entries = Mapping[str, list[str]]
+
+
+@dataclass
+class Survey:
+    """It is filled in as far as the file and the choices allow; `problem` says why no further."""
+
+    entries: Entries
+    defaults: dict[str, list[str]] = field(default_factory=dict)  # for the other controls
+    sheets: dict[str, int] = field(default_factory=dict)  # if there are several
+    first_rows: list[list[str]] = field(default_factory=list)  # after the header
+    size: int = 0
+    names: list[str] = field(default_factory=list)
+    within: list[str] = field(default_factory=list)  # the tests that a long file names
+    counted: bool = False  # a table of counts, which says itself who is diseased
+    found_count: str | None = None  # a column of counts that the reader took unasked
+    markers: dict[str, Marker] = field(default_factory=dict)
+    values: list[Value] = field(default_factory=list)
+    reading: Options = field(default_factory=dict)
+    curve: Options | None = None  # the options of `curve`, if a test is a measurement
+    unfinished: list[str] = field(default_factory=list)
+    study: Study | None = None
+    problem: InputError | None = None
+
+    @property
+    def choices(self) -> Choices:
+        return Choices(self.entries, self.defaults)
+
+
+def survey(source: Source, opening: Options, entries: Entries) -> Survey:
+    """Read a source; `opening` holds any sheet and encoding."""
+    found = Survey(entries)
+    try:
+        if isinstance(source, Rows):
+            _survey_rows(found, source, opening)
+        else:
+            _survey_table(found, source)
+    except InputError as problem:
+        found.problem, found.curve = problem, None
+    if found.study is not None:
+        design_of(found.study)  # the study keeps it, which spares the server the work
+    return found
+
+
+def _survey_table(found: Survey, source: Source) -> None:
+    found.names = list(source.study({}).tests)
+    terms = [*map(spelt, found.names)]
+    more = [joined("tests", kind, terms, kind) for kind in found.choices.all("also")]
+    if more or isinstance(source, Counts):
+        found.reading = {"tests": [*found.names, *more]}
+    found.study = source.study(found.reading)
+
+
+# A worker serves one tab and ends with it, so these keep nothing for longer than the tab does.
+@lru_cache(maxsize=1)
+def _sheets(source: Rows, encoding: str | None) -> dict[str, int]:
+    return source.sheets(encoding)
+
+
+@lru_cache(maxsize=1)
+def _table(source: Rows, sheet: str | None, encoding: str | None) -> RawRows:
+    return source.table(Reading(sheet=sheet, encoding=encoding))
+
+
+def _survey_rows(found: Survey, source: Rows, opening: Options) -> None:
+    if len(sheets := _sheets(source, opening.get("encoding"))) > 1:
+        found.sheets = sheets
+        if "sheet" not in opening:
+            return
+    table = _table(source, opening.get("sheet"), opening.get("encoding"))
+    sheet, choices = _describe(found, table), found.choices
+    stand_ins: dict[str, str] = {}
+    if not found.counted and len(guesses := names_status([*found.names, *found.within])) == 1:
+        found.defaults["disease"] = guesses
+    found.defaults["where sign"] = [">="]
+    _find_markers(found, sheet, table, "disease", stand_ins)
+    if "tests" not in found.entries:
+        rows, roles, _ = as_read(table, Reading(**choices.reading(stand_ins)))
+        found.defaults["tests"] = [rows.names[i] for i in roles.tests]
+    _find_markers(found, sheet, table, "tests", stand_ins)
+
+    found.unfinished = choices.unfinished()
+    # The reader would guess what is not named, and the menus would not show its guess.
+    if not (choices.one("disease") or found.counted):
+        found.unfinished.append("choose the disease status")
+    if not choices.picks("tests"):
+        found.unfinished.append("choose a test")
+    found.reading = reading = {**choices.reading(stand_ins), **opening}
+    if "tests" not in reading or not (found.counted or {"disease", "no_reference"} & {*reading}):
+        return
+    rows, roles, codes = as_read(table, Reading(**reading))
+    if not found.counted:
+        if roles.count is not None and "count" not in reading:
+            found.found_count = rows.names[roles.count]
+        for column, role in roles.coded(rows):
+            found.values += values.coded_values(column, role, codes) if column.name else []
+    found.defaults |= {each.entry: [each.meaning] for each in found.values if each.meaning}
+    study = source.study(reading)
+    found.study, found.curve = None if found.unfinished else study, _for_curve(found)
+
+
+def _describe(found: Survey, table: RawRows) -> Sheet:
+    """Note the columns and the first rows, and refuse a file that cannot be a study."""
+    sheet = Sheet(table.frame, table.declared)
+    head = sheet.frame.head(_FIRST_ROWS).itertuples(index=False)
+    found.first_rows = [sheet.names, *([tidy(cell)[:60] for cell in row] for row in head)]
+    found.size, names = len(sheet), [name for name in sheet.names if name]
+    if not len(sheet):
+        raise InputError("There are no rows of data. Give a row for each patient, under a header.")
+    if len(names) < 2:
+        raise InputError(
+            "This file has only one column, and a study needs one for each test and one for the "
+            "disease status. Check that it is the right file. If its columns have run together, "
+            "save it again as CSV, with commas between them."
+        )
+    found.names = names
+    found.counted = table.reading is not None or lengthen(sheet) is not None
+    if (name := found.choices.one("test_name")) in names:
+        column = sheet[sheet.find(name)]
+        labels = [column.label(text) for text in column.present if text]
+        found.within = labels[: 10 * values.MOST_VALUES]
+    return sheet
+
+
+def _find_markers(
+    found: Survey, sheet: Sheet, table: RawRows, role: str, stand_ins: dict[str, str]
+) -> None:
+    """Find which of a role's columns are ordered, and whether to offer a cut-off first."""
+    choices = found.choices
+    for name in choices.picked_columns(role) if not found.counted else ():
+        rows = sheet
+        if name not in sheet.names:
+            long: dict[str, Any] = {each: choices.one(each) or None for each in _LONG}
+            rows = widen(sheet, Reading(tests=[name], **long))[0] if found.within else sheet
+        at = rows.find(name)
+        if not (scale := values.scale_of(rows, at, Codes(), table.decimal)):
+            continue
+        plain = values.marker_of(scale)
+        if len(plain.bars) <= 2:
+            continue
+        coded = values.coded_values(rows[at], TEST if role == "tests" else STATUS, Codes())
+        # A diagnosis such as "C61" or "type 2" holds a number, but is seldom a grade.
+        named = role == "disease" and scale.unit
+        many = len(plain.bars) > _MOST_CODES and coded[0].asked and not named
+        found.defaults[f"sign {name}"] = [">=" if many else BY_VALUE]
+        found.markers[name] = plain
+        if not choices.sign(name):
+            continue
+        codes = Codes(**choices.codes())
+        scale = values.scale_of(rows, at, codes, table.decimal) or scale
+        found.values += values.stray_values(rows, at, scale, codes)
+        found.defaults |= {each.entry: [each.meaning] for each in found.values if each.meaning}
+        positive = None
+        if choices.one(f"cut {name}").strip():
+            with suppress(InputError):  # the count will say what is wrong
+                rule = Bound.of(rows, choices.term(name, {}))
+                positive = Answers(rows, [rule], codes, table.decimal).results[0] == POSITIVE
+        found.markers[name] = values.marker_of(scale, positive)
+        stand_ins[name] = found.markers[name].middle
+
+
+def _for_curve(found: Survey) -> Options | None:
+    """Return the options of the curve. It has every test's column, as verification may too."""
+    choices, reading = found.choices, found.reading
+    cut = [name for name in choices.picked_columns("tests") if choices.sign(name)]
+    gold = [name for name in choices.picked_columns("disease") if choices.sign(name)]
+    waits = not all(choices.one(f"cut {name}").strip() for name in gold)
+    if not cut or waits or {"no_reference", "alternative_reference", "population"} & {*reading}:
+        return None
+    own = {
+        "tests": choices.columns("tests"),
+        "lower": [name for name in cut if choices.sign(name) == "<="],
+        "strata": list(dict.fromkeys([*choices.all("strata"), *choices.all("subgroups")])),
+        "seed": 1,
+    }
+    return given({name: reading[name] for name in reading if name in CURVE_READING} | own)

@@ -1,0 +1,125 @@
+"""In step 2: a measurement's histogram and curve, and its cut-off."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from htmltools import Tag, TagChild, tags
+from shiny import reactive
+
+from bayespv import plots
+from bayespv.app import parts
+from bayespv.app.exits import Exits
+from bayespv.app.forms import Form, named
+from bayespv.app.reading.choices import BY_VALUE
+from bayespv.app.reading.survey import Survey
+from bayespv.app.reading.values import Marker
+from bayespv.app.request import CurveRequest
+from bayespv.app.sources import Rows, Source
+from bayespv.app.steps.takeaway import FILES
+from bayespv.app.words import POSITIVE_IF, plain
+from bayespv.app.work.jobs import Job, Kept
+from bayespv.comparison.curves.figures import marker_names
+from bayespv.comparison.curves.record import Curve
+
+_SIGNS = {">=": "at least", "<=": "at most", BY_VALUE: "one of the values that I mark"}
+_LABELS_UNDER = 6  # a histogram of a measurement
+
+
+@dataclass(frozen=True)
+class Drawn:
+    request: CurveRequest
+    curve: Kept[Curve]
+    shown: Tag
+    tables: Tag
+
+
+def _histogram(name: str, marker: Marker, is_cut: bool) -> Tag:
+    tallest = max(each.rows for each in marker.bars)
+    step = 1 if marker.grades else len(marker.bars) // _LABELS_UNDER
+    bars = [
+        tags.div(
+            tags.span(style=f"height:{(each.rows - each.positive) / tallest:.1%}"),
+            tags.span(style=f"height:{each.positive / tallest:.1%}", class_="positive"),
+            tags.small("" if place % step else each.label),
+            title=f"{'' if marker.grades else 'From '}{each.label}: {each.rows:,} rows",
+        )
+        for place, each in enumerate(marker.bars)
+    ]
+    rows = sum(each.rows for each in marker.bars)
+    caption = f"{name} in {rows:,} rows of the file, from {marker.ends[0]} to {marker.ends[1]}."
+    if is_cut:
+        caption += f" The {sum(each.positive for each in marker.bars):,} in blue are positive."
+    look = "histogram grades" if marker.grades else "histogram"
+    return tags.figure(tags.div(bars, class_=look, aria_hidden="true"), tags.figcaption(caption))
+
+
+def _marker(form: Form, name: str, marker: Marker) -> Tag:
+    fields = [form.select(f"sign {name}", f"{POSITIVE_IF} {name} is", _SIGNS)]
+    if form.one(f"sign {name}") != BY_VALUE:
+        entry, label = f"cut {name}", f"Cut-off of {name}"
+        grades = named(marker.grades, "Choose a grade")
+        fields.append(
+            form.select(entry, label, grades) if marker.picked else form.text(entry, label)
+        )
+    return tags.div(tags.div(fields), _histogram(name, marker, marker.is_cut), class_="marker")
+
+
+def _drawn(request: CurveRequest) -> Drawn:
+    curve = request.run()
+    roc = parts.picture(partial(plots.roc, curve), "The corrected ROC curves.")
+    cutoffs = [
+        parts.picture(partial(plots.cutoffs, curve, name), f"PPV and NPV by cut-off of {name}.", 5)
+        for name in marker_names(curve.study)
+    ]
+    paragraphs = [tags.p(plain(each)) for each in curve.conclusion.split("\n\n")]
+    own = [each for each in curve.warnings if each not in curve.study.warnings]
+    shown = tags.div(
+        paragraphs[:2], parts.warnings(own), roc, parts.row(cutoffs).add_class("pairs")
+    )
+    tables = tags.div(paragraphs[2:], parts.printed("Every cut-off", curve._tables()))
+    return Drawn(request, Kept(curve), shown, tables)
+
+
+def server(
+    form: Form, source: Callable[[], Source | None], latest: Callable[[], Survey | None]
+) -> None:
+    job, wanted = (
+        Job[Drawn]("curve", "Drawing the curves"),
+        reactive.Value[CurveRequest | None](None),
+    )
+    exits = Exits("curve", FILES, lambda: drawn.curve if (drawn := job.result()) else None)
+
+    @reactive.effect
+    def _follow() -> None:
+        found, seen, request = source(), latest(), None
+        if isinstance(found, Rows) and seen and seen.curve:
+            request = CurveRequest(found, seen.curve)
+        with reactive.isolate():
+            if request == wanted():  # a new cut-off changes no curve
+                return
+        wanted.set(request)
+        job.clear()
+        if request:
+            job.start(partial(_drawn, request))
+
+    @parts.view
+    def markers() -> TagChild:
+        seen = latest()
+        return [_marker(form, *each) for each in seen.markers.items()] if seen else None
+
+    @parts.view
+    def curving() -> TagChild:
+        return job.status()
+
+    @parts.view
+    def curves() -> TagChild:
+        if (drawn := job.result()) is None:
+            return None
+        more = [drawn.tables, exits.downloads(), exits.recipes(drawn.request)]
+        return parts.fold(
+            "The curves, corrected for the unverified",
+            drawn.shown,
+            parts.fold("Every cut-off, as a table and to take away", more),
+            open=True,
+        )

@@ -1,0 +1,71 @@
+"""Which options a study can take, by the methods' own declarations."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from bayespv.comparison.followups.catalogue import FOLLOW_UPS
+from bayespv.comparison.options import OWN
+from bayespv.data.design import Design
+from bayespv.inference.assumptions import Assumptions, Reference
+from bayespv.methods.options import method_options
+from bayespv.methods.quoting import companions, default_model
+from bayespv.methods.registry import METHODS, Request, able
+from bayespv.support.errors import InputError
+from bayespv.support.options import in_parts
+
+# Whether a method takes an assumption does not depend on its value.
+_ACCURACY, _ODDS, _PREVALENCE = Reference(0.9, 0.9), (2.0,), 0.5
+REFERENCE = ("reference_sensitivity", "reference_specificity")
+ALTERNATIVE = ("alternative_sensitivity", "alternative_specificity")
+
+
+def _request(design: Design, stated: Collection[str]) -> Request:
+    assumptions = Assumptions(
+        _ODDS if "unverified_odds" in stated else None,
+        _ACCURACY if {*REFERENCE} & {*stated} else None,
+        _ACCURACY if design.alternative else None,
+    )
+    return Request(design, assumptions, _PREVALENCE if "prevalence" in stated else None)
+
+
+def _running(request: Request, stated: Collection[str], named: Collection[str]) -> list[str]:
+    return [*named] or [*filter(None, [default_model(request, stated)]), *companions(request)]
+
+
+def options_for(design: Design, stated: Collection[str], named: Collection[str] = ()) -> set[str]:
+    """Name the options that can join those `stated`, given any methods that were `named`."""
+
+    def runs(name: str) -> list[str]:
+        request = _request(design, [*stated, name])
+        return [x for x in _running(request, [*stated, name], named) if x in able(request)]
+
+    several, gold = design.tests > 1, not (design.latent_classes and design.nobody_verified)
+    sensible = dict.fromkeys(in_parts(OWN), True) | {
+        "margin": several,
+        "adjust": several,
+        "unverified_odds": not (design.fully_verified or design.nobody_verified),
+        **dict.fromkeys(REFERENCE, gold and (several or not design.alternative)),
+        **dict.fromkeys(ALTERNATIVE, design.alternative),
+    }
+    found = {name for name, makes_sense in sensible.items() if makes_sense and runs(name)}
+    return found | {
+        x for x in method_options() if any(x in METHODS[each].options for each in runs(x))
+    }
+
+
+def methods_for(design: Design, stated: Collection[str]) -> list[str]:
+    return able(_request(design, stated))
+
+
+def follow_ups_for(design: Design, stated: Collection[str], named: Collection[str]) -> list[str]:
+    request, found = _request(design, stated), []
+    if "latent-class" in (running := _running(request, stated, named)):
+        request = replace(request, design=replace(design, latent_classes=True))
+    for name, each in FOLLOW_UPS.items():
+        try:
+            each.check(request)
+        except InputError:
+            continue
+        if not each.needs_posterior or any(METHODS[method].bayesian for method in running):
+            found.append(name)
+    return found

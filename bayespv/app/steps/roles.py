@@ -1,0 +1,127 @@
+"""In step 2: the menus that say which column is which."""
+
+from htmltools import Tag, TagChild, tags
+
+from bayespv.app import parts
+from bayespv.app.forms import Form, named
+from bayespv.app.reading.choices import BOTH, EITHER, NO_REFERENCE, RULE, Choices, kind_of
+from bayespv.app.reading.survey import Survey
+from bayespv.app.words import LABELS, OFFERED
+from bayespv.data.patterns import MAX_TESTS
+
+_LAYOUT = ("count", "verified", "patient", "test_name", "result")
+_WRITTEN = "A rule that I write ..."
+_OF_TESTS = {
+    EITHER: "Either of several columns ...",
+    BOTH: "Both, or all, of several columns ...",
+    RULE: _WRITTEN,
+}
+_OF_THE_STATUS = {
+    f"{EITHER} status": "Any of several columns ...",
+    f"{BOTH} status": "All of several columns ...",
+    f"{RULE} status": _WRITTEN,
+    f"{NO_REFERENCE} status": LABELS["no_reference"],
+}
+_SIGNS = {
+    ">=": "is at least",
+    "<=": "is at most",
+    ">": "is above",
+    "<": "is below",
+    "==": "is",
+    "!=": "is not",
+}
+_EXAMPLE = "Such as: age >= 50 and site in (north, east)"
+
+
+def combinations(form: Form, seen: Survey) -> TagChild:
+    """Offer "either" and "both" over the tests of a table."""
+    if len(seen.names) < 2:
+        return None
+    some, every = ("either test is", "both tests are")
+    if len(seen.names) > 2:
+        some, every = ("any test is", "all the tests are")
+    choices = {EITHER: f"Positive if {some}", BOTH: f"Positive if {every}"}
+    return form.ticks("also", "Also compare a combination", choices)
+
+
+def column_menu(form: Form, seen: Survey, name: str, blank: str = "None") -> Tag:
+    return form.select(name, LABELS[name], named(seen.names, blank), OFFERED[name].help)
+
+
+def _details(form: Form, pick: str, subject: str, columns: list[str]) -> TagChild:
+    """Return the controls that a pick of several columns, or of a rule, needs."""
+    if kind_of(pick) == RULE:
+        return form.text(pick, f"The rule for {subject}", _EXAMPLE)
+    if kind_of(pick) not in (EITHER, BOTH):
+        return None
+    how_many = "any" if kind_of(pick) == EITHER else "each"
+    label = f"{subject.capitalize()} is positive if {how_many} of these is"
+    return form.ticks(pick, label, named(columns))
+
+
+def _status(form: Form, seen: Survey, choices: Choices) -> TagChild:
+    columns = [*seen.names, *seen.within]
+    menu = named(columns, "Choose a column") | _OF_THE_STATUS
+    fields = [form.select("disease", LABELS["disease"], menu, "By the gold standard.")]
+    if choices.no_reference or form.one("population"):
+        fields.append(column_menu(form, seen, "population"))
+    details = _details(form, form.one("disease"), "the gold standard", columns)
+    return [parts.row(fields).add_class("wide"), details]
+
+
+def _tests(form: Form, seen: Survey, choices: Choices) -> TagChild:
+    # A cross-table names its tests in labels, not in its header.
+    known = seen.within or [*seen.defaults.get("tests", ()), *seen.names]
+    gold = choices.columns("disease")
+    columns = [name for name in dict.fromkeys(known) if name not in gold]
+    if seen.defaults.get("tests") and not seen.within:
+        columns.sort(key=lambda name: seen.names.index(name) if name in seen.names else -1)
+    picks, menus = choices.picks("tests"), []
+    for slot, pick in enumerate([*picks, ""][:MAX_TESTS]):
+        # Each pick of several columns has a number of its own, under which its ticks are kept.
+        free = {
+            next(f"{kind} {n}" for n in range(1, 99) if f"{kind} {n}" not in picks): text
+            for kind, text in _OF_TESTS.items()
+            if kind != kind_of(pick)
+        }
+        own = {pick: _OF_TESTS[kind_of(pick)]} if kind_of(pick) else {}
+        menu = named(columns, "None") | own | free
+        menus.append(form.select("tests", f"Test {slot + 1}", menu, place=(slot, picks)))
+    details = [_details(form, pick, f"test {j}", columns) for j, pick in enumerate(picks, 1)]
+    return [parts.row(menus), details]
+
+
+def _filter(form: Form, seen: Survey) -> Tag:
+    pick = form.one("where")
+    menu = named(seen.names, "Keep everyone") | {f"{RULE} where": _WRITTEN}
+    fields = [form.select("where", LABELS["where"], menu)]
+    if pick and not kind_of(pick):
+        fields += [
+            form.select("where sign", "Condition", _SIGNS),
+            form.text("where value", "Value"),
+        ]
+    details = _details(form, pick, "whom to keep", [])
+    return parts.fold("Keep only some patients", parts.row(fields), details, open=bool(pick))
+
+
+def menus(form: Form, seen: Survey) -> TagChild:
+    choices = Choices(form.entries(), seen.defaults)
+    hint = parts.hint("Check our guesses. Differences are the first test minus the second.")
+    if seen.counted:
+        return [hint, _tests(form, seen, choices)]
+    blanks = {"count": f"{seen.found_count}, as we found"} if seen.found_count else {}
+    layout = [column_menu(form, seen, name, blanks.get(name, "Not stated")) for name in _LAYOUT]
+    in_use = bool(blanks) or any(map(form.one, _LAYOUT))
+    weaker = parts.row(column_menu(form, seen, "alternative_reference")).add_class("pairs")
+    return [
+        hint,
+        tags.div(_status(form, seen, choices), id="status_menus"),
+        tags.div(_tests(form, seen, choices), id="test_menus"),
+        parts.fold("My file is laid out another way", parts.row(layout), open=in_use),
+        parts.fold(
+            "Some patients had a second, weaker reference",
+            weaker,
+            open=bool(form.one("alternative_reference")),
+        ),
+        _filter(form, seen),
+    ]

@@ -1,0 +1,73 @@
+"""Typed numbers. Every share is typed in per cent, and one that may be a proportion is queried."""
+
+import math
+from dataclasses import dataclass
+
+from bayespv.data.rows.values import parse_count
+from bayespv.support.errors import InputError
+from bayespv.support.options import Option
+
+# The library would refuse a margin of 50 points too, but with advice in proportions.
+_MOST = {"%": 100, "points": 50}
+
+
+class UnitError(InputError):
+    """A value that looks like a proportion, in a field that takes per cent."""
+
+    def __init__(self, number: "Number", value: float) -> None:
+        self.meant = f"{100 * value:g}"
+        self.typed_text, self.meant_text = number.said(f"{value:g}"), number.said(self.meant)
+        super().__init__(
+            f"“{number.label}” would be taken as {self.typed_text}. Did you mean "
+            f"{self.meant_text}? Answer under that field."
+        )
+
+
+@dataclass(frozen=True)
+class Number:
+    """What a field takes. One in "%" or "points" is read as a proportion."""
+
+    label: str
+    unit: str = ""
+    hint: str = ""
+    whole: bool = False
+    closed: bool = False  # it may be 0 or 100%
+
+    @classmethod
+    def of(cls, option: Option, *, closed: bool = False) -> "Number":
+        return cls(option.label, option.unit, option.hint, option.kind is int, closed)
+
+    def said(self, text: str) -> str:
+        """Return a typed value with its unit."""
+        return f"{text.strip().removesuffix('%')}{' ' * (len(self.unit) > 1)}{self.unit}"
+
+    def read(self, text: str, *, sure: bool = False) -> float | None:
+        if not (text := text.strip()):
+            return None
+        if self.whole:
+            try:
+                return int(parse_count(text))
+            except ValueError as problem:
+                message = f"“{self.label}”: {text!r} {problem}. Write a whole number."
+                raise InputError(message) from None
+        value = self._decimal(text.removesuffix("%") if self.unit else text)
+        if not self.unit:
+            return value
+        most = _MOST[self.unit]
+        if not self._allows(value):
+            span = f"from 0 to {most}" if self.closed else f"above 0 and below {most}"
+            raise InputError(f"“{self.label}” needs a number {span}, not {text!r}.")
+        if value and self._allows(100 * value) and not (sure or text.endswith("%")):
+            raise UnitError(self, value)
+        return round(value / 100, 12)
+
+    def _allows(self, value: float) -> bool:
+        return 0 <= value <= _MOST[self.unit] if self.closed else 0 < value < _MOST[self.unit]
+
+    def _decimal(self, text: str) -> float:
+        try:
+            if math.isfinite(value := float(text.replace(",", "."))):
+                return value
+        except ValueError:
+            pass
+        raise InputError(f"“{self.label}” needs a number, not {text!r}.")

@@ -1,0 +1,18 @@
+"""Imported by a worker before its first work: loads PyMC and Matplotlib, and fills their caches."""
+
+import gc
+import os
+import signal
+
+from bayespv.app.request import Request
+from bayespv.app.sources import Bundled
+from bayespv.app.steps.answer import analyse
+from bayespv.app.work.pool import IN_WORKERS
+from bayespv.support.errors import hold_warnings
+
+if IN_WORKERS in os.environ:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    with hold_warnings():
+        for name in ("dementia", "stenosis"):  # two tests and three have different models
+            next(analyse(Request(Bundled(name), {}, {"seed": 1}), Bundled(name).study({})))
+    gc.freeze()  # a collection would make each forked worker copy all this memory

@@ -1,0 +1,119 @@
+"""Work can be stopped, and neither a dead worker nor a lost connection loses the user's choices."""
+
+import os
+import re
+import signal
+import subprocess
+
+import psutil
+import pytest
+from playwright.sync_api import expect
+
+from tests.app.driving import (
+    TOTALS,
+    choose,
+    counts_have,
+    eventually,
+    family,
+    field,
+    is_gone,
+    pick,
+    press,
+    run,
+    serving,
+    study_file,
+    upload,
+)
+
+pytestmark = pytest.mark.slow
+# As on Windows and macOS, where each worker starts from nothing.
+SPAWNING = (
+    "import bayespv.app.work.pool as pool; pool.START_METHOD = 'spawn'; "
+    "from bayespv.cli import main; main()"
+)
+
+
+def start_a_long_plan(tab, server):
+    """Return the process that works on it."""
+    tab.get_by_role("tab", name="Plan a study").click()
+    choose(tab, "Check it by simulating", "4,000 studies (minutes)")
+    press(tab, "Plan the study")
+    expect(tab.locator("#plan_progress")).to_contain_text("of 4,000 studies")
+
+    def running():
+        own = [each for each in family(server) if not is_gone(each)]
+        busy = [each for each in own if each.status() == psutil.STATUS_RUNNING]
+        return len(busy) == 1 and busy[0].cpu_times().user > 0.5 and busy[0]
+
+    return eventually(running)
+
+
+def test_long_work_holds_up_no_other_tab_and_can_be_cancelled(tab, server):
+    worker, other = start_a_long_plan(tab, server), tab.context.new_page()
+    other.goto(server.address)
+    pick(other, "dementia")
+    assert "The PPV of new is higher" in run(other)[0]
+    other.close()
+    assert not is_gone(worker)
+    press(tab, "Cancel")
+    expect(tab.locator("#plan_progress")).to_contain_text("Cancelled.")
+    eventually(lambda: is_gone(worker))
+
+
+def test_new_work_and_a_closed_tab_end_the_old_work(tab, server):
+    worker = start_a_long_plan(tab, server)
+    field(tab, "Power").fill("90")
+    eventually(lambda: is_gone(worker))
+    other = tab.context.new_page()
+    other.goto(server.address)
+    worker = start_a_long_plan(other, server)
+    other.close()
+    eventually(lambda: is_gone(worker))
+
+
+def test_a_worker_that_dies_gives_a_message_and_the_next_run_works(tab, server):
+    start_a_long_plan(tab, server).kill()
+    expect(tab.locator("#plan_progress")).to_contain_text("ended unexpectedly")
+    press(tab, "Try again")
+    expect(tab.locator("#plan_progress")).to_contain_text("of 4,000 studies")
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no process groups to signal")
+@pytest.mark.parametrize("start", [("-m", "bayespv"), ("-c", SPAWNING)], ids=["usual", "spawning"])
+def test_ctrl_c_leaves_nothing_behind(window, tmp_path, start):
+    with serving(tmp_path, start=start, start_new_session=True, stderr=subprocess.PIPE) as server:
+        tab = window.new_page()
+        tab.goto(server.address)
+        start_a_long_plan(tab, server)
+        processes = family(server)
+        os.killpg(server.process.pid, signal.SIGINT)
+        assert (server.process.wait(30), server.process.stderr.read()) == (0, "")
+        eventually(lambda: all(map(is_gone, processes)))
+        assert not [path for path in tmp_path.rglob("*") if path.is_file()]
+
+        expect(tab.locator("#stopped")).to_be_visible()
+        tab.close()
+
+
+def test_a_lost_connection_comes_back_with_the_file_and_the_choices(tab):
+    upload(tab, study_file(statuses=("AD", "clear", "")))
+    choose(tab, "Meaning of AD in biopsy", "Diseased")
+    choose(tab, "Meaning of clear in biopsy", "Healthy")
+    tab.get_by_text("Show the options").click()
+    field(tab, "Margin").fill("5")
+    expect(tab.locator("#options_summary")).to_contain_text("margin (5 points)")
+    tab.evaluate("Shiny.shinyapp.$socket.close()")
+    expect(tab.locator("#back")).to_be_visible()
+    expect(tab.locator("#stopped")).to_be_hidden()
+    counts_have(tab, TOTALS)
+    run(tab)
+    expect(tab.locator("#analysis_command")).to_contain_text(re.compile("biopsy=AD.*--margin 0.05"))
+
+
+def test_a_reload_asks_first(tab):
+    pick(tab, "dementia")
+    with tab.expect_event("dialog") as asked:
+        tab.evaluate("setTimeout(() => location.reload())")
+    assert asked.value.type == "beforeunload"
+    asked.value.dismiss()
+    counts_have(tab, TOTALS)
