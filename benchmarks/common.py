@@ -22,6 +22,7 @@ def main(description, parts):
     parser.add_argument(
         "--seed", type=int, default=2, help="of the random designs; 1 tuned the rule"
     )
+    parser.add_argument("--against", default="HEAD", help="the git revision to compare speed with")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(parts):
         parser.error(f"unknown part: {', '.join(unknown)}")

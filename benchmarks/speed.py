@@ -1,5 +1,6 @@
 """Speed and memory, each as a ratio measured in one run. Run it on an idle machine."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -12,8 +13,8 @@ import pandas as pd
 
 import bayespv as bpv
 from benchmarks import rivals
-from benchmarks.common import main, ratio, seconds
-from benchmarks.scenarios import EM_SEM_SIZE
+from benchmarks.common import cpu_seconds, main, ratio, seconds
+from benchmarks.scenarios import EM_SEM_SIZE, many
 
 DEMENTIA = bpv.datasets.dementia()
 SCENARIO = EM_SEM_SIZE["em-sem size, weak, low"]
@@ -21,6 +22,15 @@ EXPERIMENT = partial(bpv.simulate, SCENARIO, 500, ["ml:wald", "ml:score"], measu
 COMPARE = "-m", "bayespv", "compare", "dementia"
 IMPORT = "-c", "import pymc, arviz"
 LARGE = {"Twenty strata": (2, 20, 2000), "Eight tests": (8, 1, 1000)}
+LARGEST = {"Ten tests": (10, 1, 1000), "500 strata": (2, 500, 20_000)}
+UNTIDY = {
+    "Missing results": "--test unclear --indeterminate-results missing",
+    "Indeterminate results": "--test unclear --indeterminate-results separate",
+    "500 clusters": "--test test2 --cluster clinic",
+    "Five covariates": "--test test2 " + " ".join(f"--covariate x{i}" for i in range(5)),
+}
+# A child reads its own peak, since getrusage would inherit this process's.
+PEAK = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
 
 
 def python(*arguments, **environment):
@@ -75,27 +85,64 @@ def paper(options):
         ratio(f"Plan, {name}", *against_import(options, *command), at_most=5)
 
 
-def untidy(options):
-    """Seconds for the command on untidy files of 5,000 patients, against importing PyMC."""
-    rng, size = np.random.default_rng(1), 5000
+def untidy_rows(size):
+    rng = np.random.default_rng(1)
     rows = (
         SCENARIO.with_verification(0.4).draw(size, seed=1).to_frame().sample(frac=1, random_state=1)
     )
-    covariates = [f"x{i}" for i in range(5)]
-    rows[covariates] = rng.normal(size=(size, 5)).round(3)
+    rows[[f"x{i}" for i in range(5)]] = rng.normal(size=(size, 5)).round(3)
     rows["clinic"] = rng.integers(500, size=size)
     rows["unclear"] = rows["test2"].astype(str).mask(rng.random(size) < 0.2, "equivocal")
-    cases = {
-        "Missing results": "--test unclear --indeterminate-results missing",
-        "Indeterminate results": "--test unclear --indeterminate-results separate",
-        "500 clusters": "--test test2 --cluster clinic",
-        "Five covariates": "--test test2 " + " ".join(f"--covariate {x}" for x in covariates),
-    }
+    return rows
+
+
+def untidy_command(folder, name, size=5000):
+    """Write the file, and return the arguments that compare it."""
+    untidy_rows(size).to_csv(path := Path(folder) / f"{size}.csv", index=False)
+    return path, "--disease", "disease", "--test", "test1", *UNTIDY[name].split()
+
+
+def many_command(folder, tests, strata, patients):
+    rows = many(tests, strata).draw(patients, seed=1).to_frame()
+    rows.to_csv(path := Path(folder) / f"{tests}-{strata}.csv", index=False)
+    return path, *["--stratum=stratum"] * (strata > 1)
+
+
+def untidy(options):
+    """Seconds for the command on untidy files of 5,000 patients, against importing PyMC."""
     with tempfile.TemporaryDirectory() as folder:
-        rows.to_csv(path := Path(folder) / "study.csv", index=False)
-        for name, flags in cases.items():
-            command = *COMPARE[:-1], path, "--disease", "disease", "--test", "test1", *flags.split()
+        for name in UNTIDY:
+            command = *COMPARE[:-1], *untidy_command(folder, name)
             ratio(name, *against_import(options, *command), at_most=2)
+
+
+def cost(package, arguments):
+    """Return the processor seconds and the peak megabytes of one version's command."""
+    code = f"from bayespv.cli import main; main(standalone_mode=False); {PEAK}"
+    before = cpu_seconds()
+    printed = python("-P", "-c", code, "compare", *arguments, "--seed=1", PYTHONPATH=str(package))
+    return cpu_seconds() - before, int(printed.split()[-1]) / 1024
+
+
+def revision(options):
+    """Processor time and peak memory of the command, against the git revision of --against."""
+    root = Path(bpv.__file__).parents[1]
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", options.against, "bayespv"], cwd=root)
+        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+        compileall.compile_dir(folder, quiet=2)
+        cases = {
+            "The dementia study": ["dementia"],
+            **{name: many_command(folder, *sizes) for name, sizes in (LARGE | LARGEST).items()},
+            **{name: untidy_command(folder, name) for name in UNTIDY},
+            "Covariates on 100,000 rows": untidy_command(folder, "Five covariates", 100_000),
+        }
+        for name, arguments in cases.items():
+            repeats = range(1 if options.quick else 3)
+            turns = [[cost(each, arguments) for each in (root, folder)] for _ in repeats]
+            times, peaks = np.min(turns, axis=0).T
+            ratio(f"{name}, time", *times, at_most=1 / 3 if "100,000" in name else 1)
+            ratio(f"{name}, memory", *peaks, at_most=0.5 if name in LARGEST else None)
 
 
 def refit(options):
@@ -163,11 +210,7 @@ def experiment(options):
     ratio(
         f"{studies:,} studies", seconds(lambda: EXPERIMENT(studies=studies), 3), drawing, at_most=5
     )
-    # The child reads its own peak, since getrusage would inherit this process's.
-    code = (
-        "from benchmarks.speed import EXPERIMENT; EXPERIMENT(studies={})\n"
-        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
-    )
+    code = "from benchmarks.speed import EXPERIMENT; EXPERIMENT(studies={}); " + PEAK
     small, large = (
         round(int(python("-c", code.format(n))) / 1024) for n in (studies, 10 * studies)
     )
@@ -206,5 +249,6 @@ def reading(options):
 
 
 if __name__ == "__main__":
-    parts = (start, paper, untidy, refit, sampling, imputation, bootstrap, experiment, reading)
+    cold = start, paper, untidy, revision
+    parts = *cold, refit, sampling, imputation, bootstrap, experiment, reading
     main(__doc__, {part.__name__: part for part in parts})
