@@ -115,7 +115,8 @@ class Kinds:
         Independent cells need give only their variances, as (..., 2, 1, kind).
         """
         batch, size = blocks.shape[:-3], self._outcomes.shape[1]
-        products = times(blocks, self._overlaps).reshape(*blocks.shape[:-1], size, size)
+        overlaps = np.einsum("ti,tj->tij", self._outcomes, self._outcomes).reshape(len(self), -1)
+        products = times(blocks, overlaps).reshape(*blocks.shape[:-1], size, size)
         products = np.swapaxes(products, -3, -2)
         if blocks.shape[-2] == 1:
             products = np.multiply(products, np.eye(2)[:, None, :, None], order="C")
@@ -124,10 +125,6 @@ class Kinds:
             return found
         order = np.arange(2 * size).reshape(6, -1)[_SIX_ROWS].ravel()
         return found[..., order[:, None], order]
-
-    @cached_property
-    def _overlaps(self) -> Array:
-        return np.einsum("ti,tj->tij", self._outcomes, self._outcomes).reshape(len(self), -1)
 
 
 def _kinds_of(records: Records) -> Kinds:

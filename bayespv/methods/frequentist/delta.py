@@ -66,9 +66,12 @@ class Delta(Inference):
     def moments(self, quantity: Quantity) -> tuple[Array, Array]:
         """Return a figure's working value and its variance."""
         value = self.identification.keep(quantity, quantity.values(self.tables))
-        gradient = quantity.gradient(self.tables)
-        variance = np.einsum("...ka,...ka->...k", gradient @ self.covariance, gradient)
-        return value, np.where(np.isnan(value), np.nan, variance * self._varies(gradient, variance))
+        variances, step = np.empty(value.shape), self.tables.shape[-1]
+        for start in range(0, value.shape[-1], step):  # ten tests have too many pairs for one go
+            gradient = quantity.gradient(self.tables, kept := slice(start, start + step))
+            variance = np.einsum("...ka,...ka->...k", gradient @ self.covariance, gradient)
+            variances[..., kept] = variance * self._varies(gradient, variance)
+        return value, np.where(np.isnan(value), np.nan, variances)
 
     def joint_moments(self, contrast: GlobalContrast) -> tuple[Array, Array]:
         """Return the global contrast and its covariance."""

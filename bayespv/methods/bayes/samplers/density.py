@@ -53,13 +53,15 @@ def _graph(program: Program, shapes: Shapes) -> _Graph:
     compat.pymc()
     import pytensor.tensor as pt
     from pymc.model.transform.conditioning import remove_value_transforms
+    from pytensor.configdefaults import config
     from pytensor.graph.fg import FunctionGraph
     from pytensor.graph.replace import vectorize_graph
 
-    model = remove_value_transforms(program.build(placeholder(shapes)))
-    data = {model[name]: model[name].type(name) for name, _, _ in shapes}
-    free = {each: pt.tensor(each.name, shape=(None, *each.type.shape)) for each in model.value_vars}
-    output, drawn = vectorize_graph(model.logp(), data | free), {*free.values()}
+    with config.change_flags(traceback__limit=0):  # else each variable reads the source behind it
+        model = remove_value_transforms(program.build(placeholder(shapes)))
+        data = {model[name]: model[name].type(name) for name, _, _ in shapes}
+        free = {v: pt.tensor(v.name, shape=(None, *v.type.shape)) for v in model.value_vars}
+        output, drawn = vectorize_graph(model.logp(), data | free), {*free.values()}
     once: list[Any] = []
     each_draw: list[Any] = []
     for node in FunctionGraph(outputs=[output], clone=False).toposort():

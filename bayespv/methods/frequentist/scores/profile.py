@@ -106,7 +106,8 @@ def _merged(counts: Array) -> tuple[Array, Array]:
     """
     order = np.einsum("nsrk,r->nsk", counts, np.sqrt([2, 3, 5])).argsort(axis=1)[:, :, None]
     counts = np.take_along_axis(counts, order, axis=1)
-    repeats = (np.diff(counts, axis=1, prepend=-1) == 0).all(axis=2, keepdims=True)
+    repeats = np.zeros(order.shape, bool)
+    repeats[:, 1:] = (counts[:, 1:] == counts[:, :-1]).all(axis=2, keepdims=True)
     # Some repeats stay apart, so that every pattern keeps as many strata.
     fewest = repeats.sum(axis=1).min()
     repeats &= repeats.cumsum(axis=1) <= fewest
