@@ -34,7 +34,7 @@ class Form:
         self.name, self._start = name, _texts(start)
         self.entries = reactive.Value(self._start | _texts(kept.get("entries", {})), name="entries")
         self.subject = reactive.Value(kept.get("subject"), name="subject")
-        self.earlier = reactive.Value[Entries]({}, name="earlier")
+        self.past: dict[str | None, Entries] = {}  # of the other subjects, the latest last
         self.defaults: Callable[[], Mapping[str, list[str]]] = dict  # where nothing was entered
         self._edition = reactive.Value(0, name="edition")
         self._heard = reactive.Value(0, name="heard")
@@ -58,13 +58,13 @@ class Form:
             self.entries.set(entries)
 
     def begin(self, subject: str) -> None:
-        """Start afresh if the entries were made for another subject, such as another file."""
+        """Turn to a subject, such as a file. Only what was entered for that very one applies."""
         with reactive.isolate():
             if subject != self.subject():
                 if self.changed():
-                    self.earlier.set(self.entries())
+                    self.past[self.subject()] = self.entries()
                 self.subject.set(subject)
-                self.entries.set(dict(self._start))
+                self.entries.set(self.past.pop(subject, dict(self._start)))
                 self._edition.set(self._edition() + 1)
 
     def changed(self) -> bool:

@@ -22,8 +22,10 @@ from bayespv.output.document import Figure, Notice, Part
 from bayespv.output.report import write_document
 from bayespv.simulation.planning import Plan, plan
 from bayespv.simulation.scenario import Scenario
+from bayespv.support.display import Heading
 from bayespv.support.errors import InputError
 from bayespv.support.options import given
+from bayespv.support.shells import USUAL_SHELL
 
 _TESTS = ("the new test", "the standard test")
 _NUMBERS = {
@@ -135,8 +137,9 @@ def _planned(request: PlanRequest) -> Planned:
         parts.warnings(found.warnings),
         [parts.picture(each.plot, each.caption) for each in figures],
     )
-    lead = Notice(f"{headline}.", "conclusion")
-    document: list[Part] = [lead, *found._blocks()[1:], *figures, *scenario._blocks()]
+    document: list[Part] = [Heading("The size of the study"), Notice(f"{headline}.", "conclusion")]
+    document += [*found._blocks()[1:], *figures, *scenario._blocks()]
+    document += [Heading("To repeat it"), request.command(USUAL_SHELL)]
     return Planned(request, Kept(document), shown)
 
 

@@ -88,6 +88,11 @@ def test_a_recoded_file_of_the_same_name_starts_afresh(tab):
     expect(cells(tab, "#counts", "Total").nth(1)).to_have_text("40")
     expect(field(tab, "Prevalence in your population")).to_have_value("")
 
+    # A look at another study loses nothing.
+    pick(tab, "hiv")
+    tab.get_by_label("Upload a file").check()
+    expect(field(tab, "Meaning of B in biopsy")).to_have_value("positive")
+
 
 def test_the_menus_show_the_meanings_that_are_counted(tab):
     upload(tab, study_file(statuses=("1", "0", "")).replace("negative", "NEG", 100))

@@ -71,6 +71,18 @@ def test_new_work_and_a_closed_tab_end_the_old_work(tab, server):
     eventually(lambda: is_gone(worker))
 
 
+def test_a_new_analysis_ends_what_the_sliders_began(tab):
+    pick(tab, "dementia")
+    run(tab)
+    slider = tab.locator("#odds_slider input")
+    slider.press("End")
+    expect(tab.locator("#odds_slider .stop")).to_have_text("10 times")
+    tab.get_by_text("Show the options").click()
+    field(tab, "Margin").fill("no number")
+    press(tab, "Run the analysis")
+    expect(tab.locator("#odds_slider .stop")).to_have_text("the same")
+
+
 def test_a_worker_that_dies_gives_a_message_and_the_next_run_works(tab, server):
     start_a_long_plan(tab, server).kill()
     expect(tab.locator("#plan_progress")).to_contain_text("ended unexpectedly")

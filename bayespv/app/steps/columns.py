@@ -80,18 +80,19 @@ def _file(form: Form, source: Rows, seen: Survey | None) -> TagChild:
     return shown
 
 
-def _earlier(form: Form, same_columns: bool) -> TagChild:
-    if form.changed() or not (form.earlier() and same_columns):
+def _earlier(form: Form, headers: dict[str | None, list[str]]) -> TagChild:
+    alike = [each for x, each in form.past.items() if headers.get(x) == headers[form.subject()]]
+    if form.changed() or not alike:
         return None
-    text = "This file has the columns of the last one. Its choices and meanings start afresh."
-    again = form.button("It is coded alike: use my earlier choices", form.earlier())
+    text = "This file has the columns of an earlier one. Its choices and meanings start afresh."
+    again = form.button("It is coded alike: use my earlier choices", alike[-1])
     return parts.notice("note", tags.p(text), again)
 
 
 def server(source: Callable[[], Source | None]) -> Chosen:
     file_form, form = Form("opening"), Form("reading")
     job = Job[Survey]("survey", "Reading the study")
-    headers: dict[str | None, list[str]] = {}  # of the studies so far, in order
+    headers: dict[str | None, list[str]] = {}  # of the files so far
     form.defaults = lambda: seen.defaults if (seen := job.result()) else {}
 
     @reactive.effect(priority=1)
@@ -125,8 +126,7 @@ def server(source: Callable[[], Source | None]) -> Chosen:
         if not isinstance(source(), Rows):
             return roles.combinations(form, seen)
         headers[form.subject()] = seen.names
-        others = [names for subject, names in headers.items() if subject != form.subject()]
-        return [_earlier(form, others[-1:] == [seen.names]), roles.menus(form, seen)]
+        return [_earlier(form, headers), roles.menus(form, seen)]
 
     parts.view(roles_view, "roles")
 

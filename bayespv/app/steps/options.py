@@ -180,8 +180,8 @@ def server(chosen: Chosen) -> Callable[[], Options]:
         offer = None
         if own:
             offer = form.button("Clear the options", dict.fromkeys(form.entries()) | {"seed": 1})
-        elif form.earlier():
-            offer = form.button("Use the options of the last study", form.earlier())
+        elif form.past:
+            offer = form.button("Use the options of the last study", [*form.past.values()][-1])
         text = f"Set: {', '.join(said)}." if said else "Most studies need none."
         return tags.div(tags.p(text), offer, class_="summary")
 

@@ -103,6 +103,10 @@ def server(answered: Callable[[], Answer | None]) -> None:
         form.begin(answer.key if (answer := answered()) else "")
         job.clear()
 
+    @parts.pressed("run")
+    def _give_up(_: object) -> None:
+        form.update(dict.fromkeys(form.entries()))  # a new analysis ends any slow refit
+
     @reactive.effect
     def _move() -> None:
         if (answer := answered()) is None:

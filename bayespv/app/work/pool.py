@@ -8,12 +8,14 @@ import logging
 import multiprocessing
 import os
 import shutil
+import signal
 import sys
 import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from multiprocessing import resource_tracker
 from typing import Any
 
 import psutil
@@ -92,6 +94,10 @@ class Pool:
             stocking.join(1)
 
     def _stock(self, context: Any, ready: Callable[[], None] | None) -> None:
+        if os.name == "posix":
+            # Our children inherit this, so Ctrl-C cannot make one print a traceback as it starts.
+            resource_tracker.ensure_running()  # which would undo it
+            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         while True:
             with self.changed:
                 self.changed.wait_for(lambda: self.closed or len(self.idle(None)) < _SPARES)
@@ -195,7 +201,9 @@ class Task:
             worker.line.send(work)
             self._listen(worker, report)
             self.pool.release(worker)
-        except (EOFError, OSError):
+        except Exception as problem:
+            if not isinstance(problem, EOFError | OSError):
+                logging.getLogger(__name__).exception("Work could not be handed over")
             self.pool.halt(self)
             report(ERROR, BayesPVError(_DIED))
         report(DONE)

@@ -2,7 +2,6 @@
 
 import gc
 import os
-import signal
 
 from bayespv.app.request import Request
 from bayespv.app.sources import Bundled
@@ -11,7 +10,6 @@ from bayespv.app.work.pool import IN_WORKERS
 from bayespv.support.errors import hold_warnings
 
 if IN_WORKERS in os.environ:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     with hold_warnings():
         for name in ("dementia", "stenosis"):  # two tests and three have different models
             next(analyse(Request(Bundled(name), {}, {"seed": 1}), Bundled(name).study({})))
