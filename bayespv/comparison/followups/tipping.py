@@ -249,8 +249,7 @@ def tipping_point(
         results: dict[str, Result] = {"ml": maximum_likelihood(study)}
         if method != "ml":
             results[method] = METHODS[method].run(study, seed=seed, progress=False)
-    if prevalence is not None:
-        results = {name: result.at_prevalence(prevalence) for name, result in results.items()}
+    results = {name: result._at(prevalence) for name, result in results.items()}
     return announced(sweep_from(Findings.of(results, rules), patterns))
 
 
