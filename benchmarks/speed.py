@@ -42,10 +42,16 @@ def python(*arguments, **environment):
     ).stdout
 
 
+def spent(work):
+    """Return the processor seconds of some work, which other work disturbs less; and its result."""
+    before, result = cpu_seconds(), work()
+    return cpu_seconds() - before, result
+
+
 def against_import(options, *arguments, **environment):
-    """Time a process and the import in turns, so that a slow spell of the machine hits both."""
+    """Return the processor time of a process and of the import, which are run in turns."""
     both = [partial(python, *each, **environment) for each in (arguments, IMPORT)]
-    turns = [[seconds(run) for run in both] for _ in range(1 if options.quick else 7)]
+    turns = [[spent(run)[0] for run in both] for _ in range(1 if options.quick else 3)]
     return np.min(turns, axis=0)
 
 
@@ -57,7 +63,7 @@ def start(options):
             "NUMBA_CACHE_DIR": empty,
             "MPLCONFIGDIR": empty,
         }
-        first = seconds(lambda: python(*COMPARE, **caches))
+        first = spent(lambda: python(*COMPARE, **caches))[0]
         later, imports = against_import(options, *COMPARE, **caches)
     ratio("First run ever", first, imports)
     ratio("With its caches filled", later, imports, at_most=1.5)
@@ -119,9 +125,9 @@ def untidy(options):
 def cost(package, arguments):
     """Return the processor seconds and the peak megabytes of one version's command."""
     code = f"from bayespv.cli import main; main(standalone_mode=False); {PEAK}"
-    before = cpu_seconds()
-    printed = python("-P", "-c", code, "compare", *arguments, "--seed=1", PYTHONPATH=str(package))
-    return cpu_seconds() - before, int(printed.split()[-1]) / 1024
+    command = "-P", "-c", code, "compare", *arguments, "--seed=1"
+    time, printed = spent(lambda: python(*command, PYTHONPATH=str(package)))
+    return time, int(printed.split()[-1]) / 1024
 
 
 def revision(options):
