@@ -126,12 +126,12 @@ class Form:
         remark: TagChild = None
         try:
             self.read(name, number)
-        except UnitError as doubt:
+        except UnitError as query:
             yes = self.button(
-                f"Yes, {doubt.meant_text}", {name: doubt.meant, f"sure {name}": doubt.meant}
+                f"Yes, {query.meant_text}", {name: query.meant, f"sure {name}": query.meant}
             )
-            no = self.button(f"No, {doubt.typed_text}", {f"sure {name}": self.one(name)})
-            question = tags.p(f"Did you mean {doubt.meant_text}?")
+            no = self.button(f"No, {query.typed_text}", {f"sure {name}": self.one(name)})
+            question = tags.p(f"Did you mean {query.meant_text}?")
             remark = parts.notice("question", question, tags.div(yes, no, class_="actions"))
         except InputError as problem:
             remark = tags.p(str(problem), class_="hint wrong")

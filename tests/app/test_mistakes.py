@@ -80,7 +80,7 @@ def test_a_recoded_file_of_the_same_name_starts_afresh(tab):
     expect(tab.locator("#options_summary")).to_contain_text("population (10%)")
 
     upload(tab, study_file(statuses=("B", "A", "")))
-    expect(tab.locator("#doubts")).to_contain_text("give every value above a meaning")
+    expect(tab.locator("#file_questions")).to_contain_text("give every value above a meaning")
     expect(field(tab, "Meaning of A in biopsy")).to_have_value("")
     expect(tab.locator("#options_summary")).to_contain_text("Most studies need none.")
     choose(tab, "Meaning of A in biopsy", "Healthy")
@@ -117,7 +117,9 @@ def test_a_wrong_file_gets_its_own_error_and_the_gold_standard_is_no_test(tab):
     expect(tab.get_by_role("alert")).to_contain_text("2 columns are named 'a'")
 
     upload(tab, study_file("new,standard,final"))
-    expect(tab.locator("#doubts")).to_contain_text("To see the counts, choose the disease status.")
+    expect(tab.locator("#file_questions")).to_contain_text(
+        "To see the counts, choose the disease status."
+    )
     choose(tab, "Test 1", "final")
     choose(tab, "Test 2", "new")
     choose(tab, "Disease status", "final")
@@ -128,7 +130,9 @@ def test_a_wrong_file_gets_its_own_error_and_the_gold_standard_is_no_test(tab):
 def test_a_long_file_is_cured_by_a_click_and_its_meanings_can_be_changed(tab):
     long = ROWS.melt(["id", "disease"], var_name="assay", value_name="outcome").sort_values("id")
     upload(tab, long.to_csv(index=False))
-    expect(tab.locator("#doubts")).to_contain_text("Is there a row for each patient and test?")
+    expect(tab.locator("#file_questions")).to_contain_text(
+        "Is there a row for each patient and test?"
+    )
     expect(tab.locator("main")).not_to_contain_text(FLAG)
     press(tab, "Yes, read the file that way")
     counts_have(tab, TOTALS)

@@ -53,7 +53,7 @@ def layout() -> Tag:
         parts.slot("unknown_values"),
         parts.slot("markers"),
         parts.slot("known_values"),
-        parts.slot("doubts", aria_live="polite"),
+        parts.slot("file_questions", aria_live="polite"),
         parts.slot("curving", role="status"),
         parts.slot("curves"),
         parts.slot("counting", role="status"),
@@ -139,7 +139,7 @@ def server(source: Callable[[], Source | None]) -> Chosen:
         return meanings.others(form, job.result())
 
     @parts.view
-    def doubts() -> TagChild:
+    def file_questions() -> TagChild:
         seen = job.result()
         return questions.about(form, seen) if seen and not job.error() else None
 

@@ -1,4 +1,4 @@
-"""In step 2: the reader's doubts about a file, as questions with their cures."""
+"""In step 2: the reader's errors and warnings, as questions with their cures."""
 
 from typing import Any
 
@@ -89,7 +89,7 @@ def _obstacle(form: Form, seen: Survey) -> TagChild:
 
 
 def about(form: Form, seen: Survey) -> TagChild:
-    doubts = [
+    warned = [
         _question(form, each.message, each.cures)
         if isinstance(each, Curable) and each.cures
         else parts.warnings([each])
@@ -98,5 +98,5 @@ def about(form: Form, seen: Survey) -> TagChild:
     return [
         tags.div(_treatments(form, seen.problem), id="treatments"),
         _obstacle(form, seen),
-        doubts,
+        warned,
     ]
