@@ -18,7 +18,7 @@ IMPORT = "import bayespv as bpv\n\n"
 
 
 @dataclass(frozen=True)
-class Request:
+class CompareRequest:
     """A source, the options for reading it, and those of `compare` as plain values."""
 
     source: Source

@@ -19,6 +19,7 @@ from tests.app.driving import (
     run,
     run_and_repeat,
     study_file,
+    tick,
     upload,
 )
 from tests.support import DEMENTIA
@@ -208,3 +209,21 @@ def test_the_copied_command_takes_odd_names_in_each_shell(tab):
     expect(tab.locator("#analysis_command")).to_contain_text(
         'compare "./-my study.csv" --test=-h --test ^"100^% `sure`^" '
     )
+
+
+def test_no_choice_is_hidden_or_dropped_when_the_tests_change(tab):
+    upload(tab, study_file())
+    tab.get_by_text("Show the options").click()
+    tab.locator("#priors summary").click()
+    for end, typed in {"from": "70", "to": "90"}.items():
+        field(tab, f"Sensitivity of standard, {end}").fill(typed)
+    choose(tab, "Test 2", "None")
+    press(tab, "Run the analysis")
+    expect(tab.get_by_role("alert")).to_contain_text("prior for standard, which is no longer one")
+    expect(field(tab, "Sensitivity of standard, to")).to_have_value("90")
+    tick(tab, "Strata", "standard")
+    choose(tab, "Test 2", "standard")
+    expect(tab.locator("#file_questions")).to_contain_text("'standard' was named twice")
+    expect(tab.get_by_role("group", name="Strata").get_by_label("standard")).to_be_checked()
+    press(tab, "Clear the options")
+    counts_have(tab, "in this order: new, standard")

@@ -9,8 +9,9 @@ from click.testing import CliRunner
 
 import bayespv as bpv
 from bayespv.app import sources
+from bayespv.app.reading.choices import comparison
 from bayespv.app.reading.survey import survey
-from bayespv.app.request import Request
+from bayespv.app.request import CompareRequest
 from bayespv.app.sources import Bundled, Counts, Invented, Upload
 from bayespv.app.typed import Number, UnitError
 from bayespv.cli import main
@@ -37,7 +38,7 @@ def sent(name, data):
 )
 def test_the_command_and_the_code_repeat_the_analysis(source, entries):
     seen = survey(source, {}, entries)
-    asked, names = Request(source, seen.reading, {"methods": ["ml"], "seed": 1}), {}
+    asked, names = CompareRequest(source, seen.reading, {"methods": ["ml"], "seed": 1}), {}
     exec(asked.code(), names)
     command = [*shlex.split(asked.command("posix"))[1:], "--json"]
     for other in (
@@ -131,3 +132,38 @@ def test_shares_are_typed_in_per_cent(number, typed, read):
 def test_a_value_that_looks_like_a_proportion_is_queried(number, typed, meant):
     with pytest.raises(UnitError, match=f"Did you mean {meant}"):
         number.read(typed)
+
+
+def test_a_value_marked_as_missing_stays_so_in_a_written_rule():
+    men = bpv.datasets.prostate()
+    men.loc[:19, "psa"] = 999
+    entries = {"tests": [" rule 1"], " rule 1": ["PSA > 10"], "disease": ["cancer"]}
+    entries |= {"marks psa=999.0": ["unverified"], "missing_results": ["exclude"]}
+    seen = surveyed(men.to_csv(index=False), **entries)
+    assert seen.study.patients == 1480
+    assert [x.meaning for x in seen.values if x.text == "999.0"] == ["unverified"]
+
+
+def test_a_long_file_may_hold_its_gold_standard_as_a_row_and_a_slip_is_pointed_out():
+    rows = DEMENTIA.to_frame().rename_axis("id").reset_index().melt("id", var_name="assay")
+    layout = {"patient": ["id"], "test_name": ["assay"], "result": ["value"]}
+    assert surveyed(rows.to_csv(index=False), **layout).study == DEMENTIA
+    rows.loc[[600, 700, 800], "assay"] = "standrad"
+    seen = surveyed(rows.to_csv(index=False), **layout, missing_results=["model"])
+    assert "rare-test-name" in [each.code for each in seen.study.warnings]
+
+
+def test_a_table_of_counts_takes_meanings_strata_and_a_filter():
+    text = "site,rapid,diseased,healthy,unverified\na,R,40,10,5\na,NR,3,60,200\nb,R,9,2,1\n"
+    text += "b,NR,1,8,30\n"
+    listed = surveyed(text, tests=["rapid"]).values
+    assert [(x.text, x.rows, x.meaning) for x in listed] == [("NR", 2, ""), ("R", 2, "")]
+    entries = {"tests": ["rapid"], "means rapid=R": ["positive"], "means rapid=NR": ["negative"]}
+    assert len(surveyed(text, **entries, strata=["site"]).study.strata) == 2
+    assert surveyed(text, **entries, where=["site"], **{"where value": ["b"]}).study.patients == 51
+
+
+def test_a_comma_in_a_cut_off_is_a_decimal_mark_unless_it_may_group_thousands():
+    assert comparison("a", ">=", "0,205") == "a >= 0.205"
+    with pytest.raises(bpv.InputError, match=r"as 1250 or as 1\.250"):
+        comparison("a", ">=", "1,250")

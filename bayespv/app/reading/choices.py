@@ -1,13 +1,16 @@
 """The entries of step 2, as the reader's options. Rules are written here, from the menus."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from bayespv.app.words import CODES
 from bayespv.data.rows.options import OPTIONS
-from bayespv.data.rows.rules.syntax import columns_in, spelt
+from bayespv.data.rows.rules.syntax import Rule, looks_like_rule, parse, spelt
+from bayespv.data.rows.values import fold
+from bayespv.support.errors import InputError
 from bayespv.support.options import given
 
 # In a menu of columns these stand for something else. No column's name starts with a space.
@@ -35,7 +38,10 @@ def as_entries(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def comparison(column: str, sign: str, value: str) -> str:
-    value = re.sub(r"^(-?\d+),(\d{1,2})$", r"\1.\2", value.strip())
+    if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", value := value.strip()):
+        either = f"{value.replace(',', '')} or as {value.replace(',', '.')}"
+        raise InputError(f"The value {value} for {column!r} is unclear. Write it as {either}.")
+    value = re.sub(r"^(-?\d+),(\d+)$", r"\1.\2", value)
     return f"{spelt(column)} {sign} " + spelt(value, "'" if '"' in value else '"')
 
 
@@ -45,6 +51,7 @@ class Choices:
 
     entries: Mapping[str, list[str]]
     defaults: dict[str, list[str]]
+    names: Sequence[str]  # of the columns, as the file spells them
 
     def all(self, name: str) -> list[str]:
         return self.entries[name] if name in self.entries else self.defaults.get(name, [])
@@ -62,11 +69,20 @@ class Choices:
         picked = zip(self.picks(role), lists, strict=True)
         return [*{x: None for pick, own in picked if kind_of(pick) != RULE for x in own}]
 
+    def ruled_columns(self, role: str, *, compared: bool | None = None) -> list[str]:
+        """Return the columns that written rules compare, those taken as results, or both."""
+        found = []
+        for text in (self.one(pick) for pick in self.picks(role) if kind_of(pick) == RULE):
+            with suppress(InputError):  # the count will say what is wrong with it
+                conditions = (
+                    parse(text) if looks_like_rule(text) else Rule.of_column(text)
+                ).conditions
+                found += [x.column.text for x in conditions if compared in (None, bool(x.sign))]
+        spellings = {fold(name): name for name in self.names}
+        return [spellings.get(fold(name), name) for name in found if name]
+
     def columns(self, role: str) -> list[str]:
-        """Return those, and the columns of any written rule."""
-        rules = [self.one(pick) for pick in self.picks(role) if kind_of(pick) == RULE]
-        ruled = [name for rule in rules if rule for name in columns_in(rule)]
-        return list(dict.fromkeys([*self.picked_columns(role), *ruled]))
+        return list(dict.fromkeys([*self.picked_columns(role), *self.ruled_columns(role)]))
 
     def picks(self, role: str) -> list[str]:
         """Return a role's picks. A column that is made the gold standard stops being a test."""
@@ -121,12 +137,16 @@ class Choices:
 
     def codes(self) -> dict[str, list[str]]:
         """Return the meanings that were chosen for the columns in use."""
-        columns = [*self.columns("tests"), *self.columns("disease")]
-        columns += [*self.all("verified"), *self.all("alternative_reference")]
+        coded, cut = [*self.all("verified"), *self.all("alternative_reference")], list[str]()
+        for role in ("tests", "disease"):
+            for name in self.picked_columns(role):
+                (cut if self.sign(name) else coded).append(name)
+            coded += self.ruled_columns(role, compared=False)
+            cut += self.ruled_columns(role, compared=True)
+        own = [meaning_entry(x, "") for x in coded] + [meaning_entry(x, "", cut=True) for x in cut]
         found: dict[str, list[str]] = {}
         for name, values in self.entries.items():
-            own = (meaning_entry(each, "", cut=bool(self.sign(each))) for each in columns)
-            if values and values[0] in CODES and any(map(name.startswith, own)):
+            if values and values[0] in CODES and name.startswith(tuple(own)):
                 found.setdefault(values[0], []).append(name.partition(" ")[2])
         return found
 
@@ -151,3 +171,8 @@ def joined(role: str, kind: str, terms: list[str], name: str) -> str:
     if role == "disease":
         return f"{'any' if kind == EITHER else 'all'}({', '.join(terms)})"
     return f"{name.strip()}: " + (" or " if kind == EITHER else " and ").join(terms)
+
+
+def can_combine(tests: list[str]) -> bool:
+    """Whether a table's tests can be joined. Beside a rule, a name like "CRP > 5" is one too."""
+    return len(tests) > 1 and not any(map(looks_like_rule, tests))

@@ -10,14 +10,14 @@ from functools import lru_cache
 from typing import Any
 
 from bayespv.app.reading import values
-from bayespv.app.reading.choices import BY_VALUE, Choices, joined
-from bayespv.app.reading.values import Marker, Value
+from bayespv.app.reading.choices import BY_VALUE, Choices, can_combine, joined
+from bayespv.app.reading.values import Spread, Value
 from bayespv.app.sources import Counts, Options, Rows, Source
 from bayespv.data.design import design_of
 from bayespv.data.rows.codes.meanings import STATUS, TEST, Codes
 from bayespv.data.rows.columns import names_status
 from bayespv.data.rows.layouts.patients import widen
-from bayespv.data.rows.layouts.wide import lengthen
+from bayespv.data.rows.layouts.wide import lengthen, status_headers
 from bayespv.data.rows.options import CURVE_READING, Reading
 from bayespv.data.rows.raw import RawRows
 from bayespv.data.rows.rules.book import Answers, Bound
@@ -48,8 +48,9 @@ class Survey:
     names: list[str] = field(default_factory=list)
     within: list[str] = field(default_factory=list)  # the tests that a long file names
     counted: bool = False  # a table of counts, which says itself who is diseased
+    crossed: bool = False  # a cross-table, whose labels settle all but the order of the tests
     found_count: str | None = None  # a column of counts that the reader took unasked
-    markers: dict[str, Marker] = field(default_factory=dict)
+    markers: dict[str, Spread] = field(default_factory=dict)
     values: list[Value] = field(default_factory=list)
     reading: Options = field(default_factory=dict)
     curve: Options | None = None  # the options of `curve`, if a test is a measurement
@@ -57,9 +58,14 @@ class Survey:
     study: Study | None = None
     problem: InputError | None = None
 
+    def list_values(self, more: list[Value]) -> None:
+        listed = {each.entry for each in self.values}
+        self.values += [each for each in more if each.entry not in listed]
+        self.defaults |= {each.entry: [each.meaning] for each in more if each.meaning}
+
     @property
     def choices(self) -> Choices:
-        return Choices(self.entries, self.defaults)
+        return Choices(self.entries, self.defaults, [*self.names, *self.within])
 
 
 def survey(source: Source, opening: Options, entries: Entries) -> Survey:
@@ -80,7 +86,8 @@ def survey(source: Source, opening: Options, entries: Entries) -> Survey:
 def _survey_table(found: Survey, source: Source) -> None:
     found.names = list(source.study({}).tests)
     terms = [*map(spelt, found.names)]
-    more = [joined("tests", kind, terms, kind) for kind in found.choices.all("also")]
+    kinds = found.choices.all("also") if can_combine(found.names) else []
+    more = [joined("tests", kind, terms, kind) for kind in kinds]
     if more or isinstance(source, Counts):
         found.reading = {"tests": [*found.names, *more]}
     found.study = source.study(found.reading)
@@ -103,11 +110,14 @@ def _survey_rows(found: Survey, source: Rows, opening: Options) -> None:
         if "sheet" not in opening:
             return
     table = _table(source, opening.get("sheet"), opening.get("encoding"))
-    sheet, choices = _describe(found, table), found.choices
+    sheet = _describe(found, table)
+    choices = found.choices
     stand_ins: dict[str, str] = {}
     if not found.counted and len(guesses := names_status([*found.names, *found.within])) == 1:
         found.defaults["disease"] = guesses
-    found.defaults["where sign"] = [">="]
+    if (name := choices.one("where")) in found.names:
+        ordered = values.scale_of(sheet, sheet.find(name), Codes(), table.decimal)
+        found.defaults["where sign"] = [">=" if ordered else "=="]
     _find_markers(found, sheet, table, "disease", stand_ins)
     if "tests" not in found.entries:
         rows, roles, _ = as_read(table, Reading(**choices.reading(stand_ins)))
@@ -123,13 +133,16 @@ def _survey_rows(found: Survey, source: Rows, opening: Options) -> None:
     found.reading = reading = {**choices.reading(stand_ins), **opening}
     if "tests" not in reading or not (found.counted or {"disease", "no_reference"} & {*reading}):
         return
+    if found.within and "tests" not in found.entries and reading["tests"] == choices.all("tests"):
+        del reading["tests"]  # the reader looks for a misspelt name only among its own guesses
     rows, roles, codes = as_read(table, Reading(**reading))
-    if not found.counted:
-        if roles.count is not None and "count" not in reading:
-            found.found_count = rows.names[roles.count]
-        for column, role in roles.coded(rows):
-            found.values += values.coded_values(column, role, codes) if column.name else []
-    found.defaults |= {each.entry: [each.meaning] for each in found.values if each.meaning}
+    if not found.counted and roles.count is not None and "count" not in reading:
+        found.found_count = rows.names[roles.count]
+    for column, role in roles.coded(rows) if not found.crossed else ():
+        if column.name and not (found.counted and role == STATUS):
+            # A table of counts was stacked, which repeats each of its rows.
+            own = sheet[sheet.find(column.name)] if found.counted else column
+            found.list_values(values.coded_values(own, role, codes))
     study = source.study(reading)
     found.study, found.curve = None if found.unfinished else study, _for_curve(found)
 
@@ -148,8 +161,10 @@ def _describe(found: Survey, table: RawRows) -> Sheet:
             "disease status. Check that it is the right file. If its columns have run together, "
             "save it again as CSV, with commas between them."
         )
-    found.names = names
-    found.counted = table.reading is not None or lengthen(sheet) is not None
+    found.crossed = table.reading is not None
+    found.counted = found.crossed or lengthen(sheet) is not None
+    counts = status_headers(sheet).values() if found.counted and not found.crossed else ()
+    found.names = [name for name in names if name not in counts]
     if (name := found.choices.one("test_name")) in names:
         column = sheet[sheet.find(name)]
         labels = [column.label(text) for text in column.present if text]
@@ -157,41 +172,47 @@ def _describe(found: Survey, table: RawRows) -> Sheet:
     return sheet
 
 
+def _rows_with(name: str, found: Survey, sheet: Sheet) -> Sheet:
+    """Return rows that have this column; in a long file it has to be made."""
+    if name in sheet.names or not found.within:
+        return sheet
+    long: dict[str, Any] = {each: found.choices.one(each) or None for each in _LONG}
+    # As a rule, it is kept even if it is named like the disease status.
+    return widen(sheet, Reading(tests=[f"any({spelt(name)})"], **long))[0]
+
+
 def _find_markers(
     found: Survey, sheet: Sheet, table: RawRows, role: str, stand_ins: dict[str, str]
 ) -> None:
     """Find which of a role's columns are ordered, and whether to offer a cut-off first."""
     choices = found.choices
-    for name in choices.picked_columns(role) if not found.counted else ():
-        rows = sheet
-        if name not in sheet.names:
-            long: dict[str, Any] = {each: choices.one(each) or None for each in _LONG}
-            rows = widen(sheet, Reading(tests=[name], **long))[0] if found.within else sheet
+    picked, compared = choices.picked_columns(role), choices.ruled_columns(role, compared=True)
+    for name in choices.columns(role) if not found.crossed else ():
+        if name not in choices.names:
+            continue
+        rows = _rows_with(name, found, sheet)
         at = rows.find(name)
         if not (scale := values.scale_of(rows, at, Codes(), table.decimal)):
             continue
-        plain = values.marker_of(scale)
-        if len(plain.bars) <= 2:
-            continue
-        coded = values.coded_values(rows[at], TEST if role == "tests" else STATUS, Codes())
-        # A diagnosis such as "C61" or "type 2" holds a number, but is seldom a grade.
-        named = role == "disease" and scale.unit
-        many = len(plain.bars) > _MOST_CODES and coded[0].asked and not named
-        found.defaults[f"sign {name}"] = [">=" if many else BY_VALUE]
-        found.markers[name] = plain
-        if not choices.sign(name):
-            continue
-        codes = Codes(**choices.codes())
-        scale = values.scale_of(rows, at, codes, table.decimal) or scale
-        found.values += values.stray_values(rows, at, scale, codes)
-        found.defaults |= {each.entry: [each.meaning] for each in found.values if each.meaning}
-        positive = None
-        if choices.one(f"cut {name}").strip():
-            with suppress(InputError):  # the count will say what is wrong
-                rule = Bound.of(rows, choices.term(name, {}))
-                positive = Answers(rows, [rule], codes, table.decimal).results[0] == POSITIVE
-        found.markers[name] = values.marker_of(scale, positive)
-        stand_ins[name] = found.markers[name].middle
+        if name in picked and len((plain := values.spread_of(scale)).bars) > 2:
+            coded = values.coded_values(rows[at], TEST if role == "tests" else STATUS, Codes())
+            # A diagnosis such as "C61" or "type 2" holds a number, but is seldom a grade.
+            named = role == "disease" and scale.unit
+            many = len(plain.bars) > _MOST_CODES and coded[0].asked and not named
+            found.defaults[f"sign {name}"] = [">=" if many else BY_VALUE]
+            found.markers[name] = plain
+        is_cut, codes = name in picked and choices.sign(name), Codes(**choices.codes())
+        if is_cut or name in compared:
+            scale = values.scale_of(rows, at, codes, table.decimal) or scale
+            found.list_values(values.stray_values(rows, at, scale, codes))
+        if is_cut:
+            positive = None
+            if choices.one(f"cut {name}").strip():
+                with suppress(InputError):  # the count will say what is wrong
+                    rule = Bound.of(rows, choices.term(name, {}))
+                    positive = Answers(rows, [rule], codes, table.decimal).results[0] == POSITIVE
+            found.markers[name] = values.spread_of(scale, positive)
+            stand_ins[name] = found.markers[name].middle
 
 
 def _for_curve(found: Survey) -> Options | None:

@@ -48,8 +48,8 @@ class Bar:
 
 
 @dataclass(frozen=True)
-class Marker:
-    """A column of grades or measurements."""
+class Spread:
+    """How a column of grades or measurements is spread."""
 
     grades: list[str]  # from the least; none if there are too many to show
     picked: bool  # its grades are words, so the cut-off is picked and not typed
@@ -136,7 +136,7 @@ def stray_values(sheet: Sheet, position: int, scale: Scale, codes: Codes) -> lis
     return sorted(found, key=lambda each: _in_order(each.text))
 
 
-def marker_of(scale: Scale, positive: Array | None = None) -> Marker:
+def spread_of(scale: Scale, positive: Array | None = None) -> Spread:
     """Count the rows in each bar of a histogram, and those of them that are `positive`."""
     distinct, known = _distinct(scale), ~np.isnan(scale.values)
     values = scale.values[known]
@@ -154,4 +154,4 @@ def marker_of(scale: Scale, positive: Array | None = None) -> Marker:
     sizes = (np.bincount(bars, each, len(starts)).astype(int).tolist() for each in (None, hits))
     ends, drawn = [*map(scale.label, distinct[[0, -1]])], [*map(Bar, labels, *sizes)]
     worded = graded and not scale.numeric
-    return Marker(labels * graded, worded, scale.label(middle), ends, drawn, positive is not None)
+    return Spread(labels * graded, worded, scale.label(middle), ends, drawn, positive is not None)

@@ -9,7 +9,7 @@ from htmltools import Tag, TagChild, tags
 
 from bayespv import plots
 from bayespv.app import parts
-from bayespv.app.request import Request
+from bayespv.app.request import CompareRequest
 from bayespv.app.words import plain
 from bayespv.app.work.jobs import Kept
 from bayespv.comparison.record import Comparison, tables_of
@@ -24,7 +24,7 @@ class Answer:
     """A request, and what is shown of its comparison."""
 
     key: str  # of the run
-    asked: Request
+    asked: CompareRequest
     seed: int | None
     study: Study
     comparison: Kept[Comparison]
@@ -33,7 +33,7 @@ class Answer:
     details: TagChild = None
 
     @property
-    def request(self) -> Request:
+    def request(self) -> CompareRequest:
         """The request with its seed, which may have been picked in the run."""
         return replace(self.asked, options={**self.asked.options, "seed": self.seed})
 
@@ -69,7 +69,7 @@ def _section(name: str, title: str, found: Iterable[Part]) -> TagChild:
     return tags.div(tags.h3(title), shown, id=name) if shown else None
 
 
-def analyse(request: Request, study: Study) -> Iterator[Answer]:
+def analyse(request: CompareRequest, study: Study) -> Iterator[Answer]:
     comparison, key = request.run(study), uuid.uuid4().hex
     first = _conclusion(comparison, key), forest(comparison)
     answer = Answer(key, request, comparison.seed, study, Kept(comparison), *first)

@@ -107,7 +107,11 @@ def _typed(form: Form) -> Counts | None:
     tests = int(form.one("size"))
     counts = [form.read(name, Number(label, whole=True)) for name, label in _cells(tests).items()]
     names = tuple(form.one(f"test{j}") for j in range(1, tests + 1))
-    return None if None in counts else Counts(tuple(counts), names)
+    if None in counts:
+        return None
+    if not all(map(str.strip, names)):
+        raise InputError("Give each test a name, at the top of its column.")
+    return Counts(tuple(counts), names)
 
 
 def server(input: Inputs) -> Callable[[], Source | None]:

@@ -13,7 +13,7 @@ from bayespv.app.exits import Exits
 from bayespv.app.forms import Form, named
 from bayespv.app.reading.choices import BY_VALUE
 from bayespv.app.reading.survey import Survey
-from bayespv.app.reading.values import Marker
+from bayespv.app.reading.values import Spread
 from bayespv.app.request import CurveRequest
 from bayespv.app.sources import Rows, Source
 from bayespv.app.steps.takeaway import FILES
@@ -34,7 +34,7 @@ class Drawn:
     tables: Tag
 
 
-def _histogram(name: str, marker: Marker, is_cut: bool) -> Tag:
+def _histogram(name: str, marker: Spread, is_cut: bool) -> Tag:
     tallest = max(each.rows for each in marker.bars)
     step = 1 if marker.grades else len(marker.bars) // _LABELS_UNDER
     bars = [
@@ -54,7 +54,7 @@ def _histogram(name: str, marker: Marker, is_cut: bool) -> Tag:
     return tags.figure(tags.div(bars, class_=look, aria_hidden="true"), tags.figcaption(caption))
 
 
-def _marker(form: Form, name: str, marker: Marker) -> Tag:
+def _marker(form: Form, name: str, marker: Spread) -> Tag:
     fields = [form.select(f"sign {name}", f"{POSITIVE_IF} {name} is", _SIGNS)]
     if form.one(f"sign {name}") != BY_VALUE:
         entry, label = f"cut {name}", f"Cut-off of {name}"

@@ -1,5 +1,6 @@
 """Step 3: the options that this study can take, folded away."""
 
+import re
 from collections.abc import Callable
 from itertools import combinations
 
@@ -38,6 +39,7 @@ _USUAL = ("margin", "prevalence", "risk_threshold", "seed", *REFERENCE)
 _MENUS = ("adjust", "dependence", "sampler")
 _LISTS = ("analyses", "methods", "dependent")
 _GROUPINGS = ("subgroups", "strata", "covariates")
+_OF_THE_ROWS = (*_GROUPINGS, "subgroup rule", "cluster")
 _ENDS = ("from", "to")
 
 
@@ -66,7 +68,19 @@ def _ranges(tests: tuple[str, ...]) -> dict[str, list[tuple[str, Number]]]:
     }
 
 
+def _with_priors(form: Form, tests: tuple[str, ...]) -> tuple[str, ...]:
+    """Add the tests that have a prior and are gone, as when a cut-off has changed."""
+    filled = [name for name in form.entries() if form.one(name).strip()]
+    named = [found[1] for name in filled if (found := re.fullmatch(r"\w+ \w+\[(.*)\]", name))]
+    return tuple(dict.fromkeys([*tests, *named]))
+
+
 def _priors(form: Form, tests: tuple[str, ...]) -> dict[str, str]:
+    if gone := _with_priors(form, tests)[len(tests) :]:
+        raise InputError(
+            f"There is a prior for {gone[0]}, which is no longer one of the tests. Clear it under "
+            "“Priors”, and type it for another test if it holds there."
+        )
     found = {}
     for name, ends in _ranges(tests).items():
         lower, upper = (form.read(*each) for each in ends)
@@ -88,7 +102,7 @@ def _read(form: Form, tests: tuple[str, ...]) -> Options:
 
 def _stated(form: Form, tests: tuple[str, ...]) -> list[str]:
     """Name the options that have an entry."""
-    ends = [entry for each in _ranges(tests).values() for entry, _ in each]
+    ends = [entry for each in _ranges(_with_priors(form, tests)).values() for entry, _ in each]
     found = [name for name in (*_NUMBERS, *_MENUS, *_LISTS) if form.one(name).strip()]
     return found + ["priors"] * any(form.one(entry).strip() for entry in ends)
 
@@ -96,10 +110,11 @@ def _stated(form: Form, tests: tuple[str, ...]) -> list[str]:
 def _groupings(form: Form, seen: Survey) -> TagChild:
     choices = seen.choices
     taken = {*choices.columns("tests"), *choices.columns("disease")}
-    if seen.counted or not (spare := [name for name in seen.names if name not in taken]):
+    spare = [name for name in seen.names if name not in taken]
+    in_use = any(map(form.one, _OF_THE_ROWS))
+    if not in_use and (seen.crossed or not spare):
         return None
     # Latent classes need one accuracy for everyone.
-    in_use = any(map(form.one, (*_GROUPINGS, "subgroup rule")))
     names = _GROUPINGS if in_use or not choices.no_reference else ()
     shown: list[TagChild] = []
     for name in names:
@@ -119,7 +134,8 @@ def _settings(form: Form, study: Study) -> TagChild:
     usual = [numbers.pop(name) for name in _USUAL if name in numbers]
     follow_ups = [*possible.follow_ups_for(design, stated, methods), *form.all("analyses")]
     analyses = {name: text for name, text in _ANALYSES.items() if name in follow_ups}
-    ends = [form.number(*end) for each in _ranges(study.tests).values() for end in each]
+    ranges = _ranges(_with_priors(form, study.tests))
+    ends = [form.number(*end) for each in ranges.values() for end in each]
     priors = parts.fold(
         LABELS["priors"],
         parts.hint("Ranges that you were 95% sure of before this study. A blank assumes nothing."),
@@ -165,6 +181,11 @@ def server(chosen: Chosen) -> Callable[[], Options]:
     def tests() -> tuple[str, ...]:
         return found.tests if (found := study()) else ()
 
+    @parts.pressed("clear_options")
+    def _clear(_: object) -> None:
+        form.update(dict.fromkeys(form.entries()) | {"seed": 1})
+        chosen.form.update(dict.fromkeys(_OF_THE_ROWS))
+
     @parts.view
     def options_summary() -> TagChild:
         if chosen.source() is None:
@@ -178,8 +199,8 @@ def server(chosen: Chosen) -> Callable[[], Options]:
             for name in dict.fromkeys([*read, *own])
         ]
         offer = None
-        if own:
-            offer = form.button("Clear the options", dict.fromkeys(form.entries()) | {"seed": 1})
+        if said:
+            offer = parts.button("Clear the options", "clear_options")
         elif form.past:
             offer = form.button("Use the options of the last study", [*form.past.values()][-1])
         text = f"Set: {', '.join(said)}." if said else "Most studies need none."

@@ -9,7 +9,7 @@ from shiny import reactive
 
 from bayespv.app import parts
 from bayespv.app.forms import Form
-from bayespv.app.request import Request
+from bayespv.app.request import CompareRequest
 from bayespv.app.sources import Options
 from bayespv.app.steps.answer import Answer, analyse, forest
 from bayespv.app.steps.columns import Chosen
@@ -44,11 +44,11 @@ def server(chosen: Chosen, options: Callable[[], Options]) -> Callable[[], Answe
     asked = reactive.Value(False)  # a press of the button, which waits for the counts
     answered = reactive.Value[Answer | None](None)  # it does not change when the details follow
 
-    def request() -> tuple[Request, Study]:
+    def request() -> tuple[CompareRequest, Study]:
         source, seen = chosen.source(), chosen.current()
         if source is None or seen is None or seen.study is None:
             raise InputError("The counts are not ready. Answer the questions in step 2 first.")
-        return Request(source, seen.reading, options()), seen.study
+        return CompareRequest(source, seen.reading, options()), seen.study
 
     @reactive.effect(priority=1)
     @reactive.event(chosen.source, chosen.form.subject, ignore_none=False)

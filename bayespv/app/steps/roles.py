@@ -1,10 +1,20 @@
 """In step 2: the menus that say which column is which."""
 
+from dataclasses import replace
+
 from htmltools import Tag, TagChild, tags
 
 from bayespv.app import parts
 from bayespv.app.forms import Form, named
-from bayespv.app.reading.choices import BOTH, EITHER, NO_REFERENCE, RULE, Choices, kind_of
+from bayespv.app.reading.choices import (
+    BOTH,
+    EITHER,
+    NO_REFERENCE,
+    RULE,
+    Choices,
+    can_combine,
+    kind_of,
+)
 from bayespv.app.reading.survey import Survey
 from bayespv.app.words import LABELS, OFFERED
 from bayespv.data.patterns import MAX_TESTS
@@ -35,7 +45,7 @@ _EXAMPLE = "Such as: age >= 50 and site in (north, east)"
 
 def combinations(form: Form, seen: Survey) -> TagChild:
     """Offer "either" and "both" over the tests of a table."""
-    if len(seen.names) < 2:
+    if not can_combine(seen.names):
         return None
     some, every = ("either test is", "both tests are")
     if len(seen.names) > 2:
@@ -105,10 +115,10 @@ def _filter(form: Form, seen: Survey) -> Tag:
 
 
 def menus(form: Form, seen: Survey) -> TagChild:
-    choices = Choices(form.entries(), seen.defaults)
+    choices = replace(seen.choices, entries=form.entries())
     hint = parts.hint("Check our guesses. Differences are the first test minus the second.")
     if seen.counted:
-        return [hint, _tests(form, seen, choices)]
+        return [hint, _tests(form, seen, choices), None if seen.crossed else _filter(form, seen)]
     blanks = {"count": f"{seen.found_count}, as we found"} if seen.found_count else {}
     layout = [column_menu(form, seen, name, blanks.get(name, "Not stated")) for name in _LAYOUT]
     in_use = bool(blanks) or any(map(form.one, _LAYOUT))

@@ -61,7 +61,7 @@ class Job(Generic[T]):
 
     def start(self, work: Callable[[], T | Iterator[T]]) -> None:
         self.stop()
-        self._work, self._started = work, time.monotonic()
+        self._work, self._started = work, time.time()
         self._note.set("")
         self.busy.set(True)
         self._task = Task(POOL, self._tab, work, self._tell)
@@ -99,9 +99,7 @@ class Job(Generic[T]):
     def status(self) -> TagChild:
         """Show the work with a button that cancels it, or else why it gave no result."""
         if self.busy():
-            reactive.invalidate_later(1)
-            seconds = int(time.monotonic() - self._started)
-            clock = tags.span(f"{seconds} s" if seconds > 1 else "", aria_hidden="true")
+            clock = tags.span(data_started=round(1000 * self._started), aria_hidden="true")
             text = tags.span(self._note() or f"{self._doing} ...")
             return parts.working(text, clock, parts.button("Cancel", f"cancel_{self._name}"))
         if (problem := self.error()) is None or isinstance(problem, InputError):

@@ -3,7 +3,7 @@
 import gc
 import os
 
-from bayespv.app.request import Request
+from bayespv.app.request import CompareRequest
 from bayespv.app.sources import Bundled
 from bayespv.app.steps.answer import analyse
 from bayespv.app.work.pool import IN_WORKERS
@@ -12,5 +12,5 @@ from bayespv.support.errors import hold_warnings
 if IN_WORKERS in os.environ:
     with hold_warnings():
         for name in ("dementia", "stenosis"):  # two tests and three have different models
-            next(analyse(Request(Bundled(name), {}, {"seed": 1}), Bundled(name).study({})))
+            next(analyse(CompareRequest(Bundled(name), {}, {"seed": 1}), Bundled(name).study({})))
     gc.freeze()  # a collection would make each forked worker copy all this memory

@@ -51,6 +51,14 @@ function redrawWithin(parent, fresh) {
   while (at) drop();
 }
 
+function showClocks() {
+  for (const clock of document.querySelectorAll("[data-started]")) {
+    const seconds = Math.floor((Date.now() - clock.dataset.started) / 1000);
+    clock.textContent = seconds > 1 ? `${seconds} s` : "";
+  }
+}
+setInterval(showClocks, 500);
+
 let revealed = "";
 $(document).on("shiny:value", (event) => {
   const slot = document.getElementById(event.name);
@@ -60,6 +68,7 @@ $(document).on("shiny:value", (event) => {
   template.innerHTML = event.value?.html ?? "";
   redrawWithin(slot, template.content);
   slot.querySelectorAll("[type=range]").forEach(showStop);
+  showClocks();
   if (document.activeElement === document.body) {
     document.getElementById(focused)?.focus({ preventScroll: true });
   }
