@@ -28,6 +28,12 @@ COMBINATIONS = [
     "strata reference",
     "odds reference",
 ]
+SLOW = {  # the studies, and their patients, where a posterior takes longest
+    "missing covariates": (400, 400),
+    "missing covariates clusters": (200, 400),
+    "missing reference": (400, PATIENTS),
+    **dict.fromkeys(["clusters reference", "strata reference", "odds reference"], (200, PATIENTS)),
+}
 SIZES = {
     "300 and 50 of 6": [300] + [6] * 50,
     "100, 100 and 40 of 5": [100] * 2 + [5] * 40,
@@ -124,7 +130,7 @@ def by_default(rows, features, seed):
     return {"quoted": ends(found.quoted, found.verdicts())} | others
 
 
-def covered(name, intervals, studies, seed, patients=PATIENTS):
+def covered(name, intervals, studies, seed, patients):
     """Return whether each interval holds the truth, by study and method, over random designs."""
     rng, features, found = np.random.default_rng([seed, *name.encode()]), name.split(), {}
     designs = rng.uniform(-0.5, 0.5, (min(DESIGNS, studies), 6))
@@ -136,11 +142,11 @@ def covered(name, intervals, studies, seed, patients=PATIENTS):
     return pd.DataFrame(found).T
 
 
-def least_coverage(options, intervals, studies):
-    """Show each method's coverage in each combination, of so many `studies`."""
+def least_coverage(options, intervals, sizes):
+    """Show each method's coverage in each combination; `sizes` are its studies and patients."""
     found = {}
-    for name, size in studies.items():
-        shares = covered(name, intervals, 1 if options.quick else size, options.seed)
+    for name, (studies, patients) in sizes.items():
+        shares = covered(name, intervals, 1 if options.quick else studies, options.seed, patients)
         shares = shares.groupby(level=1).mean()
         found[name] = pd.concat({"least": shares.min(axis=1), "mean": shares.mean(axis=1)})
         print(".", end="", flush=True)
@@ -151,12 +157,12 @@ def least_coverage(options, intervals, studies):
 
 def coverage(options):
     """The coverage of ml and the bootstrap."""
-    least_coverage(options, by_likelihood, dict.fromkeys(COMBINATIONS, 400))
+    least_coverage(options, by_likelihood, dict.fromkeys(COMBINATIONS, (400, PATIENTS)))
 
 
 def posteriors(options):
     """The coverage of what compare quotes by default, and of imputation."""
-    least_coverage(options, by_default, dict.fromkeys(COMBINATIONS, 300))
+    least_coverage(options, by_default, dict.fromkeys(COMBINATIONS, (300, PATIENTS)) | SLOW)
 
 
 def equal_tests(rng, sizes):
