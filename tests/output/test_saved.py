@@ -77,6 +77,22 @@ def test_files_of_later_formats_open(version, name, lead, expected):
     close(loaded.results["ml"].summary(0.5)["estimate"][0], expected)
 
 
+@pytest.mark.parametrize(
+    ("name", "lead", "first", "said"),
+    # As the release that wrote each file gave them.
+    [
+        ("curve", "ml", 0.9279551, "mri >= 4"),
+        ("subgroups", "saturated", 0.7016580, "age >= 65"),
+        ("latent", "latent-class", 0.9917499, "school"),
+        ("alternative", "saturated", 0.4750130, "As perfect"),
+    ],
+)
+def test_files_of_the_other_analyses_open(name, lead, first, said):
+    loaded = bpv.load(ROOT / "tests" / "fixtures" / f"format-3-{name}.nc")
+    assert (loaded.to_dict()["conclusion"]["lead"], said in str(loaded)) == (lead, True)
+    close(loaded.quoted["estimate"][0], first)
+
+
 def test_the_one_sided_p_values_of_format_2_are_kept():
     loaded = bpv.load(ROOT / "tests" / "fixtures" / "format-2-tidy.nc")
     questions = {key[0] for key in loaded.results["score"]._core.figures}
