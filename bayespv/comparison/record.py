@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayespv.comparison import decisions, subgroups, tables
@@ -15,11 +16,13 @@ from bayespv.comparison.verdicts import DIFFER, Rules
 from bayespv.data.design import design_of
 from bayespv.data.study import Study, with_either_reference, without_alternative
 from bayespv.inference.analysis import Analysis
+from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.core import Figures
 from bayespv.inference.global_test import GlobalTest
 from bayespv.inference.labels import check_scale, require_pairs, require_subgroups
 from bayespv.inference.results import Result
-from bayespv.methods.frequentist.likelihood import maximum_likelihood
+from bayespv.methods.frequentist.likelihood import maximum_likelihood, rebuild_estimated
+from bayespv.methods.registry import Saved
 from bayespv.support import display
 from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError, hold_warnings
 from bayespv.support.frames import inert, marked, plain, stack
@@ -173,9 +176,17 @@ class Comparison(display.Reported):
         return self._reduced(kept, "Complete records only")
 
     def _reduced(self, kept: Study, title: str) -> Result:
-        with hold_warnings():
-            result = maximum_likelihood(kept)
-        lead, core = self._findings.lead, result._core
+        lead, fit = self._findings.lead, (title, "fit")
+        if kept._records and kept._records.lacks_rows and fit in lead._core.figures:
+            # A saved study has lost the clusters or covariates that a new fit would need.
+            arrays = {name: np.array(each) for name, each in lead._core.figures[fit].items()}
+            result = rebuild_estimated(Saved("ml", kept, Assumptions(), {}, None, arrays, {}))
+        else:
+            with hold_warnings():
+                result = maximum_likelihood(kept)
+            if design_of(kept).clusters or design_of(kept).covariates:
+                lead._core.figures[fit] = result._core.arrays
+        core = result._core
         core.title, core.figures = title, lead._core.remember((title,), Figures)
         return result._at(lead.prevalence, lead.risk_threshold)
 

@@ -153,3 +153,17 @@ def test_foreign_and_later_files_are_refused(tmp_path):
     xr.Dataset(attrs={"bayespv_format": 99}).to_netcdf(path, engine="h5netcdf")
     with pytest.raises(bpv.InputError, match="Upgrade"):
         bpv.load(path)
+
+
+@pytest.mark.parametrize("role", [{"covariates": ["age"]}, {"cluster": "age"}])
+def test_the_shortcuts_beside_a_second_reference_come_back(role, tmp_path):
+    rows = DEMENTIA.to_frame()
+    later = (rows.index % 10 == 0).astype(int)
+    rows = rows.assign(later=later, age=rows.index * 7 % 41)
+    rows["later"] = rows["later"].where(rows["disease"].isna() & (rows.index % 2 == 0))
+    study = bpv.Study.from_frame(rows, tests=DEMENTIA.tests, alternative_reference="later", **role)
+    accuracy = {"alternative_sensitivity": 0.85, "alternative_specificity": 0.95}
+    comparison = bpv.compare(study, ["ml"], **accuracy)
+    loaded = reloaded(comparison, tmp_path)
+    assert "As perfect" in str(loaded)
+    assert (loaded.to_dict(), str(loaded)) == (comparison.to_dict(), str(comparison))
