@@ -28,7 +28,7 @@ LATENT = ("unverified_diseased", "verified_diseased")
 
 _MOST_TESTS_WITH_PAIRS = 4
 # Beyond this many strata times patterns, what is kept of each is in single precision.
-_MANY_GROUPS = 256
+_MANY_GROUPS = 128
 
 
 def coordinates(study: Study) -> dict[str, list[str]]:
@@ -141,7 +141,7 @@ def table_draws(
     """
     layout = layout_of(study)
     counts, small = layout.counts, layout.counts[:, 0].size <= _MANY_GROUPS
-    # Each entry of a table then adds up hundreds of cells, so those that underflow do not matter.
+    # Each entry of a table then adds up so many cells that those which underflow do not matter.
     precision = np.float32 if layout.kinds.usual and len(layout.kinds) > _MANY_GROUPS else float
 
     @np.errstate(all="ignore")
