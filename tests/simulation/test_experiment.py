@@ -1,3 +1,4 @@
+import gc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 import xarray as xr
 
 import bayespv as bpv
+from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.simulation import experiment
 from benchmarks import scenarios
 from tests.support import close, within_monte_carlo
@@ -173,3 +175,16 @@ def test_studies_with_nobody_verified_get_no_interval():
 def test_idle_or_implausible_options_are_refused(options, message):
     with pytest.raises(bpv.InputError, match=message):
         bpv.simulate(SIZE, 100, ["ml"], **options)
+
+
+def test_a_batch_goes_without_waiting_for_the_garbage_collector():
+    def alive():
+        return sum(type(each) is Estimate for each in gc.get_objects())
+
+    gc.disable()
+    try:
+        before = alive()
+        bpv.simulate(SIZE, 500, ["ml:wald", "ml:score", "score"], studies=20, seed=1)
+        assert alive() == before
+    finally:
+        gc.enable()

@@ -20,6 +20,7 @@ from bayespv.methods.frequentist.constrained import free_cells
 from bayespv.methods.frequentist.delta import Delta, cell_covariance, cell_slopes
 from bayespv.methods.frequentist.iteration import Run
 from bayespv.methods.frequentist.scores.equality import EqualityTests
+from bayespv.methods.frequentist.scores.statistics import ClearTests
 
 
 class Estimate(Delta):
@@ -149,12 +150,12 @@ class Estimate(Delta):
         return DesignEffects(self, independent, self.layout.clusters)
 
     @cached_property
-    def _equality(self) -> EqualityTests:
-        return EqualityTests(self)
+    def clear_tests(self) -> ClearTests:
+        return ClearTests(self.layout)
 
     def test(self, name: str, prevalence: float | None = None) -> Statistic:
         # Equal predictive values at one prevalence are equal at any, so only Wald's test needs it.
-        return super().test(name, prevalence) if name == "wald" else self._equality.run(name)
+        return super().test(name, prevalence) if name == "wald" else EqualityTests(self).run(name)
 
 
 def _odds_slopes(layout: Layout, cells: Array, odds: Array | float) -> tuple[Array, Array]:

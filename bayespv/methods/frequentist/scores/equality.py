@@ -13,7 +13,7 @@ from bayespv.inference.measures import PREDICTIVE_VALUES, GlobalContrast, Quanti
 from bayespv.methods.frequentist import em
 from bayespv.methods.frequentist.constrained import EqualMargins, null_cells
 from bayespv.methods.frequentist.delta import wald_test
-from bayespv.methods.frequentist.scores import profile, statistics
+from bayespv.methods.frequentist.scores import profile
 from bayespv.methods.frequentist.scores.informative import informative_test
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ class EqualityTests:
 
     def __init__(self, estimate: "Estimate") -> None:
         self.estimate, self.layout = estimate, estimate.layout
-        self._clear = statistics.ClearTests(estimate.layout).run
+        self._clear = estimate.clear_tests.run
 
     def run(self, name: str) -> Statistic:
         layout = self.layout
