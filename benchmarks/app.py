@@ -112,6 +112,7 @@ def start_nuts(tab):
 
 
 def busiest(server):
+    time.sleep(1)  # the workers of closed tabs end
     processes = server.children(recursive=True)
     return max(processes, key=lambda each: each.cpu_percent(0.2))
 

@@ -43,6 +43,7 @@ def server(chosen: Chosen, options: Callable[[], Options]) -> Callable[[], Answe
     form = Form("plot", measure="ppv")
     asked = reactive.Value(False)  # a press of the button, which waits for the counts
     answered = reactive.Value[Answer | None](None)  # it does not change when the details follow
+    finished = reactive.Value[Answer | None](None)  # the later steps wait, and so do not hold it up
 
     def request() -> tuple[CompareRequest, Study]:
         source, seen = chosen.source(), chosen.current()
@@ -75,7 +76,10 @@ def server(chosen: Chosen, options: Callable[[], Options]) -> Callable[[], Answe
         with reactive.isolate():
             if not (answer and (old := answered()) and old.key == answer.key):
                 answered.set(answer)
+                finished.set(None)
                 form.begin(answer.key if answer else "")
+        if not analysis.busy():
+            finished.set(answered())
 
     @reactive.effect
     def _draw() -> None:
@@ -128,4 +132,4 @@ def server(chosen: Chosen, options: Callable[[], Options]) -> Callable[[], Answe
             return None
         return answer.details or (parts.working("Drawing the rest") if analysis.busy() else None)
 
-    return answered
+    return finished
