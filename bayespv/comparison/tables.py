@@ -197,7 +197,7 @@ def _headline(found: Findings) -> str:
     if test.p_value is None:
         return "No global test is defined for these data."
     _, statistic, df, p_value = as_row(test)
-    figures = f"statistic {statistic}, df {df}, p {p_value}"
+    figures = f"statistic {statistic}, df {df}, p {display.p_relation(p_value)}"
     sentences = [f"Global test of the predictive values ({test.name}): {figures}."]
     if informative is not None:
         sentences.append(

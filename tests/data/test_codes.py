@@ -122,6 +122,8 @@ def test_a_code_for_a_column_that_is_not_there():
 
 def test_a_blank_can_be_negative_and_no_patient_is_lost_or_invented_in_silence():
     rows = ROWS.replace({"rapid": {0: None}, "standard": {0: None}})
+    with pytest.raises(bpv.InputError, match=r"'rapid' is never negative.*--negative COLUMN= "):
+        read(rows, **NAMED)
     blanks = {"negative": ["rapid=", "standard="], **NAMED}
     numbered = rows.rename_axis("id").reset_index().to_csv(index=False).splitlines()
     with_gaps = "\n".join([*numbered[:50], ",,,", ",,,", *numbered[50:], ",,,"])

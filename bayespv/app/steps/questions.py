@@ -9,6 +9,7 @@ from bayespv.app.forms import Form
 from bayespv.app.reading.choices import as_entries
 from bayespv.app.reading.survey import Survey
 from bayespv.app.words import LABELS, LEAVE_OUT, without_advice
+from bayespv.data.rows.options import CHANGE_MEANING
 from bayespv.data.rows.problems import (
     Curable,
     UnclearResultsError,
@@ -51,6 +52,13 @@ def _question(form: Form, message: str, cures: list[dict[str, Any]]) -> Tag:
     return parts.notice("question", title, text, tags.div(buttons, class_="actions"))
 
 
+def _hint(name: str, patients: int | None) -> str:
+    hint = f"Patients with such a result: {patients:,}." if patients else ""
+    if name == "missing_results":
+        hint += f" If a blank means negative, say so instead, under “{CHANGE_MEANING}”."
+    return hint.strip()
+
+
 def _treatments(form: Form, problem: InputError | None) -> list[Tag]:
     patients = {}
     if isinstance(problem, UnclearResultsError):
@@ -62,7 +70,7 @@ def _treatments(form: Form, problem: InputError | None) -> list[Tag]:
                 name,
                 f"{LABELS[name]}: how should they be treated?",
                 choices,
-                f"Patients with such a result: {patients[name]:,}." if patients.get(name) else "",
+                _hint(name, patients.get(name)),
                 one=True,
             ).add_class("stacked"),
         )

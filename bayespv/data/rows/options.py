@@ -114,9 +114,9 @@ class Reading:
     )
     positive: Sequence[Any] = _codes(
         "Your code for positive or diseased, beyond the usual ones; COLUMN=CODE for one column, "
-        "CODE* for any ending."
+        "CODE* for any ending, COLUMN=* for everything else."
     )
-    negative: Sequence[Any] = _codes("Likewise for negative or healthy.")
+    negative: Sequence[Any] = _codes("Likewise for negative or healthy; COLUMN= for its blanks.")
     unverified: Sequence[Any] = _codes("Likewise for unverified.")
     indeterminate: Sequence[Any] = _codes(
         "Your code for an indeterminate test result.", group=Group.UNTIDY

@@ -83,6 +83,12 @@ def _ask(
         *offers,
         f"{advice({'exclude_missing': True})} leaves out everyone without a clear result.",
     ]
+    for test, result in zip(tests, results, strict=True):
+        if MISSING in patients and (result == MISSING).any() and not (result == NEGATIVE).any():
+            sentences.append(
+                f"{test} is never negative: if its blanks are the negatives, say so instead, with "
+                f"{advice({'negative': ['COLUMN=']})}."
+            )
     return UnclearResultsError(
         " ".join(sentences),
         patients.get(MISSING, 0),
