@@ -24,6 +24,7 @@ _CONTROLS = {each.flag: each.label for each in _DECLARED.values()} | {"--counts"
 _IN_PER_CENT = "|".join(each.flag for each in OFFERED.values() if each.unit == "%")
 _FLAG = re.compile(r"(?<![\w'\"“-])--[a-z][a-z-]+")
 _PYTHON = re.compile(r" \(in Python: (?:[^()]|\([^()]*\))*\)|, or \w+=\w+\([^()]*\)")
+_PROPORTION = re.compile(rf"({_IN_PER_CENT}) (0\.\d+)")
 _SENTENCE_END = re.compile(r"(?<=[.?])\s+(?=[A-Z])")
 _WORD = r"""(?:"[^"]*"|'[^']*'|\S+?)"""
 _AS_BLANK = f"under “{CHANGE_MEANING}”"
@@ -61,8 +62,6 @@ REWORDED = {
     **{rf"^{name} must\b": f"“{label}” must" for name, label in LABELS.items()},
     r"\bunverified_odds\b": f"“{LABELS['unverified_odds']}”",
     r"\btarget_accept\b": f"“{LABELS['target_accept']}”",
-    rf"({_IN_PER_CENT}) 0\.(\d\d)\b( (?=--))?": r"\1 set to \2%\3",
-    r"% --": "% and --",
 }
 
 
@@ -96,6 +95,8 @@ def plain(message: str) -> str:
     """Name the page's controls where a message names flags or Python arguments."""
     for pattern, words in REWORDED.items():
         message = re.sub(pattern, words, message)
+    message = _PROPORTION.sub(lambda m: f"{m[1]} set to {100 * float(m[2]):g}%", message)
+    message = message.replace("% --", "% and --")
     for options in list(_advised(message)):
         message = message.replace(advice(options), _settings(options))
     message = _FLAG.sub(_control, _PYTHON.sub("", message))

@@ -28,7 +28,9 @@ def remnants():
 
 
 @pytest.mark.slow
-def test_an_upload_and_its_workers_go_with_the_connection():
+def test_an_upload_and_its_workers_go_with_the_connection(monkeypatch):
+    # Other tests share this process's resource tracker.
+    monkeypatch.setattr("bayespv.app.work.pool._end_helpers", list)
     content = base64.b64encode(study_file().encode()).decode()
     first = {"method": "init", "data": {"file": {"name": NAME, "size": 1, "content": content}}}
     first = json.dumps(first)

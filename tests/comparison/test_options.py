@@ -20,11 +20,13 @@ import pydoc
 from pathlib import Path
 from click.testing import CliRunner
 import bayespv as bpv
-from bayespv.app.request import Request
+from bayespv.app.request import CompareRequest
 from bayespv.app.sources import Bundled
 from bayespv.app.steps.options import NUMBERS
+from bayespv.app.steps.possible import options_for
 from bayespv.app.words import plain
 from bayespv.cli import main
+from bayespv.data.design import design_of
 
 def refusal(work):
     try:
@@ -36,14 +38,14 @@ Path("m.toml").write_text(
     'format = 1\\nseed = 1\\ndata.dataset = "hiv"\\n'
     'model.likelihood = "saturated"\\nanalysis.risk = 20'
 )
-page = Request(Bundled("hiv"), {}, {"risk": 20.0})
+page = CompareRequest(Bundled("hiv"), {}, {"risk": 20.0})
 print(refusal(lambda: bpv.compare(bpv.datasets.hiv(), risk=20)))
 print(refusal(lambda: bpv.run_model_file("m.toml")))
-print(refusal(page.run))
-print(CliRunner().invoke(main, page.command().split()[1:]).stderr.strip())
+print(refusal(lambda: page.run(bpv.datasets.hiv())))
+print(CliRunner().invoke(main, page.command("posix").split()[1:]).stderr.strip())
 assert "risk : float, default 0.1" in pydoc.render_doc(bpv.compare)
 assert "A risk. By default 0.1." in CliRunner().invoke(main, "compare --help").stdout
-assert "risk" in NUMBERS
+assert "risk" in NUMBERS.keys() & options_for(design_of(bpv.datasets.hiv()), [])
 assert plain("Pass --risk 0.2.") == "Set “Your risk” to 20%."
 """
 

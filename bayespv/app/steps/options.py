@@ -30,7 +30,7 @@ _ANALYSES = {
     "dependence": "Dependence: what if two tests err together?",
     "alternative-sweep": "Second reference: what if it is more or less accurate?",
 }
-_NUMBERS = {
+NUMBERS = {
     name: Number.of(each, closed=name in (*REFERENCE, *ALTERNATIVE))
     for name, each in OFFERED.items()
     if each.kind in (int, float)
@@ -94,7 +94,7 @@ def _priors(form: Form, tests: tuple[str, ...]) -> dict[str, str]:
 
 
 def _read(form: Form, tests: tuple[str, ...]) -> Options:
-    numbers = {name: form.read(name, each) for name, each in _NUMBERS.items()}
+    numbers = {name: form.read(name, each) for name, each in NUMBERS.items()}
     picks = {name: form.one(name) or None for name in _MENUS}
     lists = {name: form.all(name) for name in _LISTS}
     return given(numbers | picks | lists | {"priors": _priors(form, tests)})
@@ -103,7 +103,7 @@ def _read(form: Form, tests: tuple[str, ...]) -> Options:
 def _stated(form: Form, tests: tuple[str, ...]) -> list[str]:
     """Name the options that have an entry."""
     ends = [entry for each in _ranges(_with_priors(form, tests)).values() for entry, _ in each]
-    found = [name for name in (*_NUMBERS, *_MENUS, *_LISTS) if form.one(name).strip()]
+    found = [name for name in (*NUMBERS, *_MENUS, *_LISTS) if form.one(name).strip()]
     return found + ["priors"] * any(form.one(entry).strip() for entry in ends)
 
 
@@ -130,7 +130,7 @@ def _settings(form: Form, study: Study) -> TagChild:
     design, stated, methods = design_of(study), _stated(form, study.tests), form.all("methods")
     # One that is set stays in view even if it no longer fits, so that it can be cleared.
     shown = possible.options_for(design, stated, methods) | {*stated}
-    numbers = {name: form.number(name, each) for name, each in _NUMBERS.items() if name in shown}
+    numbers = {name: form.number(name, each) for name, each in NUMBERS.items() if name in shown}
     usual = [numbers.pop(name) for name in _USUAL if name in numbers]
     follow_ups = [*possible.follow_ups_for(design, stated, methods), *form.all("analyses")]
     analyses = {name: text for name, text in _ANALYSES.items() if name in follow_ups}
@@ -195,7 +195,7 @@ def server(chosen: Chosen) -> Callable[[], Options]:
         read += ["subgroups"] * bool(chosen.form.one("subgroup rule"))
         said = [
             LABELS[name].lower()
-            + (f" ({_NUMBERS[name].said(form.one(name))})" if name in _NUMBERS else "")
+            + (f" ({NUMBERS[name].said(form.one(name))})" if name in NUMBERS else "")
             for name in dict.fromkeys([*read, *own])
         ]
         offer = None
@@ -211,7 +211,7 @@ def server(chosen: Chosen) -> Callable[[], Options]:
         found = study()
         if not ((found and design_of(found).alternative) or any(map(form.one, ALTERNATIVE))):
             return None
-        return parts.row([form.number(x, _NUMBERS[x]) for x in ALTERNATIVE]).add_class("pairs")
+        return parts.row([form.number(x, NUMBERS[x]) for x in ALTERNATIVE]).add_class("pairs")
 
     @parts.view
     def groupings() -> TagChild:
