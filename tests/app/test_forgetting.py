@@ -5,6 +5,7 @@ import gc
 import json
 import os
 import threading
+import weakref
 from unittest.mock import patch
 
 import pytest
@@ -24,7 +25,7 @@ def remnants():
         sent = type(each) is dict and each.get("name") == NAME
         return sent or (type(each) is Upload and each.name == NAME)
 
-    return sum(map(is_one, gc.get_objects()))
+    return list(filter(is_one, gc.get_objects()))
 
 
 @pytest.mark.slow
@@ -45,9 +46,11 @@ def test_an_upload_and_its_workers_go_with_the_connection(monkeypatch):
                 tab.send(first)
                 while TOTALS not in tab.recv(60):
                     pass
-                assert remnants()
+                (upload,) = [weakref.ref(each) for each in remnants() if type(each) is Upload]
                 (worker,) = [each.handle for each in POOL.workers if each.tab]
-            eventually(lambda: is_gone(worker) and not remnants())
+            # A search would itself keep everything alive while the server collects.
+            eventually(lambda: is_gone(worker) and upload() is None)
+            assert not remnants()
         finally:
             server.should_exit = True
             thread.join()
