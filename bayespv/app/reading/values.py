@@ -56,6 +56,7 @@ class Spread:
     middle: str
     ends: list[str]
     bars: list[Bar]
+    skewed: bool  # so that the bars are on a logarithmic scale
     is_cut: bool
 
 
@@ -142,6 +143,7 @@ def spread_of(scale: Scale, positive: Array | None = None) -> Spread:
     values = scale.values[known]
     finite = np.sort(values[np.isfinite(values)])
     middle = finite[len(finite) // 2] if len(finite) else distinct[-1]
+    skewed = False
     if graded := len(distinct) <= _MOST_GRADES:
         starts, labels = distinct, [*map(scale.label, distinct)]
     else:
@@ -154,4 +156,5 @@ def spread_of(scale: Scale, positive: Array | None = None) -> Spread:
     sizes = (np.bincount(bars, each, len(starts)).astype(int).tolist() for each in (None, hits))
     ends, drawn = [*map(scale.label, distinct[[0, -1]])], [*map(Bar, labels, *sizes)]
     worded = graded and not scale.numeric
-    return Spread(labels * graded, worded, scale.label(middle), ends, drawn, positive is not None)
+    is_cut = positive is not None
+    return Spread(labels * graded, worded, scale.label(middle), ends, drawn, bool(skewed), is_cut)

@@ -48,6 +48,7 @@ def _histogram(name: str, marker: Spread, is_cut: bool) -> Tag:
     ]
     rows = sum(each.rows for each in marker.bars)
     caption = f"{name} in {rows:,} rows of the file, from {marker.ends[0]} to {marker.ends[1]}."
+    caption += " The scale is logarithmic." * marker.skewed
     if is_cut:
         caption += f" The {sum(each.positive for each in marker.bars):,} in blue are positive."
     look = "histogram grades" if marker.grades else "histogram"
@@ -118,7 +119,7 @@ def server(
             return None
         more = [drawn.tables, exits.downloads(), exits.recipes(drawn.request)]
         return parts.fold(
-            "The curves, corrected for the unverified",
+            "The curves, over all cut-offs",
             drawn.shown,
             parts.fold("Every cut-off, as a table and to take away", more),
             open=True,
