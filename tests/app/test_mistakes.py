@@ -97,7 +97,7 @@ def test_a_recoded_file_of_the_same_name_starts_afresh(tab):
 
 def test_the_menus_show_the_meanings_that_are_counted(tab):
     upload(tab, study_file(statuses=("1", "0", "")).replace("negative", "NEG", 100))
-    tab.get_by_text("Change what a value means").click()
+    tab.get_by_text("Change what a value means", exact=True).click()
     one, zero = (field(tab, f"Meaning of {value} in biopsy") for value in "10")
     expect(one).to_have_value("positive")
     # Once 0 is diseased, the reader no longer trusts what 1 usually means.
@@ -137,7 +137,7 @@ def test_a_long_file_is_cured_by_a_click_and_its_meanings_can_be_changed(tab):
     expect(tab.locator("main")).not_to_contain_text(FLAG)
     press(tab, "Yes, read the file that way")
     counts_have(tab, TOTALS)
-    tab.get_by_text("Change what a value means").click()
+    tab.get_by_text("Change what a value means", exact=True).click()
     choose(tab, "Meaning of 0 in standard", "Positive")
     choose(tab, "Meaning of 1 in standard", "Negative")
     counts_have(tab, "column standard (0 = positive; 1 = negative")
@@ -156,7 +156,7 @@ def test_everything_else_blanks_and_the_order_of_numbers(tab):
     assert min(numbers) < 10 < max(numbers)
     choose(tab, "Meaning of everything else in disease", "Diseased")
     expect(field(tab, "Meaning of type 2 in disease")).to_have_value("positive")
-    tab.get_by_text("Change what a value means").click()
+    tab.get_by_text("Change what a value means", exact=True).click()
     choose(tab, "Meaning of a blank in new", "Negative")
     counts_have(tab, TOTALS)
     assert run_and_repeat(tab)["study"]["counts"] == DEMENTIA.to_dict()["counts"]
