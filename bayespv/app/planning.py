@@ -52,7 +52,7 @@ _START = {
 }
 _SIZES = {"2": "Compare a new test with a standard one", "1": "Estimate one test's accuracy"}
 _AGREEMENT = {"1": "No", "3": "Somewhat (odds ratio 3)", "10": "Often (odds ratio 10)"}
-_STUDIES = {"500": "500 studies (seconds)", "4000": "4,000 studies (minutes)"}
+_STUDIES = {"500": "500 studies (seconds)", "4000": "4,000 studies (slower)"}
 _FIGURES = {name: MEASURES[name].label for name in MAIN_MEASURES}
 _AIMS = {name: f"Better {label}" for name, label in _FIGURES.items()} | {
     "global": "The predictive values differ"

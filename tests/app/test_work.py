@@ -36,7 +36,7 @@ SPAWNING = (
 def start_a_long_plan(tab, server):
     """Return the process that works on it."""
     tab.get_by_role("tab", name="Plan a study").click()
-    choose(tab, "Check it by simulating", "4,000 studies (minutes)")
+    choose(tab, "Check it by simulating", "4,000 studies (slower)")
     press(tab, "Plan the study")
     expect(tab.locator("#plan_progress")).to_contain_text("of 4,000 studies")
 
