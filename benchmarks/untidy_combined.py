@@ -27,6 +27,7 @@ COMBINATIONS = [
     "covariates alternative",
     "strata reference",
     "odds reference",
+    "odds alternative",
 ]
 SLOW = {  # the studies, and their patients, where a posterior takes longest
     "missing covariates": (400, 400),
@@ -64,7 +65,11 @@ def draw(rng, design, features, size):
     first &= ~unclear
     verified = happens(expit(design[2] - 0.2 + 1.5 * (first | unclear) + 0.5 * age - 0.3 * site))
     log_odds = design[3] - 1.6 + (1.4 + design[4]) * first + 1.2 * second + 0.8 * unclear
-    log_odds += 0.6 * age + 0.3 * site + np.log(ODDS) * ~verified * ("odds" in features)
+    followed = ~verified & ("alternative" in features)
+    if {"odds", "alternative"} <= {*features}:
+        followed &= rng.random(size) < 0.5
+    lost = ~(verified | followed)
+    log_odds += 0.6 * age + 0.3 * site + np.log(ODDS) * lost * ("odds" in features)
     status = happens(expit(log_odds))
     if "reference" in features:
         status = read_by(REFERENCE, status)
@@ -75,7 +80,7 @@ def draw(rng, design, features, size):
         "disease": np.where(verified, status, np.nan),
     }
     if "alternative" in features:
-        columns["weaker"] = np.where(verified, np.nan, read_by(WEAKER, status))
+        columns["weaker"] = np.where(followed, read_by(WEAKER, status), np.nan)
     known = {"age": age, "site": site, "clinic": clinic, "unseen": second, "risk": expit(log_odds)}
     return pd.DataFrame(columns | known)
 
@@ -112,7 +117,7 @@ def by_likelihood(rows, features, seed):
     study, stated = analysis(rows, features)
     weaker = WEAKER if "alternative" in features else None
     results = {"ml": bpv.maximum_likelihood(study, **stated, alternative=weaker)}
-    if "covariates" not in features:
+    if not {"covariates", "alternative"} & {*features}:
         results["bootstrap"] = bpv.bootstrap(study, **stated, replicates=400, seed=seed)
     return {name: ends(each.summary(), each.contrasts()) for name, each in results.items()}
 

@@ -237,12 +237,12 @@ def assumed(
     alike = "the same " + listing(dict.fromkeys([*seen, *more]), 24)
     if basis:
         sentences = list(basis)
-    elif design.alternative:
+    elif design.alternative and odds is None:
         sentences = [
             f"This assumes that among patients with {alike}, which reference they had, if any, "
             "says nothing of their disease."
         ]
-    elif not study.verified:
+    elif design.nobody_verified:
         sentences = ["Nobody was verified, so the answer rests on the priors and the model."]
     elif study.verified == study.patients:
         sentences = ["Everyone was verified, so no assumption about missing statuses is needed."]
@@ -260,10 +260,12 @@ def assumed(
         else:
             kinds = layout_of(study).kinds.labels
             stated = listing(f"{o:g} in {p}" for p, o in zip(kinds, odds, strict=True))
+        who = "the unverified over those in the verified"
+        if design.alternative:
+            who = "those who had neither reference, over those in the rest,"
         sentences = [
             f"This does not assume missing at random. Among patients with {alike}, the odds of "
-            f"disease in the unverified over those in the verified are set to {stated}. The data "
-            "cannot check that."
+            f"disease in {who} are set to {stated}. The data cannot check that."
         ]
     sentences += latent.on_the_alternative(study, assumptions) + _on_the_design(study)
     if reference is not None:

@@ -160,8 +160,10 @@ def _shared_assumptions(study: Study, stated: Assumptions, ready: list[Result]) 
 
 
 def check_odds(request: Request) -> None:
-    if request.assumptions.odds is not None and request.design.fully_verified:
-        raise UnsupportedError("Everyone was verified, so unverified_odds has no use. Drop it.")
+    if request.assumptions.odds is not None and request.design.all_referenced:
+        raise UnsupportedError(
+            f"{request.design.everyone}, so unverified_odds has no use. Drop it."
+        )
 
 
 def check_methods(

@@ -115,6 +115,12 @@ class Design:
     populations: bool = False  # the strata differ in prevalence, and not in the tests' accuracy
     latent_classes: bool = False  # it has populations, or was read as having no reference
     alternative: bool = False  # some patients had a weaker reference
+    all_referenced: bool = False  # everyone had the gold standard or that one
+
+    @property
+    def everyone(self) -> str:
+        """Say that a study is `all_referenced`."""
+        return "Everyone was verified" if self.fully_verified else "Everyone had some reference"
 
     @classmethod
     def of_shape(cls, tests: int, strata: int, *, fully_verified: bool) -> "Design":
@@ -146,6 +152,7 @@ def _work_out(study: Study) -> Design:
         tests=len(study.tests),
         strata=len(study.strata),
         fully_verified=study.verified == study.patients,
+        all_referenced=study.verified == study.patients,
         nobody_verified=study.verified == 0,
         screen_positive=not study.population
         and bool(is_screen_positive(study.counts) and (records.status[unflagged] == 2).all()),

@@ -193,12 +193,17 @@ def expected_cells(counts: Array) -> Array:
     return np.stack([diseased + unverified * risk, healthy + unverified * (1 - risk)], axis=-2)
 
 
+def unverified_among(layout: Layout, patients: Array) -> Array:
+    """Return how many of each kind's expected patients had no reference of any sort."""
+    unverified = split(layout.with_either_reference)[2]
+    return patients * layout.scatter(share(unverified, layout.gather(patients)))
+
+
 def with_odds(layout: Layout, cells: Array, odds: Array | float) -> Array:
     """Multiply the odds of disease of the unverified among cells that were fitted at random.
 
     The cells are expected counts. A missing result stays as likely as it was.
     """
     patients = cells.sum(axis=-2)
-    unverified = patients * layout.scatter(share(split(layout.counts)[2], layout.gather(patients)))
-    risk = share(cells[..., 0, :], patients, 0.5)
+    unverified, risk = unverified_among(layout, patients), share(cells[..., 0, :], patients, 0.5)
     return cells + (unverified * (shift_odds(risk, odds) - risk))[..., None, :] * [[1], [-1]]

@@ -48,13 +48,6 @@ _LATENT = _POSTERIOR | _LIKELIHOOD
 _CLASSES = (Feature.POPULATIONS, Feature.LATENT_CLASSES)
 _OTHER_REFERENCES = (*_CLASSES, Feature.ALTERNATIVE)
 _OF_ACCURACY = _LATENT | {Feature.MISSING, Feature.CLUSTERS, Feature.ALTERNATIVE}
-_ODDS_APART = {
-    (
-        Feature.ALTERNATIVE,
-        Feature.ODDS,
-    ): "that reference already tells how many of those who had it "
-    "are diseased, and other odds for the rest alone are not built",
-}
 _ONE_ACCURACY = (
     "its latent classes rest on the tests' own positive and negative results being independent, "
     "with one accuracy for everyone"
@@ -107,7 +100,6 @@ def _weights_matter(request: Request) -> bool:
 register_structured = partial(
     register_model,
     supports=_OF_ACCURACY | {Feature.LATENT_CLASSES},
-    apart=_ODDS_APART,
     premise="it gives each test two outcomes, with one sensitivity and specificity for everyone, "
     "and nothing behind them",
     structured=True,
@@ -178,7 +170,6 @@ register_model(
     premise="it learns each pattern's one disease rate from the verified of that pattern alone",
     unbuilt=[Feature.REFERENCE],
     supports=_POSTERIOR | _COUNTED | {Feature.ALTERNATIVE},
-    apart=_ODDS_APART,
 )
 register_model(
     "hierarchical",
@@ -201,7 +192,7 @@ register(
         description="maximum likelihood with standard errors by the delta method",
         call=maximum_likelihood,
         supports=_LIKELIHOOD | {*UNTIDY, *_OTHER_REFERENCES},
-        apart=_NEEDS_VERIFIED | _CLASSES_APART | _ODDS_APART,
+        apart=_NEEDS_VERIFIED | _CLASSES_APART,
         beside=lambda request: _some_verified(request) or request.design.latent_classes,
         sources=("multiple-tests",),
         rebuild=rebuild_estimated,

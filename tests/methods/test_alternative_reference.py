@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import bayespv as bpv
 from bayespv.methods.bayes.samplers.density import log_density
@@ -116,6 +116,84 @@ def test_the_sweep_finds_where_the_verdict_changes():
     assert set(steps["changes"] == "") == set(steps["contradicts"]) == {True, False}
 
 
+LOST = CLINIC | {(None, None): [4, 10, 25, 150]}
+ALL_SEEN = followed_up(rows_of(CLINIC).dropna(subset=["biopsy", "follow_up"], how="all"))
+
+
+def by_hand(counts, odds):
+    """Return the PPVs and NPVs, solving each pattern's likelihood equation on its own."""
+
+    def slope(risk, diseased, healthy, positive, negative):
+        chance = 0.05 + 0.8 * risk
+        return (
+            diseased / risk
+            - healthy / (1 - risk)
+            + 0.8 * (positive / chance - negative / (1 - chance))
+        )
+
+    risk = np.array([optimize.brentq(slope, 1e-9, 1 - 1e-9, tuple(x), 1e-14) for x in counts[:4].T])
+    diseased = counts[:4].sum(axis=0) * risk + counts[4] * odds * risk / (1 - risk + odds * risk)
+    patients, positive = counts.sum(axis=0), np.array([[1, 1, 0, 0], [1, 0, 1, 0]])
+    ppv = positive @ diseased / (positive @ patients)
+    return np.append(ppv, 1 - (1 - positive) @ diseased / ((1 - positive) @ patients))
+
+
+def test_other_odds_are_for_those_with_neither_reference():
+    counts = np.array(list(LOST.values()), float)
+    fit = bpv.maximum_likelihood(
+        followed_up(rows_of(LOST)), unverified_odds=3, alternative=FOLLOW_UP
+    )
+    steps = 1e-4 * np.eye(counts.size).reshape(-1, *counts.shape)
+    slopes = np.array([by_hand(counts + x, 3) - by_hand(counts - x, 3) for x in steps]) / 2e-4
+    close(column(fit, "estimate"), by_hand(counts, 3))
+    close(column(fit, "se"), np.sqrt(counts.ravel() @ slopes**2))
+
+
+def test_the_posterior_under_other_odds_agrees_with_quadrature():
+    diseased, healthy, positive, negative, neither = counts = np.array(list(LOST.values()))
+    risk = stats.beta(diseased + 0.5, healthy + 0.5).ppf(np.linspace(0, 1, 4001)[1::2, None])
+    weights = stats.binom.pmf(positive, positive + negative, 0.05 + 0.8 * risk)
+    shares = counts.sum(axis=0) + 1
+    lost = (neither + 0.5) / shares
+    overall = (1 - lost) * risk + lost * 3 * risk / (1 + 2 * risk)
+    prevalence = np.average(overall, axis=0, weights=weights) @ shares / shares.sum()
+    found = bpv.compare(followed_up(rows_of(LOST)), unverified_odds=3, seed=1, **STATED)
+    fit = found.results[found.lead]
+    within_monte_carlo(
+        column(fit, "estimate", ["prevalence"]), prevalence, column(fit, "mcse", ["prevalence"])
+    )
+    assert (
+        "those who had neither reference, over those in the rest, are set to 3" in found.conclusion
+    )
+
+
+@pytest.mark.parametrize("model", [bpv.Saturated, bpv.Vacek])
+def test_other_odds_in_a_large_study_give_the_likelihoods_figures(model):
+    counts = {key: 200 * np.array(each) for key, each in LOST.items()}
+    made = model(followed_up(rows_of(counts)), unverified_odds=3, alternative=FOLLOW_UP)
+    fit = made.fit(seed=1, draws=250)
+    error = column(fit, "estimate") - by_hand(np.array(list(counts.values())), 3)
+    assert (np.abs(error) < 4 * column(fit, "mcse")).all()
+
+
+@pytest.mark.parametrize("method", ["ml", "saturated"])
+def test_the_tipping_point_moves_only_those_with_neither_reference(method):
+    counts = np.array(list(LOST.values()), float)
+    study, options = followed_up(rows_of(LOST)), {"seed": 1, **STATED}
+    sweep = bpv.compare(study, [method], analyses=["tipping-point"], **options)
+    sweep = sweep.analyses["tipping-point"]
+    tenfold = sweep.sweep[np.isclose(sweep.sweep["unverified_odds"], 10)]["estimate"]
+    refit = bpv.compare(study, [method], unverified_odds=10, **options).results[method]
+    refit = refit.contrasts(measures=["ppv", "npv"])
+    if method == "ml":
+        close(tenfold, -np.diff(by_hand(counts, 10))[::2])
+    else:
+        within_monte_carlo(tenfold, refit["estimate"], np.sqrt(2) * refit["mcse"])
+    ends = np.array([by_hand(counts, odds)[:2] for odds in (1e-12, 1e12)]).T
+    close(sweep.bounds[["lower", "upper"]][:2], ends)
+    assert "Suppose that those with neither reference have" in str(sweep)
+
+
 def test_doubling_the_rows_of_each_cluster_changes_no_error():
     rows = rows_of(CLINIC)
     rows = rows.loc[rows.index.repeat(rows["n"])].assign(n=1, eye=range(400))
@@ -145,7 +223,8 @@ def test_a_saved_comparison_opens_whole(comparison, tmp_path):
         (lambda: bpv.compare(STUDY), "--alternative-sensitivity"),
         (lambda: bpv.compare(STUDY, alternative_sensitivity=0.9), "both"),
         (lambda: bpv.compare(AS_GOLD, **STATED), "study has none"),
-        (lambda: bpv.compare(STUDY, unverified_odds=2, **STATED), "already tells"),
+        (lambda: bpv.compare(ALL_SEEN, unverified_odds=2, **STATED), "Everyone had some reference"),
+        (lambda: bpv.compare(ALL_SEEN, analyses=["tipping-point"], **STATED), "had some reference"),
         (lambda: bpv.score(STUDY), "alternative reference, since it takes the verified"),
         (lambda: bpv.bootstrap(STUDY), "it is not built. Use vacek, saturated or ml"),
     ],

@@ -43,7 +43,7 @@ def options_for(design: Design, stated: Collection[str], named: Collection[str] 
     sensible = dict.fromkeys(in_parts(OWN), True) | {
         "margin": several,
         "adjust": several,
-        "unverified_odds": not (design.fully_verified or design.nobody_verified),
+        "unverified_odds": not (design.all_referenced or design.nobody_verified),
         **dict.fromkeys(REFERENCE, gold and (several or not design.alternative)),
         **dict.fromkeys(ALTERNATIVE, design.alternative),
     }

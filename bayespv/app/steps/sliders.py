@@ -132,8 +132,8 @@ def server(answered: Callable[[], Answer | None]) -> None:
             hint = "Against verified patients with the same results. No data can tell."
             stops = odds_stops(_analysed_odds(answer))
             odds = form.slider("odds", "Odds of disease in the unverified", stops, hint)
-        elif design.fully_verified:
-            odds = parts.notice("note", "Everyone was verified, so nothing is assumed of others.")
+        elif design.all_referenced:
+            odds = parts.notice("note", f"{design.everyone}, so nothing is assumed of others.")
         else:
             odds = parts.notice("note", "This analysis cannot take other odds in the unverified.")
         return parts.row(

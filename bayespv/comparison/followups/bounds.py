@@ -1,25 +1,32 @@
 """The bounds that hold however the patients were chosen for verification."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from bayespv.data.layout import layout_of
-from bayespv.data.patterns import Array
-from bayespv.data.study import Study
-from bayespv.inference.assumptions import Assumptions, Reference
+from bayespv.data.patterns import Array, share
+from bayespv.data.study import Study, without_alternative
+from bayespv.inference.assumptions import AT_RANDOM, Assumptions
+from bayespv.inference.likelihoods import unverified_among
 from bayespv.inference.measures import PREDICTIVE_VALUES, Quantity, figure_names
-from bayespv.methods.frequentist.em import expected_counts
+from bayespv.methods.frequentist.em import NO_PATIENT
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.support.frames import inert
 
 
-def counts_by_kind(study: Study, reference: Reference | None = None) -> Array:
+def counts_by_kind(study: Study, assumptions: Assumptions = AT_RANDOM) -> Array:
     """Return the counts as (stratum, 3, kind), with missing results and errors shared out."""
-    layout, assumptions = layout_of(study), Assumptions(None, reference)
-    if not (layout.has_missing or reference):
+    estimate = Estimate(layout := layout_of(study), replace(assumptions, odds=None))
+    if estimate.closed_form:
         return layout.counts
-    shared = expected_counts(Estimate(layout, assumptions).run.cells, layout, assumptions)
-    return np.concatenate([shared[:, :2].sum(axis=1), shared[:, 2:].sum(axis=2)], axis=1)
+    patients = estimate.cells.sum(axis=1)
+    unverified = unverified_among(layout, patients)
+    verified = estimate.cells * share(patients - unverified, patients)[:, None]
+    return np.concatenate(
+        [np.where(verified < NO_PATIENT, 0, verified), unverified[:, None]], axis=1
+    )
 
 
 def unverified_bounds(study: Study) -> pd.DataFrame:
@@ -41,7 +48,7 @@ def unverified_bounds(study: Study) -> pd.DataFrame:
     [0.36, 0.65]
     """
     Assumptions.of(study)
-    return bounds_from(study, counts_by_kind(study))
+    return bounds_from(study, counts_by_kind(without_alternative(study)))
 
 
 def bounds_from(study: Study, counts: Array) -> pd.DataFrame:

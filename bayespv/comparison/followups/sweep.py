@@ -1,5 +1,6 @@
 """An analysis, and the evidence behind its verdicts, under other odds in the unverified."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +11,6 @@ from bayespv.comparison.followups.bounds import counts_by_kind
 from bayespv.comparison.verdicts import Evidence
 from bayespv.data.layout import layout_of
 from bayespv.data.patterns import Array, nobody_verified
-from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.interface import Inference, Statistic
 from bayespv.inference.measures import Quantity
 from bayespv.methods.bayes.posterior import Posterior
@@ -32,7 +32,7 @@ class Sweep:
 
     def __init__(self, found: Findings, moving: Array) -> None:
         self.found, self.moving, self.reference = found, moving, found.assumptions.reference
-        self.counts = counts_by_kind(found.study, self.reference)
+        self.counts = counts_by_kind(found.study, found.assumptions)
         # The odds then move even the true statuses of the verified, so each needs its own fit.
         self.entangled = Estimate(layout_of(found.study), found.assumptions).entangled
         self.stated = found.assumptions.fixed_odds
@@ -44,7 +44,7 @@ class Sweep:
         odds = self.stated * np.where(self.moving, np.exp(log_factor), 1)
         if self.draws:
             return self.draws.under(odds, self.reference is not None)
-        return fitted("ml", self.found.study, Assumptions(tuple(odds), self.reference))[0]
+        return fitted("ml", self.found.study, replace(self.found.assumptions, odds=tuple(odds)))[0]
 
     def _prevalence(self, log_factor: float) -> float:
         return float(Quantity("prevalence").values(self.inference(log_factor).tables).mean())

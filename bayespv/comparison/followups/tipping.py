@@ -57,6 +57,8 @@ class TippingPoint(Analysis):
     start_odds : float or None
         The odds of the analysis itself. None if they differ between patterns or have a prior;
         ``unverified_odds`` is then a multiple of them.
+    either_reference : bool
+        Whether those who had an alternative reference count as verified.
     method, level, adjust, patterns, seed, margin
         As given to `tipping_point`, or those of the comparison.
     warnings : tuple of BayesPVWarning
@@ -74,11 +76,15 @@ class TippingPoint(Analysis):
     seed: int | None
     margin: float | None = None
     start_odds: float | None = 1.0
+    either_reference: bool = False
+
+    @property
+    def _who(self) -> str:
+        return "those with neither reference" if self.either_reference else "the unverified"
 
     @property
     def _unverified(self) -> str:
-        where = f" in pattern {', '.join(self.patterns)}" if self.patterns else ""
-        return f"the unverified{where}"
+        return self._who + (f" in pattern {', '.join(self.patterns)}" if self.patterns else "")
 
     def _odds(self, odds: float) -> str:
         return f"odds of {odds:.3g}" if self.start_odds else f"{odds:.3g} times the stated odds"
@@ -101,6 +107,8 @@ class TippingPoint(Analysis):
                 "cannot tell which odds are right: judge the shares by what you know of these "
                 "patients."
             )
+        if self.either_reference:
+            sentences.append("Those who had the alternative reference count as verified here.")
         return " ".join(sentences + ["The sweep is by maximum likelihood."] * (self.method == "ml"))
 
     def _sentences(self, measure: str, figure: str, rows: pd.DataFrame) -> list[str]:
@@ -196,7 +204,7 @@ class TippingPoint(Analysis):
                 [MEASURES[row.measure].label, row.figure, display.span(row.lower, row.upper)]
                 for row in bounds.itertuples()
             ]
-            blocks.append("Whatever the status of the unverified, the estimates lie within:")
+            blocks.append(f"Whatever the status of {self._who}, the estimates lie within:")
             blocks.append(display.Table(["Measure", "Figure", "Bounds"], rows, 2))
         return blocks
 
@@ -255,16 +263,15 @@ def tipping_point(
 
 def require_tipping(request: Request) -> None:
     """Refuse a study or assumptions in which nothing can tip."""
-    if request.design.populations or request.design.alternative:
+    if (design := request.design).populations:
         raise UnsupportedError(
             "tipping-point sets the odds of disease in the unverified, which here follow from the "
-            "latent classes or the alternative reference. A sweep for those with neither reference "
-            "is not built. Use dependence or alternative-sweep."
+            "latent classes. Use the analysis named dependence."
         )
-    if request.design.nobody_verified:
+    if design.nobody_verified:
         raise UnsupportedError("Nobody was verified, so there are no odds to start a sweep from.")
-    if request.design.fully_verified:
-        raise InputError("Everyone was verified, so no assumption about the unverified can tip.")
+    if design.all_referenced:
+        raise InputError(f"{design.everyone}, so no assumption about the unverified can tip.")
 
 
 def tips_of(sweep: TippingPoint, measure: str, figure: str) -> pd.DataFrame:
@@ -325,6 +332,7 @@ def sweep_from(found: Findings, patterns: Sequence[str] | None = None) -> Tippin
         seed=lead.seed,
         margin=found.rules.margin,
         start_odds=start,
+        either_reference=found.assumptions.alternative is not None,
         warnings=lead.warnings,
     )
 

@@ -36,10 +36,17 @@ def data(layout: Layout, assumptions: Assumptions) -> dict[str, Array]:
     return found
 
 
+def with_either(given: Mapping[str, Any]) -> Any:
+    """Count each pattern's patients who had some reference. Other odds are for the rest."""
+    if "alternative_done" not in given:
+        return given["pattern_verified"]
+    return given["pattern_verified"] + given["alternative_done"][:, 2]
+
+
 def positive_chance(given: Mapping[str, Any], draws: Draws, xp: Any = np) -> Any:
     """Return the chance of a positive result, by the gold standard's row and the pattern."""
     rate, everyone = draws.positive_rate, 1 + 0 * draws.positive_rate
-    risks = [*(draws.after_reference or (everyone, 0 * rate)), draws.unverified_risk]
+    risks = [*(draws.after_reference or (everyone, 0 * rate)), draws.verified_risk]
     if "fits" in given:  # a pattern with a missing result mixes the kinds that it fits
         rows = zip([rate, 1 - rate, everyone], risks, strict=True)
         risks = [incomplete.as_seen(given, draws.patterns * row, risk)[1] for row, risk in rows]

@@ -49,6 +49,13 @@ class Draws:
     verification: Array | None = None
     odds: Array | float = 1.0
 
+    @property
+    def verified_risk(self) -> Array:
+        """The disease rate among the verified, whatever their reference said."""
+        if (after := self.after_reference) is None:
+            return self.positive_rate
+        return self.positive_rate * after[0] + (1 - self.positive_rate) * after[1]
+
     def stratum_cells(self) -> Array:
         return likelihoods.join_cells(self.patterns, self.risk)
 

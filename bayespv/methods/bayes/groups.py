@@ -26,6 +26,7 @@ Variables = dict[str, tuple[tuple[str, ...], Array]]
 TABLE_GROUP = "table_probabilities"
 LATENT = ("unverified_diseased", "verified_diseased")
 
+EITHER = "either_reference"  # the chance of having the gold standard or the alternative
 _MOST_TESTS_WITH_PAIRS = 4
 # Beyond this many strata times patterns, what is kept of each is in single precision.
 _MANY_GROUPS = 128
@@ -151,8 +152,11 @@ def table_draws(
         if not np.may_share_memory(draws.patterns, block.get("pattern_share", 0)):
             found["pattern_share"] = draws.patterns
         if (verification := block.get("verification")) is None:
-            verification = draw_verification(counts, len(draws.risk), rng)
+            verification = draw_verification(layout.with_either_reference, len(draws.risk), rng)
         found["verification"] = verification
+        if structure.alternative:  # the table is that of the gold standard alone
+            found[EITHER] = verification
+            found["verification"] = draw_verification(counts, len(draws.risk), rng)
         if not (layout.covariates or structure.alternative):
             found["counts"] = _log_likelihood(counts, *structure.as_seen(data, draws))
         if not small:
@@ -182,7 +186,7 @@ def posterior_groups(
     table: Variables = {}
     if "pattern_share" in drawn:  # a user's model may give no more than the cells
         table |= by_kind({name: drawn[name] for name in ("pattern_share", "positive_rate")})
-        table |= as_seen(study, {"verification": drawn["verification"]})
+        table |= as_seen(study, {k: drawn[k] for k in ("verification", EITHER) if k in drawn})
     table["cells"] = ("status", "pattern"), cells
     if "stratum_cells" in drawn:
         table["stratum_cells"] = ("stratum", "status", "pattern"), drawn["stratum_cells"]

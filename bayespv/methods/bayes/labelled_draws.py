@@ -14,7 +14,7 @@ from bayespv.data.study import Study
 from bayespv.inference import likelihoods
 from bayespv.inference.identification import Identification
 from bayespv.methods.bayes import clusters, conjugate, incomplete
-from bayespv.methods.bayes.groups import LATENT, TABLE_GROUP
+from bayespv.methods.bayes.groups import EITHER, LATENT, TABLE_GROUP
 from bayespv.methods.bayes.sample import Sample
 from bayespv.methods.bayes.samplers.chains import Values, in_blocks, take
 from bayespv.methods.bayes.samplers.density import Data
@@ -105,9 +105,7 @@ class LabelledDraws:
             return
         if layout.alternative is not None:
             structure, data = self._own_program()
-            # Each contribution has a factor of a half, for who was verified.
-            found = structure.contributions(data | self.values()) + np.log(2)
-            yield found[:, layout.tally.ravel() > 0]
+            yield structure.log_chances(data | self.values())[:, layout.tally.ravel() > 0]
             return
         shares, rates, _ = self.probabilities()
         for stratum, counts in enumerate(layout.counts):
@@ -133,9 +131,9 @@ class LabelledDraws:
             values = dict(zip(("shares", "risk", "verified"), self.probabilities(), strict=True))
             if imperfect:  # the odds act on the true status, not on the reference's result
                 structure, data = self._own_program()
-                after = structure.forward(data | self.values()).after_reference
-                assert after is not None
-                values["risk"] = values["risk"] * after[0] + (1 - values["risk"]) * after[1]
+                values["risk"] = structure.forward(data | self.values()).verified_risk
+            if layout.alternative is not None:
+                values["verified"] = self._flat(TABLE_GROUP, EITHER, layout.strata, -1)
             seen, width = incomplete.mechanism(layout).get("chance_seen", 1), layout.counts.size
 
             def cells(block: Values) -> Values:

@@ -67,6 +67,11 @@ class Structure(ABC):
         return self.patterns > self.kinds
 
     @property
+    def tied(self) -> bool:
+        """Whether the `conjugate` variables bear on the rest, and so are only a first guess."""
+        return False
+
+    @property
     def seen(self) -> str:
         """The dimension of the patterns as they were seen."""
         return "seen_pattern" if self.has_missing else "pattern"
@@ -120,10 +125,11 @@ class Structure(ABC):
     def conjugate(self, data: Data) -> dict[str, Variable]:
         """Return the posteriors of the variables that have them in closed form."""
         found, verified = self.variables(data), data["pattern_verified"]
+        referenced = alternative.with_either(data)
         added: dict[str, list[Any]] = {
             "pattern_share": [data["pattern_patients"].ravel()],
             "verified_risk": [data["pattern_diseased"], verified - data["pattern_diseased"]],
-            "verification": [verified, data["pattern_patients"] - verified],
+            "verification": [referenced, data["pattern_patients"] - referenced],
             "unverified_odds": [0, 0],
             "case_mix": [0, 0],
             "population_shift": [0, 0],
@@ -186,7 +192,7 @@ class Structure(ABC):
             "patients", total, shares.flatten(), observed=patients.flatten(), dims=dims
         )
         if "verification" in given:
-            self.count("verified", patients, given["verification"], given["pattern_verified"])
+            self.count("verified", patients, given["verification"], alternative.with_either(given))
 
     def count(self, name: str, trials: Any, chance: Any, observed: Any = None) -> None:
         """Add a binomial count for each stratum and pattern."""
@@ -202,22 +208,24 @@ class Structure(ABC):
         """Impute every result and status; returns tables as (draw, stratum, 2, kind)."""
         return incomplete.completed(layout.counts, layout.fits, self.forward(given), rng)
 
-    def log_chances(self, given: Given) -> Array:
-        """Return the log chance of each record's results and status, if records have their own."""
-        raise NotImplementedError
-
     @np.errstate(all="ignore")
-    def contributions(self, given: Given) -> Array:
-        """Return the log chance of one patient in each of the layout's flattened tally."""
+    def log_chances(self, given: Given) -> Array:
+        """Return the log chance of the results and status in each of the flattened tally."""
         shares, rate = self.as_seen(given, draws := self.forward(given))
-        verified = given.get("verification", 0.5)  # a constant, where it is ignorable
-        rows = [verified * rate, verified * (1 - rate), 1 - verified + 0 * rate]
-        chances = np.stack([shares * row for row in rows], axis=-2)
+        chances = np.stack([shares * rate, shares * (1 - rate), shares], axis=-2)
         if self.alternative:
             positive = alternative.positive_chance(given, draws)
             outcomes = np.stack([positive, 1 - positive, 1 + 0 * positive], axis=-2)
             chances = chances[..., None, :] * outcomes
         return np.log(np.maximum(chances, 1e-300)).reshape(len(chances), -1)
+
+    def contributions(self, given: Given) -> Array:
+        """Add who was verified to those, where that is not ignorable."""
+        found = self.log_chances(given)
+        if (chance := given.get("verification")) is None:
+            return found
+        rows = [np.log(chance)] * (8 if self.alternative else 2) + [np.log1p(-chance)]
+        return found + np.stack(rows, axis=-2).reshape(found.shape)
 
     @np.errstate(all="ignore")
     def log_density(self, data: Data, values: Values) -> Array:
@@ -231,7 +239,8 @@ class Structure(ABC):
         diseased = data["pattern_diseased"]
         terms = [(patients, shares), (diseased, rate), (verified - diseased, 1 - rate)]
         if (chance := given.get("verification")) is not None:
-            terms += [(verified, chance), (patients - verified, 1 - chance)]
+            referenced = alternative.with_either(data)
+            terms += [(referenced, chance), (patients - referenced, 1 - chance)]
         if self.alternative:
             chance, seen = alternative.positive_chance(given, draws), data["alternative_seen"]
             terms += [(seen, chance), (data["alternative_done"] - seen, 1 - chance)]

@@ -166,6 +166,6 @@ def _odds_slopes(layout: Layout, cells: Array, odds: Array | float) -> tuple[Arr
         return found.reshape(*found.shape[:-2], -1)
 
     flat, each = cells.reshape(*cells.shape[:-2], -1), np.eye(len(layout.patterns))
-    by_cell = sem.jacobian(lambda x: moved(x, layout.counts[..., None, :, :]), flat)
+    by_cell = sem.jacobian(lambda x: moved(x, layout.with_either_reference[..., None, :, :]), flat)
     one_more = np.broadcast_to(each[:, None], (len(each), 3, len(each)))
     return by_cell, moved(flat[..., None, :], one_more) - flat[..., None, :]

@@ -55,7 +55,7 @@ def by_hand(frame, *, strata=(), covariates=(), reference=None, odds=1.0, altern
             (alternative.sensitivity, 1 - alternative.specificity),
         )
         ill, well = (np.select([told == 1, told == 0], [rate, 1 - rate], 1) for rate in rates)
-        if_ill, if_well = if_ill * ill, if_well * well
+        if_ill, if_well, status = if_ill * ill, if_well * well, np.fmin(status, told)
     group = frame["site"].to_numpy() * bool(strata)
     age = frame[["age"]].to_numpy() * bool(covariates)
     size = len(kinds) * (group.max() + 1)
@@ -137,11 +137,14 @@ def analysis(names):
         "missing reference covariates",
         "odds reference missing covariates",
         "alternative reference missing covariates clusters",
+        "odds alternative missing clusters",
+        "odds alternative reference covariates",
     ],
 )
 def test_estimates_and_errors_are_those_of_a_general_optimiser(names):
     study, options, expected, errors = analysis(names)
-    for method in [bpv.maximum_likelihood, bpv.em_sem][: 1 if "covariates" in names else 2]:
+    by_em = not {"covariates", "alternative"} & {*names.split()}
+    for method in [bpv.maximum_likelihood, bpv.em_sem][: 1 + by_em]:
         result = method(study, **options)
         assert_allclose(column(result, "estimate", MEASURES), expected, atol=1e-5)
         assert_allclose(column(result, "se", MEASURES), errors, rtol=1e-3)

@@ -28,8 +28,7 @@ def propose(
     effort: importance.Effort = importance.THOROUGH,
 ) -> Chains | None:
     """Temper from a `wide` guess, unless `adapting` a mixture of so many parts to a guess does."""
-    # The conjugate variables are independent of the rest, unless other odds tie them together.
-    exact = {} if structure.odds else structure.conjugate(data)
+    exact = {} if structure.tied else structure.conjugate(data)
     space = Unconstrained({k: v for k, v in structure.variables(data).items() if k not in exact})
     if space.size > importance.MOST_DIMENSIONS:
         return None

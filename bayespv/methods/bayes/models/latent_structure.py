@@ -31,6 +31,10 @@ class LatentStructure(Structure):
         fractions = likelihoods.fraction_priors(max(self.tests, 2), self.dependence)
         return super().sizes | {"fraction": max(len(fractions), 1)}
 
+    @property
+    def tied(self) -> bool:
+        return self.odds is not None  # they carry the rate among all to that among the verified
+
     def variables(self, data: Given) -> dict[str, Variable]:
         found = {
             name: self.variable(
