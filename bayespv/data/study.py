@@ -320,7 +320,7 @@ class Study(display.Displayed):
 
     def __eq__(self, other: object) -> bool:
         """Studies are equal when their names and counts are, wherever they came from."""
-        return isinstance(other, Study) and self._key() == other._key()
+        return other is self or (isinstance(other, Study) and self._key() == other._key())
 
     def __hash__(self) -> int:
         return hash(self._key())

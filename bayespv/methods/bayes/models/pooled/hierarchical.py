@@ -20,6 +20,7 @@ from bayespv.methods.bayes.models.pooled.pooled_structure import (
 )
 from bayespv.methods.bayes.models.pooled.regression import (
     COVARIATE_SD,
+    MANY_RECORDS,
     IncompleteRegressionStructure,
     RegressionStructure,
 )
@@ -33,7 +34,6 @@ from bayespv.methods.frequentist.covariates.verification import verification_of
 from bayespv.support import validate
 
 _TARGET_ACCEPT = 0.95
-_MANY_RECORDS = 20_000  # beyond them, the Monte Carlo error of fewer draws is too small to print
 _REGRESSORS = {
     "intercept": "intercept",
     "slope": "slope of each test",
@@ -119,7 +119,7 @@ class Hierarchical(Model):
         """
         usual = 2000
         if self._layout.covariates:  # each draw then costs a pass over the patients
-            usual = 500 if self._structure.width < _MANY_RECORDS else 250
+            usual = 500 if self._structure.width < MANY_RECORDS else 250
         draws = self._draws(draws, usual)
         return self._fit(Settings(draws, chains, sampler, tune, target_accept, progress), seed)
 

@@ -78,8 +78,9 @@ class ByRecord(ByGroup):
     def log_likelihood(self, log_odds: Array, dense: Array) -> Array:
         total = np.tensordot(log_odds, self.diseased) + dense[:, self._terms] @ self._diseased_sums
         for group, covariates, verified, _ in self._blocks:
-            odds = np.exp(self._log_odds(log_odds, dense, group, covariates))
-            total -= verified @ np.log(1 + odds)
+            # Single precision will do here too, since PyMC's density has the last word.
+            own = self._log_odds(log_odds, dense.astype(np.float32), group, covariates)
+            total -= verified @ _softplus(own)
         return total
 
     def score(self, log_odds: Array, dense: Array) -> tuple[Array, Array]:

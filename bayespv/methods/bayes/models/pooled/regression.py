@@ -24,6 +24,8 @@ from bayespv.methods.bayes.variables import Variable
 from bayespv.methods.frequentist.covariates.rows import Rows, summing
 
 COVARIATE_SD = EFFECT_SD
+# Beyond so many, single precision and fewer draws still give every digit that is printed.
+MANY_RECORDS = 20_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +59,7 @@ class RegressionStructure(PooledStructure):
         order = np.argsort(group, kind="stable")
         owner = np.concatenate([owner, np.full(groups, len(pattern))])[order]
         seen = (rows.status < 2) | self.has_missing
+        members = np.pad(covariates, [(0, 1), (0, 0)])[owner]
         return {
             "record_group": (rows.stratum * self.patterns + pattern)[seen].astype(np.int32),
             "record_covariates": np.asfortranarray(covariates[seen]),
@@ -66,7 +69,9 @@ class RegressionStructure(PooledStructure):
             "member_group": group[order].astype(np.int32),
             "member_start": np.searchsorted(group[order], np.arange(groups)).astype(np.int32),
             "member_record": owner.astype(np.int32),
-            "member_covariates": np.asfortranarray(np.pad(covariates, [(0, 1), (0, 0)])[owner]),
+            "member_covariates": np.asfortranarray(
+                members, np.float32 if len(owner) > MANY_RECORDS else float
+            ),
             "member_patients": np.append(patients, self.share_weight)[owner],
             "member_unverified": np.append(1.0 * (rows.status == 2), 0)[owner],
         }
@@ -80,12 +85,16 @@ class RegressionStructure(PooledStructure):
         found.pop("verification", None)  # each record says whether it was verified
         return found | {"case_mix": self.variable("Normal", 0, 1, dims=("stratum", "pattern"))}
 
+    @np.errstate(over="ignore")
     def _risks(self, given: Given, rows: str, xp: Any) -> Any:
         """Return the chance of disease of each record or member, had it been verified."""
         by_group = self.log_odds(given, xp)
         by_group = by_group.reshape((-1,) * (by_group.ndim - 2) + (self.strata * self.kinds,))
         group, covariates = given[f"{rows}_group"], given[f"{rows}_covariates"]
-        against = xp.take(-by_group, group, axis=-1) - given["covariate_effect"] @ covariates.T
+        by_group, effects = (
+            x.astype(covariates.dtype) for x in (by_group, given["covariate_effect"])
+        )
+        against = xp.take(-by_group, group, axis=-1) - effects @ covariates.T
         return 1 / (1 + xp.exp(against))
 
     def _shifted(self, given: Given, risk: Any, xp: Any) -> Any:
