@@ -14,7 +14,7 @@ from bayespv.data.design import design_of
 from bayespv.data.layout import layout_of
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.measures import MAIN_MEASURES, Quantity
-from bayespv.methods.bayes.posterior_warnings import unverified_pattern_warnings
+from bayespv.methods.bayes.checks.posterior_warnings import unverified_pattern_warnings
 from bayespv.methods.bayes.sample import Sample
 from bayespv.methods.bayes.variables import draw_each
 from bayespv.methods.frequentist.scores.intervals import Score

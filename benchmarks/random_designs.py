@@ -16,7 +16,7 @@ import bayespv as bpv
 from bayespv.data.design import thin_strata
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.measures import MAIN_MEASURES, Quantity
-from bayespv.methods.bayes import yardstick
+from bayespv.methods.bayes.checks import yardstick
 from bayespv.methods.registry import Batch
 from bayespv.simulation.default import default_analysis
 from bayespv.support.errors import hold_warnings

@@ -9,7 +9,7 @@ MODULES = sorted((ROOT / "bayespv").rglob("*.py"))
 
 
 def test_no_folder_holds_over_sixteen_modules():
-    sizes = Counter(path.parent for path in MODULES if path.stem != "__init__")
+    sizes = Counter(path.parent for path in MODULES)
     assert max(sizes.values()) <= 16, sizes.most_common(3)
 
 

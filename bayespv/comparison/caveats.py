@@ -10,15 +10,15 @@ from bayespv.data.layout import layout_of
 from bayespv.data.rows.words import INDETERMINATE, MISSING
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.checks.reference_check import contradicted_patterns, contradictions
+from bayespv.inference.checks.study_warnings import absent_statuses
 from bayespv.inference.labels import marked_values
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
 from bayespv.inference.priors import Between
-from bayespv.inference.reference_check import contradicted_patterns, contradictions
 from bayespv.inference.results import Result
-from bayespv.inference.study_warnings import absent_statuses
-from bayespv.methods.bayes import yardstick
+from bayespv.methods.bayes.checks import yardstick
+from bayespv.methods.bayes.checks.posterior_warnings import shaped_by_prior
 from bayespv.methods.bayes.posterior import Posterior, narrowed_in
-from bayespv.methods.bayes.posterior_warnings import shaped_by_prior
 from bayespv.methods.quoting import set_aside
 from bayespv.methods.registry import CUSTOM, METHODS
 from bayespv.support import display

@@ -8,9 +8,9 @@ from bayespv.comparison import caveats, decisions, subgroups
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.verdicts import DIFFER, HIGHER, LOWER, UNDEFINED, PairVerdict, Ranking
 from bayespv.data.design import design_of
+from bayespv.inference.checks.study_warnings import absent_statuses, missed_a_case
 from bayespv.inference.global_test import p_text
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
-from bayespv.inference.study_warnings import absent_statuses, missed_a_case
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.support import display
 from bayespv.support.errors import BayesPVWarning, listing

@@ -7,9 +7,13 @@ from bayespv.comparison import subgroups
 from bayespv.comparison.caveats import left_open
 from bayespv.comparison.findings import Findings
 from bayespv.inference.analysis import Analysis
-from bayespv.inference.study_warnings import unverified_warning
+from bayespv.inference.checks.study_warnings import unverified_warning
+from bayespv.methods.bayes.checks.posterior_warnings import (
+    MODELLED,
+    bayes_factor_warnings,
+    prior_warnings,
+)
 from bayespv.methods.bayes.posterior import Posterior
-from bayespv.methods.bayes.posterior_warnings import MODELLED, bayes_factor_warnings, prior_warnings
 from bayespv.methods.frequentist.likelihood import global_test_warnings
 from bayespv.support.errors import BayesPVWarning, listing
 

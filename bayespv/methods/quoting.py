@@ -21,7 +21,7 @@ from bayespv.inference.core import Figures
 from bayespv.inference.interface import Columns, Inference, Statistic
 from bayespv.inference.measures import Quantity
 from bayespv.inference.results import Result
-from bayespv.methods.bayes import yardstick
+from bayespv.methods.bayes.checks import yardstick
 from bayespv.methods.bayes.posterior import Posterior, narrowed_in
 from bayespv.methods.frequentist.scores.intervals import Score
 from bayespv.methods.frequentist.scores.statistics import unequally_verified

@@ -22,9 +22,9 @@ from bayespv.inference.measures import Quantity
 from bayespv.inference.results import Result
 from bayespv.inference.subgroups import Group, Split
 from bayespv.methods.bayes import groups as variables
+from bayespv.methods.bayes.checks.posterior_warnings import narrowing_warnings
 from bayespv.methods.bayes.clusters import widened
 from bayespv.methods.bayes.posterior import Posterior
-from bayespv.methods.bayes.posterior_warnings import narrowing_warnings
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.scores.intervals import solve_together
 from bayespv.support.errors import InputError, UnsupportedError, hold_warnings

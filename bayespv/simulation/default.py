@@ -11,8 +11,8 @@ from bayespv.data.patterns import Array, count_tests
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.core import Figures
-from bayespv.methods.bayes import yardstick
 from bayespv.methods.bayes.batched import one_by_one, withholding
+from bayespv.methods.bayes.checks import yardstick
 from bayespv.methods.bayes.models.goodness import torrance_rynard_fit
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.bayes.sample import Sample

@@ -11,8 +11,8 @@ from bayespv.data.layout import layout_of, name_groups
 from bayespv.data.patterns import nobody_verified, zero_cells
 from bayespv.data.rows.options import advice, mention
 from bayespv.data.study import Study
+from bayespv.inference.checks.study_warnings import thin_strata_warning, unverified_warning
 from bayespv.inference.measures import MEASURES
-from bayespv.inference.study_warnings import thin_strata_warning, unverified_warning
 from bayespv.methods.curves.likelihood import smooth_rows
 from bayespv.methods.curves.ranks import ranked_tests
 from bayespv.methods.frequentist.covariates.ranges import MATERIAL_SHARE, range_warnings

@@ -19,7 +19,7 @@ from bayespv.data.rows.options import CURVE_READING, FRAME_OPTIONS, CurveReading
 from bayespv.data.study import Study, study_from_frame
 from bayespv.data.study_file import study_from_file
 from bayespv.inference.assumptions import Assumptions
-from bayespv.inference.study_warnings import absent_statuses
+from bayespv.inference.checks.study_warnings import absent_statuses
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.curves.likelihood import (
     Curves,

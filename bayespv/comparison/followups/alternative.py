@@ -10,9 +10,9 @@ from bayespv.comparison.findings import Findings
 from bayespv.comparison.followups.prior import changes_in, fit_like
 from bayespv.inference.analysis import Analysis
 from bayespv.inference.assumptions import Reference, accuracy_of
+from bayespv.inference.checks.reference_check import contradictions
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
 from bayespv.inference.priors import mean_of
-from bayespv.inference.reference_check import contradictions
 from bayespv.inference.results import Result
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.registry import METHODS, Request

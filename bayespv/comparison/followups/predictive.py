@@ -11,12 +11,12 @@ from bayespv.data.patterns import STATUSES, Array, split
 from bayespv.data.study import Study
 from bayespv.inference.analysis import Analysis
 from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.checks.reference_check import contradictions
 from bayespv.inference.labels import labelled, quantities
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, Quantity
-from bayespv.inference.reference_check import contradictions
 from bayespv.methods.bayes import compat, groups
+from bayespv.methods.bayes.checks.replication import discrepancies, replicate
 from bayespv.methods.bayes.posterior import Posterior
-from bayespv.methods.bayes.replication import discrepancies, replicate
 from bayespv.methods.frequentist.em_sem import em_sem_inference
 from bayespv.methods.registry import METHODS
 from bayespv.support import display, validate

@@ -13,9 +13,9 @@ from bayespv.inference.analysis import Analysis
 from bayespv.inference.labels import contrast_label
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
 from bayespv.inference.results import Result
+from bayespv.methods.bayes.checks.posterior_warnings import sampling_warnings
 from bayespv.methods.bayes.models.model import Model
 from bayespv.methods.bayes.posterior import Posterior
-from bayespv.methods.bayes.posterior_warnings import sampling_warnings
 from bayespv.methods.frequentist.likelihood import maximum_likelihood
 from bayespv.methods.frequentist.score import score
 from bayespv.methods.frequentist.scores.intervals import score_behind

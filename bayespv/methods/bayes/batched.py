@@ -12,7 +12,7 @@ from bayespv.data.layout import Layout
 from bayespv.data.patterns import Array, count_tests
 from bayespv.data.study import Study
 from bayespv.inference import likelihoods
-from bayespv.inference.identification import Identification
+from bayespv.inference.checks.identification import Identification
 from bayespv.inference.measures import to_tables
 from bayespv.methods.bayes import conjugate
 from bayespv.methods.bayes.models import general, latent_proposals

@@ -12,7 +12,7 @@ from bayespv.data.layout import Layout, blocks, layout_of
 from bayespv.data.patterns import Array
 from bayespv.data.study import Study
 from bayespv.inference import likelihoods
-from bayespv.inference.identification import Identification
+from bayespv.inference.checks.identification import Identification
 from bayespv.methods.bayes import clusters, conjugate, incomplete
 from bayespv.methods.bayes.groups import EITHER, LATENT, TABLE_GROUP
 from bayespv.methods.bayes.sample import Sample

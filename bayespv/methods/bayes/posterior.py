@@ -15,15 +15,16 @@ from bayespv.data.layout import layout_of
 from bayespv.data.patterns import Array
 from bayespv.data.study import Study, with_either_reference
 from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.checks.identification import Identification
+from bayespv.inference.checks.study_warnings import entries_with_patients
 from bayespv.inference.global_test import GlobalTest
-from bayespv.inference.identification import Identification
 from bayespv.inference.interface import Columns
 from bayespv.inference.measures import Quantity
 from bayespv.inference.results import Result
-from bayespv.inference.study_warnings import entries_with_patients
-from bayespv.methods.bayes import compat, conjugate, yardstick
+from bayespv.methods.bayes import compat, conjugate
+from bayespv.methods.bayes.checks import yardstick
+from bayespv.methods.bayes.checks.loo import leave_one_out
 from bayespv.methods.bayes.labelled_draws import LabelledDraws
-from bayespv.methods.bayes.loo import leave_one_out
 from bayespv.methods.bayes.sample import GLOBAL_TESTS
 from bayespv.methods.bayes.samplers.choice import HAMILTONIAN
 from bayespv.methods.frequentist.estimation import Estimate

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayespv.data.patterns import Array
-from bayespv.inference.identification import Identification
+from bayespv.inference.checks.identification import Identification
 from bayespv.inference.interface import (
     Columns,
     Inference,

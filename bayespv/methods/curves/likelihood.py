@@ -12,7 +12,7 @@ from bayespv.data.patterns import Array
 from bayespv.data.records import Records
 from bayespv.data.rows.words import INDETERMINATE, NEGATIVE, POSITIVE
 from bayespv.inference.assumptions import Assumptions
-from bayespv.inference.identification import Identification
+from bayespv.inference.checks.identification import Identification
 from bayespv.methods.curves.ranks import Ranked, ranked_tests
 from bayespv.methods.frequentist.clusters import DesignEffects
 from bayespv.methods.frequentist.covariates.estimates import regression_shares

@@ -10,7 +10,7 @@ from bayespv.data.layout import Layout, blocks, layout_of
 from bayespv.data.patterns import Array
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Reference, UnverifiedOdds
-from bayespv.inference.identification import Identification
+from bayespv.inference.checks.identification import Identification
 from bayespv.inference.interface import (
     Columns,
     Inference,

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayespv.data.layout import Kinds
 from bayespv.data.patterns import Array, count_tests, share, split
-from bayespv.inference.identification import Identification
+from bayespv.inference.checks.identification import Identification
 from bayespv.inference.interface import (
     Columns,
     Inference,

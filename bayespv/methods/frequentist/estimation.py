@@ -11,7 +11,7 @@ import numpy as np
 from bayespv.data.layout import Layout
 from bayespv.data.patterns import Array
 from bayespv.inference.assumptions import AT_RANDOM, Assumptions
-from bayespv.inference.identification import Identification, arbitrary_move, open_directions
+from bayespv.inference.checks.identification import Identification, arbitrary_move, open_directions
 from bayespv.inference.interface import Statistic
 from bayespv.inference.likelihoods import expected_cells, with_odds
 from bayespv.methods.frequentist import em, sem

@@ -11,11 +11,11 @@ from bayespv.data.design import design_of
 from bayespv.data.patterns import Array, all_verified, pairs
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.checks.study_warnings import estimate_warnings
 from bayespv.inference.interface import Columns, Inference, Statistic, z_test
 from bayespv.inference.labels import labelled
 from bayespv.inference.measures import PREDICTIVE_VALUES, GlobalContrast, Quantity
 from bayespv.inference.results import Result
-from bayespv.inference.study_warnings import estimate_warnings
 from bayespv.methods.frequentist import pairwise
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.pairwise import UNPOOLED, VARIANTS, Contrast

@@ -10,10 +10,10 @@ from bayespv.data.patterns import Array
 from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Reference
+from bayespv.inference.checks.reference_check import contradictions
+from bayespv.inference.checks.study_warnings import estimate_warnings, study_warnings
 from bayespv.inference.labels import marked_values
 from bayespv.inference.measures import Quantity
-from bayespv.inference.reference_check import contradictions
-from bayespv.inference.study_warnings import estimate_warnings, study_warnings
 from bayespv.methods.frequentist import em
 from bayespv.methods.frequentist.covariates.ranges import range_warnings
 from bayespv.methods.frequentist.estimation import Estimate

@@ -11,15 +11,19 @@ from bayespv.data.layout import layout_of
 from bayespv.data.patterns import Array, split
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
-from bayespv.inference.study_warnings import estimate_warnings, study_warnings, thin_strata_warning
+from bayespv.inference.checks.study_warnings import (
+    estimate_warnings,
+    study_warnings,
+    thin_strata_warning,
+)
 from bayespv.methods.bayes import conjugate
-from bayespv.methods.bayes.models.pooled.hierarchical import Hierarchical
-from bayespv.methods.bayes.models.saturated import Saturated
-from bayespv.methods.bayes.posterior import Posterior
-from bayespv.methods.bayes.posterior_warnings import (
+from bayespv.methods.bayes.checks.posterior_warnings import (
     unverified_pattern_warnings,
     warnings_on_the_draws,
 )
+from bayespv.methods.bayes.models.pooled.hierarchical import Hierarchical
+from bayespv.methods.bayes.models.saturated import Saturated
+from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.imputation import augmentation
 from bayespv.methods.imputation.imputed import Imputed
 from bayespv.methods.imputation.pooling import INDIVIDUAL_TESTS

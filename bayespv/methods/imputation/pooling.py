@@ -8,7 +8,7 @@ from scipy import special
 
 from bayespv.data.layout import Layout, blocks
 from bayespv.data.patterns import Array, all_verified
-from bayespv.inference.identification import Identification
+from bayespv.inference.checks.identification import Identification
 from bayespv.inference.interface import (
     Columns,
     Inference,

@@ -13,10 +13,10 @@ from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
 from bayespv.methods import subgroups
 from bayespv.methods.bayes import compat, groups
+from bayespv.methods.bayes.checks.posterior_warnings import posterior_warnings
 from bayespv.methods.bayes.conjugate import Draws
 from bayespv.methods.bayes.models.latent_priors import REFERENCE
 from bayespv.methods.bayes.posterior import Posterior
-from bayespv.methods.bayes.posterior_warnings import posterior_warnings
 from bayespv.methods.bayes.samplers.chains import Values
 from bayespv.methods.bayes.structure import RATES, Given, Structure, table_data
 from bayespv.methods.bayes.variables import Variable

@@ -5,10 +5,10 @@ import numpy as np
 from bayespv.data.layout import layout_of
 from bayespv.data.patterns import Array, share
 from bayespv.inference.interface import chi_squared
+from bayespv.methods.bayes.checks.replication import table_fit
 from bayespv.methods.bayes.models import three_way
 from bayespv.methods.bayes.models.latent_structure import LatentStructure
 from bayespv.methods.bayes.posterior import Posterior
-from bayespv.methods.bayes.replication import table_fit
 from bayespv.methods.bayes.samplers.density import Data
 from bayespv.methods.frequentist.constrained import fitted_counts
 from bayespv.methods.frequentist.latent.classes import Classes

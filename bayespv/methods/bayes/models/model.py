@@ -17,9 +17,9 @@ from bayespv.inference.priors import Between
 from bayespv.methods import subgroups
 from bayespv.methods.bayes import alternative as weaker
 from bayespv.methods.bayes import clusters, compat, groups
+from bayespv.methods.bayes.checks.posterior_warnings import posterior_warnings
 from bayespv.methods.bayes.conjugate import Draws
 from bayespv.methods.bayes.posterior import Posterior
-from bayespv.methods.bayes.posterior_warnings import posterior_warnings
 from bayespv.methods.bayes.samplers import choice
 from bayespv.methods.bayes.samplers.chains import Chains, Settings, Values, in_blocks
 from bayespv.methods.bayes.samplers.density import Data

@@ -9,10 +9,10 @@ from bayespv.data.layout import Layout, layout_of
 from bayespv.data.patterns import Array, pairs, positives, share
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.checks.identification import Identification
+from bayespv.inference.checks.reference_check import contradictions
+from bayespv.inference.checks.study_warnings import study_warnings
 from bayespv.inference.core import Notes
-from bayespv.inference.identification import Identification
-from bayespv.inference.reference_check import contradictions
-from bayespv.inference.study_warnings import study_warnings
 from bayespv.methods.frequentist import em, sem
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.iteration import Run

@@ -12,6 +12,7 @@ from bayespv.data.study import Study, populations_of
 from bayespv.inference.assumptions import Reference, UnverifiedOdds
 from bayespv.inference.core import Notes
 from bayespv.inference.priors import as_beta
+from bayespv.methods.bayes.checks.replication import table_fit
 from bayespv.methods.bayes.models import general
 from bayespv.methods.bayes.models.classes.pairs import read_pairs
 from bayespv.methods.bayes.models.classes.structure import PREVALENCES, ClassesStructure
@@ -19,7 +20,6 @@ from bayespv.methods.bayes.models.latent import LatentModel
 from bayespv.methods.bayes.models.latent_priors import FRACTIONS, PER_TEST, other_priors
 from bayespv.methods.bayes.models.model import Model
 from bayespv.methods.bayes.posterior import Posterior
-from bayespv.methods.bayes.replication import table_fit
 from bayespv.methods.bayes.samplers.chains import Chains, Values
 from bayespv.methods.frequentist.latent import estimate, identification
 from bayespv.methods.frequentist.latent.classes import Classes

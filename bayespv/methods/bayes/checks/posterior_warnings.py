@@ -8,17 +8,17 @@ from bayespv.data.design import design_of
 from bayespv.data.layout import layout_of
 from bayespv.data.patterns import Array
 from bayespv.data.study import Study, with_either_reference
-from bayespv.inference.labels import marked_values
-from bayespv.inference.measures import Quantity
-from bayespv.inference.priors import Between
-from bayespv.inference.reference_check import contradictions
-from bayespv.inference.study_warnings import (
+from bayespv.inference.checks.reference_check import contradictions
+from bayespv.inference.checks.study_warnings import (
     few_negatives,
     study_warnings,
     thin_strata_warning,
     unverified_warning,
 )
-from bayespv.methods.bayes import yardstick
+from bayespv.inference.labels import marked_values
+from bayespv.inference.measures import Quantity
+from bayespv.inference.priors import Between
+from bayespv.methods.bayes.checks import yardstick
 from bayespv.methods.bayes.posterior import Posterior, bayes_factor_obstacles, narrowed_in
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.scores.informative import uninformative_warning

@@ -1,0 +1,1 @@
+"""What the counts of a study cannot show, or contradict, whichever method reads them."""

@@ -1,0 +1,1 @@
+"""Checks of a posterior: its sampling, its fit, and what its prior has done."""
