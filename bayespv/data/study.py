@@ -29,7 +29,7 @@ from bayespv.data.rows.rules.book import table_names
 from bayespv.data.rows.tabulate import tabulate
 from bayespv.data.rows.values import MAX_PATIENTS, tidy
 from bayespv.support import display, files, validate
-from bayespv.support.errors import BayesPVWarning, InputError, announce
+from bayespv.support.errors import BayesPVWarning, InputError, announce, listing
 from bayespv.support.frames import inert
 from bayespv.support.options import showing
 
@@ -97,7 +97,8 @@ class Study(display.Displayed):
         for kind in ("tests", "strata"):
             names = tuple(tidy(name) for name in getattr(self, kind))
             if "" in names or len(set(names)) < len(names):
-                raise InputError(f"The {kind} need distinct, non-empty names, not {list(names)}.")
+                given = listing(map(repr, names), 12)
+                raise InputError(f"The {kind} need distinct, non-empty names, not {given}.")
             object.__setattr__(self, kind, names)
         if not 1 <= len(self.tests) <= MAX_TESTS:
             raise InputError(f"A study has 1 to {MAX_TESTS} tests, not {len(self.tests)}.")

@@ -6,6 +6,7 @@ from typing import Any
 
 from bayespv.data.patterns import MAX_TESTS
 from bayespv.data.rows.codes.meanings import FLAG, STATUS, TEST, Codes
+from bayespv.data.rows.codes.unknown import unknown_values
 from bayespv.data.rows.options import Reading, flag, mention
 from bayespv.data.rows.problems import UnnamedColumnError
 from bayespv.data.rows.rules.book import Bound, columns_of
@@ -32,6 +33,12 @@ COUNT = re.compile(
     r"n|counts?|_?freq(uency)?|(number of |n )?patients|number|frecuencia|recuento|pacientes"
     r"|anzahl|haufigkeit|effectifs?|frequence|frequencia|frequenza|aantal"
 )
+_WEIGHT = r"(w|wt|wgt|wght|weights?|peso|poids|gewicht)"
+PLAINLY_WEIGHT = re.compile(
+    rf"(samp(le|ling)?|survey|svy|design|prob(ability)?|p|ip|phase ?2) ?{_WEIGHT} ?\d*"
+    r"|.*\b(ipw|pondera\w+)\b.*|peso (muestral|amostral)|poids de sondage"
+)
+MAYBE_WEIGHT = re.compile(rf"(.* |final)?{_WEIGHT} ?\d*")  # or a body weight
 FLAG_NAME = re.compile(r"v|.*verif.*|.*\b(done|performed|biopsied|realizad[oa])\b.*|had .*")
 
 
@@ -230,6 +237,8 @@ def _guess_count(sheet: Sheet, roles: Roles) -> int | None:
 def guess_tests(sheet: Sheet, roles: Roles, codes: Codes) -> list[int]:
     spare = [i for i in roles.spare(sheet) if not sheet.is_identifier(i)]
     spare = sorted({*spare} - {*sheet.named(FLAG_NAME, spare), *sheet.named(COUNT, spare)})
+    weights = sheet.named(PLAINLY_WEIGHT, spare) + sheet.named(MAYBE_WEIGHT, spare)
+    spare = [i for i in spare if i not in weights or not unknown_values(sheet[i], TEST, codes)]
     named = sheet.named(_TEST, spare)
     # A test with a mistyped value is still a test: dropping it would hide the mistake.
     likely = [i for i in sheet.categorical(spare) if i in named or mostly_results(sheet[i], codes)]

@@ -29,8 +29,10 @@ class UnclearResultsError(InputError):
     """Test results for which the user must choose a treatment.
 
     `missing` and `indeterminate` count the patients who await a choice. Each of `cures` holds
-    options that settle them all; the sound ones come first.
+    options that settle them all; the sound ones come first. `suspicions` may be the real cause.
     """
+
+    suspicions: Sequence[BayesPVWarning] = ()
 
     def __init__(
         self,

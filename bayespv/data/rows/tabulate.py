@@ -20,6 +20,7 @@ from bayespv.data.rows.layouts.patients import merge, widen
 from bayespv.data.rows.layouts.totals import find_non_patients, may_be_empty
 from bayespv.data.rows.layouts.wide import lengthen, require_everyone, status_headers
 from bayespv.data.rows.options import CurveReading, Reading, as_flags
+from bayespv.data.rows.problems import UnclearResultsError
 from bayespv.data.rows.raw import RawRows, refuse_flaws
 from bayespv.data.rows.rules.book import Answers, Bound
 from bayespv.data.rows.rules.filters import apply_filter
@@ -39,6 +40,7 @@ from bayespv.data.rows.suspicions.flags import apply_flag, flag_warnings
 from bayespv.data.rows.suspicions.folds import fold_warnings
 from bayespv.data.rows.suspicions.groups import count_warnings, whole_numbers
 from bayespv.data.rows.suspicions.outliers import outlier_warnings
+from bayespv.data.rows.suspicions.sentinels import sentinel_warnings
 from bayespv.data.rows.suspicions.spellings import rare_name_warnings
 from bayespv.data.rows.suspicions.weights import CURE, weight_warnings
 from bayespv.data.rows.values import decode_counts, name_rows
@@ -60,6 +62,8 @@ def tabulate(table: RawRows, reading: Reading, file: str = "FILE") -> dict[str, 
     except InputError as problem:
         # A misspelling may be the very cause of the refusal.
         problem.args = (" ".join([*(each.message for each in rows.misspelt), str(problem)]),)
+        if isinstance(problem, UnclearResultsError):
+            problem.suspicions = rows.misspelt
         raise
 
 
@@ -197,7 +201,8 @@ class _Rows:
         roles.check(self.sheet)
         if guessed:
             self.notes.append(
-                f"Guessed the columns {listing((self.sheet.names[i] for i in guessed), 12)}."
+                f"Guessed the column{'s' * (len(guessed) > 1)} "
+                f"{listing((self.sheet.names[i] for i in guessed), 12)}."
             )
         references = {*roles.gold_columns, roles.alternative_reference}
         names = [name for i, name in enumerate(self.sheet.names) if i in references]
@@ -270,6 +275,7 @@ class _Rows:
         patients = np.ones(len(sheet), dtype=np.int64) if weights is None else weights
         self.notes += describe(answers, TEST, patients) if roles.rules else []
         status = self._status(patients)
+        self.warnings += sentinel_warnings(answers)
         if roles.gold is None and not (status == MISSING).any():
             self.warnings += misreadings.mixed_code_warnings(sheet[roles.status], codes)
             if self.stacked and weights is not None:
@@ -333,6 +339,7 @@ class _Rows:
             refuse_indeterminate_status(answers)
             status = answers.results[0]
             self.notes += describe(answers, STATUS, patients)
+            self.warnings += sentinel_warnings(answers, status=True)
             self.warnings += undecided_status_warnings(answers, patients)
         if roles.verified is not None:
             flagged = self.codes.decode(sheet[roles.verified], FLAG) == POSITIVE

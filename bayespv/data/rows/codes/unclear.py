@@ -121,6 +121,12 @@ def settle(
     dropped = [kind for kind, choice in choices.items() if choice == "exclude"]
     for kind in dropped:
         left_out |= marks[kind]
+    if not _patients(~left_out, weights):
+        rarest = min(range(len(tests)), key=lambda j: _patients(results[j] <= NEGATIVE, weights))
+        raise InputError(
+            "No patient has a clear result on every test, so leaving out the others leaves nobody. "
+            f"{tests[rarest]} has the fewest: check that it is a test, or keep those patients."
+        )
     staying = {kind: n for kind in choices if (n := _patients(marks[kind] & ~left_out, weights))}
     if unsettled := {kind: n for kind, n in staying.items() if choices[kind] is None}:
         raise _ask(tests, rows, results, ~left_out, unsettled)

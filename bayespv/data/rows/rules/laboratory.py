@@ -1,7 +1,8 @@
-"""Values as laboratories write them: with a unit, beyond a limit, or as ordered words."""
+"""Values as laboratories write them: with a unit, beyond a limit, as ordered words or as dates."""
 
 import re
 from collections.abc import Collection
+from datetime import date
 from typing import NamedTuple
 
 from bayespv.data.rows.measurements import decimal_marks
@@ -12,6 +13,8 @@ _VALUE = re.compile(
     r"(?P<number>((?<!\w)[+-])?[.,]?\d([\d.,'\u2019]| (?=\d{3}))*([eE][+-]?\d+)?)"
     r" ?(?P<unit>([^\W\d_]|[%/°\u00d7*]).*)?"
 )
+_DATE = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)([ T]\d\d?:\d\d.*)?")
+LOCAL_DATE = re.compile(r"\d\d?([-/.])(\d\d?|[^\W\d_]{3})\1(\d\d){1,2}( .*)?")
 _SIDES = {"≤": "<=", "≥": ">="}
 _NOTHING = "0|-|neg|negative|none|nil|absent|no|not detected|undetected|no growth|negativo|negatif"
 # Each runs from the least to the most.
@@ -50,6 +53,18 @@ def split_value(text: str) -> Written | None:
     beside = (match["label"], match["titre"] and "1:", match["unit"])
     unit = fold("".join(filter(None, beside))).replace(" ", "").replace("\u03bc", "u")
     return Written(_SIDES.get(match["side"], match["side"] or ""), match["number"], unit)
+
+
+def day_of(text: str) -> float | None:
+    """Return the number of a day that is written with its year first, whatever the time."""
+    try:
+        return (
+            date(*map(int, found.groups()[:3])).toordinal()
+            if (found := _DATE.fullmatch(text))
+            else None
+        )
+    except ValueError:
+        return None
 
 
 def word_of(text: str) -> str:

@@ -11,7 +11,14 @@ from bayespv.data.patterns import Array
 from bayespv.data.rows.codes.meanings import Codes
 from bayespv.data.rows.measurements import decimal_marks, parse_numbers
 from bayespv.data.rows.options import flag
-from bayespv.data.rows.rules.laboratory import Written, ladder_of, split_value, word_of
+from bayespv.data.rows.rules.laboratory import (
+    LOCAL_DATE,
+    Written,
+    day_of,
+    ladder_of,
+    split_value,
+    word_of,
+)
 from bayespv.data.rows.rules.syntax import Condition, Rule, Word
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.values import Column, fold, tidy
@@ -63,6 +70,7 @@ class Scale:
     disorder: str | None = None  # why the values have no order
     unit: str = ""
     limits: tuple[Limit, ...] = ()
+    dates: bool = False
 
     def label(self, value: float) -> str:
         return self.labels.get(value) or tidy(value)
@@ -70,6 +78,11 @@ class Scale:
     def _value(self, rule: Rule, word: Word) -> float:
         if word_of(word.text) in self.words:
             return self.words[word_of(word.text)]
+        if self.dates:
+            if day := day_of(word.text):
+                return day
+            problem = f"The column {self.name!r} holds dates. Write one as '2021-03-31'."
+            raise rule.error(word, problem)
         written = split_value(tidy(word.text))
         if self.numeric and written and not written.side and "." in decimal_marks(written.number):
             if self.unit and written.unit not in ("", self.unit):
@@ -150,6 +163,11 @@ def _numbers(
 
 def _disorder(column: Column, written: dict[str, Written | None]) -> str | None:
     """Say why these texts are not numbers on one scale, if they are not."""
+    if 2 * sum(bool(LOCAL_DATE.fullmatch(text)) for text in written) > len(written):
+        return (
+            f"The column {column.name!r} holds dates whose day and month could be read either way. "
+            "Save them with the year first, as in 2021-03-31."
+        )
     odd = [text for text, each in written.items() if each is None]
     if odd and 2 * len(odd) < len(written):
         return (
@@ -184,7 +202,7 @@ def read_scale(
 ) -> Scale:
     """Read a column; `named` are the folded values that the rules mention."""
     series, declared = sheet.series(position), sheet.declared.get(position)
-    plain = not (declared and (declared.labels or declared.missing))
+    plain = not (declared and (declared.labels or declared.missing or declared.show is not str))
     if plain and series.dtype.kind in "iuf" and not (codes.unverified or codes.indeterminate):
         values = series.to_numpy(float, na_value=np.nan)
         return Scale(sheet.names[position], values, np.full(len(values), MISSING))
@@ -196,7 +214,10 @@ def read_scale(
     numeric, limits = disorder is None, tuple[Limit, ...]()
     words: dict[str, float] = {}
     signs = [text for text in gaps if text == "+/-"]  # among plus signs, a grade
-    if numeric:
+    days = {text: day for text in texts if (day := day_of(column.declared.show(text)))}
+    if dates := 0 < len(days) == len(texts):
+        found, disorder, numeric = days, None, False
+    elif numeric:
         numbers = {text: each for text, each in written.items() if each}
         found, limits = _numbers(column, numbers, decimal)
         unit = max((each.unit for each in numbers.values()), default="")
@@ -221,9 +242,13 @@ def read_scale(
         # A label that is itself a number must not take the place of that number.
         words
         | {word: value for word, value in own.items() if not (numeric and decimal_marks(word))},
-        {found[text]: column.label(text) for text in sorted(texts, key=found.__getitem__)},
+        {
+            found[t]: column.declared.show(column.label(t))
+            for t in sorted(texts, key=found.__getitem__)
+        },
         numeric,
         disorder,
         unit,
         limits,
+        dates,
     )

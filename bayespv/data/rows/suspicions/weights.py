@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayespv.data.patterns import Array
+from bayespv.data.rows.columns import MAYBE_WEIGHT, PLAINLY_WEIGHT
 from bayespv.data.rows.covariates import read_covariate
 from bayespv.data.rows.layouts.patients import conflicts
 from bayespv.data.rows.options import flag
@@ -13,12 +14,6 @@ from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.words import MISSING
 from bayespv.support.errors import BayesPVWarning, InputError
 
-_WEIGHT = r"(w|wt|wgt|wght|weights?|peso|poids|gewicht)"
-_PLAINLY_WEIGHT = re.compile(
-    rf"(samp(le|ling)?|survey|svy|design|prob(ability)?|p|ip|phase ?2) ?{_WEIGHT} ?\d*"
-    r"|.*\b(ipw|pondera\w+)\b.*|peso (muestral|amostral)|poids de sondage"
-)
-_MAYBE_WEIGHT = re.compile(rf"(.* |final)?{_WEIGHT} ?\d*")  # or a body weight
 _FRACTION = re.compile(r"\d+[.,]\d*[1-9]\d*")
 _HEAVIER = 1.4  # the least ratio of weights that matters
 _ROWS_EACH = 5  # a table of counts has fewer rows to a group
@@ -66,7 +61,7 @@ def weight_warnings(
     status, negative, group = rows
     if not (verified := status != MISSING).any():
         return []
-    plain, hinted = sheet.named(_PLAINLY_WEIGHT, spare), sheet.named(_MAYBE_WEIGHT, spare)
+    plain, hinted = sheet.named(PLAINLY_WEIGHT, spare), sheet.named(MAYBE_WEIGHT, spare)
     counted = [] if count is None else [count]
     others = [
         i for i in sheet.categorical(spare) if any(map(_FRACTION.fullmatch, sheet[i].present))
