@@ -83,7 +83,7 @@ def _forget(tab: str) -> None:
 
 def server(input: Inputs, output: Outputs, session: Session) -> None:
     chosen = columns.server(data.server(input))
-    answered = results.server(chosen, options.server(chosen))
+    answered = results.server(chosen, *options.server(chosen))
     sliders.server(answered)
     takeaway.server(answered)
     planning.server()

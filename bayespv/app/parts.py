@@ -119,4 +119,5 @@ def key(**marks: str) -> Tag:
 def picture(plot: images.Plot, description: str, inches: float = 7.5) -> Tag:
     """Draw a plot. On a phone it scrolls sideways, since its text could not be read any smaller."""
     address, least = images.rendered(plot, "svg", inches).address, f"min-width:{4 * inches:g}rem"
-    return scrolling("A plot", tags.img(src=address, alt=description, class_="plot", style=least))
+    look = "plot wide" if inches > 5 else "plot"
+    return scrolling("A plot", tags.img(src=address, alt=description, class_=look, style=least))

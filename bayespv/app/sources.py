@@ -28,6 +28,9 @@ from bayespv.support.shells import quote
 MAX_MEGABYTES = 50
 MAX_BYTES = MAX_MEGABYTES * 10**6
 Options = Mapping[str, Any]
+_EXAMPLES = {
+    "prostate": {"disease": ["cancer"], "tests": ["mri", "psa"], "cut mri": ["4"], "cut psa": ["4"]}
+}
 
 
 def call(function: str, *arguments: str, **options: Any) -> str:
@@ -96,6 +99,11 @@ class Invented:
     """The invented patients of `bayespv.datasets`, who have rows as a file does."""
 
     name: str
+
+    @property
+    def example(self) -> dict[str, list[str]]:
+        """The entries of step 2 that make a first analysis."""
+        return _EXAMPLES[self.name]
 
     @property
     def key(self) -> str:

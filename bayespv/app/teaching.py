@@ -108,7 +108,8 @@ def server(input: Inputs) -> None:
     def lesson_sliders() -> TagChild:
         sliders = [form.slider(name, label, _STOPS) for name, (label, _) in _SLIDERS.items()]
         odds = form.slider("odds", "Odds of disease if not verified", odds_stops())
-        return [sliders[:3], odds, sliders[3:], form.menu("test", _TESTS, aria_label="Show")]
+        shown = form.select("test", "Figures of", _TESTS).add_class("inline")
+        return [shown, sliders[:3], odds, sliders[3:]]
 
     @parts.view
     def lessons() -> TagChild:

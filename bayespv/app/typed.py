@@ -12,10 +12,10 @@ _MOST = {"%": 100, "points": 50}
 
 
 class UnitError(InputError):
-    """A value that looks like a proportion, in a field that takes per cent."""
+    """A value that looks like a proportion or a significance level, where per cent is wanted."""
 
-    def __init__(self, number: "Number", value: float) -> None:
-        self.meant = f"{100 * value:g}"
+    def __init__(self, number: "Number", value: float, meant: float) -> None:
+        self.meant = f"{meant:g}"
         self.typed_text, self.meant_text = number.said(f"{value:g}"), number.said(self.meant)
         super().__init__(
             f"“{number.label}” would be taken as {self.typed_text}. Did you mean "
@@ -32,10 +32,11 @@ class Number:
     hint: str = ""
     whole: bool = False
     closed: bool = False  # it may be 0 or 100%
+    high: bool = False  # a level, for which a value under 50% is likely to be its complement
 
     @classmethod
-    def of(cls, option: Option, *, closed: bool = False) -> "Number":
-        return cls(option.label, option.unit, option.hint, option.kind is int, closed)
+    def of(cls, option: Option, *, closed: bool = False, high: bool = False) -> "Number":
+        return cls(option.label, option.unit, option.hint, option.kind is int, closed, high)
 
     def said(self, text: str) -> str:
         """Return a typed value with its unit."""
@@ -57,8 +58,10 @@ class Number:
         if not self._allows(value):
             span = f"from 0 to {most}" if self.closed else f"above 0 and below {most}"
             raise InputError(f"“{self.label}” needs a number {span}, not {text!r}.")
-        if value and self._allows(100 * value) and not (sure or text.endswith("%")):
-            raise UnitError(self, value)
+        meant = 100 * value if self._allows(100 * value) and not text.endswith("%") else value
+        meant = max(meant, 100 - meant) if self.high else meant
+        if meant != value and not sure:
+            raise UnitError(self, value, meant)
         return round(value / 100, 12)
 
     def _allows(self, value: float) -> bool:

@@ -4,6 +4,7 @@ import ast
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from bayespv.comparison.options import ANALYSIS
@@ -25,6 +26,10 @@ _IN_PER_CENT = "|".join(each.flag for each in OFFERED.values() if each.unit == "
 _FLAG = re.compile(r"(?<![\w'\"“-])--[a-z][a-z-]+")
 _PYTHON = re.compile(r" \(in Python: (?:[^()]|\([^()]*\))*\)|, or \w+=\w+\([^()]*\)")
 _PROPORTION = re.compile(rf"({_IN_PER_CENT}) (0\.\d+)")
+_TYPED_IN_PER_CENT = {
+    r"(?<=for a prevalence of )0\.\d+|(?<=at a prevalence of )0\.\d+": "%",
+    r"(?<=that is )0\.\d+(?= wide)": " points",
+}
 _SENTENCE_END = re.compile(r"(?<=[.?])\s+(?=[A-Z])")
 _WORD = r"""(?:"[^"]*"|'[^']*'|\S+?)"""
 _AS_BLANK = f"under “{CHANGE_MEANING}”"
@@ -47,6 +52,7 @@ REWORDED = {
     r"State the alternative reference's accuracy, .*": (
         f"Fill in “{LABELS['alternative_sensitivity']}” and “{LABELS['alternative_specificity']}”."
     ),
+    r", as in --prior '.*?'\.": ", under “Priors”.",
     r"(?:--|the )prior '(\w+)\[(.*?)\]=95% between ([\d.]+) and ([\d.]+)'": (
         r"a range for the \1 of \2, under “Priors”"
     ),
@@ -55,6 +61,21 @@ REWORDED = {
     r"Read that column with --population": "Choose that column under “Populations”",
     r"Raise target_accept, say to 0\.99": f"Raise “{LABELS['target_accept']}”, say to 99%",
     r"Run em_sem with a larger max_iterations": f"Raise “{LABELS['max_iterations']}”",
+    r"Raise draws and tune": f"Raise “{LABELS['draws']}” and “{LABELS['tune']}”",
+    r"Raise draws\.": f"Raise “{LABELS['draws']}”.",
+    r"the analysis named dependence": "the follow-up question “Dependence”, among the options,",
+    r" \(see the column 'undefined'\)": "",
+    r"(behind rules, .*)No method can do all that\.": (
+        r"\1In step 2, choose tests that are plain columns, with no cut-off or combination."
+    ),
+    r"but the study has none\. Name its column .*": (
+        f"but the study has none. Clear both of its fields in step 3, or choose the "
+        f"“{LABELS['alternative_reference']}” in step 2."
+    ),
+    r"biases every figure: pass --unverified .*": "biases every figure: say so in step 2.",
+    r"It is here in the rule:": "It is here in the rule that your choices make:",
+    r"^patients must": "The number of patients must",
+    r"used the method default": "used the default analysis",
     r"Use chains=4": f"Set “{LABELS['chains']}” to 4",
     r"give sampler='nuts'": f"set “{LABELS['sampler']}” to nuts",
     r"see reference_sweep": "see the table of covariances below",
@@ -91,11 +112,17 @@ def _control(found: re.Match[str]) -> str:
     return f"“{_CONTROLS[found[0]]}”" if _CONTROLS[found[0]] else f"the command's option {found[0]}"
 
 
+def _in_per_cent(unit: str, found: re.Match[str]) -> str:
+    return f"{100 * float(found[0]):g}{unit}"
+
+
 def plain(message: str) -> str:
     """Name the page's controls where a message names flags or Python arguments."""
     for pattern, words in REWORDED.items():
         message = re.sub(pattern, words, message)
     message = _PROPORTION.sub(lambda m: f"{m[1]} set to {100 * float(m[2]):g}%", message)
+    for pattern, unit in _TYPED_IN_PER_CENT.items():
+        message = re.sub(pattern, partial(_in_per_cent, unit), message)
     message = message.replace("% --", "% and --")
     for options in list(_advised(message)):
         message = message.replace(advice(options), _settings(options))

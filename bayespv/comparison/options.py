@@ -174,6 +174,7 @@ _OWN = {
         float,
         default=Rules.level,
         label="Level of the intervals",
+        hint="95% if left blank.",
         unit="%",
     ),
     "adjust": Option(

@@ -17,6 +17,7 @@ from click.testing import CliRunner
 from playwright.sync_api import expect
 
 import bayespv as bpv
+from bayespv.app.words import plain
 from bayespv.cli import main
 from tests.support import ROOT
 
@@ -138,7 +139,7 @@ def run_and_repeat(tab):
     expect(tab.locator("#moved table")).to_be_visible()
     ours = bpv.load(download(tab, "Saved result")).to_dict()
     for other in repeated(tab, "analysis"):
-        assert other["conclusion"]["text"].split("\n\n") == conclusion
+        assert [*map(plain, other["conclusion"]["text"].split("\n\n"))] == conclusion
         for part in ("quoted", "quoted_contrasts", "subgroups", "decisions", "analyses"):
             assert other[part] == ours[part]
     assert not FLAG.search(" ".join(tab.locator(".notice, #tables").all_inner_texts()))

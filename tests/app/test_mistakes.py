@@ -3,6 +3,7 @@
 import io
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
@@ -59,11 +60,11 @@ def test_a_workbook_of_several_sheets_waits_for_a_choice(tab):
         coded = ROWS.astype(object).replace({"disease": {1: "AD", 0: "clear"}})
         coded.to_excel(book, sheet_name="main", index=False)
     upload(tab, file.getvalue(), "study.xlsx")
-    expect(tab.get_by_label("pilot (51 rows)")).not_to_be_checked()
+    expect(tab.get_by_label("pilot (51 filled lines)")).not_to_be_checked()
     expect(tab.locator("#counts")).to_be_empty()
-    tab.get_by_label("pilot (51 rows)").check()
+    tab.get_by_label("pilot (51 filled lines)").check()
     counts_have(tab, "50 patients")
-    tab.get_by_label("main (589 rows)").check()
+    tab.get_by_label("main (589 filled lines)").check()
     choose(tab, "Meaning of AD in disease", "Diseased")
     choose(tab, "Meaning of clear in disease", "Healthy")
     counts_have(tab, TOTALS)
@@ -227,3 +228,62 @@ def test_no_choice_is_hidden_or_dropped_when_the_tests_change(tab):
     expect(tab.get_by_role("group", name="Strata").get_by_label("standard")).to_be_checked()
     press(tab, "Clear the options")
     counts_have(tab, "in this order: new, standard")
+
+
+def test_tests_swap_and_populations_do_not_linger_unsaid(tab):
+    upload(tab, ROWS.assign(site=ROWS["id"] % 2).to_csv(index=False))
+    choose(tab, "Test 1", "new")
+    choose(tab, "Test 2", "standard")
+    counts_have(tab, TOTALS)
+    choose(tab, "Test 1", "standard")
+    expect(field(tab, "Test 2")).to_have_value("new")
+    counts_have(tab, TOTALS)
+    choose(tab, "Disease status", "There is no gold standard")
+    choose(tab, "Populations", "site")
+    choose(tab, "Disease status", "disease")
+    expect(tab.locator("#status_menus")).to_contain_text("asks for a latent class model")
+    press(tab, "Clear it, for the usual analysis")
+    expect(field(tab, "Populations")).to_have_count(0)
+    assert "The PPV of new is higher" in run(tab)[0]
+
+
+def test_an_error_among_the_options_shows_there_and_goes_once_mended(tab):
+    rows = ROWS.assign(age=40 + ROWS["id"] % 40, site=np.where(ROWS["id"] % 2, "north", "south"))
+    upload(tab, rows.to_csv(index=False))
+    counts_have(tab, TOTALS)
+    tab.get_by_text("Show the options").click()
+    field(tab, "Two subgroups by a rule").fill("age over 65")
+    expect(tab.locator("#groupings")).to_contain_text("Unknown column 'age over 65'")
+    press(tab, "Run the analysis")
+    expect(tab.locator("#progress")).to_contain_text("not ready. Unknown column 'age over 65'")
+    field(tab, "Two subgroups by a rule").fill("")
+    expect(tab.locator("#progress")).to_be_empty()
+
+    tick(tab, "Strata", "site")
+    field(tab, "Margin").fill("5")
+    expect(tab.locator("#options_summary")).to_contain_text("Set: strata, margin (5 points)")
+    upload(tab, rows[1:].to_csv(index=False))
+    counts_have(tab, "587 patients")
+    press(tab, "Use the options of the last study")
+    expect(tab.locator("#options_summary")).to_contain_text("Set: strata, margin (5 points)")
+
+
+def test_a_corrected_file_can_be_dropped_on_the_page_again(tab, tmp_path):
+    box, browser = tab.get_by_label("Your file").bounding_box(), tab.context.new_cdp_session(tab)
+    dragged = {"items": [], "files": [str(tmp_path / "s.csv")], "dragOperationsMask": 1}
+    at = {"x": box["x"] + 20, "y": box["y"] + 10, "data": dragged}
+    for added in (0, 1):
+        (tmp_path / "s.csv").write_text(study_file() + "positive,positive,yes\n" * added)
+        for step in ("dragEnter", "dragOver", "drop"):
+            browser.send("Input.dispatchDragEvent", {"type": step, **at})
+        counts_have(tab, f"{588 + added} patients")
+
+
+def test_a_misspelt_test_is_named_before_its_missing_results_are_asked_about(tab):
+    long = ROWS.melt(["id", "disease"], var_name="assay", value_name="result")
+    long.loc[:1, "assay"] = "neww"
+    upload(tab, long.to_csv(index=False))
+    press(tab, "Yes, read the file that way")
+    expect(tab.locator("#file_questions")).to_contain_text("If it means 'new', correct it.")
+    tab.get_by_label("Leave those patients out").check()
+    expect(tab.get_by_role("alert")).to_contain_text("Column 'neww' has the fewest")

@@ -87,8 +87,6 @@ def test_errors_show_in_place_and_keep_what_was_entered(tab, tmp_path):
     expect(tab.get_by_role("alert")).to_contain_text("The file is a PDF")
     upload(tab, study_file())
     tab.get_by_label("Test 1", exact=True).select_option("standard")
-    expect(tab.get_by_role("alert")).to_contain_text("'standard' was named twice")
-    tab.get_by_label("Test 2", exact=True).select_option("new")
     expect(tab.locator("#counts")).to_contain_text("in this order: standard, new")
 
     tab.get_by_text("Show the options").click()
@@ -216,4 +214,11 @@ def test_the_steps_fit_a_phone(tab):
     for name in ("Analyse a study", "Plan a study", "See the bias"):
         tab.get_by_role("tab", name=name).click()
         assert tab.evaluate("document.documentElement.scrollWidth") <= 360
-        assert tab.locator("input, select, button").evaluate_all(cut_off) == []
+        assert tab.locator("input, select, button, .track").evaluate_all(cut_off) == []
+    expect(tab.locator(".lesson .track").first).to_be_visible()
+    assert tab.locator(".lesson .track").evaluate_all(cut_off) == []
+    tab.get_by_role("tab", name="Analyse a study").click()
+    tab.get_by_label("Type a table of counts").check()
+    choose(tab, "Number of tests", "4")
+    expect(tab.locator(".counts input")).to_have_count(4 + 3 * 16)
+    assert tab.locator(".counts input").evaluate_all(cut_off) == []

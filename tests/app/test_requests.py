@@ -13,6 +13,7 @@ from bayespv.app.reading.choices import comparison
 from bayespv.app.reading.survey import survey
 from bayespv.app.request import CompareRequest
 from bayespv.app.sources import Bundled, Counts, Invented, Upload
+from bayespv.app.steps.options import NUMBERS
 from bayespv.app.typed import Number, UnitError
 from bayespv.cli import main
 from tests.app.driving import study_file
@@ -160,10 +161,51 @@ def test_a_table_of_counts_takes_meanings_strata_and_a_filter():
     assert [(x.text, x.rows, x.meaning) for x in listed] == [("NR", 2, ""), ("R", 2, "")]
     entries = {"tests": ["rapid"], "means rapid=R": ["positive"], "means rapid=NR": ["negative"]}
     assert len(surveyed(text, **entries, strata=["site"]).study.strata) == 2
-    assert surveyed(text, **entries, where=["site"], **{"where value": ["b"]}).study.patients == 51
+    assert (
+        surveyed(text, **entries, where=["site"], **{"where value site": ["b"]}).study.patients
+        == 51
+    )
 
 
 def test_a_comma_in_a_cut_off_is_a_decimal_mark_unless_it_may_group_thousands():
     assert comparison("a", ">=", "0,205") == "a >= 0.205"
     with pytest.raises(bpv.InputError, match=r"as 1250 or as 1\.250"):
         comparison("a", ">=", "1,250")
+
+
+@pytest.mark.parametrize(("typed", "meant"), [("5", "95"), ("0.05", "95"), ("0.9", "90")])
+def test_a_significance_level_is_not_taken_for_the_level(typed, meant):
+    with pytest.raises(UnitError, match=f"Did you mean {meant}%"):
+        NUMBERS["level"].read(typed)
+    assert NUMBERS["level"].read(meant) == int(meant) / 100
+
+
+def test_numbers_for_not_done_are_asked_about_before_anything_is_counted():
+    rows = study_file(statuses=("1", "0", "9")).replace(",9\n", ",8\n", 50)
+    seen = surveyed(rows)
+    assert [each.text for each in seen.values if not each.meaning and each.rows][:2] == ["8", "9"]
+    assert (seen.defaults["sign biopsy"], seen.study) == (["values"], None)
+    # Among grades, such a code waits for its meaning even once the cut-off is set.
+    rows = (
+        study_file(statuses=("3", "0", "99")).replace(",3\n", ",2\n", 9).replace(",0\n", ",1\n", 9)
+    )
+    cut = {"cut biopsy": ["2"]}
+    assert surveyed(rows, **cut).unfinished == ["say what 99 means in biopsy"]
+    study = surveyed(rows, **cut, **{"marks biopsy=99": ["unverified"]}).study
+    assert (study.counts.tolist(), study.warnings) == (DEMENTIA.counts.tolist(), ())
+    assert surveyed(rows, **cut, **{"marks biopsy=99": ["value"]}).study.verified == 588
+
+
+def test_a_gold_standard_that_is_set_aside_does_not_become_a_test():
+    assert surveyed(study_file(), disease=[" none status"]).study.tests == ("new", "standard")
+
+
+def test_a_filters_value_belongs_to_its_column():
+    men = {"where": ["psa"], "where value age": ["65"]}
+    assert survey(Invented("prostate"), {}, men).unfinished == ["say which patients to keep"]
+
+
+def test_the_invented_men_open_with_an_analysis_and_latent_classes_with_no_combination():
+    assert survey(Invented("prostate"), {}, {}).study.tests == ("mri >= 4", "psa >= 4")
+    assert survey(Bundled("dementia"), {}, {}).combinable
+    assert not survey(Bundled("tuberculin"), {}, {}).combinable

@@ -61,7 +61,14 @@ CASES = {
     "Fill in “Sensitivity of the second reference” and": lambda: bpv.compare(
         read(ROWS.assign(later=ROWS.index % 2), alternative_reference="later"), ["ml"]
     ),
-    "under “Priors”": lambda: bpv.compare(
+    "In step 2, choose tests that are plain columns": lambda: bpv.compare(
+        bpv.datasets.tuberculin().with_tests(["mantoux", "either: mantoux or tine"])
+    ),
+    "Clear both of its fields in step 3": lambda: bpv.compare(
+        DEMENTIA, alternative_sensitivity=0.9, alternative_specificity=0.9
+    ),
+    "Raise “Draws in each chain”.": lambda: bpv.Saturated(DEMENTIA).fit(draws=10, seed=1),
+    "the specificity of standard, under “Priors”.": lambda: bpv.compare(
         read(ROWS.drop(columns="disease"), no_reference=True), ["ml"]
     ),
 }
@@ -82,3 +89,11 @@ def test_advice_that_is_a_button_is_dropped():
 def test_the_users_own_text_stays():
     message = "The PPV of --b is higher in the patterns -+ and --."
     assert plain(message) == message
+
+
+def test_what_was_typed_in_per_cent_comes_back_so():
+    assert "for a prevalence of 1%," in plain(
+        bpv.compare(DEMENTIA, ["ml"], prevalence=0.01).conclusion
+    )
+    one = bpv.Scenario(prevalence=0.2, sensitivity=0.9, specificity=0.8)
+    assert "is 30 points wide" in plain(bpv.plan(one, width=0.3, studies=20, seed=1).aim)

@@ -117,8 +117,8 @@ class Choices:
         pick = self.one("where")
         if kind_of(pick) == RULE:
             return self.one(pick).strip() or None
-        value = self.one("where value").strip()
-        return comparison(pick, self.one("where sign"), value) if pick and value else None
+        value = self.one(f"where value {pick}").strip()
+        return comparison(pick, self.one(f"where sign {pick}"), value) if pick and value else None
 
     def unfinished(self) -> list[str]:
         """Say what has been begun, and must be finished before anything is counted."""

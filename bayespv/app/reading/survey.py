@@ -9,10 +9,12 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
+
 from bayespv.app.reading import values
 from bayespv.app.reading.choices import BY_VALUE, Choices, can_combine, joined
 from bayespv.app.reading.values import Spread, Value
-from bayespv.app.sources import Counts, Options, Rows, Source
+from bayespv.app.sources import Counts, Invented, Options, Rows, Source
 from bayespv.data.design import design_of
 from bayespv.data.rows.codes.meanings import STATUS, TEST, Codes
 from bayespv.data.rows.columns import names_status
@@ -23,6 +25,7 @@ from bayespv.data.rows.raw import RawRows
 from bayespv.data.rows.rules.book import Answers, Bound
 from bayespv.data.rows.rules.syntax import spelt
 from bayespv.data.rows.sheet import Sheet
+from bayespv.data.rows.suspicions.sentinels import sentinels
 from bayespv.data.rows.tabulate import as_read
 from bayespv.data.rows.values import tidy
 from bayespv.data.rows.words import POSITIVE
@@ -49,6 +52,7 @@ class Survey:
     within: list[str] = field(default_factory=list)  # the tests that a long file names
     counted: bool = False  # a table of counts, which says itself who is diseased
     crossed: bool = False  # a cross-table, whose labels settle all but the order of the tests
+    combinable: bool = False  # a table whose tests can be joined by "either" and "both"
     found_count: str | None = None  # a column of counts that the reader took unasked
     markers: dict[str, Spread] = field(default_factory=dict)
     values: list[Value] = field(default_factory=list)
@@ -84,9 +88,12 @@ def survey(source: Source, opening: Options, entries: Entries) -> Survey:
 
 
 def _survey_table(found: Survey, source: Source) -> None:
-    found.names = list(source.study({}).tests)
+    plain = source.study({})
+    found.names = list(plain.tests)
+    # Latent classes need tests that can err apart, which a combination and its parts cannot.
+    found.combinable = can_combine(found.names) and not design_of(plain).nobody_verified
     terms = [*map(spelt, found.names)]
-    kinds = found.choices.all("also") if can_combine(found.names) else []
+    kinds = found.choices.all("also") if found.combinable else []
     more = [joined("tests", kind, terms, kind) for kind in kinds]
     if more or isinstance(source, Counts):
         found.reading = {"tests": [*found.names, *more]}
@@ -112,19 +119,25 @@ def _survey_rows(found: Survey, source: Rows, opening: Options) -> None:
     table = _table(source, opening.get("sheet"), opening.get("encoding"))
     sheet = _describe(found, table)
     choices = found.choices
+    found.defaults |= source.example if isinstance(source, Invented) else {}
     stand_ins: dict[str, str] = {}
     if not found.counted and len(guesses := names_status([*found.names, *found.within])) == 1:
         found.defaults["disease"] = guesses
     if (name := choices.one("where")) in found.names:
         ordered = values.scale_of(sheet, sheet.find(name), Codes(), table.decimal)
-        found.defaults["where sign"] = [">=" if ordered else "=="]
+        found.defaults[f"where sign {name}"] = [">=" if ordered else "=="]
     _find_markers(found, sheet, table, "disease", stand_ins)
-    if "tests" not in found.entries:
+    if not {"tests"} & {*found.entries, *found.defaults}:
         rows, roles, _ = as_read(table, Reading(**choices.reading(stand_ins)))
-        found.defaults["tests"] = [rows.names[i] for i in roles.tests]
+        names = [rows.names[i] for i in roles.tests]
+        # A gold standard that was set aside is a test only if the user says so.
+        aside = names_status(names) if choices.no_reference else []
+        found.defaults["tests"] = [name for name in names if name not in aside]
     _find_markers(found, sheet, table, "tests", stand_ins)
 
-    found.unfinished = choices.unfinished()
+    unanswered = [x for x in found.values if x.asked and not choices.one(x.entry)]
+    found.unfinished = [f"say what {x.text} means in {x.column}" for x in unanswered]
+    found.unfinished += choices.unfinished()
     # The reader would guess what is not named, and the menus would not show its guess.
     if not (choices.one("disease") or found.counted):
         found.unfinished.append("choose the disease status")
@@ -194,17 +207,19 @@ def _find_markers(
         at = rows.find(name)
         if not (scale := values.scale_of(rows, at, Codes(), table.decimal)):
             continue
+        suspect = np.isin(scale.values, sentinels(scale))
         if name in picked and len((plain := values.spread_of(scale)).bars) > 2:
             coded = values.coded_values(rows[at], TEST if role == "tests" else STATUS, Codes())
             # A diagnosis such as "C61" or "type 2" holds a number, but is seldom a grade.
             named = role == "disease" and scale.unit
-            many = len(plain.bars) > _MOST_CODES and coded[0].asked and not named
+            many = len(np.unique(scale.values[~(suspect | np.isnan(scale.values))])) > _MOST_CODES
+            many = many and coded[0].asked and not named
             found.defaults[f"sign {name}"] = [">=" if many else BY_VALUE]
             found.markers[name] = plain
         is_cut, codes = name in picked and choices.sign(name), Codes(**choices.codes())
         if is_cut or name in compared:
             scale = values.scale_of(rows, at, codes, table.decimal) or scale
-            found.list_values(values.stray_values(rows, at, scale, codes))
+            found.list_values(values.stray_values(rows, at, scale, codes, suspect))
         if is_cut:
             positive = None
             if choices.one(f"cut {name}").strip():
@@ -221,6 +236,7 @@ def _for_curve(found: Survey) -> Options | None:
     cut = [name for name in choices.picked_columns("tests") if choices.sign(name)]
     gold = [name for name in choices.picked_columns("disease") if choices.sign(name)]
     waits = not all(choices.one(f"cut {name}").strip() for name in gold)
+    waits |= any(x.asked and not choices.one(x.entry) for x in found.values)
     if not cut or waits or {"no_reference", "alternative_reference", "population"} & {*reading}:
         return None
     own = {

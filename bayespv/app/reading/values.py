@@ -118,21 +118,27 @@ def _distinct(scale: Scale) -> Array:
     return np.unique(scale.values[~np.isnan(scale.values)])
 
 
-def stray_values(sheet: Sheet, position: int, scale: Scale, codes: Codes) -> list[Value]:
-    """List what may stand for missing in a measurement: any words, and its two ends."""
+def stray_values(
+    sheet: Sheet, position: int, scale: Scale, codes: Codes, suspect: Array
+) -> list[Value]:
+    """List what may stand for missing in a measurement: any words, and its two ends.
+
+    `suspect` marks the rows whose value looks like a code, and so needs the user's word.
+    """
     column, distinct = sheet[position], _distinct(scale)
     ends = distinct if len(distinct) <= _MOST_GRADES else distinct[[0, -1]]
-    listed = np.isnan(scale.values) | np.isin(scale.values, ends)
+    listed = np.isnan(scale.values) | np.isin(scale.values, ends) | suspect
     rows = {column.texts[column.codes[row]]: row for row in np.flatnonzero(listed)}
     meanings, found = codes.meanings(column), []
     for texts in _alike(column, filter(None, rows))[:MOST_VALUES]:
-        row, meaning = rows[texts[0]], "value"
+        row = rows[texts[0]]
+        meaning = "" if (asked := bool(suspect[row])) else "value"
         if np.isnan(scale.values[row]):
             unread = meanings[texts[0]] not in (MISSING, scale.gaps[row])
             meaning = "" if unread and not split_value(texts[0]) else CODES[scale.gaps[row]]
         size = sum(column.sizes[text] for text in texts)
         found.append(
-            Value(column.name, MEASURED, texts[0], _shown(column, texts), size, meaning, False)
+            Value(column.name, MEASURED, texts[0], _shown(column, texts), size, meaning, asked)
         )
     return sorted(found, key=lambda each: _in_order(each.text))
 

@@ -65,7 +65,8 @@ def _file(form: Form, source: Rows, seen: Survey | None) -> TagChild:
     """Show how the file was opened, and its first rows."""
     shown: list[TagChild] = [tags.p(f"The study is {source.name}.", class_="visually-hidden")]
     if seen and seen.sheets:
-        choices = {name: f"{name} ({rows:,} rows)" for name, rows in seen.sheets.items()}
+        what = "filled lines" if isinstance(source, Upload) and is_workbook(source.data) else "rows"
+        choices = {name: f"{name} ({rows:,} {what})" for name, rows in seen.sheets.items()}
         question = "This file holds several tables. Which is the study?"
         shown.append(parts.notice("question", form.ticks("sheet", question, choices, one=True)))
     if seen and seen.first_rows:

@@ -8,12 +8,13 @@ from htmltools import Tag, TagChild, tags
 from shiny import reactive
 
 from bayespv.app import parts
-from bayespv.app.forms import Form, named
+from bayespv.app.forms import Entries, Form, named
 from bayespv.app.reading.survey import Survey
 from bayespv.app.sources import Options, Rows
 from bayespv.app.steps import possible, roles
 from bayespv.app.steps.columns import Chosen
 from bayespv.app.steps.possible import ALTERNATIVE, REFERENCE
+from bayespv.app.steps.questions import lacking
 from bayespv.app.typed import Number
 from bayespv.app.words import LABELS, OFFERED
 from bayespv.data.design import design_of
@@ -31,7 +32,7 @@ _ANALYSES = {
     "alternative-sweep": "Second reference: what if it is more or less accurate?",
 }
 NUMBERS = {
-    name: Number.of(each, closed=name in (*REFERENCE, *ALTERNATIVE))
+    name: Number.of(each, closed=name in (*REFERENCE, *ALTERNATIVE), high=name == "level")
     for name, each in OFFERED.items()
     if each.kind in (int, float)
 }
@@ -123,7 +124,10 @@ def _groupings(form: Form, seen: Survey) -> TagChild:
         if name == "subgroups":
             rule = form.text("subgroup rule", "Two subgroups by a rule", "Such as: age >= 65")
             shown.append(parts.row(rule).add_class("pairs"))
-    return [shown, parts.row(roles.column_menu(form, seen, "cluster")).add_class("pairs")]
+    shown.append(parts.row(roles.column_menu(form, seen, "cluster")).add_class("pairs"))
+    if in_use and isinstance(problem := lacking(seen), InputError):  # step 2 is out of sight
+        shown.append(parts.error(problem))
+    return shown
 
 
 def _settings(form: Form, study: Study) -> TagChild:
@@ -166,14 +170,17 @@ def _settings(form: Form, study: Study) -> TagChild:
     ]
 
 
-def server(chosen: Chosen) -> Callable[[], Options]:
+def server(chosen: Chosen) -> tuple[Callable[[], Options], Callable[[], Entries]]:
+    """Return what reads the options, and the entries behind them."""
     form = Form("options", seed=1)
     study = reactive.Value[Study | None](None)  # the last that was counted
+    subjects: dict[str, None] = {}  # the latest last
 
     @reactive.effect(priority=1)
     def _follow() -> None:
         if subject := chosen.form.subject():
             form.begin(subject)
+            subjects[subject] = subjects.pop(subject, None)
         seen = chosen.latest()
         if seen is None or seen.study:
             study.set(seen.study if seen else None)
@@ -185,6 +192,21 @@ def server(chosen: Chosen) -> Callable[[], Options]:
     def _clear(_: object) -> None:
         form.update(dict.fromkeys(form.entries()) | {"seed": 1})
         chosen.form.update(dict.fromkeys(_OF_THE_ROWS))
+
+    def earlier() -> tuple[Entries, Entries] | None:
+        """Return the options of the last study that had any: its own, and those of its rows."""
+        for subject in reversed(subjects):
+            rows = chosen.form.past.get(subject, {})
+            rows = {name: rows[name] for name in _OF_THE_ROWS if rows.get(name)}
+            if rows or subject in form.past:
+                return form.past.get(subject, {}), rows
+        return None
+
+    @parts.pressed("last_options")
+    def _bring_back(_: object) -> None:
+        if found := earlier():
+            form.update(found[0])
+            chosen.form.update(found[1] if isinstance(chosen.source(), Rows) else {})
 
     @parts.view
     def options_summary() -> TagChild:
@@ -201,8 +223,8 @@ def server(chosen: Chosen) -> Callable[[], Options]:
         offer = None
         if said:
             offer = parts.button("Clear the options", "clear_options")
-        elif form.past:
-            offer = form.button("Use the options of the last study", [*form.past.values()][-1])
+        elif (last := earlier()) and (last[0] or isinstance(chosen.source(), Rows)):
+            offer = parts.button("Use the options of the last study", "last_options")
         text = f"Set: {', '.join(said)}." if said else "Most studies need none."
         return tags.div(tags.p(text), offer, class_="summary")
 
@@ -228,4 +250,4 @@ def server(chosen: Chosen) -> Callable[[], Options]:
         seen = chosen.current()
         return _read(form, seen.study.tests if seen and seen.study else ())
 
-    return read
+    return read, form.entries

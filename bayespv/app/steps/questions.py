@@ -79,20 +79,29 @@ def _treatments(form: Form, problem: InputError | None) -> list[Tag]:
     ]
 
 
-def _obstacle(form: Form, seen: Survey) -> TagChild:
-    """Say why there are no counts. Only a want of choices is put as a request for them."""
+def lacking(seen: Survey) -> list[str] | InputError:
+    """Return the choices that the counts still need, or else the error that stops them."""
     problem, wanted = seen.problem, list(seen.unfinished)
     if isinstance(problem, Curable) and problem.cures:
-        return _question(form, str(problem), problem.cures)
-    if isinstance(problem, UnnamedColumnError):
-        has_status = seen.counted or form.one("disease")
+        wanted.append("answer the question about the file")
+    elif isinstance(problem, UnnamedColumnError):
+        has_status = seen.counted or seen.choices.one("disease")
         wanted.append("choose the tests" if has_status else "choose the disease status")
     elif isinstance(problem, UnknownValuesError) and any(each.asked for each in seen.values):
         wanted.append("give every value above a meaning")
     elif isinstance(problem, UnclearResultsError):
-        wanted.append("say how to treat those results")
+        wanted.append("say how to treat the unclear results")
     elif problem:
-        return parts.error(problem)
+        return problem
+    return wanted
+
+
+def _obstacle(form: Form, seen: Survey) -> TagChild:
+    """Say why there are no counts."""
+    if isinstance(seen.problem, Curable) and seen.problem.cures:
+        return _question(form, str(seen.problem), seen.problem.cures)
+    if isinstance(wanted := lacking(seen), InputError):
+        return parts.error(wanted)
     return parts.notice("note", f"To see the counts, {listing(wanted)}.") if wanted else None
 
 
@@ -103,7 +112,9 @@ def about(form: Form, seen: Survey) -> TagChild:
         else parts.warnings([each])
         for each in (seen.study.warnings if seen.study else ())
     ]
+    unclear = seen.problem if isinstance(seen.problem, UnclearResultsError) else None
     return [
+        parts.warnings(unclear.suspicions) if unclear else None,
         tags.div(_treatments(form, seen.problem), id="treatments"),
         _obstacle(form, seen),
         warned,

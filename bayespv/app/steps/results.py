@@ -8,16 +8,17 @@ from htmltools import Tag, TagChild, tags
 from shiny import reactive
 
 from bayespv.app import parts
-from bayespv.app.forms import Form
+from bayespv.app.forms import Entries, Form
 from bayespv.app.request import CompareRequest
 from bayespv.app.sources import Options
 from bayespv.app.steps.answer import Answer, analyse, forest
 from bayespv.app.steps.columns import Chosen
+from bayespv.app.steps.questions import lacking
 from bayespv.app.work.jobs import Job, Kept
 from bayespv.comparison.record import Comparison
 from bayespv.data.study import Study
 from bayespv.inference.measures import MAIN_MEASURES, MEASURES
-from bayespv.support.errors import InputError
+from bayespv.support.errors import InputError, listing
 
 
 def layout(sliders: TagChild) -> Tag:
@@ -38,7 +39,9 @@ def _other_forest(comparison: Kept[Comparison], measure: str, scale: str | None)
     return forest(comparison.open(), measure, scale)
 
 
-def server(chosen: Chosen, options: Callable[[], Options]) -> Callable[[], Answer | None]:
+def server(
+    chosen: Chosen, options: Callable[[], Options], entries: Callable[[], Entries]
+) -> Callable[[], Answer | None]:
     analysis, drawing = Job[Answer]("analysis", "Analysing"), Job[Tag]("forest", "Drawing")
     form = Form("plot", measure="ppv")
     asked = reactive.Value(False)  # a press of the button, which waits for the counts
@@ -47,8 +50,12 @@ def server(chosen: Chosen, options: Callable[[], Options]) -> Callable[[], Answe
 
     def request() -> tuple[CompareRequest, Study]:
         source, seen = chosen.source(), chosen.current()
-        if source is None or seen is None or seen.study is None:
-            raise InputError("The counts are not ready. Answer the questions in step 2 first.")
+        if source is None or seen is None:
+            raise InputError("The counts are not ready. See step 2.")
+        if seen.study is None:
+            if isinstance(wanted := lacking(seen), InputError):
+                raise InputError(f"The counts are not ready. {wanted}")
+            raise InputError(f"The counts are not ready. In step 2, {listing(wanted)}.")
         return CompareRequest(source, seen.reading, options()), seen.study
 
     @reactive.effect(priority=1)
@@ -69,6 +76,12 @@ def server(chosen: Chosen, options: Callable[[], Options]) -> Callable[[], Answe
                     analysis.start(partial(analyse, *request()))
                 except InputError as problem:
                     analysis.stop(problem)
+
+    @reactive.effect(priority=1)
+    @reactive.event(chosen.form.entries, entries)
+    def _withdraw() -> None:
+        if isinstance(analysis.error(), InputError):  # it was about the earlier choices
+            analysis.error.set(None)
 
     @reactive.effect(priority=1)
     def _follow() -> None:

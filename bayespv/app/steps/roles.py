@@ -12,7 +12,6 @@ from bayespv.app.reading.choices import (
     NO_REFERENCE,
     RULE,
     Choices,
-    can_combine,
     kind_of,
 )
 from bayespv.app.reading.survey import Survey
@@ -40,12 +39,16 @@ _SIGNS = {
     "==": "is",
     "!=": "is not",
 }
+_STILL_LATENT = (
+    f"“{LABELS['population']}” is still set. That asks for a latent class model, which takes the "
+    "status of the unverified from how the tests agree."
+)
 _EXAMPLE = "Such as: age >= 50 and site in (north, east)"
 
 
 def combinations(form: Form, seen: Survey) -> TagChild:
     """Offer "either" and "both" over the tests of a table."""
-    if not can_combine(seen.names):
+    if not seen.combinable:
         return None
     some, every = ("either test is", "both tests are")
     if len(seen.names) > 2:
@@ -76,6 +79,9 @@ def _status(form: Form, seen: Survey, choices: Choices) -> TagChild:
     if choices.no_reference or form.one("population"):
         fields.append(column_menu(form, seen, "population"))
     details = _details(form, form.one("disease"), "the gold standard", columns)
+    if form.one("population") and not choices.no_reference:
+        clear = form.button("Clear it, for the usual analysis", {"population": None})
+        details = [details, parts.notice("question", tags.p(_STILL_LATENT), clear)]
     return [parts.row(fields).add_class("wide"), details]
 
 
@@ -92,7 +98,7 @@ def _tests(form: Form, seen: Survey, choices: Choices) -> TagChild:
         free = {
             next(f"{kind} {n}" for n in range(1, 99) if f"{kind} {n}" not in picks): text
             for kind, text in _OF_TESTS.items()
-            if kind != kind_of(pick)
+            if kind != kind_of(pick) and not choices.no_reference
         }
         own = {pick: _OF_TESTS[kind_of(pick)]} if kind_of(pick) else {}
         menu = named(columns, "None") | own | free
@@ -107,8 +113,8 @@ def _filter(form: Form, seen: Survey) -> Tag:
     fields = [form.select("where", LABELS["where"], menu)]
     if pick and not kind_of(pick):
         fields += [
-            form.select("where sign", "Condition", _SIGNS),
-            form.text("where value", "Value"),
+            form.select(f"where sign {pick}", "Condition", _SIGNS),
+            form.text(f"where value {pick}", "Value"),
         ]
     details = _details(form, pick, "whom to keep", [])
     return parts.fold("Keep only some patients", parts.row(fields), details, open=bool(pick))

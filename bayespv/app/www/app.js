@@ -20,12 +20,18 @@ function sendEntries(form, change) {
   send(form, { ...change, number: sent.get(form) });
 }
 
+// Of several menus that make a list, one whose pick has just been taken gets the other's in return.
+function valueBeside(each, changed) {
+  const taken = each !== changed && each.options && each.value && each.value === changed.value;
+  return taken ? (changed.querySelector("[selected]")?.value ?? "") : each.value;
+}
+
 function sendEntry(control) {
   clearTimeout(pending.get(control));
   pending.delete(control);
   const values = [...document.getElementsByName(control.name)]
     .filter((each) => each.checked || !["checkbox", "radio"].includes(each.type))
-    .map((each) => (each.type === "range" ? stopOf(each)[0] : each.value));
+    .map((each) => (each.type === "range" ? stopOf(each)[0] : valueBeside(each, control)));
   const name = control.name.slice(formOf(control).length + 1);
   const edition = Number(control.dataset.edition);
   sendEntries(formOf(control), { edition, entries: { [name]: values } });
@@ -54,6 +60,11 @@ document.addEventListener("change", ({ target }) => {
   else if (target.dataset.edition) sendEntry(target);
 });
 
+// Otherwise the browser ignores a corrected file of the same name.
+for (const way of ["click", "drop"]) {
+  document.getElementById("upload").addEventListener(way, ({ target }) => (target.value = ""));
+}
+
 document.addEventListener("input", ({ target }) => {
   if (!target.dataset.edition || !["text", "range"].includes(target.type)) return;
   if (target.type === "range") showStop(target);
@@ -66,8 +77,6 @@ document.addEventListener(
   ({ target }) => {
     // What was just typed must reach the server before any button that acts on it.
     [...pending.keys()].forEach(sendEntry);
-    // Otherwise the browser ignores a corrected file of the same name.
-    if (target.id === "upload") target.value = "";
     if (target.dataset.send) {
       const value = JSON.parse(target.dataset.value);
       (value.entries ? sendEntries : send)(target.dataset.send, value);
