@@ -91,6 +91,12 @@ def test_a_day_and_month_that_could_be_either_way_are_refused():
         kept(SEEN.dt.strftime("%Y-%m-%d"), "seen >= '01/03/2020'")
 
 
+def test_a_slip_among_dates_is_named():
+    dates = SEEN.dt.strftime("%Y-%m-%d").where(SEEN.index != 3, "2020-02-31")
+    with pytest.raises(bpv.InputError, match="row 5: '2020-02-31' is not a date"):
+        kept(dates, "seen >= '2020-03-01'")
+
+
 def test_weights_are_not_guessed_as_a_test():
     rows = MEN[["exam", "cancer"]].dropna().assign(wt=lambda x: np.where(x["exam"], 1, 9.5))
     study = bpv.Study.from_frame(rows, disease="cancer")

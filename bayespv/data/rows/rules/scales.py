@@ -165,8 +165,14 @@ def _disorder(column: Column, written: dict[str, Written | None]) -> str | None:
     """Say why these texts are not numbers on one scale, if they are not."""
     if 2 * sum(bool(LOCAL_DATE.fullmatch(text)) for text in written) > len(written):
         return (
-            f"The column {column.name!r} holds dates whose day and month could be read either way. "
-            "Save them with the year first, as in 2021-03-31."
+            f"The column {column.name!r} holds dates. Save them with the year first, as in "
+            "2021-03-31, so that the day and the month cannot be confused."
+        )
+    undated = [text for text in written if not day_of(text)]
+    if 0 < 2 * len(undated) < len(written):
+        return (
+            f"{column.where(undated[0])}: {undated[0][:40]!r} is not a date, as most values there "
+            "are. Correct it, or leave it blank."
         )
     odd = [text for text, each in written.items() if each is None]
     if odd and 2 * len(odd) < len(written):
