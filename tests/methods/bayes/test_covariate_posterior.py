@@ -62,6 +62,13 @@ def test_repeating_rows_within_their_clusters_adds_no_certainty():
     assert again == pytest.approx(once, rel=0.12)
 
 
+def test_the_single_precision_of_a_large_study_changes_no_printed_digit(monkeypatch):
+    records = simulated(400)
+    double = figures(posterior(records, draws=50))
+    monkeypatch.setattr("bayespv.methods.bayes.models.pooled.regression.MANY_RECORDS", 0)
+    assert 0 < np.abs(figures(posterior(records, draws=50)) - double).max() < 1e-6
+
+
 def test_the_case_mix_is_that_of_a_bayesian_bootstrap():
     records = simulated(400)
     fit = posterior(replace(records, patients=1 + np.arange(400) % 3), draws=10)
