@@ -378,8 +378,9 @@ def with_either_reference(study: Study) -> Study:
 
 def without_alternative(study: Study) -> Study:
     """Return the study as it would be read without its alternative reference."""
-    records = study._records and replace(study._records, alternative=None).merged()
-    return replace(study, _records=records)
+    if study._records is None or study._records.alternative is None:
+        return study
+    return replace(study, _records=replace(study._records, alternative=None).merged())
 
 
 def with_reference_reminder(study: Study, reminder: BayesPVWarning) -> Study:

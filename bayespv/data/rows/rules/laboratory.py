@@ -57,12 +57,10 @@ def split_value(text: str) -> Written | None:
 
 def day_of(text: str) -> float | None:
     """Return the number of a day that is written with its year first, whatever the time."""
+    if not (found := _DATE.fullmatch(text)):
+        return None
     try:
-        return (
-            date(*map(int, found.groups()[:3])).toordinal()
-            if (found := _DATE.fullmatch(text))
-            else None
-        )
+        return date(*map(int, found.groups()[:3])).toordinal()
     except ValueError:
         return None
 

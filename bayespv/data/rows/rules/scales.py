@@ -161,6 +161,16 @@ def _numbers(
     return found | {each.text: each.rank for each in limits}, tuple(limits)
 
 
+def _days(column: Column, texts: list[str]) -> dict[str, float]:
+    """Return each text's day; none unless they all are dates."""
+    found = {}
+    for text in texts:
+        if not (day := day_of(column.declared.show(text))):
+            return {}
+        found[text] = day
+    return found
+
+
 def _disorder(column: Column, written: dict[str, Written | None]) -> str | None:
     """Say why these texts are not numbers on one scale, if they are not."""
     if 2 * sum(bool(LOCAL_DATE.fullmatch(text)) for text in written) > len(written):
@@ -216,13 +226,13 @@ def read_scale(
     gaps = _gaps(column, codes, named, status)
     texts = [text for text in column.present if text not in gaps]
     written = {text: split_value(text) for text in texts}
-    unit, disorder = "", _disorder(column, written)
+    days = _days(column, texts)
+    unit, disorder = "", None if days else _disorder(column, written)
     numeric, limits = disorder is None, tuple[Limit, ...]()
     words: dict[str, float] = {}
     signs = [text for text in gaps if text == "+/-"]  # among plus signs, a grade
-    days = {text: day for text in texts if (day := day_of(column.declared.show(text)))}
-    if dates := 0 < len(days) == len(texts):
-        found, disorder, numeric = days, None, False
+    if days:
+        found, numeric = days, False
     elif numeric:
         numbers = {text: each for text, each in written.items() if each}
         found, limits = _numbers(column, numbers, decimal)
@@ -256,5 +266,5 @@ def read_scale(
         disorder,
         unit,
         limits,
-        dates,
+        dates=bool(days),
     )

@@ -18,9 +18,9 @@ _STEPS, _SHARE = 2.5, 0.5
 
 
 def _at_the_top(distinct: Array) -> Array:
-    run = next((i for i, x in enumerate(distinct[::-1]) if not _HIGH.fullmatch(tidy(x))), 0)
     if distinct[-1] < 9:  # titres double to 8
         return distinct[:0]
+    run = next((i for i, x in enumerate(distinct[::-1]) if not _HIGH.fullmatch(tidy(x))), 0)
     for first in range(max(len(distinct) - run, 2), len(distinct)):
         rest = distinct[:first]
         least = max(_STEPS * np.median(np.diff(rest)), _SHARE * np.ptp(rest))
