@@ -25,10 +25,11 @@ _CONTROLS = {each.flag: each.label for each in _DECLARED.values()} | {"--counts"
 _IN_PER_CENT = "|".join(each.flag for each in OFFERED.values() if each.unit == "%")
 _FLAG = re.compile(r"(?<![\w'\"“-])--[a-z][a-z-]+")
 _PYTHON = re.compile(r" \(in Python: (?:[^()]|\([^()]*\))*\)|, or \w+=\w+\([^()]*\)")
-_PROPORTION = re.compile(rf"({_IN_PER_CENT}) (0\.\d+)")
+# The words before a proportion and the proportion, and how the page writes the two.
 _TYPED_IN_PER_CENT = {
-    r"(?<=for a prevalence of )0\.\d+|(?<=at a prevalence of )0\.\d+": "%",
-    r"(?<=that is )0\.\d+(?= wide)": " points",
+    rf"({_IN_PER_CENT}) (0\.\d+)": "{} set to {:g}%",
+    r"((?:for|at) a prevalence of) (0\.\d+)": "{} {:g}%",
+    r"(that is) (0\.\d+)(?= wide)": "{} {:g} points",
 }
 _SENTENCE_END = re.compile(r"(?<=[.?])\s+(?=[A-Z])")
 _WORD = r"""(?:"[^"]*"|'[^']*'|\S+?)"""
@@ -112,17 +113,16 @@ def _control(found: re.Match[str]) -> str:
     return f"“{_CONTROLS[found[0]]}”" if _CONTROLS[found[0]] else f"the command's option {found[0]}"
 
 
-def _in_per_cent(unit: str, found: re.Match[str]) -> str:
-    return f"{100 * float(found[0]):g}{unit}"
+def _in_per_cent(form: str, found: re.Match[str]) -> str:
+    return form.format(found[1], 100 * float(found[2]))
 
 
 def plain(message: str) -> str:
     """Name the page's controls where a message names flags or Python arguments."""
     for pattern, words in REWORDED.items():
         message = re.sub(pattern, words, message)
-    message = _PROPORTION.sub(lambda m: f"{m[1]} set to {100 * float(m[2]):g}%", message)
-    for pattern, unit in _TYPED_IN_PER_CENT.items():
-        message = re.sub(pattern, partial(_in_per_cent, unit), message)
+    for pattern, form in _TYPED_IN_PER_CENT.items():
+        message = re.sub(pattern, partial(_in_per_cent, form), message)
     message = message.replace("% --", "% and --")
     for options in list(_advised(message)):
         message = message.replace(advice(options), _settings(options))

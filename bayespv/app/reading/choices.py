@@ -8,7 +8,7 @@ from typing import Any
 
 from bayespv.app.words import CODES
 from bayespv.data.rows.options import OPTIONS
-from bayespv.data.rows.rules.syntax import Rule, looks_like_rule, parse, spelt
+from bayespv.data.rows.rules.syntax import looks_like_rule, rule_of, spelt
 from bayespv.data.rows.values import fold
 from bayespv.support.errors import InputError
 from bayespv.support.options import given
@@ -74,9 +74,7 @@ class Choices:
         found = []
         for text in (self.one(pick) for pick in self.picks(role) if kind_of(pick) == RULE):
             with suppress(InputError):  # the count will say what is wrong with it
-                conditions = (
-                    parse(text) if looks_like_rule(text) else Rule.of_column(text)
-                ).conditions
+                conditions = rule_of(text).conditions
                 found += [x.column.text for x in conditions if compared in (None, bool(x.sign))]
         spellings = {fold(name): name for name in self.names}
         return [spellings.get(fold(name), name) for name in found if name]

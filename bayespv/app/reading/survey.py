@@ -71,6 +71,12 @@ class Survey:
     def choices(self) -> Choices:
         return Choices(self.entries, self.defaults, [*self.names, *self.within])
 
+    @property
+    def unanswered(self) -> list[Value]:
+        """The values that still wait for the user to give them a meaning."""
+        choices = self.choices
+        return [each for each in self.values if each.asked and not choices.one(each.entry)]
+
 
 def survey(source: Source, opening: Options, entries: Entries) -> Survey:
     """Read a source; `opening` holds any sheet and encoding."""
@@ -127,7 +133,7 @@ def _survey_rows(found: Survey, source: Rows, opening: Options) -> None:
         ordered = values.scale_of(sheet, sheet.find(name), Codes(), table.decimal)
         found.defaults[f"where sign {name}"] = [">=" if ordered else "=="]
     _find_markers(found, sheet, table, "disease", stand_ins)
-    if not {"tests"} & {*found.entries, *found.defaults}:
+    if "tests" not in {*found.entries, *found.defaults}:
         rows, roles, _ = as_read(table, Reading(**choices.reading(stand_ins)))
         names = [rows.names[i] for i in roles.tests]
         # A gold standard that was set aside is a test only if the user says so.
@@ -135,8 +141,7 @@ def _survey_rows(found: Survey, source: Rows, opening: Options) -> None:
         found.defaults["tests"] = [name for name in names if name not in aside]
     _find_markers(found, sheet, table, "tests", stand_ins)
 
-    unanswered = [x for x in found.values if x.asked and not choices.one(x.entry)]
-    found.unfinished = [f"say what {x.text} means in {x.column}" for x in unanswered]
+    found.unfinished = [f"say what {x.text} means in {x.column}" for x in found.unanswered]
     found.unfinished += choices.unfinished()
     # The reader would guess what is not named, and the menus would not show its guess.
     if not (choices.one("disease") or found.counted):
@@ -235,8 +240,7 @@ def _for_curve(found: Survey) -> Options | None:
     choices, reading = found.choices, found.reading
     cut = [name for name in choices.picked_columns("tests") if choices.sign(name)]
     gold = [name for name in choices.picked_columns("disease") if choices.sign(name)]
-    waits = not all(choices.one(f"cut {name}").strip() for name in gold)
-    waits |= any(x.asked and not choices.one(x.entry) for x in found.values)
+    waits = found.unanswered or not all(choices.one(f"cut {name}").strip() for name in gold)
     if not cut or waits or {"no_reference", "alternative_reference", "population"} & {*reading}:
         return None
     own = {

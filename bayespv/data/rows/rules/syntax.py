@@ -224,10 +224,15 @@ def looks_like_rule(text: object) -> bool:
     return isinstance(text, str) and _MARKS.search(text) is not None
 
 
+def rule_of(text: str) -> Rule:
+    """Parse a rule; any other text is the rule of that one column."""
+    return parse(text) if looks_like_rule(text) else Rule.of_column(text)
+
+
 def columns_in(text: str) -> list[str]:
     """Name the columns that a rule mentions; any other text is a column itself."""
     try:
-        rule = parse(text) if looks_like_rule(text) else Rule.of_column(text)
+        rule = rule_of(text)
     except InputError:
         return [text]
     return list(dict.fromkeys(each.column.text for each in rule.conditions))
