@@ -52,6 +52,12 @@ def cpu_seconds():
     return time.process_time() + sum(os.times()[2:4])
 
 
+def spent(work):
+    """Return the processor seconds of some work, which other work disturbs less; and its result."""
+    before, result = cpu_seconds(), work()
+    return cpu_seconds() - before, result
+
+
 def ratio(label, top, bottom, *, at_most=None, at_least=None):
     """Print a ratio beside its target."""
     value, verdict = top / bottom, ""

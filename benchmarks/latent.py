@@ -12,7 +12,7 @@ from bayespv.data.patterns import positives
 from bayespv.inference import likelihoods
 from bayespv.inference.measures import MAIN_MEASURES, Quantity, to_tables
 from benchmarks import rivals
-from benchmarks.common import cpu_seconds, main, ratio, show
+from benchmarks.common import main, ratio, show, spent
 from benchmarks.speed import IMPORT, python
 
 MEASURES = [*MAIN_MEASURES, "prevalence"]
@@ -140,12 +140,7 @@ def dependence(options):
 
 
 def least_cpu(work, repeats):
-    times = []
-    for _ in range(repeats):
-        start = cpu_seconds()
-        work()
-        times.append(cpu_seconds() - start)
-    return min(times)
+    return min(spent(work)[0] for _ in range(repeats))
 
 
 def speed(options):

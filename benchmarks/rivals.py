@@ -11,7 +11,7 @@ import numpy as np
 from bayespv.inference import likelihoods
 from bayespv.inference.measures import Quantity, to_tables
 from bayespv.methods.bayes import compat
-from benchmarks.common import cpu_seconds
+from benchmarks.common import spent
 
 JAGS_MODEL = """model {
   prevalence ~ dbeta(1, 1)
@@ -121,9 +121,7 @@ def _run_jags(model, data, starts, monitored, draws):
         # Writing the draws out as text is no part of sampling, so a third run does that.
         for script in (warm_up, warm_up + sampling, warm_up + sampling + "coda *\n"):
             (folder / "script").write_text(script + "exit\n")
-            start = cpu_seconds()
-            _run(folder, "jags", "jags", "script")
-            times.append(cpu_seconds() - start)
+            times.append(spent(lambda: _run(folder, "jags", "jags", "script"))[0])
         chains = [np.loadtxt(folder / f"CODAchain{i + 1}.txt")[:, 1] for i in range(4)]
     return np.reshape(chains, (4, -1, draws)), times[1] - times[0], times[1]
 

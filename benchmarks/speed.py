@@ -13,7 +13,7 @@ import pandas as pd
 
 import bayespv as bpv
 from benchmarks import rivals
-from benchmarks.common import cpu_seconds, main, ratio, seconds
+from benchmarks.common import main, ratio, seconds, spent
 from benchmarks.scenarios import EM_SEM_SIZE, many
 
 DEMENTIA = bpv.datasets.dementia()
@@ -40,12 +40,6 @@ def python(*arguments, **environment):
     return subprocess.run(
         command, capture_output=True, text=True, check=True, env=environment
     ).stdout
-
-
-def spent(work):
-    """Return the processor seconds of some work, which other work disturbs less; and its result."""
-    before, result = cpu_seconds(), work()
-    return cpu_seconds() - before, result
 
 
 def against_import(options, *arguments, **environment):
