@@ -42,7 +42,13 @@ from bayespv.simulation.calibration import calibrate
 from bayespv.simulation.experiment import simulate
 from bayespv.simulation.planning import plan
 from bayespv.simulation.scenario import Scenario
-from bayespv.support.errors import BayesPVError, BayesPVWarning, InputError, UnsupportedError
+from bayespv.support.errors import (
+    BayesPVError,
+    BayesPVWarning,
+    InputError,
+    QuestionError,
+    UnsupportedError,
+)
 from bayespv.support.version import __version__
 
 __all__ = [
@@ -56,6 +62,7 @@ __all__ = [
     "InputError",
     "LatentClass",
     "Posterior",
+    "QuestionError",
     "Reference",
     "Result",
     "Saturated",

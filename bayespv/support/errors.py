@@ -2,15 +2,38 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
+from bayespv.support.wording import PYTHON, Cure, Voice, Words, current_voice
+
 T = TypeVar("T")
 
 
-class BayesPVError(Exception):
+class Problem(Exception):
+    """A question, an error or a warning: its code, its facts, and its cures, likeliest first."""
+
+    def __init__(self, *facts: Words, code: str = "", cures: Sequence[Cure] = ()) -> None:
+        super().__init__(*facts)
+        self.code = code
+        self.facts: tuple[Words, ...] = facts
+        self.cures = tuple(cures)
+
+    def _worded(self, voice: Voice) -> str:
+        return " ".join([voice.say(self.facts), *map(voice.cure, self.cures)])
+
+    @property
+    def message(self) -> str:
+        """What happened, why it matters and what to try."""
+        return self._worded(current_voice())
+
+    def __str__(self) -> str:
+        return self.message
+
+
+class BayesPVError(Problem):
     """Base class of every error that bayespv raises on purpose.
 
     Examples
@@ -52,11 +75,47 @@ class UnsupportedError(InputError):
     """
 
 
+class QuestionError(InputError):
+    """The file has two readings, which give different figures, so nothing was analysed.
+
+    Attributes
+    ----------
+    questions : tuple
+        Each has a ``code``, a ``message`` and its ``cures``. The option ``accept`` takes the code,
+        and answers that the file is right as it stands.
+
+    Examples
+    --------
+    >>> import bayespv as bpv
+    >>> import pandas as pd
+    >>> rows = pd.DataFrame({"scan": [1, 0] * 10, "grade": [3, 0, 2, 99, 1] * 4})
+    >>> try:
+    ...     bpv.Study.from_frame(rows, tests=["scan"], disease="grade >= 2")
+    ... except bpv.QuestionError as stop:
+    ...     print(stop.questions[0].code, stop.questions[0].cures[0].give)
+    missing-code {'unverified': ['grade=99']}
+    """
+
+    def __init__(self, *questions: Problem) -> None:
+        super().__init__(code="questions")
+        self.questions = questions
+
+    def _worded(self, voice: Voice) -> str:
+        each = "the question" if len(self.questions) == 1 else "each question"
+        parts = [f"The file can be read in more than one way. Answer {each}, and run again."]
+        for question in self.questions:
+            facts = voice.say(question.facts)
+            if question.code:
+                facts = f"[{question.code}] {facts}"
+            parts.append("\n".join([facts, *map(voice.answer, question.cures)]))
+        return "\n\n".join(parts)
+
+
 class InestimableError(InputError):
     """These data give a method no estimate, as when a covariate separates the statuses."""
 
 
-class BayesPVWarning(UserWarning):
+class BayesPVWarning(Problem, UserWarning):
     """A reason to doubt a figure, or the reason why it is missing.
 
     Attributes
@@ -73,10 +132,9 @@ class BayesPVWarning(UserWarning):
     ['imperfect-reference']
     """
 
-    def __init__(self, code: str, message: str) -> None:
-        super().__init__(code, message)
-        self.code = code
-        self.message = message
+    def __init__(self, code: str, message: Words, *more: Words, cures: Sequence[Cure] = ()) -> None:
+        super().__init__(message, *more, code=code, cures=cures)
+        self.args = (code, self._worded(PYTHON))  # what is compared, copied and saved
 
     def __str__(self) -> str:
         return f"[{self.code}] {self.message}"
