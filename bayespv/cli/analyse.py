@@ -8,6 +8,7 @@ import click
 
 from bayespv.cli.flags import Command
 from bayespv.cli.printing import PRINTING, print_result
+from bayespv.cli.voices import ModelFileVoice
 from bayespv.comparison.curves.options import CURVE
 from bayespv.comparison.curves.record import Curve
 from bayespv.comparison.curves.run import curve_of, read_markers
@@ -172,7 +173,13 @@ def curve_command(data: str, as_json: bool, quiet: bool, **options: Any) -> None
     _deliver(curve_of(study, progress=not quiet, **given(options)), as_json, outputs)
 
 
-@click.command("run", cls=Command, options=_OUTPUTS, short_help="Run a TOML model file.")
+@click.command(
+    "run",
+    cls=Command,
+    options=_OUTPUTS,
+    voice=ModelFileVoice(),
+    short_help="Run a TOML model file.",
+)
 @click.argument("model_file")
 def run_command(model_file: str, as_json: bool, quiet: bool, **options: Any) -> None:
     """Run the analysis that MODEL_FILE states: its data, likelihood, priors, sampler and seed."""

@@ -5,10 +5,12 @@ from typing import Any
 
 import click
 
+from bayespv.cli.voices import CommandVoice
 from bayespv.data.rows.rules.syntax import spelt
 from bayespv.support.errors import InputError, listing
 from bayespv.support.options import Group, Option, in_parts
 from bayespv.support.shells import quote
+from bayespv.support.wording import Voice, speaking
 
 
 class Flag(click.Option):
@@ -60,13 +62,25 @@ class Flag(click.Option):
 class Command(click.Command):
     """Takes its flags from a table of options, and shows them under their groups."""
 
-    def __init__(self, *names: Any, options: Mapping[str, Option], **settings: Any) -> None:
+    def __init__(
+        self,
+        *names: Any,
+        options: Mapping[str, Option],
+        voice: Voice | None = None,
+        **settings: Any,
+    ) -> None:
         super().__init__(*names, **settings)
+        self.voice = voice or CommandVoice(in_parts(options))
         # A part is required only along with the other parts.
         self.params += [
             Flag(name, each, each.required and name in options)
             for name, each in in_parts(options).items()
         ]
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        # The group words the errors, so the voice must last as long as the group's context.
+        ctx.find_root().with_resource(speaking(self.voice))
+        return super().parse_args(ctx, args)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[Group, list[Any]] = {group: [] for group in Group}

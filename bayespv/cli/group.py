@@ -14,6 +14,21 @@ from bayespv.support import display, progress
 from bayespv.support.errors import BayesPVError, hold_warnings
 from bayespv.support.version import __version__
 
+_TO_PASTE = 6 * " "  # how an answer's options are indented
+
+
+def _wrapped(message: str) -> str:
+    """Fit each line to a terminal, but for the options that are to be pasted."""
+    lines = []
+    for line in message.splitlines():
+        if line.startswith(_TO_PASTE):
+            lines.append(line)
+            continue
+        text = line.lstrip()
+        indent = line.removesuffix(text)
+        lines += [indent + part for part in display.wrap(text, display.WIDTH - len(indent))]
+    return "\n".join(lines)
+
 
 class _Group(click.Group):
     def main(self, *args: Any, **options: Any) -> Any:
@@ -37,12 +52,8 @@ class _Group(click.Group):
             message = str(problem)
         except MemoryError:
             message = "Out of memory. Ask for fewer draws, replicates or imputations."
-        click.echo(
-            f"Error: {message}"
-            if not progress.on_terminal()
-            else display.to_text([f"Error: {message}"]),
-            err=True,
-        )
+        message = f"Error: {message}"
+        click.echo(_wrapped(message) if progress.on_terminal() else message, err=True)
         ctx.exit(2)
 
 

@@ -82,7 +82,10 @@ def _parse(path: Path) -> tuple[dict[str, Any], bool]:
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as problem:
-        raise InputError(f"{path.name} is not valid TOML: {problem}.") from None
+        message = f"{path.name} is not valid TOML: {problem}."
+        if "overwrite" in str(problem):  # as when two answers to questions were pasted
+            message += " State each key once, with all its values in one list."
+        raise InputError(message) from None
     if document.get("format", FORMAT) != FORMAT:
         raise InputError(
             f"{path.name} has format {document['format']!r}, and this bayespv reads format "

@@ -8,7 +8,9 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from enum import Enum
 from typing import Any, TypeVar
 
+from bayespv.support import validate
 from bayespv.support.errors import InputError, listing
+from bayespv.support.shells import USUAL_SHELL, quote
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -68,6 +70,42 @@ def declare(options: Mapping[str, Option], **common: Any) -> dict[str, Option]:
 
 def dashed(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def as_flags(
+    values: Mapping[str, Any], options: Mapping[str, Option], shell: str = USUAL_SHELL
+) -> str:
+    """Write options as they are typed in the command. A value of ``...`` leaves the flag alone."""
+    words = []
+    for name, value in values.items():
+        flag = options[name].flag if name in options else dashed(name)
+        if value is ... or value is True:
+            words.append(flag)
+            continue
+        if isinstance(value, Mapping):
+            value = [f"{key}={each}" for key, each in value.items()]
+        for text in map(str, validate.several(value)):
+            # Apart from its flag, a value that starts with a hyphen could pass for another flag.
+            hyphen = text.startswith("-")
+            words += [quote(f"{flag}={text}", shell)] if hyphen else [flag, quote(text, shell)]
+    return " ".join(words)
+
+
+def by_parts(values: Mapping[str, Any], options: Mapping[str, Option]) -> dict[str, Any]:
+    """Return the values as they are given outside Python, which undoes `assembled`."""
+    found: dict[str, Any] = {}
+    for name, value in values.items():
+        parts = options[name].parts if name in options else {}
+        if not parts:
+            found[name] = value
+        elif value is ...:
+            found |= {part: ... for part, each in parts.items() if each.required}
+        else:
+            for part, each in parts.items():
+                stated = getattr(value, each.key)
+                if stated != getattr(type(value), each.key, None):  # the class holds the default
+                    found[part] = stated
+    return found
 
 
 def in_parts(options: Mapping[str, Option]) -> dict[str, Option]:

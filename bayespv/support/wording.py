@@ -17,12 +17,20 @@ class Setting:
     values: Mapping[str, Any]
 
 
+class Name(Setting):
+    """An option that a sentence speaks of, as in "level must be ...", and does not ask for."""
+
+
 Words: TypeAlias = "str | Setting | Sequence[Words]"
 
 
 def option(*names: str, **values: Any) -> Setting:
     """Name options in a message, with or without their values."""
     return Setting(dict.fromkeys(names, ...) | values)
+
+
+def named(name: str) -> Name:
+    return Name({name: ...})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,6 +77,8 @@ class Voice:
     def say(self, words: Words) -> str:
         if isinstance(words, str):
             return words
+        if isinstance(words, Name):
+            return self.setting(words.values).removesuffix("=")
         if isinstance(words, Setting):
             return self.setting(words.values)
         return "".join(map(self.say, words))
