@@ -35,9 +35,9 @@ def test_a_measurement_has_a_histogram_a_curve_and_a_cut_off(tab):
     choose(tab, "Disease status", "cancer")
     choose(tab, "Test 1", "PSA (ng/ml)")
     choose(tab, "Test 2", "None")
-    expect(tab.locator("#file_questions")).to_contain_text("say what 999.0 means in PSA (ng/ml)")
     expect(tab.locator("#file_questions")).to_contain_text("set the cut-off of PSA (ng/ml)")
     expect(tab.locator(".marker figcaption")).to_contain_text("from 0.5 to 999")
+    tab.get_by_text("Change what a value means", exact=True).click()
     choose(tab, "Meaning of 999.0 in PSA (ng/ml)", "Not done, or missing")
     tab.get_by_label("Leave those patients out").check()
     expect(tab.locator("#curves img")).to_have_count(2)
@@ -67,7 +67,10 @@ def test_combined_tests_a_gold_standard_of_two_columns_and_a_filter(tab):
     tick(tab, "Test 2 is positive if each", "new", "standard")
     tab.get_by_text("Keep only some patients").click()
     choose(tab, "Keep only the patients whose", "age")
-    field(tab, "Value").fill("50")
+    tick(tab, "Any of these values", "40: 84 rows", "70: 84 rows")
+    counts_have(tab, "168 patients")
+    choose(tab, "Condition", "is at least")
+    choose(tab, "Value", "50: 84 rows")
     found = run_and_repeat(tab)["study"]
     assert (found["tests"], found["patients"]) == (["either", "both"], (rows["age"] >= 50).sum())
     expect(tab.locator("#analysis_command")).to_contain_text(

@@ -151,7 +151,7 @@ def test_everything_else_blanks_and_the_order_of_numbers(tab):
     rows.loc[(ROWS["disease"] == 1).fillna(False), "disease"] = kinds
     upload(tab, rows.replace({"disease": {0: "clear"}}).to_csv(index=False))
     choose(tab, "Meaning of clear in disease", "Healthy")
-    listed = tab.locator("#unknown_values tbody td:nth-child(2)").all_inner_texts()
+    listed = tab.locator("#unknown_values tbody th").all_inner_texts()
     numbers = [int(text.split()[1]) for text in listed if text.startswith("type")]
     assert numbers == sorted(numbers)
     assert min(numbers) < 10 < max(numbers)

@@ -34,7 +34,7 @@ def test_unknown_codes_lead_to_the_report_and_a_command_with_the_same_numbers(ta
     text = study_file("<b>x</b>,$a_b$,biopsy", ("AD", "<i>ok</i>", "refused visit"))
     upload(tab, text)
     expect(tab.get_by_label("Test 2", exact=True)).to_have_value("$a_b$")
-    expect(cells(tab, "#unknown_values", "refused visit").nth(1)).to_have_text("439")
+    expect(cells(tab, "#unknown_values", "refused visit").first).to_have_text("439")
     expect(tab.locator("main")).not_to_contain_text(FLAG)
     meanings = {"AD": "Diseased", "<i>ok</i>": "Healthy", "refused visit": "Not verified"}
     for value, meaning in meanings.items():

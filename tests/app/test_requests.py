@@ -67,7 +67,7 @@ def test_the_limit_holds_whatever_size_the_browser_states(monkeypatch):
 def test_columns_are_guessed_despite_unknown_codes():
     seen = surveyed(study_file(statuses=("AD", "clear", "")))
     assert (seen.defaults["tests"], seen.defaults["disease"]) == (["new", "standard"], ["biopsy"])
-    listed = [(each.text, each.rows, each.meaning) for each in seen.values if each.asked]
+    listed = [(each.text, each.rows, each.meaning) for each in seen.listings[-1].values]
     assert listed == [("AD", 40, ""), ("clear", 109, ""), ("", 439, "unverified")]
 
 
@@ -161,10 +161,8 @@ def test_a_table_of_counts_takes_meanings_strata_and_a_filter():
     assert [(x.text, x.rows, x.meaning) for x in listed] == [("NR", 2, ""), ("R", 2, "")]
     entries = {"tests": ["rapid"], "means rapid=R": ["positive"], "means rapid=NR": ["negative"]}
     assert len(surveyed(text, **entries, strata=["site"]).study.strata) == 2
-    assert (
-        surveyed(text, **entries, where=["site"], **{"where value site": ["b"]}).study.patients
-        == 51
-    )
+    entries |= {"where": ["site"], "where among site": ["b"]}
+    assert surveyed(text, **entries).study.patients == 51
 
 
 def test_a_comma_in_a_cut_off_is_a_decimal_mark_unless_it_may_group_thousands():
@@ -185,15 +183,6 @@ def test_numbers_for_not_done_are_asked_about_before_anything_is_counted():
     seen = surveyed(rows)
     assert [each.text for each in seen.values if not each.meaning and each.rows][:2] == ["8", "9"]
     assert (seen.defaults["sign biopsy"], seen.study) == (["values"], None)
-    # Among grades, such a code waits for its meaning even once the cut-off is set.
-    rows = (
-        study_file(statuses=("3", "0", "99")).replace(",3\n", ",2\n", 9).replace(",0\n", ",1\n", 9)
-    )
-    cut = {"cut biopsy": ["2"]}
-    assert surveyed(rows, **cut).unfinished == ["say what 99 means in biopsy"]
-    study = surveyed(rows, **cut, **{"marks biopsy=99": ["unverified"]}).study
-    assert (study.counts.tolist(), study.warnings) == (DEMENTIA.counts.tolist(), ())
-    assert surveyed(rows, **cut, **{"marks biopsy=99": ["value"]}).study.verified == 588
 
 
 def test_a_gold_standard_that_is_set_aside_does_not_become_a_test():

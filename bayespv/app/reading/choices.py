@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from bayespv.app.reading.browsing import Window
 from bayespv.app.words import CODES
 from bayespv.data.rows.options import OPTIONS
 from bayespv.data.rows.rules.syntax import looks_like_rule, rule_of, spelt
@@ -16,6 +17,7 @@ from bayespv.support.options import given
 # In a menu of columns these stand for something else. No column's name starts with a space.
 EITHER, BOTH, RULE, NO_REFERENCE = " either", " both", " rule", " none"
 BY_VALUE = "values"  # in place of a cut-off's sign
+AMONG = {"in": "==", "not in": "!="}  # a filter's signs for picked values, and for one alone
 _OF_THE_PAGE = ("tests", "disease", "where", *CODES)
 
 
@@ -42,7 +44,17 @@ def comparison(column: str, sign: str, value: str) -> str:
         either = f"{value.replace(',', '')} or as {value.replace(',', '.')}"
         raise InputError(f"The value {value} for {column!r} is unclear. Write it as {either}.")
     value = re.sub(r"^(-?\d+),(\d+)$", r"\1.\2", value)
-    return f"{spelt(column)} {sign} " + spelt(value, "'" if '"' in value else '"')
+    return f"{spelt(column)} {sign} {_quoted(value)}"
+
+
+def _quoted(value: str) -> str:
+    return spelt(value, next((mark for mark in "\"'" if mark not in value), "`"))
+
+
+def _among(column: str, sign: str, values: list[str]) -> str:
+    if len(values) == 1:
+        return f"{spelt(column)} {AMONG[sign]} {_quoted(values[0])}"
+    return f"{spelt(column)} {sign} ({', '.join(map(_quoted, values))})"
 
 
 @dataclass
@@ -58,6 +70,10 @@ class Choices:
 
     def one(self, name: str) -> str:
         return next(iter(self.all(name)), "")
+
+    def window(self, name: str) -> Window:
+        size = self.one(f"list {name}")
+        return Window(self.one(f"find {name}"), int(size) if size.isdecimal() else None)
 
     @property
     def no_reference(self) -> bool:
@@ -115,8 +131,12 @@ class Choices:
         pick = self.one("where")
         if kind_of(pick) == RULE:
             return self.one(pick).strip() or None
+        sign = self.one(f"where sign {pick}")
+        if sign in AMONG:
+            picked = self.all(f"where among {pick}")
+            return _among(pick, sign, picked) if picked else None
         value = self.one(f"where value {pick}").strip()
-        return comparison(pick, self.one(f"where sign {pick}"), value) if pick and value else None
+        return comparison(pick, sign, value) if pick and value else None
 
     def unfinished(self) -> list[str]:
         """Say what has been begun, and must be finished before anything is counted."""

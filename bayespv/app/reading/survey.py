@@ -9,11 +9,10 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
-import numpy as np
-
 from bayespv.app.reading import values
+from bayespv.app.reading.categories import Categories, categories_of
 from bayespv.app.reading.choices import BY_VALUE, Choices, can_combine, joined
-from bayespv.app.reading.values import Spread, Value
+from bayespv.app.reading.values import Listing, Spread, Value
 from bayespv.app.sources import Counts, Invented, Options, Rows, Source
 from bayespv.data.design import design_of
 from bayespv.data.rows.codes.meanings import STATUS, TEST, Codes
@@ -25,7 +24,6 @@ from bayespv.data.rows.raw import RawRows
 from bayespv.data.rows.rules.book import Answers, Bound
 from bayespv.data.rows.rules.syntax import spelt
 from bayespv.data.rows.sheet import Sheet
-from bayespv.data.rows.suspicions.sentinels import sentinels
 from bayespv.data.rows.tabulate import as_read
 from bayespv.data.rows.values import tidy
 from bayespv.data.rows.words import POSITIVE
@@ -33,8 +31,7 @@ from bayespv.data.study import Study
 from bayespv.support.errors import InputError
 from bayespv.support.options import given
 
-_FIRST_ROWS = 5
-_MOST_CODES = 3  # a column of more numbers than this is first offered as a measurement
+_FIRST_ROWS, _MOST_NAMES = 5, 300
 _LONG = ("patient", "test_name", "result")
 Entries = Mapping[str, list[str]]
 
@@ -55,27 +52,26 @@ class Survey:
     combinable: bool = False  # a table whose tests can be joined by "either" and "both"
     found_count: str | None = None  # a column of counts that the reader took unasked
     markers: dict[str, Spread] = field(default_factory=dict)
-    values: list[Value] = field(default_factory=list)
+    listings: list[Listing] = field(default_factory=list)
+    categories: Categories | None = None  # of the filter's column
     reading: Options = field(default_factory=dict)
     curve: Options | None = None  # the options of `curve`, if a test is a measurement
     unfinished: list[str] = field(default_factory=list)
     study: Study | None = None
     problem: InputError | None = None
 
-    def list_values(self, more: list[Value]) -> None:
+    def list_values(self, more: Listing) -> None:
         listed = {each.entry for each in self.values}
-        self.values += [each for each in more if each.entry not in listed]
-        self.defaults |= {each.entry: [each.meaning] for each in more if each.meaning}
+        if not any(each.entry in listed for each in more.values):
+            self.listings.append(more)
+
+    @property
+    def values(self) -> list[Value]:
+        return [value for each in self.listings for value in each.values]
 
     @property
     def choices(self) -> Choices:
         return Choices(self.entries, self.defaults, [*self.names, *self.within])
-
-    @property
-    def unanswered(self) -> list[Value]:
-        """The values that still wait for the user to give them a meaning."""
-        choices = self.choices
-        return [each for each in self.values if each.asked and not choices.one(each.entry)]
 
 
 def survey(source: Source, opening: Options, entries: Entries) -> Survey:
@@ -130,8 +126,9 @@ def _survey_rows(found: Survey, source: Rows, opening: Options) -> None:
     if not found.counted and len(guesses := names_status([*found.names, *found.within])) == 1:
         found.defaults["disease"] = guesses
     if (name := choices.one("where")) in found.names:
-        ordered = values.scale_of(sheet, sheet.find(name), Codes(), table.decimal)
-        found.defaults[f"where sign {name}"] = [">=" if ordered else "=="]
+        view = choices.window(f"where {name}"), choices.all(f"where among {name}")
+        found.categories = categories_of(sheet, sheet.find(name), table.decimal, *view)
+        found.defaults[f"where sign {name}"] = ["in" if found.categories.listed else ">="]
     _find_markers(found, sheet, table, "disease", stand_ins)
     if "tests" not in {*found.entries, *found.defaults}:
         rows, roles, _ = as_read(table, Reading(**choices.reading(stand_ins)))
@@ -141,8 +138,7 @@ def _survey_rows(found: Survey, source: Rows, opening: Options) -> None:
         found.defaults["tests"] = [name for name in names if name not in aside]
     _find_markers(found, sheet, table, "tests", stand_ins)
 
-    found.unfinished = [f"say what {x.text} means in {x.column}" for x in found.unanswered]
-    found.unfinished += choices.unfinished()
+    found.unfinished = choices.unfinished()
     # The reader would guess what is not named, and the menus would not show its guess.
     if not (choices.one("disease") or found.counted):
         found.unfinished.append("choose the disease status")
@@ -160,7 +156,7 @@ def _survey_rows(found: Survey, source: Rows, opening: Options) -> None:
         if column.name and not (found.counted and role == STATUS):
             # A table of counts was stacked, which repeats each of its rows.
             own = sheet[sheet.find(column.name)] if found.counted else column
-            found.list_values(values.coded_values(own, role, codes))
+            found.list_values(values.coded_values(own, role, codes, choices))
     study = source.study(reading)
     found.study, found.curve = None if found.unfinished else study, _for_curve(found)
 
@@ -186,7 +182,7 @@ def _describe(found: Survey, table: RawRows) -> Sheet:
     if (name := found.choices.one("test_name")) in names:
         column = sheet[sheet.find(name)]
         labels = [column.label(text) for text in column.present if text]
-        found.within = labels[: 10 * values.MOST_VALUES]
+        found.within = labels[:_MOST_NAMES]
     return sheet
 
 
@@ -212,19 +208,17 @@ def _find_markers(
         at = rows.find(name)
         if not (scale := values.scale_of(rows, at, Codes(), table.decimal)):
             continue
-        suspect = np.isin(scale.values, sentinels(scale))
         if name in picked and len((plain := values.spread_of(scale)).bars) > 2:
-            coded = values.coded_values(rows[at], TEST if role == "tests" else STATUS, Codes())
+            strange = values.needs_meanings(rows[at], TEST if role == "tests" else STATUS)
             # A diagnosis such as "C61" or "type 2" holds a number, but is seldom a grade.
             named = role == "disease" and scale.unit
-            many = len(np.unique(scale.values[~(suspect | np.isnan(scale.values))])) > _MOST_CODES
-            many = many and coded[0].asked and not named
+            many = strange and not named and not values.are_codes(scale)
             found.defaults[f"sign {name}"] = [">=" if many else BY_VALUE]
             found.markers[name] = plain
         is_cut, codes = name in picked and choices.sign(name), Codes(**choices.codes())
         if is_cut or name in compared:
             scale = values.scale_of(rows, at, codes, table.decimal) or scale
-            found.list_values(values.stray_values(rows, at, scale, codes, suspect))
+            found.list_values(values.measured_values(rows[at], scale, codes, choices))
         if is_cut:
             positive = None
             if choices.one(f"cut {name}").strip():
@@ -240,7 +234,7 @@ def _for_curve(found: Survey) -> Options | None:
     choices, reading = found.choices, found.reading
     cut = [name for name in choices.picked_columns("tests") if choices.sign(name)]
     gold = [name for name in choices.picked_columns("disease") if choices.sign(name)]
-    waits = found.unanswered or not all(choices.one(f"cut {name}").strip() for name in gold)
+    waits = not all(choices.one(f"cut {name}").strip() for name in gold)
     if not cut or waits or {"no_reference", "alternative_reference", "population"} & {*reading}:
         return None
     own = {

@@ -1,12 +1,11 @@
 """The values in the chosen columns: what each was read as, and how a measurement is spread."""
 
-import re
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayespv.app.reading.choices import meaning_entry
+from bayespv.app.reading.browsing import AT_FIRST, Extent, Spellings, alike, rows_with, shown
+from bayespv.app.reading.choices import Choices, meaning_entry
 from bayespv.app.words import CODES
 from bayespv.data.patterns import Array
 from bayespv.data.rows.codes.meanings import FLAG, Codes
@@ -14,12 +13,12 @@ from bayespv.data.rows.codes.unknown import unknown_values
 from bayespv.data.rows.rules.laboratory import split_value
 from bayespv.data.rows.rules.scales import Scale, read_scale
 from bayespv.data.rows.sheet import Sheet
-from bayespv.data.rows.values import Column, fold
+from bayespv.data.rows.values import Column
 from bayespv.data.rows.words import MISSING, UNKNOWN
 
-MEASURED, EVERYTHING_ELSE = "Measurement", "*"
-MOST_VALUES = 30
-_MOST_GRADES, _BINS = 12, 24
+MEASURED, EVERYTHING_ELSE, TRUE_VALUE = "Measurement", "*", "value"
+MOST_GRADES, _BINS = 12, 24
+_MOST_CODES, _FAR_CODE = 3, 7
 _SKEWED = 4  # times as far from the median to the largest value as to the least
 
 
@@ -32,12 +31,22 @@ class Value:
     text: str
     shown: str
     rows: int
-    meaning: str  # as it was read: one of `CODES`, "value" in a measurement, or "" if unknown
-    asked: bool  # whether its column has values that need the user's word
+    meaning: str  # as it is counted: one of `CODES`, `TRUE_VALUE`, or "" if it is not known
+    on_scale: bool = False  # whether it is a measurement, unless it is marked
 
     @property
     def entry(self) -> str:
         return meaning_entry(self.column, self.text, cut=self.role == MEASURED)
+
+
+@dataclass(frozen=True)
+class Listing:
+    """The values of a column that are in view."""
+
+    column: str
+    values: list[Value]
+    extent: Extent
+    asked: bool  # whether it has values that need the user's word
 
 
 @dataclass(frozen=True)
@@ -60,45 +69,43 @@ class Spread:
     is_cut: bool
 
 
-def _in_order(text: str) -> list[tuple[int, float, str]]:
-    """Sort 2 before 10, and the blank last."""
-    parts = filter(None, re.split(r"((?<!\w)-?\d+(?:\.\d+)?|\d+)", text.casefold()))
-    numbers = [(re.fullmatch(r"-?\d+(\.\d+)?", part), part) for part in parts]
-    return [(0, float(part), "") if hit else (1, 0, part) for hit, part in numbers] or [(2, 0, "")]
+def _in_view(
+    column: Column, groups: list[Spellings], choices: Choices, *, cut: bool, at_first: int
+) -> tuple[list[Spellings], Extent]:
+    def is_marked(texts: Spellings) -> bool:
+        return meaning_entry(column.name, texts[0], cut=cut) in choices.entries
+
+    return choices.window(f"values {column.name}").over(column, groups, is_marked, at_first)
 
 
-def _shown(column: Column, texts: list[str]) -> str:
-    labels = column.declared.labels
-    said = [f"{text} ({labels[text]})" if text in labels else text or "(blank)" for text in texts]
-    return ", ".join(said)[:60]
-
-
-def _alike(column: Column, texts: Iterable[str]) -> list[list[str]]:
-    """Group the spellings that the reader takes as one value, the commonest groups first."""
-    groups: dict[str, list[str]] = {}
-    for text in sorted(texts, key=lambda each: -column.sizes[each]):
-        groups.setdefault(fold(text), []).append(text)
-    return list(groups.values())
-
-
-def coded_values(column: Column, role: str, codes: Codes) -> list[Value]:
+def coded_values(column: Column, role: str, codes: Codes, choices: Choices) -> Listing:
     """List a column's values, each with the meaning by which it is counted."""
     meanings = codes.meanings(column, flag=role == FLAG)
     unknown = {each.value for each in unknown_values(column, role, codes)}
-    strange = unknown_values(column, role, Codes())
-    asked, groups = bool(unknown or strange), _alike(column, column.present)
-    groups.sort(key=lambda texts: texts[0] != "")  # the blank is listed, however rare
+    strange = {each.value for each in unknown_values(column, role, Codes())}
+    groups = alike(column, column.present)
+    # A rare value that we know could else be lost among many that we do not.
+    groups.sort(key=lambda texts: (texts[0] != "", texts[0] in strange))
 
-    def value(texts: list[str]) -> Value:
+    def value(texts: Spellings) -> Value:
         meaning = "" if texts[0] in unknown else CODES[meanings[texts[0]]]
-        rows = sum(column.sizes[text] for text in texts)
-        return Value(column.name, role, texts[0], _shown(column, texts), rows, meaning, asked)
+        if role == FLAG and meaning == "indeterminate":
+            meaning = "unverified"
+        about = shown(column, texts), rows_with(column, texts), meaning
+        return Value(column.name, role, texts[0], *about)
 
-    found = sorted(map(value, groups[:MOST_VALUES]), key=lambda each: _in_order(each.text))
+    some, extent = _in_view(column, groups, choices, cut=False, at_first=AT_FIRST)
+    found = [*map(value, some)]
     if len(strange) > 2 and EVERYTHING_ELSE not in column.present:
-        rows = sum(column.sizes[text] for text in column.present if meanings[text] == UNKNOWN)
-        found.append(Value(column.name, role, EVERYTHING_ELSE, "Everything else", rows, "", True))
-    return found
+        rest = [x for x in groups if x[0] in strange or meanings[x[0]] == UNKNOWN]
+        unmarked = [x for x in rest if not choices.entries.get(meaning_entry(column.name, x[0]))]
+        rows = sum(rows_with(column, texts) for texts in unmarked)
+        found.append(Value(column.name, role, EVERYTHING_ELSE, "Everything else", rows, ""))
+    return Listing(column.name, found, extent, asked=bool(unknown or strange))
+
+
+def needs_meanings(column: Column, role: str) -> bool:
+    return bool(unknown_values(column, role, Codes()))
 
 
 def scale_of(sheet: Sheet, position: int, codes: Codes, decimal: str | None) -> Scale | None:
@@ -118,29 +125,38 @@ def _distinct(scale: Scale) -> Array:
     return np.unique(scale.values[~np.isnan(scale.values)])
 
 
-def stray_values(
-    sheet: Sheet, position: int, scale: Scale, codes: Codes, suspect: Array
-) -> list[Value]:
-    """List what may stand for missing in a measurement: any words, and its two ends.
+def are_codes(scale: Scale) -> bool:
+    """Whether numbers are better given meanings than a cut-off, as 0, 1, 8 and 9 are."""
+    distinct = _distinct(scale)
+    if len(distinct) <= _MOST_CODES:
+        return True
+    return len(distinct) <= _MOST_CODES + 2 and distinct[1] <= 2 and distinct[2] >= _FAR_CODE
 
-    `suspect` marks the rows whose value looks like a code, and so needs the user's word.
-    """
-    column, distinct = sheet[position], _distinct(scale)
-    ends = distinct if len(distinct) <= _MOST_GRADES else distinct[[0, -1]]
-    listed = np.isnan(scale.values) | np.isin(scale.values, ends) | suspect
-    rows = {column.texts[column.codes[row]]: row for row in np.flatnonzero(listed)}
-    meanings, found = codes.meanings(column), []
-    for texts in _alike(column, filter(None, rows))[:MOST_VALUES]:
-        row = rows[texts[0]]
-        meaning = "" if (asked := bool(suspect[row])) else "value"
+
+def measured_values(column: Column, scale: Scale, codes: Codes, choices: Choices) -> Listing:
+    """List a measurement's values, starting with what may stand for missing: words and its ends."""
+    distinct = _distinct(scale)
+    ends = distinct if len(distinct) <= MOST_GRADES else distinct[[0, -1]]
+    odd = np.isnan(scale.values) | np.isin(scale.values, ends)
+    used, firsts = np.unique(column.codes, return_index=True)
+    row_of = {column.texts[code]: row for code, row in zip(used, firsts, strict=True)}
+    groups = alike(column, row_of)
+    groups.sort(key=lambda texts: not odd[row_of[texts[0]]])
+    meanings = codes.meanings(column)
+
+    def value(texts: Spellings) -> Value:
+        text, row = texts[0], row_of[texts[0]]
+        meaning, on_scale = TRUE_VALUE, True
         if np.isnan(scale.values[row]):
-            unread = meanings[texts[0]] not in (MISSING, scale.gaps[row])
-            meaning = "" if unread and not split_value(texts[0]) else CODES[scale.gaps[row]]
-        size = sum(column.sizes[text] for text in texts)
-        found.append(
-            Value(column.name, MEASURED, texts[0], _shown(column, texts), size, meaning, asked)
-        )
-    return sorted(found, key=lambda each: _in_order(each.text))
+            on_scale = bool(split_value(text)) and text not in column.declared.missing
+            unread = meanings[text] not in (MISSING, scale.gaps[row])
+            meaning = "" if unread and not split_value(text) else CODES[scale.gaps[row]]
+        about = shown(column, texts), rows_with(column, texts), meaning, on_scale
+        return Value(column.name, MEASURED, text, *about)
+
+    at_first = min(sum(bool(odd[row_of[texts[0]]]) for texts in groups), AT_FIRST)
+    some, extent = _in_view(column, groups, choices, cut=True, at_first=at_first)
+    return Listing(column.name, [*map(value, some)], extent, asked=False)
 
 
 def spread_of(scale: Scale, positive: Array | None = None) -> Spread:
@@ -150,7 +166,7 @@ def spread_of(scale: Scale, positive: Array | None = None) -> Spread:
     finite = np.sort(values[np.isfinite(values)])
     middle = finite[len(finite) // 2] if len(finite) else distinct[-1]
     skewed = False
-    if graded := len(distinct) <= _MOST_GRADES:
+    if graded := len(distinct) <= MOST_GRADES:
         starts, labels = distinct, [*map(scale.label, distinct)]
     else:
         least, most = finite[0], finite[-1]

@@ -5,11 +5,10 @@ from htmltools import Tag, TagChild, tags
 from bayespv.app import parts
 from bayespv.app.forms import Form
 from bayespv.app.reading.survey import Survey
-from bayespv.app.reading.values import EVERYTHING_ELSE, MEASURED, MOST_VALUES, Value
-from bayespv.app.words import CODES
+from bayespv.app.reading.values import EVERYTHING_ELSE, MEASURED, TRUE_VALUE, Listing, Value
+from bayespv.app.steps.finder import finder
+from bayespv.app.words import CHANGE_MEANING, CODES
 from bayespv.data.rows.codes.meanings import FLAG, STATUS, TEST
-from bayespv.data.rows.options import CHANGE_MEANING
-from bayespv.data.rows.rules.laboratory import split_value
 
 _UNCLEAR = {"unverified": "Not done, or missing", "indeterminate": "Indeterminate"}
 _MEANINGS = {
@@ -20,42 +19,47 @@ _MEANINGS = {
 }
 
 
-def _row(form: Form, each: Value) -> list[TagChild]:
+def _row(form: Form, seen: Survey, each: Value) -> list[TagChild]:
     choices, rest = dict(_MEANINGS[each.role]), each.text == EVERYTHING_ELSE
-    if each.meaning == "value" or (each.role == MEASURED and split_value(each.text)):
-        choices = {"value": "A true value"} | choices
-    if rest or not form.one(each.entry):
+    if each.on_scale:
+        choices = {TRUE_VALUE: "A true value"} | choices
+    # A choice shows as it was made only until the reader has said how it counts that value.
+    waiting = form.entries().get(each.entry) != seen.entries.get(each.entry)
+    meaning = form.one(each.entry) if waiting or rest else each.meaning
+    if rest or not meaning:
         choices = {"": "Choose each above" if rest else "Choose a meaning"} | choices
     name = "everything else" if rest else each.text or "a blank"
-    menu = form.menu(each.entry, choices, aria_label=f"Meaning of {name} in {each.column}")
-    return [each.column, each.shown, "" if rest else f"{each.rows:,}", menu]
+    label = f"Meaning of {name} in {each.column}"
+    menu = form.menu(each.entry, choices, (0, [meaning]), aria_label=label)
+    return [each.shown, f"{each.rows:,}", menu]
 
 
-def _table(form: Form, values: list[Value]) -> Tag:
-    rows = [_row(form, each) for each in values]
-    return tags.div(
-        parts.table(["Column", "Value", "Rows", "Meaning"], rows), class_="tables meanings"
-    )
+def _table(form: Form, seen: Survey, listing: Listing) -> Tag:
+    rows = [_row(form, seen, each) for each in listing.values]
+    table = parts.table([f"Value of {listing.column}", "Rows", "Meaning"], rows)
+    more = finder(form, f"values {listing.column}", listing.column, listing.extent)
+    return tags.div(tags.div(table, class_="tables meanings"), more)
 
 
 def asked(form: Form, seen: Survey | None) -> TagChild:
     """Ask about the columns that have unusual values. An answered question stays in its place."""
-    if not (values := [each for each in seen.values if each.asked] if seen else []):
+    if seen is None or not (listings := [each for each in seen.listings if each.asked]):
         return None
-    hints = []
+    values, hints = [value for each in listings for value in each.values], []
     if any(each.role == TEST for each in values):
         hints.append("If one of these columns is not a test, take it out of the menus above.")
     if any(each.text == EVERYTHING_ELSE for each in values):
         hints.append(
             "“Everything else” is any value that we do not know and you have not marked, "
-            f"including those beyond the {MOST_VALUES} commonest."
+            "whether it is listed or not."
         )
-    title = tags.h3("What do these values mean?")
-    return parts.notice("question", title, _table(form, values), [*map(parts.hint, hints)])
+    title, tables = tags.h3("What do these values mean?"), [_table(form, seen, x) for x in listings]
+    return parts.notice("question", title, tables, [*map(parts.hint, hints)])
 
 
 def others(form: Form, seen: Survey | None) -> TagChild:
-    if not (values := [each for each in seen.values if not each.asked] if seen else []):
+    if seen is None or not (listings := [each for each in seen.listings if not each.asked]):
         return None
+    values = [value for each in listings for value in each.values]
     pressing = any(each.entry in form.entries() or not each.meaning for each in values)
-    return parts.fold(CHANGE_MEANING, _table(form, values), open=pressing)
+    return parts.fold(CHANGE_MEANING, [_table(form, seen, x) for x in listings], open=pressing)

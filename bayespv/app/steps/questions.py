@@ -87,7 +87,7 @@ def lacking(seen: Survey) -> list[str] | InputError:
     elif isinstance(problem, UnnamedColumnError):
         has_status = seen.counted or seen.choices.one("disease")
         wanted.append("choose the tests" if has_status else "choose the disease status")
-    elif isinstance(problem, UnknownValuesError) and any(each.asked for each in seen.values):
+    elif isinstance(problem, UnknownValuesError) and any(each.asked for each in seen.listings):
         wanted.append("give every value above a meaning")
     elif isinstance(problem, UnclearResultsError):
         wanted.append("say how to treat the unclear results")

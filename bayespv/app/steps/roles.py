@@ -6,7 +6,9 @@ from htmltools import Tag, TagChild, tags
 
 from bayespv.app import parts
 from bayespv.app.forms import Form, named
+from bayespv.app.reading.categories import Categories
 from bayespv.app.reading.choices import (
+    AMONG,
     BOTH,
     EITHER,
     NO_REFERENCE,
@@ -15,6 +17,7 @@ from bayespv.app.reading.choices import (
     kind_of,
 )
 from bayespv.app.reading.survey import Survey
+from bayespv.app.steps.finder import finder
 from bayespv.app.words import LABELS, OFFERED
 from bayespv.data.patterns import MAX_TESTS
 
@@ -31,14 +34,7 @@ _OF_THE_STATUS = {
     f"{RULE} status": _WRITTEN,
     f"{NO_REFERENCE} status": LABELS["no_reference"],
 }
-_SIGNS = {
-    ">=": "is at least",
-    "<=": "is at most",
-    ">": "is above",
-    "<": "is below",
-    "==": "is",
-    "!=": "is not",
-}
+_ORDERS = {">=": "is at least", "<=": "is at most", ">": "is above", "<": "is below"}
 _STILL_LATENT = (
     f"“{LABELS['population']}” is still set. That asks for a latent class model, which takes the "
     "status of the unverified from how the tests agree."
@@ -107,16 +103,30 @@ def _tests(form: Form, seen: Survey, choices: Choices) -> TagChild:
     return [parts.row(menus), details]
 
 
+def _condition(form: Form, column: str, found: Categories) -> tuple[list[Tag], TagChild]:
+    """Return the fields of a filter on a column, and any list to pick its values from."""
+    signs = _ORDERS | {"==": "is", "!=": "is not"}
+    if found.listed:
+        signs = {"in": "is", "not in": "is not"} | (_ORDERS if found.ordered else {})
+    fields = [form.select(f"where sign {column}", "Condition", signs)]
+    if not found.listed:
+        return [*fields, form.text(f"where value {column}", "Value")], None
+    more = finder(form, f"where {column}", column, found.extent)
+    if form.one(f"where sign {column}") in AMONG:
+        ticks = form.ticks(f"where among {column}", "Any of these values", found.listed)
+        return fields, [ticks.add_class("stacked"), more]
+    menu = {"": "Choose a value"} | found.listed
+    return [*fields, form.select(f"where value {column}", "Value", menu)], more
+
+
 def _filter(form: Form, seen: Survey) -> Tag:
     pick = form.one("where")
     menu = named(seen.names, "Keep everyone") | {f"{RULE} where": _WRITTEN}
     fields = [form.select("where", LABELS["where"], menu)]
-    if pick and not kind_of(pick):
-        fields += [
-            form.select(f"where sign {pick}", "Condition", _SIGNS),
-            form.text(f"where value {pick}", "Value"),
-        ]
     details = _details(form, pick, "whom to keep", [])
+    if seen.categories and pick == seen.choices.one("where"):
+        condition, details = _condition(form, pick, seen.categories)
+        fields += condition
     return parts.fold("Keep only some patients", parts.row(fields), details, open=bool(pick))
 
 
