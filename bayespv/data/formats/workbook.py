@@ -6,10 +6,10 @@ from itertools import product
 import pandas as pd
 
 from bayespv.data.formats import layout
-from bayespv.data.formats.grid import Grid, cell_name, open_archive
-from bayespv.data.formats.ods import read_ods
-from bayespv.data.formats.xls import read_xls
-from bayespv.data.formats.xlsx import read_xlsx
+from bayespv.data.formats.sheets.grid import Grid, cell_name, open_archive
+from bayespv.data.formats.sheets.ods import read_ods
+from bayespv.data.formats.sheets.xls import read_xls
+from bayespv.data.formats.sheets.xlsx import read_xlsx
 from bayespv.data.rows.layouts.crosstab import read_crosstab
 from bayespv.data.rows.options import Reading
 from bayespv.data.rows.raw import MERGED, UNCOMPUTED, Flaw, RawRows, refuse_flaws

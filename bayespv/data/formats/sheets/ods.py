@@ -3,7 +3,7 @@
 import zipfile
 from xml.etree import ElementTree
 
-from bayespv.data.formats.grid import Grid, attributes, check_cells, fill_values, local
+from bayespv.data.formats.sheets.grid import Grid, attributes, check_cells, fill_values, local
 
 
 def _scan_row(row: ElementTree.Element, rows: range, grid: Grid) -> int:

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import IO
 from xml.etree import ElementTree
 
-from bayespv.data.formats.grid import Grid, attributes, check_cells, fill_values, local
+from bayespv.data.formats.sheets.grid import Grid, attributes, check_cells, fill_values, local
 
 _TRUE = ("1", "true")
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from bayespv.data.formats.dates import moment
-from bayespv.data.formats.grid import Grid
+from bayespv.data.formats.sheets.grid import Grid
 
 
 def read_xls(data: bytes) -> dict[str, Grid]:

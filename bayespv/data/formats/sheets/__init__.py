@@ -1,0 +1,1 @@
+"""The cells of a workbook's sheets, in each format."""
