@@ -2,18 +2,14 @@
 
 import csv
 import io
-import os
 import re
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 
 from bayespv.data.formats import layout
 
-_PIECE_BYTES = 1 << 21
 _FEW_VALUES = 25
 
 
@@ -42,30 +38,6 @@ def _parse(body: bytes, separator: str, width: int, varied: dict[int, type]) -> 
     return frame.iloc[1:].reset_index(drop=True)
 
 
-def _parse_in_pieces(
-    body: bytes, separator: str, width: int, varied: dict[int, type]
-) -> pd.DataFrame:
-    """Parse a large text on several threads, unless a cut falls inside quotes."""
-    pieces, start = [], 0
-    while start < len(body):
-        end = body.find(b"\n", start + _PIECE_BYTES) + 1 or len(body)
-        pieces.append(body[start:end])
-        start = end
-    if len(pieces) > 1:
-        with (
-            suppress(pd.errors.ParserError),
-            ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool,
-        ):
-            frames = list(pool.map(lambda piece: _parse(piece, separator, width, varied), pieces))
-            join = dict.fromkeys(varied, lambda parts: pd.concat(parts, ignore_index=True))
-            columns = {
-                i: join.get(i, pd.api.types.union_categoricals)([frame[i] for frame in frames])
-                for i in range(width)
-            }
-            return pd.DataFrame(columns, copy=False)
-    return _parse(body, separator, width, varied)
-
-
 def _kind(values: set[str]) -> type:
     if all(re.fullmatch(r"0|[1-9]\d*", value) for value in values):
         return int
@@ -83,13 +55,13 @@ def varied_columns(rows: list[list[str]]) -> dict[int, type]:
 
 def parse_body(body: bytes, separator: str, width: int, varied: dict[int, type]) -> pd.DataFrame:
     try:
-        frame = _parse_in_pieces(body, separator, width, varied)
+        frame = _parse(body, separator, width, varied)
     except pd.errors.ParserError as problem:
         if "EOF inside string" in str(problem):
             raise csv.Error from None
         width = max(map(len, rows_of(body, separator)))
         layout.check_size(0, width)
-        frame = _parse_in_pieces(body, separator, width, varied)
+        frame = _parse(body, separator, width, varied)
     # A point further down must not turn typed text into decimals.
     if any(frame[i].dtype.kind == "f" for i, kind in varied.items() if kind is int):
         return parse_body(body, separator, width, dict.fromkeys(varied, str))
