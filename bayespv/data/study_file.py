@@ -7,9 +7,10 @@ from typing import IO, Any
 from bayespv.data.formats import layout
 from bayespv.data.formats.delimited import read_delimited
 from bayespv.data.formats.labelled import labelled_format, read_labelled
+from bayespv.data.formats.other_files import refuse_other_kinds
 from bayespv.data.formats.stored_frames import is_parquet, is_r, read_parquet, read_r
 from bayespv.data.formats.workbook import is_workbook, read_workbook
-from bayespv.data.rows.options import OPTIONS, Reading, flag
+from bayespv.data.rows.options import OPTIONS, Reading
 from bayespv.data.rows.raw import RawRows
 from bayespv.data.rows.tabulate import tabulate
 from bayespv.data.rows.values import tidy
@@ -17,11 +18,9 @@ from bayespv.data.study import Study, with_inputs
 from bayespv.support import files
 from bayespv.support.errors import InputError, announce
 from bayespv.support.options import showing
+from bayespv.support.wording import Cure
 
-_OTHER_FORMATS = {
-    b"\x89HDF": "a netCDF file. If it is a saved result, open it with bayespv.load",
-    b"%PDF": f"a PDF. Type its table with {flag('counts')}",
-}
+_NO_ENCODING = Cure(drop={"encoding": ...})
 
 
 def _drain(file: IO[Any]) -> bytes:
@@ -58,20 +57,18 @@ def _content(source: Any) -> tuple[bytes, str, list[files.Input]]:
 
 def read_table(data: bytes, reading: Reading) -> RawRows:
     """Turn a file of any format into rows."""
-    for mark, what in _OTHER_FORMATS.items():
-        if data.startswith(mark):
-            raise InputError(f"The file is {what}.")
+    refuse_other_kinds(data)
     if is_workbook(data):
         if reading.encoding is not None:
-            raise InputError("A workbook knows its encoding. Drop that option.")
+            raise InputError("A workbook knows its encoding.", cures=[_NO_ENCODING])
         return read_workbook(data, reading)
     if is_r(data):
         return read_r(data, reading)
     if reading.sheet is not None:
-        raise InputError("Only a workbook has sheets. Drop the option sheet.")
+        raise InputError("Only a workbook has sheets.", cures=[Cure(drop={"sheet": ...})])
     if is_parquet(data):
         if reading.encoding is not None:
-            raise InputError("A Parquet file knows its encoding. Drop that option.")
+            raise InputError("A Parquet file knows its encoding.", cures=[_NO_ENCODING])
         return read_parquet(data, reading)
     if kind := labelled_format(data):
         return read_labelled(data, kind, reading.encoding)
@@ -105,7 +102,7 @@ def read_study(source: files.PathLike | IO[Any], **options: Any) -> Study:
 
 def study_from_file(source: files.PathLike | IO[Any], reading: Reading) -> Study:
     if reading.encoding is not None and isinstance(source, io.TextIOBase):
-        raise InputError("An open text file knows its encoding. Drop that option.")
+        raise InputError("An open text file knows its encoding.", cures=[_NO_ENCODING])
     data, name, inputs = _content(source)
     typed = "FILE" if hasattr(source, "read") else str(source)
     study = Study(**tabulate(read_table(data, reading), reading, typed), source=name)

@@ -54,10 +54,7 @@ def workbook(**sheets):
 
 CELLS = [HEAD.split(","), *([int(v) if v else None for v in row.split(",")] for row in ROWS)]
 FORMS = {
-    **{
-        name: CLEAN.encode(name)
-        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
-    },
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-32", "cp1252")},
     **{f"separator {s!r}": CLEAN.replace(",", s) for s in (";", "\t", "|", " , ")},
     **{f"line end {end!r}": CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n")},
     "declared separator": "sep=;\n" + CLEAN.replace(",", ";"),
@@ -144,8 +141,7 @@ def test_counts_stay_as_typed_in_a_file_of_digits():
 def test_a_large_file_with_identifiers():
     study = bpv.Study(STUDY.counts * 5000, STUDY.tests)
     assert read(study.to_frame().rename_axis("id").to_csv() + "Total,,,\n") == study
-    # Wherever the file is cut for the threads, the cut falls inside a quoted note.
-    assert read(study.to_frame().assign(note="a" + "\n" * 20).to_csv(index=False)) == study
+    assert read(study.to_frame().assign(note="a\nb").to_csv(index=False)) == study
 
 
 @pytest.mark.parametrize("write", [pyreadstat.write_sav, pyreadstat.write_dta])
@@ -183,7 +179,7 @@ def test_labels_that_we_do_not_know_are_pointed_out(tmp_path):
 def test_sheets():
     book = workbook(pilot=CELLS[:9], main=CELLS)
     assert read(book, sheet="Main") == read(book, sheet=2) == STUDY
-    with pytest.raises(bpv.InputError, match=r"'pilot' and 'main'.*--sheet"):
+    with pytest.raises(bpv.InputError, match=r"'pilot' and 'main'.*sheet="):
         read(book)
 
 

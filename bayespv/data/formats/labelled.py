@@ -9,10 +9,11 @@ from typing import Any
 import pandas as pd
 
 from bayespv.data.formats import dates, layout
-from bayespv.data.rows.options import flag
+from bayespv.data.formats.encoding import NAME_THE_ENCODING
 from bayespv.data.rows.raw import Declared, RawRows
 from bayespv.data.rows.values import tidy
 from bayespv.support.errors import InputError
+from bayespv.support.wording import Cure
 
 _ICONV = {"mac-roman": "MACINTOSH", "utf-8-sig": "UTF-8", "shift_jis": "SHIFT_JIS"}
 
@@ -103,8 +104,8 @@ def read_labelled(data: bytes, kind: str, encoding: str | None) -> RawRows:
         struct.error,
     ) as problem:
         raise InputError(
-            f"This {kind} file cannot be read ({problem}). Name its {flag('encoding')}, or "
-            "save it again, or as CSV."
+            f"This {kind} file cannot be read ({problem}).",
+            cures=[NAME_THE_ENCODING, Cure(case="not", by_hand="save it again, or as CSV")],
         ) from None
     frame.index = pd.RangeIndex(1, len(frame) + 1)
     declared = {i: _declare(frame, name, about) for i, name in enumerate(frame.columns)}

@@ -9,12 +9,12 @@ from typing import Any
 
 import pandas as pd
 
-from bayespv.data.rows.options import flag, mention
 from bayespv.data.rows.raw import RawRows
 from bayespv.data.rows.values import fold, name_rows, tidy
 from bayespv.data.rows.words import RESULTS, USUAL
 from bayespv.support import validate
 from bayespv.support.errors import InputError, listing
+from bayespv.support.wording import Cure, option
 
 MAX_BYTES = 1_000_000_000
 MAX_ROWS = 20_000_000
@@ -24,6 +24,11 @@ _NUMBER = re.compile(r"[-+]?\d[\d.,]*(e[-+]?\d+)?")
 _LONGEST_FOOTER = 30
 _MOST_SEARCHED = 20_000  # cells
 _TELLING_CELLS = 50  # so many of a row's cells show whether it holds data
+_SHRINK = (
+    "Keep only the columns you need, and count identical rows into a column for ",
+    option("count"),
+    ".",
+)
 
 
 @dataclass(frozen=True)
@@ -37,19 +42,13 @@ class Header:
 
 def check_bytes(size: int) -> None:
     if size > MAX_BYTES:
-        raise InputError(
-            "The file is over the limit of 1 GB. Keep only the columns you need, and count "
-            f"identical rows into a column for {flag('count')}."
-        )
+        raise InputError("The file is over the limit of 1 GB. ", _SHRINK)
 
 
 def check_size(rows: int, columns: int) -> None:
     for size, most, what in ((rows, MAX_ROWS, "rows"), (columns, MAX_COLUMNS, "columns")):
         if size > most:
-            raise InputError(
-                f"The file has {size:,} {what}; the limit is {most:,}. Keep only the columns you "
-                f"need, and count identical rows into a column for {flag('count')}."
-            )
+            raise InputError(f"The file has {size:,} {what}; the limit is {most:,}. ", _SHRINK)
 
 
 @contextmanager
@@ -70,8 +69,8 @@ def chosen_part(names: Iterable[str], wanted: Any, candidates: list[str], what: 
         return known.get(fold(wanted)) or validate.choice(wanted, names, what)
     if len(candidates) > 1:
         raise InputError(
-            f"The study could be in the {what}s {listing(map(repr, candidates), 12)}. Choose one "
-            f"with {mention('sheet')}."
+            f"The study could be in the {what}s {listing(map(repr, candidates), 12)}.",
+            cures=[Cure(aim="choose one", give={"sheet": ...})],
         )
     return candidates[0]
 

@@ -18,6 +18,7 @@ from bayespv.data.rows.options import Reading
 from bayespv.data.rows.raw import Declared, RawRows
 from bayespv.data.rows.values import fold, tidy
 from bayespv.support.errors import InputError
+from bayespv.support.wording import Cure
 
 _PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ\x00": lzma}
 _R = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0\0\0", b"A\n2\n", b"A\n3\n")
@@ -113,7 +114,9 @@ def _choose(frames: dict[str, pd.DataFrame], reading: Reading) -> str:
     if not frames:
         raise InputError("This R file holds no data frame. Save one with saveRDS.")
     if reading.sheet is not None and "" in frames:
-        raise InputError("This R file holds a single data frame. Drop the option sheet.")
+        raise InputError(
+            "This R file holds a single data frame.", cures=[Cure(drop={"sheet": ...})]
+        )
     headers = {name: [*map(fold, each.columns)] for name, each in frames.items()}
     fitting = [k for k, own in headers.items() if {*map(fold, reading.columns([own]))} <= {*own}]
     return layout.chosen_part(frames, reading.sheet, fitting or list(frames), "data frame")

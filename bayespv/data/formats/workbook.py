@@ -6,6 +6,7 @@ from itertools import product
 import pandas as pd
 
 from bayespv.data.formats import layout
+from bayespv.data.formats.other_files import COMPOUND, ZIP, other_kind
 from bayespv.data.formats.sheets.grid import Grid, cell_name, open_archive
 from bayespv.data.formats.sheets.ods import read_ods
 from bayespv.data.formats.sheets.xls import read_xls
@@ -17,19 +18,17 @@ from bayespv.data.rows.values import fold, tidy
 from bayespv.data.rows.words import MISSING, USUAL
 from bayespv.support.errors import InputError, listing
 
-_ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-
 
 def is_workbook(data: bytes) -> bool:
-    return data.startswith((_ZIP, _COMPOUND))
+    return data.startswith((ZIP, COMPOUND)) and other_kind(data) is None
 
 
 @layout.damage(
-    "The file is a damaged workbook, one with a password, or another kind of archive. "
+    "The file is a damaged workbook, or one with a password. "
     "Save it as .xlsx, .xls, .ods or CSV, without a password."
 )
 def _open(data: bytes) -> dict[str, Grid]:
-    if data.startswith(_COMPOUND):
+    if data.startswith(COMPOUND):
         return read_xls(data)
     with open_archive(data) as archive:
         return (read_ods if "content.xml" in archive.namelist() else read_xlsx)(data, archive)
