@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
-from bayespv.support.wording import PYTHON, Cure, Voice, Words, current_voice
+from bayespv.support.wording import PYTHON, Cure, Statements, Voice, Words, current_voice
 
 T = TypeVar("T")
 
@@ -148,6 +148,20 @@ class BayesPVWarning(Problem, UserWarning):
     def to_dict(self) -> dict[str, str]:
         """Return the code and the message."""
         return {"code": self.code, "message": self.message}
+
+
+def statements_of(problem: Problem) -> list[Words]:
+    """Return a problem's facts as statements: those that it marked, or else all as one."""
+    if len(problem.facts) == 1 and isinstance(problem.facts[0], Statements):
+        return list(problem.facts[0].parts)
+    return [problem.facts]
+
+
+def with_opening(opening: str, warning: BayesPVWarning) -> BayesPVWarning:
+    """Return a warning that first says which group or fit it is about."""
+    first, *others = statements_of(warning)
+    facts = Statements([[opening, first], *others])
+    return BayesPVWarning(warning.code, facts, cures=warning.cures)
 
 
 _held = ContextVar("held", default=False)

@@ -3,7 +3,7 @@
 A message is `Words`: text, and the options that it names. Whoever shows it has a `Voice`.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -21,7 +21,30 @@ class Name(Setting):
     """An option that a sentence speaks of, as in "level must be ...", and does not ask for."""
 
 
-Words: TypeAlias = "str | Setting | Sequence[Words]"
+@dataclass(frozen=True)
+class Amount:
+    """A number in the unit in which its option is given, which on the page may be per cent."""
+
+    name: str
+    value: float
+
+
+@dataclass(frozen=True)
+class InPython:
+    """Words about what only Python has, and what the other front doors say in their place."""
+
+    words: str
+    elsewhere: "Words"
+
+
+@dataclass(frozen=True)
+class Statements:
+    """Whole sentences that each stand alone, so that joined warnings can say each once."""
+
+    parts: Sequence["Words"]
+
+
+Words: TypeAlias = "str | Setting | Amount | InPython | Statements | Sequence[Words]"
 
 
 def option(*names: str, **values: Any) -> Setting:
@@ -31,6 +54,24 @@ def option(*names: str, **values: Any) -> Setting:
 
 def named(name: str) -> Name:
     return Name({name: ...})
+
+
+def in_python(words: str, elsewhere: Words = "") -> InPython:
+    return InPython(words, elsewhere)
+
+
+def series(items: Iterable[Words], last: str = "and") -> list[Words]:
+    """Join words as in "a, b and c"."""
+    joined: list[Words] = []
+    for each in items:
+        joined += [", ", each]
+    if len(joined) > 2:
+        joined[-2] = f" {last} "
+    return joined[1:]
+
+
+def all_named(*names: str, last: str = "and") -> list[Words]:
+    return series(map(named, names), last)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +85,7 @@ class Cure:
     aim: str = ""
     give: Mapping[str, Any] = field(default_factory=dict)  # a list adds to the user's own
     drop: Mapping[str, Any] = field(default_factory=dict)  # a list names the items that go
-    by_hand: str = ""  # an instruction, in place of options
+    by_hand: Words = ""  # an instruction, in place of options
 
     def applied(self, options: Mapping[str, Any]) -> dict[str, Any]:
         """Return a user's options with this cure followed."""
@@ -74,6 +115,9 @@ class Voice:
             f"{name}=" if value is ... else f"{name}={value!r}" for name, value in values.items()
         )
 
+    def amount(self, amount: Amount) -> str:
+        return f"{amount.value:g}"
+
     def say(self, words: Words) -> str:
         if isinstance(words, str):
             return words
@@ -81,6 +125,12 @@ class Voice:
             return self.setting(words.values).removesuffix("=")
         if isinstance(words, Setting):
             return self.setting(words.values)
+        if isinstance(words, Amount):
+            return self.amount(words)
+        if isinstance(words, InPython):
+            return words.words if self is PYTHON else self.say(words.elsewhere)
+        if isinstance(words, Statements):
+            return " ".join(filter(None, map(self.say, words.parts)))
         return "".join(map(self.say, words))
 
     def step(self, cure: Cure) -> str:
@@ -91,7 +141,7 @@ class Voice:
             return f"{self.give} {self.setting(cure.give)}"
         if cure.drop:
             return f"drop {self.setting(cure.drop)}"
-        return cure.by_hand
+        return self.say(cure.by_hand)
 
     def cure(self, cure: Cure) -> str:
         """Offer a cure in a sentence."""

@@ -10,6 +10,18 @@ import pandas as pd
 from bayespv.data.patterns import Array
 from bayespv.inference.core import Figures
 from bayespv.support.errors import BayesPVWarning
+from bayespv.support.wording import Amount, Cure, InPython, Name, Setting, Statements
+
+# The parts of a warning, by their names in the file.
+_PARTS: dict[str, type] = {
+    "setting": Setting,
+    "name": Name,
+    "amount": Amount,
+    "in_python": InPython,
+    "statements": Statements,
+    "cure": Cure,
+}
+_PART_NAMES = {kind: name for name, kind in _PARTS.items()}
 
 
 def _encode(value: Any) -> Any:
@@ -18,7 +30,11 @@ def _encode(value: Any) -> Any:
         numeric = {name: str(each) for name, each in value.dtypes.items() if each.kind in "biuf"}
         return {"$table": value.to_dict("list"), "types": numeric}
     if isinstance(value, BayesPVWarning):
-        return {"$warning": value.args}
+        return {"$warning": value.args, "facts": value.facts, "cures": value.cures}
+    if type(value) in _PART_NAMES:
+        return {"$part": _PART_NAMES[type(value)], "fields": fields_of(value)}
+    if value is ...:
+        return {"$left_to_the_user": True}
     return fields_of(value) if is_dataclass(value) else value.tolist()
 
 
@@ -27,7 +43,13 @@ def _decode(record: dict[str, Any]) -> Any:
         return pd.DataFrame(record["$table"]).astype(record["types"])
     if "$figures" in record:
         return Figures((tuple(question), answer) for question, answer in record["$figures"])
-    return BayesPVWarning(*record["$warning"]) if "$warning" in record else record
+    if "$warning" in record:
+        code, text = record["$warning"]
+        facts = record.get("facts", [text])  # an earlier file holds the text alone
+        return BayesPVWarning(code, *facts, cures=record.get("cures", ()))
+    if "$part" in record:
+        return _PARTS[record["$part"]](**record["fields"])
+    return ... if "$left_to_the_user" in record else record
 
 
 def fields_of(record: Any) -> dict[str, Any]:
