@@ -25,8 +25,9 @@ from bayespv.datasets.invented import INVENTED, read_invented
 from bayespv.datasets.published import BUNDLED
 from bayespv.output import export, report
 from bayespv.support import files
-from bayespv.support.errors import InputError, listing
+from bayespv.support.errors import InputError
 from bayespv.support.options import Group, Option, assembled, declare, given
+from bayespv.support.wording import all_named, named
 
 _EXAMPLES = """Examples:
 
@@ -91,14 +92,15 @@ def _study(data: str | None, counts: str | None, reading: dict[str, Any]) -> Stu
         return (read_study if isinstance(source, str) else Study.from_frame)(source, **reading)
 
     if (data is None) == (counts is None):
-        raise InputError(f"Give a file, a bundled study ({_STUDIES}), or --counts: one of them.")
+        raise InputError(
+            f"Give a file, a bundled study ({_STUDIES}), or ", named("counts"), ": one of them."
+        )
     if data is not None and (study := _rows(data, read)):
         return study
     usable = ("tests",) if data else TYPED_OPTIONS
     if idle := [name for name in reading if name not in usable]:
-        flags = [OPTIONS[name].flag for name in idle]
         raise InputError(
-            f"No file is being read, so there is no use for {listing(flags)}. Drop that."
+            "No file is being read, so there is no use for ", all_named(*idle), ". Drop that."
         )
     if data is None:
         return study_from_typed(counts or "", **reading)

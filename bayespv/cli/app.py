@@ -7,6 +7,7 @@ import click
 from bayespv.cli.flags import Command
 from bayespv.support.errors import InputError
 from bayespv.support.options import Group, Option, declare
+from bayespv.support.wording import named
 
 _PORT, _LAST_PORT = 8642, 65535
 _OPTIONS = {
@@ -27,7 +28,7 @@ def app_command(port: int | None, no_browser: bool) -> None:
     The page is served to this machine alone, and no data leave it.
     """
     if port is not None and not 0 <= port <= _LAST_PORT:
-        raise InputError(f"--port must be from 0 to {_LAST_PORT}, not {port}.")
+        raise InputError(named("port"), f" must be from 0 to {_LAST_PORT}, not {port}.")
     if find_spec("shiny") is None:
         raise InputError("The page needs Shiny: pip install 'bayespv[app]'.")
     from bayespv.app.server import serve

@@ -19,8 +19,9 @@ from bayespv.simulation.experiment import ZERO_CELLS, simulate
 from bayespv.simulation.planning import TARGETS, plan
 from bayespv.simulation.scenario import Scenario
 from bayespv.support import display, files, validate
-from bayespv.support.errors import InputError, listing
+from bayespv.support.errors import InputError
 from bayespv.support.options import Group, Option, assembled, dashed, declare, given, numbers
+from bayespv.support.wording import all_named, named
 
 _STATED = {
     "prevalence": "Of the disease.",
@@ -94,11 +95,17 @@ def _scenario(stated: dict[str, str], common: dict[str, Any]) -> Scenario:
         values[name] = values[name][:half], values[name][half:]
     if "cells" in values:
         if idle := set(values) - {"cells", "verification", "quota", "unverified_odds"}:
-            raise InputError(f"--cells leaves no use for {listing(map(dashed, sorted(idle)))}.")
+            raise InputError(named("cells"), " leaves no use for ", all_named(*sorted(idle)), ".")
         diseased, healthy = values.pop("cells")
         return Scenario.from_cells(diseased, healthy, **values, **common)
     if len(values.get("prevalence", ())) != 1:
-        raise InputError("Give one number for --prevalence, with the tests' accuracy; or --cells.")
+        raise InputError(
+            "Give one number for ",
+            named("prevalence"),
+            ", with the tests' accuracy; or ",
+            named("cells"),
+            ".",
+        )
     return Scenario(**values | {"prevalence": values["prevalence"][0]}, **common)
 
 
@@ -121,7 +128,7 @@ def _client(address: str | None) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'bayespv[dask]'.") from None
+        raise InputError(named("scheduler"), " needs Dask: pip install 'bayespv[dask]'.") from None
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError):
@@ -213,12 +220,14 @@ def simulate_command(
     patients: list[Any] = [int(n) if n.is_integer() else n for n in sizes]
     if options.pop("tests_only", False):
         if "measures" in options:
-            raise InputError("--tests-only follows no measure. Drop it, or --measure.")
+            raise InputError(
+                named("tests_only"), " follows no measure. Drop it, or ", named("measures"), "."
+            )
         options["measures"] = []
     target = save and saved.check_experiment_target(save)
     checkpoint = options.get("checkpoint")
     if target and checkpoint and target.resolve() == files.as_path(checkpoint).resolve():
-        raise InputError("--save and --checkpoint need a file each.")
+        raise InputError(all_named("save", "checkpoint"), " need a file each.")
     with _client(scheduler) as client:
         result = simulate(scenarios, patients, executor=client, progress=not quiet, **options)
     # Neither a full disk nor a closed pipe may lose the run.
@@ -248,18 +257,30 @@ def plan_command(verifications: int | None, as_json: bool, quiet: bool, **option
     if verifications is not None and (
         "patients" not in options or "verification" in options or "quota" in options
     ):
-        raise InputError("--verifications needs --patients, and finds --verification itself.")
+        raise InputError(
+            named("verifications"),
+            " needs ",
+            named("patients"),
+            ", and finds ",
+            named("verification"),
+            " itself.",
+        )
     if verifications is not None and "width" in options:
-        raise InputError("--width with --patients finds the verifications. Drop one of the three.")
+        raise InputError(
+            named("width"),
+            " with ",
+            named("patients"),
+            " finds the verifications. Drop one of the three.",
+        )
     scenario, *others = _scenarios(options).values()
     if others:
         raise InputError("A plan is for one scenario: give each of its options once.")
     idle = set(options) - {"patients", "measure", "level"}
     if len(scenario.tests) == 1 and verifications is not None and idle:
-        flags = listing(map(dashed, sorted(idle)))
-        raise InputError(f"One test has no comparison to plan, so there is no use for {flags}.")
+        unused = all_named(*sorted(idle))
+        raise InputError("One test has no comparison to plan, so there is no use for ", unused, ".")
     if "level" in options:
-        validate.probability(options["level"], "level")
+        validate.probability(options["level"], named("level"))
     parts: dict[str, Analysis] = {}
     if verifications is not None:
         measure = options.get("measure", "ppv")

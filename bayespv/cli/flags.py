@@ -9,8 +9,7 @@ from bayespv.cli.voices import CommandVoice
 from bayespv.data.rows.rules.syntax import spelt
 from bayespv.support.errors import InputError, listing
 from bayespv.support.options import Group, Option, in_parts
-from bayespv.support.shells import quote
-from bayespv.support.wording import Voice, speaking
+from bayespv.support.wording import Cure, Voice, Words, option, speaking
 
 
 class Flag(click.Option):
@@ -44,19 +43,20 @@ class Flag(click.Option):
         first, *others = dict.fromkeys(values)
         if not others:
             return first
-        cure = "Give it once."
+        cures = [Cure(by_hand="give it once")]
         if self.name == "disease":
             rule = f"any({', '.join(map(spelt, [first, *others]))})"
-            cure = (
-                f"If the gold standard is in several columns, give one rule: {self.option.flag} "
-                f"{quote(rule)} is diseased if any is positive, and unverified if all are blank."
-            )
+            meaning = " is diseased if any is positive, and unverified if all are blank"
+            step: Words = ["give one rule: ", option(disease=rule), meaning]
+            cures = [Cure(case="the gold standard is in several columns", by_hand=step)]
         elif self.name == "where":
-            cure = "Join the rules with 'and'."
+            cures = [Cure(by_hand="join the rules with 'and'")]
         elif self.metavar == "COLUMN":
-            cure = "Give it once. To use several columns together, first make one column of them."
+            step = "first make one column of them"
+            cures.append(Cure(aim="use several columns together", by_hand=step))
         given = listing(map(repr, [first, *others]))
-        raise InputError(f"{self.option.flag} takes one value, and was given {given}. {cure}")
+        # Always the flag, even where the command speaks in a model file's keys.
+        raise InputError(f"{self.option.flag} takes one value, and was given {given}.", cures=cures)
 
 
 class Command(click.Command):

@@ -13,6 +13,7 @@ from bayespv.cli.design import plan_command, simulate_command
 from bayespv.support import display, progress
 from bayespv.support.errors import BayesPVError, hold_warnings
 from bayespv.support.version import __version__
+from bayespv.support.wording import all_named, current_voice
 
 _TO_PASTE = 6 * " "  # how an answer's options are indented
 
@@ -51,7 +52,8 @@ class _Group(click.Group):
         except BayesPVError as problem:
             message = str(problem)
         except MemoryError:
-            message = "Out of memory. Ask for fewer draws, replicates or imputations."
+            sizes = all_named("draws", "replicates", "imputations", last="or")
+            message = current_voice().say(["Out of memory. Ask for fewer ", sizes, "."])
         message = f"Error: {message}"
         click.echo(_wrapped(message) if progress.on_terminal() else message, err=True)
         ctx.exit(2)

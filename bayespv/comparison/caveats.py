@@ -23,6 +23,7 @@ from bayespv.methods.quoting import set_aside
 from bayespv.methods.registry import CUSTOM, METHODS
 from bayespv.support import display
 from bayespv.support.errors import listing
+from bayespv.support.wording import Amount, current_voice
 
 _UNLIKELY = 0.01
 
@@ -274,8 +275,9 @@ def assumed(
             f"and a specificity of {reference.specificity}."
         )
     if prevalence is not None:
+        stated = current_voice().say(Amount("prevalence", prevalence))
         sentences.append(
-            f"Predictive values are for a prevalence of {prevalence:g}, with the "
+            f"Predictive values are for a prevalence of {stated}, with the "
             "study's sensitivities and specificities carried over."
         )
     if study.where:

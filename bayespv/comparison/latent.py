@@ -7,6 +7,7 @@ from bayespv.inference.assumptions import Assumptions
 from bayespv.methods.frequentist.warnings import evidence, fails
 from bayespv.methods.registry import CUSTOM
 from bayespv.support.errors import listing
+from bayespv.support.wording import current_voice, option
 
 
 def _on_the_fit(found: Findings) -> str:
@@ -46,9 +47,10 @@ def on_latent_classes(found: Findings) -> list[str]:
         rests += ", and on their being as accurate in every population"
     sentences += [f"{rests}.", _on_the_fit(found)]
     if not pairs:
+        follow_up = current_voice().say(option(analyses=["dependence"]))
         sentences.append(
-            "Tests that err together look better than they are; the analysis named dependence "
-            "shows how far the figures could move."
+            "Tests that err together look better than they are; the analysis of dependence "
+            f"({follow_up}) shows how far the figures could move."
         )
     if settings.get("identified") is False:
         sentences.append(

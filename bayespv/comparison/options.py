@@ -25,17 +25,18 @@ from bayespv.support.options import (
     number_or_prior,
     numbers,
 )
+from bayespv.support.wording import Words, named
 
 
 def _odds(texts: Sequence[str], flag: str) -> Any:
     """Read one value, a list, a prior, or several PATTERN=VALUE."""
     if len(texts) == 1 and "=" not in texts[0]:
         return texts[0] if "between" in texts[0].casefold() else numbers(texts[0], flag)
-    named = assignments([part for text in texts for part in text.split(",")], flag, "'+-=2'")
-    return {pattern: number_or_prior(value, flag) for pattern, value in named.items()}
+    by_pattern = assignments([part for text in texts for part in text.split(",")], flag, "'+-=2'")
+    return {pattern: number_or_prior(value, flag) for pattern, value in by_pattern.items()}
 
 
-def _method(given: Any, _: str) -> Any:
+def _method(given: Any, _: Words) -> Any:
     return given if isinstance(given, Result) else validate.choice(given, METHODS, "method")
 
 
@@ -217,7 +218,7 @@ def separate(
     own = {name: options.get(name, each.default) for name, each in declared.items()}
     for name, each in declared.items():
         if each.check and each.repeats:
-            own[name] = [each.check(value, name) for value in validate.several(own[name])]
+            own[name] = [each.check(value, named(name)) for value in validate.several(own[name])]
         elif each.check and own[name] is not None:
-            own[name] = each.check(own[name], name)
+            own[name] = each.check(own[name], named(name))
     return own, {name: value for name, value in options.items() if name not in declared}

@@ -1,6 +1,5 @@
 """Which warnings a comparison prints. The others stay in their own results."""
 
-import re
 from collections.abc import Collection, Iterable, Iterator
 
 from bayespv.comparison import subgroups
@@ -15,9 +14,8 @@ from bayespv.methods.bayes.checks.posterior_warnings import (
 )
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.frequentist.likelihood import global_test_warnings
-from bayespv.support.errors import BayesPVWarning, listing
-
-_SENTENCE_END = re.compile(r"(?<=\w\w\w\.) (?=[A-Z])|(?<=\)\.) ")
+from bayespv.support.errors import BayesPVWarning, listing, statements_of, with_opening
+from bayespv.support.wording import PYTHON, Cure, Statements
 
 
 def printed_warnings(
@@ -39,17 +37,19 @@ def _on_the_groups(found: Findings, known: list[BayesPVWarning]) -> Iterator[Bay
     for split, group in groups.each():
         where = f"the group {group.name} of {split.column}"
         if group.result is None:
-            message = (
-                f"No figures are given for {where}. {group.obstacle} Such patients still count "
-                "in the overall figures. To show them, merge their group with another."
-            )
-            yield BayesPVWarning("thin-group", message)
+            facts = [
+                f"No figures are given for {where}.",
+                group.obstacle,
+                "Such patients still count in the overall figures.",
+            ]
+            merge = Cure(aim="show them", by_hand="merge their group with another")
+            yield BayesPVWarning("thin-group", Statements(facts), cures=[merge])
             continue
         # No group's global test is quoted.
         unquoted = global_test_warnings(group.result.study, group.result._core.tests)
         for each in _on_the_quoted(groups.of(group.result)):
             if each not in known + unquoted:
-                yield BayesPVWarning(each.code, f"In {where}: {each.message}")
+                yield with_opening(f"In {where}: ", each)
 
 
 def _on_the_quoted(found: Findings) -> list[BayesPVWarning]:
@@ -63,16 +63,25 @@ def _on_the_quoted(found: Findings) -> list[BayesPVWarning]:
         outcome = "rest partly on the pooling" if found.quoted.pooled else "are not quoted"
         kept += unverified_warning(
             found.study,
-            f"{MODELLED} Those patients are enough to move {listing(figures, 8)} by over a "
-            f"standard error, so those figures {outcome}. The score intervals show what the data "
-            "allow. Only verifying some of those patients can mend that.",
+            MODELLED,
+            f"Those patients are enough to move {listing(figures, 8)} by over a standard error, "
+            f"so those figures {outcome}.",
+            "The score intervals show what the data allow.",
+            "Only verifying some of those patients can mend that.",
         )
     return kept
 
 
 def _each_once(warnings: Iterable[BayesPVWarning]) -> tuple[BayesPVWarning, ...]:
-    """Join the warnings that share a code, without the sentences that they repeat."""
-    sentences: dict[str, dict[str, None]] = {}
+    """Join the warnings that share a code."""
+    by_code: dict[str, list[BayesPVWarning]] = {}
     for each in warnings:
-        sentences.setdefault(each.code, {}).update(dict.fromkeys(_SENTENCE_END.split(each.message)))
-    return tuple(BayesPVWarning(code, " ".join(parts)) for code, parts in sentences.items())
+        by_code.setdefault(each.code, []).append(each)
+    return tuple(_joined(code, alike) for code, alike in by_code.items())
+
+
+def _joined(code: str, alike: list[BayesPVWarning]) -> BayesPVWarning:
+    """Make one warning, without the statements and the cures that several repeat."""
+    facts = {PYTHON.say(fact): fact for each in alike for fact in statements_of(each)}
+    cures = {PYTHON.cure(cure): cure for each in alike for cure in each.cures}
+    return BayesPVWarning(code, Statements([*facts.values()]), cures=[*cures.values()])

@@ -29,6 +29,7 @@ from bayespv.support.errors import (
     listing,
 )
 from bayespv.support.options import showing
+from bayespv.support.wording import Cure, all_named, named
 
 
 @showing(OWN, PASSED_ON)
@@ -74,9 +75,9 @@ def compare(
     ready = [each for each in stated["methods"] if isinstance(each, Result)]
     assumptions = _shared_assumptions(study, assumptions, ready)
     rules = Rules.checked(len(study.tests), stated["level"], stated["adjust"], stated["margin"])
-    named = [each.method if isinstance(each, Result) else each for each in stated["methods"]]
+    picked = [each.method if isinstance(each, Result) else each for each in stated["methods"]]
     prevalence, seed = stated["prevalence"], validate.seed(stated["seed"])
-    if any(named.count(each.method) > 1 for each in ready):
+    if any(picked.count(each.method) > 1 for each in ready):
         raise InputError("A comparison holds one result of each method. Use plots.forest for more.")
     if (earlier := stated["prior_from"]) is not None:
         options["priors"] = with_earlier(
@@ -85,24 +86,30 @@ def compare(
         if isinstance(earlier, str | PathLike):
             study = with_inputs(study, files.as_path(earlier))
     elif stated["prior_weight"] is not None:
-        raise InputError("prior_weight is the weight of an earlier study. Give prior_from too.")
+        raise InputError(
+            named("prior_weight"),
+            " is the weight of an earlier study. Give ",
+            named("prior_from"),
+            " too.",
+        )
     request = Request(design_of(study), assumptions, prevalence)
     check_odds(request)
-    model = None if named else default_model(request, options)
-    classes = of_classes([model, *named])
+    model = None if picked else default_model(request, options)
+    classes = of_classes([model, *picked])
     dependent = options.get("dependent") or options.get("dependence") in ("positive", "free")
     if classes and not (request.design.latent_classes or ready):
         study = replace(study, no_reference=True)  # so that ml fits the same model
         request = replace(request, design=design_of(study))
     # Maximum likelihood takes the tests as independent, so it stands beside no other latent model.
     alone = request.design.latent_classes and (dependent or not classes)
-    others = list(dict.fromkeys(named)) or ([] if model and alone else companions(request))
+    others = list(dict.fromkeys(picked)) or ([] if model and alone else companions(request))
     chosen = [model, *others] if model else others
     if earlier is not None and not set(takers("priors")) & set(chosen):
         raise UnsupportedError(
             f"An earlier study gives priors on sensitivity and specificity, which only "
             f"{listing(takers('priors'))} have, and this analysis runs {listing(chosen)}. Those "
-            "models take two or three plain tests. Drop prior_from, or name one of them."
+            "models take two or three plain tests.",
+            cures=[Cure(by_hand=["drop ", named("prior_from"), ", or name one of them"])],
         )
     results: dict[str, Result] = {each.method: each for each in ready}
     check_methods(chosen, [name for name in chosen if name not in results], request, options)
@@ -124,21 +131,25 @@ def compare(
                 if not model:
                     raise
                 # A posterior can stand where a likelihood has no maximum.
-                message = f"The method {name} is left out. {problem}"
+                opening = f"The method {name} is left out. "
+                left_out = BayesPVWarning(
+                    "method-left-out", opening, *problem.facts, cures=problem.cures
+                )
                 if not classes:  # such a model says itself that it rests on its priors
-                    results[model].warnings += (BayesPVWarning("method-left-out", message),)
+                    results[model].warnings += (left_out,)
                 order.remove(name)
         results = {name: results[name]._at(prevalence, stated["risk_threshold"]) for name in order}
-        comparison = Comparison(results, {}, **asdict(rules), seed=seed, named=named)
+        comparison = Comparison(results, {}, **asdict(rules), seed=seed, named=picked)
         for name in asked:
             comparison.analyses[name] = FOLLOW_UPS[name].run(comparison._findings, progress)
     return announced(comparison)
 
 
 def _alternative(stated: dict[str, Any]) -> Reference | None:
-    accuracy = [stated[f"alternative_{name}"] for name in ("sensitivity", "specificity")]
+    names = "alternative_sensitivity", "alternative_specificity"
+    accuracy = [stated[name] for name in names]
     if accuracy.count(None) == 1:
-        raise InputError("Give both --alternative-sensitivity and --alternative-specificity.")
+        raise InputError("Give both ", all_named(*names), ".")
     return None if None in accuracy else Reference(*accuracy)
 
 
@@ -162,7 +173,10 @@ def _shared_assumptions(study: Study, stated: Assumptions, ready: list[Result]) 
 def check_odds(request: Request) -> None:
     if request.assumptions.odds is not None and request.design.all_referenced:
         raise UnsupportedError(
-            f"{request.design.everyone}, so unverified_odds has no use. Drop it."
+            f"{request.design.everyone}, so ",
+            named("unverified_odds"),
+            " has no use.",
+            cures=[Cure(drop={"unverified_odds": ...})],
         )
 
 
@@ -177,15 +191,19 @@ def check_methods(
         reason = METHODS["ml"].obstacle(request) or Feature.NOBODY_VERIFIED.value[1]
         raise UnsupportedError(
             f"No method can analyse {request.design.tests} tests with {asked}, all together. The "
-            f"most general, ml, {reason}. Drop one of these, or analyse two or three of the tests "
-            "at a time."
+            "most general, ml, ",
+            reason,
+            ". Drop one of these, or analyse two or three of the tests at a time.",
         )
     for option in options:
         validate.choice(option, [*OWN, *method_options()], "option")
         if not set(takers(option)) & set(run):
             raise UnsupportedError(
-                f"The option {option} is for {listing(takers(option))}, and this analysis runs "
-                f"{listing(run) or 'nothing new'}. Drop the option, or name a method that takes it."
+                "The option ",
+                named(option),
+                f" is for {listing(takers(option))}, and this analysis runs "
+                f"{listing(run) or 'nothing new'}.",
+                cures=[Cure(by_hand="drop the option, or name a method that takes it")],
             )
     for name in run:
         METHODS[name].check(request)

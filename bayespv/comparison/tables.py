@@ -25,6 +25,7 @@ from bayespv.methods.registry import METHODS
 from bayespv.support import display
 from bayespv.support.display import Block, Heading, Table
 from bayespv.support.errors import UnsupportedError, listing
+from bayespv.support.wording import Amount, current_voice
 
 _MOST_PAIRS_SHOWN = 10
 _SCORE, _OTHER = "Score interval", "Other interval"
@@ -116,7 +117,9 @@ def _sources(found: Findings, columns: dict[str, list[str]]) -> list[str]:
 
 def _where(found: Findings) -> str:
     prevalence = found.lead.prevalence
-    return "" if prevalence is None else f", at a prevalence of {prevalence:g}"
+    if prevalence is None:
+        return ""
+    return current_voice().say([", at a prevalence of ", Amount("prevalence", prevalence)])
 
 
 def _names(found: Findings, figures: list[Quantity]) -> list[tuple[str, str]]:

@@ -11,6 +11,7 @@ from bayespv.inference.interface import ADJUSTMENTS, adjust_p_values, upper_tail
 from bayespv.inference.measures import PREDICTIVE_VALUES
 from bayespv.support import validate
 from bayespv.support.errors import UnsupportedError
+from bayespv.support.wording import named
 
 HIGHER, LOWER, UNCLEAR, UNDEFINED, DIFFER = "higher", "lower", "unclear", "undefined", "differ"
 
@@ -28,7 +29,7 @@ class Rules:
         if margin is not None and tests < 2:
             raise UnsupportedError("A margin compares tests, and the study has one.")
         return cls(
-            validate.probability(level, "level"),
+            validate.probability(level, named("level")),
             validate.choice(adjust, ADJUSTMENTS, "adjustment"),
             None if margin is None else validate.margin(margin, "difference"),
         )

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from bayespv.data.records import Records
-from bayespv.data.rows.options import as_flags
 from bayespv.data.study import Study, study_from_records, with_reference_reminder
 from bayespv.support.errors import BayesPVWarning
+from bayespv.support.wording import Cure, in_python, option
 
 
 def dementia() -> Study:
@@ -126,11 +126,15 @@ def hiv() -> Study:
         "binary diagnostic test without the gold standard in the presence of ignorable missing "
         "data, Table 5."
     )
-    flags = as_flags({"reference_sensitivity": 0.98, "reference_specificity": 0.93})
+    accuracy = in_python(
+        "reference=Reference(0.98, 0.93)",
+        option(reference_sensitivity=0.98, reference_specificity=0.93),
+    )
     reminder = BayesPVWarning(
         "imperfect-reference",
         "This study's reference, an ELISA, has a sensitivity of 0.98 and a specificity of 0.93, "
-        f"but this analysis takes it as perfect. Pass {flags}, or reference=Reference(0.98, 0.93).",
+        "but this analysis takes it as perfect.",
+        cures=[Cure(aim="allow for its errors", by_hand=["use ", accuracy])],
     )
     return with_reference_reminder(replace(study, source=source), reminder)
 

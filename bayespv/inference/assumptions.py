@@ -14,6 +14,7 @@ from bayespv.inference.likelihoods import with_odds
 from bayespv.inference.priors import Beta, Between, as_beta, log_normal, mean_of, parse_range
 from bayespv.support import validate
 from bayespv.support.errors import InputError, UnsupportedError, listing
+from bayespv.support.wording import Cure, Words, in_python, named, series
 
 UnverifiedOdds = float | Sequence[float] | Mapping[str, float] | Between | str
 BOUNDS = ("smaller", "published")
@@ -87,8 +88,17 @@ class Reference:
             if len(given) != 2 or not all(map(validate.is_number, given)):
                 raise InputError("Give two covariances: among the diseased, then the healthy.")
             if self.fraction is not None or self.bound != "smaller":
-                raise InputError("Known covariances leave no use for fraction or bound; drop one.")
+                raise InputError(
+                    "Known covariances leave no use for ",
+                    series(map(_part, ("fraction", "bound")), "or"),
+                    "; drop one.",
+                )
             object.__setattr__(self, "covariances", given)
+
+
+def _part(name: str) -> Words:
+    """Name a field of `Reference`, which outside Python is an option of its own."""
+    return in_python(name, named(f"reference_{name}"))
 
 
 def _is_uncertain(reference: Reference | None) -> bool:
@@ -116,9 +126,13 @@ def _from_plain(saved: Mapping[str, Any] | None) -> Reference | None:
 
 def _check_alternative(layout: Layout, alternative: Any, reference: Reference | None) -> None:
     if layout.alternative is None:
+        accuracy = dict.fromkeys(("alternative_sensitivity", "alternative_specificity"), ...)
         raise InputError(
-            "The accuracy of an alternative reference was given, but the study has none. Name its "
-            "column with --alternative-reference (in Python: alternative_reference=)."
+            "The accuracy of an alternative reference was given, but the study has none.",
+            cures=[
+                Cure(case="a column holds its results", give={"alternative_reference": ...}),
+                Cure(case="there was none", drop=accuracy),
+            ],
         )
     if not isinstance(alternative, Reference) or _is_correlated(alternative):
         raise InputError("Give the alternative as bayespv.Reference(sensitivity, specificity).")
@@ -160,9 +174,10 @@ class Assumptions:
             raise InputError("Give the reference as bayespv.Reference(sensitivity, specificity).")
         if reference is not None and _is_correlated(reference) and not layout.is_one_test:
             raise UnsupportedError(
-                "A reference correlated with the test (fraction, covariances or bound) is defined "
-                "for one test only, with two outcomes and no covariates. Otherwise its errors are "
-                "taken as independent: drop that option."
+                "A reference correlated with the test (",
+                series(map(_part, ("fraction", "covariances", "bound")), "or"),
+                ") is defined for one test only, with two outcomes and no covariates. Otherwise "
+                "its errors are taken as independent: drop that option.",
             )
         if reference is not None and reference.sensitivity == reference.specificity == 1:
             reference = None
@@ -195,11 +210,14 @@ class Assumptions:
         return self.fixed_odds
 
     @property
-    def departures(self) -> list[str]:
+    def departures(self) -> list[Words]:
         """Name what departs from missing at random and a perfect reference."""
-        found = {"unverified_odds": self.odds, "an imperfect reference": self.reference}
-        found["an alternative reference"] = self.alternative
-        return [name for name, stated in found.items() if stated is not None]
+        found: list[tuple[Words, Any]] = [
+            (named("unverified_odds"), self.odds),
+            ("an imperfect reference", self.reference),
+            ("an alternative reference", self.alternative),
+        ]
+        return [name for name, stated in found if stated is not None]
 
     def to_dict(self) -> dict[str, Any]:
         """Return plain values that `from_dict` reads back."""
@@ -234,12 +252,13 @@ def _read_odds(value: Any, kinds: Kinds) -> tuple[float, ...] | Between | None:
     if isinstance(value, Mapping):
         # Under rules, a pattern of results stands for every kind that has it.
         known = dict.fromkeys([*signs, *patterns])
-        named = {validate.choice(key, known, "pattern"): odds for key, odds in value.items()}
-        value = [named.get(k, named.get(own, 1.0)) for k, own in zip(patterns, signs, strict=True)]
-    odds = [validate.positive(each, "unverified_odds") for each in validate.several(value)]
+        given = {validate.choice(key, known, "pattern"): odds for key, odds in value.items()}
+        value = [given.get(k, given.get(own, 1.0)) for k, own in zip(patterns, signs, strict=True)]
+    odds = [validate.positive(each, named("unverified_odds")) for each in validate.several(value)]
     if len(odds) not in (1, len(patterns)):
         raise InputError(
-            f"unverified_odds has {len(odds)} values. Give one, or one for each of the "
-            f"{len(patterns)} patterns, in the order {listing(patterns, 9)}."
+            named("unverified_odds"),
+            f" has {len(odds)} values. Give one, or one for each of the "
+            f"{len(patterns)} patterns, in the order {listing(patterns, 9)}.",
         )
     return None if set(odds) == {1.0} else tuple(odds * (len(patterns) // len(odds)))

@@ -22,6 +22,7 @@ from bayespv.inference.measures import (
 from bayespv.support import display, validate
 from bayespv.support.errors import InputError, UnsupportedError
 from bayespv.support.frames import inert, marked
+from bayespv.support.wording import in_python, option
 
 
 def require_pairs(study: Study) -> None:
@@ -38,7 +39,9 @@ def check_scale(study: Study, scale: str | None) -> None:
 
 def require_subgroups(study: Study) -> None:
     if not study._subgroups:
-        raise UnsupportedError("The study has no subgroups. Read it with subgroups=[COLUMN].")
+        raise UnsupportedError(
+            "The study has no subgroups. Read it with ", option("subgroups"), "."
+        )
 
 
 def quantities(
@@ -58,8 +61,9 @@ def quantities(
             m for m in validate.several(measures) if m in known and MEASURES[m].of_decisions
         ]:
             raise InputError(
-                f"{asked[0]} needs a risk threshold. Give compare a risk_threshold, or use the "
-                "result's at_threshold."
+                f"{asked[0]} needs a risk threshold",
+                in_python(". Give compare a risk_threshold, or use the result's at_threshold"),
+                ".",
             )
         known = [name for name in known if not MEASURES[name].of_decisions]
     if measures is None:

@@ -11,6 +11,7 @@ from scipy import special
 from bayespv.inference.interface import critical_value
 from bayespv.support import validate
 from bayespv.support.errors import InputError
+from bayespv.support.wording import named
 
 _NUMBER = r"([0-9]*\.?[0-9]+(?:e[-+]?[0-9]+)?)"
 _BETWEEN = re.compile(rf"(?:{_NUMBER}\s*%\s*)?between\s+{_NUMBER}\s+and\s+{_NUMBER}")
@@ -49,7 +50,7 @@ class Beta:
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """Return the central interval that holds `level` of the prior."""
-        tail = (1 - validate.probability(level, "level")) / 2
+        tail = (1 - validate.probability(level, named("level"))) / 2
         lower, upper = special.betaincinv(self.alpha, self.beta, [tail, 1 - tail])
         return float(lower), float(upper)
 

@@ -32,6 +32,7 @@ from bayespv.inference.subgroups import Split, by_column, group_table, interacti
 from bayespv.support import display, validate
 from bayespv.support.errors import BayesPVWarning, UnsupportedError, announce
 from bayespv.support.frames import plain
+from bayespv.support.wording import Amount, current_voice, named
 
 Describe = Callable[[Quantity, float], Columns]
 
@@ -212,7 +213,7 @@ class Result(display.Reported):
         Sensitivity and specificity are assumed to carry over, with their uncertainty.
         """
         moved = copy.copy(self)
-        moved.prevalence = validate.probability(prevalence, "prevalence")
+        moved.prevalence = validate.probability(prevalence, named("prevalence"))
         return moved
 
     def at_threshold(self, risk_threshold: float) -> Self:
@@ -222,7 +223,7 @@ class Result(display.Reported):
         ``net_benefit_everyone`` is that of referring everyone; referring nobody has none.
         """
         moved = copy.copy(self)
-        moved.risk_threshold = validate.probability(risk_threshold, "risk_threshold")
+        moved.risk_threshold = validate.probability(risk_threshold, named("risk_threshold"))
         return moved
 
     def subgroups(self, scale: str | None = None, level: float = 0.95) -> pd.DataFrame:
@@ -326,7 +327,7 @@ class Result(display.Reported):
     def _described(
         self, figures: list[Quantity], level: float, describe: Describe, kind: str | None = None
     ) -> pd.DataFrame:
-        level = validate.probability(level, "level")
+        level = validate.probability(level, named("level"))
 
         def columns(quantity: Quantity) -> Columns:
             name = f"{display.level_text(level)} {kind or self._core.interval_name(quantity)}"
@@ -371,7 +372,7 @@ class Result(display.Reported):
     ) -> pd.DataFrame:
         require_pairs(self.study)
         figures = self._quantities(measures, validate.choice(scale, SCALES, "scale"))
-        margin, level = validate.margin(margin, scale), validate.probability(level, "level")
+        margin, level = validate.margin(margin, scale), validate.probability(level, named("level"))
         bound = margin_bound(margin, scale)
 
         def columns(quantity: Quantity) -> Columns:
@@ -395,7 +396,8 @@ class Result(display.Reported):
         blocks: list[display.Block] = [display.Heading(self._core.title)]
         remarks = self._remarks()
         if self.prevalence is not None:
-            remarks.append(f"Predictive values are for a prevalence of {self.prevalence:g}.")
+            prevalence = current_voice().say(Amount("prevalence", self.prevalence))
+            remarks.append(f"Predictive values are for a prevalence of {prevalence}.")
         if self.risk_threshold is not None:
             remarks.append(f"Net benefit is at a risk threshold of {self.risk_threshold:g}.")
         blocks += [" ".join(remarks)] if remarks else []

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Any, ClassVar
 
@@ -16,6 +16,7 @@ from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
 from bayespv.inference.interface import Inference
 from bayespv.inference.results import Result
 from bayespv.support.errors import InputError, UnsupportedError, listing
+from bayespv.support.wording import Cure, Words, all_named, in_python, named
 
 
 class Feature(Enum):
@@ -23,11 +24,11 @@ class Feature(Enum):
 
     UNVERIFIED = "unverified patients", "needs everyone verified, and dropping the others is biased"
     NOBODY_VERIFIED = "nobody verified", "has nothing to learn from, since nobody was verified"
-    ODDS = "other odds of disease in the unverified", "cannot honour unverified_odds"
+    ODDS = "other odds of disease in the unverified", ("cannot honour ", named("unverified_odds"))
     REFERENCE = "an imperfect reference", "cannot allow for an imperfect reference"
     PRIOR = (
         "a prior on the odds or the reference",
-        "cannot use a prior on unverified_odds or on the reference",
+        ("cannot use a prior on ", named("unverified_odds"), " or on the reference"),
     )
     PREVALENCE = "another prevalence", "cannot move to another prevalence"
     MISSING = "missing test results", "cannot model missing test results"
@@ -153,7 +154,7 @@ class Method:
     def options(self) -> list[str]:
         return _keywords(self.call) + (_keywords(self.call.fit) if self.bayesian else [])
 
-    def obstacle(self, request: Request) -> str | None:
+    def obstacle(self, request: Request) -> "Words | None":
         """Say why the method cannot serve a request, or None if it can."""
         tests = self.tests
         if request.assumptions.reference is not None:
@@ -167,10 +168,10 @@ class Method:
         if Feature.UNVERIFIED in lacking and request.design.unverified:
             return f"{Feature.UNVERIFIED.value[1]}: {request.design.unverified:,} are unverified"
         if lacking and lacking[0] in self.unbuilt:
-            return f"{lacking[0].value[1]}: {NOT_BUILT}"
+            return [lacking[0].value[1], f": {NOT_BUILT}"]
         if lacking:
             explained = self.premise and lacking[0] in (*_MODELLED, Feature.LATENT_CLASSES)
-            return lacking[0].value[1] + (f", since {self.premise}" if explained else "")
+            return [lacking[0].value[1], f", since {self.premise}" if explained else ""]
         for (first, second), reason in self.apart.items():
             if first in request.features and second in request.features:
                 return f"cannot combine {first.value[0]} with {second.value[0]}: {reason}"
@@ -182,8 +183,15 @@ class Method:
             others = able(request)
             if Feature.NOBODY_VERIFIED in request.features:  # the rest have nothing to estimate
                 others = [name for name in others if METHODS[name].bayesian]
-            cure = f"Use {listing(others, 12, 'or')}" if others else "No method can do all that"
-            raise UnsupportedError(f"{self.name} {obstacle}. {cure}.")
+            facts: Words = [f"{self.name} ", obstacle, "."]
+            if others:
+                cure = Cure(by_hand=f"use {listing(others, 12, 'or')}")
+                raise UnsupportedError(facts, cures=[cure])
+            cures = []
+            if able(replace(request, design=replace(request.design, rules=False))):
+                plain = "choose tests that are plain columns, with no cut-off or combination"
+                cures.append(Cure(by_hand=plain))
+            raise UnsupportedError(facts, " No method can do all that.", cures=cures)
 
     def run(self, study: Study, **options: Any) -> Any:
         """Run with those of the options that the method takes."""
@@ -240,9 +248,10 @@ def accept(
     METHODS[name].check(Request(design_of(study), assumptions))
     if design_of(study).alternative and alternative is None:
         raise InputError(
-            "State the alternative reference's accuracy, with --alternative-sensitivity and "
-            "--alternative-specificity. In Python, compare takes those, and a single method takes "
-            "alternative=Reference(sensitivity, specificity)."
+            "State the alternative reference's accuracy, with ",
+            all_named("alternative_sensitivity", "alternative_specificity"),
+            in_python(". A single method takes alternative=Reference(sensitivity, specificity)"),
+            ".",
         )
     return assumptions
 

@@ -20,13 +20,14 @@ from bayespv.plots import style
 from bayespv.plots.style import Axes
 from bayespv.support import display, validate
 from bayespv.support.errors import InputError
+from bayespv.support.wording import named
 
 _MOST_DRAWS = 3000
 
 
 def lead_and_level(result: Comparison | Result, level: float | None) -> tuple[Result, float]:
     comparison = as_comparison(result)
-    level = validate.probability(comparison.level if level is None else level, "level")
+    level = validate.probability(comparison.level if level is None else level, named("level"))
     return comparison.results[comparison.lead], level
 
 

@@ -19,6 +19,7 @@ from bayespv.plots.estimates import circumstances
 from bayespv.plots.style import Axes
 from bayespv.support import display, validate
 from bayespv.support.errors import InputError
+from bayespv.support.wording import named
 
 Analysed = Comparison | Result
 _SHORTCUTS = {
@@ -79,7 +80,7 @@ def forest(
     if not comparisons:
         raise InputError("There is nothing to plot. Give at least one result.")
     first = comparisons[0]
-    level = validate.probability(first.level if level is None else level, "level")
+    level = validate.probability(first.level if level is None else level, named("level"))
     for each in comparisons:
         check_scale(each.study, scale)
     figures = first._findings.figures(validate.several(measure), scale)

@@ -21,6 +21,7 @@ from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.simulation.scenario import Scenario
 from bayespv.support import display, validate
 from bayespv.support.errors import InputError, UnsupportedError
+from bayespv.support.wording import all_named, in_python, named
 
 LEAST_VERIFIED = 0.05
 
@@ -128,15 +129,23 @@ def best_verification(
         raise InputError("best_verification takes a Scenario.")
     if not scenario._truth.assumptions.standard:
         raise UnsupportedError(
-            "best_verification designs verification at random by a perfect reference. Drop the "
-            "scenario's unverified_odds and reference."
+            "The best verification is found for verification at random by a perfect reference. "
+            "Drop the scenario's ",
+            all_named("unverified_odds", "reference"),
+            ".",
         )
-    patients, least = validate.whole(patients, "patients"), validate.probability(least, "least")
-    budget = validate.whole(verifications, "verifications") / patients
+    patients, least = (
+        validate.whole(patients, named("patients")),
+        validate.probability(least, "least"),
+    )
+    budget = validate.whole(verifications, named("verifications")) / patients
     if not least <= budget <= 1:
         raise InputError(
-            f"With {patients:,} patients and least={least:g}, verifications must lie between "
-            f"{np.ceil(least * patients):,.0f} and {patients:,}."
+            f"With {patients:,} patients and ",
+            in_python(f"least={least:g}", f"at least {least:.0%} of each pattern verified"),
+            ", ",
+            named("verifications"),
+            f" must lie between {np.ceil(least * patients):,.0f} and {patients:,}.",
         )
     scale = "difference" if len(scenario.tests) > 1 else None
     known = [name for name in ACCURACY_MEASURES if MEASURES[name].per_test]

@@ -23,6 +23,7 @@ from bayespv.methods.registry import METHODS, require_tidy
 from bayespv.support import display, validate
 from bayespv.support import progress as reporting
 from bayespv.support.errors import InputError, hold_warnings
+from bayespv.support.wording import named
 
 _RANKED_DRAWS = 99
 _BINS = 10
@@ -101,7 +102,7 @@ def calibrate(
         raise InputError(
             "calibrate takes a model, such as Vacek(study); truth must share its study."
         )
-    studies, seed = validate.whole(studies, "studies", 5 * _BINS), validate.seed(seed)
+    studies, seed = validate.whole(studies, named("studies"), 5 * _BINS), validate.seed(seed)
     rng, study = np.random.default_rng(seed), model.study
     require_tidy(study, "calibrate")
     prior = prior_draws_of(truth, studies, rng)

@@ -10,6 +10,7 @@ from bayespv.simulation.checkpoint import Checkpoint, Key
 from bayespv.simulation.chunk import Sums
 from bayespv.support import validate
 from bayespv.support.errors import InputError
+from bayespv.support.wording import Cure, in_python, named
 
 Task = tuple[Key, Callable[[], Sums]]
 _MOST_IN_FLIGHT = 256
@@ -18,9 +19,13 @@ _MOST_IN_FLIGHT = 256
 @contextmanager
 def executor_for(executor: Any, workers: int) -> Iterator[Executor | None]:
     """Yield the user's executor, a pool of local processes, or None to run here."""
-    workers = validate.whole(workers, "workers")
+    workers = validate.whole(workers, named("workers"))
     if executor is not None and workers > 1:
-        raise InputError("An executor has its own workers. Give one or the other.")
+        raise InputError(
+            in_python("An executor", named("scheduler")),
+            " has its own workers.",
+            cures=[Cure(drop={"workers": ...})],
+        )
     if hasattr(executor, "get_executor"):  # a Dask client
         executor = executor.get_executor(pure=False)
     if executor is not None and not isinstance(executor, Executor):

@@ -25,6 +25,7 @@ from bayespv.support import progress as reporting
 from bayespv.support.errors import InputError, UnsupportedError
 from bayespv.support.files import PathLike
 from bayespv.support.version import __version__
+from bayespv.support.wording import Cure, named, option
 
 ZERO_CELLS = ("keep", "discard", "replace")
 _SIZES = {"draws": 1000, "imputations": 20}
@@ -105,12 +106,14 @@ def simulate(
     >>> found["rejection"].item() > 0.5
     True
     """
-    named = _named(scenarios)
-    sizes = list(dict.fromkeys(validate.whole(n, "patients") for n in validate.several(patients)))
+    by_name = _named(scenarios)
+    sizes = list(
+        dict.fromkeys(validate.whole(n, named("patients")) for n in validate.several(patients))
+    )
     labels = list(dict.fromkeys(validate.several(methods)))
     if not sizes or not labels:
         raise InputError("Give at least one number of patients and one method.")
-    studies = validate.whole(studies, "studies")
+    studies = validate.whole(studies, named("studies"))
     saved = None if checkpoint is None else Checkpoint(checkpoint)
     design = Design(
         tuple(map(Procedure.parse, labels)),
@@ -121,16 +124,16 @@ def simulate(
         ),
         validate.choice(scale, SCALES, "scale"),
         0.0 if margin is None else margin_bound(validate.margin(margin, scale), scale),
-        validate.probability(level, "level"),
+        validate.probability(level, named("level")),
         bool(informed),
         validate.choice(zero_cells, ZERO_CELLS, "zero_cells"),
-        validate.whole(draws, "draws", 20),
-        validate.whole(imputations, "imputations", 2),
+        validate.whole(draws, named("draws"), 20),
+        validate.whole(imputations, named("imputations"), 2),
         validate.seed(
             saved.header.get("seed") if seed is None and saved and saved.header else seed
         ),
     )
-    grid = list(named.values())
+    grid = list(by_name.values())
     _check(design, grid)
     if saved:
         saved.start(design.seed, _fingerprint(design, grid, studies))
@@ -160,7 +163,7 @@ def simulate(
         "seed": validate.storable_seed(design.seed),
     }
     settings_text = {"zero_cells": zero_cells, "bayespv": __version__}
-    data = data.assign_coords(scenario=list(named), patients=sizes, procedure=labels)
+    data = data.assign_coords(scenario=list(by_name), patients=sizes, procedure=labels)
     return data.assign_attrs(
         settings | settings_text | ({} if margin is None else {"margin": float(margin)})
     )
@@ -184,13 +187,16 @@ def _check(design: Design, grid: list[Scenario]) -> None:
         raise InputError("margin and scale apply to the measures, so name at least one.")
     for name, default in _SIZES.items():
         if getattr(design, name) != default and all(p.drawn != name for p in design.procedures):
-            raise UnsupportedError(f"None of these methods takes {name}. Drop that option.")
+            raise UnsupportedError(
+                "None of these methods takes ", named(name), ".", cures=[Cure(drop={name: ...})]
+            )
     if design.zero_cells == "replace" and any(
         p.drawn or p.test == "score-exact" for p in design.procedures
     ):
         raise UnsupportedError(
-            "zero_cells='replace' makes fractional counts, which exact tests and methods that draw "
-            "cannot use. Keep it for ml, em-sem and paired."
+            option(zero_cells="replace"),
+            " makes fractional counts, which exact tests and methods that draw cannot use. Keep "
+            "it for ml, em-sem and paired.",
         )
 
 

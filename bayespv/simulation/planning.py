@@ -21,10 +21,11 @@ from bayespv.inference.measures import (
 )
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.simulation.experiment import simulate
-from bayespv.simulation.precision import WidthPlan, plan_width
+from bayespv.simulation.precision import WidthPlan, how_simulated, plan_width
 from bayespv.simulation.scenario import Scenario
 from bayespv.support import display, validate
 from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError, announced
+from bayespv.support.wording import Amount, Cure, all_named, named
 
 TARGETS = (*MAIN_MEASURES, "global")
 _LARGE = 1e6  # patients; the variance of one is scaled from a study of this size
@@ -89,7 +90,7 @@ class Plan(Analysis):
                 f"{self.formula_patients:,} patients"
                 f"{', which fell short in simulation' * (self.formula_patients < self.patients)}."
             )
-        closing = f"The simulation used the method {self.method}, with seed {self.seed}."
+        closing = how_simulated(self.method, self.seed)
         return [
             display.Heading("Study plan"),
             text,
@@ -162,7 +163,9 @@ def _formula(scenario: Scenario, measure: str, scale: str, bound: float, level: 
     if gap < 1e-9:
         raise InputError(
             "What the study is to show is not true in this scenario, so no size gives it power. "
-            "Name the better test first, state a difference, or give a wider margin."
+            "Make the first test the better one, or give a wider ",
+            named("margin"),
+            ".",
         )
     return formula
 
@@ -213,10 +216,15 @@ def _figure_for_width(
     scenario: Scenario, measure: str, scale: str, power: float | None, margin: float | None
 ) -> Quantity:
     alone = len(scenario.tests) == 1
-    if power is not None or margin is not None or (alone and scale != "difference"):
+    idle = {
+        "power": power is not None,
+        "margin": margin is not None,
+        "scale": alone and scale != "difference",
+    }
+    if any(idle.values()):
         raise InputError(
-            "A plan for one test, or for a width, tests no hypothesis. Drop power and margin"
-            f"{', and scale' * alone}."
+            "A plan for one test, or for a width, tests no hypothesis.",
+            cures=[Cure(drop={name: ... for name, stated in idle.items() if stated})],
         )
     return Quantity(validate.choice(measure, MAIN_MEASURES, "measure"), None if alone else scale)
 
@@ -285,7 +293,7 @@ def plan(
     """
     if not isinstance(scenario, Scenario):
         raise InputError("Planning needs a Scenario.")
-    level, seed = validate.probability(level, "level"), validate.seed(seed)
+    level, seed = validate.probability(level, named("level")), validate.seed(seed)
     validate.choice(scale, SCALES, "scale")
     method = _method(scenario, measure, margin)
     studies = _studies(scenario, measure, method) if studies is None else studies
@@ -293,14 +301,17 @@ def plan(
         figure = _figure_for_width(scenario, measure, scale, power, margin)
         if width is None and patients is None:
             raise InputError(
-                "One test has no comparison to give power to. Give the width of interval that you "
-                "want, or the patients that you have."
+                "One test has no comparison to give power to.",
+                cures=[
+                    Cure(aim="find the patients for an interval's width", give={"width": ...}),
+                    Cure(aim="find the width for the patients you have", give={"patients": ...}),
+                ],
             )
         return plan_width(
             scenario,
             figure,
-            None if width is None else validate.probability(width, "width"),
-            None if patients is None else validate.whole(patients, "patients"),
+            None if width is None else validate.probability(width, named("width")),
+            None if patients is None else validate.whole(patients, named("patients")),
             method,
             studies=studies,
             level=level,
@@ -309,11 +320,21 @@ def plan(
         )
     if power is not None and patients is not None:
         raise InputError(
-            "Give power to find the patients, or patients to find the power, not both."
+            "Give ",
+            named("power"),
+            " to find the patients, or ",
+            named("patients"),
+            " to find the power, not both.",
         )
     validate.choice(measure, TARGETS, "measure")
     if measure == "global" and (margin is not None or scale != "difference"):
-        raise UnsupportedError("The global test takes no margin or scale. Name a measure.")
+        raise UnsupportedError(
+            "The global test takes no ",
+            all_named("margin", "scale", last="or"),
+            ". Name another ",
+            named("measure"),
+            ".",
+        )
     bound = 0 if margin is None else margin_bound(validate.margin(margin, scale), scale)
     formula = _formula(scenario, measure, scale, bound, level)
 
@@ -337,11 +358,16 @@ def plan(
 
     first = None
     if patients is None:
-        power = validate.probability(0.8 if power is None else power, "power")
+        power = validate.probability(0.8 if power is None else power, named("power"))
         if power <= 1 - level:
-            raise InputError(f"The power must exceed {1 - level:.3g}, which chance alone gives.")
+            raise InputError(
+                named("power"),
+                " must exceed ",
+                Amount("power", 1 - level),
+                ", which chance alone gives.",
+            )
         patients = first = math.ceil(formula.patients(power))
-    patients = validate.whole(patients, "patients")
+    patients = validate.whole(patients, named("patients"))
     if patients > _MOST_PATIENTS:
         raise InputError(f"That takes {patients:,} patients. State a larger difference or margin.")
     checks = [(method, studies)]

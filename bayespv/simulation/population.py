@@ -8,21 +8,28 @@ from bayespv.data.patterns import MAX_TESTS, STATUSES, Array, pairs
 from bayespv.inference import likelihoods
 from bayespv.inference.measures import accuracy_from_predictive_values
 from bayespv.support import validate
-from bayespv.support.errors import InputError, listing
+from bayespv.support.errors import InputError
+from bayespv.support.wording import Cure, Words, all_named, named
 
 
-def _probabilities(values: Any, what: str) -> Array:
+def _probabilities(values: Any, what: Words) -> Array:
     return np.array([validate.probability(each, what) for each in validate.several(values)])
 
 
 def positive_rates(prevalence: float, stated: dict[str, Any]) -> Array:
     """Return each test's chance of being positive, as (status, test)."""
-    given = {k: _probabilities(v, f"Each {k}") for k, v in stated.items() if v is not None}
+    given = {k: _probabilities(v, ["Each ", named(k)]) for k, v in stated.items() if v is not None}
     if set(given) not in ({"ppv", "npv"}, {"sensitivity", "specificity"}):
-        raise InputError("Give either ppv and npv, or sensitivity and specificity.")
+        raise InputError(
+            "Give either ",
+            all_named("ppv", "npv"),
+            ", or ",
+            all_named("sensitivity", "specificity"),
+            ".",
+        )
     first, second = given.values()
     if len(first) != len(second) or not 1 <= len(first) <= MAX_TESTS:
-        raise InputError(f"Give {listing(given)} for each of 1 to {MAX_TESTS} tests.")
+        raise InputError("Give ", all_named(*given), f" for each of 1 to {MAX_TESTS} tests.")
     if "ppv" in given:
         least, most = (1 - second).max(), first.min()
         if not least < prevalence < most:
@@ -79,17 +86,19 @@ def within_classes(rates: Array, stated: dict[str, Any]) -> Array:
     if not given:
         return np.stack(likelihoods.independent(list(rates.T)), axis=-1)
     if len(given) > 1:
-        raise InputError(f"State the dependence one way, not as {listing(given)}.")
+        raise InputError("State the dependence one way, not as ", all_named(*given), ".")
     ((form, values),) = given.items()
     if rates.shape[1] == 1:
-        raise InputError(f"One test has no dependence to state: drop {form}.")
+        raise InputError("One test has no dependence to state.", cures=[Cure(drop={form: ...})])
     first, second = np.array(pairs(rates.shape[1])).T
     by_status = [validate.several(each) for each in validate.several(values)]
     if len(by_status) != 2 or not all(
         len(each) in (1, len(first)) and all(map(validate.is_number, each)) for each in by_status
     ):
         raise InputError(
-            f"Give {form} for the diseased, then the healthy: each a number, or one for each pair."
+            "Give ",
+            named(form),
+            " for the diseased, then the healthy: each a number, or one for each pair.",
         )
     rows = []
     for status, own, each in zip(STATUSES, rates, by_status, strict=False):

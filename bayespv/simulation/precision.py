@@ -22,10 +22,16 @@ from bayespv.simulation.experiment import simulate
 from bayespv.simulation.scenario import Scenario
 from bayespv.support import display
 from bayespv.support.errors import BayesPVWarning, InputError, announced
+from bayespv.support.wording import Amount, all_named, current_voice, named
 
 _MOST_PATIENTS = 10**8
 _ROUNDS = 5
 _MOST_UNDEFINED = 0.05
+
+
+def how_simulated(method: str, seed: int) -> str:
+    analysis = "the default analysis" if method == "default" else f"the method {method}"
+    return f"The simulation used {analysis}, with seed {seed}."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,7 +95,7 @@ class WidthPlan(Analysis):
             display.Table(["Figure", "Value"], figures),
             shown_verification(self.table, "Result"),
             "The width is an average, so about half of such studies will give a wider interval. "
-            f"The simulation used the method {self.method}, with seed {self.seed}.",
+            + how_simulated(self.method, self.seed),
         ]
 
 
@@ -114,7 +120,9 @@ def _aim(scenario: Scenario, figure: Quantity, width: float | None, level: float
     subject = f"the {figure.measure.word} of {name}"
     if figure.scale is not None:
         subject = f"the {figure.scale} in {figure.measure.word}, {name},"
-    wide = "" if width is None else f" that is {width:g} wide, from end to end"
+    wide = ""
+    if width is not None:
+        wide = current_voice().say([" that is ", Amount("width", width), " wide, from end to end"])
     return f"{subject} with a {display.level_text(level)} interval{wide}"
 
 
@@ -153,8 +161,13 @@ def plan_width(
 
     if allocating and not scenario._truth.design.fully_verified:
         raise InputError(
-            "Given both patients and width, the plan finds whom to verify. Drop the scenario's "
-            "verification and quota, or drop patients to find how many are needed."
+            "Given both ",
+            all_named("patients", "width"),
+            ", the plan finds whom to verify. Drop the scenario's ",
+            all_named("verification", "quota"),
+            ", or drop ",
+            named("patients"),
+            " to find how many are needed.",
         )
     number = most = patients or _MOST_PATIENTS
     if np.isnan(narrowest := formula(most)):

@@ -20,7 +20,8 @@ from bayespv.methods.registry import METHODS, Batch, Request
 from bayespv.simulation.default import default_analysis
 from bayespv.simulation.scenario import Scenario
 from bayespv.support import validate
-from bayespv.support.errors import UnsupportedError, listing
+from bayespv.support.errors import UnsupportedError
+from bayespv.support.wording import series
 
 DEFAULT, VERIFIED_ONLY = "default", "verified-only"
 _POOLED_PAIRS = ("kosinski", "leisenring", "leisenring-mean")
@@ -69,7 +70,7 @@ class Procedure:
             departures.append("strata")
         if self.test in CLOSED_FORMS and departures and self.method != "paired":
             raise UnsupportedError(
-                f"The {self.test} test does not hold with {listing(departures)}."
+                f"The {self.test} test does not hold with ", series(departures), "."
             )
         if self.method in METHODS:
             METHODS[self.method].check(Request(scenario._truth.design, assumptions))

@@ -19,6 +19,7 @@ from bayespv.simulation.truth import Truth
 from bayespv.support import display, validate
 from bayespv.support.errors import InputError, UnsupportedError
 from bayespv.support.frames import inert
+from bayespv.support.wording import Cure, all_named, named
 
 
 def _by_pattern(values: Any, shape: tuple[int, ...], what: str) -> Array:
@@ -88,7 +89,7 @@ class Scenario(display.Displayed):
         reference: Reference | None = None,
         tests: Sequence[str] | None = None,
     ) -> None:
-        prevalence = validate.probability(prevalence, "prevalence")
+        prevalence = validate.probability(prevalence, named("prevalence"))
         accuracy = {"ppv": ppv, "npv": npv, "sensitivity": sensitivity, "specificity": specificity}
         dependence = {"covariances": covariances, "alpha": alpha, "odds_ratios": odds_ratios}
         within = population.within_classes(
@@ -159,10 +160,17 @@ class Scenario(display.Displayed):
         if self._truth.assumptions.has_prior:
             raise InputError("A scenario is a known truth: give fixed values, not priors.")
         if self._truth.assumptions.odds is not None and self._truth.rationed:
-            raise InputError("A quota is filled at random, so drop either it or unverified_odds.")
+            raise InputError(
+                "A quota is filled at random, so drop either ",
+                all_named("quota", "unverified_odds", last="or"),
+                ".",
+            )
         if self._truth.assumptions.odds is not None and (self.verification == 1).all():
             raise InputError(
-                "Everyone is verified, so unverified_odds has no use. Give verification."
+                "Everyone is verified, so ",
+                named("unverified_odds"),
+                " has no use.",
+                cures=[Cure(give={"verification": ...})],
             )
         if assumptions.reference is not None:
             self._check_reference(assumptions.reference)
@@ -225,13 +233,15 @@ class Scenario(display.Displayed):
 
     def draw(self, patients: int, *, seed: int | None = None) -> Study:
         """Draw one study; its ``source`` records the seed."""
-        patients, seed = validate.whole(patients, "patients"), validate.seed(seed)
+        patients, seed = validate.whole(patients, named("patients")), validate.seed(seed)
         counts = self._truth.draw(patients, 1, np.random.default_rng(seed))[0]
         return Study(counts, self.tests, self.strata, source=f"simulated with seed {seed}")
 
     def expected(self, patients: int) -> Study:
         """Return the average study of this size, with its counts rounded."""
-        counts = np.round(validate.whole(patients, "patients") * self._truth.table_of(patients))
+        counts = np.round(
+            validate.whole(patients, named("patients")) * self._truth.table_of(patients)
+        )
         return Study(counts, self.tests, self.strata, source="expected counts")
 
     def summary(self) -> pd.DataFrame:

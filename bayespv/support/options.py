@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from bayespv.support import validate
 from bayespv.support.errors import InputError, listing
 from bayespv.support.shells import USUAL_SHELL, quote
+from bayespv.support.wording import Words, all_named
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -43,7 +44,7 @@ class Option:
     repeats: bool = False
     required: bool = False
     default: Any = None
-    check: Callable[[Any, str], Any] | None = None  # of the value and the name
+    check: Callable[[Any, Words], Any] | None = None  # of the value and the name
     parts: Mapping[str, "Option"] = field(default_factory=dict)  # make a `kind`, outside Python
     # In the command
     flag: str = ""  # by default from the name
@@ -121,10 +122,10 @@ def assembled(values: Mapping[str, Any], options: Mapping[str, Option]) -> dict[
     found = dict(values)
     for name, whole in options.items():
         stated = {each.key: found.pop(part) for part, each in whole.parts.items() if part in found}
-        needed = [each for each in whole.parts.values() if each.required]
-        if stated and any(each.key not in stated for each in needed):
+        needed = {part: each.key for part, each in whole.parts.items() if each.required}
+        if stated and any(key not in stated for key in needed.values()):
             amount = "both" if len(needed) == 2 else "all of"
-            raise InputError(f"Give {amount} {listing(each.flag for each in needed)}.")
+            raise InputError(f"Give {amount} ", all_named(*needed), ".")
         if stated:
             found[name] = whole.kind(**stated)
     return found

@@ -8,6 +8,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from bayespv.support.errors import InputError, listing
+from bayespv.support.wording import Words, named
 
 
 def choice(value: Any, options: Iterable[str], what: str) -> str:
@@ -27,34 +28,34 @@ def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
-def probability(value: Any, what: str, *, closed: bool = False) -> float:
+def probability(value: Any, what: Words, *, closed: bool = False) -> float:
     """Return a number between 0 and 1; `closed` admits the ends."""
     if is_number(value) and (0 <= value <= 1 if closed else 0 < value < 1):
         return float(value)
     percent = is_number(value) and 1 < value < 100
     hint = f" For {value:g}%, write {value / 100:g}." if percent else ""
-    raise InputError(f"{what} must be a number between 0 and 1, not {value!r}.{hint}")
+    raise InputError(what, f" must be a number between 0 and 1, not {value!r}.{hint}")
 
 
-def positive(value: Any, what: str) -> float:
+def positive(value: Any, what: Words) -> float:
     """Return a finite number above zero."""
     if is_number(value) and value > 0:
         return float(value)
-    raise InputError(f"{what} must be a number above 0, not {value!r}.")
+    raise InputError(what, f" must be a number above 0, not {value!r}.")
 
 
-def whole(value: Any, what: str, least: int = 1) -> int:
+def whole(value: Any, what: Words, least: int = 1) -> int:
     """Return an integer of at least `least`."""
     if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least:
         return int(value)
-    raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}.")
+    raise InputError(what, f" must be a whole number of at least {least}, not {value!r}.")
 
 
 def seed(value: int | str | None) -> int:
     """Return the user's seed, or pick one so that it can be recorded."""
     if isinstance(value, str) and value.isdecimal() and storable_seed(int(value)) == value:
         return int(value)
-    return secrets.randbelow(2**31) if value is None else whole(value, "seed", 0)
+    return secrets.randbelow(2**31) if value is None else whole(value, named("seed"), 0)
 
 
 def storable_seed(value: int) -> int | str:
@@ -71,7 +72,7 @@ def several(value: Any) -> list[Any]:
 
 def margin(value: Any, scale: str) -> float:
     """Return a margin; one that nothing could fail was meant for the other scale."""
-    number = probability(value, "margin")
+    number = probability(value, named("margin"))
     if number <= 0.25 if scale == "ratio" else number >= 0.5:
         raise InputError(
             f"A margin of {number:g} for a {scale} allows almost any loss. Write 0.05 for a "

@@ -103,7 +103,7 @@ def test_outputs(tmp_path):
         ("compare", "Give a file"),
         ("compare dementia --disease x", "no use for --disease"),
         ("compare dementia --method paired", "needs everyone verified"),
-        ("compare dementia --method ml --draws 9", "option draws"),
+        ("compare dementia --method ml --draws 9", "option --draws"),
         ("compare dementia --reference-sensitivity 0.9", "Give both"),
         ("compare dementia --prior nonsense", "NAME=VALUE"),
         ("compare dementia --level nan", "between 0 and 1"),
@@ -135,8 +135,11 @@ def test_no_option_of_any_command_drops_a_value():
     assert {name for name, _ in SINGLE} == set(main.commands)
     for name, each in SINGLE:
         first, second = getattr(each.type, "choices", "12")[:2]
-        with pytest.raises(bpv.InputError, match=f"^{each.opts[0]} takes one value, and was given"):
-            main.commands[name].make_context(name, [each.opts[0], first, each.opts[0], second])
+        typed = [each.opts[0], first, each.opts[0], second]
+        refusal = f"^{each.opts[0]} takes one value, and was given"
+        # The command's voice lasts until the group's context closes.
+        with click.Context(main) as group, pytest.raises(bpv.InputError, match=refusal):
+            main.commands[name].make_context(name, typed, parent=group)
 
 
 def test_a_gold_standard_in_two_columns_is_refused_with_the_cure():

@@ -220,7 +220,7 @@ def test_a_saved_comparison_opens_whole(comparison, tmp_path):
 @pytest.mark.parametrize(
     ("attempt", "reason"),
     [
-        (lambda: bpv.compare(STUDY), "--alternative-sensitivity"),
+        (lambda: bpv.compare(STUDY), "alternative_sensitivity and"),
         (lambda: bpv.compare(STUDY, alternative_sensitivity=0.9), "both"),
         (lambda: bpv.compare(AS_GOLD, **STATED), "study has none"),
         (lambda: bpv.compare(ALL_SEEN, unverified_odds=2, **STATED), "Everyone had some reference"),

@@ -138,7 +138,7 @@ def test_a_test_that_is_coded_backwards_is_named():
 def test_the_check_names_the_dependent_pair():
     (warning,) = bpv.maximum_likelihood(TOGETHER).warnings
     assert "on 6 degrees of freedom" in warning.message
-    assert "--dependent 'test1,test2'" in warning.message
+    assert warning.cures[0].give == {"dependent": ["test1,test2"]}
 
 
 def test_naming_the_pair_recovers_the_truth():

@@ -106,7 +106,7 @@ def test_studies_of_the_planned_design_reach_the_width(verification, patients, m
 @pytest.mark.parametrize(
     ("scenario", "options", "cure"),
     [
-        (ONE, {}, "Give the width"),
+        (ONE, {}, "pass width="),
         (ONE, {"width": 0.1, "power": 0.8}, "Drop power"),
         (ONE, {"width": 0.01, "patients": 100}, "Add patients"),
         (ONE.with_verification(0.5), {"width": 0.1, "patients": 900}, "Drop the scenario's"),

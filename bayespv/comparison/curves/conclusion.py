@@ -9,17 +9,21 @@ import pandas as pd
 from bayespv.comparison.curves.figures import basis_of, reaching
 from bayespv.data.layout import layout_of, name_groups
 from bayespv.data.patterns import nobody_verified, zero_cells
-from bayespv.data.rows.options import advice, mention
 from bayespv.data.study import Study
 from bayespv.inference.checks.study_warnings import thin_strata_warning, unverified_warning
 from bayespv.inference.measures import MEASURES
 from bayespv.methods.curves.likelihood import smooth_rows
 from bayespv.methods.curves.ranks import ranked_tests
-from bayespv.methods.frequentist.covariates.ranges import MATERIAL_SHARE, range_warnings
+from bayespv.methods.frequentist.covariates.ranges import (
+    MATERIAL_SHARE,
+    STAY_IN_RANGE,
+    range_warnings,
+)
 from bayespv.methods.frequentist.covariates.verification import Verification
 from bayespv.methods.registry import METHODS
 from bayespv.support import display
 from bayespv.support.errors import BayesPVWarning, listing
+from bayespv.support.wording import Cure
 
 Tables = Mapping[str, pd.DataFrame]
 _FEWEST_IN_CORNER = 50  # fewer go unverified by chance
@@ -101,14 +105,16 @@ def _backwards(study: Study, areas: pd.DataFrame) -> list[BayesPVWarning]:
     found = []
     for marker, row in zip(basis_of(study).markers, areas.itertuples(), strict=True):
         if np.fmax(row.estimate, row.upper) < 0.5:
-            cure = f"If low values mean disease, say so with {advice({'lower': [row.test]})}."
+            lower = {"lower": [row.test]}
+            turn = Cure(case="low values mean disease", give=lower)
             if marker.sign == "<=":
-                cure = f"If high values mean disease, drop it from {mention('lower')}."
+                turn = Cure(case="high values mean disease", drop=lower)
+            check = Cure(case="they do not", by_hand="check how the disease status is coded")
             message = (
                 f"The AUC of {row.test} is clearly below one half, so it points away from the "
-                f"disease. {cure} Otherwise check how the disease status is coded."
+                "disease."
             )
-            found.append(BayesPVWarning("worse-than-chance", message))
+            found.append(BayesPVWarning("worse-than-chance", message, cures=[turn, check]))
     return found
 
 
@@ -145,10 +151,9 @@ def _unverified_corner(study: Study) -> list[BayesPVWarning]:
     message = (
         f"Nobody was verified among the {patients:,} of {study.patients:,} patients who look "
         "healthiest on every marker. The regression extrapolates their disease rate, so the AUCs, "
-        "NPVs, sensitivities and specificities rest on its form as well as on the data. Verify "
-        "some such patients, or keep to the others with a filter."
+        "NPVs, sensitivities and specificities rest on its form as well as on the data."
     )
-    return [BayesPVWarning("unverified-range", message)]
+    return [BayesPVWarning("unverified-range", message, cures=[STAY_IN_RANGE])]
 
 
 def _zero_cells(study: Study) -> list[BayesPVWarning]:

@@ -15,7 +15,7 @@ from bayespv.comparison.run import check_methods, check_odds
 from bayespv.comparison.verdicts import Rules
 from bayespv.data.design import design_of
 from bayespv.data.layout import layout_of
-from bayespv.data.rows.options import CURVE_READING, FRAME_OPTIONS, CurveReading, advice
+from bayespv.data.rows.options import CURVE_READING, FRAME_OPTIONS, CurveReading
 from bayespv.data.study import Study, study_from_frame
 from bayespv.data.study_file import study_from_file
 from bayespv.inference.assumptions import Assumptions
@@ -44,9 +44,11 @@ from bayespv.support.errors import (
 from bayespv.support.frames import plain
 from bayespv.support.options import showing
 from bayespv.support.version import versions
+from bayespv.support.wording import Cure, named
 
 # A fit's other warnings are about the split of each marker in half, which nothing quotes.
 _ON_SAMPLING = ("poor-r-hat", "low-ess", "divergences", "unused-option")
+_USUAL_METHODS = Cure(aim="get the methods that suit", by_hand="name no method or model")
 
 
 @showing(CURVE_READING | OWN, PASSED_ON)
@@ -91,11 +93,17 @@ def curve(data: Any, *, progress: bool | None = None, **options: Any) -> Curve:
 def check_options(options: Mapping[str, Any]) -> None:
     for name in options:
         if name in (*ANALYSIS, *FRAME_OPTIONS) and name not in CURVE:
+            rules = "choose some, and give them to compare as rules such as 'psa >= 4'"
+            cures = [Cure(by_hand=rules)]
+            if name == "subgroups":
+                cures.append(
+                    Cure(aim="get one group's curve", give={"where": ...}, drop={name: ...})
+                )
             raise UnsupportedError(
-                f"A curve does not take the option {name}, which is built only for fixed cut-offs. "
-                "Choose some, and give them to compare as rules such as 'psa >= 4'."
-                + " For one group's curve, use --where."
-                * (name == "subgroups")
+                "A curve does not take the option ",
+                named(name),
+                ", which is built only for fixed cut-offs.",
+                cures=cures,
             )
         validate.choice(name, CURVE, "option")
 
@@ -125,19 +133,20 @@ def _check_study(study: Study) -> None:
     if design_of(study).missing_results and (names := [x.name for x in sources if x.measured]):
         raise UnsupportedError(
             f"Missing results can be modelled only with {listing(names)} cut into a few bands, "
-            "and the ties within those would understate the AUC. Leave those patients out, with "
-            f"{advice({'missing_results': 'exclude'})}."
+            "and the ties within those would understate the AUC.",
+            cures=[Cure(aim="leave those patients out", give={"missing_results": "exclude"})],
         )
 
 
-def _methods(named: list[str], request: Request, options: dict[str, Any]) -> list[str]:
+def _methods(picked: list[str], request: Request, options: dict[str, Any]) -> list[str]:
     """Return the methods to run, the one to quote first."""
     design = request.design
     if design.fully_verified and not design.missing_results:
-        if {*named} & {*MODELS}:
+        if {*picked} & {*MODELS}:
             raise UnsupportedError(
                 "Everyone was verified, so a model of disease has nothing to fill in, and the "
-                "curve is the patients' own. Drop the model, or name the methods ml and score."
+                "curve is the patients' own.",
+                cures=[_USUAL_METHODS],
             )
         request = replace(request, design=replace(design, covariates=()))
         usual = ["score", "ml"]
@@ -145,10 +154,10 @@ def _methods(named: list[str], request: Request, options: dict[str, Any]) -> lis
         beside = [name for name in ("score", "ml") if name in able(request)]
         usual = [str(default_model(request, options)), *beside[design.thin_strata :]]
         usual += ["ml"] * ("ml" in beside)
-    chosen = sorted({*(named or usual)}, key=[*MODELS, "score", "ml"].index)
+    chosen = sorted({*(picked or usual)}, key=[*MODELS, "score", "ml"].index)
     for name in chosen:
         if obstacle := METHODS[name].obstacle(request):
-            raise UnsupportedError(f"{name} {obstacle}. Name no method, to get those that suit.")
+            raise UnsupportedError(f"{name} ", obstacle, ".", cures=[_USUAL_METHODS])
     check_methods(chosen, chosen, request, options)
     return chosen
 
@@ -170,7 +179,9 @@ def _fit(
     except InestimableError as problem:
         if widened or not fits:  # a posterior can stand where a likelihood has no maximum
             need = "A curve needs maximum likelihood to allow for clusters. " * widened
-            raise InestimableError(f"{need}The method ml fails here. {problem}") from None
+            raise InestimableError(
+                f"{need}The method ml fails here. ", *problem.facts, cures=problem.cures
+            ) from None
     found = {name: drawn_curves(fit, estimated) for name, fit in fits.items()}
     if estimated is not None and "score" in chosen:
         found["score"] = score_curves(layout, estimated)
@@ -186,8 +197,9 @@ def curve_of(study: Study, *, progress: bool | None = None, **options: Any) -> C
     odds = stated["unverified_odds"]
     if isinstance(odds, Mapping) or len(validate.several(odds)) > 1:
         raise UnsupportedError(
-            "A curve has no fixed patterns of results, so give unverified_odds as one number, or "
-            "as a prior."
+            "A curve has no fixed patterns of results, so give ",
+            named("unverified_odds"),
+            " as one number, or as a prior.",
         )
     assumptions, seed = Assumptions.of(study, odds, None), validate.seed(stated["seed"])
     request = Request(design_of(study), assumptions, stated["prevalence"])

@@ -18,6 +18,7 @@ from bayespv.inference.analysis import Analysis
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.registry import Request
 from bayespv.support.errors import UnsupportedError
+from bayespv.support.wording import in_python, named
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,11 @@ def _require_reference_sweep(request: Request) -> None:
         raise UnsupportedError(
             "reference-sweep needs one test and an imperfect reference of known accuracy. Their "
             "covariance is not defined with indeterminate results, grades or covariates. The sweep "
-            "is not built for unverified_odds or another prevalence: run ml with several values of "
-            "--reference-fraction."
+            "is not built for ",
+            named("unverified_odds"),
+            " or another prevalence: run ml with several values of ",
+            in_python("the reference's fraction", named("reference_fraction")),
+            ".",
         )
 
 

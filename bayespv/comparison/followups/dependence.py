@@ -16,6 +16,7 @@ from bayespv.methods.registry import Request
 from bayespv.support import display
 from bayespv.support.errors import UnsupportedError, listing
 from bayespv.support.frames import stack
+from bayespv.support.wording import option
 
 INDEPENDENT = "independent"
 
@@ -60,7 +61,10 @@ class Dependence(Analysis):
 def require_latent(request: Request) -> None:
     if not request.design.latent_classes:
         raise UnsupportedError(
-            "dependence is for the latent class model. For another, use prior-sensitivity."
+            option(analyses=["dependence"]),
+            " is for the latent class model. For another, use ",
+            option(analyses=["prior-sensitivity"]),
+            ".",
         )
 
 

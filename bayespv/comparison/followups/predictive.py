@@ -21,6 +21,7 @@ from bayespv.methods.frequentist.em_sem import em_sem_inference
 from bayespv.methods.registry import METHODS
 from bayespv.support import display, validate
 from bayespv.support.errors import BayesPVWarning, InputError, announced, listing
+from bayespv.support.wording import Cure, Words, named
 
 TABLE_FIT = "chi-squared of the table"
 _LEVEL = 0.05
@@ -106,6 +107,20 @@ def _statistics(study: Study, counts: Array, assumptions: Assumptions) -> dict[s
     return {name: np.where(usable, values, np.nan) for name, values in found.items()}
 
 
+def _cures(fit: Posterior, saturated: bool) -> list[Cure]:
+    """Say what may mend a model that fails the check."""
+    step: Words = "check the priors" if saturated else "use free dependence, or the saturated model"
+    if fit._core.assumptions.reference is not None:
+        step = "check the reference's stated accuracy, the priors and the dependence"
+    if METHODS[fit.method].of_classes:
+        step = ["check the priors, and name any dependent tests with ", named("dependent")]
+    cures = [Cure(by_hand=step)]
+    if layout_of(fit.study).has_missing:
+        step = "check too that results are lacking whatever the status, as in the replicates"
+        cures.append(Cure(by_hand=step))
+    return cures
+
+
 def predictive_check(fit: Posterior, *, seed: int | None = None) -> PredictiveCheck:
     """Replicate whole studies from a fit, and run EM-SEM on them all.
 
@@ -171,18 +186,11 @@ def predictive_check(fit: Posterior, *, seed: int | None = None) -> PredictiveCh
     contradiction = contradictions(study, fit._core.assumptions)
     warnings += contradiction
     if extreme.any() and not contradiction:
-        cure = "Check the priors" if saturated else "Use free dependence, or the saturated model"
-        if fit._core.assumptions.reference is not None:
-            cure = "Check the reference's stated accuracy, the priors and the dependence"
-        if METHODS[fit.method].of_classes:
-            cure = "Check the priors, and name any dependent tests with --dependent"
-        if layout.has_missing:
-            cure += ". The replicates lack results whatever the status, so check that too"
         message = (
             f"Studies replicated from the model are unlike this one in the "
-            f"{listing(checks['check'][extreme], 4)}. {cure}."
+            f"{listing(checks['check'][extreme], 4)}."
         )
-        warnings.append(BayesPVWarning("poor-fit", message))
+        warnings.append(BayesPVWarning("poor-fit", message, cures=_cures(fit, saturated)))
     if checks["p_value"].isna().any():
         message = (
             "EM-SEM leaves some statistics undefined in this study, through a zero cell or a "

@@ -20,7 +20,13 @@ from bayespv.methods.frequentist.likelihood import maximum_likelihood
 from bayespv.methods.frequentist.score import score
 from bayespv.methods.frequentist.scores.intervals import score_behind
 from bayespv.support import display, validate
-from bayespv.support.errors import BayesPVWarning, InputError, announced, hold_warnings, listing
+from bayespv.support.errors import (
+    InputError,
+    announced,
+    hold_warnings,
+    listing,
+    with_opening,
+)
 from bayespv.support.frames import stack
 
 GIVEN = "as given"
@@ -180,10 +186,7 @@ def refit(found: Findings, others: Mapping[str, Model], progress: bool | None) -
             changes = changes_in(found.verdicts, other.verdicts)
         settings.append((name, contour, not changes, bool(fit._core.misfit), "; ".join(changes)))
         if model is not None:
-            warnings += [
-                BayesPVWarning(each.code, f"Under {name}: {each.message}")
-                for each in sampling_warnings(fit)
-            ]
+            warnings += [with_opening(f"Under {name}: ", each) for each in sampling_warnings(fit)]
     return PriorSensitivity(
         stack(tables, "setting"),
         pd.DataFrame(settings, columns=["setting", "contour", "same", "poor_fit", "changes"]),

@@ -25,6 +25,7 @@ from bayespv.methods.frequentist.likelihood import maximum_likelihood
 from bayespv.methods.registry import METHODS, Request
 from bayespv.support import display, validate
 from bayespv.support.errors import InputError, UnsupportedError, announced, hold_warnings
+from bayespv.support.wording import Cure
 
 WIDEST_ODDS = 100.0
 _POINTS = 41
@@ -266,7 +267,8 @@ def require_tipping(request: Request) -> None:
     if (design := request.design).populations:
         raise UnsupportedError(
             "tipping-point sets the odds of disease in the unverified, which here follow from the "
-            "latent classes. Use the analysis named dependence."
+            "latent classes.",
+            cures=[Cure(give={"analyses": ["dependence"]}, drop={"analyses": ["tipping-point"]})],
         )
     if design.nobody_verified:
         raise UnsupportedError("Nobody was verified, so there are no odds to start a sweep from.")

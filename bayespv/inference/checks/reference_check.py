@@ -12,6 +12,7 @@ from bayespv.inference.assumptions import Assumptions, Reference
 from bayespv.inference.priors import Beta
 from bayespv.support import display
 from bayespv.support.errors import BayesPVWarning, listing
+from bayespv.support.wording import Statements
 
 _LEVEL = 0.01
 
@@ -97,10 +98,11 @@ def reference_warnings(study: Study, reference: Reference | None) -> list[BayesP
 
 def _contradiction(what: str, reference: Reference, patterns: list[str]) -> list[BayesPVWarning]:
     least, most = (display.percent(each, 0) for each in _limits(reference))
-    message = (
-        f"The table contradicts the stated {what}. Whoever is diseased, it would call from "
-        f"{least} to {most} of patients positive, and pattern {listing(patterns)} lies clearly "
-        "outside that. No method can mend this: check the reference's sensitivity and "
-        "specificity, and whether it errs together with the tests."
-    )
-    return [BayesPVWarning("poor-fit", message)]
+    facts = [
+        f"The table contradicts the stated {what}.",
+        f"Whoever is diseased, it would call from {least} to {most} of patients positive, and "
+        f"pattern {listing(patterns)} lies clearly outside that.",
+        "No method can mend this: check the reference's sensitivity and specificity, and whether "
+        "it errs together with the tests.",
+    ]
+    return [BayesPVWarning("poor-fit", Statements(facts))]

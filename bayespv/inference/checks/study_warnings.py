@@ -19,6 +19,11 @@ from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.likelihoods import expected_cells
 from bayespv.inference.measures import to_tables
 from bayespv.support.errors import BayesPVWarning, listing
+from bayespv.support.wording import Cure, Statements
+
+WALD_MISLEADS = (
+    "Standard errors can then be too small, or missing, and Wald tests and intervals mislead."
+)
 
 
 def few_negatives(counts: Array) -> Array:
@@ -83,48 +88,52 @@ def study_warnings(study: Study, assumptions: Assumptions) -> list[BayesPVWarnin
         never, value = ("negative", "NPV") if positive else ("positive", "PPV")
         message = (
             f"The test {name} is never {never}, so the data hold nothing on its {value}, nor "
-            "on any comparison or ratio that needs it. Check how the column is coded."
+            "on any comparison or ratio that needs it."
         )
-        found.append(BayesPVWarning("constant-test", message))
+        cure = Cure(by_hand="check how the column is coded")
+        found.append(BayesPVWarning("constant-test", message, cures=[cure]))
     for j, k in pairs(len(study.tests)):
         both = (results[:, [j, k]] != MISSING).all(axis=1)
         if both.any() and (results[both, j] == results[both, k]).all():
             message = (
                 f"The tests {study.tests[j]} and {study.tests[k]} agree on every patient who had "
                 "both, so their difference has no standard error, and a posterior of it rests on "
-                "the prior. Check that one column is not a copy of the other."
+                "the prior."
             )
-            found.append(BayesPVWarning("identical-tests", message))
+            cure = Cure(by_hand="check that one column is not a copy of the other")
+            found.append(BayesPVWarning("identical-tests", message, cures=[cure]))
     for status in absent_statuses(study):
         message = (
             f"No verified patient is {status}, so the data cannot show how the tests do in "
-            "such patients. Check how the disease status is coded."
+            "such patients."
         )
-        found.append(BayesPVWarning("one-status", message))
+        cure = Cure(by_hand="check how the disease status is coded")
+        found.append(BayesPVWarning("one-status", message, cures=[cure]))
     if backwards := _worse_than_chance(study):
         message = (
             f"Patients who are positive on {listing(backwards)} are less often diseased than those "
-            "who are negative. Check that the tests and the disease status are not coded backwards."
+            "who are negative."
         )
-        found.append(BayesPVWarning("worse-than-chance", message))
+        cure = Cure(by_hand="check that the tests and the disease status are not coded backwards")
+        found.append(BayesPVWarning("worse-than-chance", message, cures=[cure]))
     if design_of(study).screen_positive:
-        message = (
-            "No patient with every test negative was verified, as in a screen-positive design. "
+        facts = [
+            "No patient with every test negative was verified, as in a screen-positive design.",
             "The data identify the PPVs and the ratios between tests of sensitivities and of "
             "false-positive rates, but not the NPVs, sensitivities, specificities or prevalence. "
-            "Those need some verified negatives, or informative priors."
-        )
-        found.append(BayesPVWarning("screen-positive", message))
+            "Those need some verified negatives, or informative priors.",
+        ]
+        found.append(BayesPVWarning("screen-positive", Statements(facts)))
     return found
 
 
 def _key(study: Study) -> str:
     if not design_of(study).indeterminate:
         return ""
-    return f" A pattern gives the results of {listing(study.tests, 10)}, with i for indeterminate."
+    return f"A pattern gives the results of {listing(study.tests, 10)}, with i for indeterminate."
 
 
-def unverified_warning(study: Study, consequence: str) -> list[BayesPVWarning]:
+def unverified_warning(study: Study, *consequences: str) -> list[BayesPVWarning]:
     """Name the patterns in which nobody was verified."""
     study = with_either_reference(study)
     layout = layout_of(study)
@@ -132,11 +141,11 @@ def unverified_warning(study: Study, consequence: str) -> list[BayesPVWarning]:
     if not marks.any():
         return []
     patients, unit = split(layout.counts)[2][marks].sum(), "rows" if layout.clusters else "patients"
-    message = (
+    fact = (
         f"Nobody was verified in pattern {listing(name_groups(study, marks), 12)} "
-        f"({patients:,} of {study.patients:,} {unit}). {consequence}{_key(study)}"
+        f"({patients:,} of {study.patients:,} {unit})."
     )
-    return [BayesPVWarning("unverified-pattern", message)]
+    return [BayesPVWarning("unverified-pattern", Statements([fact, *consequences, _key(study)]))]
 
 
 def thin_strata_warning(study: Study) -> list[BayesPVWarning]:
@@ -144,13 +153,14 @@ def thin_strata_warning(study: Study) -> list[BayesPVWarning]:
     if study.population or not layout_of(study).thin:
         return []
     groups = "strata" if len(study.strata) > 1 else "grades"
-    message = (
+    facts = [
         f"The {groups} have so few verified patients in each pattern that methods which take each "
-        "alone give intervals that are too short. The hierarchical model pools them, but "
-        "no score interval can then check it, and with a rare disease its NPVs and sensitivities "
-        f"can be too sure. Merge {groups} that were verified alike, if you can."
-    )
-    return [BayesPVWarning("thin-strata", message)]
+        "alone give intervals that are too short.",
+        "The hierarchical model pools them, but no score interval can then check it, and with a "
+        "rare disease its NPVs and sensitivities can be too sure.",
+    ]
+    merge = Cure(by_hand=f"merge {groups} that were verified alike, if you can")
+    return [BayesPVWarning("thin-strata", Statements(facts), cures=[merge])]
 
 
 def _better_intervals(study: Study, assumptions: Assumptions) -> str:
@@ -158,8 +168,8 @@ def _better_intervals(study: Study, assumptions: Assumptions) -> str:
     if assumptions.reference is not None and len(study.tests) > 3:
         return ""
     if assumptions.standard and not (layout_of(study).thin or design_of(study).covariates):
-        return " Score tests and intervals allow for that, and so does a posterior."
-    return " A posterior allows for that."
+        return "Score tests and intervals allow for that, and so does a posterior."
+    return "A posterior allows for that."
 
 
 def estimate_warnings(
@@ -176,18 +186,20 @@ def estimate_warnings(
         found += thin_strata_warning(study)
     zero = zero_cells(layout_of(study).counts)
     if zero.any():
-        message = (
+        facts = [
             f"In pattern {listing(name_groups(study, zero))} the verified patients are all "
-            "diseased or all healthy. Standard errors can then be too small, or missing, and Wald "
-            f"tests and intervals mislead.{_better_intervals(study, assumptions)}{_key(study)}"
-        )
-        found.append(BayesPVWarning("sparse-cell", message))
+            "diseased or all healthy.",
+            WALD_MISLEADS,
+            _better_intervals(study, assumptions),
+            _key(study),
+        ]
+        found.append(BayesPVWarning("sparse-cell", Statements(facts)))
     empty = study.counts.sum(axis=(0, 1)) == 0
     empty &= study._records.can_occur(study.patterns) if study._records else True
     if empty.any():
-        message = (
-            f"No patient has pattern {listing(np.array(study.patterns)[empty])}. It gets no "
-            "weight; a figure or standard error that needs such patients is left out."
-        )
-        found.append(BayesPVWarning("empty-pattern", message))
+        facts = [
+            f"No patient has pattern {listing(np.array(study.patterns)[empty])}.",
+            "It gets no weight; a figure or standard error that needs such patients is left out.",
+        ]
+        found.append(BayesPVWarning("empty-pattern", Statements(facts)))
     return found

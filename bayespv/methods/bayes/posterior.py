@@ -31,7 +31,8 @@ from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.scores.intervals import score_behind
 from bayespv.methods.registry import CUSTOM, METHODS, Saved
 from bayespv.support import display
-from bayespv.support.errors import BayesPVWarning, UnsupportedError, listing
+from bayespv.support.errors import BayesPVWarning, UnsupportedError
+from bayespv.support.wording import Words, series
 
 _MONITORED = ("prevalence", "sensitivity", "specificity", "ppv", "npv")
 _LARGEST_LOG = 700
@@ -75,16 +76,16 @@ def withheld_figures(study: Study, settings: Mapping[str, Any]) -> Identificatio
     return found if possible.all() else (found or Identification.between(None)).among(possible)
 
 
-def bayes_factor_obstacles(study: Study, assumptions: Assumptions) -> list[str]:
+def bayes_factor_obstacles(study: Study, assumptions: Assumptions) -> list[Words]:
     """Name whatever voids the closed form of the Bayes factor."""
-    found = {
-        "strata": len(study.strata) > 1,
-        **dict.fromkeys(assumptions.departures, True),
-        "unclear results, rules, clusters or covariates": not layout_of(study).is_plain,
-        "other than two tests": len(study.tests) != 2,
-        "nobody verified": study.verified == 0,
-    }
-    return [name for name, present in found.items() if present]
+    found: list[tuple[Words, bool]] = [
+        ("strata", len(study.strata) > 1),
+        *((each, True) for each in assumptions.departures),
+        ("unclear results, rules, clusters or covariates", not layout_of(study).is_plain),
+        ("other than two tests", len(study.tests) != 2),
+        ("nobody verified", study.verified == 0),
+    ]
+    return [name for name, present in found if present]
 
 
 class Posterior(Result):
@@ -204,8 +205,9 @@ class Posterior(Result):
     def _log_bayes_factor(self) -> float:
         if obstacles := bayes_factor_obstacles(self.study, self._core.assumptions):
             raise UnsupportedError(
-                f"The Bayes factor is withheld: its formula does not hold with "
-                f"{listing(obstacles)}. Use the contour test."
+                "The Bayes factor is withheld: its formula does not hold with ",
+                series(obstacles),
+                ". Use the contour test.",
             )
         weight = self.settings.get("concentration") or conjugate.default_concentration(4)
         return float(conjugate.log_bayes_factor(self.study.counts[0], weight))

@@ -32,6 +32,7 @@ from bayespv.methods.registry import Saved
 from bayespv.methods.subgroups import by_group
 from bayespv.support import validate
 from bayespv.support.errors import BayesPVWarning, announced
+from bayespv.support.wording import Cure, in_python, named
 
 _FEW_REPLICATES = 200
 # For replicates, EM stops far within the sampling error, before the crawl to a boundary.
@@ -161,7 +162,7 @@ def bootstrap(
     """
     assumptions = fixed_assumptions("bootstrap", study, unverified_odds, reference)
     seed = validate.seed(seed)
-    size = validate.whole(replicates, "replicates", 2)
+    size = validate.whole(replicates, named("replicates"), 2)
     estimate = Estimate(layout_of(study), assumptions)
     drawn = resampled(estimate.layout, size, np.random.default_rng(seed))
     result = _result(study, estimate, Replicates.of(estimate, drawn), seed)
@@ -178,12 +179,15 @@ def _replicate_warnings(inference: Bootstrap) -> list[BayesPVWarning]:
         message = (
             f"In {undefined:,} of {len(drawn):,} replicates some figure is undefined, through "
             "a zero cell or a pattern with nobody verified. Each figure uses the replicates that "
-            "define it, if most do (see the column 'undefined'), and its error may be too small."
+            "define it, if most do"
         )
-        warnings.append(BayesPVWarning("undefined-replicates", message))
+        where = in_python(" (see the column 'undefined')")
+        rest = ", and its error may be too small."
+        warnings.append(BayesPVWarning("undefined-replicates", message, where, rest))
     if len(drawn) < _FEW_REPLICATES:
-        message = f"With {len(drawn)} replicates the intervals are noisy and too short. Use 2,000."
-        warnings.append(BayesPVWarning("few-replicates", message))
+        message = f"With {len(drawn)} replicates the intervals are noisy and too short."
+        cure = Cure(give={"replicates": 2000})
+        warnings.append(BayesPVWarning("few-replicates", message, cures=[cure]))
     return warnings
 
 

@@ -31,6 +31,7 @@ from bayespv.methods.subgroups import by_group
 from bayespv.support import validate
 from bayespv.support.errors import UnsupportedError, announced
 from bayespv.support.frames import inert
+from bayespv.support.wording import Words, named
 
 JACOBIANS = ("exact", "ratio")
 _MOST_CELLS_SHOWN = 512
@@ -73,15 +74,16 @@ def _matrices(
     layout, cells, assumptions = estimate.layout, estimate.run.cells, estimate.assumptions
     simple = layout.strata == 1 and layout.kinds.usual
     one_test = simple and len(study.tests) == 1
-    reasons = {
-        "with unverified_odds": assumptions.odds is not None,
-        "with clusters, whose variance is not SEM's": layout.clusters,
-        "with an imperfect reference, but for one test, one stratum and clear results": (
-            assumptions.reference is not None and (layout.has_missing or not one_test)
+    reasons: list[tuple[Words, Any]] = [
+        (["with ", named("unverified_odds")], assumptions.odds is not None),
+        ("with clusters, whose variance is not SEM's", layout.clusters),
+        (
+            "with an imperfect reference, but for one test, one stratum and clear results",
+            assumptions.reference is not None and (layout.has_missing or not one_test),
         ),
-        "when the data leave the disease rate of a pattern open": estimate.identification.is_open,
-        f"for more than {_MOST_CELLS_SHOWN} cells": cells.size > _MOST_CELLS_SHOWN,
-    }
+        ("when the data leave the disease rate of a pattern open", estimate.identification.is_open),
+        (f"for more than {_MOST_CELLS_SHOWN} cells", cells.size > _MOST_CELLS_SHOWN),
+    ]
     if one_test:
         parameters = sem.accuracy_parameters(study.tests[0])
     elif simple and len(study.tests) == 2:
@@ -90,15 +92,15 @@ def _matrices(
         groups = np.reshape(name_groups(study, np.ones_like(cells[:, 0])), (len(cells), -1))
         labels = [f"{status}[{g}]" for row in groups for status in STATUSES[:2] for g in row]
         parameters = sem.cell_parameters(labels, cells.shape)
-    reason = next((reason for reason, holds in reasons.items() if holds), None)
+    reason = next((reason for reason, holds in reasons if holds), None)
     if reason is None:
         found = sem.sem_matrices(parameters, cells, layout, assumptions, ratio_tolerance)
         if found is not None:
             return parameters.labels, found
     raise UnsupportedError(
-        f"SEM's matrices and its ratio iteration are not available "
-        f"{reason or 'when a zero cell leaves a parameter undefined'}. The estimates and the "
-        "default, exact standard errors are."
+        "SEM's matrices and its ratio iteration are not available ",
+        reason or "when a zero cell leaves a parameter undefined",
+        ". The estimates and the default, exact standard errors are.",
     )
 
 
@@ -244,8 +246,8 @@ def em_sem(
     """
     assumptions = fixed_assumptions("em-sem", study, unverified_odds, reference)
     validate.choice(jacobian, JACOBIANS, "jacobian")
-    tolerance = validate.probability(tolerance, "tolerance")
-    max_iterations = validate.whole(max_iterations, "max_iterations")
+    tolerance = validate.probability(tolerance, named("tolerance"))
+    max_iterations = validate.whole(max_iterations, named("max_iterations"))
     layout, steps = layout_of(study), []
 
     def watch(cells: Array) -> None:

@@ -21,7 +21,8 @@ from bayespv.methods.frequentist.scores.statistics import unequally_verified
 from bayespv.methods.frequentist.warnings import fit_warnings
 from bayespv.methods.registry import METHODS, Saved, accept
 from bayespv.methods.subgroups import attach, by_group
-from bayespv.support.errors import BayesPVWarning, UnsupportedError, announced, listing
+from bayespv.support.errors import BayesPVWarning, UnsupportedError, announced
+from bayespv.support.wording import Words, series
 
 # These hold only under missing at random, with a perfect reference.
 CLOSED_FORMS = ("score", "wilks", "score-exact")
@@ -164,10 +165,10 @@ def likelihood_tests(tests: int) -> list[str]:
     return ["wald", *(name for name in CLOSED_FORMS if tests == 2 or name != "score-exact")]
 
 
-def score_obstacle(layout: Layout, assumptions: Assumptions) -> str | None:
+def score_obstacle(layout: Layout, assumptions: Assumptions) -> "Words | None":
     """Say why score tests and intervals do not hold in a study, or None if they do."""
     if assumptions.departures:
-        return f"they do not hold with {listing(assumptions.departures)}"
+        return ["they do not hold with ", series(assumptions.departures)]
     if not layout.counts[:, :2].any():
         return "nobody was verified"
     if layout.thin and not layout.has_missing:
@@ -198,12 +199,12 @@ def likelihood_options(
     closed = [name for name in tests if name in CLOSED_FORMS and len(study.tests) > 1]
     obstacle = score_obstacle(layout_of(study), assumptions)
     if obstacle and method == "score":
-        message = f"The score intervals and the tests of the pairs are withheld: {obstacle}."
-        warnings.append(BayesPVWarning("test-withheld", message))
+        opening = "The score intervals and the tests of the pairs are withheld: "
+        warnings.append(BayesPVWarning("test-withheld", opening, obstacle, "."))
     if obstacle and closed:
-        reason = f"The score and Wilks tests are withheld: {obstacle}."
-        withheld = dict.fromkeys(closed, reason)
-        warnings.append(BayesPVWarning("test-withheld", reason))
+        opening = "The score and Wilks tests are withheld: "
+        warnings.append(BayesPVWarning("test-withheld", opening, obstacle, "."))
+        withheld = dict.fromkeys(closed, warnings[-1].message)
     elif "score-exact" in tests and len(study.strata) > 1:
         withheld["score-exact"] = "The exact score test does not hold with strata. Use score."
     held = [name for name in tests if name not in withheld]

@@ -24,6 +24,7 @@ from bayespv.methods.subgroups import by_group
 from bayespv.support import validate
 from bayespv.support.errors import UnsupportedError, announced
 from bayespv.support.frames import inert
+from bayespv.support.wording import named
 
 _ACCURACY = ("sensitivity", "specificity")
 
@@ -143,7 +144,7 @@ class PairedResult(Result):
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
         """Return the intervals of the six methods that are not pooled."""
-        level, parts = validate.probability(level, "level"), []
+        level, parts = validate.probability(level, named("level")), []
         for variant in UNPOOLED:
             lower, upper = self._core.inference.ends(variant, level)
             columns = {"lower": lower, "upper": upper, "level": np.full_like(lower, level)}
@@ -202,7 +203,7 @@ class PairedResult(Result):
 
 def ellipse(covariance: Array, level: float) -> Array:
     """Return the edge of a confidence ellipse about zero, with its points on the first axis."""
-    radius = np.sqrt(special.chdtri(2, 1 - validate.probability(level, "level")))
+    radius = np.sqrt(special.chdtri(2, 1 - validate.probability(level, named("level"))))
     angle = np.linspace(0, 2 * np.pi, 201)
     circle = radius * np.stack([np.cos(angle), np.sin(angle)], axis=-1)
     return np.einsum("...ij,pj->p...i", np.linalg.cholesky(covariance), circle)

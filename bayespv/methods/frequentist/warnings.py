@@ -11,7 +11,7 @@ from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Reference
 from bayespv.inference.checks.reference_check import contradictions
-from bayespv.inference.checks.study_warnings import estimate_warnings, study_warnings
+from bayespv.inference.checks.study_warnings import WALD_MISLEADS, estimate_warnings, study_warnings
 from bayespv.inference.labels import marked_values
 from bayespv.inference.measures import Quantity
 from bayespv.methods.frequentist import em
@@ -19,6 +19,7 @@ from bayespv.methods.frequentist.covariates.ranges import range_warnings
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.support import display
 from bayespv.support.errors import BayesPVWarning, InputError, listing
+from bayespv.support.wording import Cure, Statements, in_python, named
 
 
 def fit_warnings(study: Study, estimate: Estimate) -> list[BayesPVWarning]:
@@ -33,9 +34,10 @@ def fit_warnings(study: Study, estimate: Estimate) -> list[BayesPVWarning]:
     if not estimate.run.converged:
         message = (
             f"EM had not converged after {estimate.run.iterations:,} iterations, so the figures "
-            "are those of its last step, not estimates. Run em_sem with a larger max_iterations."
+            "are those of its last step, not estimates."
         )
-        found.append(BayesPVWarning("em-not-converged", message))
+        cure = Cure(by_hand=["run the method em-sem with a larger ", named("max_iterations")])
+        found.append(BayesPVWarning("em-not-converged", message, cures=[cure]))
     if estimate.layout.alternative is not None:
         found += contradictions(study, estimate.assumptions) if estimate.reference is None else []
         found += [] if estimate.layout.has_missing else _boundary_warnings(estimate)
@@ -75,36 +77,37 @@ def unidentified_warning(
     figures += ["the prevalence"] * bool(lacking(Quantity("prevalence")).any())
     if not figures:
         return []
-    outcome = f"So the data do not identify {listing(figures, 12)}. {consequence}"
+    outcome = [f"So the data do not identify {listing(figures, 12)}.", consequence]
     if causes := _never_given(layout.patterns[layout.counts.any(axis=(0, 1))], study.tests):
-        return [BayesPVWarning("unidentified", " ".join([*causes, outcome]))]
+        return [BayesPVWarning("unidentified", Statements([*causes, *outcome]))]
     open_cells = np.diagonal(estimate.directions, axis1=-2, axis2=-1) > 1e-9
     moving = np.asarray(open_cells.reshape(layout.strata, 2, -1).any(axis=1))
     patterns = _patterns(layout, moving)
     if not layout.scatter(layout.counts[:, :2].sum(axis=1))[moving].any():
-        message = f"Nobody was verified in {patterns}. {outcome}"
-        return [BayesPVWarning("unverified-pattern", message)]
-    message = f"Too few verified patients have every result to settle {patterns}. {outcome}"
-    return [BayesPVWarning("unidentified", message)]
+        cause = f"Nobody was verified in {patterns}."
+        return [BayesPVWarning("unverified-pattern", Statements([cause, *outcome]))]
+    cause = f"Too few verified patients have every result to settle {patterns}."
+    return [BayesPVWarning("unidentified", Statements([cause, *outcome]))]
 
 
 def _boundary_warnings(estimate: Estimate) -> list[BayesPVWarning]:
     """Warn of the fitted cells that are zero."""
     layout, empty, found = estimate.layout, estimate.run.cells == 0, []
     if (one_status := empty[:, 0] != empty[:, 1]).any():
-        message = (
+        facts = [
             f"In {_patterns(layout, one_status)} the patients are estimated to be all diseased or "
-            "all healthy. Standard errors can then be too small, or missing, and Wald tests and "
-            "intervals mislead. A posterior allows for that."
-        )
-        found.append(BayesPVWarning("sparse-cell", message))
+            "all healthy.",
+            WALD_MISLEADS,
+            "A posterior allows for that.",
+        ]
+        found.append(BayesPVWarning("sparse-cell", Statements(facts)))
     if (nobody := empty.all(axis=(0, 1)) & (layout.kinds.results <= NEGATIVE).all(axis=1)).any():
-        message = (
-            f"No patient is estimated to have {_patterns(layout, nobody[None])}. It gets no "
-            "weight, so standard errors can be too small; a figure that needs such patients is "
-            "left out."
-        )
-        found.append(BayesPVWarning("empty-pattern", message))
+        facts = [
+            f"No patient is estimated to have {_patterns(layout, nobody[None])}.",
+            "It gets no weight, so standard errors can be too small; a figure that needs such "
+            "patients is left out.",
+        ]
+        found.append(BayesPVWarning("empty-pattern", Statements(facts)))
     return found
 
 
@@ -132,9 +135,10 @@ def _reference_warnings(
         message = (
             "The covariances of test and reference are unknown, and were set to half their upper "
             "bound. The answer can move far beyond its interval with that choice: see "
-            "reference_sweep, or the posterior, which averages over it."
         )
-        found.append(BayesPVWarning("reference-dependence", message))
+        sweep = in_python("reference_sweep", "the table of covariances")
+        rest = ", or the posterior, which averages over it."
+        found.append(BayesPVWarning("reference-dependence", message, sweep, rest))
     if contradiction := contradictions(study, estimate.assumptions):
         return found + contradiction
     patients = cells.sum(axis=-2)
@@ -143,12 +147,13 @@ def _reference_warnings(
         cure = "Prefer a posterior's intervals"
         if len(study.tests) > 3:
             cure = "A posterior avoids that, for two or three of the tests at a time"
-        message = (
+        facts = [
             f"In pattern {listing(name_groups(study, edge))} the reference's errors alone explain "
-            "every positive, or every negative, result. The estimate lies on the boundary, where "
-            f"standard errors are too small or missing. {cure}."
-        )
-        found.append(BayesPVWarning("boundary-estimate", message))
+            "every positive, or every negative, result.",
+            "The estimate lies on the boundary, where standard errors are too small or missing.",
+            f"{cure}.",
+        ]
+        found.append(BayesPVWarning("boundary-estimate", Statements(facts)))
     return found
 
 
@@ -171,9 +176,11 @@ def evidence(check: Check) -> str:
     return f"{what}, p {display.p_relation(display.p_value(check['p_value']))}"
 
 
-def poor_fit(model: str, check: Check, rest: str) -> list[BayesPVWarning]:
-    """Warn if a model fails a check of its fit; `rest` ends the sentence, and gives the cure."""
+def poor_fit(model: str, check: Check, cure: Cure, rest: str = "") -> list[BayesPVWarning]:
+    """Warn if a model fails a check of its fit; `rest` goes on from the consequence."""
     if not fails(check):
         return []
     fault = f"The {model} does not fit the table ({evidence(check)})"
-    return [BayesPVWarning("poor-fit", f"{fault}, so its figures may be biased{rest}")]
+    return [
+        BayesPVWarning("poor-fit", f"{fault}, so its figures may be biased{rest}.", cures=[cure])
+    ]

@@ -37,8 +37,10 @@ from bayespv.support.errors import (
     announced,
     hold_warnings,
 )
+from bayespv.support.wording import Cure, all_named, named, option
 
 _MANY_GROUPS = 64
+_EXACT = Cure(aim="impute without a chain", give={"source": "saturated"})
 
 
 def require_perfect_reference(assumptions: Assumptions) -> None:
@@ -117,11 +119,11 @@ def multiple_imputation(
         imputations = 500 if many else 2000
         if isinstance(source, Posterior):
             imputations = min(imputations, len(source._draws.sample.tables))
-    size = validate.whole(imputations, "imputations", 2)
+    size = validate.whole(imputations, named("imputations"), 2)
     if not layout.kinds.usual and individual != "wang":
         raise UnsupportedError(
-            f"The {individual} test is for tests with two outcomes, and no rules. Use "
-            "individual='wang'."
+            f"The {individual} test is for tests with two outcomes, and no rules.",
+            cures=[Cure(give={"individual": "wang"})],
         )
     if not isinstance(source, Posterior):
         source = _own_source(study, source, assumptions, size, seed)
@@ -144,25 +146,28 @@ def multiple_imputation(
 
 
 def _own_source(
-    study: Study, named: str | None, assumptions: Assumptions, size: int, seed: int
+    study: Study, asked: str | None, assumptions: Assumptions, size: int, seed: int
 ) -> str | Posterior:
     """Check a named source. Where its draws have no closed form, fit the model that gives them."""
     layout = layout_of(study)
-    source = validate.choice(named or "saturated", ("saturated", "chain"), "source")
+    source = validate.choice(asked or "saturated", ("saturated", "chain"), "source")
     require_perfect_reference(assumptions)
     if design_of(study).nobody_verified:
         raise UnsupportedError(
             "Nobody was verified, so mi has no disease rates to impute from. Give it a fit of "
-            "vacek or torrance-rynard, with informative priors, as its source."
+            "vacek or torrance-rynard, with informative priors, as its ",
+            named("source"),
+            ".",
         )
-    if named and layout.covariates:
+    if asked and layout.covariates:
         raise UnsupportedError(
-            f"source={named!r} takes the unverified to be like the verified whatever their "
-            "covariates. Drop source, and mi imputes from the hierarchical model."
+            option(source=asked),
+            " takes the unverified to be like the verified whatever their covariates.",
+            cures=[Cure(aim="impute from the hierarchical model", drop={"source": ...})],
         )
     if source == "chain" and layout.has_missing:
         raise UnsupportedError(
-            "With missing results the chain can mix too slowly to trust. Use source='saturated'."
+            "With missing results the chain can mix too slowly to trust.", cures=[_EXACT]
         )
     if not (layout.covariates or layout.has_missing):
         return source
@@ -179,13 +184,15 @@ def _from_fit(
         raise InputError("The source was fitted to another study. Fit a model to this one.")
     if not assumptions.standard and assumptions != fit._core.assumptions:
         raise UnsupportedError(
-            "Imputations from a fit follow that fit's assumptions. Give unverified_odds and "
-            "reference to its model instead."
+            "Imputations from a fit follow that fit's assumptions. Give ",
+            all_named("unverified_odds", "reference"),
+            " to its model instead.",
         )
     drawn = len(fit._draws.sample.tables)
     if size > drawn:
         raise InputError(
-            f"The fit has {drawn:,} draws, too few for {size:,} imputations. Raise its draws."
+            f"The fit has {drawn:,} draws, too few for {size:,} imputations.",
+            cures=[Cure(by_hand=["raise its ", named("draws")])],
         )
     return fit._draws.completed(np.sort(rng.choice(drawn, size, replace=False)), rng)
 
@@ -198,15 +205,16 @@ def _from_chain(
     warnings: list[BayesPVWarning],
 ) -> dict[str, Array]:
     if not assumptions.standard:
-        raise UnsupportedError("The chain cannot honour unverified_odds. Use source='saturated'.")
+        raise UnsupportedError(
+            "The chain cannot honour ", named("unverified_odds"), ".", cures=[_EXACT]
+        )
     cycles = augmentation.cycles_needed(counts)
     if cycles > augmentation.MOST_CYCLES:
         message = (
             f"So few patients of some pattern are verified that the chain needs {cycles:,} cycles, "
-            f"and it stopped at {augmentation.MOST_CYCLES:,}. Use source='saturated', "
-            "which is exact."
+            f"and it stopped at {augmentation.MOST_CYCLES:,}."
         )
-        warnings.append(BayesPVWarning("chain-not-converged", message))
+        warnings.append(BayesPVWarning("chain-not-converged", message, cures=[_EXACT]))
     last, trace = augmentation.augment(counts, size, min(cycles, augmentation.MOST_CYCLES), rng)
     tables = conjugate.complete_tables(counts, {"unverified_diseased": last})
     return {"tables": tables, "trace": trace}

@@ -22,6 +22,7 @@ from bayespv.methods.registry import METHODS, Saved, require_tidy
 from bayespv.support import display, validate
 from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError
 from bayespv.support.frames import stack
+from bayespv.support.wording import Cure, option
 
 GLOBAL_TESTS = ("d1", "d2", "d3")
 _SOURCES = {"chain": "by a chain of I-steps and P-steps", "given": "made elsewhere"}
@@ -132,7 +133,9 @@ class Imputed(Result):
     def trace(self) -> pd.DataFrame:
         """With ``source="chain"``: the diseased among the unverified at each cycle of one chain."""
         if "trace" not in self._core.arrays:
-            raise UnsupportedError("Only source='chain' iterates, so only it has a trace.")
+            raise UnsupportedError(
+                "Only ", option(source="chain"), " iterates, so only it has a trace."
+            )
         trace = self._core.arrays["trace"]
         names = name_groups(self.study, np.ones_like(trace[0]))
         return pd.DataFrame(trace.reshape(len(trace), -1), columns=names).rename_axis("cycle")
@@ -157,8 +160,8 @@ class Imputed(Result):
         """Return this result for another prevalence, as `Result.at_prevalence` does."""
         if self._core.inference.individual != "wang":
             raise UnsupportedError(
-                f"The {self._core.inference.individual} test holds only at the study's prevalence. "
-                "Use individual='wang'."
+                f"The {self._core.inference.individual} test holds only at the study's prevalence.",
+                cures=[Cure(give={"individual": "wang"})],
             )
         return super().at_prevalence(prevalence)
 

@@ -51,7 +51,7 @@ def test_the_direction_is_never_guessed():
     wrong, right = (curve(tests="free_psa", lower=each) for each in ([], ["free_psa"]))
     close(wrong.quoted["estimate"], 1 - right.quoted["estimate"])
     assert codes(wrong) == {"worse-than-chance"}
-    assert "--lower free_psa" in wrong.warnings[0].message
+    assert "lower=['free_psa']" in wrong.warnings[0].message
     assert not right.warnings
     assert "with lower values of free_psa" in right.conclusion
 
@@ -78,10 +78,10 @@ def test_a_perfect_marker_is_not_called_certain():
         ({"tests": ["exam", "psa >= 4"]}, "use compare"),
         ({"lower": "age"}, "'age' is not among those tests"),
         ({"margin": 0.05}, "option margin, which is built only for fixed cut-offs"),
-        ({"subgroups": ["age"]}, "For one group's curve, use --where"),
+        ({"subgroups": ["age"]}, "one group's curve, pass where="),
         ({"target_nvp": 0.9}, "target_npv"),
         ({"methods": "vacek"}, "method of a curve"),
-        ({"methods": "score"}, "Name no method"),
+        ({"methods": "score"}, "name no method"),
         ({"where": "mri == 4"}, "do not differ in 'mri'"),
         ({"draws": 100}, "Drop the option"),
         ({"unverified_odds": [1, 2, 1, 2]}, "one number"),

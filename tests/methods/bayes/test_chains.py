@@ -112,7 +112,7 @@ def test_one_chain_gets_our_warning_and_no_other(model, consequence, monkeypatch
     monkeypatch.setattr(logging.Logger, "handle", lambda self, record: logged.append(record))
     fit = model(DEMENTIA).fit(chains=1, seed=1)
     assert fit.summary()["r_hat"].isna().all()
-    message = f"R-hat cannot be computed from one chain, so {consequence}. Use chains=4."
+    message = f"R-hat cannot be computed from one chain, so {consequence}. Pass chains=4."
     assert bpv.BayesPVWarning("poor-r-hat", message) in fit.warnings
     assert not logged
 

@@ -24,10 +24,12 @@ from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.scores.informative import uninformative_warning
 from bayespv.methods.frequentist.warnings import unidentified_warning
 from bayespv.support.errors import BayesPVWarning, listing
+from bayespv.support.wording import Cure, Statements, Words, all_named, named, series
 
 # Our Hamiltonian sampler takes long steps of random length, so a few fail wherever a tail is steep.
 _AMPLE = 4000
 _STRAY = 0.005
+_CAREFUL = 0.99  # an acceptance rate at which NUTS seldom diverges
 MODELLED = "Their disease rate comes from the model, not from data."
 
 
@@ -53,12 +55,29 @@ def unverified_pattern_warnings(study: Study, pooled: bool) -> list[BayesPVWarni
         cure = "Only verifying some of those patients can mend that"
         if design_of(study).screen_positive:
             cure = "With default priors they are withheld"
-        message = (
-            f"Patients in patterns with nobody verified are enough to move {listing(figures, 8)}. "
-            f"These figures rest partly on {source}, and can be confidently wrong. {cure}."
-        )
-        found.append(BayesPVWarning("rests-on-prior", message))
+        facts = [
+            f"Patients in patterns with nobody verified are enough to move {listing(figures, 8)}.",
+            f"These figures rest partly on {source}, and can be confidently wrong.",
+            f"{cure}.",
+        ]
+        found.append(BayesPVWarning("rests-on-prior", Statements(facts)))
     return found
+
+
+def _to_converge(fit: Posterior) -> list[Cure]:
+    longer = ["draws", "tune"] if "tune" in fit.settings else ["draws"]  # only NUTS warms up
+    return [
+        Cure(by_hand=["raise ", all_named(*longer)]),
+        Cure(case="it persists", by_hand="add informative priors"),
+    ]
+
+
+def _for_divergences(fit: Posterior) -> Cure:
+    if fit.sampler == "hamiltonian":
+        return Cure(aim="check the figures by NUTS", give={"sampler": "nuts"})
+    if fit.settings.get("target_accept", 0) < _CAREFUL:
+        return Cure(aim="take shorter steps", give={"target_accept": _CAREFUL})
+    return Cure(by_hand=["raise ", named("target_accept"), " further, or add informative priors"])
 
 
 def sampling_warnings(fit: Posterior) -> list[BayesPVWarning]:
@@ -70,38 +89,38 @@ def sampling_warnings(fit: Posterior) -> list[BayesPVWarning]:
         consequence = "nothing shows whether the sampler converged"
         if fit.sampler == "exact":
             consequence = "it is left out; these draws are independent, and need no such check"
-        message = f"R-hat cannot be computed from one chain, so {consequence}. Use chains=4."
-        found.append(BayesPVWarning("poor-r-hat", message))
+        message = f"R-hat cannot be computed from one chain, so {consequence}."
+        found.append(BayesPVWarning("poor-r-hat", message, cures=[Cure(give={"chains": 4})]))
     elif np.isnan(seen.r_hat_max):
         message = (
             "R-hat cannot be computed, as when the chains never move, so the figures are "
-            "unreliable. Raise draws and tune; if it persists, add informative priors."
+            "unreliable."
         )
-        found.append(BayesPVWarning("poor-r-hat", message))
+        found.append(BayesPVWarning("poor-r-hat", message, cures=_to_converge(fit)))
     elif seen.r_hat_max > 1.01:
         shown = max(seen.r_hat_max, 1.011)  # rounding must not make it the limit itself
         message = (
             f"The chains disagree (R-hat {shown:.3f}, above 1.01), so the {fit.method} "
-            "model's figures are unreliable. Raise draws and tune; if it persists, add "
-            "informative priors."
+            "model's figures are unreliable."
         )
-        found.append(BayesPVWarning("poor-r-hat", message))
+        found.append(BayesPVWarning("poor-r-hat", message, cures=_to_converge(fit)))
     if not seen.ess_bulk_min >= 400:
         message = (
             f"The effective sample size is under 400, so the ends of the {fit.method} model's "
-            "intervals are noisy. Raise draws."
+            "intervals are noisy."
         )
-        found.append(BayesPVWarning("low-ess", message))
-    name, cure, allowed = "NUTS", "Raise target_accept, say to 0.99", 0
+        cure = Cure(by_hand=["raise ", named("draws")])
+        found.append(BayesPVWarning("low-ess", message, cures=[cure]))
+    name, allowed = "NUTS", 0
     if fit.sampler == "hamiltonian":
-        name, cure = "The Hamiltonian sampler", "Check the figures by NUTS, on model.to_pymc()"
+        name = "The Hamiltonian sampler"
         allowed = _STRAY * fit.settings["draws"] * fit.settings["chains"]
     if seen.divergences > allowed:
         message = (
             f"{name} diverged {seen.divergences:,} time(s), so it may have missed part of the "
-            f"posterior. {cure}."
+            "posterior."
         )
-        found.append(BayesPVWarning("divergences", message))
+        found.append(BayesPVWarning("divergences", message, cures=[_for_divergences(fit)]))
     return found
 
 
@@ -128,19 +147,22 @@ def shaped_by_prior(fit: Posterior) -> list[str]:
 
 def _influence_warnings(fit: Posterior) -> list[BayesPVWarning]:
     """Say where the prior has taken over."""
+    message: Words
     if fit._core.assumptions.reference is not None:
         message = (
             "With an imperfect reference the data do not show how its errors go with the tests'. "
             "The posterior rests on what the model assumes about that, however large the study."
         )
     elif isinstance(fit._core.assumptions.odds, Between):
-        message = "The data say nothing of unverified_odds: that part of the answer is its prior."
+        odds = named("unverified_odds")
+        message = ["The data say nothing of ", odds, ": that part of the answer is its prior."]
     elif "prior_from" not in fit.settings and (figures := shaped_by_prior(fit)):
-        message = (
+        fact = (
             f"The prior or the model's form, more than the data, shapes {listing(figures, 8)}: "
             "the posterior lies over a standard error from the data's own estimate, or is much "
-            "narrower. A prior sensitivity analysis shows how much that matters."
+            "narrower."
         )
+        message = Statements([fact, "A prior sensitivity analysis shows how much that matters."])
     else:
         return []
     return [BayesPVWarning("rests-on-prior", message)]
@@ -155,20 +177,22 @@ def narrowing_warnings(fit: Posterior) -> list[BayesPVWarning]:
     cure = "The score intervals (the method score) use no prior"
     if fit._core.assumptions.odds is not None:
         cure = "Run it under missing at random too, where score intervals show by how much"
-    fault = (
-        f"of the {fit.method} model narrows or shifts its intervals for "
-        f"{yardstick.in_words(narrowed_in(fit))}. They leave out values that the data alone allow, "
-        "so they can miss the truth more often than they claim."
-    )
+    fault = [
+        f"{source} of the {fit.method} model narrows or shifts its intervals for "
+        f"{yardstick.in_words(narrowed_in(fit))}.",
+        "They leave out values that the data alone allow, so they can miss the truth more often "
+        "than they claim.",
+    ]
     unchosen = fit.settings.get("informative") is False
     if unchosen and few_negatives(fit.study.counts):
         negatives = fit.study.counts[:, :, -1]
-        message = (
+        cause = (
             f"Only {negatives[:, :2].sum():,} of the {negatives.sum():,} patients with every test "
-            f"negative were verified. {source} {fault} The saturated model's prior pulls less."
+            "negative were verified."
         )
-        return [BayesPVWarning("few-negatives", message)]
-    return [BayesPVWarning("prior-narrows", f"{source} {fault} {cure}.")]
+        facts = [cause, *fault, "The saturated model's prior pulls less."]
+        return [BayesPVWarning("few-negatives", Statements(facts))]
+    return [BayesPVWarning("prior-narrows", Statements([*fault, f"{cure}."]))]
 
 
 def _prior_only_warnings(fit: Posterior) -> list[BayesPVWarning]:
@@ -199,7 +223,11 @@ def bayes_factor_warnings(fit: Posterior) -> list[BayesPVWarning]:
         return uninformative_warning(study.counts)
     if len(study.tests) != 2 or not (study.verified and layout_of(study).is_plain):
         return []
-    message = f"The Bayes factor is withheld: it does not hold with {listing(obstacles)}."
+    message: Words = [
+        "The Bayes factor is withheld: it does not hold with ",
+        series(obstacles),
+        ".",
+    ]
     return [BayesPVWarning("test-withheld", message)]
 
 

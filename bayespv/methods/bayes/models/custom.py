@@ -23,6 +23,7 @@ from bayespv.methods.bayes.variables import Variable
 from bayespv.methods.registry import CUSTOM, accept
 from bayespv.support import validate
 from bayespv.support.errors import InputError, announced, listing
+from bayespv.support.wording import series
 
 _LEAST_DRAWS = 10
 _ROUNDING = 1e-4  # allows for single precision
@@ -187,8 +188,9 @@ def _read(study: Study, given: dict[str, xr.Dataset], assumptions: Assumptions) 
     needed = 4 if assumptions.reference else 0 if assumptions.standard else 2
     if needed and not (by_stratum and all(each in own for each in RATES[:needed])):
         raise InputError(
-            f"With {listing(assumptions.departures)}, the draws must also hold "
-            f"{listing(RATES[:needed])}, as those of to_pymc() do."
+            "With ",
+            series(assumptions.departures),
+            f", the draws must also hold {listing(RATES[:needed])}, as those of to_pymc() do.",
         )
     if not by_stratum:
         return {"cells": cells}

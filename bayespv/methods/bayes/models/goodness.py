@@ -15,6 +15,7 @@ from bayespv.methods.frequentist.latent.classes import Classes
 from bayespv.methods.frequentist.scores.statistics import deviance
 from bayespv.methods.frequentist.warnings import deviance_check, poor_fit
 from bayespv.support.errors import BayesPVWarning
+from bayespv.support.wording import Cure
 
 _TORRANCE_RYNARD_PARAMETERS = 13
 
@@ -74,5 +75,7 @@ def fit_warnings(fit: Posterior, structure: LatentStructure, data: Data) -> list
         check = deviance_check(_least_deviance(fit, dependence), int(df))
     else:
         check = table_fit(fit)
-    cure = "the saturated model" if dependence == "free" else "dependence='free'"
-    return poor_fit(f"{fit.method} model with {dependence} dependence", check, f". Use {cure}.")
+    cure = Cure(give={"dependence": "free"})
+    if dependence == "free":
+        cure = Cure(by_hand="use the saturated model")
+    return poor_fit(f"{fit.method} model with {dependence} dependence", check, cure)

@@ -1,6 +1,7 @@
 """The PyMC models in which the status of unverified patients is a latent variable."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -34,8 +35,10 @@ from bayespv.methods.frequentist.latent import identification
 from bayespv.methods.frequentist.latent.classes import Classes
 from bayespv.support import display, validate
 from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError, listing
+from bayespv.support.wording import Cure, option
 
 LATENT_FORMS = ("marginal", "explicit")
+_MARGINAL = Cure(give={"latent": "marginal"})
 
 
 class LatentModel(Model):
@@ -69,12 +72,14 @@ class LatentModel(Model):
         if self.latent == "explicit" and self._layout.has_missing:
             raise UnsupportedError(
                 "The explicit latent form counts the diseased of each pattern, and a patient with "
-                "a missing result has no one pattern. Use the marginal form."
+                "a missing result has no one pattern.",
+                cures=[_MARGINAL],
             )
         if self.latent == "explicit" and self._layout.alternative is not None:
             raise UnsupportedError(
                 "The explicit latent form gives the unverified of a pattern one chance of disease, "
-                "which an alternative reference changes. Use the marginal form."
+                "which an alternative reference changes.",
+                cures=[_MARGINAL],
             )
         self._fixed = self._fixed_values(reference)
         fractions = [name for name in FRACTIONS if name not in self._fixed]
@@ -116,9 +121,10 @@ class LatentModel(Model):
             raise InputError(
                 f"Nobody was verified, so the {self._method} model cannot tell disease from error. "
                 "Give informative priors for at least two of the sensitivities and specificities, "
-                f"such as the prior 'specificity[{self.study.tests[0]}]=95% between 0.9 and 0.99'; "
-                "a nearly flat prior does not count. With three tests, or two populations, the "
-                "latent-class model needs none."
+                "as in ",
+                option(priors={f"specificity[{self.study.tests[0]}]": "95% between 0.9 and 0.99"}),
+                "; a nearly flat prior does not count. With three tests, or two populations, the "
+                "latent-class model needs none.",
             )
 
     def _fixed_values(self, reference: Reference | None) -> Data:
@@ -138,7 +144,9 @@ class LatentModel(Model):
                 fixed[name] = np.array(min(value, 1 - 1e-12))
         if reference.fraction is not None and len(self.study.tests) == 1:
             if self.dependence != "positive":
-                raise InputError("A reference's fraction needs dependence='positive'; drop one.")
+                raise InputError(
+                    "A reference's fraction needs ", option(dependence="positive"), "; drop one."
+                )
             fixed |= dict(zip(FRACTIONS, np.full(2, reference.fraction)[:, None], strict=True))
         return fixed
 
@@ -197,8 +205,11 @@ class LatentModel(Model):
         explicit = self._structure.explicit
         if explicit and sampler in ("independence", "nuts"):
             raise UnsupportedError(
-                f"The {sampler} sampler cannot move discrete counts. Use sampler='pymc', or the "
-                "marginal form."
+                f"The {sampler} sampler cannot move discrete counts.",
+                cures=[
+                    Cure(give={"sampler": "pymc"}),
+                    replace(_MARGINAL, aim="keep this sampler"),
+                ],
             )
         sampler = "pymc" if explicit and sampler == "auto" else sampler
         draws = self._draws(draws, 4000 if explicit else 2000)

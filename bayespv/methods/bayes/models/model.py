@@ -29,7 +29,8 @@ from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.registry import METHODS, accept
 from bayespv.support import display, validate
 from bayespv.support import progress as reporting
-from bayespv.support.errors import BayesPVWarning, UnsupportedError, announce, announced, listing
+from bayespv.support.errors import BayesPVWarning, UnsupportedError, announce, announced
+from bayespv.support.wording import Cure, all_named, named
 
 TUNE = 1000
 # Beyond each of these strata times patterns, memory matters more, and the draws are halved.
@@ -126,7 +127,7 @@ class Model(display.Displayed):
             With the groups ``prior`` and ``observed_data``, and ``prior_predictive``: each
             pattern's patients, and the diseased among as many as the study verified.
         """
-        size, seed = validate.whole(draws, "draws"), validate.seed(seed)
+        size, seed = validate.whole(draws, named("draws")), validate.seed(seed)
         rng, structure, data = np.random.default_rng(seed), self._structure, self._data
         values = self._prior_values(size, rng)
 
@@ -187,11 +188,11 @@ class Model(display.Displayed):
         if run.sampler in choice.NUTS:
             used |= {"tune": settings.tune, "target_accept": settings.target_accept}
         elif tuning := self._tuning(settings):
-            message = (
-                f"{listing(tuning)} had no effect: the {run.sampler} sampler ran, which tunes "
-                "itself. To run NUTS with your settings, give sampler='nuts'."
+            message = f" had no effect: the {run.sampler} sampler ran, which tunes itself."
+            cure = Cure(aim="run NUTS with your settings", give={"sampler": "nuts"})
+            unused.append(
+                BayesPVWarning("unused-option", all_named(*tuning), message, cures=[cure])
             )
-            unused.append(BayesPVWarning("unused-option", message))
         fit = Posterior(
             self._method,
             self.study,
@@ -254,16 +255,21 @@ class Model(display.Displayed):
 
     def _checked(self, asked: Settings) -> Settings:
         validate.choice(asked.sampler, choice.SAMPLERS, "sampler")
-        if asked.sampler == "independence" and self._tuning(asked):
+        if asked.sampler == "independence" and (tuning := self._tuning(asked)):
             raise UnsupportedError(
-                "tune and target_accept are for NUTS. Drop them, or the sampler."
+                all_named("tune", "target_accept"),
+                " are for NUTS.",
+                cures=[
+                    Cure(aim="keep this sampler", drop=dict.fromkeys(tuning, ...)),
+                    Cure(aim="run NUTS", give={"sampler": "nuts"}),
+                ],
             )
         return replace(
             asked,
-            draws=validate.whole(asked.draws, "draws", 10),
-            chains=validate.whole(asked.chains, "chains"),
-            tune=validate.whole(asked.tune, "tune"),
-            target_accept=validate.probability(asked.target_accept, "target_accept"),
+            draws=validate.whole(asked.draws, named("draws"), 10),
+            chains=validate.whole(asked.chains, named("chains")),
+            tune=validate.whole(asked.tune, named("tune")),
+            target_accept=validate.probability(asked.target_accept, named("target_accept")),
         )
 
     def _all_priors(self) -> dict[str, str]:

@@ -26,6 +26,7 @@ from bayespv.methods.bayes.variables import Variable, draw_each
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.support import validate
 from bayespv.support.errors import listing
+from bayespv.support.wording import named
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,7 +87,7 @@ class Saturated(Model):
         self._structure, layout = SaturatedStructure(**self._shape), self._layout
         kinds, counts = len(layout.kinds), layout.with_either_reference
         if concentration is not None:
-            self.concentration = validate.positive(concentration, "concentration")
+            self.concentration = validate.positive(concentration, named("concentration"))
             self._weights = np.full(kinds, self.concentration)
             return
         if layout.has_missing:

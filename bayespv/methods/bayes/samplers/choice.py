@@ -9,6 +9,7 @@ from bayespv.methods.bayes.samplers import nuts
 from bayespv.methods.bayes.samplers.chains import Chains, Settings, efficiency, metropolis, take
 from bayespv.methods.bayes.samplers.density import Data, Program, log_density
 from bayespv.support.errors import UnsupportedError
+from bayespv.support.wording import Cure
 
 SAMPLERS = ("auto", "independence", "nuts", "pymc")
 NUTS = ("nuts", "pymc")
@@ -43,7 +44,7 @@ def sample(
             return replace(run, values=values, statistics=run.statistics | {"accepted": accepted})
     if settings.sampler == "independence":
         raise UnsupportedError(
-            "The independence sampler has no efficient proposal for this posterior. "
-            "Use sampler='nuts', or 'auto'."
+            "The independence sampler has no efficient proposal for this posterior.",
+            cures=[Cure(give={"sampler": "auto"})],
         )
     return nuts.sample_nutpie(program, data, settings, rng)

@@ -9,11 +9,15 @@ from bayespv.data.patterns import Array, share
 from bayespv.data.rows.words import NEGATIVE, POSITIVE
 from bayespv.data.study import Study
 from bayespv.support.errors import BayesPVWarning, listing
+from bayespv.support.wording import Cure, named
 
 # Any sample has short runs of unverified patients. One counts if it holds such a share of the
 # patients, and the others with their results would have had so many verified.
 MATERIAL_SHARE = 0.03
 _TELLING = ((MATERIAL_SHARE, 10), (0.1, 4))
+STAY_IN_RANGE = Cure(
+    by_hand=["verify some such patients, or keep to the others with ", named("where")]
+)
 
 
 def _runs(
@@ -68,7 +72,6 @@ def range_warnings(study: Study, figures: Sequence[str] = ()) -> list[BayesPVWar
         f"Nobody was verified where {listing(found, last='or where')} ({patients[marks].sum():,} "
         f"of {study.patients:,} patients). The regression extrapolates their disease rate, so "
         f"{listing([*figures, 'the prevalence', 'every sensitivity and specificity'], 22)} rest on "
-        "its form as well as on the data. Verify some such patients, or keep to the others with a "
-        "filter."
+        "its form as well as on the data."
     )
-    return [BayesPVWarning("unverified-range", message)]
+    return [BayesPVWarning("unverified-range", message, cures=[STAY_IN_RANGE])]

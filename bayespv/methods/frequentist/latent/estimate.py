@@ -20,6 +20,7 @@ from bayespv.methods.frequentist.latent import identification
 from bayespv.methods.frequentist.latent.classes import Classes
 from bayespv.methods.frequentist.warnings import Check, deviance_check, fails, poor_fit
 from bayespv.support.errors import BayesPVWarning, InestimableError, listing
+from bayespv.support.wording import Cure
 
 _EDGE = 1e-5
 _PAIR_STEPS = 100
@@ -125,11 +126,12 @@ def misfit(
     study: Study, check: Check, estimate: LatentEstimate | None = None
 ) -> list[BayesPVWarning]:
     """Warn if the model fails a check; the `estimate` shows which pair of tests may be why."""
-    pair = _closest_pair(study, estimate) if estimate and fails(check) else "A,B"
-    rest = f", and usually flatter the tests. Some may err together: try --dependent '{pair}'."
+    pair = [_closest_pair(study, estimate)] if estimate and fails(check) else ...
+    rest = ", and usually flatter the tests. Some may err together"
     if study.population:
-        rest += " Or their accuracy may differ between the populations."
-    return poor_fit("latent class model", check, rest)
+        rest += ", or their accuracy may differ between the populations"
+    cure = Cure(aim="let a pair err together in the method latent-class", give={"dependent": pair})
+    return poor_fit("latent class model", check, cure, rest)
 
 
 def mode_warnings(study: Study, classes: Classes, maxima: Array) -> list[BayesPVWarning]:
@@ -161,7 +163,8 @@ def fit(study: Study, assumptions: Assumptions) -> tuple[LatentEstimate, Notes]:
     if needed := identification.lacking(study, classes, {}):
         raise InestimableError(
             "Without priors this design does not identify a latent class model, so it has no "
-            f"maximum-likelihood estimate. {identification.cure(study, needed)}"
+            "maximum-likelihood estimate.",
+            cures=identification.cures(study, needed),
         )
     found = study_warnings(study, assumptions) + contradictions(study, assumptions)
     weak = identification.weakness(study, classes, estimate.point, {})

@@ -13,6 +13,7 @@ from bayespv.data.study import Study, populations_of
 from bayespv.inference.priors import Beta
 from bayespv.methods.frequentist.latent.classes import Classes
 from bayespv.support.errors import BayesPVWarning, listing
+from bayespv.support.wording import Cure, Words, named, option
 
 # Standard deviations; that of a uniform prior is 0.29.
 _NEARLY_FLAT, _VAGUE = 0.25, 0.15
@@ -93,19 +94,25 @@ def lacking(study: Study, classes: Classes, priors: Mapping[str, Beta]) -> list[
     return needed
 
 
-def cure(study: Study, needed: list[str]) -> str:
+def cures(study: Study, needed: list[str]) -> list[Cure]:
     """Say what would identify a model of independent tests."""
-    more = "Add another test, or another population with a different prevalence (--population)"
     if len(study.tests) == 1:
-        return "Add two more tests, or one more and a second population."
+        return [Cure(by_hand="add two more tests, or one more and a second population")]
+    more: Words = [
+        "add another test, or another population with a different prevalence (",
+        named("population"),
+        ")",
+    ]
     if study.population:
-        more = "Add another test, or give more of the patients every test"
-    example = f"--prior '{needed[0]}=95% between 0.9 and 0.99'"
-    return (
-        f"{more}; or give informative priors for {len(needed)} more figure(s), such as "
-        f"{listing(map(in_words, needed), 12)}, as in {example}. A nearly flat prior does not "
-        "count."
-    )
+        more = "add another test, or give more of the patients every test"
+    # The range is an example: a prior that we made up must not be offered as a setting.
+    priors: Words = [
+        f"give informative priors for {len(needed)} more figure(s), such as "
+        f"{listing(map(in_words, needed), 12)}, as in ",
+        option(priors={needed[0]: "95% between 0.9 and 0.99"}),
+        "; a nearly flat prior does not count",
+    ]
+    return [Cure(by_hand=more), Cure(case="you cannot", by_hand=priors)]
 
 
 def degrees_of_freedom(classes: Classes) -> int:
@@ -137,9 +144,9 @@ def weakness(
             message = (
                 "The populations have much the same results, so their prevalences hardly differ, "
                 "and only that difference identifies this model. More patients would not mend "
-                f"that. {cure(alone, needed)}"
+                "that."
             )
-            return [BayesPVWarning("weakly-identified", message)]
+            return [BayesPVWarning("weakly-identified", message, cures=cures(alone, needed))]
     chances, slopes = classes.slopes(np.clip(point, 1e-6, 1 - 1e-6))
     information = study.patients * (slopes * _exposure(layout) / chances) @ slopes.T
     precision = np.full(len(point), float(_UNIFORM_PRECISION))

@@ -25,6 +25,7 @@ from bayespv.methods.frequentist.latent import estimate, identification
 from bayespv.methods.frequentist.latent.classes import Classes
 from bayespv.methods.frequentist.warnings import Check
 from bayespv.support.errors import BayesPVWarning, InputError, UnsupportedError, listing
+from bayespv.support.wording import Cure, named
 
 
 class LatentClass(LatentModel):
@@ -80,16 +81,25 @@ class LatentClass(LatentModel):
         Model.__init__(self, study, unverified_odds, reference, alternative, **options)
         if len(study.strata) > 1 and not study.population:
             raise UnsupportedError(
-                "Strata are groups that affected who was verified, and nobody was. Read that "
-                "column with --population instead, or leave it out."
+                "Strata are groups that affected who was verified, and nobody was.",
+                cures=[
+                    Cure(
+                        case="they differ in prevalence",
+                        give={"population": ...},
+                        drop={"strata": ...},
+                    ),
+                    Cure(case="they do not", drop={"strata": ...}),
+                ],
             )
         if dependent is None and len(study.tests) == 2 and dependence not in (None, "independent"):
             dependent = study.tests
         self._pairs = read_pairs(dependent, study.tests)
         if dependence is not None and bool(self._pairs) == (dependence == "independent"):
             raise InputError(
-                "dependence is the range, positive or free, of the pairs that are named with "
-                "--dependent (in Python: dependent=). Give both, or drop it."
+                named("dependence"),
+                " is the range, positive or free, of the pairs that are named with ",
+                named("dependent"),
+                ". Give both, or drop it.",
             )
         self._set_up(
             dependence or ("positive" if self._pairs else "independent"), "marginal", priors
@@ -116,7 +126,8 @@ class LatentClass(LatentModel):
         if needed := identification.lacking(self.study, self._classes, self.priors):
             raise InputError(
                 "This design cannot tell disease from error: it has fewer free counts than the "
-                f"model has unknowns. {identification.cure(self.study, needed)}"
+                "model has unknowns.",
+                cures=identification.cures(self.study, needed),
             )
 
     def _beta_shapes(self, fractions: list[str], reference: Reference | None) -> dict[str, Array]:

@@ -32,6 +32,7 @@ from bayespv.methods.frequentist.covariates.ranges import range_warnings
 from bayespv.methods.frequentist.covariates.rows import Rows
 from bayespv.methods.frequentist.covariates.verification import verification_of
 from bayespv.support import validate
+from bayespv.support.wording import named
 
 _TARGET_ACCEPT = 0.95
 _REGRESSORS = {
@@ -83,7 +84,7 @@ class Hierarchical(Model):
         reference: Reference | None = None,
     ) -> None:
         super().__init__(study, unverified_odds, reference, spread=spread)
-        self.spread = validate.positive(spread, "spread")
+        self.spread = validate.positive(spread, named("spread"))
         layout, shape = self._layout, self._shape
         shape |= predictors(layout)
         if not layout.covariates:
