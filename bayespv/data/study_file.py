@@ -104,7 +104,6 @@ def study_from_file(source: files.PathLike | IO[Any], reading: Reading) -> Study
     if reading.encoding is not None and isinstance(source, io.TextIOBase):
         raise InputError("An open text file knows its encoding.", cures=[_NO_ENCODING])
     data, name, inputs = _content(source)
-    typed = "FILE" if hasattr(source, "read") else str(source)
-    study = Study(**tabulate(read_table(data, reading), reading, typed), source=name)
+    study = Study(**tabulate(read_table(data, reading), reading), source=name)
     announce(study.warnings)
     return with_inputs(study, *inputs)

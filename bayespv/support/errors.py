@@ -22,7 +22,10 @@ class Problem(Exception):
         self.cures = tuple(cures)
 
     def _worded(self, voice: Voice) -> str:
-        return " ".join([voice.say(self.facts), *map(voice.cure, self.cures)])
+        facts = voice.say(self.facts)
+        if "\n" in facts:  # what is laid out in lines goes on in lines
+            return "\n".join([facts, *map(voice.answer, self.cures)])
+        return " ".join([facts, *map(voice.cure, self.cures)])
 
     @property
     def message(self) -> str:

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from bayespv.data.rows.problems import UnclearResultsError
 
 import bayespv as bpv
-from bayespv.data.rows.problems import UnclearResultsError
 from tests.data.clinic import NAMED, ROWS, STUDY, options_in, read
 
 CLEAN = ROWS.to_csv(index=False)

@@ -11,7 +11,8 @@ from bayespv.data.patterns import Array
 from bayespv.data.rows.codes.meanings import FLAG, Codes
 from bayespv.data.rows.codes.unknown import unknown_values
 from bayespv.data.rows.rules.laboratory import split_value
-from bayespv.data.rows.rules.scales import Scale, read_scale
+from bayespv.data.rows.rules.ranking import read_scale
+from bayespv.data.rows.rules.scales import Scale
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.values import Column
 from bayespv.data.rows.words import MISSING, UNKNOWN

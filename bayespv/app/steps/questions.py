@@ -10,13 +10,7 @@ from bayespv.app.reading.choices import as_entries
 from bayespv.app.reading.survey import Survey
 from bayespv.app.words import LABELS, LEAVE_OUT, without_advice
 from bayespv.data.rows.options import CHANGE_MEANING
-from bayespv.data.rows.problems import (
-    Curable,
-    UnclearResultsError,
-    UnknownValuesError,
-    UnnamedColumnError,
-)
-from bayespv.support.errors import InputError, listing
+from bayespv.support.errors import InputError, QuestionError, listing
 
 _LEAVE_OUT = f"{LEAVE_OUT}. This can bias every figure."
 _TREATMENTS = {
@@ -60,9 +54,8 @@ def _hint(name: str, patients: int | None) -> str:
 
 
 def _treatments(form: Form, problem: InputError | None) -> list[Tag]:
-    patients = {}
-    if isinstance(problem, UnclearResultsError):
-        patients = dict(zip(_TREATMENTS, (problem.missing, problem.indeterminate), strict=True))
+    unclear = problem.cures if problem and problem.code == "unclear-results" else ()
+    patients = {name: None for cure in unclear for name in cure.give}
     return [
         parts.notice(
             "question",
@@ -75,21 +68,21 @@ def _treatments(form: Form, problem: InputError | None) -> list[Tag]:
             ).add_class("stacked"),
         )
         for name, choices in _TREATMENTS.items()
-        if patients.get(name) or form.one(name)
+        if name in patients or form.one(name)
     ]
 
 
 def lacking(seen: Survey) -> list[str] | InputError:
     """Return the choices that the counts still need, or else the error that stops them."""
     problem, wanted = seen.problem, list(seen.unfinished)
-    if isinstance(problem, Curable) and problem.cures:
+    if isinstance(problem, QuestionError):
         wanted.append("answer the question about the file")
-    elif isinstance(problem, UnnamedColumnError):
+    elif problem and problem.code == "unnamed-column":
         has_status = seen.counted or seen.choices.one("disease")
         wanted.append("choose the tests" if has_status else "choose the disease status")
-    elif isinstance(problem, UnknownValuesError) and any(each.asked for each in seen.listings):
+    elif problem and problem.code == "unknown-values" and any(each.asked for each in seen.listings):
         wanted.append("give every value above a meaning")
-    elif isinstance(problem, UnclearResultsError):
+    elif problem and problem.code == "unclear-results":
         wanted.append("say how to treat the unclear results")
     elif problem:
         return problem
@@ -98,23 +91,16 @@ def lacking(seen: Survey) -> list[str] | InputError:
 
 def _obstacle(form: Form, seen: Survey) -> TagChild:
     """Say why there are no counts."""
-    if isinstance(seen.problem, Curable) and seen.problem.cures:
-        return _question(form, str(seen.problem), seen.problem.cures)
+    if isinstance(seen.problem, QuestionError):
+        return parts.error(seen.problem)
     if isinstance(wanted := lacking(seen), InputError):
         return parts.error(wanted)
     return parts.notice("note", f"To see the counts, {listing(wanted)}.") if wanted else None
 
 
 def about(form: Form, seen: Survey) -> TagChild:
-    warned = [
-        _question(form, each.message, each.cures)
-        if isinstance(each, Curable) and each.cures
-        else parts.warnings([each])
-        for each in (seen.study.warnings if seen.study else ())
-    ]
-    unclear = seen.problem if isinstance(seen.problem, UnclearResultsError) else None
+    warned = parts.warnings(seen.study.warnings) if seen.study else None
     return [
-        parts.warnings(unclear.suspicions) if unclear else None,
         tags.div(_treatments(form, seen.problem), id="treatments"),
         _obstacle(form, seen),
         warned,

@@ -5,11 +5,11 @@ import numpy as np
 from bayespv.data.patterns import Array
 from bayespv.data.records import ENOUGH_CLUSTERS, MAX_CLUSTERS, Records
 from bayespv.data.rows.identifiers import later_rows, number_patients
-from bayespv.data.rows.options import mention
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.values import name_rows
 from bayespv.data.rows.words import MISSING, USUAL
 from bayespv.support.errors import BayesPVWarning, InputError
+from bayespv.support.wording import named
 
 _NO_NAME = [word for word, meaning in USUAL.items() if meaning == MISSING]
 _FORMULA_ERROR = r"#[^\s!?]+[!?]"  # such as #REF! and #NAME?
@@ -28,17 +28,19 @@ def cluster_of_rows(sheet: Sheet, position: int) -> tuple[Array, Array]:
 def read_clusters(sheet: Sheet, position: int) -> tuple[Array, int]:
     """Return each row's cluster and the number of clusters."""
     name = sheet.names[position]
-    cluster, named = cluster_of_rows(sheet, position)
-    if not named.all():
+    cluster, known = cluster_of_rows(sheet, position)
+    if not known.all():
         raise InputError(
-            f"Column {name!r}, {name_rows(sheet.frame.index[~named])}: the cluster is missing. "
+            f"Column {name!r}, {name_rows(sheet.frame.index[~known])}: the cluster is missing. "
             "Fill it in, or give each such row a value of its own if it stands alone."
         )
     clusters = int(np.max(cluster)) + 1
     if clusters == 1:
         raise InputError(
             f"Every row has the same {name!r}, and one cluster cannot show how clusters vary. "
-            f"Name another column, or drop {mention('cluster')}."
+            "Name another column, or drop ",
+            named("cluster"),
+            ".",
         )
     if clusters > MAX_CLUSTERS:
         raise InputError(

@@ -2,18 +2,17 @@
 
 import re
 from dataclasses import dataclass, field
-from typing import Any
 
 from bayespv.data.patterns import MAX_TESTS
 from bayespv.data.rows.codes.meanings import FLAG, STATUS, TEST, Codes
 from bayespv.data.rows.codes.unknown import unknown_values
-from bayespv.data.rows.options import Reading, flag, mention
-from bayespv.data.rows.problems import UnnamedColumnError
+from bayespv.data.rows.options import Reading
 from bayespv.data.rows.rules.book import Bound, columns_of
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.values import Column, fold
 from bayespv.data.rows.words import FINDINGS, RESULTS
 from bayespv.support.errors import InputError, listing
+from bayespv.support.wording import Cure, named
 
 _DISEASE = re.compile(
     r"d|gs|(true )?disease[d]?( status)?|(true )?status|truth|gold( ?standard)?|biopsy|histology"
@@ -38,6 +37,10 @@ PLAINLY_WEIGHT = re.compile(
     rf"(samp(le|ling)?|survey|svy|design|prob(ability)?|p|ip|phase ?2) ?{_WEIGHT} ?\d*"
     r"|.*\b(ipw|pondera\w+)\b.*|peso (muestral|amostral)|poids de sondage"
 )
+_SAMPLING = r"(samp(le|ling)?|sel(ection|ect)?|incl(usion)?|verif\w*|interview|phase ?2)"
+PROBABILITY = re.compile(
+    rf"{_SAMPLING} ?(p|pr|prob\w*|frac(tion)?|chance|rate)|(p|pr|prob\w*|chance) ?(of )?{_SAMPLING}"
+)
 MAYBE_WEIGHT = re.compile(rf"(.* |final)?{_WEIGHT} ?\d*")  # or a body weight
 FLAG_NAME = re.compile(r"v|.*verif.*|.*\b(done|performed|biopsied|realizad[oa])\b.*|had .*")
 
@@ -50,7 +53,7 @@ class Roles:
     disease: int | None
     count: int | None
     strata: list[int]
-    verified: int | None
+    verified: Bound | None
     patient: int | None
     cluster: int | None = None
     covariates: list[int] = field(default_factory=list)
@@ -65,13 +68,13 @@ class Roles:
     @classmethod
     def named(cls, sheet: Sheet, reading: Reading) -> "Roles":
         """Find the columns that the user named."""
-        count, verified, patient, cluster = (
+        count, patient, cluster = (
             None if name is None else sheet.find(name)
-            for name in (reading.count, reading.verified, reading.patient, reading.cluster)
+            for name in (reading.count, reading.patient, reading.cluster)
         )
-        gold, where = (
+        gold, where, verified = (
             None if text is None else Bound.of(sheet, text)
-            for text in (reading.disease, reading.where)
+            for text in (reading.disease, reading.where, reading.verified)
         )
         rules = [Bound.of(sheet, text) for text in reading.tests]
         tests, strata = [each.columns[0] for each in rules], [*map(sheet.find, reading.strata)]
@@ -102,9 +105,19 @@ class Roles:
         return [] if self.disease is None else [self.disease]
 
     @property
-    def compared(self) -> list[int]:
-        """The columns that the tests' rules or the gold standard's compare with a value."""
-        return columns_of([*self.rules, *filter(None, [self.gold])], compared=True)
+    def flag_columns(self) -> list[int]:
+        """The columns that say who was verified, but for the tests that a rule names among them."""
+        if self.verified is None:
+            return []
+        shared = (
+            [] if self.verified.is_column else [*self.test_columns, *self.strata, *self.covariates]
+        )
+        return [i for i in self.verified.columns if i not in shared]
+
+    @property
+    def every_rule(self) -> list[Bound]:
+        single = filter(None, [self.gold, self.verified, self.where])
+        return [*self.rules, *single, *self.subgroups]
 
     @property
     def status(self) -> int:
@@ -120,7 +133,7 @@ class Roles:
             *self.gold_columns,
             self.alternative_reference,
             self.count,
-            self.verified,
+            *self.flag_columns,
             self.patient,
         )
         several = (*self.test_columns, *self.strata, *self.cluster_and_covariates())
@@ -136,15 +149,8 @@ class Roles:
         statuses = columns_of([self.gold], compared=False) if self.gold else [self.status]
         statuses += [] if self.alternative_reference is None else [self.alternative_reference]
         coded = [*((sheet[i], TEST) for i in self.tests), *((sheet[i], STATUS) for i in statuses)]
-        return coded if self.verified is None else [*coded, (sheet[self.verified], FLAG)]
-
-    def names(self, sheet: Sheet) -> dict[str, Any]:
-        """Return the names of the columns in use, by option."""
-        return {
-            role: [sheet.names[i] for i in at] if isinstance(at, list) else sheet.names[at]
-            for role, at in vars(self).items()
-            if at not in (None, []) and role not in ("rules", "gold", "where", "subgroups")
-        }
+        flags = columns_of([self.verified], compared=False) if self.verified else []
+        return [*coded, *((sheet[i], FLAG) for i in flags if i in self.flag_columns)]
 
     def check(self, sheet: Sheet) -> None:
         for position in self.covariates:
@@ -164,6 +170,18 @@ class Roles:
                 "A test would then agree with the gold standard by definition, so leave the column "
                 "out of one of them."
             )
+        if (
+            self.verified
+            and not self.verified.is_column
+            and (both := {*self.verified.columns} & {*self.gold_columns})
+        ):
+            raise InputError(
+                f"The rule for who was verified uses {sheet.names[min(both)]!r}, which is the gold "
+                "standard. Verification would then follow the disease, so leave that column out. "
+                "Name its codes for 'not done' with ",
+                named("unverified"),
+                " instead.",
+            )
         self._check_subgroups(sheet)
         used = self.used()
         if twice := [sheet.names[i] for i in used if used.count(i) > 1]:
@@ -176,7 +194,7 @@ class Roles:
         if twice := [name for name in names if names.count(name) > 1]:
             raise InputError(f"The subgroup {twice[0]!r} was named twice. Name each once.")
         for at in columns_of(self.subgroups):
-            if at in (*self.gold_columns, self.verified):
+            if at in (*self.gold_columns, *self.flag_columns):
                 why = "comes from verification, so groups by it would bring back the bias"
             elif at in self.tests:
                 why = "is a test, which would have one result in each group"
@@ -203,8 +221,10 @@ def guess_status_and_count(sheet: Sheet, roles: Roles) -> list[int]:
         # If the only such column was named as a covariate, the check of the roles says so.
         candidates = candidates or names_status([sheet.names[i] for i in roles.covariates])
         if len(candidates) != 1:
-            option = f"{mention('disease')}, or give {flag('no_reference')} if there is none"
-            raise _ask(sheet, "holds the disease status", option)
+            none = Cure(case="there is no gold standard", give={"no_reference": True})
+            raise _ask(
+                sheet, "holds the disease status", Cure(aim="name it", give={"disease": ...}), none
+            )
         roles.disease = sheet.names.index(candidates[0])
         guessed.append(roles.disease)
     if roles.count is None and roles.patient is None:
@@ -214,11 +234,10 @@ def guess_status_and_count(sheet: Sheet, roles: Roles) -> list[int]:
     return guessed
 
 
-def _ask(sheet: Sheet, what: str, option: str) -> InputError:
+def _ask(sheet: Sheet, what: str, *cures: Cure) -> InputError:
     names = listing(map(repr, filter(None, sheet.names)), 24)
-    return UnnamedColumnError(
-        f"Cannot tell which column {what}. Name it with {option}. There are {names}."
-    )
+    facts = f"Cannot tell which column {what}. There are {names}."
+    return InputError(facts, code="unnamed-column", cures=cures)
 
 
 def _guess_count(sheet: Sheet, roles: Roles) -> int | None:
@@ -237,7 +256,9 @@ def _guess_count(sheet: Sheet, roles: Roles) -> int | None:
 def guess_tests(sheet: Sheet, roles: Roles, codes: Codes) -> list[int]:
     spare = [i for i in roles.spare(sheet) if not sheet.is_identifier(i)]
     spare = sorted({*spare} - {*sheet.named(FLAG_NAME, spare), *sheet.named(COUNT, spare)})
-    weights = sheet.named(PLAINLY_WEIGHT, spare) + sheet.named(MAYBE_WEIGHT, spare)
+    weights = [
+        i for name in (PLAINLY_WEIGHT, MAYBE_WEIGHT, PROBABILITY) for i in sheet.named(name, spare)
+    ]
     spare = [i for i in spare if i not in weights or not unknown_values(sheet[i], TEST, codes)]
     named = sheet.named(_TEST, spare)
     # A test with a mistyped value is still a test: dropping it would hide the mistake.
@@ -247,7 +268,7 @@ def guess_tests(sheet: Sheet, roles: Roles, codes: Codes) -> list[int]:
     plain = not named and len(likely) <= 3 and not sheet.named(_COVARIATE, likely)
     if likely and (likely == named or plain):
         return likely
-    raise _ask(sheet, "holds each test", f"{flag('tests')}, once for each (in Python: tests=)")
+    raise _ask(sheet, "holds each test", Cure(aim="name each", give={"tests": ...}))
 
 
 def mostly_results(column: Column, codes: Codes) -> bool:

@@ -3,13 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
+from bayespv.data.rows import doubts
 from bayespv.data.rows.rules.syntax import columns_in, looks_like_rule
 from bayespv.support import validate
 from bayespv.support.errors import InputError, listing
 from bayespv.support.options import Group, Option, dashed, declare, given
 from bayespv.support.shells import USUAL_SHELL, quote
+from bayespv.support.wording import named, option
 
 CHANGE_MEANING = "Change what a value means"
 
@@ -26,8 +28,6 @@ _codes = partial(_option, metavar="CODE", repeats=True, also=(int,), label=CHANG
 @dataclass(frozen=True)
 class Reading:
     """What the user has said about a file."""
-
-    command: ClassVar[str] = "compare"
 
     tests: Sequence[str] = _columns(
         "The tests, in the order to compare: columns, or rules such as 'psa >= 4' or "
@@ -85,7 +85,8 @@ class Reading:
         label="Second reference",
     )
     verified: str | None = _column(
-        "Who had the gold standard. The status of the others is set aside.",
+        "Who had the gold standard: a column, or a rule such as 'screen or audit'. The status of "
+        "the others is set aside.",
         label="Who was verified",
     )
     patient: str | None = _column(
@@ -116,7 +117,10 @@ class Reading:
         "Your code for positive or diseased, beyond the usual ones; COLUMN=CODE for one column, "
         "CODE* for any ending, COLUMN=* for everything else."
     )
-    negative: Sequence[Any] = _codes("Likewise for negative or healthy; COLUMN= for its blanks.")
+    negative: Sequence[Any] = _codes(
+        "Likewise for negative or healthy; COLUMN= for its blanks. In a column that a rule "
+        "compares, it makes the comparison false."
+    )
     unverified: Sequence[Any] = _codes("Likewise for unverified.")
     indeterminate: Sequence[Any] = _codes(
         "Your code for an indeterminate test result.", group=Group.UNTIDY
@@ -141,6 +145,18 @@ class Reading:
         group=Group.UNTIDY,
         label="Missing test results",
     )
+    accept: Sequence[str] = _option(
+        "Answer the question with this code: the file is right as it stands.",
+        metavar="CODE",
+        repeats=True,
+        label="Accepted as it stands",
+    )
+    skip_hidden_rows: bool = _option(
+        "Leave out the rows that a workbook hides, or that a saved filter leaves out.",
+        bool,
+        default=False,
+        label="Leave out hidden rows",
+    )
     sheet: str | int | None = _option(
         "A workbook's sheet, or a data frame in an R file; needed when several hold data. Python "
         "can count it from 1.",
@@ -153,43 +169,55 @@ class Reading:
     )
 
     def __post_init__(self) -> None:
-        for name, option in OPTIONS.items():
-            if option.repeats:
+        for name, each in OPTIONS.items():
+            if each.repeats:
                 object.__setattr__(self, name, validate.several(getattr(self, name)))
+        for code in self.accept:
+            validate.choice(code, doubts.CODES, "question to accept:")
         for name in ("missing_results", "indeterminate_results"):
             if (choice := getattr(self, name)) is not None:
                 what = f"treatment of {name.replace('_', ' ')}"
                 validate.choice(choice, OPTIONS[name].choices, what)
             if self.exclude_missing and choice in ("model", "separate"):
                 raise InputError(
-                    f"{advice({'exclude_missing': True})} leaves out the patients whom "
-                    f"{advice({name: choice})} keeps. Drop one of them."
+                    option(exclude_missing=True),
+                    " leaves out the patients whom ",
+                    option(**{name: choice}),
+                    " keeps. Drop one of them.",
                 )
         if self.where is not None and not isinstance(self.where, str):
-            raise InputError("where takes one rule, as text. Join several with 'and'.")
+            raise InputError(named("where"), " takes one rule, as text. Join several with 'and'.")
         for name in ("disease", "verified"):
             if self.no_reference and getattr(self, name) is not None:
                 raise InputError(
-                    f"With {flag('no_reference')} nobody was verified, which leaves no use for "
-                    f"{flag(name)}. Drop one of them."
+                    "With ",
+                    option(no_reference=True),
+                    " nobody was verified, which leaves no use for ",
+                    named(name),
+                    ". Drop one of them.",
                 )
         blind = self.no_reference and self.alternative_reference is None
         if (self.strata or self.subgroups) and (blind or self.population is not None):
             raise InputError(
                 "The tests' accuracy may differ between strata or subgroups, and latent classes "
-                f"need it to be the same. Give one column as {flag('population')} instead of "
-                "those; its values may combine several."
+                "need it to be the same. Give one column as ",
+                named("population"),
+                " instead of those; its values may combine several.",
             )
         long = (self.test_name, self.result)
         if long != (None, None) and None in (*long, self.patient):
             raise InputError(
-                "A file with a row for each patient and test needs all three of "
-                f"{mention('patient', 'test_name', 'result')}."
+                "A file with a row for each patient and test needs all three of ",
+                option("patient", "test_name", "result"),
+                ".",
             )
         if self.patient is not None and self.count is not None:
             raise InputError(
-                f"With {flag('count')} a row is a group, and with {flag('patient')} it is part of "
-                "one patient's record. Drop one of them."
+                "With ",
+                named("count"),
+                " a row is a group, and with ",
+                named("patient"),
+                " it is part of one patient's record. Drop one of them.",
             )
 
     @classmethod
@@ -200,10 +228,11 @@ class Reading:
         """Return the names that the header must hold, which is among a file's first `rows`."""
         names: list[str | None] = []
         if self.test_name is None:
-            for text in filter(None, (*self.tests, self.disease, self.where, *self.subgroups)):
+            texts = (*self.tests, self.disease, self.verified, self.where, *self.subgroups)
+            for text in filter(None, texts):
                 ruled = looks_like_rule(text) and not any(text in row for row in rows)
                 names += columns_in(text) if ruled else [text]
-            names += [*self.strata, self.count, self.verified, self.cluster, *self.covariates]
+            names += [*self.strata, self.count, self.cluster, *self.covariates]
             names += [self.population, self.alternative_reference]
         else:
             names = [self.test_name, self.result]
@@ -217,8 +246,6 @@ class Reading:
 @dataclass(frozen=True)
 class CurveReading(Reading):
     """A reading in which a test may be a whole column of grades or measurements."""
-
-    command: ClassVar[str] = "curve"
 
     lower: Sequence[str] = _columns("A test in which low values mean disease.", group=Group.FIRST)
 
@@ -236,7 +263,8 @@ FRAME_OPTIONS = {name: each for name, each in OPTIONS.items() if name not in ("s
 _FOR_CURVES = (
     *("tests", "disease", "where", "count", "strata", "verified", "patient", "test_name", "result"),
     *("cluster", "covariates", "positive", "negative", "unverified", "indeterminate"),
-    *("missing_results", "indeterminate_results", "exclude_missing", "sheet", "encoding"),
+    *("missing_results", "indeterminate_results", "exclude_missing", "accept"),
+    *("skip_hidden_rows", "sheet", "encoding"),
 )
 CURVE_READING = {
     **{name: OPTIONS[name] for name in _FOR_CURVES},

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from bayespv.data.rows.options import Reading
-from bayespv.support.errors import InputError, listing
+from bayespv.support.errors import InputError, Problem, listing
 
 UNCOMPUTED = (
     "an uncomputed formula has no result stored in the file. Open the workbook in a spreadsheet "
@@ -50,6 +50,7 @@ class RawRows:
     hidden: Collection[int] = ()
     flaws: list[Flaw] = field(default_factory=list)
     reading: Reading | None = None  # for a cross-table, whose labels settle the columns
+    questions: list[Problem] = field(default_factory=list)  # that those labels raise
 
 
 def refuse_flaws(flaws: list[Flaw]) -> None:

@@ -4,28 +4,26 @@ import numpy as np
 
 from bayespv.data.grouping import MAX_SUBGROUPS
 from bayespv.data.patterns import Array
-from bayespv.data.rows.codes.meanings import Codes
-from bayespv.data.rows.options import mention
-from bayespv.data.rows.rules.book import Answers, Bound
+from bayespv.data.rows.rules.book import Bound
 from bayespv.data.rows.rules.syntax import Condition, spelt
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.strata import Factor, number_levels
 from bayespv.data.rows.words import NEGATIVE, POSITIVE
 from bayespv.support.errors import InputError
+from bayespv.support.wording import named
 
 BLANK = "(blank)"
 _OPPOSITE = {">=": "<", ">": "<=", "<=": ">", "<": ">="}
 
 
 def read_groups(
-    sheet: Sheet, bound: Bound, codes: Codes, decimal: str | None, verified: Array, kept: Array
+    sheet: Sheet, bound: Bound, met: Array | None, verified: Array, kept: Array
 ) -> Factor:
-    """Return each row's group. Only the rows that are `kept` hold patients."""
-    if bound.is_column:
+    """Return each row's group, given what a rule gives there. The `kept` rows hold patients."""
+    if met is None:
         column = sheet[bound.columns[0]]
         level, names = number_levels(column, column.present)
     else:
-        met = Answers(sheet, [bound], codes, decimal).results[0]
         level = np.select([met == POSITIVE, met == NEGATIVE], [0, 1], -1)
         names = [bound.rule.name, _opposite(bound)]
     blank = BLANK if BLANK not in names else f"({BLANK})"
@@ -36,7 +34,9 @@ def read_groups(
         cut = f"cut it with a rule, such as {rule!r}" if names[0][-1].isdigit() else "merge some"
         raise InputError(
             f"The column {name!r} makes {len(present):,} subgroups; the limit is {MAX_SUBGROUPS}. "
-            f"To allow for it without figures for each group, use {mention('strata')}; or {cut}."
+            "To allow for it without figures for each group, use ",
+            named("strata"),
+            f"; or {cut}.",
         )
     if len(present) == 1:
         raise InputError(
@@ -63,5 +63,5 @@ def _opposite(bound: Bound) -> str:
     if rule.name != rule.body:
         return f"not {rule.name}"
     if isinstance(tree, Condition) and tree.sign in _OPPOSITE:
-        return f"{spelt(tree.column.text)} {_OPPOSITE[tree.sign]} {tree.values[0].text}"
+        return f"{tree.operand} {_OPPOSITE[tree.sign]} {tree.values[0].text}"
     return f"not ({rule.body})"

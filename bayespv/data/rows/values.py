@@ -19,6 +19,7 @@ from bayespv.support.errors import InputError, listing
 MAX_PATIENTS = 10**12
 BY_POSITION = "by position, from 0"  # names the index that replaces a data frame's own
 _FEW_VALUES = 16
+_FRACTIONAL = "is not a whole number"
 
 _SIGNS: dict[int, Any] = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
 _SIGNS |= {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
@@ -174,7 +175,7 @@ def parse_count(text: str, *, numeric: bool = False, decimal: str | None = None)
     if value > MAX_PATIENTS:
         raise ValueError(f"is above the limit of {MAX_PATIENTS:,}")
     if not value.is_integer():
-        raise ValueError("is not a whole number")
+        raise ValueError(_FRACTIONAL)
     return int(value)
 
 
@@ -189,8 +190,10 @@ def decode_counts(column: Column, decimal: str | None, headers: Array | None = N
                 raise ValueError("is declared missing")
             values[text] = parse_count(text, numeric=column.numeric, decimal=decimal)
         except ValueError as problem:
+            cure = "Write a whole number of patients, 0 or more, in digits alone."
+            if str(problem) == _FRACTIONAL:
+                cure += " Do not round sampling weights: they are not counts."
             raise InputError(
-                f"{column.where(text, headers)}: the count {text[:40]!r} {problem}. Write a "
-                "whole number of patients, 0 or more, in digits alone."
+                f"{column.where(text, headers)}: the count {text[:40]!r} {problem}. {cure}"
             ) from None
     return column.spread(values.get(text, 0) for text in column.texts)

@@ -33,4 +33,18 @@ FINDINGS = {"benign", "benigno", "benigna", "benin", "benigne", "gutartig"}
 NO_REFERENCE = re.compile(
     r"un ?verified|(no|not|non|without|sin|sans|sem|senza|ohne|nicht|nao|keine) "
     r"(biops\w+|verif\w+|reference|gold standard)"
+    r"|(.+ )?not (done|performed|tested|taken|obtained)\b.*"
 )
+# These may say that there is no result, though "none" may also be a finding.
+MAYBE_NO_RESULT = re.compile(
+    r"none|nil|nothing|n[./]?d|n[./]?k|tbd|unk|dna|ltfu|-+|x|ninguna?|aucune?|keine?"
+    r"|.*\b(declined?|refus\w*|rechaz\w+|verweigert|withdr[ae]wn?|lost|died|deceased|cancell?ed"
+    r"|deferred|awaited|awaiting|missed|missing|unknown|inadequate|insufficient|unsatisfactory"
+    r"|failed|error|contaminated|non ?diagnostic|un(readable|interpretable|available)"
+    r"|not (assess|evalua|interpret|indicated|required|referred|recorded|known|applic)\w*"
+    r"|(did not|didn.t) attend|do(n.t| not) know"
+    r"|no (show|sample|specimen|result|consent|follow ?up)"
+    rf")\b.*|{NO_REFERENCE.pattern}"
+)
+CASES = re.compile(r"cases?|casos?|cas|fall|falle")
+CONTROLS = re.compile(r"(healthy )?controls?|controles?|temoins?|kontrollen?")

@@ -1,6 +1,6 @@
 """What each value in a column means, by the usual words, the file's labels and the user's codes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -81,9 +81,24 @@ class Codes:
     negative: Sequence[Any] = ()
     unverified: Sequence[Any] = ()
     indeterminate: Sequence[Any] = ()
+    # Columns of results. Their positive and negative codes decide no comparison with a cut-off.
+    coded: Sequence[str] = ()
 
     def lists(self) -> tuple[Sequence[Any], ...]:
         return self.positive, self.negative, self.unverified, self.indeterminate
+
+    def reach(self, *names: str | None) -> bool:
+        """Whether any code may bear on a column of numbers that has one of these names."""
+        scoped = {scope for codes in self.lists() for code in codes for scope in scopes(code)}
+        named = not scoped.isdisjoint(fold(name) for name in names if name)
+        return named or bool(self.unverified or self.indeterminate)
+
+    def _each(self, change: Callable[[Sequence[Any]], list[Any]]) -> "Codes":
+        positive, negative, unverified, indeterminate = map(change, self.lists())
+        return Codes(positive, negative, unverified, indeterminate, self.coded)
+
+    def without_wildcards(self) -> "Codes":
+        return self._each(lambda codes: [code for code in codes if not tidy(code).endswith("*")])
 
     def given(self, column: Column) -> tuple[dict[str, int], dict[str, int]]:
         """Return the codes that were given for all columns, and those for this one."""
@@ -129,7 +144,7 @@ class Codes:
                     return f"{holders[0].name}={tidy(code)}"
             return code
 
-        return Codes(*([*map(tie, codes)] for codes in self.lists()))
+        return self._each(lambda codes: [*map(tie, codes)])
 
     def keys(self, column: Column, *, flag: bool = False) -> dict[str, str]:
         """Return what each value is read by: itself, its label, or nothing if declared missing."""

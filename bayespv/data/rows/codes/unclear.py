@@ -1,5 +1,6 @@
 """Missing and indeterminate test results: follow the user's choice, or ask for one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -7,24 +8,25 @@ import numpy as np
 import pandas as pd
 
 from bayespv.data.patterns import Array
-from bayespv.data.rows.options import Reading, advice
-from bayespv.data.rows.problems import UnclearResultsError
-from bayespv.data.rows.values import name_rows
+from bayespv.data.rows.codes.meanings import scopes
+from bayespv.data.rows.options import Reading
+from bayespv.data.rows.rules.book import Bound
+from bayespv.data.rows.values import fold, name_rows
 from bayespv.data.rows.words import INDETERMINATE, MISSING, NEGATIVE, UNCLEAR
 from bayespv.support.errors import BayesPVWarning, InputError
+from bayespv.support.wording import Cure
 
 _OPTIONS = {MISSING: "missing_results", INDETERMINATE: "indeterminate_results"}
-_LEAVE_OUT = "leaves the patients out, which can bias every figure"
 # The sound choices come first.
 _CHOICES = {
     MISSING: {
-        "model": "keeps the patients, and assumes that the results are missing at random",
-        "exclude": _LEAVE_OUT,
+        "model": "take the missing results as missing at random",
+        "exclude": "leave out those with a missing result, which can bias every figure",
     },
     INDETERMINATE: {
-        "separate": "keeps them as a third outcome",
-        "missing": "models them as missing at random",
-        "exclude": _LEAVE_OUT,
+        "separate": "keep the indeterminate results as a third outcome",
+        "missing": "take the indeterminate results as missing at random",
+        "exclude": "leave out those with an indeterminate result, which can bias every figure",
     },
 }
 
@@ -39,6 +41,7 @@ class Settled:
     unclear: bool  # whether any such result stays in the study
     notes: list[str]
     warnings: list[BayesPVWarning]
+    unsettled: InputError | None = None  # asks for the choices that the user has yet to make
 
 
 def _choices(reading: Reading) -> dict[int, str | None]:
@@ -54,47 +57,75 @@ def _patients(marks: Array, weights: Array | None) -> int:
     return int(marks.sum() if weights is None else weights[marks].sum())
 
 
-def _cures(kinds: list[int]) -> list[dict[str, str]]:
+def treatments(kinds: list[int]) -> list[Cure]:
     """Return each way to settle these kinds of result; those that exclude fewer come first."""
     every = product(*(_CHOICES[kind] for kind in kinds))
     ways = [way for way in every if way != ("exclude", "missing")]  # the same as excluding both
     ways.sort(key=lambda way: way.count("exclude"))
-    return [{_OPTIONS[k]: each for k, each in zip(kinds, way, strict=True)} for way in ways]
+    chosen = [dict(zip(kinds, way, strict=True)) for way in ways]
+    return [
+        Cure(
+            aim=", and ".join(_CHOICES[kind][choice] for kind, choice in each.items()),
+            give={_OPTIONS[kind]: choice for kind, choice in each.items()},
+        )
+        for each in chosen
+    ]
+
+
+def with_treatments(cures: Sequence[Cure], tests: list[str], reading: Reading) -> tuple[Cure, ...]:
+    """Complete the cures that make a test's result missing, which then needs a treatment."""
+    if _choices(reading)[MISSING] is not None:
+        return tuple(cures)
+    names = {*map(fold, tests)}
+    completed = []
+    for cure in cures:
+        blanked = {scope for code in cure.give.get("unverified", ()) for scope in scopes(code)}
+        if blanked.isdisjoint(names):
+            completed.append(cure)
+            continue
+        completed += [
+            Cure(
+                case=f"{cure.case}, and you {way.aim}",
+                give={**cure.give, **way.give},
+                drop=cure.drop,
+            )
+            for way in treatments([MISSING])
+        ]
+    return tuple(completed)
 
 
 def _ask(
-    tests: list[str], rows: pd.Index, results: list[Array], kept: Array, patients: dict[int, int]
-) -> UnclearResultsError:
+    tests: Sequence[Bound],
+    rows: pd.Index,
+    results: list[Array],
+    kept: Array,
+    patients: dict[int, int],
+) -> InputError:
     """Return the error for the kinds of result that have no choice, given their patients."""
-    facts, offers = [], []
+    facts = []
     for kind, number in patients.items():
         places = [
-            f"{test}, {name_rows(rows[marked])}"
+            f"{_place(test)}, {name_rows(rows[marked])}"
             for test, result in zip(tests, results, strict=True)
             if (marked := kept & (result == kind)).any()
         ]
         who = "1 patient" if number == 1 else f"{number:,} patients"
         facts.append(f"{'; '.join(places)}: a test result is {UNCLEAR[kind]} for {who}.")
-        ways = [f"{advice({_OPTIONS[kind]: way})} {does}" for way, does in _CHOICES[kind].items()]
-        offers.append(f"For {UNCLEAR[kind]} results, {'; '.join(ways)}.")
-    sentences = [
-        *facts,
-        "Fill them in, or say how to treat them, since that is an assumption.",
-        *offers,
-        f"{advice({'exclude_missing': True})} leaves out everyone without a clear result.",
+    facts.append("Fill them in, or say how to treat them, since that is an assumption.")
+    blanks = [
+        Cure(
+            case=f"the blanks of {test.rule.body!r}, which is never negative, are its negatives",
+            give={"negative": [f"{name}=" for name in test.rule.columns]},
+        )
+        for test, result in zip(tests, results, strict=True)
+        if MISSING in patients and (result == MISSING).any() and not (result == NEGATIVE).any()
     ]
-    for test, result in zip(tests, results, strict=True):
-        if MISSING in patients and (result == MISSING).any() and not (result == NEGATIVE).any():
-            sentences.append(
-                f"{test} is never negative: if its blanks are the negatives, say so instead, with "
-                f"{advice({'negative': ['COLUMN=']})}."
-            )
-    return UnclearResultsError(
-        " ".join(sentences),
-        patients.get(MISSING, 0),
-        patients.get(INDETERMINATE, 0),
-        _cures(list(patients)),
-    )
+    cures = [*blanks, *treatments(list(patients))]
+    return InputError(" ".join(facts), code="unclear-results", cures=cures)
+
+
+def _place(test: Bound) -> str:
+    return f"{'Column' if test.is_column else 'Rule'} {test.rule.body!r}"
 
 
 def _exclusion(excluded: int, kinds: list[int], others_stay: bool) -> BayesPVWarning:
@@ -110,9 +141,13 @@ def _exclusion(excluded: int, kinds: list[int], others_stay: bool) -> BayesPVWar
 
 
 def settle(
-    tests: list[str], rows: pd.Index, results: list[Array], weights: Array | None, reading: Reading
+    tests: Sequence[Bound],
+    rows: pd.Index,
+    results: list[Array],
+    weights: Array | None,
+    reading: Reading,
 ) -> Settled:
-    """Leave out or recode the unclear results as the user chose; `tests` say where each is."""
+    """Leave out or recode the unclear results as the user chose."""
     left_out = np.zeros(len(results[0]), dtype=bool)
     if all(result.max() <= NEGATIVE for result in results):
         return Settled(results, left_out, 0, False, [], [])
@@ -125,16 +160,18 @@ def settle(
         rarest = min(range(len(tests)), key=lambda j: _patients(results[j] <= NEGATIVE, weights))
         raise InputError(
             "No patient has a clear result on every test, so leaving out the others leaves nobody. "
-            f"{tests[rarest]} has the fewest: check that it is a test, or keep those patients."
+            f"{_place(tests[rarest])} has the fewest: check that it is a test, or keep those "
+            "patients."
         )
     staying = {kind: n for kind in choices if (n := _patients(marks[kind] & ~left_out, weights))}
     if unsettled := {kind: n for kind, n in staying.items() if choices[kind] is None}:
-        raise _ask(tests, rows, results, ~left_out, unsettled)
+        asked = _ask(tests, rows, results, ~left_out, unsettled)
+        return Settled(results, left_out, 0, True, [], [], asked)
     for test, result in zip(tests, results, strict=True):
         if staying and not _patients((result <= NEGATIVE) & ~left_out, weights):
             raise InputError(
-                f"The test in {test[0].lower()}{test[1:]} is neither positive nor negative for any "
-                "patient. Check the column, or leave that test out."
+                f"The test {test.rule.body!r} is neither positive nor negative for any patient. "
+                "Check the column, or leave that test out."
             )
     notes, warnings = [], []
     if INDETERMINATE in staying and choices[INDETERMINATE] == "missing":

@@ -1,17 +1,26 @@
-"""One error for every value that cannot be read, with a command to complete."""
+"""One error for every value that cannot be read, with the codes to complete."""
+
+from dataclasses import dataclass
 
 from bayespv.data.rows.codes.meanings import FLAG, STATUS, TEST, Codes
-from bayespv.data.rows.options import advice, flag, mention
-from bayespv.data.rows.problems import UnknownValue, UnknownValuesError
 from bayespv.data.rows.rules.laboratory import ladder_of, split_value
 from bayespv.data.rows.rules.syntax import spelt
 from bayespv.data.rows.values import Column, fold, name_rows
 from bayespv.data.rows.words import INDETERMINATE, UNCLEAR, UNKNOWN, USUAL
 from bayespv.support.errors import InputError, listing
-from bayespv.support.shells import quote
+from bayespv.support.wording import Words, named, option
 
 _MOST_LISTED = 30
-_BLANK = flag("MEANING")
+
+
+@dataclass(frozen=True)
+class UnknownValue:
+    """A value whose meaning the user must state, and the number of rows that hold it."""
+
+    column: str
+    value: str
+    label: str | None
+    rows: int
 
 
 def unknown_values(column: Column, role: str, codes: Codes) -> list[UnknownValue]:
@@ -52,14 +61,12 @@ def _sentence(column: Column, values: list[UnknownValue]) -> str:
     return f"{sentence}."
 
 
-def _as_rule(column: Column, role: str, value: str) -> str:
+def _as_rule(column: Column, role: str, value: str) -> Words:
     rule = f"{spelt(column.name)} >= {value}"
-    return advice({"tests": [rule]} if role == TEST else {"disease": rule})
+    return option(tests=[rule]) if role == TEST else option(disease=rule)
 
 
-def refuse_unknown(
-    columns: list[tuple[Column, str]], codes: Codes, command: str, *, guessed: bool
-) -> None:
+def refuse_unknown(columns: list[tuple[Column, str]], codes: Codes, *, guessed: bool) -> None:
     """Refuse the values of these columns, each given with its role, that have no meaning."""
     found = [(column, role, unknown_values(column, role, codes)) for column, role in columns]
     found = [each for each in found if each[2]]
@@ -70,11 +77,11 @@ def refuse_unknown(
             raise InputError(
                 f"Column {column.name!r} holds measurements ({len(values):,} different values), "
                 "but each result must be positive or negative. Give your cut-off as a rule, such "
-                f"as {_as_rule(column, role, 'CUTOFF')}."
-                + " To see every cut-off, use curve."
-                * (role == TEST)
+                "as ",
+                _as_rule(column, role, "CUTOFF"),
+                ". To see every cut-off, use curve." if role == TEST else ".",
             )
-    sentences = [_sentence(column, values) for column, _, values in found]
+    facts: list[Words] = [" ".join(_sentence(column, values) for column, _, values in found)]
     for column, role, _ in found:
         grades = [text for text in column.present if USUAL.get(fold(text)) not in UNCLEAR]
         if (
@@ -82,38 +89,32 @@ def refuse_unknown(
             and len(grades) > 2
             and (ladder_of(grades) or all(map(split_value, grades)))
         ):
-            sentences.append(
-                f"If {column.name!r} holds grades, give a rule, such as "
-                f"{_as_rule(column, role, 'GRADE')}"
-                f"{': the correction then uses every grade' * (role == TEST)}."
-            )
-    sentences.append(
-        f"Correct the values, or complete the command below: replace each {_BLANK} with "
-        f"{flag('positive')}, {flag('negative')} or {flag('unverified')} (in Python: positive=, "
-        "negative=, unverified=, each a list of such codes). A code may end in *."
-    )
+            facts += [
+                f" If {column.name!r} holds grades, give a rule, such as ",
+                _as_rule(column, role, "GRADE"),
+                ".",
+            ]
     if any(role == TEST for _, role, _ in found):
-        sentences.append(
-            f"For a test, {flag('unverified')} marks a missing result, and "
-            f"{mention('indeterminate')} one that is neither positive nor negative."
-        )
+        facts += [" For a test, ", named("unverified"), " marks a missing result, and "]
+        facts += [named("indeterminate"), " one that is neither positive nor negative."]
         if guessed:
-            sentences.append(
-                f"The tests were guessed; if one is not a test, name them with {flag('tests')}."
-            )
+            facts += [" The tests were guessed; if one is not a test, name them with "]
+            facts += [named("tests"), "."]
     statuses = [codes.meanings(column) for column, role, _ in found if role == STATUS]
     if any(INDETERMINATE in meanings.values() for meanings in statuses):
-        sentences.append(
-            "An indeterminate reference result counts as unverified only if you say so, with "
-            f"{flag('unverified')}. That assumes that it says nothing about the disease."
+        facts.append(
+            " An indeterminate reference result counts as unverified only if you say so. That "
+            "assumes that it says nothing about the disease."
         )
     # Each code names its column, so that it cannot change how another column is read.
     blanks = [
-        f"{_BLANK} {quote(f'{each.column}={each.value}')}"
-        for _, _, values in found
-        for each in values[:_MOST_LISTED]
+        f"{each.column}={each.value}" for _, _, values in found for each in values[:_MOST_LISTED]
     ]
-    raise UnknownValuesError(
-        f"{' '.join(sentences)}\n{command} {' '.join(blanks)}",
-        tuple(each for _, _, values in found for each in values),
+    raise InputError(
+        facts,
+        " Correct the values, or add the codes below, with ",
+        [named("positive"), ", ", named("negative"), " or ", named("unverified")],
+        " in the place of MEANING. A code may end in *.\n",
+        option(MEANING=blanks),
+        code="unknown-values",
     )

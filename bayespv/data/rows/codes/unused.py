@@ -2,22 +2,25 @@
 
 import re
 from collections.abc import Iterator
+from difflib import get_close_matches
 from typing import Any
 
 from bayespv.data.rows.codes.meanings import Codes, scopes
-from bayespv.data.rows.options import flag
+from bayespv.data.rows.doubts import question
+from bayespv.data.rows.rules.lists import split_cells
 from bayespv.data.rows.rules.syntax import spelt
 from bayespv.data.rows.values import Column, fold, tidy
-from bayespv.data.rows.words import RESULTS
-from bayespv.support.errors import BayesPVWarning, InputError, listing
-from bayespv.support.shells import quote
+from bayespv.data.rows.words import RESULTS, UNKNOWN
+from bayespv.support.errors import BayesPVWarning, InputError, Problem, listing
+from bayespv.support.wording import Cure, Words, option
 
 _OPTIONS = ("positive", "negative", "unverified", "indeterminate")
 
 
 def _values(column: Column) -> set[str]:
     labels = column.declared.labels
-    return {*map(fold, (*column.present, *labels, *labels.values()))}
+    listed = (value for cell in split_cells(column.present) for value in cell)
+    return {*map(fold, (*column.present, *listed, *labels, *labels.values()))}
 
 
 def _unmatched(columns: list[Column], codes: Codes) -> Iterator[tuple[int, Any]]:
@@ -38,39 +41,74 @@ def _as_rule(column: Column, code: Any) -> str:
     return f"{spelt(column.name)} {' '.join(meant.groups()) if meant else '>= CUTOFF'}"
 
 
-def unused_code_warnings(
-    names: list[str], columns: list[Column], codes: Codes
-) -> list[BayesPVWarning]:
-    """Check the codes against the `columns` in use; `names` are all those of the file.
+def _meant(column: Column, codes: Codes, meaning: int, code: Any) -> list[str]:
+    """Return the values that a code may be a slip for, and that now have another meaning."""
+    own = Codes([code]).given(column)[1]
+    if scopes(code) and not own:
+        return []
+    meanings = codes.meanings(column)
+    others = {fold(t): t for t in column.present if t and meanings[t] not in (meaning, UNKNOWN)}
+    by_name = codes.without_wildcards().meanings(column)
+    # Beside a wildcard, no unknown value is left to show the slip.
+    swallowed = any(by_name[text] == UNKNOWN for text in others.values())
+    key = next(iter(own), fold(code))
+    return [others[each] for each in get_close_matches(key, others, 1, 0.6 if swallowed else 0.8)]
 
-    Refuse a code that names no column, and one whose values a ``*`` would take instead.
+
+def unused_codes(
+    names: list[str], coded: list[Column], compared: list[Column], codes: Codes
+) -> tuple[list[Problem], list[BayesPVWarning]]:
+    """Check the codes against the columns in use; `names` are all those of the file.
+
+    Refuse a code that names no column, and one whose values a ``*`` would take instead. Ask about
+    one that may be a slip for a value, and warn of the others.
     """
-    unused = []
+    columns = [*coded, *compared]
+    questions, unused = [], list[Words]()
     for meaning, code in _unmatched(columns, codes):
-        named, told = set(filter(None, scopes(code))), f"{tidy(code)!r} ({flag(_OPTIONS[meaning])})"
-        if named and not named & set(map(fold, names)):
+        name, scoped = _OPTIONS[meaning], set(filter(None, scopes(code)))
+        if scoped and not scoped & set(map(fold, names)):
             raise InputError(
                 f"The code {tidy(code)!r} names no column of the file. Write COLUMN=CODE, "
                 f"with one of {listing((repr(each.name) for each in columns), 12)}."
             )
-        for column in columns:
-            applies = not named or any(Codes([code]).given(column)[1])
+        told = option(**{name: [code]})
+        for column in coded:
+            applies = not scoped or any(Codes([code]).given(column)[1])
             rest = codes.given(column)[1].get("*")
             lacking = meaning not in codes.meanings(column).values()
             if applies and lacking and meaning in RESULTS and rest in RESULTS:
                 raise InputError(
-                    f"The code {told} matches no value of column {column.name!r}, so no value "
-                    f"there would be {_OPTIONS[meaning]}. A code is a value as the file has it, "
-                    "and is not compared as a number. Correct the code, or drop the codes and "
-                    f"write a rule, such as {quote(_as_rule(column, code))}."
+                    told,
+                    f" matches no value of column {column.name!r}, so no value there would be "
+                    f"{name}. A code is a value as the file has it, and is not compared as a "
+                    "number. Correct the code, or drop the codes and write a rule, such as "
+                    f"{_as_rule(column, code)!r}.",
                 )
-        unused.append(told)
+        slips = [
+            (column, text) for column in coded for text in _meant(column, codes, meaning, code)
+        ]
+        if not slips:
+            unused += [" or ", told] if unused else [told]
+            continue
+        cures = [
+            Cure(
+                case=f"you mean {text!r}",
+                give={name: [f"{column.name}={text}"]},
+                drop={name: [code]},
+            )
+            for column, text in slips
+        ]
+        facts = f"No value matches the code {tidy(code)!r}, but one is spelt much like it."
+        stands = f"no patient has the value {tidy(code)!r}"
+        questions.append(question("unused-code", facts, cures=cures, stands=stands))
     if not unused:
-        return []
-    message = (
-        f"No value in {listing((repr(each.name) for each in columns), 12, 'or')} matches "
-        f"{listing(unused, last='or')}, which therefore had no effect. Check the spelling, or "
-        "drop the code. To compare values, write a rule such as 'titre >= 40' in the column's "
-        "place."
+        return questions, []
+    warning = BayesPVWarning(
+        "unused-code",
+        f"No value in {listing((repr(each.name) for each in columns), 12, 'or')} matches ",
+        unused,
+        ", which therefore had no effect. Check the spelling, or drop the code. To compare values, "
+        "write a rule such as 'titre >= 40' in the column's place.",
     )
-    return [BayesPVWarning("unused-code", message)]
+    return questions, [warning]

@@ -11,13 +11,15 @@ from bayespv.data.patterns import STATUSES
 from bayespv.data.rows.columns import names_status
 from bayespv.data.rows.layouts.crossgrid import COUNT_CELL, Cross
 from bayespv.data.rows.layouts.crosslabels import STATUS, VERIFIED, Labels
-from bayespv.data.rows.options import Reading, flag
+from bayespv.data.rows.options import Reading
 from bayespv.data.rows.raw import Flaw, RawRows, refuse_flaws
 from bayespv.data.rows.rules.book import table_names
+from bayespv.data.rows.suspicions.misreadings import case_control_questions
 from bayespv.data.rows.values import fold, name_rows, parse_count, tidy
 from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
 from bayespv.support import validate
-from bayespv.support.errors import InputError, listing
+from bayespv.support.errors import InputError
+from bayespv.support.wording import Cure, named
 
 _PLAINLY_TEST = re.compile(r"(index |screening |new )?test( results?)?|prueba|teste")
 MOST_ROWS = 150
@@ -70,7 +72,7 @@ def _status_variable(cross: Cross, variables: list[str], reading: Reading) -> st
         allowed = [cross.labels.names.get(STATUS, "disease"), "disease", "status", "diseased"]
         if reading.disease is not None and fold(reading.disease) not in map(fold, allowed):
             raise InputError(
-                f"The cross-table's labels say who is diseased. Drop {flag('disease')}."
+                "The cross-table's labels say who is diseased. Drop ", named("disease"), "."
             )
         return STATUS
     if reading.disease is not None and any(names.values()):
@@ -88,16 +90,16 @@ def _status_variable(cross: Cross, variables: list[str], reading: Reading) -> st
         found = [key for key in variables if not _PLAINLY_TEST.fullmatch(key)]
     if len(found) == 1:
         return found[0]
-    cure = "Label the statuses 'diseased' and 'healthy'"
-    if known := [repr(name) for name in names.values() if name]:
-        cure += (
-            f", or, if one of its names ({listing(known)}) is the status, pass it to "
-            f"{flag('disease')}"
-        )
+    cures = [Cure(by_hand="label the statuses 'diseased' and 'healthy'")]
+    cures += [
+        Cure(case=f"{name!r} is the status", give={"disease": name})
+        for name in names.values()
+        if name
+    ]
     raise InputError(
         "This is a cross-table, but its labels do not say which side is the disease status, and "
-        f"the wrong way round would swap predictive values with sensitivity and specificity. "
-        f"{cure}."
+        "the wrong way round would swap predictive values with sensitivity and specificity.",
+        cures=cures,
     )
 
 
@@ -127,7 +129,9 @@ def _records(
             raise InputError(
                 f"Row {r + 1}, column {c + 1} of the cross-table: the labels {problem}. Give each "
                 "combination of results and status one cell, or write a row for each group, with "
-                f"a column for {flag('count')}."
+                "a column for ",
+                named("count"),
+                ".",
             )
         seen.add(key)
         assert meaning is not None
@@ -161,7 +165,9 @@ def read_crosstab(
             return None
         raise InputError(
             f"This is a cross-table, but the label {unread[0]!r} is neither a result nor a status. "
-            f"Write a row for each group instead, with a column for {flag('count')}."
+            "Write a row for each group instead, with a column for ",
+            named("count"),
+            ".",
         )
 
     untrusted = {(flaw.row - 1, flaw.column): flaw for flaw in flaws}
@@ -196,7 +202,9 @@ def read_crosstab(
     settled = Reading(
         tests=reading.tests or names, disease=disease, count="count", where=reading.where
     )
-    return RawRows(frame, notes, reading=settled)
+    words = [word for row in grid for text in row for word in re.findall(r"\w+", text)]
+    questions = [*case_control_questions("The cross-table", words)]
+    return RawRows(frame, notes, reading=settled, questions=questions)
 
 
 def frame_as_crosstab(frame: pd.DataFrame, reading: Reading) -> RawRows | None:

@@ -7,15 +7,14 @@ import pandas as pd
 
 from bayespv.data.patterns import MAX_TESTS, Array
 from bayespv.data.rows.clusters import cluster_of_rows
-from bayespv.data.rows.codes.meanings import FLAG, Codes
+from bayespv.data.rows.codes.meanings import FLAG, Codes, scopes
 from bayespv.data.rows.columns import Roles, names_status
 from bayespv.data.rows.covariates import read_covariate
 from bayespv.data.rows.identifiers import later_rows, number_patients
-from bayespv.data.rows.options import Reading, flag, mention
-from bayespv.data.rows.problems import LayoutError
+from bayespv.data.rows.options import Reading
 from bayespv.data.rows.raw import Declared
-from bayespv.data.rows.rules.book import columns_of
-from bayespv.data.rows.rules.scales import read_scale
+from bayespv.data.rows.rules.book import asked_of, columns_of
+from bayespv.data.rows.rules.ranking import read_scale
 from bayespv.data.rows.rules.syntax import columns_in, looks_like_rule
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.strata import level_of
@@ -23,6 +22,7 @@ from bayespv.data.rows.values import Column, fold, name_rows, tidy
 from bayespv.data.rows.words import MISSING, POSITIVE
 from bayespv.support import validate
 from bayespv.support.errors import InputError, listing
+from bayespv.support.wording import Cure, named
 
 _MOST_CONFLICTS = 3
 
@@ -58,7 +58,9 @@ def _test_names(column: Column, reading: Reading, header: list[str]) -> dict[str
         if len(spellings) > MAX_TESTS + 1:
             raise InputError(
                 f"The column {column.name!r} names {len(spellings):,} tests; the limit is "
-                f"{MAX_TESTS}. Pick some with {mention('tests')}."
+                f"{MAX_TESTS}. Pick some with ",
+                named("tests"),
+                ".",
             )
         return spellings
     ruled = [each for each in reading.tests if looks_like_rule(each) and fold(each) not in names]
@@ -74,6 +76,7 @@ def _test_names(column: Column, reading: Reading, header: list[str]) -> dict[str
     tests += [find(each) for each in mentioned if fold(each) not in map(fold, header)]
     # The reference standard may be one more row of the patient's.
     others = _other_roles(reading, reading.disease)
+    others += map(fold, columns_in(reading.verified) if reading.verified else ())
     if reading.disease is None and not names_status(header):
         others += map(fold, names_status(list(spellings)))
     kept = [*tests, *(names[each] for each in others if each in names)]
@@ -95,7 +98,13 @@ def widen(sheet: Sheet, reading: Reading) -> tuple[Sheet, Reading, list[str]]:
     names = _test_names(which, reading, header)
     if clash := [name for name in names if fold(name) in map(fold, header)]:
         raise InputError(f"{clash[0]!r} names both a test and a column. Rename the column.")
-    spread = pd.DataFrame({name: result.where(which.holds(*own)) for name, own in names.items()})
+    # If a blank result has a meaning, the rows of the other tests must not pass for blanks.
+    codes = [*reading.positive, *reading.negative]
+    blank_is_result = any("" in (fold(code), *scopes(code).values()) for code in codes)
+    filler = "not done" if blank_is_result else np.nan
+    spread = pd.DataFrame(
+        {name: result.where(which.holds(*own), filler) for name, own in names.items()}
+    )
     shared = replace(sheet.declared.get(pair[1], Declared()), origin=sheet.names[pair[1]])
     declared = dict.fromkeys(range(len(header), len(header) + len(names)), shared)
 
@@ -107,7 +116,9 @@ def widen(sheet: Sheet, reading: Reading) -> tuple[Sheet, Reading, list[str]]:
     if reading.tests and (reading.where or any(map(looks_like_rule, reading.tests))):
         tests = list(reading.tests)
     if not tests:
-        raise InputError(f"The column {which.name!r} names no test. Check {flag('test_name')}.")
+        raise InputError(
+            f"The column {which.name!r} names no test. Check ", named("test_name"), "."
+        )
     notes = [f"The tests are named in column {which.name}, with results in {shared.origin}."]
     used = {text for texts in names.values() for text in texts}
     if unused := [which.show(text) for text in which.present if text and text not in used]:
@@ -137,13 +148,19 @@ def _statements(
     """Return, for each column in use, the rows' values and which rows state one."""
     found = {}
     weaker = [] if roles.alternative_reference is None else [roles.alternative_reference]
-    for position in (*roles.test_columns, *roles.gold_columns, *weaker):
-        if position in roles.compared:
-            scale = read_scale(
-                sheet, position, codes, decimal, status=position in roles.gold_columns
-            )
+    rules = [*roles.rules, *filter(None, [roles.gold, roles.verified])]
+    for position in (*roles.test_columns, *roles.gold_columns, *weaker, *roles.flag_columns):
+        if asked := asked_of(rules, position):
+            gold = position in roles.gold_columns
+            scale = read_scale(sheet, position, codes, decimal, asked=asked, status=gold)
             values = np.where(np.isnan(scale.values), np.finfo(float).max, scale.values)
-            found[position] = values, ~np.isnan(scale.values) | (scale.gaps != MISSING)
+            stated = ~np.isnan(scale.values) | (scale.gaps != MISSING)
+            if scale.stated is not None and sheet[position].declared.origin is None:
+                stated &= ~sheet.blank(position)  # the value may be in another of the rows
+            found[position] = values, stated
+        elif position in roles.flag_columns:
+            values = codes.decode(sheet[position], FLAG)
+            found[position] = values, values == POSITIVE
         else:
             values = codes.decode(sheet[position])
             found[position] = values, values != MISSING
@@ -156,15 +173,30 @@ def _statements(
     for position in roles.covariates:
         values = read_covariate(sheet, position, decimal).values
         found[position] = values, ~np.isnan(values)
-    if roles.verified is not None:
-        flags = codes.decode(sheet[roles.verified], FLAG)
-        found[roles.verified] = flags, flags == POSITIVE
+    if roles.verified is not None and roles.verified.is_column:
         # Beside a flagged status, those in the patient's other rows are fillers.
         status, stated = found[roles.status]
-        flagged = stated & (flags == POSITIVE)
+        flagged = stated & found[roles.flag_columns[0]][1]
         settled = np.bincount(patient, flagged)[patient] > 0
         found[roles.status] = status, np.where(settled, flagged, stated)
     return found
+
+
+def _conflict(sheet: Sheet, roles: Roles, problems: list[str]) -> InputError:
+    assert roles.patient is not None
+    name, cures = sheet.names[roles.patient], []
+    if not any(sheet[i].declared.origin for i in roles.test_columns):
+        case = "each row has results of its own, as two eyes do"
+        cures.append(Cure(case=case, give={"cluster": name}, drop={"patient": name}))
+        if len(roles.tests) == 1:
+            long = {"test_name": ..., "result": ...}
+            cures.append(Cure(case="the rows are different tests", give=long))
+    return InputError(
+        f"Rows with the same {name!r} conflict, and cannot be merged: {'; '.join(problems)}. "
+        "Correct them, or keep only the row that counts for each patient.",
+        code="conflicting-rows",
+        cures=cures,
+    )
 
 
 def merge(sheet: Sheet, roles: Roles, codes: Codes, decimal: str | None) -> Sheet:
@@ -190,18 +222,7 @@ def merge(sheet: Sheet, roles: Roles, codes: Codes, decimal: str | None) -> Shee
         if len(torn) > _MOST_CONFLICTS:
             problems[-1] += f", and {len(torn) - _MOST_CONFLICTS:,} more patients conflict there"
     if problems:
-        message = (
-            f"Rows with the same {name!r} conflict, and cannot be merged: {'; '.join(problems)}. "
-            "Correct them, or keep only the row that counts for each patient. If each row has "
-            f"results of its own, as two eyes do, name the column with {mention('cluster')} "
-            "instead."
-        )
-        if len(roles.tests) == 1 and sheet[roles.tests[0]].declared.origin is None:
-            message += (
-                f" If the rows are different tests, add {flag('test_name')} and {flag('result')}."
-            )
-        long = any(sheet[i].declared.origin for i in roles.test_columns)
-        raise LayoutError(message, *[{"cluster": name, "patient": None}] * (not long))
+        raise _conflict(sheet, roles, problems)
     holds_status = np.zeros(len(sheet), dtype=bool)
     holds_status[picked[roles.status]] = True
     for position in sorted({*range(len(sheet.names))} - {*roles.used()}):

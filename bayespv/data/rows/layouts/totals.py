@@ -72,12 +72,19 @@ def _tally_start(sheet: Sheet, roles: Roles, complete: Array, empty: Array) -> i
     return start if first <= start < last and _is_tally(sheet, roles, start, apart=False) else size
 
 
+def _blank_is_result(sheet: Sheet, position: int, roles: Roles, codes: Codes) -> bool:
+    if position in roles.tests:
+        return codes.meanings(sheet[position]).get("") in RESULTS
+    if not (codes.positive or codes.negative):
+        return False
+    return "" in sheet[position].present and codes.given(sheet[position])[1].get("") in RESULTS
+
+
 def may_be_empty(sheet: Sheet, roles: Roles, codes: Codes) -> bool:
     """Whether a patient's row may hold nothing, since a blank is a result of every test."""
-    plain = roles.tests and {*roles.test_columns} == {*roles.tests}
-    if not (plain and all(codes.meanings(sheet[i]).get("") in RESULTS for i in roles.tests)):
+    if not all(_blank_is_result(sheet, i, roles, codes) for i in roles.test_columns):
         return False
-    blanks, own = _blanks(sheet), [*roles.tests, *roles.gold_columns]
+    blanks, own = _blanks(sheet), [*roles.test_columns, *roles.gold_columns]
     # A column that every patient has, such as an identifier, tells them from the empty rows.
     return not np.delete(~blanks[:, ~blanks.all(axis=0)], own, axis=0).all(axis=1).any()
 
@@ -107,8 +114,9 @@ def find_non_patients(
         header &= column.holds(column.name)
     for position in {*roles.test_columns} - {*roles.tests}:
         filled, named = ~sheet.blank(position), sheet.series(position).isin([sheet.names[position]])
-        complete &= filled & ~named.to_numpy()
-        tested, blank, header = tested | filled, blank & ~filled, header & named.to_numpy()
+        valued = filled | _blank_is_result(sheet, position, roles, codes)
+        complete &= valued & ~named.to_numpy()
+        tested, blank, header = tested | valued, blank & ~filled, header & named.to_numpy()
         # Any number may be a measurement, so only a label shows a mean or a total.
         last = [*map(tidy, sheet.series(0).array[-_LONGEST_TALLY:])]
         complete[size - len(last) :] &= [

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayespv.data.patterns import Array
-from bayespv.data.rows.codes.meanings import Codes
+from bayespv.data.rows.codes.meanings import STATUS, TEST, Codes
 from bayespv.data.rows.rules.logic import evaluate
-from bayespv.data.rows.rules.scales import Scale, read_scale
+from bayespv.data.rows.rules.ranking import read_scale
+from bayespv.data.rows.rules.scales import Scale
 from bayespv.data.rows.rules.syntax import (
     Condition,
     Rule,
@@ -46,7 +47,7 @@ class Bound:
             try:
                 places[each] = sheet.find(each.column.text)
             except InputError as problem:
-                raise rule.error(each.column, str(problem)) from None
+                raise rule.error(each.column, problem) from None
         return cls(rule, places)
 
     @property
@@ -63,6 +64,12 @@ def columns_of(rules: Sequence[Bound], *, compared: bool | None = None) -> list[
     """Return the columns that some rules compare, those that they take as results, or both."""
     places = (pair for bound in rules for pair in bound.places.items())
     return list({at: None for each, at in places if compared in (None, bool(each.sign))})
+
+
+def asked_of(rules: Sequence[Bound], position: int) -> list[Condition]:
+    """Return the comparisons that some rules make of one column."""
+    places = (pair for bound in rules for pair in bound.places.items())
+    return [each for each, at in places if at == position and each.sign]
 
 
 def table_names(tests: Sequence[str], size: int) -> list[str]:
@@ -89,22 +96,28 @@ class Answers:
         codes: Codes,
         decimal: str | None,
         *,
-        status: bool = False,
+        role: str = TEST,
         also: Sequence[int] = (),
     ) -> None:
         """`also` are more columns of results to keep behind the rules."""
         self.sheet, self.rules = sheet, rules
         self.columns = list(dict.fromkeys([*also, *columns_of(rules)]))
         self.scales: dict[int, Scale] = {}
+        by_pick: dict[tuple[int, str | None], Scale] = {}
         for at in columns_of(rules, compared=True):
-            asked = [each for bound in rules for each in bound.places if bound.places[each] == at]
-            named = {fold(word.text) for each in asked for word in each.values}
-            self.scales[at] = read_scale(sheet, at, codes, decimal, named=named, status=status)
+            every = asked_of(rules, at)
+            for pick in dict.fromkeys(each.pick for each in every):
+                asked = [each for each in every if each.pick == pick]
+                scale = read_scale(sheet, at, codes, decimal, asked=asked, status=role == STATUS)
+                by_pick[at, pick] = scale
+                self.scales.setdefault(at, scale)
         coded = [*also, *columns_of(rules, compared=False)]
-        self.decoded = {at: codes.decode(sheet[at]) for at in coded}
+        self.decoded = {at: codes.decode(sheet[at], role) for at in coded}
         self.conditions = [
             {
-                each: self.scales[at].answer(bound.rule, each) if each.sign else self.decoded[at]
+                each: by_pick[at, each.pick].answer(bound.rule, each)
+                if each.sign
+                else self.decoded[at]
                 for each, at in bound.places.items()
             }
             for bound in rules

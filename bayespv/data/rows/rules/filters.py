@@ -11,7 +11,7 @@ from bayespv.data.rows.columns import Roles
 from bayespv.data.rows.identifiers import number_patients
 from bayespv.data.rows.layouts.totals import numbers_in
 from bayespv.data.rows.rules.book import Answers, Bound, columns_of
-from bayespv.data.rows.rules.scales import read_scale
+from bayespv.data.rows.rules.ranking import read_scale
 from bayespv.data.rows.rules.syntax import Condition
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
@@ -29,11 +29,16 @@ class Filtered:
     kept: Array  # marks rows
     left_out: int  # counts patients
     warnings: list[BayesPVWarning]
+    answers: Answers
 
 
-def _verified(sheet: Sheet, roles: Roles, codes: Codes, decimal: str | None) -> Array:
+def verified_rows(sheet: Sheet, roles: Roles, codes: Codes, decimal: str | None) -> Array:
+    """Mark the rows that seem verified, before the status is read in full."""
     if roles.verified is not None:
-        return np.asarray(codes.decode(sheet[roles.verified], FLAG) == POSITIVE)
+        coded = [(sheet[at], FLAG) for at in columns_of([roles.verified], compared=False)]
+        refuse_unknown(coded, codes, guessed=False)
+        flags = Answers(sheet, [roles.verified], codes, decimal, role=FLAG).results[0]
+        return np.asarray(flags == POSITIVE)
     scales = (read_scale(sheet, at, codes, decimal, status=True) for at in roles.gold_columns)
     return np.logical_or.reduce([~np.isnan(each.values) for each in scales])
 
@@ -52,18 +57,16 @@ def _refuse_stand_in(bound: Bound, condition: Condition, answer: Array, verified
     raise bound.rule.error(condition.column, f"{problem} {_BIAS}")
 
 
-def apply_filter(
-    sheet: Sheet, roles: Roles, codes: Codes, decimal: str | None, command: str
-) -> Filtered:
+def apply_filter(sheet: Sheet, roles: Roles, codes: Codes, decimal: str | None) -> Filtered:
     bound = roles.where
     assert bound is not None
     for condition, at in bound.places.items():
-        if at in (*roles.gold_columns, roles.verified):
-            what = "says who was verified" if at == roles.verified else "is the gold standard"
+        if at in (*roles.gold_columns, *roles.flag_columns):
+            what = "is the gold standard" if at in roles.gold_columns else "says who was verified"
             problem = f"The filter uses {sheet.names[at]!r}, which {what}. {_BIAS}"
             raise bound.rule.error(condition.column, problem)
     coded = [(sheet[at], TEST) for at in columns_of([bound], compared=False)]
-    refuse_unknown(coded, codes, command, guessed=False)
+    refuse_unknown(coded, codes, guessed=False)
     answers = Answers(sheet, [bound], codes, decimal)
     who = np.arange(len(sheet)) if roles.patient is None else number_patients(sheet, roles.patient)
     sizes = (
@@ -77,7 +80,7 @@ def apply_filter(
             found[who[result == each]] = each
         return found
 
-    verified = np.bincount(who, _verified(sheet, roles, codes, decimal)) > 0
+    verified = np.bincount(who, verified_rows(sheet, roles, codes, decimal)) > 0
     for condition, answer in answers.conditions[0].items():
         if bound.places[condition] not in roles.test_columns:
             _refuse_stand_in(bound, condition, by_patient(answer)[sizes > 0], verified[sizes > 0])
@@ -92,4 +95,4 @@ def apply_filter(
         )
         warnings.append(BayesPVWarning("excluded-patients", message))
     kept = (met == POSITIVE)[who] & (answers.results[0] != NEGATIVE)
-    return Filtered(kept, int(sizes[met != POSITIVE].sum()), warnings)
+    return Filtered(kept, int(sizes[met != POSITIVE].sum()), warnings, answers)

@@ -38,7 +38,8 @@ class _Levels:
         if not measured and len(distinct) > _MAX_CATEGORIES:
             raise InputError(
                 f"The column {name!r} has {len(distinct):,} categories, and a test's rule can be "
-                f"corrected on {_MAX_CATEGORIES} at most. Merge some. {scale.disorder}"
+                f"corrected on {_MAX_CATEGORIES} at most. Merge some. ",
+                scale.disorder.facts if scale.disorder else "",
             )
         shares = np.arange(1, bands) / bands
         edges = np.quantile(values[known], shares, method="lower") if measured else distinct
@@ -56,6 +57,11 @@ class _Levels:
             if gap
             else (f"band {i + 1}" if measured else scale.label(value))
             for i, (value, gap) in enumerate(zip(values[first], self.gap, strict=True))
+        ]
+        # Two conditions may part patients who have the same value, as max and min of a list do.
+        labels = [
+            f"{label} ({labels[:i].count(label) + 1})" if label in labels[:i] else label
+            for i, label in enumerate(labels)
         ]
         ordered = 0 if scale.disorder else int(known[first].sum())
         self.values = values if measured else 1.0 * self.level

@@ -17,6 +17,15 @@ _DATE = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)([ T]\d\d?:\d\d.*)?")
 LOCAL_DATE = re.compile(r"\d\d?([-/.])(\d\d?|[^\W\d_]{3})\1(\d\d){1,2}( .*)?")
 _SIDES = {"≤": "<=", "≥": ">="}
 _NOTHING = "0|-|neg|negative|none|nil|absent|no|not detected|undetected|no growth|negativo|negatif"
+NO_SIGNAL = re.compile(
+    rf"{_NOTHING}|undetermined|undetectable|non ?reactive|no (ct|cq|amp\w*|signal)"
+)
+_UNIT = re.compile(
+    r"%|1:|°[cf]?|[cm]m[23]?|[mun]?g|kg|[mud]?l|cc|m?i?u|[mun]mol|mmhg|kpa|hu|bpm|ppb|ppm|m?s|min"
+    r"|h(ours?)?|d(ays?)?|w(eeks?|ks?)|months?|y(ears?|rs?)?|anos|ans|jahre|p(oin)?ts"
+    r"|.+/([mud]?l|[mk]?g|m?mol|[cm]?m[23]|min|h|s|hpf|co)"
+    r"|grad[eo]?|score|stage|class|categor(y|ia)"
+)
 # Each runs from the least to the most.
 _LADDERS = (
     (_NOTHING, "trace|tr|scanty|±|+/-", "1+|+|+1", "2+|++|+2", "3+|+++|+3", "4+|++++|+4"),
@@ -53,6 +62,12 @@ def split_value(text: str) -> Written | None:
     beside = (match["label"], match["titre"] and "1:", match["unit"])
     unit = fold("".join(filter(None, beside))).replace(" ", "").replace("\u03bc", "u")
     return Written(_SIDES.get(match["side"], match["side"] or ""), match["number"], unit)
+
+
+def is_unit(unit: str, column: str) -> bool:
+    """Whether what stands beside a number is a known unit, or names the column's scale."""
+    in_name = len(unit) > 2 and unit in fold(column).replace(" ", "")
+    return in_name or _UNIT.fullmatch(unit) is not None
 
 
 def day_of(text: str) -> float | None:

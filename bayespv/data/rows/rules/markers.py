@@ -16,15 +16,16 @@ from bayespv.data.patterns import Array
 from bayespv.data.records import Records
 from bayespv.data.rows.codes.meanings import Codes
 from bayespv.data.rows.columns import Roles, mostly_results
-from bayespv.data.rows.options import mention
 from bayespv.data.rows.rules.book import Answers, Bound, columns_of
 from bayespv.data.rows.rules.laboratory import split_value
-from bayespv.data.rows.rules.scales import Scale, read_scale
+from bayespv.data.rows.rules.ranking import read_scale
+from bayespv.data.rows.rules.scales import Scale
 from bayespv.data.rows.rules.syntax import Condition
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.values import tidy
 from bayespv.data.rows.words import UNKNOWN
 from bayespv.support.errors import InputError
+from bayespv.support.wording import named
 
 _MOST_CUTOFFS, _FEWEST_BETWEEN = 50, 5  # the latter in patients, so that none stands out
 
@@ -49,19 +50,25 @@ def find_markers(
     falling = {sheet.find(name) for name in lower}
     found = set()
     for j, bound in enumerate(tests):
-        if bound.is_column and _is_marker(sheet, at := bound.columns[0], codes, decimal):
-            whole = Condition(bound.rule.conditions[0].column, "<=" if at in falling else ">=")
-            tests[j] = Bound(replace(bound.rule, tree=whole), {whole: at}, is_column=True)
+        tree, at = bound.rule.tree, bound.columns[0]
+        if not isinstance(tree, Condition) or tree.sign:
+            continue
+        if tree.pick or _is_marker(sheet, at, codes, decimal):
+            whole = replace(tree, sign="<=" if at in falling else ">=")
+            tests[j] = Bound(replace(bound.rule, tree=whole), {whole: at}, bound.is_column)
             found.add(at)
     if not found:
         raise InputError(
             "A curve needs a test that is a column of grades or measurements, named without a "
-            f"cut-off in {mention('tests')}. For tests that are positive or negative, use compare."
+            "cut-off in ",
+            named("tests"),
+            ". For tests that are positive or negative, use compare.",
         )
     if idle := falling - found:
         raise InputError(
-            f"{mention('lower')} turns a test of grades or measurements round, and "
-            f"{sheet.names[min(idle)]!r} is not among those tests. Name it as a test, or drop that."
+            named("lower"),
+            " turns a test of grades or measurements round, and "
+            f"{sheet.names[min(idle)]!r} is not one. Name it as a test, or drop that.",
         )
     roles.rules, roles.tests = tests, columns_of(tests, compared=False)
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from bayespv.data.basis import MAX_GRADES
 from bayespv.data.patterns import Array
-from bayespv.data.rows.options import advice
 from bayespv.data.rows.rules.book import Answers
 from bayespv.data.rows.rules.scales import Scale
-from bayespv.data.rows.words import INDETERMINATE, MISSING
-from bayespv.support.errors import BayesPVWarning, InputError, listing
+from bayespv.data.rows.words import INDETERMINATE, MISSING, NEGATIVE, POSITIVE
+from bayespv.support.errors import InputError, listing
+from bayespv.support.wording import Cure
 
 
 def _scale_note(scale: Scale, weights: Array) -> str:
@@ -22,6 +22,13 @@ def _scale_note(scale: Scale, weights: Array) -> str:
     parts += [f"in {scale.unit}"] * bool(scale.unit)
     if scale.limits:
         parts.append(f"{listing(each.text for each in scale.limits)} ranked at the ends")
+    if scale.pick:
+        parts.append(
+            f"the {'greatest' if scale.pick == 'max' else 'least'} where a cell lists several"
+        )
+    for result, word in ((POSITIVE, "positive"), (NEGATIVE, "negative")):
+        if scale.stated is not None and (patients := weights[scale.stated == result].sum()):
+            parts.append(f"{word} by your codes for {patients:,}")
     for gap, word in ((MISSING, "blank"), (INDETERMINATE, "indeterminate")):
         if patients := weights[blank & (scale.gaps == gap)].sum():
             parts.append(f"{word} for {patients:,}")
@@ -40,19 +47,6 @@ def describe(answers: Answers, role: str, weights: Array) -> list[str]:
     return notes
 
 
-def undecided_status_warnings(answers: Answers, weights: Array) -> list[BayesPVWarning]:
-    """Point out a gold standard under which a partial result counts only if it goes one way."""
-    if not (patients := weights[answers.in_part(0)[1]].sum()):
-        return []
-    message = (
-        f"The gold standard {answers.rules[0].rule.body!r} leaves {patients:,} patient(s) "
-        "unverified who have some of its columns. Who counts as verified then depends on the "
-        "result, which biases every figure. If the columns that were done settle the status, write "
-        "any(...) or all(...), which skip blanks."
-    )
-    return [BayesPVWarning("partial-reference", message)]
-
-
 def refuse_indeterminate_status(answers: Answers) -> None:
     unclear = answers.results[0] == INDETERMINATE
     for position, scale in answers.scales.items():
@@ -61,6 +55,11 @@ def refuse_indeterminate_status(answers: Answers) -> None:
             text = column.texts[column.codes[marked.argmax()]]
             raise InputError(
                 f"{column.where(text)}: the gold standard is {text!r}. That counts as unverified "
-                f"only if you say so, with {advice({'unverified': [f'{column.name}={text}']})}, "
-                "which assumes that it says nothing about the disease."
+                "only if you say so.",
+                cures=[
+                    Cure(
+                        case="it says nothing about the disease",
+                        give={"unverified": [f"{column.name}={text}"]},
+                    )
+                ],
             )

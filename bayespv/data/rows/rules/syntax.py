@@ -4,16 +4,18 @@ rule       = [name ":"] either
 either     = both {"or" both}
 both       = unit {"and" unit}
 unit       = "not" unit | "(" either ")" | call | condition
-    call       = ("any" | "all") "(" either {"," either} ")"
-condition  = column [sign value | ["not"] "in" "(" value {"," value} ")"]
+call       = ("any" | "all") "(" either {"," either} ")"
+condition  = operand [sign value | ["not"] "in" "(" value {"," value} ")"]
+operand    = column | ("max" | "min") "(" operand {"," operand} ")"
 """
 
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
 
 from bayespv.support.errors import InputError
+from bayespv.support.wording import Cure, Words
 
 T = TypeVar("T")
 MAX_LENGTH, MAX_DEPTH = 1000, 20
@@ -27,14 +29,17 @@ _TOKEN = re.compile(
 # The colon of a titre, such as 1:64, ends no name.
 _NAME = re.compile(r"""([^:`"]*?)(?:(?<!\d):|:(?!\d))""")
 _PLAIN = re.compile(r"\w[\w.+/-]*")
-_MARKS = re.compile(r"[<>=≥≤≠&|!`:]|\b(and|or|not|in)\b|\b(any|all)\s*\(|^\s*\(", re.IGNORECASE)
+_MARKS = re.compile(
+    r"[<>=≥≤≠&|!`:]|\b(and|or|not|in)\b|\b(any|all|max|min)\s*\(|^\s*\(", re.IGNORECASE
+)
 
 
 class Word(NamedTuple):
-    """A column or a value, and where it starts in the rule."""
+    """A column or a value, and where it starts and ends in the rule."""
 
     text: str
     at: int
+    end: int
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,17 @@ class Condition:
     column: Word
     sign: str | None = None  # "in", "<", "<=", ">" or ">="
     values: tuple[Word, ...] = ()  # a marker of a curve has a sign, and none
+    negated: bool = False  # != or not in
+    pick: str | None = None  # "max" or "min", of the values that a cell lists
+
+    @property
+    def operand(self) -> str:
+        name = spelt(self.column.text)
+        return f"{self.pick}({name})" if self.pick else name
+
+    @property
+    def falling(self) -> bool:
+        return self.sign in ("<", "<=")
 
 
 @dataclass(frozen=True)
@@ -55,6 +71,29 @@ class Operation:
 Node = Condition | Operation
 
 
+class _Extreme(NamedTuple):
+    pick: str  # "max" or "min"
+    operands: tuple["Word | _Extreme", ...]
+
+
+def _compared(operand: Word | _Extreme, sign: str, values: tuple[Word, ...]) -> Node:
+    """Compare an operand. The greatest of several exceeds a value if any of them does."""
+    if isinstance(operand, Word):
+        return Condition(operand, sign, values)
+    pick, (first, *others) = operand
+    if not others and isinstance(first, Word):
+        return Condition(first, sign, values, pick=pick)
+    if sign == "in":
+        equal = [
+            Operation("and", tuple(_compared(operand, side, (value,)) for side in (">=", "<=")))
+            for value in values
+        ]
+        return Operation("or", tuple(equal))
+    one_is_enough = sign.startswith(">") == (pick == "max")
+    parts = tuple(_compared(each, sign, values) for each in operand.operands)
+    return Operation("any" if one_is_enough else "all", parts)
+
+
 def conditions_in(node: Node, within: tuple[str, ...] = ()) -> Iterator[Condition]:
     """Yield the conditions; with `within`, only those inside such an operation."""
     if isinstance(node, Operation):
@@ -64,9 +103,12 @@ def conditions_in(node: Node, within: tuple[str, ...] = ()) -> Iterator[Conditio
         yield node
 
 
-def _error(text: str, at: int, problem: str) -> InputError:
+def _error(
+    text: str, at: int, problem: Words, code: str = "", cures: Sequence[Cure] = ()
+) -> InputError:
     shown = re.sub(r"\s", " ", text)
-    return InputError(f"{problem} It is here in the rule:\n    {shown}\n    {' ' * at}^")
+    pointer = f" It is here in the rule:\n    {shown}\n    {' ' * at}^"
+    return InputError(problem, pointer, code=code, cures=cures)
 
 
 @dataclass(frozen=True)
@@ -78,15 +120,28 @@ class Rule:
 
     @classmethod
     def of_column(cls, name: str) -> "Rule":
-        return cls(name, name, name, Condition(Word(name, 0)))
+        return cls(name, name, name, Condition(Word(name, 0, len(name))))
 
     @property
     def conditions(self) -> list[Condition]:
         return list(conditions_in(self.tree))
 
-    def error(self, word: Word, problem: str) -> InputError:
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(each.column.text for each in self.conditions))
+
+    def error(self, word: Word, problem: str | InputError) -> InputError:
         """Return an error that points at a word."""
-        return _error(self.text, word.at, problem)
+        if isinstance(problem, str):
+            return _error(self.text, word.at, problem)
+        return _error(self.text, word.at, problem.facts, problem.code, problem.cures)
+
+    def replaced(self, words: Mapping[Word, str]) -> str:
+        """Return the rule as it was typed, with other texts in the place of some words."""
+        text = self.text
+        for word in sorted(words, key=lambda each: -each.at):
+            text = text[: word.at] + words[word] + text[word.end :]
+        return text
 
 
 class _Token(NamedTuple):
@@ -154,39 +209,59 @@ class _Parser:
         parts = self.several("and", lambda: self.unit(depth))
         return Operation("and", parts) if parts[1:] else parts[0]
 
-    def unit(self, depth: int) -> Node:
+    def check_depth(self, depth: int) -> None:
         if depth > MAX_DEPTH:
             problem = f"A rule may be nested {MAX_DEPTH} deep at most. Simplify it."
             raise _error(self.text, self.next.at, problem)
+
+    def unit(self, depth: int) -> Node:
+        self.check_depth(depth)
         if self.take("not"):
             return Operation("not", (self.unit(depth + 1),))
         if self.next.kind == "(":
             return self.bracketed(lambda: self.either(depth + 1))
-        if self.next.text.lower() in ("any", "all") and self.ahead[-2].kind == "(":
-            name = self.ahead.pop().text.lower()
+        if name := self.function("any", "all"):
             parts = self.bracketed(lambda: self.several(",", lambda: self.either(depth + 1)))
             return Operation(name, parts)
-        return self.condition()
+        return self.condition(depth)
+
+    def function(self, *names: str) -> str | None:
+        if self.next.text.lower() in names and self.ahead[-2].kind == "(":
+            return self.ahead.pop().text.lower()
+        return None
 
     def words(self, wanted: str, *kinds: str) -> Word:
         """Read a quoted text, or a run of words."""
         first = last = self.next
         if first.kind == "quoted" and first.text[1:-1].strip():
-            return Word(self.ahead.pop().text[1:-1], first.at)
+            return Word(self.ahead.pop().text[1:-1], first.at, first.at + len(first.text))
         if first.kind not in kinds:
             raise self.lacks(wanted)
         while self.next.kind in kinds:
             last = self.ahead.pop()
-        return Word(self.text[first.at : last.at + len(last.text)], first.at)
+        end = last.at + len(last.text)
+        return Word(self.text[first.at : end], first.at, end)
 
     def value(self) -> Word:
         return self.words("a value", "word", "not")  # such as: not detected
 
-    def condition(self) -> Node:
+    def operand(self, depth: int) -> Word | _Extreme:
+        self.check_depth(depth)
+        if pick := self.function("max", "min"):
+            return _Extreme(
+                pick, self.bracketed(lambda: self.several(",", lambda: self.operand(depth + 1)))
+            )
         column = self.words("a column", "word")
         if self.next.kind == "(":
-            problem = "Put backticks around a column whose name has brackets: `PSA (ng/ml)`."
-            raise _error(self.text, column.at, f"The only functions are any and all. {problem}")
+            problem = (
+                "The only functions are any, all, max and min. Put backticks around a column "
+                "whose name has brackets: `PSA (ng/ml)`."
+            )
+            raise _error(self.text, column.at, problem)
+        return column
+
+    def condition(self, depth: int) -> Node:
+        operand = self.operand(depth)
         if self.next.kind == "sign":
             token = self.ahead.pop()
             sign = _SIGNS.get(token.text, token.text)
@@ -200,9 +275,15 @@ class _Parser:
             if not self.take("in"):
                 raise self.lacks("'in'")
             values = [*self.bracketed(lambda: self.several(",", self.value))]
+        elif isinstance(operand, Word):
+            return Condition(operand)
+        elif len(operand.operands) == 1 and isinstance(operand.operands[0], Word):
+            return Condition(operand.operands[0], pick=operand.pick)  # the marker of a curve
         else:
-            return Condition(column)
-        found = Condition(column, sign, tuple(values))
+            raise self.lacks("a comparison, such as '>= 4'")
+        found = _compared(operand, sign, tuple(values))
+        if isinstance(found, Condition):
+            return replace(found, negated=negated)
         return Operation("not", (found,)) if negated else found
 
 
@@ -235,10 +316,27 @@ def columns_in(text: str) -> list[str]:
         rule = rule_of(text)
     except InputError:
         return [text]
-    return list(dict.fromkeys(each.column.text for each in rule.conditions))
+    return rule.columns
 
 
 def spelt(text: str, quote: str = "`") -> str:
     """Write a column, or with another `quote` a value, as a rule needs it."""
     plain = _PLAIN.fullmatch(text) and text.lower() not in _KEYWORDS
     return text if plain else f"{quote}{text}{quote}"
+
+
+def spelt_value(text: str) -> str:
+    return spelt(text, "'" if '"' in text else '"')
+
+
+def skipping_blanks(node: Node) -> str:
+    """Write a rule with `any` for each `or`, and `all` for each `and`."""
+    if isinstance(node, Operation):
+        inside = ", ".join(map(skipping_blanks, node.parts))
+        name = {"or": "any", "and": "all", "not": "not "}.get(node.name, node.name)
+        return f"{name}({inside})"
+    operand = node.operand
+    values = ", ".join(spelt_value(word.text) for word in node.values)
+    if node.sign == "in":
+        return f"{operand} {'not in' if node.negated else 'in'} ({values})"
+    return f"{operand} {node.sign} {values}" if node.sign else operand

@@ -2,54 +2,67 @@
 
 import math
 import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayespv.data.patterns import Array
-from bayespv.data.rows.codes.meanings import Codes
+from bayespv.data.rows.codes.meanings import FLAG, Codes
 from bayespv.data.rows.columns import FLAG_NAME
-from bayespv.data.rows.options import advice
-from bayespv.data.rows.problems import with_cure
+from bayespv.data.rows.doubts import question
 from bayespv.data.rows.raw import Declared
+from bayespv.data.rows.rules.book import Bound
+from bayespv.data.rows.rules.syntax import spelt
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.values import Column, fold, name_rows
 from bayespv.data.rows.words import MISSING, NEGATIVE, NO_REFERENCE, POSITIVE, UNKNOWN
-from bayespv.support.errors import BayesPVWarning, InputError, listing
+from bayespv.support.errors import InputError, Problem, listing
+from bayespv.support.wording import Cure
 
 _PLAINLY_FLAG = re.compile(r"v|.*verif.*|.*\bbiopsied\b.*")
 _TEST_NEGATIVE = re.compile(r"neg\w*|-ve|(not |no |un|non ?)(detect|reactiv)\w*")
 _MOST_VALUES = 12
+_FILLER = "they were never verified, and that status only fills a blank"
+_AUDIT = re.compile(r".*\b(audit\w*|(sub)?sampled?|selected)\b.*")
 _FILLED_OR_NOT = ["*", ""]
 # How unlikely it must be that a value meets no diseased patient by chance.
 _CHANCE, _CHANCE_IF_NAMED = 1e-4, 1e-2
 
 
-def apply_flag(
-    status: Array, flagged: Array, disease: Column
-) -> tuple[Array, list[BayesPVWarning]]:
-    """Set aside the status of those who are not flagged as verified."""
+def refuse_flagged_blanks(status: Array, flagged: Array, disease: Column) -> None:
     if (unknown := flagged & (status == MISSING)).any():
         raise InputError(
             f"Column {disease.name!r}, {name_rows(disease.rows[unknown])}: the patient is flagged "
             "as verified but has no disease status. Correct the status or the flag."
         )
-    found = []
+
+
+def set_aside_questions(
+    status: Array, flagged: Array, rows: pd.Index, verified: str
+) -> Iterator[Problem]:
+    """Ask about patients who are flagged as unverified, yet recorded as diseased."""
     if (odd := ~flagged & (status == POSITIVE)).any():
-        message = (
-            f"In {name_rows(disease.rows[odd])} the patient is flagged as unverified yet recorded "
-            "as diseased. The flag was followed; check that it is right."
+        yield question(
+            "status-set-aside",
+            f"In {name_rows(rows[odd])} the patient is flagged as unverified, yet recorded as "
+            "diseased.",
+            cures=[
+                Cure(case="every status came from the gold standard", drop={"verified": verified}),
+                Cure(case="the flag is wrong in those rows", by_hand="correct it"),
+            ],
+            stands="the status of those who are flagged as unverified is to be ignored",
         )
-        found.append(BayesPVWarning("status-set-aside", message))
-    return np.where(flagged, status, MISSING), found
 
 
 @dataclass(frozen=True)
 class _Candidate:
     rank: tuple[bool, bool, float]  # the least is the likeliest
-    message: str
-    cure: dict[str, Any]
+    name: str
+    facts: str
+    cure: Cure
 
 
 def _log_chance(size: float, diseased: float, everyone: float) -> float:
@@ -72,15 +85,13 @@ def _levels(sheet: Sheet, position: int, few: bool) -> tuple[list[str], Array]:
     return _FILLED_OR_NOT, sheet.blank(position)
 
 
-def _cure(
-    name: str, meanings: dict[str, int], verified: list[str], others: list[str]
-) -> dict[str, Any]:
+def _cure(name: str, meanings: dict[str, int], verified: list[str], others: list[str]) -> Cure:
     cure: dict[str, Any] = {"verified": name}
     right = all(meanings.get(text) == POSITIVE for text in verified)
     if not right or any(meanings.get(text, MISSING) in (POSITIVE, UNKNOWN) for text in others):
         cure["positive"] = [f"{name}={text}" for text in verified]
         cure["negative"] = [f"{name}={text}" for text in others if text]
-    return {option: value for option, value in cure.items() if value}
+    return Cure(case=_FILLER, give={name: value for name, value in cure.items() if value})
 
 
 def _examine(
@@ -103,11 +114,11 @@ def _examine(
     if plain and (says_no | says_yes).all() and table[says_no, :2].any():
         message = (
             f"The column {name!r} seems to flag who was verified, yet patients whom it marks as "
-            "unverified have a disease status, and were counted as verified. If that status is a "
-            f"filler the answer is badly wrong: pass {advice({'verified': name})}."
+            "unverified have a disease status."
         )
         if diseased[says_yes].sum() >= diseased[says_no].sum():
-            return _Candidate((False, False, -math.inf), message, {"verified": name})
+            cure = Cure(case=_FILLER, give={"verified": name})
+            return _Candidate((False, False, -math.inf), name, message, cure)
 
     named = FLAG_NAME.fullmatch(fold(name)) is not None
     ill, everyone = float(diseased.sum()), float(table[:, :2].sum())
@@ -147,39 +158,61 @@ def _examine(
     ]
     if ticked and shares[0] < shares[1]:
         # The unverified are mostly test-negative, so this box is ticked for the truly healthy.
-        message = (
-            f"{start} Another {healthy[~fillers].sum():,.0f} count as healthy without that value. "
-            "If they were never verified the answer is badly wrong: leave their disease status "
-            "blank."
+        facts = (
+            f"{start} Another {healthy[~fillers].sum():,.0f} count as healthy without that value."
         )
-        return _Candidate(rank, message, {})
+        cure = Cure(case="those were never verified", by_hand="leave their disease status blank")
+        return _Candidate(rank, name, facts, cure)
     verified = [
         t for t, n, marked in zip(levels, diseased, fillers, strict=True) if n and not marked
     ]
-    cure = _cure(name, meanings, verified, texts)
-    message = (
-        f"{start} If that means that they were never verified, their status is a filler and the "
-        f"answer is badly wrong: pass {advice(cure)}."
+    return _Candidate(rank, name, start, _cure(name, meanings, verified, texts))
+
+
+def _audit(
+    sheet: Sheet,
+    position: int,
+    tests: Sequence[Bound],
+    codes: Codes,
+    rows: tuple[Array, Array, Array | None],
+) -> _Candidate | None:
+    """Examine a column that may say which of the all-negative patients were verified."""
+    status, negative, weights = rows
+    name, sampled = sheet.names[position], codes.decode(sheet[position], FLAG)
+    others = negative & (sampled != POSITIVE)
+    if (sampled == UNKNOWN).any() or not others.any() or (status[others] != NEGATIVE).any():
+        return None
+    if not (status[negative] == POSITIVE).any():
+        return None
+    parts = [spelt(each.rule.body) if each.is_column else f"({each.rule.body})" for each in tests]
+    size = others.sum() if weights is None else weights[others].sum()
+    facts = (
+        f"{size:,} patients who are negative on every test, and whom {name!r} does not mark, are "
+        "recorded as healthy, and none as diseased."
     )
-    return _Candidate(rank, message, cure)
+    cure = Cure(case=_FILLER, give={"verified": " or ".join([*parts, spelt(name)])})
+    return _Candidate((False, False, 0), name, facts, cure)
 
 
-def flag_warnings(
+def flag_questions(
     sheet: Sheet,
     spare: list[int],
+    tests: Sequence[Bound],
     codes: Codes,
-    status: Array,
-    negative: Array,
-    weights: Array | None,
-) -> list[BayesPVWarning]:
+    rows: tuple[Array, Array, Array | None],
+) -> Iterator[Problem]:
     """Look for a spare column, one of whose values goes with no diseased patient among many.
 
-    `negative` marks the rows in which every test is negative.
+    `rows` gives each row's status, whether every test is negative, and its count.
     """
     few = sheet.categorical(spare)
-    examined = (_examine(sheet, i, i in few, codes, (status, negative, weights)) for i in spare)
-    candidates = [each for each in examined if each]
-    if not candidates:
-        return []
-    best = min(candidates, key=lambda each: each.rank)
-    return [with_cure(BayesPVWarning("unused-verified-column", best.message), best.cure)]
+    examined = [_examine(sheet, i, i in few, codes, rows) for i in spare]
+    examined += [_audit(sheet, i, tests, codes, rows) for i in sheet.named(_AUDIT, few)]
+    if candidates := [each for each in examined if each]:
+        best = min(candidates, key=lambda each: each.rank)
+        yield question(
+            "unused-verified-column",
+            best.facts,
+            cures=[best.cure],
+            stands=f"{best.name!r} says something else, such as a wider definition of the disease",
+        )

@@ -1,19 +1,27 @@
-"""Grades that codes fold into two results, which hides what verification may have followed."""
+"""Grades that codes fold into two results. Verification may have followed the grades."""
+
+from dataclasses import replace
 
 import numpy as np
 
+from bayespv.data.basis import MAX_GRADES
 from bayespv.data.patterns import Array, share
 from bayespv.data.rows.codes.meanings import Codes
-from bayespv.data.rows.options import advice
-from bayespv.data.rows.rules.scales import read_scale
-from bayespv.data.rows.rules.syntax import spelt
+from bayespv.data.rows.rules.ranking import read_scale
+from bayespv.data.rows.rules.scales import Scale
 from bayespv.data.rows.sheet import Sheet
-from bayespv.data.rows.words import NEGATIVE, POSITIVE, RESULTS, USUAL
-from bayespv.support.errors import BayesPVWarning
+from bayespv.data.rows.values import Column
+from bayespv.data.rows.words import INDETERMINATE, MISSING, NEGATIVE, POSITIVE, RESULTS, USUAL
+from bayespv.support.errors import InputError
+from bayespv.support.wording import Cure
 
 _MOVED = 0.01
-_FIGURES = ("PPV", "NPV", "sensitivity", "specificity")
-_MOST_LISTED = 12
+_FEWEST_ROWS = 5  # a rarer word may be one patient's own
+KEEP_FOLDED = Cure(
+    case="verification followed only the two results of each test, and not its grades",
+    give={"accept": ["folded-grades"]},
+)
+_RESULT_NAMES = {POSITIVE: "positive", NEGATIVE: "negative"}
 
 
 def _risks(group: Array, status: Array, weights: Array, unknown: Array) -> Array:
@@ -28,57 +36,70 @@ def _figures(result: Array, risk: Array, weights: Array) -> Array:
     return share(np.array([tp, tn, tp, tn]), np.array([tp + fp, tn + fn, tp + fn, tn + fp]))
 
 
-def _rule(sheet: Sheet, position: int, result: Array, decimal: str | None) -> str:
-    """Write the rule that gives these results."""
-    column, scale = sheet[position], read_scale(sheet, position, Codes(), decimal)
-    high, low, name = (
-        scale.values[result == POSITIVE],
-        scale.values[result == NEGATIVE],
+def _moves_a_figure(scale: Scale, result: Array, patients: tuple[Array, Array, Array]) -> bool:
+    group, status, weights = patients
+    grade = np.nan_to_num(scale.values).astype(np.int64)
+    folded = _risks(group, status, weights, np.full(len(group), 0.5))
+    detailed = _risks(group * (grade.max() + 1) + grade, status, weights, folded)
+    before, after = (_figures(result, risk, weights) for risk in (folded, detailed))
+    return bool(abs(after - before).max() >= _MOVED)
+
+
+def _grades(column: Column, codes: Codes) -> dict[str, tuple[int, str]]:
+    """Return each value's result and grade. The usual words for a result are only spellings."""
+    meanings, keys = codes.meanings(column), codes.keys(column)
+    return {
+        text: (meanings[text], "" if USUAL.get(key) == meanings[text] else key)
+        for text, key in keys.items()
+        if meanings[text] in RESULTS
+    }
+
+
+def _categories(column: Column, grades: dict[str, tuple[int, str]], result: Array) -> Scale:
+    """Return grades that have no order. The rare ones of each result count as one."""
+    common = [text for text, rows in column.sizes.most_common(MAX_GRADES) if rows >= _FEWEST_ROWS]
+    names = {grades[text]: column.label(text) for text in reversed(common) if text in grades}
+    labels = {
+        text: names.get(grade) or f"other {_RESULT_NAMES[grade[0]]}"
+        for text, grade in grades.items()
+    }
+    order = sorted({*labels.values()})
+    return Scale(
         column.name,
+        column.spread(
+            float(order.index(labels[t])) if t in labels else np.nan for t in column.texts
+        ),
+        np.where(result == INDETERMINATE, INDETERMINATE, MISSING),
+        labels={float(i): label for i, label in enumerate(order)},
+        numeric=False,
+        disorder=InputError(f"The values of {column.name!r} have no known order."),
     )
-    for sign, edge, apart in ((">=", high.min(), np.greater), ("<=", high.max(), np.less)):
-        if scale.disorder is None and apart(edge, low).all():
-            return f"{spelt(name)} {sign} {spelt(scale.label(edge), chr(39))}"
-    texts = sorted({column.texts[code] for code in np.unique(column.codes[result == POSITIVE])})
-    listed = [spelt(column.label(text), "'") for text in texts[:_MOST_LISTED]]
-    return f"{spelt(name)} in ({', '.join(listed + ['...'] * (len(texts) > _MOST_LISTED))})"
 
 
-def fold_warnings(
+def folded_grades(
     sheet: Sheet,
     results: dict[int, Array],
     codes: Codes,
     decimal: str | None,
     patients: tuple[Array, Array, Array],
-) -> list[BayesPVWarning]:
-    """Check the columns with these `results`, given each row's group, status and weight."""
-    group, status, weights = patients
-    found = []
+) -> dict[int, Scale]:
+    """Return the grades behind these `results`, given each row's group, status and weight.
+
+    Words without an order may be mere spellings, so they count only where they move a figure.
+    """
+    found = {}
     for position, result in results.items():
         column = sheet[position]
-        meanings, keys = codes.meanings(column), codes.keys(column)
-        # The usual words for one result are spellings, not grades.
-        grades = {
-            text: key if USUAL.get(key) != meanings[text] else ""
-            for text, key in keys.items()
-            if meanings[text] in RESULTS
-        }
-        held = {(meanings[text], grade) for text, grade in grades.items()}
-        if len(held) <= 2 or not all((result == each).any() for each in RESULTS):
+        grades = _grades(column, codes)
+        if len({*grades.values()}) <= 2 or not all((result == each).any() for each in RESULTS):
             continue
-        number = {grade: i for i, grade in enumerate({*grades.values()})}
-        grade = column.spread(number.get(grades.get(text, ""), 0) for text in column.texts)
-        folded = _risks(group, status, weights, np.full(len(group), 0.5))
-        detailed = _risks(group * len(number) + grade, status, weights, folded)
-        before, after = (_figures(result, risk, weights) for risk in (folded, detailed))
-        if abs(after - before)[i := int(abs(after - before).argmax())] < _MOVED:
-            continue
-        rule = _rule(sheet, position, result, decimal)
-        message = (
-            f"The codes fold the grades of {column.name!r} into two results, which hides what the "
-            f"choice to verify may have followed. Correcting on the grades moves its {_FIGURES[i]} "
-            f"from about {before[i]:.3f} to {after[i]:.3f}. To do that, give the test as a rule: "
-            f"{advice({'tests': [rule]})}."
-        )
-        found.append(BayesPVWarning("folded-grades", message))
+        try:
+            scale = read_scale(sheet, position, replace(codes, positive=(), negative=()), decimal)
+            ordered = not scale.disorder and (np.isnan(scale.values) == (result > NEGATIVE)).all()
+        except InputError:  # numbers that cannot be ranked, such as 1,5 beside 2.5
+            ordered = False
+        if not ordered:
+            scale = _categories(column, grades, result)
+        if ordered or _moves_a_figure(scale, result, patients):
+            found[position] = scale
     return found

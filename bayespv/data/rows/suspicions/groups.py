@@ -2,17 +2,18 @@
 
 import math
 import re
+from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
 
 from bayespv.data.patterns import Array
 from bayespv.data.rows.columns import COUNT
+from bayespv.data.rows.doubts import question
 from bayespv.data.rows.identifiers import repeated
-from bayespv.data.rows.options import advice
-from bayespv.data.rows.problems import with_cure
 from bayespv.data.rows.sheet import Sheet
-from bayespv.support.errors import BayesPVWarning
+from bayespv.support.errors import Problem, listing
+from bayespv.support.wording import Cure
 
 # These may as well be a body weight, a score or a case number.
 _MAYBE_COUNT = re.compile(r"f?w(eights?|gt|t)?|cases|casos|total|peso|poids|gewicht|falle")
@@ -59,9 +60,9 @@ def _factors(sheet: Sheet, spare: list[int], cell: Array) -> tuple[int, ...] | N
     return None
 
 
-def count_warnings(
+def count_questions(
     sheet: Sheet, spare: list[int], others: list[int], cell: Array, decimal: str | None
-) -> list[BayesPVWarning]:
+) -> Iterator[Problem]:
     """Look for a spare column of counts, given each row's cell of the study's table.
 
     `others` are columns in use that may tell the rows of one cell apart.
@@ -76,13 +77,14 @@ def count_warnings(
             small = [i for i in hinted if min(whole_numbers(sheet, i, decimal) or [9]) <= 5]
             candidates = [*named, *small]
     names = [sheet.names[i] for i in dict.fromkeys(candidates) if _could_count(sheet, i)]
-    if not names:
-        return []
-    cure = {"count": names[0]}
-    message = (
-        f"Each row was read as one patient, but the column {names[0]!r} may hold counts. If so, "
-        f"pass {advice(cure)}."
-    )
-    if len(names) > 1:
-        message += f" So may {names[1]!r}: name the one that does."
-    return [with_cure(BayesPVWarning("unused-count-column", message), cure)]
+    if names:
+        yield question(
+            "unused-count-column",
+            f"Each row would be read as one patient, but "
+            f"{listing(map(repr, names[:2]), last='or')} may hold counts.",
+            cures=[
+                Cure(case=f"{name!r} counts the patients in each row", give={"count": name})
+                for name in names[:2]
+            ],
+            stands="each row is one patient",
+        )

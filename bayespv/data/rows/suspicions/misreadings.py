@@ -1,69 +1,87 @@
-"""Warnings about codes that may not mean what they seem to, and rows that the user may not see."""
+"""Codes that may not mean what they seem to."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Iterable, Iterator
 
 from bayespv.data.rows.codes.meanings import Codes
-from bayespv.data.rows.options import advice, mention
-from bayespv.data.rows.problems import with_cure
-from bayespv.data.rows.sheet import Sheet
-from bayespv.data.rows.values import Column, fold, name_rows
-from bayespv.data.rows.words import FINDINGS, NEGATIVE, POSITIVE
-from bayespv.support.errors import BayesPVWarning, listing
+from bayespv.data.rows.doubts import question
+from bayespv.data.rows.values import Column, fold
+from bayespv.data.rows.words import CASES, CONTROLS, FINDINGS, NEGATIVE, POSITIVE
+from bayespv.support.errors import Problem, listing
+from bayespv.support.wording import Cure
 
-_SPSS_FILTER = re.compile(r"filter[_ ][$_]")
+_DENIAL = re.compile(
+    r"(no|non|not|never|without|sin|sans|sem|senza|kein|keine|ohne|nicht|nao|pas)\b.*|<.*"
+    r"|.*\b(neg\w*|benign\w*|normal|healthy|absent|free|low|below|controls?)\b.*"
+)
 
 
-def mixed_code_warnings(disease: Column, codes: Codes) -> list[BayesPVWarning]:
-    """With nobody unverified, point out a code for healthy that has no twin for diseased."""
+def _words(keys: set[str]) -> list[str]:
+    """Drop the abbreviations, such as "neg" beside "negative"."""
+    return sorted(
+        key
+        for key in keys
+        if not (key.isalpha() and any(other != key and other.startswith(key) for other in keys))
+    )
+
+
+def mixed_code_questions(disease: Column, codes: Codes) -> Iterator[Problem]:
+    """With nobody unverified, ask about a code for healthy that has no twin for diseased."""
     meanings, keys = codes.meanings(disease), codes.keys(disease)
     diseased, healthy = (
-        {text if keys[text] == "-" else keys[text] for text in meanings if meanings[text] == each}
+        _words({keys[text] for text in meanings if meanings[text] == each})
         for each in (POSITIVE, NEGATIVE)
     )
     general, own = codes.given(disease)
-    if len(healthy) <= max(len(diseased), 1) or healthy <= {*general, *own, *FINDINGS, "normal"}:
-        return []
-    shown = [repr(text) if text else "the blanks" for text in sorted(healthy)]
-    message = (
-        f"In column {disease.name!r}, {listing(shown)} were all read as "
-        "healthy, and nobody as unverified. If one of them means unverified the answer is badly "
-        f"wrong: blank it, or name it with {mention('unverified')}."
+    certain = {*general, *own, *FINDINGS, "normal"}
+    doubtful = [key for key in healthy if key not in certain]
+    if len(healthy) <= max(len(diseased), 1) or not doubtful:
+        return
+    shown = listing(repr(key) if key else "the blanks" for key in healthy)
+    yield question(
+        "mixed-codes",
+        f"In column {disease.name!r}, {shown} would all be read as healthy, and nobody as "
+        "unverified.",
+        cures=[
+            Cure(case=f"{key!r} means unverified", give={"unverified": [f"{disease.name}={key}"]})
+            for key in doubtful
+        ],
+        stands="everyone had the gold standard",
     )
-    return [BayesPVWarning("mixed-codes", message)]
 
 
-def label_warnings(column: Column, codes: Codes, *, flag: bool) -> list[BayesPVWarning]:
-    """Point out 0 and 1 that were read by their numbers, for want of labels that we know."""
+def label_questions(column: Column, codes: Codes, *, flag: bool) -> Iterator[Problem]:
+    """Ask about 0 and 1 that were read by their numbers, for want of labels that we know."""
     labels = column.declared.labels
     if not {"0", "1"} <= set(labels) or any({"0", "1"} & set(each) for each in codes.given(column)):
-        return []
+        return
     keys = codes.keys(column, flag=flag)
     if any(keys.get(code, code) != code for code in "01"):
-        return []
-    cure = {"positive": [f"{column.name}=0"], "negative": [f"{column.name}=1"]}
-    message = (
-        f"In column {column.name}, 1 is labelled {labels['1']!r} and 0 {labels['0']!r}. 1 was "
-        f"read as positive. If that is wrong, pass {advice(cure)}."
+        return
+    zero, one = fold(labels["0"]), fold(labels["1"])
+    if (zero, one) == ("0", "1") or (_DENIAL.fullmatch(zero) and not _DENIAL.fullmatch(one)):
+        return
+    swapped = {"positive": [f"{column.name}=0"], "negative": [f"{column.name}=1"]}
+    yield question(
+        "unknown-labels",
+        f"In column {column.name!r}, 1 is labelled {labels['1']!r} and 0 {labels['0']!r}.",
+        cures=[Cure(case=f"{labels['0']!r} is the positive one", give=swapped)],
+        stands=f"{labels['1']!r} is the positive value of {column.name!r}",
     )
-    return [with_cure(BayesPVWarning("unknown-labels", message), cure)]
 
 
-def hidden_row_warnings(sheet: Sheet, hidden: Collection[int]) -> list[BayesPVWarning]:
-    """Count the rows that were read although the user's program does not show or use them."""
-    rows = sheet.frame.index
-    marks = {"hidden or filtered out in the workbook": rows.isin(hidden)} if hidden else {}
-    for position in sheet.named(_SPSS_FILTER, range(len(sheet.names))):
-        column = sheet[position]
-        left_out = column.spread(fold(text) in ("", "0", "not selected") for text in column.texts)
-        marks[f"left out by the saved filter {column.name!r}"] = left_out
-    return [
-        BayesPVWarning(
-            "hidden-rows",
-            f"{marked.sum():,} of the {len(rows):,} rows are {how} ({name_rows(rows[marked], 3)}). "
-            "All were counted. If those are not part of the study, delete them from a copy of "
-            "the file.",
+def case_control_questions(place: str, words: Iterable[str]) -> Iterator[Problem]:
+    """Ask how the patients were chosen, if the `words` in some `place` are case and control."""
+    folded = {*map(fold, words)}
+    if any(map(CASES.fullmatch, folded)) and any(map(CONTROLS.fullmatch, folded)):
+        population = Cure(
+            case="they were, and you add the population's prevalence, such as 0.02",
+            give={"accept": ["case-control"], "prevalence": ...},
         )
-        for how, marked in marks.items()
-        if marked.any()
-    ]
+        yield question(
+            "case-control",
+            f"{place} speaks of cases and controls. If so many of each were chosen, the sample's "
+            "prevalence is not the population's, and nor are its predictive values.",
+            cures=[population],
+            stands="the patients were enrolled before their status was known",
+        )

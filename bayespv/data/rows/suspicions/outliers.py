@@ -1,13 +1,19 @@
 """Values of a covariate that are likelier a slip, or a code for missing, than a measurement."""
 
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from bayespv.data.patterns import Array
-from bayespv.data.rows.values import name_rows
-from bayespv.support.errors import BayesPVWarning
+from bayespv.data.rows.covariates import Covariate
+from bayespv.data.rows.doubts import question
+from bayespv.data.rows.rules.syntax import rule_of, spelt
+from bayespv.data.rows.suspicions.sentinels import sentinels
+from bayespv.data.rows.values import name_rows, tidy
+from bayespv.support.errors import Problem, listing
+from bayespv.support.wording import Cure
 
 _MOST_VALUES = 5  # at each end; more are a group of patients, and not slips
 _MOST_SHARE = 0.2
@@ -49,19 +55,50 @@ def _outlying(values: Array, patients: Array) -> Array:
     return np.zeros(len(values), dtype=bool)
 
 
-def outlier_warnings(
-    names: tuple[str, ...], terms: Array, patients: Array, rows: pd.Index
-) -> list[BayesPVWarning]:
-    """Name the rows, but not their values: a warning is saved and reported."""
-    marks = (_outlying(values, patients) for values in terms.T)
-    return [
-        BayesPVWarning(
-            "outlying-covariate",
-            f"Column {name!r}, {name_rows(rows[marked])}: the covariate lies far from every other "
-            "patient's, as a typing slip or a code for missing would. Such a value can hide the "
-            "covariate's effect, and so undo the adjustment for it. Correct it; if it is right, "
-            "use the covariate's logarithm or its rank.",
+def _without(case: str, condition: str, where: str | None) -> Cure:
+    """Leave some patients out, by adding to the user's filter."""
+    if where is None:
+        return Cure(case=case, give={"where": condition})
+    both = f"({rule_of(where).body}) and {condition}"
+    return Cure(case=case, give={"where": both}, drop={"where": where})
+
+
+def covariate_questions(
+    covariate: Covariate, patients: Array, rows: pd.Index, where: str | None
+) -> Iterator[Problem]:
+    """Ask about a number that may be a code for missing, or else about one that may be a slip."""
+    name, known = covariate.name, np.isfinite(covariate.values)
+    values, rows = covariate.values[known], rows[known]
+    if covariate.levels or not known.any():
+        return
+    harm = "Such a value can hide the covariate's effect, and so undo the adjustment for it."
+    mend = Cure(case="you know the true values", by_hand="write them in the file")
+    leave_out = "those patients are to be left out"
+    if len(found := sentinels(values)):
+        marks, codes = np.isin(values, found), [*map(tidy, found)]
+        yield question(
+            "missing-code",
+            f"Column {name!r}, {name_rows(rows[marks], 3)}: the covariate is "
+            f"{listing(codes, last='or')}, which stands apart from the other values, as a code "
+            f"for 'unknown' would. {harm}",
+            cures=[mend, _without(leave_out, f"{spelt(name)} not in ({', '.join(codes)})", where)],
+            stands=f"every value of {name!r} is a true value",
         )
-        for name, marked in zip(names, marks, strict=True)
-        if marked.any()
-    ]
+        values, rows, patients = values[~marks], rows[~marks], patients[known][~marks]
+    else:
+        patients = patients[known]
+    if (marks := _outlying(values, patients)).any():
+        usual, odd = values[~marks], values[marks]
+        limits = []
+        if odd.min() < usual.min():
+            limits.append(f"{spelt(name)} > {tidy(odd[odd < usual.min()].max())}")
+        if odd.max() > usual.max():
+            limits.append(f"{spelt(name)} < {tidy(odd[odd > usual.max()].min())}")
+        yield question(
+            "outlying-covariate",
+            f"Column {name!r}, {name_rows(rows[marks])}: the covariate is "
+            f"{listing(map(tidy, np.unique(odd)), last='or')}, far from every other patient's, as "
+            f"a typing slip would be. {harm}",
+            cures=[mend, _without(leave_out, " and ".join(limits), where)],
+            stands=f"the extreme values of {name!r} are right",
+        )

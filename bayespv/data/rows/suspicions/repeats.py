@@ -1,6 +1,9 @@
 """What to say when patients have several rows, and the user has not said so."""
 
 import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,14 +11,14 @@ from bayespv.data.patterns import MAX_TESTS, Array
 from bayespv.data.rows.clusters import cluster_of_rows
 from bayespv.data.rows.codes.meanings import Codes
 from bayespv.data.rows.columns import Roles, mostly_results
+from bayespv.data.rows.doubts import question
 from bayespv.data.rows.identifiers import Identifier, repeated
 from bayespv.data.rows.layouts.patients import conflicts
-from bayespv.data.rows.options import advice, flag
-from bayespv.data.rows.problems import LayoutError, with_cure
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.values import fold, name_rows
 from bayespv.data.rows.words import MISSING, RESULTS, USUAL
-from bayespv.support.errors import BayesPVWarning, listing
+from bayespv.support.errors import InputError, Problem, listing
+from bayespv.support.wording import Cure
 
 _SIDE = re.compile(
     r"(left|right|l|r|od|os|izquierd[oa]|derech[oa]|gauche|droite?|links|rechts)( \w+)?"
@@ -56,19 +59,24 @@ def long_options(
     return None
 
 
+def _as_long(options: dict[str, str], given: Mapping[str, Any]) -> Cure:
+    """Offer to read a long file, in which no column is a test."""
+    tests = {"tests": given["tests"]} if "tests" in given else {}
+    return Cure(case=f"{options['test_name']!r} names different tests", give=options, drop=tests)
+
+
 def refuse_long(
-    sheet: Sheet, roles: Roles, codes: Codes, found: Identifier, named: list[int]
+    sheet: Sheet, roles: Roles, codes: Codes, found: Identifier, given: Mapping[str, Any]
 ) -> None:
     """Refuse to guess the tests of a long file, or to take their names for results."""
-    cure = long_options(sheet, roles, codes, found)
-    if cure and named in ([], [sheet.find(cure["test_name"])]):
+    cure = long_options(sheet, replace(roles, tests=[]), codes, found)
+    if cure and roles.tests in ([], [sheet.find(cure["test_name"])]):
         column = sheet[sheet.find(cure["test_name"])]
-        raise LayoutError(
+        raise InputError(
             f"The column {cure['patient']!r} repeats, with a row for each {column.name!r} "
-            f"({listing(map(column.show, filter(None, column.present)))}). If those are tests, "
-            f"pass {advice(cure)}, with no {flag('tests')} for a column. If they are not, name "
-            f"the column of results with {flag('tests')}.",
-            cure,
+            f"({listing(map(column.show, filter(None, column.present)))}).",
+            code="long-file",
+            cures=[_as_long(cure, given), Cure(case="it does not", give={"tests": ...})],
         )
 
 
@@ -91,12 +99,13 @@ def refuse_split(
     stranded = (missing.all(axis=0) & verified & ~elsewhere).any()
     fits = lacking.any() and _can_merge(found, [*results, status])
     if (stranded and fits) if chosen else (stranded or fits):
-        cure = {"patient": sheet.names[found.position]}
-        raise LayoutError(
-            f"The column {cure['patient']!r} repeats, and a test result is missing in "
+        name = sheet.names[found.position]
+        raise InputError(
+            f"The column {name!r} repeats, and a test result is missing in "
             f"{name_rows(sheet.frame.index[lacking], 3)}: a patient's record seems to be spread "
-            f"over several rows. Merge them with {advice(cure)}.",
-            cure,
+            "over several rows.",
+            code="split-record",
+            cures=[Cure(aim="merge them", give={"patient": name})],
         )
 
 
@@ -116,44 +125,44 @@ def _within_clusters(sheet: Sheet, roles: Roles, found: Identifier) -> bool:
     return not conflicts(found.patient, *cluster_of_rows(sheet, roles.cluster)).any()
 
 
-def repeat_warnings(
-    sheet: Sheet, roles: Roles, codes: Codes, found: Identifier, values: list[Array]
-) -> list[BayesPVWarning]:
-    """Warn of rows pasted twice, and of patients with several rows, given the decoded columns."""
+def repeat_questions(
+    sheet: Sheet,
+    roles: Roles,
+    codes: Codes,
+    found: Identifier,
+    values: list[Array],
+    given: Mapping[str, Any],
+) -> Iterator[Problem]:
+    """Ask about patients with several rows, or rows pasted twice, given the decoded columns."""
     name, rows = sheet.names[found.position], sheet.frame.index
-    long = long_options(sheet, roles, codes, found)
-    cure = {"patient": name} if not long and _can_merge(found, values) else {}
-    warnings: list[BayesPVWarning] = []
-    if (copies := _copies(sheet, found)).any():
-        message = (
-            f"An earlier row, with its {name!r}, is repeated in {name_rows(rows[copies])}. Each "
-            "was counted; remove any duplicates"
+    cures = []
+    if long := long_options(sheet, roles, codes, found):
+        cures.append(_as_long(long, given))
+    elif _can_merge(found, values):
+        cures.append(Cure(case="each patient is to count once", give={"patient": name}))
+    clustered = _within_clusters(sheet, roles, found)
+    if not clustered:
+        cures.append(
+            Cure(
+                case="each row has results of its own, as two eyes do",
+                give={"cluster": name},
+                drop={"cluster": given["cluster"]} if "cluster" in given else {},
+            )
         )
-        message += f", or count each patient once with {advice(cure)}." if cure else "."
-        warnings.append(with_cure(BayesPVWarning("repeated-rows", message), cure))
-    others, clusters = found.again & ~copies, {"cluster": name}
-    if others.any() and (long or not _within_clusters(sheet, roles, found)):
-        message = (
+    copies = _copies(sheet, found)
+    if (others := found.again & ~copies).any() and (long or not clustered):
+        yield question(
+            "repeated-patients",
             f"The column {name!r} repeats: {len(sheet):,} rows hold {(~found.again).sum():,} "
-            f"different values (see {name_rows(rows[others], 3)}). Each row was counted as a "
-            "patient, but a patient's rows are not independent, so intervals may be too narrow "
-            "and p-values too small. "
+            f"different values (see {name_rows(rows[others], 3)}). A patient's rows are not "
+            "independent, so counting each as a patient makes intervals too narrow.",
+            cures=cures,
+            stands=f"rows with the same {name!r} are different patients",
         )
-        if long:
-            message += (
-                f"If {long['test_name']!r} names different tests, they were pooled as one: "
-                f"replace {flag('tests')} with {advice(long)}."
-            )
-        elif cure:
-            message += (
-                f"To count each patient once, pass {advice(cure)}. If each row has results of its "
-                f"own, as two eyes do, use {advice(clusters)}."
-            )
-        else:
-            message += (
-                "Their values differ, so they cannot be merged. To allow for that, pass "
-                f"{advice(clusters)}."
-            )
-        warning = BayesPVWarning("repeated-patients", message)
-        warnings.append(with_cure(warning, long or cure, clusters))
-    return warnings
+    elif copies.any():
+        yield question(
+            "repeated-rows",
+            f"An earlier row, with its {name!r}, is repeated in {name_rows(rows[copies])}.",
+            cures=[*cures, Cure(case="they were pasted twice", by_hand="remove the copies")],
+            stands="the repeated rows are different patients",
+        )

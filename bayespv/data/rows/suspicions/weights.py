@@ -1,33 +1,45 @@
-"""Sampling weights, which show that the file leaves out patients who were not verified."""
+"""Sampling weights and probabilities, which show that rows stand for different numbers."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from bayespv.data.patterns import Array
-from bayespv.data.rows.columns import MAYBE_WEIGHT, PLAINLY_WEIGHT
+from bayespv.data.rows.columns import MAYBE_WEIGHT, PLAINLY_WEIGHT, PROBABILITY
 from bayespv.data.rows.covariates import read_covariate
+from bayespv.data.rows.doubts import question
 from bayespv.data.rows.layouts.patients import conflicts
-from bayespv.data.rows.options import flag
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.words import MISSING
-from bayespv.support.errors import BayesPVWarning, InputError
+from bayespv.support.errors import InputError, Problem
+from bayespv.support.wording import Cure
 
 _FRACTION = re.compile(r"\d+[.,]\d*[1-9]\d*")
 _HEAVIER = 1.4  # the least ratio of weights that matters
 _ROWS_EACH = 5  # a table of counts has fewer rows to a group
+_MOST_STRATA = 12
 
-CURE = (
-    "If the file holds only those who were verified, the figures may be badly wrong: add the "
-    f"others as rows with their test results and a blank status, or as groups with {flag('count')}."
+_ADD_THE_OTHERS = Cure(
+    case="the file holds only those who were verified",
+    by_hand="add the others as rows, with their test results and a blank status",
 )
 
 
-def _numbers(sheet: Sheet, position: int, decimal: str | None, verified: Array) -> Array | None:
-    """Return the verified patients' values, if all are positive numbers and some differ."""
+def weight_question(name: str, facts: str, *cures: Cure) -> Problem:
+    return question(
+        "sampling-weights",
+        f"The column {name!r} seems to hold sampling weights or probabilities. {facts}",
+        cures=cures or [_ADD_THE_OTHERS],
+        stands=f"{name!r} played no part in choosing the patients",
+    )
+
+
+def _numbers(sheet: Sheet, position: int, decimal: str | None, rows: Array) -> Array | None:
+    """Return the values of some rows, if all are positive numbers and some differ."""
     try:
-        read = read_covariate(sheet.only([position]).take(verified), 0, decimal)
+        read = read_covariate(sheet.only([position]).take(rows), 0, decimal)
     except InputError:
         return None
     values = read.values
@@ -47,45 +59,80 @@ def _favour_negatives(values: Array, negative: Array, *, hinted: bool) -> bool:
     return bool(values.min() >= 1 and (values % 1).any())
 
 
-def weight_warnings(
+def _restate_the_unverified(weights: Array, negative: Array, verified: Array) -> bool:
+    """Whether weights give the all-negative patients no more than the file's own rows do."""
+    weighted = np.average(negative[verified], weights=weights)
+    odds = weighted * (1 - negative.mean()), negative.mean() * (1 - weighted)
+    return bool(not verified.all() and odds[0] <= _HEAVIER * odds[1])
+
+
+def _rows_are_patients(sheet: Sheet, count: int) -> bool:
+    """Whether most rows repeat another, as the groups of a table of counts never do."""
+    described = [i for i in range(len(sheet.names)) if i != count and not sheet.is_identifier(i)]
+    return bool(sheet.frame.iloc[:5000, described].astype(str).duplicated().mean() > 0.5)
+
+
+def _known_chances(sheet: Sheet, position: int, decimal: str | None) -> Problem:
+    """Ask about chances that differ among patients whom the correction takes as alike."""
+    name, case = sheet.names[position], "it gives each patient's chance of verification"
+    everyone = _numbers(sheet, position, decimal, np.ones(len(sheet), bool))
+    if everyone is None:
+        cure = Cure(case=case, by_hand="fill it in for the unverified patients too")
+    elif len(np.unique(everyone)) <= _MOST_STRATA:
+        cure = Cure(case=case, give={"strata": [name]})
+    else:
+        cure = Cure(case=case, give={"covariates": [name]})
+    facts = "They differ among patients with the same results, and the correction would miss that."
+    return weight_question(name, facts, cure)
+
+
+def weight_questions(
     sheet: Sheet,
     spare: list[int],
     count: int | None,
     decimal: str | None,
     rows: tuple[Array, Array, Array],
-) -> list[BayesPVWarning]:
+) -> Iterator[Problem]:
     """Look for weights in the spare columns, and in the one that was taken as the count.
 
     `rows` gives each row's status, whether every test is negative, and its stratum and pattern.
     """
     status, negative, group = rows
     if not (verified := status != MISSING).any():
-        return []
-    plain, hinted = sheet.named(PLAINLY_WEIGHT, spare), sheet.named(MAYBE_WEIGHT, spare)
+        return
     counted = [] if count is None else [count]
-    others = [
+    chances = sheet.named(PROBABILITY, spare)
+    plain = [*sheet.named(PLAINLY_WEIGHT, [*counted, *spare]), *chances]
+    hinted = sheet.named(MAYBE_WEIGHT, [*counted, *spare])
+    fractional = [
         i for i in sheet.categorical(spare) if any(map(_FRACTION.fullmatch, sheet[i].present))
     ]
-    for position in dict.fromkeys([*plain, *hinted, *counted, *others]):
+    own = pd.factorize(group[verified])[0]
+    few_rows = len(own) < _ROWS_EACH * (own.max() + 1)
+    for position in dict.fromkeys([*plain, *hinted, *counted, *fractional]):
         if (values := _numbers(sheet, position, decimal, verified)) is None:
             continue
-        # Weights that only restate the unverified rows say nothing that the analysis lacks.
-        weighted = np.average(negative[verified], weights=values)
-        odds = weighted * (1 - negative.mean()), negative.mean() * (1 - weighted)
-        if not verified.all() and odds[0] <= _HEAVIER * odds[1]:
+        weights = 1 / values if position in chances else values
+        varies = conflicts(own, weights, np.ones(len(own), dtype=bool)).any()
+        if _restate_the_unverified(weights, negative, verified):
+            if position in plain and position != count and varies:
+                yield _known_chances(sheet, position, decimal)
+                return
             continue
-        if position not in plain:
-            if position not in hinted:
-                own = pd.factorize(group[verified])[0]
-                varies = conflicts(own, values, np.ones(len(own), dtype=bool)).any()
-                if varies or len(own) < _ROWS_EACH * (own.max() + 1):
-                    continue
+        if position == count and few_rows:
+            continue
+        if position in plain or (
+            position == count and position in hinted and _rows_are_patients(sheet, position)
+        ):
+            likely = True
+        elif position in hinted or not (varies or few_rows):
             named = position in (*hinted, count)
-            if not _favour_negatives(values, negative[verified], hinted=named):
-                continue
-        fate = "They were not used."
-        if position == count:
-            fate = "They were taken as counts of verified patients, so intervals are too narrow."
-        message = f"The column {sheet.names[position]!r} seems to hold sampling weights. {fate}"
-        return [BayesPVWarning("sampling-weights", f"{message} {CURE}")]
-    return []
+            likely = _favour_negatives(weights, negative[verified], hinted=named)
+        else:
+            likely = False
+        if likely:
+            facts = "Without them the figures are the sample's, and not the population's."
+            if position == count:
+                facts = "As counts, they would make every interval too narrow."
+            yield weight_question(sheet.names[position], facts)
+            return
