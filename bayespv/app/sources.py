@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 from bayespv.data.formats.frame import read_frame
-from bayespv.data.formats.stored_frames import frames_of, is_r
+from bayespv.data.formats.r_files import frames_of, is_r
 from bayespv.data.formats.workbook import is_workbook, sheets_of
 from bayespv.data.patterns import STATUSES
 from bayespv.data.rows.options import Reading

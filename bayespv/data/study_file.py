@@ -8,7 +8,8 @@ from bayespv.data.formats import layout
 from bayespv.data.formats.delimited import read_delimited
 from bayespv.data.formats.labelled import labelled_format, read_labelled
 from bayespv.data.formats.other_files import refuse_other_kinds
-from bayespv.data.formats.stored_frames import is_parquet, is_r, read_parquet, read_r
+from bayespv.data.formats.parquet import is_parquet, read_parquet
+from bayespv.data.formats.r_files import is_r, read_r
 from bayespv.data.formats.workbook import is_workbook, read_workbook
 from bayespv.data.rows.options import OPTIONS, Reading
 from bayespv.data.rows.raw import RawRows

@@ -1,11 +1,19 @@
-"""Dates and times, which SPSS and Stata store as numbers with a display format."""
+"""Dates and times, which SPSS, Stata and R store as numbers."""
 
 import re
 from collections.abc import Callable
-from datetime import datetime, time, timedelta
+from datetime import UTC, datetime, time, timedelta, tzinfo
 from functools import partial
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-_SPSS, _STATA = datetime(1582, 10, 14), datetime(1960, 1, 1)
+_SPSS, _STATA, _R = datetime(1582, 10, 14), datetime(1960, 1, 1), datetime(1970, 1, 1)
+# The midnights that came just after a leap second.
+_LEAPS = sorted(
+    [datetime(year, 7, 1) for year in (1972, 1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997)]
+    + [datetime(year, 7, 1) for year in (2012, 2015)]
+    + [datetime(year, 1, 1) for year in range(1973, 1981)]
+    + [datetime(year, 1, 1) for year in (1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017)]
+)
 
 
 def moment(value: datetime) -> str:
@@ -18,11 +26,20 @@ def _period(number: float, in_year: int, mark: str) -> str:
     return f"{_STATA.year + year:.0f}{mark}{part + 1:0{len(str(in_year))}g}"
 
 
+def _with_leap_seconds(milliseconds: float) -> str:
+    value = _STATA + timedelta(milliseconds=milliseconds)
+    for midnight in _LEAPS:
+        if value >= midnight:
+            value -= timedelta(seconds=1)
+    return moment(value)
+
+
 _FORMATS: dict[str, Callable[[float], str]] = {
     r"[AEJS]?DATE|YMDHMS|(Q|MO|WK)YR": lambda n: moment(_SPSS + timedelta(seconds=n)),
     r"[DM]?TIME": lambda n: str(timedelta(seconds=n)),
     r"%-?t?d": lambda n: moment(_STATA + timedelta(days=n)),
     r"%-?tc": lambda n: moment(_STATA + timedelta(milliseconds=n)),
+    r"%-?tC": _with_leap_seconds,
     r"%-?tw": lambda n: _period(n, 52, "w"),
     r"%-?tm": lambda n: _period(n, 12, "-"),
     r"%-?tq": lambda n: _period(n, 4, "q"),
@@ -33,7 +50,7 @@ _FORMATS: dict[str, Callable[[float], str]] = {
 def _shown(write: Callable[[float], str], text: str) -> str:
     try:
         return write(float(text))
-    except (ValueError, OverflowError):  # a blank, or a number that no calendar holds
+    except (ValueError, OverflowError, OSError):  # a blank, or a number that no calendar holds
         return text
 
 
@@ -43,3 +60,23 @@ def showing(display_format: str | None) -> Callable[[str], str]:
         if re.match(pattern, display_format or ""):
             return partial(_shown, write)
     return str
+
+
+def r_day(text: str) -> str:
+    """Show the number of an R Date."""
+    return _shown(lambda days: str((_R + timedelta(days=days)).date()), text)
+
+
+def _r_moment(zone: tzinfo | None, seconds: float) -> str:
+    value = _R.replace(tzinfo=UTC) + timedelta(seconds=seconds)
+    return moment(value.astimezone(zone).replace(tzinfo=None))
+
+
+def r_moments(zone_name: str | None) -> Callable[[str], str]:
+    """Return what shows a POSIXct as R would: in its zone, or with none in this computer's."""
+    zone: tzinfo | None
+    try:
+        zone = ZoneInfo(zone_name) if zone_name else None
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        zone = UTC
+    return partial(_shown, partial(_r_moment, zone))

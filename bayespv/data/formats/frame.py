@@ -2,19 +2,31 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from bayespv.data.formats import layout
+from bayespv.data.formats.precision import from_decimals, restored, widened
 from bayespv.data.rows.layouts.crosstab import frame_as_crosstab
 from bayespv.data.rows.options import Reading
-from bayespv.data.rows.raw import RawRows
+from bayespv.data.rows.raw import Declared, RawRows
 from bayespv.data.rows.values import BY_POSITION
 from bayespv.support.errors import InputError
 
 _MAY_NEST = ("mixed", "mixed-integer", "unknown-array")
 
 
+def _from_polars(column: Any) -> pd.Series:
+    try:
+        return pd.Series(pd.arrays.ArrowExtensionArray(pa.chunked_array(column)))
+    except pa.ArrowException:  # Arrow has no such type, as with Int128
+        return pd.Series(column.to_list(), dtype=object)
+
+
 def _from_arrow(frame: Any) -> pd.DataFrame:
+    if hasattr(type(frame), "get_columns"):
+        return pd.DataFrame({each.name: _from_polars(each) for each in frame.get_columns()})
     try:
         table = pa.table(frame) if hasattr(frame, "__arrow_c_stream__") else None
     except pa.ArrowException:  # such as a single column
@@ -25,6 +37,13 @@ def _from_arrow(frame: Any) -> pd.DataFrame:
             f"Expected a pandas, Polars or Arrow data frame, not a {type(frame).__name__}.{cure}"
         )
     return table.to_pandas(types_mapper=pd.ArrowDtype)
+
+
+def _plain_categories(column: pd.Series) -> pd.Series:
+    categories = column.cat.categories
+    if categories.dtype.kind == "f" or categories.inferred_type == "decimal":
+        return column.cat.rename_categories(_plain(pd.Series(categories)).tolist())
+    return column
 
 
 def _plain(column: pd.Series) -> pd.Series:
@@ -38,9 +57,15 @@ def _plain(column: pd.Series) -> pd.Series:
             column = pd.Series(values.to_pylist(), dtype=object)
     elif isinstance(column.dtype, pd.SparseDtype):
         column = column.sparse.to_dense()
-    if column.dtype == "float16":
-        return column.astype(float)
-    if column.dtype == object and pd.api.types.infer_dtype(column) in _MAY_NEST:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return _plain_categories(column)
+    if column.dtype.kind == "f":
+        floats = column.to_numpy(f"f{column.dtype.itemsize}", na_value=np.nan)
+        return pd.Series(widened(floats) if floats.itemsize < 8 else restored(floats))
+    held = pd.api.types.infer_dtype(column) if column.dtype == object else None
+    if held == "decimal":
+        return from_decimals(column)
+    if held in _MAY_NEST:
         cells = [cell if pd.api.types.is_scalar(cell) else str(cell) for cell in column]
         return pd.Series(cells, dtype=object)
     return column
@@ -55,4 +80,17 @@ def read_frame(frame: Any, reading: Reading) -> RawRows:
     plain.columns = frame.columns
     if table := frame_as_crosstab(plain.set_axis(frame.index[: len(plain)]), reading):
         return table
-    return RawRows(plain if frame.index.equals(rows.index) else plain.rename_axis(BY_POSITION))
+    categorical = [i for i, dtype in enumerate(plain.dtypes) if dtype.name == "category"]
+    return RawRows(
+        plain if frame.index.equals(rows.index) else plain.rename_axis(BY_POSITION),
+        declared=dict.fromkeys(categorical, Declared(categorical=True)),
+    )
+
+
+def read_stored_frame(frame: pd.DataFrame, reading: Reading) -> RawRows:
+    """Return the rows of a frame from a file, numbered from 1 as in any other."""
+    layout.check_size(*frame.shape)
+    table = read_frame(frame.reset_index(drop=True), reading)
+    if table.reading is None:
+        table.frame.index += 1
+    return table

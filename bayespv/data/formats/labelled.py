@@ -6,10 +6,12 @@ import re
 import struct
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayespv.data.formats import dates, layout
 from bayespv.data.formats.encoding import NAME_THE_ENCODING
+from bayespv.data.formats.precision import restored, widened
 from bayespv.data.rows.raw import Declared, RawRows
 from bayespv.data.rows.values import tidy
 from bayespv.support.errors import InputError
@@ -67,6 +69,16 @@ def _spss_weight(data: bytes, names: list[str]) -> str | None:
     return names[position] if 0 <= position < len(names) else None
 
 
+def _widen(frame: pd.DataFrame, name: str, about: Any) -> None:
+    """Restore the decimals of a column that is, or once was, in single precision."""
+    stored = about.readstat_variable_types[name]
+    if stored not in ("float", "double"):
+        return
+    numbers = pd.to_numeric(frame[name], errors="coerce").to_numpy(float)
+    typed = widened(numbers.astype(np.float32)) if stored == "float" else restored(numbers)
+    frame[name] = frame[name].where(np.isnan(numbers), typed)  # Stata's letters stay
+
+
 def _declare(frame: pd.DataFrame, name: str, about: Any) -> Declared:
     """Return a column's labels and missing codes; Stata's letters become .a, .b and so on."""
     letters = {letter: f".{letter}" for letter in about.missing_user_values.get(name, ())}
@@ -108,5 +120,7 @@ def read_labelled(data: bytes, kind: str, encoding: str | None) -> RawRows:
             cures=[NAME_THE_ENCODING, Cure(case="not", by_hand="save it again, or as CSV")],
         ) from None
     frame.index = pd.RangeIndex(1, len(frame) + 1)
+    for name in frame.columns:
+        _widen(frame, name, about)
     declared = {i: _declare(frame, name, about) for i, name in enumerate(frame.columns)}
     return RawRows(frame, declared=declared, weight=weight)

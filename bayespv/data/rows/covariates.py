@@ -61,8 +61,7 @@ def read_covariate(sheet: Sheet, position: int, decimal: str | None) -> Covariat
     texts = [text for text in column.present if text not in column.declared.missing]
     marks = {text: own for text in texts if (own := decimal_marks(text))}
     words = [text for text in texts if text not in marks and level_of(column, text)]
-    # Only a data frame's author can have made numbers categorical; files keep text so.
-    stated = column.numeric and isinstance(series.dtype, pd.CategoricalDtype)
+    stated = column.declared.categorical
     if stated or len(words) >= len(marks) or marks.keys() <= column.declared.labels.keys():
         level, levels = number_levels(column, texts)
         return Covariate(column.name, np.where(level < 0, np.nan, level), tuple(levels))

@@ -26,6 +26,7 @@ class Declared:
     missing: Collection[str] = ()  # codes that the file declares missing
     origin: str | None = None  # in a long file, the column that its values came from
     show: Callable[[str], str] = str  # turns a stored number into the date that it stands for
+    categorical: bool = False  # a factor, whose values are categories even if they are numbers
 
 
 @dataclass(frozen=True)
