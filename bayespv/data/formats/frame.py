@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from bayespv.data.formats import layout
 from bayespv.data.formats.precision import from_decimals, restored, widened
+from bayespv.data.formats.units import without_units
 from bayespv.data.rows.layouts.crosstab import frame_as_crosstab
 from bayespv.data.rows.options import Reading
 from bayespv.data.rows.raw import Declared, RawRows
@@ -71,26 +72,32 @@ def _plain(column: pd.Series) -> pd.Series:
     return column
 
 
+def _plain_frame(frame: pd.DataFrame) -> pd.DataFrame:
+    columns = frame.reset_index(drop=True).items()
+    plain = pd.DataFrame({i: _plain(column) for i, (_, column) in enumerate(columns)})
+    plain.columns = frame.columns
+    return plain
+
+
+def _rows(plain: pd.DataFrame) -> RawRows:
+    categorical = [i for i, dtype in enumerate(plain.dtypes) if dtype.name == "category"]
+    declared = dict.fromkeys(categorical, Declared(categorical=True))
+    return without_units(RawRows(plain, declared=declared))
+
+
 def read_frame(frame: Any, reading: Reading) -> RawRows:
     """Return a frame's rows, numbered by position: its index may hold record numbers."""
     if not isinstance(frame, pd.DataFrame):
         frame = _from_arrow(frame)
-    rows = frame.reset_index(drop=True)
-    plain = pd.DataFrame({i: _plain(column) for i, (_, column) in enumerate(rows.items())})
-    plain.columns = frame.columns
+    plain = _plain_frame(frame)
     if table := frame_as_crosstab(plain.set_axis(frame.index[: len(plain)]), reading):
         return table
-    categorical = [i for i, dtype in enumerate(plain.dtypes) if dtype.name == "category"]
-    return RawRows(
-        plain if frame.index.equals(rows.index) else plain.rename_axis(BY_POSITION),
-        declared=dict.fromkeys(categorical, Declared(categorical=True)),
-    )
+    numbered = frame.index.equals(pd.RangeIndex(len(frame)))
+    return _rows(plain if numbered else plain.rename_axis(BY_POSITION))
 
 
 def read_stored_frame(frame: pd.DataFrame, reading: Reading) -> RawRows:
     """Return the rows of a frame from a file, numbered from 1 as in any other."""
     layout.check_size(*frame.shape)
-    table = read_frame(frame.reset_index(drop=True), reading)
-    if table.reading is None:
-        table.frame.index += 1
-    return table
+    plain = _plain_frame(frame)
+    return frame_as_crosstab(plain, reading) or _rows(plain.set_axis(plain.index + 1))

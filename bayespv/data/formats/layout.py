@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayespv.data.formats.units import looks_like_units, without_units
 from bayespv.data.rows.raw import RawRows
 from bayespv.data.rows.values import fold, name_rows, tidy
 from bayespv.data.rows.words import RESULTS, USUAL
@@ -123,6 +124,7 @@ def _header_row(rows: Sequence[Sequence[Any]], named: Sequence[str]) -> int:
     else:
         # Rows of words that we do not know are data too, if their values recur.
         titles = list(takewhile(lambda i: len(cells[i]) < 3 or not _recurs(rows, i), above))
+        titles = [i for i in titles if not looks_like_units(rows[i])]
         header = max(titles or above, key=lambda i: (len(cells[i]), i if data else -i), default=0)
     if not holding and (not above or not cells[header]):
         raise InputError(
@@ -203,4 +205,4 @@ def to_table(frame: pd.DataFrame, names: Sequence[str], header: Header) -> RawRo
         if any(prose):
             notes.append(f"Skipped the note in {name_rows(frame.index[-size:][prose])}.")
         frame = frame.iloc[:-size]
-    return RawRows(frame, notes)
+    return without_units(RawRows(frame, notes))
