@@ -9,11 +9,13 @@ import shutil
 
 import nbclient
 import nbformat
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
 import bayespv as bpv
 from bayespv.cli import main
+from bayespv.data.rows import doubts
 from tests.catalogue_tables import combination_table, support_table
 from tests.support import ROOT
 
@@ -65,6 +67,21 @@ def test_the_code_on_each_page(page, folder):
         else:
             (folder / "shown.toml").write_text(text, encoding="utf-8")
             bpv.run_model_file("shown.toml")
+
+
+def test_the_question_in_the_manual(folder):
+    rows = pd.read_csv("men.csv").fillna({"isup": 99})
+    rows.to_csv("coded.csv", index=False, float_format="%g")
+    command = ["compare", "coded.csv", "--test", "pirads >= 4", "--disease", "isup >= 2"]
+    result = CliRunner().invoke(main, command)
+    shown = re.search(r"```text\n(.*?)```", read("questions.md"), re.DOTALL)[1]
+    assert result.exit_code == 2
+    assert " ".join(shown.split()) in " ".join(result.stderr.split())
+
+
+def test_every_question_is_explained():
+    explained = re.findall(r"^\| `([a-z-]+)`", read("questions.md"), re.MULTILINE)
+    assert {*explained, "folded-grades"} == {*doubts.CODES}
 
 
 def anchors(page):
