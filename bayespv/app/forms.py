@@ -16,6 +16,7 @@ from shiny.session import require_active_session
 
 from bayespv.app import parts
 from bayespv.app.typed import Number, UnitError
+from bayespv.app.words import said
 from bayespv.support import validate
 from bayespv.support.errors import InputError
 
@@ -94,9 +95,10 @@ class Form:
             "autocomplete": "off",
         }
 
-    def button(self, text: str, entries: Mapping[str, Any]) -> Tag:
+    def button(self, text: str, entries: Mapping[str, Any], **attributes: Any) -> Tag:
         """Return a button that makes some entries, as `update` does."""
-        return parts.button(text, self.name, {"edition": self._edition(), "entries": entries})
+        sent = {"edition": self._edition(), "entries": entries}
+        return parts.button(text, self.name, sent, **attributes)
 
     def entry(self, name: str, **attributes: Any) -> Tag:
         """Return a bare text box; one for numbers would drop a mistyped value in silence."""
@@ -134,7 +136,7 @@ class Form:
             question = tags.p(f"Did you mean {query.meant_text}?")
             remark = parts.notice("question", question, tags.div(yes, no, class_="actions"))
         except InputError as problem:
-            remark = tags.p(str(problem), class_="hint wrong")
+            remark = tags.p(said(problem), class_="hint wrong")
         control = self.entry(name, inputmode="decimal", aria_invalid="true" if remark else None)
         unit = tags.span(number.unit, class_="unit") if number.unit else None
         field = _field(number.label, control, number.hint, unit)

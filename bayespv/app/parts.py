@@ -2,21 +2,29 @@
 
 import json
 from collections.abc import Callable, Iterable, Sequence
+from functools import wraps
 from typing import Any
 
 from htmltools import HTML, Tag, TagChild, tags
 from shiny import reactive, render, ui
 from shiny.session import require_active_session
 
-from bayespv.app.words import plain
+from bayespv.app.words import PAGE, said
 from bayespv.output import images
 from bayespv.support import display
-from bayespv.support.errors import BayesPVWarning
+from bayespv.support.errors import BayesPVWarning, Problem
+from bayespv.support.wording import speaking
 
 
 def view(draw: Callable[[], Any], name: str | None = None) -> None:
     """Fill the slot of the same name, even while it is folded away."""
-    require_active_session(None).output(id=name, suspend_when_hidden=False)(render.ui(draw))
+
+    @wraps(draw)
+    def worded() -> Any:
+        with speaking(PAGE):
+            return draw()
+
+    require_active_session(None).output(id=name, suspend_when_hidden=False)(render.ui(worded))
 
 
 def pressed(name: str) -> Callable[[Callable[[Any], None]], None]:
@@ -66,16 +74,18 @@ def notice(kind: str, *content: TagChild) -> Tag:
     return tags.div(*content, class_=f"notice {kind}", role="alert" if kind == "error" else None)
 
 
-def error(problem: Exception | None) -> Tag | None:
-    if problem is None:
-        return None
+def sentences(message: str) -> TagChild:
     # Further lines point at a place in a rule.
-    text, _, pointer = str(problem).partition("\n")
-    return notice("error", plain(text), tags.pre(pointer) if pointer else None)
+    text, _, pointer = message.partition("\n")
+    return [tags.p(text), tags.pre(pointer) if pointer else None]
+
+
+def error(problem: Problem | None) -> Tag | None:
+    return None if problem is None else notice("error", sentences(said(problem)))
 
 
 def warnings(found: Iterable[BayesPVWarning]) -> list[Tag]:
-    return [notice("warning", plain(each.message)) for each in found]
+    return [notice("warning", said(each)) for each in found]
 
 
 def working(*content: TagChild) -> Tag:
@@ -88,8 +98,7 @@ def scrolling(label: str, *content: TagChild) -> Tag:
 
 
 def printed(label: str, blocks: Iterable[display.Block]) -> Tag:
-    reworded = [plain(each) if isinstance(each, str) else each for each in blocks]
-    return scrolling(label, HTML(display.to_html(reworded)))
+    return scrolling(label, HTML(display.to_html(blocks)))
 
 
 def table(columns: Sequence[TagChild], rows: Iterable[Sequence[Any]]) -> Tag:

@@ -17,8 +17,9 @@ from click.testing import CliRunner
 from playwright.sync_api import expect
 
 import bayespv as bpv
-from bayespv.app.words import plain
+from bayespv.app.words import PAGE
 from bayespv.cli import main
+from bayespv.support.wording import speaking
 from tests.support import ROOT
 
 FLAG = re.compile(r"(?<![\w-])--[a-z]|in Python|\b[a-z]+_[a-z]+=")
@@ -128,8 +129,9 @@ def repeated(tab, name):
     command, names = shlex.split(tab.locator(f"#{name}_command").inner_text()), {}
     printed = CliRunner().invoke(main, [*command[1:], "--json"])
     assert printed.exit_code == 0, printed.output
-    exec(tab.locator(f"#{name}_code").inner_text(), names)
-    return json.loads(printed.stdout), names[name.replace("analysis", "comparison")].to_dict()
+    with speaking(PAGE):
+        exec(tab.locator(f"#{name}_code").inner_text(), names)
+        return json.loads(printed.stdout), names[name.replace("analysis", "comparison")].to_dict()
 
 
 def run_and_repeat(tab):
@@ -138,8 +140,9 @@ def run_and_repeat(tab):
     expect(tab.locator("#tables")).to_be_visible()
     expect(tab.locator("#moved table")).to_be_visible()
     ours = bpv.load(download(tab, "Saved result")).to_dict()
-    for other in repeated(tab, "analysis"):
-        assert [*map(plain, other["conclusion"]["text"].split("\n\n"))] == conclusion
+    command, code = repeated(tab, "analysis")
+    assert code["conclusion"]["text"].split("\n\n") == conclusion
+    for other in (command, code):
         for part in ("quoted", "quoted_contrasts", "subgroups", "decisions", "analyses"):
             assert other[part] == ours[part]
     assert not FLAG.search(" ".join(tab.locator(".notice, #tables").all_inner_texts()))

@@ -15,6 +15,7 @@ from tests.app.driving import (
     download,
     field,
     pick,
+    press,
     repeated,
     run_and_repeat,
     study_file,
@@ -37,9 +38,7 @@ def test_a_measurement_has_a_histogram_a_curve_and_a_cut_off(tab):
     choose(tab, "Test 2", "None")
     expect(tab.locator("#file_questions")).to_contain_text("set the cut-off of PSA (ng/ml)")
     expect(tab.locator(".marker figcaption")).to_contain_text("from 0.5 to 999")
-    tab.get_by_text("Change what a value means", exact=True).click()
-    choose(tab, "Meaning of 999.0 in PSA (ng/ml)", "Not done, or missing")
-    tab.get_by_label("Leave those patients out").check()
+    press(tab, "you leave out those with a missing result")
     expect(tab.locator("#curves img")).to_have_count(2)
     field(tab, "Cut-off of PSA (ng/ml)").fill("5,5")
     positive = (MEN["psa"][3:] >= 5.5).sum()

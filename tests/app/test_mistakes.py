@@ -132,11 +132,9 @@ def test_a_wrong_file_gets_its_own_error_and_the_gold_standard_is_no_test(tab):
 def test_a_long_file_is_cured_by_a_click_and_its_meanings_can_be_changed(tab):
     long = ROWS.melt(["id", "disease"], var_name="assay", value_name="outcome").sort_values("id")
     upload(tab, long.to_csv(index=False))
-    expect(tab.locator("#file_questions")).to_contain_text(
-        "Is there a row for each patient and test?"
-    )
+    expect(tab.locator("#file_questions")).to_contain_text("A question about the file")
     expect(tab.locator("main")).not_to_contain_text(FLAG)
-    press(tab, "Yes, read the file that way")
+    press(tab, "names different tests")
     counts_have(tab, TOTALS)
     tab.get_by_text("Change what a value means", exact=True).click()
     choose(tab, "Meaning of 0 in standard", "Positive")
@@ -177,9 +175,9 @@ def test_a_blank_count_is_named(tab):
 
 def test_repeated_patients_can_be_merged_or_clustered(tab):
     upload(tab, pd.concat([ROWS.assign(eye="left"), ROWS.assign(eye="right")]).to_csv(index=False))
-    expect(tab.get_by_role("button", name="Merge them")).to_be_visible()
+    expect(tab.get_by_role("button", name="Each patient is to count once")).to_be_visible()
     expect(tab.locator("main")).not_to_contain_text(FLAG)
-    press(tab, "Keep each row, as clusters")
+    press(tab, "Each row has results of its own")
     counts_have(tab, "Clusters: 588, by id")
 
 
@@ -283,7 +281,8 @@ def test_a_misspelt_test_is_named_before_its_missing_results_are_asked_about(tab
     long = ROWS.melt(["id", "disease"], var_name="assay", value_name="result")
     long.loc[:1, "assay"] = "neww"
     upload(tab, long.to_csv(index=False))
-    press(tab, "Yes, read the file that way")
+    press(tab, "names different tests")
     expect(tab.locator("#file_questions")).to_contain_text("If it means 'new', correct it.")
+    press(tab, "'neww' is another test")
     tab.get_by_label("Leave those patients out").check()
     expect(tab.get_by_role("alert")).to_contain_text("Column 'neww' has the fewest")

@@ -111,7 +111,7 @@ def test_errors_show_in_place_and_keep_what_was_entered(tab, tmp_path):
 def test_unclear_results_are_asked_about(tab):
     upload(tab, study_file() + ",positive,yes\n" * 3 + "invalid,negative,no\n" * 2)
     missing = tab.get_by_role("group", name="Missing test results")
-    expect(missing).to_contain_text("Patients with such a result: 3.")
+    expect(tab.locator("#treatments")).to_contain_text("is missing for 3 patients")
     expect(tab.locator("main")).not_to_contain_text(FLAG)
     missing.get_by_label("Keep those patients").check()
     tab.get_by_label("Treat them as missing").check()

@@ -1,9 +1,11 @@
 """What the page makes of a file, and the command, code and messages that it offers."""
 
 import base64
+import io
 import json
 import shlex
 
+import docx
 import pytest
 from click.testing import CliRunner
 
@@ -103,8 +105,22 @@ def test_a_file_of_counts_needs_no_status_column(text):
     assert (seen.counted, seen.study) == (True, DEMENTIA)
 
 
-def test_a_file_that_is_no_table_gets_the_readers_message():
-    assert "is a PDF" in str(surveyed("%PDF-1.7\n1 0 obj\n<< /Type /Catalog >>\nendobj\n").problem)
+@pytest.mark.parametrize(
+    ("text", "kind"),
+    [
+        ("%PDF-1.7\n1 0 obj\n<< /Type /Catalog >>\nendobj\n", "PDF"),
+        ('[\n  {"new": 1, "biopsy": 0},\n  {"new": 0, "biopsy": 1}\n]\n', "JSON"),
+        ("<!DOCTYPE html>\n<html><table><tr><td>new</td></tr></table></html>\n", "HTML"),
+    ],
+    ids=["pdf", "json", "html"],
+)
+def test_a_file_that_is_no_table_is_named_for_what_it_is(text, kind):
+    assert kind in str(surveyed(text).problems[0])
+
+
+def test_a_word_file_is_not_taken_for_a_workbook():
+    docx.Document().save(file := io.BytesIO())
+    assert "Word" in str(survey(Upload("a.docx", file.getvalue()), {}, {}).problems[0])
 
 
 @pytest.mark.parametrize(
@@ -151,7 +167,7 @@ def test_a_long_file_may_hold_its_gold_standard_as_a_row_and_a_slip_is_pointed_o
     assert surveyed(rows.to_csv(index=False), **layout).study == DEMENTIA
     rows.loc[[600, 700, 800], "assay"] = "standrad"
     seen = surveyed(rows.to_csv(index=False), **layout, missing_results=["model"])
-    assert "rare-test-name" in [each.code for each in seen.study.warnings]
+    assert "rare-test-name" in [each.code for each in seen.problems]
 
 
 def test_a_table_of_counts_takes_meanings_strata_and_a_filter():

@@ -76,3 +76,13 @@ def test_a_value_in_the_middle_of_a_measurement_can_be_marked():
     seen = surveyed(men, ON_PSA | {value.entry: ["unverified"], "missing_results": ["exclude"]})
     assert listed(seen, "psa")["7.1"].meaning == "unverified"
     assert seen.study.patients == len(men) - value.rows
+
+
+def test_the_menus_of_a_graded_column_show_how_its_words_were_counted():
+    grades = np.array(["benign", "1", "2", "3", "4", "no biopsy", "lost"])[ROWS.index % 7]
+    rows, entries = ROWS.assign(disease=grades), NAMED | {"cut disease": ["2"]}
+    meanings = {x.text: x.meaning for x in listed(surveyed(rows, entries), "disease").values()}
+    assert (meanings["no biopsy"], meanings["lost"], meanings["2"]) == ("unverified", "", "value")
+    seen = surveyed(rows, entries | {"marks disease=lost": ["negative"]})
+    assert [listed(seen, "disease")[x].meaning for x in ("benign", "lost")] == ["value", "negative"]
+    assert seen.study.verified == 588 - 84

@@ -7,7 +7,6 @@ import numpy as np
 
 from bayespv.app.reading.browsing import Extent, Spellings, Window, alike, rows_with, shown
 from bayespv.app.reading.values import MOST_GRADES, scale_of
-from bayespv.data.rows.codes.meanings import Codes
 from bayespv.data.rows.measurements import decimal_marks
 from bayespv.data.rows.sheet import Sheet
 
@@ -24,7 +23,7 @@ class Categories:
 def categories_of(
     sheet: Sheet, position: int, decimal: str | None, window: Window, picked: Collection[str]
 ) -> Categories:
-    column, scale = sheet[position], scale_of(sheet, position, Codes(), decimal)
+    column, scale = sheet[position], scale_of(sheet, position, decimal)
     groups = alike(column, filter(None, column.present))
     # A number after a word, as in "Site 3", names a category.
     named = column.declared.labels or all(texts[0][0].isalpha() for texts in groups)

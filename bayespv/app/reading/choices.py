@@ -9,16 +9,18 @@ from typing import Any
 from bayespv.app.reading.browsing import Window
 from bayespv.app.words import CODES
 from bayespv.data.rows.options import OPTIONS
-from bayespv.data.rows.rules.syntax import looks_like_rule, rule_of, spelt
+from bayespv.data.rows.rules.syntax import Condition, looks_like_rule, rule_of, spelt
 from bayespv.data.rows.values import fold
-from bayespv.support.errors import InputError
+from bayespv.support.errors import InputError, Problem
 from bayespv.support.options import given
 
 # In a menu of columns these stand for something else. No column's name starts with a space.
 EITHER, BOTH, RULE, NO_REFERENCE = " either", " both", " rule", " none"
 BY_VALUE = "values"  # in place of a cut-off's sign
 AMONG = {"in": "==", "not in": "!="}  # a filter's signs for picked values, and for one alone
-_OF_THE_PAGE = ("tests", "disease", "where", *CODES)
+SIDE_ROLES = ("verified", "where", "subgroups")  # whose rules choose or group the patients
+ACCEPTED = "accepted"  # the entry of the questions that were answered "as it stands"
+_OF_THE_PAGE = ("tests", "disease", "verified", "where", "accept", *CODES)
 
 
 def kind_of(pick: str) -> str:
@@ -27,16 +29,13 @@ def kind_of(pick: str) -> str:
 
 
 def meaning_entry(column: str, value: str, *, cut: bool = False) -> str:
-    """Name the entry for a value. Those of a cut column are apart, and only mark what is blank."""
+    """Name the entry for a value. Those of a cut column are apart: its grades need no meanings."""
     return f"{'marks' if cut else 'means'} {column}={value}"
 
 
-def as_entries(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a cure's options as the form holds them."""
-    meanings = {f"means {code}": meaning for meaning in CODES for code in options.get(meaning, ())}
-    # The tests of a long file are values in a column, so the columns chosen so far go.
-    afresh = {"tests": None} if "test_name" in options else {}
-    return {name: each for name, each in options.items() if name not in CODES} | meanings | afresh
+def identity(problem: Problem) -> str:
+    """Return what tells a question from others of its code: what its last answer asserts."""
+    return f"{problem.code}: {problem.cures[-1].case if problem.cures else ''}"
 
 
 def comparison(column: str, sign: str, value: str) -> str:
@@ -113,19 +112,20 @@ class Choices:
         cutoff = self.one(f"cut {column}").strip() or stand_ins.get(column, "")
         return comparison(column, self.sign(column), cutoff)
 
+    def rule(self, role: str, pick: str, stand_ins: Mapping[str, str]) -> str:
+        """Return a pick as a column or a rule; `stand_ins` serve for cut-offs not yet set."""
+        kind = kind_of(pick)
+        if not kind:
+            is_cut = role in ("tests", "disease") and self.sign(pick)
+            return self.term(pick, stand_ins) if is_cut else pick
+        if kind == RULE:
+            return self.one(pick).strip()
+        terms = [self.term(column, stand_ins) for column in self.all(pick)]
+        several = sum(kind_of(each) == kind for each in self.picks(role)) > 1
+        return joined(role, kind, terms, pick if several else kind) if terms else ""
+
     def rules(self, role: str, stand_ins: Mapping[str, str]) -> list[str]:
-        """Return each pick as a column or a rule; `stand_ins` serve for cut-offs not yet set."""
-        found: list[str] = []
-        for pick in self.picks(role):
-            kind = kind_of(pick)
-            if not kind:
-                found.append(self.term(pick, stand_ins) if self.sign(pick) else pick)
-            elif kind == RULE:
-                found.append(self.one(pick).strip())
-            elif terms := [self.term(column, stand_ins) for column in self.all(pick)]:
-                several = sum(kind_of(each) == kind for each in self.picks(role)) > 1
-                found.append(joined(role, kind, terms, pick if several else kind))
-        return [each for each in found if each]
+        return [*filter(None, (self.rule(role, pick, stand_ins) for pick in self.picks(role)))]
 
     def where(self) -> str | None:
         pick = self.one("where")
@@ -149,35 +149,65 @@ class Choices:
                     found.append("tick two or more columns")
             cut = [name for name in self.picked_columns(role) if self.sign(name)]
             found += [f"set the cut-off of {x}" for x in cut if not self.one(f"cut {x}").strip()]
+        if self.one("verified") and not self.rules("verified", {}):
+            found.append("write the rule")
         if self.one("where") and self.where() is None:
             found.append("say which patients to keep")
         return list(dict.fromkeys(found))
 
-    def codes(self) -> dict[str, list[str]]:
-        """Return the meanings that were chosen for the columns in use."""
-        coded, cut = [*self.all("verified"), *self.all("alternative_reference")], list[str]()
+    def conditions(self, role: str, stand_ins: Mapping[str, str]) -> dict[str, list[Condition]]:
+        """Return the comparisons that a role's rules make, by column."""
+        spellings = {fold(name): name for name in self.names}
+        found: dict[str, list[Condition]] = {}
+        for text in self._texts(role, stand_ins):
+            with suppress(InputError):  # the count will say what is wrong with it
+                for each in rule_of(text).conditions if text not in self.names else ():
+                    if each.sign and (name := spellings.get(fold(each.column.text))):
+                        found.setdefault(name, []).append(each)
+        return found
+
+    def _texts(self, role: str, stand_ins: Mapping[str, str]) -> list[str]:
+        with suppress(InputError):
+            if role == "where":
+                return [*filter(None, [self.where()])]
+            return self.all("subgroup rule") if role == "subgroups" else self.rules(role, stand_ins)
+        return []
+
+    def marked_columns(self) -> tuple[list[str], list[str]]:
+        """Return the columns in use: those that hold results, and the others."""
+        coded = [*self.picked_columns("verified"), *self.all("alternative_reference")]
+        cut = [name for role in SIDE_ROLES for name in self.conditions(role, {})]
         for role in ("tests", "disease"):
             for name in self.picked_columns(role):
                 (cut if self.sign(name) else coded).append(name)
-            coded += self.ruled_columns(role, compared=False)
             cut += self.ruled_columns(role, compared=True)
+        for role in ("tests", "disease", "verified", "where"):
+            coded += self.ruled_columns(role, compared=False)
+        return coded, cut
+
+    def codes(self) -> dict[str, list[str]]:
+        """Return the meanings that were chosen for the columns in use."""
+        coded, cut = self.marked_columns()
         own = [meaning_entry(x, "") for x in coded] + [meaning_entry(x, "", cut=True) for x in cut]
-        found: dict[str, list[str]] = {}
+        # An answer may give a code that belongs to no one menu.
+        found = {meaning: list(self.all(meaning)) for meaning in CODES if self.all(meaning)}
         for name, values in self.entries.items():
             if values and values[0] in CODES and name.startswith(tuple(own)):
                 found.setdefault(values[0], []).append(name.partition(" ")[2])
         return found
 
+    def _option(self, name: str) -> Any:
+        if OPTIONS[name].kind is bool:
+            return bool(self.one(name))
+        return self.all(name) if OPTIONS[name].repeats else self.one(name) or None
+
     def reading(self, stand_ins: Mapping[str, str]) -> dict[str, Any]:
-        plain = {
-            name: self.all(name) if option.repeats else self.one(name) or None
-            for name, option in OPTIONS.items()
-            if name not in _OF_THE_PAGE
-        }
+        plain = {name: self._option(name) for name in OPTIONS if name not in _OF_THE_PAGE}
         plain["subgroups"] = [*self.all("subgroups"), *filter(str.strip, self.all("subgroup rule"))]
         ruled = {
             "tests": self.rules("tests", stand_ins),
             "disease": next(iter(self.rules("disease", stand_ins)), None),
+            "verified": next(iter(self.rules("verified", {})), None),
             "no_reference": self.no_reference,
             "where": self.where(),
         }

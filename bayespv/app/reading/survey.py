@@ -3,20 +3,29 @@
 The menus, the counts and the command all come from one survey, so they cannot disagree.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
 from bayespv.app.reading import values
+from bayespv.app.reading.answers import Answer, answers_in
 from bayespv.app.reading.categories import Categories, categories_of
-from bayespv.app.reading.choices import BY_VALUE, Choices, can_combine, joined
+from bayespv.app.reading.choices import (
+    ACCEPTED,
+    BY_VALUE,
+    SIDE_ROLES,
+    Choices,
+    can_combine,
+    identity,
+    joined,
+)
 from bayespv.app.reading.values import Listing, Spread, Value
 from bayespv.app.sources import Counts, Invented, Options, Rows, Source
 from bayespv.data.design import design_of
-from bayespv.data.rows.codes.meanings import STATUS, TEST, Codes
-from bayespv.data.rows.columns import names_status
+from bayespv.data.rows.codes.meanings import FLAG, STATUS, TEST, Codes
+from bayespv.data.rows.columns import Roles, names_status
 from bayespv.data.rows.layouts.patients import widen
 from bayespv.data.rows.layouts.wide import lengthen, status_headers
 from bayespv.data.rows.options import CURVE_READING, Reading
@@ -28,17 +37,19 @@ from bayespv.data.rows.tabulate import as_read
 from bayespv.data.rows.values import tidy
 from bayespv.data.rows.words import POSITIVE
 from bayespv.data.study import Study
-from bayespv.support.errors import InputError
+from bayespv.support.errors import InputError, Problem, QuestionError
 from bayespv.support.options import given
 
+T = TypeVar("T")
 _FIRST_ROWS, _MOST_NAMES = 5, 300
 _LONG = ("patient", "test_name", "result")
+_ROLES = {"tests": TEST, "disease": STATUS, "verified": FLAG}
 Entries = Mapping[str, list[str]]
 
 
 @dataclass
 class Survey:
-    """It is filled in as far as the file and the choices allow; `problem` says why no further."""
+    """It is filled in as far as the file and the choices allow; `problems` say why no further."""
 
     entries: Entries
     defaults: dict[str, list[str]] = field(default_factory=dict)  # for the other controls
@@ -58,7 +69,8 @@ class Survey:
     curve: Options | None = None  # the options of `curve`, if a test is a measurement
     unfinished: list[str] = field(default_factory=list)
     study: Study | None = None
-    problem: InputError | None = None
+    problems: list[Problem] = field(default_factory=list)
+    accepted: dict[str, str] = field(default_factory=dict)  # each question's identity, and code
 
     def list_values(self, more: Listing) -> None:
         listed = {each.entry for each in self.values}
@@ -73,6 +85,31 @@ class Survey:
     def choices(self) -> Choices:
         return Choices(self.entries, self.defaults, [*self.names, *self.within])
 
+    @property
+    def answers(self) -> list[Answer]:
+        return answers_in(self.choices, self.accepted)
+
+    def with_accepted(self, reading: Options) -> Options:
+        return {**reading, **given({"accept": list(dict.fromkeys(self.accepted.values()))})}
+
+    def read(self, attempt: Callable[[Options], T], reading: Options) -> T:
+        """Read, and accept a code only once every question of that code has been accepted.
+
+        The option silences a whole code, and so would also hide a question about another column.
+        """
+        while True:
+            try:
+                return attempt(self.with_accepted(reading))
+            except QuestionError as stop:
+                answered = {*self.choices.all(ACCEPTED)} - {*self.accepted}
+                self.accepted |= {
+                    identity(each): each.code
+                    for each in stop.questions
+                    if identity(each) in answered
+                }
+                if waiting := [each for each in stop.questions if identity(each) not in answered]:
+                    raise QuestionError(*waiting) from None
+
 
 def survey(source: Source, opening: Options, entries: Entries) -> Survey:
     """Read a source; `opening` holds any sheet and encoding."""
@@ -83,10 +120,17 @@ def survey(source: Source, opening: Options, entries: Entries) -> Survey:
         else:
             _survey_table(found, source)
     except InputError as problem:
-        found.problem, found.curve = problem, None
+        found.problems = [*problem.questions] if isinstance(problem, QuestionError) else [problem]
+        found.curve = None
+        if found.unfinished:  # such an answer would write out a cut-off that only stands in
+            found.problems = [each for each in found.problems if not _rewrites_a_rule(each)]
     if found.study is not None:
         design_of(found.study)  # the study keeps it, which spares the server the work
     return found
+
+
+def _rewrites_a_rule(problem: Problem) -> bool:
+    return any({"tests", "disease"} & {*cure.give} & {*cure.drop} for cure in problem.cures)
 
 
 def _survey_table(found: Survey, source: Source) -> None:
@@ -121,6 +165,10 @@ def _survey_rows(found: Survey, source: Rows, opening: Options) -> None:
     table = _table(source, opening.get("sheet"), opening.get("encoding"))
     sheet = _describe(found, table)
     choices = found.choices
+
+    def columns_by(reading: Options) -> tuple[Sheet, Roles, Codes]:
+        return as_read(table, Reading(**reading))
+
     found.defaults |= source.example if isinstance(source, Invented) else {}
     stand_ins: dict[str, str] = {}
     if not found.counted and len(guesses := names_status([*found.names, *found.within])) == 1:
@@ -131,12 +179,14 @@ def _survey_rows(found: Survey, source: Rows, opening: Options) -> None:
         found.defaults[f"where sign {name}"] = ["in" if found.categories.listed else ">="]
     _find_markers(found, sheet, table, "disease", stand_ins)
     if "tests" not in {*found.entries, *found.defaults}:
-        rows, roles, _ = as_read(table, Reading(**choices.reading(stand_ins)))
+        rows, roles, _ = found.read(columns_by, choices.reading(stand_ins))
         names = [rows.names[i] for i in roles.tests]
         # A gold standard that was set aside is a test only if the user says so.
         aside = names_status(names) if choices.no_reference else []
         found.defaults["tests"] = [name for name in names if name not in aside]
     _find_markers(found, sheet, table, "tests", stand_ins)
+    for role in ("disease", "tests", *SIDE_ROLES):
+        _list_compared(found, sheet, table, role, stand_ins)
 
     found.unfinished = choices.unfinished()
     # The reader would guess what is not named, and the menus would not show its guess.
@@ -149,7 +199,7 @@ def _survey_rows(found: Survey, source: Rows, opening: Options) -> None:
         return
     if found.within and "tests" not in found.entries and reading["tests"] == choices.all("tests"):
         del reading["tests"]  # the reader looks for a misspelt name only among its own guesses
-    rows, roles, codes = as_read(table, Reading(**reading))
+    rows, roles, codes = found.read(columns_by, reading)
     if not found.counted and roles.count is not None and "count" not in reading:
         found.found_count = rows.names[roles.count]
     for column, role in roles.coded(rows) if not found.crossed else ():
@@ -157,7 +207,8 @@ def _survey_rows(found: Survey, source: Rows, opening: Options) -> None:
             # A table of counts was stacked, which repeats each of its rows.
             own = sheet[sheet.find(column.name)] if found.counted else column
             found.list_values(values.coded_values(own, role, codes, choices))
-    study = source.study(reading)
+    study = found.read(source.study, reading)
+    found.reading = found.with_accepted(reading)
     found.study, found.curve = None if found.unfinished else study, _for_curve(found)
 
 
@@ -200,33 +251,40 @@ def _find_markers(
 ) -> None:
     """Find which of a role's columns are ordered, and whether to offer a cut-off first."""
     choices = found.choices
-    picked, compared = choices.picked_columns(role), choices.ruled_columns(role, compared=True)
-    for name in choices.columns(role) if not found.crossed else ():
+    for name in choices.picked_columns(role) if not found.crossed else ():
         if name not in choices.names:
             continue
         rows = _rows_with(name, found, sheet)
         at = rows.find(name)
-        if not (scale := values.scale_of(rows, at, Codes(), table.decimal)):
-            continue
-        if name in picked and len((plain := values.spread_of(scale)).bars) > 2:
-            strange = values.needs_meanings(rows[at], TEST if role == "tests" else STATUS)
+        scale = values.scale_of(rows, at, table.decimal)
+        if scale and len((spread := values.spread_of(scale)).bars) > 2:
             # A diagnosis such as "C61" or "type 2" holds a number, but is seldom a grade.
             named = role == "disease" and scale.unit
-            many = strange and not named and not values.are_codes(scale)
-            found.defaults[f"sign {name}"] = [">=" if many else BY_VALUE]
-            found.markers[name] = plain
-        is_cut, codes = name in picked and choices.sign(name), Codes(**choices.codes())
-        if is_cut or name in compared:
-            scale = values.scale_of(rows, at, codes, table.decimal) or scale
-            found.list_values(values.measured_values(rows[at], scale, codes, choices))
-        if is_cut:
+            graded = values.needs_meanings(rows[at], _ROLES[role]) and not values.are_codes(scale)
+            found.defaults[f"sign {name}"] = [">=" if graded and not named else BY_VALUE]
+            found.markers[name], stand_ins[name] = spread, spread.middle
+
+
+def _list_compared(
+    found: Survey, sheet: Sheet, table: RawRows, role: str, stand_ins: dict[str, str]
+) -> None:
+    """List the values of the columns that a role's rules compare, and redraw any histogram."""
+    choices, kind = found.choices, _ROLES.get(role, values.SIDE)
+    codes = Codes(**choices.codes())
+    for name, asked in choices.conditions(role, stand_ins).items() if not found.crossed else ():
+        rows = _rows_with(name, found, sheet)
+        at = rows.find(name)
+        scale, strays = values.compared_scale(rows, at, codes, table.decimal, asked, kind)
+        found.list_values(values.compared_values(rows[at], kind, scale, strays, choices))
+        is_cut = name in found.markers and name in choices.picked_columns(role)
+        if is_cut and role not in SIDE_ROLES and values.is_ordered(scale):
             positive = None
             if choices.one(f"cut {name}").strip():
                 with suppress(InputError):  # the count will say what is wrong
                     rule = Bound.of(rows, choices.term(name, {}))
-                    positive = Answers(rows, [rule], codes, table.decimal).results[0] == POSITIVE
+                    answers = Answers(rows, [rule], codes, table.decimal, role=kind)
+                    positive = answers.results[0] == POSITIVE
             found.markers[name] = values.spread_of(scale, positive)
-            stand_ins[name] = found.markers[name].middle
 
 
 def _for_curve(found: Survey) -> Options | None:
@@ -235,11 +293,12 @@ def _for_curve(found: Survey) -> Options | None:
     cut = [name for name in choices.picked_columns("tests") if choices.sign(name)]
     gold = [name for name in choices.picked_columns("disease") if choices.sign(name)]
     waits = not all(choices.one(f"cut {name}").strip() for name in gold)
+    waits = waits or any(each.needs for each in found.answers)  # a curve would ignore those
     if not cut or waits or {"no_reference", "alternative_reference", "population"} & {*reading}:
         return None
     own = {
         "tests": choices.columns("tests"),
-        "lower": [name for name in cut if choices.sign(name) == "<="],
+        "lower": [name for name in cut if choices.sign(name).startswith("<")],
         "strata": list(dict.fromkeys([*choices.all("strata"), *choices.all("subgroups")])),
         "seed": 1,
     }

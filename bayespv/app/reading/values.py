@@ -1,6 +1,9 @@
 """The values in the chosen columns: what each was read as, and how a measurement is spread."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -8,16 +11,18 @@ from bayespv.app.reading.browsing import AT_FIRST, Extent, Spellings, alike, row
 from bayespv.app.reading.choices import Choices, meaning_entry
 from bayespv.app.words import CODES
 from bayespv.data.patterns import Array
-from bayespv.data.rows.codes.meanings import FLAG, Codes
+from bayespv.data.rows.codes.meanings import FLAG, STATUS, TEST, Codes
 from bayespv.data.rows.codes.unknown import unknown_values
 from bayespv.data.rows.rules.laboratory import split_value
 from bayespv.data.rows.rules.ranking import read_scale
 from bayespv.data.rows.rules.scales import Scale
+from bayespv.data.rows.rules.syntax import Condition
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.values import Column
 from bayespv.data.rows.words import MISSING, UNKNOWN
 
-MEASURED, EVERYTHING_ELSE, TRUE_VALUE = "Measurement", "*", "value"
+EVERYTHING_ELSE, TRUE_VALUE = "*", "value"
+SIDE = "Filter or subgroup"  # the role of a column that only chooses or groups the patients
 MOST_GRADES, _BINS = 12, 24
 _MOST_CODES, _FAR_CODE = 3, 7
 _SKEWED = 4  # times as far from the median to the largest value as to the least
@@ -33,11 +38,12 @@ class Value:
     shown: str
     rows: int
     meaning: str  # as it is counted: one of `CODES`, `TRUE_VALUE`, or "" if it is not known
-    on_scale: bool = False  # whether it is a measurement, unless it is marked
+    cut: bool = False  # whether a rule compares its column
+    on_scale: bool = False  # whether it is compared too, unless it is marked
 
     @property
     def entry(self) -> str:
-        return meaning_entry(self.column, self.text, cut=self.role == MEASURED)
+        return meaning_entry(self.column, self.text, cut=self.cut)
 
 
 @dataclass(frozen=True)
@@ -109,17 +115,45 @@ def needs_meanings(column: Column, role: str) -> bool:
     return bool(unknown_values(column, role, Codes()))
 
 
-def scale_of(sheet: Sheet, position: int, codes: Codes, decimal: str | None) -> Scale | None:
-    """Read a column as ordered values, if it can be; a few stray words count as blank."""
+def _strays(column: Column, scale: Scale) -> list[str]:
+    """Return the few values that keep a column from being ordered, and have no meaning yet."""
+    written = {text: split_value(text) for text in column.present if text}
+    units = Counter(each.unit for each in written.values() if each)
+    odd = [text for text, each in written.items() if each is None]
+    if units and scale.disorder and scale.disorder.code == "word-among-numbers":
+        usual = units.most_common(1)[0][0]
+        odd += [text for text, each in written.items() if each and each.unit not in ("", usual)]
+    settled = {*column.texts} - {*scale.texts}  # as blank, or by the user
+    return [x for x in odd if x not in settled] if 2 * len(odd) < len(column.present) else []
+
+
+def compared_scale(
+    sheet: Sheet,
+    position: int,
+    codes: Codes,
+    decimal: str | None,
+    asked: Sequence[Condition] = (),
+    role: str = TEST,
+) -> tuple[Scale, list[str]]:
+    """Read a column as its rules do; also return any stray words, which count as blank here."""
     column = sheet[position]
-    scale = read_scale(sheet, position, codes, decimal)
-    if scale.disorder:
-        odd = [text for text in column.present if text and not split_value(text)]
-        if 2 * len(odd) >= len(column.present):
-            return None
-        blank = [*codes.unverified, *(f"{column.name}={text}" for text in odd)]
-        scale = read_scale(sheet, position, replace(codes, unverified=blank), decimal)
-    return None if scale.disorder or len(_distinct(scale)) < 2 else scale
+    read = partial(read_scale, sheet, position, decimal=decimal, asked=asked, status=role == STATUS)
+    scale = read(codes)
+    ranked = not asked or any(each.sign != "in" for each in asked)
+    if scale.disorder and ranked and (strays := _strays(column, scale)):
+        blank = [*codes.unverified, *(f"{column.name}={text}" for text in strays)]
+        return read(replace(codes, unverified=blank)), strays
+    return scale, []
+
+
+def scale_of(sheet: Sheet, position: int, decimal: str | None) -> Scale | None:
+    """Read a column as ordered values, if it can be."""
+    scale, _ = compared_scale(sheet, position, Codes(), decimal)
+    return scale if is_ordered(scale) else None
+
+
+def is_ordered(scale: Scale) -> bool:
+    return not scale.disorder and len(_distinct(scale)) > 1
 
 
 def _distinct(scale: Scale) -> Array:
@@ -134,26 +168,29 @@ def are_codes(scale: Scale) -> bool:
     return len(distinct) <= _MOST_CODES + 2 and distinct[1] <= 2 and distinct[2] >= _FAR_CODE
 
 
-def measured_values(column: Column, scale: Scale, codes: Codes, choices: Choices) -> Listing:
+def compared_values(
+    column: Column, role: str, scale: Scale, strays: list[str], choices: Choices
+) -> Listing:
     """List a measurement's values, starting with what may stand for missing: words and its ends."""
-    distinct = _distinct(scale)
+    distinct = np.unique(scale.values[np.isfinite(scale.values)])
     ends = distinct if len(distinct) <= MOST_GRADES else distinct[[0, -1]]
-    odd = np.isnan(scale.values) | np.isin(scale.values, ends)
+    odd = ~np.isfinite(scale.values) | np.isin(scale.values, ends)
     used, firsts = np.unique(column.codes, return_index=True)
     row_of = {column.texts[code]: row for code, row in zip(used, firsts, strict=True)}
     groups = alike(column, row_of)
     groups.sort(key=lambda texts: not odd[row_of[texts[0]]])
-    meanings = codes.meanings(column)
 
     def value(texts: Spellings) -> Value:
         text, row = texts[0], row_of[texts[0]]
-        meaning, on_scale = TRUE_VALUE, True
-        if np.isnan(scale.values[row]):
-            on_scale = bool(split_value(text)) and text not in column.declared.missing
-            unread = meanings[text] not in (MISSING, scale.gaps[row])
-            meaning = "" if unread and not split_value(text) else CODES[scale.gaps[row]]
-        about = shown(column, texts), rows_with(column, texts), meaning, on_scale
-        return Value(column.name, MEASURED, text, *about)
+        meaning = TRUE_VALUE
+        if scale.stated is not None and scale.stated[row] != MISSING:
+            meaning = CODES[scale.stated[row]]
+        elif np.isnan(scale.values[row]):
+            meaning = "" if text in strays else CODES[scale.gaps[row]]
+        was_marked = meaning_entry(column.name, text, cut=True) in choices.entries
+        on_scale = meaning == TRUE_VALUE or (was_marked and bool(text))
+        about = shown(column, texts), rows_with(column, texts), meaning
+        return Value(column.name, role, text, *about, cut=True, on_scale=on_scale)
 
     at_first = min(sum(bool(odd[row_of[texts[0]]]) for texts in groups), AT_FIRST)
     some, extent = _in_view(column, groups, choices, cut=True, at_first=at_first)

@@ -10,7 +10,6 @@ from htmltools import Tag, TagChild, tags
 from bayespv import plots
 from bayespv.app import parts
 from bayespv.app.request import CompareRequest
-from bayespv.app.words import plain
 from bayespv.app.work.jobs import Kept
 from bayespv.comparison.record import Comparison, tables_of
 from bayespv.data.study import Study
@@ -46,7 +45,7 @@ def forest(comparison: Comparison, measure: str = "ppv", scale: str | None = Non
 
 
 def _conclusion(comparison: Comparison, key: str) -> Tag:
-    paragraphs = [tags.p(plain(each)) for each in comparison.conclusion.split("\n\n")]
+    paragraphs = [tags.p(each) for each in comparison.conclusion.split("\n\n")]
     warnings = parts.warnings(comparison.warnings)
     return tags.div(
         tags.div(tags.h3("Conclusion"), paragraphs, class_="conclusion"),
@@ -61,7 +60,7 @@ def _section(name: str, title: str, found: Iterable[Part]) -> TagChild:
     shown: list[Tag] = []
     for part in found:
         if isinstance(part, str):
-            shown.append(tags.p(plain(part)))
+            shown.append(tags.p(part))
         elif isinstance(part, Figure):
             shown.append(
                 tags.figure(parts.picture(part.plot, part.caption), parts.hint(part.caption))

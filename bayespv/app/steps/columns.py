@@ -9,6 +9,7 @@ from shiny import reactive
 
 from bayespv.app import parts
 from bayespv.app.forms import Form
+from bayespv.app.reading.answers import without_answers
 from bayespv.app.reading.survey import Survey, survey
 from bayespv.app.sources import Options, Rows, Source, Upload
 from bayespv.app.steps import markers, meanings, questions, roles
@@ -76,7 +77,7 @@ def _file(form: Form, source: Rows, seen: Survey | None) -> TagChild:
         shown.append(tags.div(tags.p(caption), table, id="first_rows"))
     if isinstance(source, Upload) and not (is_workbook(source.data) or is_parquet(source.data)):
         menu = parts.row(form.select("encoding", LABELS["encoding"], _ENCODINGS))
-        unread = bool(seen and seen.problem and not seen.first_rows)
+        unread = bool(seen and seen.problems and not seen.first_rows)
         shown.append(parts.fold("The letters look wrong", menu, open=unread))
     return shown
 
@@ -86,7 +87,7 @@ def _earlier(form: Form, headers: dict[str | None, list[str]]) -> TagChild:
     if form.changed() or not alike:
         return None
     text = "This file has the columns of an earlier one. Its choices and meanings start afresh."
-    again = form.button("It is coded alike: use my earlier choices", alike[-1])
+    again = form.button("It is coded alike: use my earlier choices", without_answers(alike[-1]))
     return parts.notice("note", tags.p(text), again)
 
 
@@ -142,7 +143,7 @@ def server(source: Callable[[], Source | None]) -> Chosen:
     @parts.view
     def file_questions() -> TagChild:
         seen = job.result()
-        return questions.about(form, seen) if seen and not job.error() else None
+        return questions.about(form, seen, busy=job.busy()) if seen and not job.error() else None
 
     @parts.view
     def counting() -> TagChild:

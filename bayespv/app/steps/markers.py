@@ -17,12 +17,18 @@ from bayespv.app.reading.values import Spread
 from bayespv.app.request import CurveRequest
 from bayespv.app.sources import Rows, Source
 from bayespv.app.steps.takeaway import FILES
-from bayespv.app.words import POSITIVE_IF, plain
+from bayespv.app.words import POSITIVE_IF
 from bayespv.app.work.jobs import Job, Kept
 from bayespv.comparison.curves.figures import marker_names
 from bayespv.comparison.curves.record import Curve
 
-_SIGNS = {">=": "at least", "<=": "at most", BY_VALUE: "one of the values that I mark"}
+_SIGNS = {
+    ">=": "at least",
+    "<=": "at most",
+    ">": "above",
+    "<": "below",
+    BY_VALUE: "one of the values that I mark",
+}
 _LABELS_UNDER = 6  # a histogram of a measurement
 
 
@@ -73,7 +79,7 @@ def _drawn(request: CurveRequest) -> Drawn:
         parts.picture(partial(plots.cutoffs, curve, name), f"PPV and NPV by cut-off of {name}.", 5)
         for name in marker_names(curve.study)
     ]
-    paragraphs = [tags.p(plain(each)) for each in curve.conclusion.split("\n\n")]
+    paragraphs = [tags.p(each) for each in curve.conclusion.split("\n\n")]
     own = [each for each in curve.warnings if each not in curve.study.warnings]
     shown = tags.div(
         paragraphs[:2], parts.warnings(own), roc, parts.row(cutoffs).add_class("pairs")

@@ -5,24 +5,25 @@ from htmltools import Tag, TagChild, tags
 from bayespv.app import parts
 from bayespv.app.forms import Form
 from bayespv.app.reading.survey import Survey
-from bayespv.app.reading.values import EVERYTHING_ELSE, MEASURED, TRUE_VALUE, Listing, Value
+from bayespv.app.reading.values import EVERYTHING_ELSE, SIDE, TRUE_VALUE, Listing, Value
 from bayespv.app.steps.finder import finder
-from bayespv.app.words import CHANGE_MEANING, CODES
+from bayespv.app.words import CODES
 from bayespv.data.rows.codes.meanings import FLAG, STATUS, TEST
+from bayespv.data.rows.options import CHANGE_MEANING
 
 _UNCLEAR = {"unverified": "Not done, or missing", "indeterminate": "Indeterminate"}
 _MEANINGS = {
     TEST: {"positive": "Positive", "negative": "Negative", **_UNCLEAR},
     STATUS: dict(zip(CODES, ("Diseased", "Healthy", "Not verified"), strict=False)),
     FLAG: dict(zip(CODES, ("Verified", "Not verified", "Blank, so not verified"), strict=False)),
-    MEASURED: _UNCLEAR,
+    SIDE: {"unverified": _UNCLEAR["unverified"]},
 }
 
 
 def _row(form: Form, seen: Survey, each: Value) -> list[TagChild]:
     choices, rest = dict(_MEANINGS[each.role]), each.text == EVERYTHING_ELSE
     if each.on_scale:
-        choices = {TRUE_VALUE: "A true value"} | choices
+        choices = {TRUE_VALUE: "Compared as it stands"} | choices
     # A choice shows as it was made only until the reader has said how it counts that value.
     waiting = form.entries().get(each.entry) != seen.entries.get(each.entry)
     meaning = form.one(each.entry) if waiting or rest else each.meaning

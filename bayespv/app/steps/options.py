@@ -1,7 +1,7 @@
 """Step 3: the options that this study can take, folded away."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from itertools import combinations
 
 from htmltools import Tag, TagChild, tags
@@ -21,7 +21,7 @@ from bayespv.data.design import design_of
 from bayespv.data.study import Study
 from bayespv.inference.priors import Between
 from bayespv.methods.registry import METHODS
-from bayespv.support.errors import InputError
+from bayespv.support.errors import InputError, Problem
 from bayespv.support.options import given
 
 _ANALYSES = {
@@ -125,15 +125,21 @@ def _groupings(form: Form, seen: Survey) -> TagChild:
             rule = form.text("subgroup rule", "Two subgroups by a rule", "Such as: age >= 65")
             shown.append(parts.row(rule).add_class("pairs"))
     shown.append(parts.row(roles.column_menu(form, seen, "cluster")).add_class("pairs"))
-    if in_use and isinstance(problem := lacking(seen), InputError):  # step 2 is out of sight
+    if in_use and isinstance(problem := lacking(seen), Problem):  # step 2 is out of sight
         shown.append(parts.error(problem))
     return shown
 
 
-def _settings(form: Form, study: Study) -> TagChild:
+def _needed(seen: Survey | None) -> dict[str, str]:
+    """Return the options that the user's answers call for, each with that answer."""
+    return {name: each.label for each in (seen.answers if seen else ()) for name in each.needs}
+
+
+def _settings(form: Form, study: Study, elsewhere: Collection[str]) -> TagChild:
     design, stated, methods = design_of(study), _stated(form, study.tests), form.all("methods")
     # One that is set stays in view even if it no longer fits, so that it can be cleared.
     shown = possible.options_for(design, stated, methods) | {*stated}
+    shown -= {*elsewhere}
     numbers = {name: form.number(name, each) for name, each in NUMBERS.items() if name in shown}
     usual = [numbers.pop(name) for name in _USUAL if name in numbers]
     follow_ups = [*possible.follow_ups_for(design, stated, methods), *form.all("analyses")]
@@ -153,7 +159,6 @@ def _settings(form: Form, study: Study) -> TagChild:
         for name in _MENUS
         if name in shown
     ]
-    rare = [field for name, field in numbers.items() if name not in ALTERNATIVE]
     return [
         parts.row(usual).add_class("pairs"),
         form.ticks("analyses", LABELS["analyses"], analyses).add_class("stacked")
@@ -164,7 +169,7 @@ def _settings(form: Form, study: Study) -> TagChild:
             "For specialists",
             form.ticks("methods", LABELS["methods"], able, OFFERED["methods"].hint),
             form.ticks("dependent", LABELS["dependent"], pairs) if "dependent" in shown else None,
-            parts.row(rare, menus).add_class("wide"),
+            parts.row(*numbers.values(), menus).add_class("wide"),
         ),
         parts.hint("Options that this study cannot take are not shown."),
     ]
@@ -230,10 +235,11 @@ def server(chosen: Chosen) -> tuple[Callable[[], Options], Callable[[], Entries]
 
     @parts.view
     def needed() -> TagChild:
-        found = study()
-        if not ((found and design_of(found).alternative) or any(map(form.one, ALTERNATIVE))):
-            return None
-        return parts.row([form.number(x, NUMBERS[x]) for x in ALTERNATIVE]).add_class("pairs")
+        found, names = study(), [*_needed(chosen.latest())]
+        if (found and design_of(found).alternative) or any(map(form.one, ALTERNATIVE)):
+            names += ALTERNATIVE
+        fields = [form.number(name, NUMBERS[name]) for name in dict.fromkeys(names)]
+        return parts.row(fields).add_class("pairs") if fields else None
 
     @parts.view
     def groupings() -> TagChild:
@@ -244,10 +250,14 @@ def server(chosen: Chosen) -> tuple[Callable[[], Options], Callable[[], Entries]
     def settings() -> TagChild:
         if (found := study()) is None:
             return parts.hint("More options appear once step 2 has its counts.")
-        return _settings(form, found)
+        return _settings(form, found, [*ALTERNATIVE, *_needed(chosen.latest())])
 
     def read() -> Options:
         seen = chosen.current()
-        return _read(form, seen.study.tests if seen and seen.study else ())
+        found = _read(form, seen.study.tests if seen and seen.study else ())
+        for name, answer in _needed(seen).items():
+            if name not in found:
+                raise InputError(f"Fill in “{LABELS[name]}”, since you answered “{answer}”.")
+        return found
 
     return read, form.entries

@@ -18,7 +18,7 @@ from bayespv.app.work.jobs import Job, Kept
 from bayespv.comparison.record import Comparison
 from bayespv.data.study import Study
 from bayespv.inference.measures import MAIN_MEASURES, MEASURES
-from bayespv.support.errors import InputError, listing
+from bayespv.support.errors import InputError, Problem, listing
 
 
 def layout(sliders: TagChild) -> Tag:
@@ -53,8 +53,8 @@ def server(
         if source is None or seen is None:
             raise InputError("The counts are not ready. See step 2.")
         if seen.study is None:
-            if isinstance(wanted := lacking(seen), InputError):
-                raise InputError(f"The counts are not ready. {wanted}")
+            if isinstance(wanted := lacking(seen), Problem):
+                raise InputError("The counts are not ready. ", wanted.facts, cures=wanted.cures)
             raise InputError(f"The counts are not ready. In step 2, {listing(wanted)}.")
         return CompareRequest(source, seen.reading, options()), seen.study
 

@@ -18,7 +18,7 @@ from bayespv.app.reading.choices import (
 )
 from bayespv.app.reading.survey import Survey
 from bayespv.app.steps.finder import finder
-from bayespv.app.words import LABELS, OFFERED
+from bayespv.app.words import FILTER, LABELS, OFFERED
 from bayespv.data.patterns import MAX_TESTS
 
 _LAYOUT = ("count", "verified", "patient", "test_name", "result")
@@ -54,7 +54,8 @@ def combinations(form: Form, seen: Survey) -> TagChild:
 
 
 def column_menu(form: Form, seen: Survey, name: str, blank: str = "None") -> Tag:
-    return form.select(name, LABELS[name], named(seen.names, blank), OFFERED[name].help)
+    written = {f"{RULE} {name}": _WRITTEN} if name == "verified" else {}
+    return form.select(name, LABELS[name], named(seen.names, blank) | written, OFFERED[name].help)
 
 
 def _details(form: Form, pick: str, subject: str, columns: list[str]) -> TagChild:
@@ -127,7 +128,7 @@ def _filter(form: Form, seen: Survey) -> Tag:
     if seen.categories and pick == seen.choices.one("where"):
         condition, details = _condition(form, pick, seen.categories)
         fields += condition
-    return parts.fold("Keep only some patients", parts.row(fields), details, open=bool(pick))
+    return parts.fold(FILTER, parts.row(fields), details, open=bool(pick))
 
 
 def menus(form: Form, seen: Survey) -> TagChild:
@@ -138,12 +139,13 @@ def menus(form: Form, seen: Survey) -> TagChild:
     blanks = {"count": f"{seen.found_count}, as we found"} if seen.found_count else {}
     layout = [column_menu(form, seen, name, blanks.get(name, "Not stated")) for name in _LAYOUT]
     in_use = bool(blanks) or any(map(form.one, _LAYOUT))
+    flag = _details(form, form.one("verified"), "who was verified", [])
     weaker = parts.row(column_menu(form, seen, "alternative_reference")).add_class("pairs")
     return [
         hint,
         tags.div(_status(form, seen, choices), id="status_menus"),
         tags.div(_tests(form, seen, choices), id="test_menus"),
-        parts.fold("My file is laid out another way", parts.row(layout), open=in_use),
+        parts.fold("My file is laid out another way", parts.row(layout), flag, open=in_use),
         parts.fold(
             "Some patients had a second, weaker reference",
             weaker,

@@ -15,8 +15,10 @@ from typing import Any
 import psutil
 from tqdm import tqdm
 
+from bayespv.app.words import PAGE
 from bayespv.support import progress
 from bayespv.support.errors import BayesPVError, hold_warnings
+from bayespv.support.wording import speaking
 
 Work = Callable[[], Any]  # it may yield a first result, and then fuller ones
 PROGRESS, RESULT, ERROR, DONE = "progress", "result", "error", "done"
@@ -38,7 +40,7 @@ def _end_with_the_server() -> None:
 
 def _do(work: Work, line: Connection) -> None:
     try:
-        with hold_warnings():
+        with hold_warnings(), speaking(PAGE):
             found = work()
             for result in found if inspect.isgenerator(found) else [found]:
                 line.send((RESULT, result))

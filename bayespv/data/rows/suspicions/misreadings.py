@@ -8,7 +8,7 @@ from bayespv.data.rows.doubts import question
 from bayespv.data.rows.values import Column, fold
 from bayespv.data.rows.words import CASES, CONTROLS, FINDINGS, NEGATIVE, POSITIVE
 from bayespv.support.errors import Problem, listing
-from bayespv.support.wording import Cure
+from bayespv.support.wording import Amount, Cure, current_voice
 
 _DENIAL = re.compile(
     r"(no|non|not|never|without|sin|sans|sem|senza|kein|keine|ohne|nicht|nao|pas)\b.*|<.*"
@@ -74,8 +74,9 @@ def case_control_questions(place: str, words: Iterable[str]) -> Iterator[Problem
     """Ask how the patients were chosen, if the `words` in some `place` are case and control."""
     folded = {*map(fold, words)}
     if any(map(CASES.fullmatch, folded)) and any(map(CONTROLS.fullmatch, folded)):
+        example = current_voice().say(Amount("prevalence", 0.02))
         population = Cure(
-            case="they were, and you add the population's prevalence, such as 0.02",
+            case=f"they were, and you add the population's prevalence, such as {example}",
             give={"accept": ["case-control"], "prevalence": ...},
         )
         yield question(
