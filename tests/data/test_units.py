@@ -39,6 +39,7 @@ ROUTES = {
         [None, None, None, "10^9/L", None, None],
         ["-", "-", "-", "[µmol/l]", "(Jahre)", "-"],
         ["pos/neg", "0/1", "0=benign, 1=cancer", "mL/min/1.73 m²", "yrs", "text"],
+        [None, None, None, "-", None, None],
         [None, None, None, "Agatston", "years", None],
     ],
     ids=lambda units: units[3],
@@ -70,7 +71,8 @@ def test_a_patient_with_few_values_stays(patient):
     assert not any("units" in note for note in study.notes)
 
 
-def test_a_letter_that_is_also_a_unit_stays():
-    rows = with_first([None, None, None, "M"], ROWS.assign(sex=["F", "M"] * 180))
+@pytest.mark.parametrize(("first", "others"), [("M", ["F", "F"]), ("-", ["1+", "2+"])])
+def test_a_value_that_could_be_a_unit_stays(first, others):
+    rows = with_first([None, None, None, first], ROWS.assign(other=others * 180))
     study = read(as_text(rows), **NAMED, missing_results="model")
     assert not any("units" in note for note in study.notes)

@@ -86,7 +86,9 @@ def _judge(text: str, below: pd.Series) -> _Cell:
         word = not _NUMBER.match(bare) and bare not in USUAL
         return _Cell.NEUTRAL if word and measured else _Cell.VALUE
     if bare in _NO_UNIT:
-        return _Cell.VALUE if "+" in values else _Cell.NEUTRAL
+        if any("+" in value for value in values):  # there, a dash is a negative result
+            return _Cell.VALUE
+        return _Cell.UNIT if measured else _Cell.NEUTRAL
     if _DATE_FORMAT.fullmatch(bare) or _LEGEND.fullmatch(bare) or (_is_unit(text) and measured):
         return _Cell.UNIT
     if _CHOICES.fullmatch(bare):
