@@ -8,6 +8,7 @@ from xml.sax.saxutils import escape
 import numpy as np
 import openpyxl
 import pandas as pd
+import pytest
 import xlwt
 
 import bayespv as bpv
@@ -32,6 +33,14 @@ def read(content, **options):
         content = content.to_csv(index=False)
     content = content.encode() if isinstance(content, str) else content
     return bpv.read_study(io.BytesIO(content), **options)
+
+
+def asked(content, **options):
+    """Return the one question that stops the reading of a file."""
+    with pytest.raises(bpv.QuestionError) as stop:
+        read(content, **options)
+    (question,) = stop.value.questions
+    return question
 
 
 def options_in(flags):

@@ -14,7 +14,6 @@ import xarray as xr
 
 import bayespv as bpv
 from tests.data.clinic import IDS, NAMED, ROWS, STUDY, read
-from tests.support import codes
 
 SPARE = {
     "lists": [[i, 1] for i in range(360)],
@@ -76,9 +75,10 @@ def test_no_output_holds_an_index_or_a_patients_own_value(tmp_path):
     ages = np.r_[17.125, np.linspace(30, 80, 359)]
     rows = ROWS.assign(id=IDS, age=ages).set_axis(range(7_654_000, 7_654_360))
     rows.loc[7_654_005, "age"] = 98_765
-    study = bpv.Study.from_frame(pd.concat([rows, rows[:1]]), **NAMED, covariates="age")
-    assert "repeated-rows" in codes(study)
-    assert "row 360 (by position, from 0)" in " ".join(map(str, study.warnings))
+    rows, options = pd.concat([rows, rows[:1]]), {**NAMED, "covariates": "age"}
+    with pytest.raises(bpv.QuestionError, match=r"row 360 \(by position, from 0\)"):
+        bpv.Study.from_frame(rows, **options)
+    study = bpv.Study.from_frame(rows, **options, accept=["repeated-rows", "outlying-covariate"])
     result = bpv.compare(study, ["ml"])
     bpv.save(result, tmp_path / "result.nc")
     bpv.write_report(result, tmp_path / "report.html")

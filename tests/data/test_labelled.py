@@ -8,8 +8,7 @@ import pyreadstat
 import pytest
 
 import bayespv as bpv
-from tests.data.clinic import NAMED, ROWS, STUDY, read
-from tests.support import codes
+from tests.data.clinic import NAMED, ROWS, STUDY, asked, read
 
 FRAME = ROWS.astype(float)
 FIRST_TEN = FRAME.index[FRAME["biopsy"] == 1][:10]
@@ -40,10 +39,10 @@ def test_a_declared_weight_is_the_count(write, width):
     assert "The file is weighted by a_long_name." in study.notes
 
 
-def test_weights_that_are_not_counts_are_reported(write):
-    study = read(weighted(write(FRAME.assign(w=1.5))), **NAMED)
-    assert (study, codes(study)) == (STUDY, {"unused-count-column"})
-    assert "The figures are unweighted." in study.warnings[0].message
+def test_weights_that_are_not_counts_are_asked_about(write):
+    data = weighted(write(FRAME.assign(w=1.5)))
+    assert asked(data, **NAMED).code == "sampling-weights"
+    assert read(data, **NAMED, accept="sampling-weights") == STUDY
 
 
 @pytest.mark.parametrize(
@@ -104,15 +103,16 @@ def test_unknown_labels_matter_only_in_a_column_that_is_used(write):
     data = write(
         FRAME.assign(rapid=1 - FRAME["rapid"], sex=[0.0, 1.0] * 180), variable_value_labels=labels
     )
-    (warning,) = read(data, **NAMED).warnings
-    cured = read(data, **NAMED, **warning.cure)
-    assert (warning.code, cured, cured.warnings) == ("unknown-labels", STUDY, ())
+    question = asked(data, **NAMED)
+    cured = read(data, **question.cures[0].applied(NAMED))
+    assert (question.code, cured, cured.warnings) == ("unknown-labels", STUDY, ())
 
 
-def test_a_saved_filter_is_reported(write):
-    study = read(write(FRAME.assign(**{"filter_$": np.repeat([1, 0, np.nan], [300, 50, 10])})))
-    assert (study, codes(study)) == (STUDY, {"hidden-rows"})
-    assert "60 of the 360 rows are left out by the saved filter" in study.warnings[0].message
+def test_a_saved_filter_is_asked_about(write):
+    data = write(FRAME.assign(**{"filter_$": np.repeat([1, 0, np.nan], [300, 50, 10])}))
+    assert "60 of the 360 rows are left out by the saved filter" in asked(data).message
+    assert read(data, accept="hidden-rows") == STUDY
+    assert read(data, skip_hidden_rows=True).patients == 300
 
 
 @pytest.mark.parametrize("encoding", ["latin-1", "latin_1", "ISO-8859-1", "cp1252", "windows-1252"])

@@ -10,7 +10,7 @@ import pytest
 
 import bayespv as bpv
 from bayespv.data.formats import layout
-from tests.support import codes
+from tests.data.clinic import asked
 
 STUDY = bpv.Study.from_counts([6, 2, 3, 1], [3, 2, 4, 9], [2, 1, 3, 24], tests=["año", "b"])
 FRAME = STUDY.to_frame()
@@ -168,12 +168,12 @@ def test_stata_and_spss(tmp_path, write, positive, negative, labels):
     assert (study.counts.tolist(), study.warnings) == (STUDY.counts.tolist(), ())
 
 
-def test_labels_that_we_do_not_know_are_pointed_out(tmp_path):
+def test_labels_that_we_do_not_know_are_asked_about(tmp_path):
     frame = FRAME.astype(float).rename(columns={"año": "a"})
     pyreadstat.write_sav(
         frame, str(tmp_path / "s.sav"), variable_value_labels={"a": {0: "high", 1: "low"}}
     )
-    assert codes(bpv.read_study(tmp_path / "s.sav")) == {"unknown-labels"}
+    assert asked((tmp_path / "s.sav").read_bytes()).code == "unknown-labels"
 
 
 def test_sheets():
@@ -193,10 +193,10 @@ def test_a_merged_status_is_not_read_as_unverified():
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (coded(2, 1), r"'2' means.*--positive"),
-        (coded(1, 0, 9), r"Column 'disease', rows 32.*'9' means.*--unverified"),
+        (coded(2, 1), r"'2' means.*positive"),
+        (coded(1, 0, 9), r"Column 'disease', rows 32.*'9' means.*unverified"),
         (coded(1, 0, "-"), "'-' means"),
-        (lines(HEAD, *ROWS[:2], ",1,0", *ROWS[2:]), r"Column 'año', row 4.*--exclude-missing"),
+        (lines(HEAD, *ROWS[:2], ",1,0", *ROWS[2:]), r"Column 'año', row 4.*missing_results="),
         (counted(lambda n: -n), r"Column 'count', row.*negative"),
         (counted(lambda n: n + 0.5), "not a whole number"),
         (counted(lambda n: f"{n:,}".replace(",", ".")), "ambiguous"),
@@ -212,8 +212,8 @@ def test_a_merged_status_is_not_read_as_unverified():
         (bytes(range(256)), "not text"),
         ("", "empty"),
         (HEAD, "no rows"),
-        ("a,b,c\n1,0,1\n", "--disease"),
-        ("a,b,sex,disease\n1,0,1,1\n0,0,0,0\n", "--test"),
+        ("a,b,c\n1,0,1\n", "disease="),
+        ("a,b,sex,disease\n1,0,1,1\n0,0,0,0\n", "tests="),
     ],
     ids=lambda value: str(value)[:25],
 )
@@ -226,10 +226,10 @@ def test_own_codes():
     assert read(coded(2, 1, 99), positive=2, negative=1, unverified=99) == STUDY
 
 
-def test_a_verification_flag_is_used_or_pointed_out():
+def test_a_verification_flag_is_used_or_asked_about():
     text = FRAME.assign(verified=FRAME["disease"].notna().astype(int)).fillna(0).to_csv(index=False)
     assert read(text, verified="verified") == STUDY
-    assert codes(read(text)) == {"unused-verified-column"}
+    assert asked(text).code == "unused-verified-column"
 
 
 def test_excluded_patients_are_counted_in_every_output():
@@ -277,18 +277,18 @@ def test_a_zero_that_may_mean_unverified_is_never_healthy_in_silence(tmp_path):
     with pytest.raises(bpv.InputError, match="'Refused' means"):
         bpv.read_study(tmp_path / "s.sav")
     assert bpv.read_study(tmp_path / "s.sav", unverified=0).verified == STUDY.verified
-    assert codes(read(coded("pos", "neg", 0))) == {"mixed-codes"}
+    assert asked(coded("pos", "neg", 0)).code == "mixed-codes"
 
 
-def test_a_date_that_only_the_verified_have_is_pointed_out():
+def test_a_date_that_only_the_verified_have_is_asked_about():
     dates = FRAME["disease"].notna().map({True: "2024-01-31", False: ""})
     text = FRAME.fillna(0).assign(date=dates).to_csv(index=False)
-    assert codes(read(text)) == {"unused-verified-column"}
+    assert asked(text).code == "unused-verified-column"
 
 
-def test_repeated_patients_are_pointed_out():
+def test_repeated_patients_are_asked_about():
     rows = [f"p{i},{row}" for i, row in enumerate(ROWS)]
-    assert codes(read(lines(f"id,{HEAD}", *rows, *rows[:3]))) == {"repeated-rows"}
+    assert asked(lines(f"id,{HEAD}", *rows, *rows[:3])).code == "repeated-rows"
 
 
 def test_a_bad_count_is_found_under_the_header_that_the_file_has():

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import bayespv as bpv
-from tests.data.clinic import IDS, NAMED, ROWS, STUDY, cells, ods, read, xls, xlsx
+from tests.data.clinic import IDS, NAMED, ROWS, STUDY, asked, cells, ods, read, xls, xlsx
 
 CELLS = cells(ROWS.assign(id=IDS)[["id", *ROWS]])
 every_format = pytest.mark.parametrize("write", [xlsx, xls, ods])
@@ -29,11 +29,13 @@ def test_a_plain_sheet(write):
 
 
 @every_format
-def test_hidden_rows_are_counted_and_reported(write):
-    study = read(write([*CELLS, [], []], hidden=[*range(5, 75), len(CELLS) + 1]))
-    (warning,) = study.warnings
-    assert (study, warning.code) == (STUDY, "hidden-rows")
-    assert "70 of the 360 rows are hidden or filtered out in the workbook (rows 6," in str(warning)
+def test_hidden_rows_are_asked_about(write):
+    book = write([*CELLS, [], []], hidden=[*range(5, 75), len(CELLS) + 1])
+    assert "70 of the 360 rows are hidden or filtered out in the workbook (rows 6," in str(
+        asked(book)
+    )
+    assert read(book, accept="hidden-rows") == STUDY
+    assert read(book, skip_hidden_rows=True).patients == 290
 
 
 @every_format
