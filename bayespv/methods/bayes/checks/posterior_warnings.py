@@ -20,9 +20,11 @@ from bayespv.inference.measures import Quantity
 from bayespv.inference.priors import Between
 from bayespv.methods.bayes.checks import yardstick
 from bayespv.methods.bayes.posterior import Posterior, bayes_factor_obstacles, narrowed_in
+from bayespv.methods.bayes.samplers.choice import NUTS
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.scores.informative import uninformative_warning
 from bayespv.methods.frequentist.warnings import unidentified_warning
+from bayespv.methods.registry import CUSTOM, METHODS
 from bayespv.support.errors import BayesPVWarning, listing
 from bayespv.support.wording import Cure, Statements, Words, all_named, named, series
 
@@ -64,8 +66,13 @@ def unverified_pattern_warnings(study: Study, pooled: bool) -> list[BayesPVWarni
     return found
 
 
+def _tunable(fit: Posterior) -> bool:
+    """Whether the user can choose the sampler and its settings, which not every model allows."""
+    return fit.method == CUSTOM or "sampler" in METHODS[fit.method].options
+
+
 def _to_converge(fit: Posterior) -> list[Cure]:
-    longer = ["draws", "tune"] if "tune" in fit.settings else ["draws"]  # only NUTS warms up
+    longer = ["draws", "tune"] if fit.sampler in NUTS and _tunable(fit) else ["draws"]
     return [
         Cure(by_hand=["raise ", all_named(*longer)]),
         Cure(case="it persists", by_hand="add informative priors"),
@@ -73,6 +80,8 @@ def _to_converge(fit: Posterior) -> list[Cure]:
 
 
 def _for_divergences(fit: Posterior) -> Cure:
+    if not _tunable(fit):
+        return Cure(aim="check the figures", by_hand="sample model.to_pymc() by NUTS, in Python")
     if fit.sampler == "hamiltonian":
         return Cure(aim="check the figures by NUTS", give={"sampler": "nuts"})
     if fit.settings.get("target_accept", 0) < _CAREFUL:
