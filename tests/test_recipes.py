@@ -10,6 +10,7 @@ import bayespv as bpv
 from bayespv.cli import main
 from bayespv.inference.measures import MEASURES
 from bayespv.methods.registry import METHODS
+from bayespv.support.wording import speaking
 from tests.support import DEMENTIA, ROOT, close
 
 NEW = ["flat", "adjusted"]
@@ -40,7 +41,8 @@ def test_they_refuse_what_they_do_not_declare(extended):
 def test_they_reach_the_command_and_its_json(extended):
     arguments = "compare dementia --method flat --method adjusted --draws 200 --seed 1 --json"
     record = json.loads(CliRunner().invoke(main, arguments.split()).stdout)
-    assert record == extended.to_dict()
+    with speaking(main.commands["compare"].voice):
+        assert record == extended.to_dict()
     for name in NEW:
         assert "correct" in {row["measure"] for row in record["results"][name]["contrasts"]}
 

@@ -81,7 +81,7 @@ def test_a_cure_turns_a_marker_round(lower):
 
 
 @pytest.mark.parametrize("model", ["saturated", "hierarchical"])
-@pytest.mark.parametrize("sampler", ["hamiltonian", "nutpie"])
+@pytest.mark.parametrize("sampler", ["hamiltonian", "nuts"])
 def test_a_poor_run_is_offered_only_options_that_its_model_takes(model, sampler):
     seen = SimpleNamespace(r_hat_max=1.5, ess_bulk_min=10, divergences=99)
     settings = {"chains": 4, "draws": 100, "target_accept": 0.9}
