@@ -1,5 +1,6 @@
 """Which column is which: the user's names, and guesses that are safe."""
 
+import math
 import re
 from dataclasses import dataclass, field
 
@@ -43,6 +44,7 @@ PROBABILITY = re.compile(
 )
 MAYBE_WEIGHT = re.compile(rf"(.* |final)?{_WEIGHT} ?\d*")  # or a body weight
 FLAG_NAME = re.compile(r"v|.*verif.*|.*\b(done|performed|biopsied|realizad[oa])\b.*|had .*")
+_SHORT_TABLE, _SPARSEST = 24, 10  # in rows, and in combinations to a row
 
 
 @dataclass
@@ -250,7 +252,13 @@ def _guess_count(sheet: Sheet, roles: Roles) -> int | None:
     varied = roles.cluster_and_covariates()
     few = sheet.categorical([*spare, *(i for i in varied if not sheet.is_identifier(i))])
     others = list({*roles.used()}.difference(varied).union(few) - {candidates[0]})
-    return None if sheet.frame.iloc[:5000, others].duplicated().any() else candidates[0]
+    described = sheet.frame.iloc[:5000, others]
+    if described.duplicated().any():
+        return None
+    # So would many columns, whose combinations a table of counts fills and patients do not.
+    combinations = math.prod(described.nunique(dropna=False).tolist())
+    filled = len(sheet) <= _SHORT_TABLE or combinations <= _SPARSEST * len(sheet)
+    return candidates[0] if filled else None
 
 
 def guess_tests(sheet: Sheet, roles: Roles, codes: Codes) -> list[int]:

@@ -19,6 +19,8 @@ from bayespv.support.wording import Cure
 _MAYBE_COUNT = re.compile(r"f?w(eights?|gt|t)?|cases|casos|total|peso|poids|gewicht|falle")
 _MOST_GROUPS = 50_000
 _MOST_FACTORS = 8
+_HIGHEST_STAGE = 3
+_CHANCE = 5e-3
 
 
 def whole_numbers(sheet: Sheet, position: int, decimal: str | None) -> list[int] | None:
@@ -40,6 +42,18 @@ def _could_count(sheet: Sheet, position: int) -> bool:
     )
 
 
+def _is_stage(sheet: Sheet, position: int, decimal: str | None) -> bool:
+    """Whether a column runs from 0 or a blank to 3 at most, as the N of a tumour's stage does."""
+    values = sheet[position].counts(decimal).values()
+    from_nothing = 0 in values or "" in sheet[position].present
+    return from_nothing and max(values, default=0) <= _HIGHEST_STAGE
+
+
+def _all_differ(patients: int, kinds: int) -> float:
+    """Return the chance that no two patients are alike, as in the birthday problem."""
+    return math.exp(np.log1p(-np.arange(patients) / kinds).sum())
+
+
 def _factors(sheet: Sheet, spare: list[int], cell: Array) -> tuple[int, ...] | None:
     """Return the spare columns with which no combination repeats, as patients' would."""
     size, cells = len(cell), len(np.unique(cell))
@@ -50,10 +64,7 @@ def _factors(sheet: Sheet, spare: list[int], cell: Array) -> tuple[int, ...] | N
     for depth in range(1, 5):
         for factors in combinations(narrow[:_MOST_FACTORS], depth):
             room = cells * math.prod(levels[i] for i in factors)
-            # The birthday problem: the chance that so many patients all differ.
-            if size <= room <= 5 * size and np.log1p(-np.arange(size) / room).sum() < math.log(
-                5e-3
-            ):
+            if size <= room <= 5 * size and _all_differ(size, room) < _CHANCE:
                 codes = [sheet[i].codes for i in factors]
                 if repeated(*codes).any() and not repeated(cell, *codes).any():
                     return factors
@@ -68,14 +79,14 @@ def count_questions(
     `others` are columns in use that may tell the rows of one cell apart.
     """
     named, hinted = sheet.named(COUNT, spare), sheet.named(_MAYBE_COUNT, spare)
-    candidates = named
+    candidates = [i for i in named if not _is_stage(sheet, i, decimal)]
     if 0 < len(cell) <= _MOST_GROUPS:
         if (factors := _factors(sheet, [*spare, *others], cell)) is not None:
             rest = sorted(spare, key=lambda i: (len(sheet[i].present), i), reverse=True)
             candidates = [*named, *(i for i in (*hinted, *rest) if i not in factors)]
         elif np.bincount(cell).max() <= 4:
             small = [i for i in hinted if min(whole_numbers(sheet, i, decimal) or [9]) <= 5]
-            candidates = [*named, *small]
+            candidates += small
     names = [sheet.names[i] for i in dict.fromkeys(candidates) if _could_count(sheet, i)]
     if names:
         yield question(
