@@ -17,7 +17,7 @@ from bayespv.inference.results import Result
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.options import method_options, takers
 from bayespv.methods.quoting import companions, default_model, fit_quoted
-from bayespv.methods.registry import METHODS, Feature, Request, of_classes
+from bayespv.methods.registry import METHODS, Feature, Request, keeping_folded, of_classes
 from bayespv.support import files, validate
 from bayespv.support.errors import (
     BayesPVWarning,
@@ -109,7 +109,10 @@ def compare(
             f"An earlier study gives priors on sensitivity and specificity, which only "
             f"{listing(takers('priors'))} have, and this analysis runs {listing(chosen)}. Those "
             "models take two or three plain tests.",
-            cures=[Cure(by_hand=["drop ", named("prior_from"), ", or name one of them"])],
+            cures=[
+                Cure(by_hand=["drop ", named("prior_from"), ", or name one of them"]),
+                *keeping_folded(request, takers("priors")),
+            ],
         )
     results: dict[str, Result] = {each.method: each for each in ready}
     check_methods(chosen, [name for name in chosen if name not in results], request, options)
@@ -194,6 +197,7 @@ def check_methods(
             "most general, ml, ",
             reason,
             ". Drop one of these, or analyse two or three of the tests at a time.",
+            cures=keeping_folded(request, METHODS),
         )
     for option in options:
         validate.choice(option, [*OWN, *method_options()], "option")
@@ -203,7 +207,10 @@ def check_methods(
                 named(option),
                 f" is for {listing(takers(option))}, and this analysis runs "
                 f"{listing(run) or 'nothing new'}.",
-                cures=[Cure(by_hand="drop the option, or name a method that takes it")],
+                cures=[
+                    Cure(by_hand="drop the option, or name a method that takes it"),
+                    *keeping_folded(request, takers(option)),
+                ],
             )
     for name in run:
         METHODS[name].check(request)

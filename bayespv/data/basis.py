@@ -59,6 +59,12 @@ class Basis:
         """Whether the kinds hold bands of some measurement, in place of its values."""
         return self.levels is not None and any(each.measured for each in self.sources)
 
+    @property
+    def folded(self) -> bool:
+        """Whether every test is one column, and the user's codes fold the grades of some."""
+        graded = not all(each.results for each in self.sources)
+        return graded and self.rules == self.names and not self.markers
+
     @cached_property
     def kinds(self) -> int:
         return len(self.results) if self.levels is None else int((self.levels != ANY).all(1).sum())

@@ -110,6 +110,7 @@ class Design:
     clusters: int = 0
     covariates: tuple[str, ...] = ()  # with any columns that the regression takes from rules
     rules: bool = False  # they make other kinds of patient than the usual patterns
+    folded: bool = False  # they are only codes that fold grades
     measured: bool = False  # a regression on the columns behind them gives each patient's risk
     tied: bool = False  # they make some pattern of results impossible
     populations: bool = False  # the strata differ in prevalence, and not in the tests' accuracy
@@ -166,6 +167,7 @@ def _work_out(study: Study) -> Design:
         populations=bool(study.population),
         latent_classes=bool(study.population or study.no_reference),
         rules=basis is not None,
+        folded=basis is not None and basis.folded,
         measured=records.basis is not None and records.basis.regressed,
         tied=basis is not None and basis.tied,
     )

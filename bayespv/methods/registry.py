@@ -11,6 +11,7 @@ import xarray as xr
 
 from bayespv.data.design import Design, design_of
 from bayespv.data.patterns import MAX_TESTS, Array
+from bayespv.data.rows.suspicions.folds import KEEP_FOLDED
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
 from bayespv.inference.interface import Inference
@@ -184,11 +185,11 @@ class Method:
             if Feature.NOBODY_VERIFIED in request.features:  # the rest have nothing to estimate
                 others = [name for name in others if METHODS[name].bayesian]
             facts: Words = [f"{self.name} ", obstacle, "."]
+            cures = keeping_folded(request, [self.name])
             if others:
                 cure = Cure(by_hand=f"use {listing(others, 12, 'or')}")
-                raise UnsupportedError(facts, cures=[cure])
-            cures = []
-            if able(replace(request, design=replace(request.design, rules=False))):
+                raise UnsupportedError(facts, cures=[cure, *cures])
+            if not cures and able(replace(request, design=replace(request.design, rules=False))):
                 plain = "choose tests that are plain columns, with no cut-off or combination"
                 cures.append(Cure(by_hand=plain))
             raise UnsupportedError(facts, " No method can do all that.", cures=cures)
@@ -229,6 +230,13 @@ def register(method: Method) -> None:
 def able(request: Request) -> list[str]:
     """Name the methods that can serve a request."""
     return [name for name, method in METHODS.items() if method.obstacle(request) is None]
+
+
+def keeping_folded(request: Request, names: Iterable[str]) -> list[Cure]:
+    """Offer to set folded grades aside, if one of these methods could then serve a request."""
+    plain = replace(request, design=replace(request.design, rules=False))
+    helped = {*able(plain)}.difference(able(request)).intersection(names)
+    return [KEEP_FOLDED] if request.design.folded and helped else []
 
 
 def of_classes(names: Iterable[str | None]) -> list[str]:

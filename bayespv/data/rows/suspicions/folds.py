@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from bayespv.data.basis import MAX_GRADES
 from bayespv.data.patterns import Array, share
@@ -16,7 +17,7 @@ from bayespv.support.errors import InputError
 from bayespv.support.wording import Cure
 
 _MOVED = 0.01
-_FEWEST_ROWS = 5  # a rarer word may be one patient's own
+_FEWEST_PATIENTS = 5  # a rarer word may be one patient's own
 KEEP_FOLDED = Cure(
     case="verification followed only the two results of each test, and not its grades",
     give={"accept": ["folded-grades"]},
@@ -55,9 +56,12 @@ def _grades(column: Column, codes: Codes) -> dict[str, tuple[int, str]]:
     }
 
 
-def _categories(column: Column, grades: dict[str, tuple[int, str]], result: Array) -> Scale:
+def _categories(
+    column: Column, grades: dict[str, tuple[int, str]], result: Array, weights: Array
+) -> Scale:
     """Return grades that have no order. The rare ones of each result count as one."""
-    common = [text for text, rows in column.sizes.most_common(MAX_GRADES) if rows >= _FEWEST_ROWS]
+    sizes = pd.Series(weights).groupby(column.spread(column.texts)).sum().nlargest(MAX_GRADES)
+    common = [str(text) for text, size in sizes.items() if size >= _FEWEST_PATIENTS]
     names = {grades[text]: column.label(text) for text in reversed(common) if text in grades}
     labels = {
         text: names.get(grade) or f"other {_RESULT_NAMES[grade[0]]}"
@@ -99,7 +103,7 @@ def folded_grades(
         except InputError:  # numbers that cannot be ranked, such as 1,5 beside 2.5
             ordered = False
         if not ordered:
-            scale = _categories(column, grades, result)
+            scale = _categories(column, grades, result, patients[2])
         if ordered or _moves_a_figure(scale, result, patients):
             found[position] = scale
     return found
