@@ -6,7 +6,8 @@ import shlex
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from bayespv.data.rows.options import as_flags
+from bayespv.data.rows.options import OPTIONS
+from bayespv.support.options import as_flags
 from bayespv.support.shells import quote
 from tests.data.clinic import options_in
 
@@ -47,6 +48,6 @@ def test_powershell_gets_what_it_would_expand_in_single_quotes():
 
 
 def test_a_value_that_starts_with_a_hyphen_is_joined_to_its_flag():
-    flags = as_flags({"tests": ["-h", "--a b"], "disease": "d"}, shell="posix")
+    flags = as_flags({"tests": ["-h", "--a b"], "disease": "d"}, OPTIONS, shell="posix")
     assert flags == '--test=-h "--test=--a b" --disease d'
     assert options_in(flags) == {"tests": ("-h", "--a b"), "disease": "d"}

@@ -65,8 +65,13 @@ class Doubts:
         for each in questions:
             earlier = (*self.open, *self._answered)
             # A column in two roles raises the same doubt twice.
-            if not any(each.cures[-1] == other.cures[-1] for other in earlier):
-                (self._answered if each.code in self.accepted else self.open).append(each)
+            if any(each.cures[-1] == other.cures[-1] for other in earlier):
+                continue
+            # Some files cannot stand as they are: "3;5" is no number.
+            if each.code in self.accepted and "accept" in each.cures[-1].give:
+                self._answered.append(each)
+            else:
+                self.open.append(each)
 
     def stop(self) -> None:
         """Raise the questions that await an answer, if any do."""

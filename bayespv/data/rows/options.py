@@ -8,7 +8,7 @@ from typing import Any
 from bayespv.data.rows import doubts
 from bayespv.data.rows.rules.syntax import columns_in, looks_like_rule
 from bayespv.support import validate
-from bayespv.support.errors import InputError, listing
+from bayespv.support.errors import InputError
 from bayespv.support.options import Group, Option, dashed, declare, given
 from bayespv.support.shells import USUAL_SHELL, quote
 from bayespv.support.wording import named, option
@@ -277,16 +277,6 @@ CURVE_READING = {
 }
 
 
-def flag(name: str) -> str:
-    """Return the command's spelling of an option, which may be one that is not about reading."""
-    return OPTIONS[name].flag if name in OPTIONS else dashed(name)
-
-
-def mention(*names: str) -> str:
-    """Name options, without values, for both the command and Python."""
-    return f"{listing(map(flag, names))} (in Python: {', '.join(f'{name}=' for name in names)})"
-
-
 def as_flags(
     values: Mapping[str, Any], options: Mapping[str, Option] = OPTIONS, shell: str = USUAL_SHELL
 ) -> str:
@@ -304,9 +294,3 @@ def as_flags(
             hyphen = text.startswith("-")
             words += [quote(f"{typed}={text}", shell)] if hyphen else [typed, quote(text, shell)]
     return " ".join(words)
-
-
-def advice(options: Mapping[str, Any]) -> str:
-    """Write options for both the command and Python."""
-    arguments = ", ".join(f"{name}={value!r}" for name, value in options.items())
-    return f"{as_flags(options)} (in Python: {arguments})"

@@ -29,7 +29,7 @@ from bayespv.data.rows.subgroups import read_groups
 from bayespv.data.rows.suspicions import cutoffs, flags, misreadings, repeats, spare
 from bayespv.data.rows.suspicions.folds import KEEP_FOLDED, folded_grades
 from bayespv.data.rows.suspicions.outliers import covariate_questions
-from bayespv.data.rows.suspicions.sentinels import coded_rows
+from bayespv.data.rows.suspicions.sentinels import coded_rows, word_questions
 from bayespv.data.rows.values import decode_counts
 from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
 from bayespv.support.errors import InputError, listing
@@ -75,6 +75,7 @@ class _Count:
         self.notes += describe(answers, TEST, patients) if roles.rules else []
         table.check_rules(answers, patients > 0)
         self.ask(cutoffs.signal_questions(answers, patients > 0, status=False))
+        self.ask(word_questions(answers, patients > 0, status=False))
         status = self._status(patients)
         if table.stacked and weights is not None and not (status == MISSING).any():
             require_everyone(sheet, roles, weights, self.decimal)
@@ -153,6 +154,7 @@ class _Count:
             self.notes += describe(answers, STATUS, patients)
             self.table.check_rules(answers, matters)
             self.ask(cutoffs.signal_questions(answers, matters, status=True))
+            self.ask(word_questions(answers, matters, status=True))
             self.ask(cutoffs.partial_questions(answers, patients * flagged, given))
             refuse_indeterminate_status(answers)
             # Among the unverified, a code such as 99 is a filler, and does not say "diseased".

@@ -67,9 +67,8 @@ def _stated(column: Column, codes: Codes, gaps: Collection[str]) -> dict[str, in
         return {}
     general, own = codes.given(column)
     by_name = codes.without_wildcards().given(column)[1]
-    of_numbers = 2 * sum(split_value(text) is not None for text in column.present) > len(
-        column.present
-    )
+    numbers = sum(split_value(text) is not None for text in column.present)
+    of_numbers = 2 * numbers > len(column.present)
     found = {}
     for text in column.present:
         # A wildcard, or a code for every column, settles only a word that could not be compared.

@@ -67,7 +67,8 @@ class Scale:
     def spellings(self, values: Array) -> list[str]:
         """Return some values as the file writes them."""
         wanted = set(values.tolist())
-        return [t for t, x in self.texts.items() if x in wanted] or [*map(tidy, values)]
+        texts = [text for text, value in self.texts.items() if value in wanted]
+        return sorted(texts, key=self.texts.__getitem__) or [*map(tidy, values)]
 
     def label(self, value: float) -> str:
         return self.labels.get(value) or tidy(value)

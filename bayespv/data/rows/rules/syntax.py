@@ -84,14 +84,18 @@ def _compared(operand: Word | _Extreme, sign: str, values: tuple[Word, ...]) -> 
     if not others and isinstance(first, Word):
         return Condition(first, sign, values, pick=pick)
     if sign == "in":
-        equal = [
-            Operation("and", tuple(_compared(operand, side, (value,)) for side in (">=", "<=")))
-            for value in values
-        ]
-        return Operation("or", tuple(equal))
+        return Operation("or", tuple(_equal(operand, value) for value in values))
     one_is_enough = sign.startswith(">") == (pick == "max")
     parts = tuple(_compared(each, sign, values) for each in operand.operands)
     return Operation("any" if one_is_enough else "all", parts)
+
+
+def _equal(extreme: _Extreme, value: Word) -> Node:
+    """Ask that some operand reach a value and none pass it, so that a negative one has no say."""
+    beyond = ">" if extreme.pick == "max" else "<"
+    passes = _compared(extreme, beyond, (value,))
+    reaches = _compared(extreme, f"{beyond}=", (value,))
+    return Operation("and", (reaches, Operation("not", (passes,))))
 
 
 def conditions_in(node: Node, within: tuple[str, ...] = ()) -> Iterator[Condition]:

@@ -12,7 +12,8 @@ from bayespv.data.patterns import Array
 from bayespv.data.rows.doubts import question, rewritten
 from bayespv.data.rows.rules import lists
 from bayespv.data.rows.rules.book import Answers, Bound, asked_of, columns_of
-from bayespv.data.rows.rules.laboratory import split_value
+from bayespv.data.rows.rules.laboratory import LOCAL_DATE, day_of, split_value
+from bayespv.data.rows.rules.scales import Scale
 from bayespv.data.rows.rules.syntax import Condition, Word, skipping_blanks, spelt_value
 from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.values import Column, fold, name_rows
@@ -27,10 +28,17 @@ _BLANKS = ("", "na", "n/a", "n.a", "#n/a", "nan", "null", ".")
 _NEARLY_ALL, _FEWEST_MEASURED = 0.9, 20
 
 
+def _is_one_number(text: str) -> bool:
+    """Whether a text can be read as a number or a titre, as "2,4" and "1/64" can."""
+    written = split_value(text)
+    return written is not None and written.unit in ("", "1:")
+
+
 def _listing_cells(column: Column, decimal: str | None) -> tuple[list[str], bool]:
     """Return the cells that may list several values, and whether each could be one number."""
     cells = [text for text in column.present if lists.NUMBERS.fullmatch(text)]
-    if not all(map(split_value, cells)):
+    cells = [text for text in cells if not (LOCAL_DATE.fullmatch(text) or day_of(text))]
+    if not all(map(_is_one_number, cells)):
         return cells, False
     whole = [text for text in column.present if text.isdecimal()]
     if not cells or sum(column.sizes[t] for t in whole) <= sum(column.sizes[t] for t in cells):
@@ -117,13 +125,14 @@ def _label_meant(answers: Answers, bound: Bound, condition: Condition) -> dict[W
 def label_questions(answers: Answers, given: Mapping[str, Any]) -> Iterator[Problem]:
     """Ask whether a cut-off means the code or the number in its label, where those differ."""
     for bound in answers.rules:
-        for condition, position in bound.places.items():
+        for position in columns_of([bound], compared=True):
             declared = answers.sheet.declared.get(position)
-            if not (declared and declared.labels and condition.values):
+            if not (declared and declared.labels and answers.scales[position].numeric):
                 continue
-            if not answers.scales[position].numeric:
-                continue
-            if not (meant := _label_meant(answers, bound, condition)):
+            meant: dict[Word, str] = {}
+            for condition in asked_of([bound], position):
+                meant |= _label_meant(answers, bound, condition)
+            if not meant:
                 continue
             column = answers.sheet[position]
             labels = [column.label(code) for code in meant.values()]
@@ -153,43 +162,61 @@ def _by_label(
     return cure if nameable else replace(cure, give={**cure.give, "accept": ["labelled-cutoff"]})
 
 
+def _counts_cycles(scale: Scale, asked: Sequence[Condition]) -> bool:
+    if not (_CYCLES.fullmatch(fold(scale.name)) and all(each.falling for each in asked)):
+        return False
+    cycles = scale.values[np.isfinite(scale.values) & (scale.values > 0)]
+    return bool(len(cycles) and _LEAST_CYCLES <= np.median(cycles) <= _MOST_CYCLES)
+
+
+def _texts_in(column: Column, marks: Array) -> list[str]:
+    return sorted({column.texts[code] for code in np.unique(column.codes[marks])})
+
+
+def _signal_question(column: Column, blanks: Array, zeros: Array, why: str) -> Problem:
+    texts = _texts_in(column, blanks | zeros)
+    codes = [f"{column.name}={text}" for text in texts]
+    cures = [Cure(case="it was done, and found nothing", give={"negative": codes})]
+    stands = []
+    if blanks.any():
+        stands.append(f"a blank in {column.name!r} means that it was not done")
+    if zeros.any():
+        stands.append(f"a 0 in {column.name!r} is a true value")
+        nothing = [f"{column.name}={text}" for text in _texts_in(column, zeros)]
+        accept = {"accept": ["no-signal"]} if blanks.any() else {}
+        if blanks.any():
+            give = {"negative": nothing, **accept}
+            cures.append(Cure(case="0 means nothing found, and a blank not done", give=give))
+        cures.append(Cure(case="it was not done", give={"unverified": nothing, **accept}))
+    return question(
+        "no-signal",
+        f"Column {column.name!r}, {name_rows(column.rows[blanks | zeros], 3)}: the value is "
+        f"{listing(map(column.show, texts), last='or')}. {why}",
+        cures=cures,
+        stands=", and ".join(stands),
+    )
+
+
 def signal_questions(answers: Answers, matters: Array, *, status: bool) -> Iterator[Problem]:
     """Ask whether a blank means that nothing was found, in a column where it often does."""
     for position, scale in answers.scales.items():
         measured = ~np.isnan(scale.values)
         if not scale.numeric or not measured.any():
             continue
-        cycles = (
-            _CYCLES.fullmatch(fold(scale.name))
-            and all(each.falling for each in asked_of(answers.rules, position))
-            and np.isfinite(positive := scale.values[scale.values > 0]).any()
-            and _LEAST_CYCLES <= np.median(positive[np.isfinite(positive)]) <= _MOST_CYCLES
-        )
         diseased = answers.on(position)[0][measured] == POSITIVE
         lopsided = status and len(diseased) >= _FEWEST_MEASURED and diseased.mean() >= _NEARLY_ALL
-        if not (cycles or (lopsided and np.isfinite(scale.values[measured]).all())):
+        if _counts_cycles(scale, asked_of(answers.rules, position)):
+            why = "A PCR gives no cycle number when nothing amplifies."
+            zeros = matters & (scale.values == 0)
+        elif lopsided and np.isfinite(scale.values[measured]).all():
+            why = f"Of those with a value, {diseased.mean():.0%} are diseased."
+            zeros = np.zeros_like(matters)
+        else:
             continue
         column = answers.sheet[position]
-        doubtful = ~measured & column.spread(fold(text) in _BLANKS for text in column.texts)
-        if cycles:
-            doubtful = doubtful | (scale.values == 0)
-        if not (marks := doubtful & matters).any():
-            continue
-        texts = sorted({column.texts[code] for code in np.unique(column.codes[marks])})
-        why = "A PCR gives no cycle number when nothing amplifies."
-        if not cycles:
-            why = f"Of those with a value, {diseased.mean():.0%} are diseased."
-        codes = [f"{column.name}={text}" for text in texts]
-        yield question(
-            "no-signal",
-            f"Column {column.name!r}, {name_rows(column.rows[marks], 3)}: the value is "
-            f"{listing(map(column.show, texts), last='or')}. {why}",
-            cures=[
-                Cure(case="it was done, and found nothing", give={"negative": codes}),
-                *[Cure(case="it was not done", give={"unverified": codes})] * ("0" in texts),
-            ],
-            stands=f"a blank in {column.name!r} means that it was not done",
-        )
+        blanks = matters & ~measured & column.spread(fold(t) in _BLANKS for t in column.texts)
+        if (blanks | zeros).any():
+            yield _signal_question(column, blanks, zeros, why)
 
 
 def partial_questions(

@@ -30,6 +30,7 @@ _AUDIT = re.compile(r".*\b(audit\w*|(sub)?sampled?|selected)\b.*")
 _FILLED_OR_NOT = ["*", ""]
 # How unlikely it must be that a value meets no diseased patient by chance.
 _CHANCE, _CHANCE_IF_NAMED = 1e-4, 1e-2
+_FEWEST_SCORES, _TREND = 4, 15  # the latter is the chi-squared of that first chance
 
 
 def refuse_flagged_blanks(status: Array, flagged: Array, disease: Column) -> None:
@@ -71,9 +72,8 @@ def _log_chance(size: float, diseased: float, everyone: float) -> float:
     if size > healthy:
         return -math.inf
     gamma = math.lgamma
-    return (gamma(healthy + 1) - gamma(healthy - size + 1) - gamma(everyone + 1)) + gamma(
-        everyone - size + 1
-    )
+    ways_among_healthy = gamma(healthy + 1) - gamma(healthy - size + 1)
+    return ways_among_healthy - (gamma(everyone + 1) - gamma(everyone - size + 1))
 
 
 def _levels(sheet: Sheet, position: int, few: bool) -> tuple[list[str], Array]:
@@ -83,6 +83,17 @@ def _levels(sheet: Sheet, position: int, few: bool) -> tuple[list[str], Array]:
         levels = sorted(column.present)
         return levels, column.spread(levels.index(t) if t in levels else 0 for t in column.texts)
     return _FILLED_OR_NOT, sheet.blank(position)
+
+
+def _is_score(levels: list[str], diseased: Array, healthy: Array) -> bool:
+    """Whether the risk climbs with a number, as with a count of symptoms, whose 0 may be safe."""
+    numbers = [re.fullmatch(r"\d+(\.0)?", text) for text in levels]
+    if len(levels) < _FEWEST_SCORES or not all(numbers):
+        return False
+    # The Cochran-Armitage test for a trend.
+    scores, patients = np.array(levels, dtype=float), diseased + healthy
+    centred, risk = scores - np.average(scores, weights=patients), diseased.sum() / patients.sum()
+    return bool((diseased @ centred) ** 2 > _TREND * risk * (1 - risk) * (patients @ centred**2))
 
 
 def _cure(name: str, meanings: dict[str, int], verified: list[str], others: list[str]) -> Cure:
@@ -139,6 +150,10 @@ def _examine(
     mixed = (diseased > 0) & (healthy > 0) & ~fillers
     size = healthy[fillers].sum()
     if not (size and mixed.any()) or unverified[~fillers].sum() > 0.1 * size:
+        return None
+
+    others = [text for text, marked in zip(levels, fillers, strict=True) if not marked]
+    if not named and _is_score(others, diseased[~fillers], healthy[~fillers]):
         return None
 
     texts = [text for text, marked in zip(levels, fillers, strict=True) if marked]

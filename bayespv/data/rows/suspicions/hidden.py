@@ -17,10 +17,8 @@ _SPSS_FILTER = re.compile(r"filter[_ ][$_]")
 
 def hidden_rows(sheet: Sheet, hidden: Collection[int]) -> tuple[Array, str]:
     """Mark the rows that a workbook hides or a saved filter leaves out, and say which it is."""
-    marks, how = (
-        np.asarray(sheet.frame.index.isin(hidden)),
-        "hidden or filtered out in the workbook",
-    )
+    marks = np.asarray(sheet.frame.index.isin(hidden))
+    how = "hidden or filtered out in the workbook"
     for position in sheet.named(_SPSS_FILTER, range(len(sheet.names))):
         column = sheet[position]
         marks |= column.spread(fold(text) in ("", "0", "not selected") for text in column.texts)

@@ -84,5 +84,6 @@ def case_control_questions(place: str, words: Iterable[str]) -> Iterator[Problem
             f"{place} speaks of cases and controls. If so many of each were chosen, the sample's "
             "prevalence is not the population's, and nor are its predictive values.",
             cures=[population],
-            stands="the patients were enrolled before their status was known",
+            # The report records this for both answers.
+            stands="the patients were not chosen by their status, or a prevalence is given",
         )

@@ -150,7 +150,8 @@ def repeat_questions(
             )
         )
     copies = _copies(sheet, found)
-    if (others := found.again & ~copies).any() and (long or not clustered):
+    others = found.again & ~copies
+    if others.any() and (long or not clustered):
         yield question(
             "repeated-patients",
             f"The column {name!r} repeats: {len(sheet):,} rows hold {(~found.again).sum():,} "
@@ -159,7 +160,7 @@ def repeat_questions(
             cures=cures,
             stands=f"rows with the same {name!r} are different patients",
         )
-    elif copies.any():
+    elif copies.any() and not others.any():  # where some eyes differ, others agree by chance
         yield question(
             "repeated-rows",
             f"An earlier row, with its {name!r}, is repeated in {name_rows(rows[copies])}.",

@@ -9,7 +9,8 @@ from bayespv.data.basis import MAX_GRADES
 from bayespv.data.patterns import Array
 from bayespv.data.rows.codes.meanings import FLAG, TEST, Codes
 from bayespv.data.rows.doubts import question
-from bayespv.data.rows.rules.book import Answers
+from bayespv.data.rows.rules.book import Answers, asked_of
+from bayespv.data.rows.rules.laboratory import NO_SIGNAL
 from bayespv.data.rows.rules.scales import Scale
 from bayespv.data.rows.values import Column, fold, name_rows, tidy
 from bayespv.data.rows.words import MAYBE_NO_RESULT, NO_REFERENCE, RESULTS, UNKNOWN
@@ -26,6 +27,14 @@ _MANY_ROWS = 10  # so many beyond an empty step are no chance
 _HEAP = 5  # times the rows of any neighbouring value
 
 
+def _odd_even_once(value: float, rest: Array) -> bool:
+    """Whether one patient's value is suspect. A long tail may well end in a 95 or an 888."""
+    nines = _NINES.fullmatch(tidy(value)) is not None
+    if value - rest[-1] > 3 * np.ptp(rest):
+        return nines or value > 100 or len(rest) <= MAX_GRADES
+    return nines and value > 100
+
+
 def _at_the_top(distinct: Array, rows: Array) -> Array:
     doubling = distinct[distinct > 0]
     if len(doubling) > 2 and (doubling[1:] == 2 * doubling[:-1]).all():
@@ -37,8 +46,7 @@ def _at_the_top(distinct: Array, rows: Array) -> Array:
         rest, held = distinct[:first], rows[first:].sum()
         gap, step = distinct[first] - rest[-1], np.median(np.diff(rest))
         far = gap > max(_STEPS * step, _SHARE * np.ptp(rest))
-        # One patient may well have a 9 or a 99, but not among much smaller grades.
-        not_chance = held > 1 or distinct[first] > 100 or gap > 3 * np.ptp(rest)
+        not_chance = held > 1 or _odd_even_once(distinct[first], rest)
         if (far and not_chance) or (gap >= 2 * step and held >= _MANY_ROWS and first > 2):
             return distinct[first:]
     return distinct[:0]
@@ -49,7 +57,7 @@ def _at_the_bottom(distinct: Array, rows: Array) -> Array:
     negative, rest = distinct[below], distinct[~below]
     if not len(negative) or len(rest) < 2 or not all(_LOW.fullmatch(tidy(x)) for x in negative):
         return distinct[:0]
-    balanced = distinct[0] == -distinct[-1]  # as a scale from -1 to 1 is
+    balanced = (distinct[0], distinct[-1]) == (-1, 1)
     not_chance = rows[below].sum() > 1 or negative[0] < -1
     return negative if not_chance and not balanced else distinct[:0]
 
@@ -69,8 +77,10 @@ def sentinels(values: Array) -> Array:
     distinct, rows = np.unique(values[np.isfinite(values)], return_counts=True)
     if len(distinct) < 3:
         return distinct[:0]
-    found = [find(distinct, rows) for find in (_at_the_bottom, _at_the_top, _heaped)]
-    return np.unique(np.concatenate(found))
+    low = _at_the_bottom(distinct, rows)
+    # Left in, a -99 would stretch the range by which the others are judged.
+    distinct, rows = distinct[len(low) :], rows[len(low) :]
+    return np.unique(np.r_[low, _at_the_top(distinct, rows), _heaped(distinct, rows)])
 
 
 def _odd_labels(column: Column, scale: Scale) -> Array:
@@ -132,6 +142,36 @@ def sentinel_questions(answers: Answers, matters: Array) -> Iterator[Problem]:
             "which stands apart from the others, as a code for 'not done' or 'unknown' would.",
             cures=[Cure(case="it is such a code", give={"unverified": _as_codes(column, texts)})],
             stands=f"every value of {column.name!r} is a true value",
+        )
+
+
+def word_questions(answers: Answers, matters: Array, *, status: bool) -> Iterator[Problem]:
+    """Ask about a word such as "declined", which ``biopsy == cancer`` would take for a result."""
+    for position, scale in answers.scales.items():
+        if scale.disorder is None:
+            continue
+        column, asked = answers.sheet[position], asked_of(answers.rules, position)
+        named = {fold(word.text) for each in asked for word in each.values}
+        unstated = matters & np.isfinite(scale.values)
+        words = {text: fold(column.label(text)) for text in column.present}
+        texts = [
+            text
+            for text, word in words.items()
+            if MAYBE_NO_RESULT.fullmatch(word) and named.isdisjoint([word, fold(text)])
+            # Of a test, "none" says what was found.
+            if status or not (_NO_FINDING.fullmatch(word) or NO_SIGNAL.fullmatch(word))
+            if (unstated & column.holds(text)).any()
+        ]
+        if not texts:
+            continue
+        shown = listing((repr(column.label(text)) for text in texts), last="or")
+        lacking = "the patient was not verified" if status else "there is no result"
+        yield question(
+            "missing-code",
+            f"Column {column.name!r}, {name_rows(column.rows[column.holds(*texts)], 3)}: the rule "
+            f"takes {shown} for a result.",
+            cures=[Cure(case=lacking, give={"unverified": _as_codes(column, texts)})],
+            stands=f"every word in {column.name!r} is a result",
         )
 
 
