@@ -13,7 +13,9 @@ import xlwt
 
 import bayespv as bpv
 from bayespv.cli.analyse import compare_command
+from bayespv.cli.voices import CommandVoice
 from bayespv.data.rows.options import OPTIONS
+from bayespv.support.wording import speaking
 
 COUNTS = [[35, 14, 7, 4], [11, 13, 22, 54], [6, 8, 26, 160]]  # 360 patients, 160 verified
 STUDY = bpv.Study.from_counts(*COUNTS, tests=["rapid", "standard"])
@@ -35,24 +37,49 @@ def read(content, **options):
     return bpv.read_study(io.BytesIO(content), **options)
 
 
-def asked(content, **options):
-    """Return the one question that stops the reading of a file."""
+def options_in(flags):
+    """Return the reading options that the command makes of some typed flags."""
+    with compare_command.make_context("compare", shlex.split(flags)) as context:
+        return {name: context.params[name] for name in OPTIONS if context.params[name]}
+
+
+def as_command(problem):
+    """Return a message as the command words it."""
+    with speaking(CommandVoice(OPTIONS)):
+        return str(problem)
+
+
+def advised(problem):
+    """Return the options that the command makes of a problem's first cure, once it is pasted."""
+    return options_in(CommandVoice(OPTIONS).setting(problem.cures[0].give))
+
+
+def questions(content, **options):
     with pytest.raises(bpv.QuestionError) as stop:
         read(content, **options)
-    (question,) = stop.value.questions
+    return stop.value.questions
+
+
+def asked(content, **options):
+    """Return the one question that a file raises."""
+    (question,) = questions(content, **options)
     return question
 
 
-def options_in(flags):
-    """Return the reading options that the command makes of some typed flags."""
-    given = compare_command.make_context("compare", shlex.split(flags)).params
-    return {name: given[name] for name in OPTIONS if given[name]}
+def asked_about(code, content, **options):
+    """Return a file's only question, having checked that the user can accept it."""
+    question = asked(content, **options)
+    assert question.code == code
+    stands = question.cures[-1]
+    accepted = read(content, **stands.applied(options))
+    assert f"Accepted as it stands ({code}): {stands.case}." in accepted.notes
+    return question
 
 
-def advised(message):
-    """Return the options in the flags that a message tells the user to pass."""
-    flags = str(message).partition(" (in Python")[0]
-    return options_in(flags[max(flags.rfind("pass --"), flags.rfind("with --")) + 5 :])
+def answered(code, content, **options):
+    """Return the study that each answer gives, but for those that are steps by hand."""
+    cures = asked_about(code, content, **options).cures
+    return [read(content, **cure.applied(options)) for cure in cures if not cure.by_hand]
 
 
 def cells(frame):

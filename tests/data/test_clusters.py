@@ -7,15 +7,14 @@ import pandas as pd
 import pytest
 
 import bayespv as bpv
-from tests.data.clinic import NAMED, ROWS, STUDY, advised, read
+from tests.data.clinic import NAMED, ROWS, STUDY, advised, asked_about, read
 
 EYES = ROWS.assign(patient=[f"K{i // 2:03}" for i in range(len(ROWS))])
 
 
-def test_the_warning_about_repeated_patients_offers_clusters():
-    (warning,) = read(EYES, **NAMED).warnings[-1:]
-    assert (warning.code, warning.cure) == ("repeated-patients", {"cluster": "patient"})
-    study = read(EYES, **NAMED, **advised(warning.message))
+def test_the_question_about_repeated_patients_offers_clusters():
+    assert advised(asked_about("repeated-patients", EYES, **NAMED)) == {"cluster": "patient"}
+    study = read(EYES, **NAMED, cluster="patient")
     assert study.warnings == ()
     assert np.array_equal(study.counts, STUDY.counts)
     assert "360 rows in 180 clusters, of which 160 (44%) were" in " ".join(str(study).split())
@@ -55,7 +54,7 @@ def test_a_saved_study_still_says_what_it_had():
 def test_patients_within_clinics(clinics, codes):
     eyes = EYES.assign(clinic=np.arange(360) // 2 % clinics)
     found = [each.code for each in read(eyes, **NAMED, cluster="clinic").warnings]
-    assert [code for code in found if code != "repeated-rows"] == codes
+    assert found == codes
 
 
 def test_a_patients_rows_are_merged_within_clusters():

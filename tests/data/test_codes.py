@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import bayespv as bpv
-from tests.data.clinic import NAMED, ROWS, STUDY, options_in, read
+from tests.data.clinic import NAMED, ROWS, STUDY, as_command, asked_about, options_in, read
 
 
 def recoded(**words):
@@ -74,16 +74,13 @@ def test_a_star_that_is_in_the_file_is_only_itself():
 def test_one_error_lists_every_unknown_value():
     with pytest.raises(bpv.InputError) as caught:
         read(GRADED, **NAMED)
-    values = pickle.loads(pickle.dumps(caught.value)).values
-    assert [(each.column, each.value, each.rows) for each in values] == [
-        ("rapid", "DNA FOUND, HIGH", 43),
-        ("rapid", "DNA FOUND, LOW", 44),
-        ("rapid", "DNA NOT FOUND", 273),
-        ("standard", "1+", 36),
-        ("standard", "it's $faint", 36),
-        ("biopsy", "a=b", 100),
-        ("biopsy", "no growth", 100),
-    ]
+    message = str(pickle.loads(pickle.dumps(caught.value)))
+    for told in (
+        "'DNA FOUND, HIGH' means (43 rows), nor 'DNA FOUND, LOW' (44 rows) and 'DNA NOT FOUND' "
+        "(273 rows). Column 'standard'",
+        "'1+' means (36 rows), nor \"it's $faint\" (36 rows). Column 'biopsy'",
+    ):
+        assert told in message
     assert "cannot tell what 'a=b' means (100 rows), nor 'no growth' (100 rows)." in str(
         caught.value
     )
@@ -102,9 +99,9 @@ def test_one_error_lists_every_unknown_value():
 def test_the_completed_command_gives_the_study(rows, answers):
     with pytest.raises(bpv.InputError) as caught:
         read(rows, **NAMED)
-    command, answer = str(caught.value).splitlines()[-1], iter(answers.split())
-    flags = re.sub("MEANING", lambda _: next(answer), command.removeprefix("bayespv compare"))
-    study = read(rows, **options_in(flags))
+    command, answer = as_command(caught.value).splitlines()[-1], iter(answers.split())
+    flags = re.sub("MEANING", lambda _: next(answer), command)
+    study = read(rows, **NAMED, **options_in(flags))
     assert (study, study.warnings) == (STUDY, ())
 
 
@@ -122,11 +119,11 @@ def test_a_code_for_a_column_that_is_not_there():
 
 def test_a_blank_can_be_negative_and_no_patient_is_lost_or_invented_in_silence():
     rows = ROWS.replace({"rapid": {0: None}, "standard": {0: None}})
-    with pytest.raises(bpv.InputError, match=r"'rapid' is never negative.*--negative COLUMN= "):
+    with pytest.raises(bpv.InputError, match=r"'rapid', which is never negative.*\['rapid='\]"):
         read(rows, **NAMED)
     blanks = {"negative": ["rapid=", "standard="], **NAMED}
     numbered = rows.rename_axis("id").reset_index().to_csv(index=False).splitlines()
     with_gaps = "\n".join([*numbered[:50], ",,,", ",,,", *numbered[50:], ",,,"])
     study = read(with_gaps, **blanks)
     assert (study, study.warnings) == (STUDY, ())
-    assert [each.code for each in read(rows, **blanks).warnings] == ["empty-rows"]
+    assert asked_about("empty-rows", rows, **blanks)

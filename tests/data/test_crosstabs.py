@@ -62,7 +62,8 @@ def saved(text, write):
 @pytest.mark.parametrize("write", [None, xlsx])
 @pytest.mark.parametrize("form", TWO_BY_TWO)
 def test_two_by_two(form, write):
-    study = read(saved(TWO_BY_TWO[form], write))
+    table = saved(TWO_BY_TWO[form], write)
+    study = read(table, accept="case-control") if form == "cases and controls" else read(table)
     assert (study, study.warnings) == (bpv.Study.from_counts([67, 7], [20, 64], tests="MRI"), ())
 
 
@@ -99,7 +100,10 @@ def test_the_user_can_state_the_orientation():
     [
         ("|Positive|Negative\nPositive|67|20\nNegative|7|64", "which side is the disease"),
         ("|+|-|Total\n+|67|20|87\n-|7|64|71", "which side is the disease"),
-        ("|Culture +|Culture -\nPCR +|67|20\nPCR -|7|64", "which side.*'PCR' and 'Culture'"),
+        (
+            "|Culture +|Culture -\nPCR +|67|20\nPCR -|7|64",
+            "which side.*disease='PCR'.*disease='Culture'",
+        ),
         ("|Biopsy +|Biopsy -\nCancer|67|20\nNo cancer|7|64", "both sides"),
         ("|D+|D-\n|-|-\nT+|67|20\nT-|7|64", "only one result"),
         ("|D+|D-|Total\nT+|67|20|120\nT-|7|64|71", "total is 120.*add up to 87.*unverified"),

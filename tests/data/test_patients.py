@@ -9,8 +9,18 @@ from click.testing import CliRunner
 
 import bayespv as bpv
 from bayespv.cli import main
-from tests.data.clinic import COUNTS, IDS, NAMED, ROWS, STUDY, VERIFIED, advised, read
-from tests.support import codes
+from tests.data.clinic import (
+    COUNTS,
+    IDS,
+    NAMED,
+    ROWS,
+    STUDY,
+    VERIFIED,
+    advised,
+    answered,
+    asked_about,
+    read,
+)
 
 RANDOM = np.random.default_rng(1)
 IDENTIFIERS = {
@@ -30,10 +40,10 @@ AS_LONG = {"patient": "who", "test_name": "Verfahren", "result": "Befund"}
 def test_rows_pasted_twice(name, pasted):
     rows = ROWS.assign(**{name: IDENTIFIERS[name]})
     twice = pd.concat([rows, rows[:pasted]])
-    (warning,) = read(twice, **NAMED).warnings
-    assert (warning.code, warning.cure) == ("repeated-rows", {"patient": name})
-    assert "is repeated in rows 362, 363" in warning.message
-    assert read(twice, **NAMED, **advised(warning)) == STUDY
+    question = asked_about("repeated-rows", twice, **NAMED)
+    assert advised(question) == {"patient": name}
+    assert "is repeated in rows 362, 363" in question.message
+    assert read(twice, **NAMED, patient=name) == STUDY
 
 
 @pytest.mark.parametrize("name", IDENTIFIERS)
@@ -41,10 +51,10 @@ def test_two_eyes(name):
     left = ROWS.assign(Auge="links", **{name: IDENTIFIERS[name]})
     right = left.assign(Auge="rechts", rapid=left["rapid"].to_numpy()[::-1])
     eyes = pd.concat([left, right]).sample(frac=1, random_state=1)
-    (warning,) = read(eyes, **NAMED).warnings
-    assert (warning.code, warning.cure) == ("repeated-patients", {"cluster": name})
-    assert f"{name!r} repeats: 720 rows hold 360 different values" in warning.message
-    assert codes(read(eyes.drop(columns="standard"))) == {"repeated-patients"}
+    question = asked_about("repeated-patients", eyes, **NAMED)
+    assert advised(question) == {"cluster": name}
+    assert f"{name!r} repeats: 720 rows hold 360 different values" in question.message
+    assert asked_about("repeated-patients", eyes.drop(columns="standard"))
 
 
 def test_numbers_that_start_again_at_each_site_are_not_repeats():
@@ -54,7 +64,7 @@ def test_numbers_that_start_again_at_each_site_are_not_repeats():
 
 def test_a_copy_at_the_end_of_a_large_file():
     rows = pd.concat([ROWS] * 200).assign(nr=[f"K{i}" for i in range(72_000)])
-    assert codes(read(pd.concat([rows, rows[:1]]))) == {"repeated-rows"}
+    assert asked_about("repeated-rows", pd.concat([rows, rows[:1]]))
 
 
 def test_a_row_for_each_visit():
@@ -65,7 +75,7 @@ def test_a_row_for_each_visit():
         read(visits.replace("total resection", "biopsy"), **NAMED)
     with pytest.raises(bpv.InputError, match="'who' repeats"):
         read(visits.replace("total resection", "biopsy"), **NAMED, exclude_missing=True)
-    assert "--exclude-missing" not in str(caught.value)
+    assert "exclude" not in str(caught.value)
     study = read(visits, **NAMED, **advised(caught.value))
     assert (study, study.warnings) == (STUDY, ())
     assert "Patients: column who (520 rows merged into 360)." in study.notes
@@ -92,11 +102,10 @@ def test_conflicts_are_refused_with_their_rows():
 def test_a_long_file_is_refused_with_the_options_that_read_it(rows):
     with pytest.raises(bpv.InputError, match="'who' repeats") as caught:
         read(rows)
-    assert advised(caught.value) == caught.value.cure == AS_LONG
+    assert advised(caught.value) == AS_LONG
     study = read(rows, **AS_LONG)
     assert (study, study.warnings) == (STUDY, ())
-    (warning,) = read(rows, tests="Befund").warnings
-    assert advised(warning) == AS_LONG
+    assert answered("repeated-patients", rows, tests=["Befund"])[0] == STUDY
 
 
 @pytest.mark.parametrize(
@@ -112,7 +121,7 @@ def test_a_long_file_is_refused_with_the_options_that_read_it(rows):
 def test_other_long_files_get_the_same_advice(rows, options):
     with pytest.raises(bpv.InputError, match="'who' repeats") as caught:
         read(rows, **options)
-    assert caught.value.cure == AS_LONG
+    assert advised(caught.value) == AS_LONG
 
 
 def test_tests_of_a_long_file_are_picked_and_ordered():
@@ -155,7 +164,7 @@ def test_every_front_door_takes_the_options(tmp_path):
         (LONG, {"patient": "who", "count": "Befund"}, "Drop one"),
         (LONG, AS_LONG | {"tests": "rapd"}, "Did you mean 'rapid'"),
         (LONG, AS_LONG | {"result": "who"}, "named twice"),
-        (LONG[1:], AS_LONG, "Column 'rapid', row 361.*--exclude-missing"),
+        (LONG[1:], AS_LONG, "Column 'rapid', row 361.*missing_results='exclude'"),
         (LONG.replace("K001", ""), AS_LONG, "rows 2 and 362: the patient is not named"),
         (LONG.replace("rapid", ""), AS_LONG, "no name of a test"),
     ],

@@ -69,5 +69,5 @@ def test_the_reminder_about_a_reference_goes_once_it_is_allowed_for():
     hiv, other = bpv.datasets.hiv(), bpv.BayesPVWarning("hidden-rows", "Some rows are hidden.")
     study = replace(hiv, warnings=(*hiv.warnings, other))
     reminder, _ = warnings_of(study, reference_allowed_for=False)
-    assert "--reference-sensitivity 0.98 --reference-specificity 0.93, or" in reminder.message
+    assert "reference=Reference(0.98, 0.93)" in reminder.message
     assert warnings_of(study, reference_allowed_for=True) == (other,)

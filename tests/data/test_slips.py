@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayespv as bpv
-from tests.data.clinic import IDS, NAMED, ROWS, STUDY, VERIFIED, read
+from tests.data.clinic import IDS, NAMED, ROWS, STUDY, VERIFIED, asked_about, questions, read
 from tests.support import codes
 
 RNG = np.random.default_rng(1)
@@ -15,24 +15,26 @@ ILL = (ROWS["biopsy"] == 1).fillna(False).to_numpy(bool)
 
 
 @pytest.mark.parametrize(
-    ("usual", "slips", "rows"),
+    ("usual", "slips", "rows", "code"),
     [
-        (AGES, [9999], "row 2"),
-        (AGES, [650], "row 2"),
-        (AGES, [-99, -99], "rows 2 and 3"),
-        (AGES, [999, -999, 888], "rows 2, 3 and 4"),
-        (AGES, [999] * 40, "rows 2, 3, 4, 5, 6, 7, 8, 9, 10, 11 and 30 more"),
-        (AGES - 20, [999], "row 2"),
-        (AGES % 2, [9], "row 2"),
-        (AGES / 4 + 150, [1.72], "row 2"),
+        (AGES, [9999], "row 2", "missing-code"),
+        (AGES, [650], "row 2", "outlying-covariate"),
+        (AGES, [-99, -99], "rows 2 and 3", "missing-code"),
+        (AGES, [999, -999, 888], "rows 2, 3 and 4", "missing-code"),
+        (AGES, [999] * 40, "rows 2, 3, 4 and 37 more", "missing-code"),
+        (AGES - 20, [999], "row 2", "missing-code"),
+        (AGES % 2, [9], "row 2", "missing-code"),
+        (AGES / 4 + 150, [1.72], "row 2", "outlying-covariate"),
     ],
 )
-def test_an_outlying_covariate(usual, slips, rows):
+def test_an_outlying_covariate(usual, slips, rows, code):
     frame = ROWS.assign(x=np.r_[slips, usual[len(slips) :]])
-    (warning,) = read(frame, **NAMED, covariates="x").warnings
-    assert warning.code == "outlying-covariate"
-    assert warning.message.startswith(f"Column 'x', {rows}: ")
-    assert str(slips[0]) not in warning.message
+    options = NAMED | {"covariates": ["x"]}
+    question = asked_about(code, frame, **options)
+    assert question.message.startswith(f"Column 'x', {rows}: ")
+    cured = read(frame, **question.cures[1].applied(options))
+    assert cured == read(frame[len(slips) :], **options)
+    assert str(slips[0]) not in " ".join(read(frame, **options, accept=code).notes)
 
 
 def test_skewed_covariates_are_not_outlying():
@@ -61,17 +63,17 @@ def test_skewed_covariates_are_not_outlying():
 )
 @pytest.mark.parametrize("style", [{}, {"sep": ";", "decimal": ","}])
 def test_sampling_weights(name, weights, style):
-    (warning,) = read(ROWS.assign(**{name: weights})[VERIFIED].to_csv(**style), **NAMED).warnings
-    assert warning.code == "sampling-weights"
-    assert repr(name) in warning.message and "add the others as rows" in warning.message
+    text = ROWS.assign(**{name: weights})[VERIFIED].to_csv(**style)
+    message = asked_about("sampling-weights", text, **NAMED).message
+    assert repr(name) in message and "add the others as rows" in message
 
 
 def test_weights_taken_for_counts_or_beside_a_few_unverified():
     rows = ROWS.assign(k=np.where(NEGATIVE, 4, 1))
-    (warning,) = read(rows[VERIFIED], **NAMED, count="k").warnings
-    assert "intervals are too narrow" in warning.message
+    question = asked_about("sampling-weights", rows[VERIFIED], **NAMED, count="k")
+    assert "every interval too narrow" in question.message
     few = rows.rename(columns={"k": "wt"})[VERIFIED | (np.arange(360) < 10)]
-    assert codes(read(few, **NAMED)) == {"sampling-weights"}
+    assert asked_about("sampling-weights", few, **NAMED)
 
 
 def test_columns_that_are_not_sampling_weights():
@@ -90,15 +92,15 @@ def test_a_code_that_matches_nothing(given):
     study = read(ROWS.assign(sex="M"), **NAMED, **given)
     ((option, code),) = given.items()
     assert (study, codes(study)) == (STUDY, {"unused-code"})
-    assert f"{code!r} (--{option})" in study.warnings[0].message
+    assert f"{option}=[{code!r}]" in study.warnings[0].message
 
 
 def test_a_code_that_matches_nothing_is_named_in_the_refusal():
     rows = ROWS.assign(rapid=np.where(ROWS["rapid"], AGES + 100, AGES // 2))
-    with pytest.raises(bpv.InputError, match=r"'rapid=>=57' \(--positive\) matches no value"):
+    with pytest.raises(bpv.InputError, match=r"positive=\['rapid=>=57'\] matches no value"):
         read(rows, **NAMED, positive="rapid=>=57", negative="rapid=*")
     words = ROWS.replace({"rapid": {1: "high", 0: "low"}})
-    with pytest.raises(bpv.InputError, match=r"matches 'hgih'.*cannot tell what 'high' means"):
+    with pytest.raises(bpv.InputError, match=r"'hgih'.*cannot tell what 'high' means"):
         read(words, **NAMED, positive="hgih", negative="low")
     assert not read(words, **NAMED, positive="HI*", negative=["low", "standard=*"]).warnings
 
@@ -123,10 +125,10 @@ def test_a_misspelt_test(slip, picked):
     rows = LONG.copy()
     rows.loc[[3, 7], "assay"] = slip
     told = f"{slip!r} stands only in rows 5 and 9, whose patients have no 'rapid'"
-    (warning,) = read(rows, **AS_LONG, tests=picked, missing_results="model").warnings
-    assert warning.code == "rare-test-name" and told in warning.message
-    with pytest.raises(bpv.InputError, match=f"{told}.*a test result is missing"):
-        read(rows, **AS_LONG, tests=picked)
+    question = asked_about("rare-test-name", rows, **AS_LONG, tests=picked, missing_results="model")
+    assert told in question.message
+    first, second = questions(rows, **AS_LONG, tests=picked)
+    assert told in first.message and "a test result is missing" in second.message
 
 
 def test_a_test_that_few_patients_had_is_no_slip():
@@ -143,3 +145,9 @@ def test_a_test_is_named_by_its_commonest_spelling():
     rows = LONG.copy()
     rows.loc[0, "assay"] = "RAPID."
     assert read(rows, **AS_LONG) == STUDY
+
+
+def test_weights_are_not_guessed_as_a_test():
+    rows = ROWS[["rapid", "biopsy"]].dropna().assign(wt=lambda x: np.where(x["rapid"], 1, 9.5))
+    assert asked_about("sampling-weights", rows)
+    assert read(rows, accept="sampling-weights").tests == ("rapid",)

@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 import bayespv as bpv
-from tests.data.clinic import NAMED, ROWS, STUDY, VERIFIED, advised, read
-from tests.support import codes
+from tests.data.clinic import NAMED, ROWS, STUDY, VERIFIED, advised, asked_about, read
 
 FILLED = ROWS.fillna(0)
 
@@ -17,9 +16,8 @@ def test_a_column_of_counts_under_any_name(name, by):
     random = np.random.default_rng(1)
     rows = ROWS.assign(sex=random.integers(1, 3, 360), ort=random.integers(1, 5, 360))
     groups = rows[[*by, *ROWS]].value_counts(dropna=False).rename(name).reset_index()
-    (warning,) = read(groups, **NAMED).warnings
-    assert (warning.code, warning.cure) == ("unused-count-column", {"count": name})
-    assert read(groups, **NAMED, **advised(warning)) == STUDY
+    assert advised(asked_about("unused-count-column", groups, **NAMED)) == {"count": name}
+    assert read(groups, **NAMED, count=name) == STUDY
 
 
 def test_statas_counts_are_recognised():
@@ -41,24 +39,24 @@ FLAGS = {
 @pytest.mark.parametrize("kind", FLAGS)
 def test_a_flag_under_any_name_and_its_advice(kind):
     rows = FILLED.assign(benign=(ROWS["biopsy"] == 0).fillna(False).astype(int), q7=FLAGS[kind])
-    (warning,) = read(rows, **NAMED).warnings
-    assert warning.code == "unused-verified-column"
-    assert "200 patients with" in warning.message and "'q7'" in warning.message
-    assert read(rows, **NAMED, **advised(warning)) == read(rows, **NAMED, **warning.cure) == STUDY
+    question = asked_about("unused-verified-column", rows, **NAMED)
+    assert "200 patients with" in question.message and "'q7'" in question.message
+    assert read(rows, **NAMED, **advised(question)) == STUDY
+    assert read(rows, **question.cures[0].applied(NAMED)) == STUDY
 
 
 def test_a_box_ticked_for_the_healthy_is_not_offered_as_a_flag():
     rows = FILLED.assign(box2=(ROWS["biopsy"] == 0).fillna(False).astype(int))
-    (warning,) = read(rows, **NAMED).warnings
-    assert "Another 200 count as healthy" in warning.message
-    assert not warning.cure
+    question = asked_about("unused-verified-column", rows, **NAMED)
+    assert "Another 200 count as healthy" in question.message
+    assert not question.cures[0].give
 
 
 def test_a_flag_in_a_table_of_counts_and_beside_a_few_blanks():
     rows = FILLED.assign(q7=FLAGS["words"])
-    assert codes(read(rows.value_counts().reset_index(), **NAMED)) == {"unused-verified-column"}
+    assert asked_about("unused-verified-column", rows.value_counts().reset_index(), **NAMED)
     rows.loc[np.flatnonzero(~VERIFIED)[:5], "biopsy"] = None
-    assert codes(read(rows, **NAMED)) == {"unused-verified-column"}
+    assert asked_about("unused-verified-column", rows, **NAMED)
 
 
 def random_study(seed):
@@ -96,7 +94,7 @@ def random_study(seed):
     return rows.sort_values(rows.columns[0]) if seed % 3 == 0 else rows
 
 
-def test_clean_studies_draw_no_warning():
+def test_clean_studies_draw_no_question_or_warning():
     alarms = {
         s: w for s in range(300) if (w := bpv.Study.from_frame(random_study(s), **NAMED).warnings)
     }

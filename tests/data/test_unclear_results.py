@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from bayespv.data.rows.problems import UnclearResultsError
 
 import bayespv as bpv
 from tests.data.clinic import NAMED, ROWS, STUDY, options_in, read
@@ -64,23 +63,23 @@ def test_a_choice_that_is_not_needed_leaves_a_tidy_study():
 
 
 def test_without_a_choice_the_error_counts_each_kind_and_offers_cures():
-    with pytest.raises(UnclearResultsError) as caught:
+    with pytest.raises(bpv.InputError) as caught:
         read(BOTH)
     error, text = pickle.loads(pickle.dumps(caught.value)), str(caught.value)
-    assert (error.missing, error.indeterminate) == (3, 2)
     assert "'standard', rows 362 and 363: a test result is missing for 3 patients." in text
     assert "is indeterminate for 2 patients." in text
-    assert text.index("--missing-results model") < text.index("--missing-results exclude")
-    assert [read(BOTH, **cure).excluded for cure in error.cures] == [0, 0, 2, 3, 5]
+    assert text.index("missing_results='model'") < text.index("missing_results='exclude'")
+    assert [read(BOTH, **cure.give).excluded for cure in error.cures] == [0, 0, 2, 3, 5]
 
 
 def test_indeterminate_as_missing_does_not_settle_blanks():
     study = read(CLEAN + EQUIVOCAL, indeterminate_results="missing")
     assert study._records.has_missing
     assert "The indeterminate results of 2 patient(s) were taken as missing." in study.notes
-    with pytest.raises(UnclearResultsError) as caught:
+    with pytest.raises(bpv.InputError) as caught:
         read(BOTH, indeterminate_results="missing")
-    assert caught.value.cures == [{"missing_results": "model"}, {"missing_results": "exclude"}]
+    offered = [cure.give for cure in caught.value.cures]
+    assert offered == [{"missing_results": "model"}, {"missing_results": "exclude"}]
 
 
 @pytest.mark.parametrize(

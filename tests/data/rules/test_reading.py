@@ -1,11 +1,10 @@
 """Rules as tests, as the gold standard and as a filter, in every layout of a file."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import bayespv as bpv
-from tests.data.clinic import COUNTS, IDS, NAMED, ROWS, STUDY, VERIFIED, read
+from tests.data.clinic import COUNTS, IDS, NAMED, ROWS, STUDY, VERIFIED, answered, as_command, read
 from tests.support import DEMENTIA, codes
 
 RNG = np.random.default_rng(0)
@@ -67,9 +66,11 @@ def test_any_skips_the_culture_that_was_not_done():
     )
 
 
-def test_a_gold_standard_that_verifies_by_result_is_pointed_out():
-    study = read(cultures(), tests=NAMED["tests"], disease="first or second")
-    assert codes(study) == {"partial-reference"}
+def test_a_gold_standard_that_verifies_by_result_is_asked_about():
+    options = NAMED | {"disease": "first or second"}
+    cured, accepted = answered("partial-reference", cultures(), **options)
+    assert cured == STUDY
+    assert accepted.verified == STUDY.verified - 69
 
 
 def test_no_biopsy_is_not_a_healthy_finding():
@@ -127,21 +128,6 @@ def test_rules_apply_to_a_table_of_counts():
     assert bpv.Study.from_counts(*DEMENTIA.counts[0], tests=labels).tests == labels
 
 
-def graded(unverified):
-    """The grades low, middle and top of a scan, of which only the top is called positive."""
-    counts = np.ravel([[2, 20, 45], [38, 40, 15], unverified])
-    rows = {"scan": [3, 4, 5] * 3, "disease": np.repeat([1, 0, None], 3), "n": counts}
-    return read(pd.DataFrame(rows), tests=["scan"], count="n", positive=[5], negative=[3, 4])
-
-
-def test_folded_grades_are_pointed_out_when_that_moves_a_figure():
-    (warning,) = graded([360, 0, 0]).warnings
-    # 45 of 45 + 0.22 * 460 cases, and then of 45 + 20 + 0.05 * 400.
-    assert "moves its sensitivity from about 0.308 to 0.529" in warning.message
-    assert '--test "scan >= 5"' in warning.message
-    assert not graded([40, 60, 0]).warnings
-
-
 @pytest.mark.parametrize(
     ("options", "words"),
     [
@@ -154,5 +140,6 @@ def test_folded_grades_are_pointed_out_when_that_moves_a_figure():
     ],
 )
 def test_a_refusal_gives_the_rule_to_write(options, words):
-    with pytest.raises(bpv.InputError, match=words):
+    with pytest.raises(bpv.InputError) as caught:
         read(FULL, **NAMED | options)
+    assert words in as_command(caught.value).replace("'", '"')

@@ -117,7 +117,7 @@ def test_any_text_is_read_or_refused_clearly(text):
         ("x > 1 < 3", "<", "each comparison in full"),
         ("x > high", "h", "holds numbers"),
         ("a or 'b", "'", "never closed"),
-        ("a or print(x)", "p", "only functions are any and all"),
+        ("a or print(x)", "p", "only functions are any, all, max and min"),
         ("any(a, x > 1 a2 >", ">", "Expected ')'"),
     ],
 )

@@ -71,7 +71,8 @@ def test_blanks_follow_the_choice_for_missing_results():
     values = ["3", "9", "NA", "999"]
     study = read(values, "x > 4", missing_results="exclude", unverified=["x=999"])
     assert (study.patients, study.excluded, codes(study)) == (3, 12, {"excluded-patients"})
-    assert read(values, "x > 4", missing_results="model").table()["patients"].tolist() == [10, 1, 4]
+    study = read(values, "x > 4", missing_results="model", accept="missing-code")
+    assert study.table()["patients"].tolist() == [10, 1, 4]
 
 
 def test_an_ordered_factor_keeps_its_order():
