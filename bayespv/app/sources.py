@@ -10,6 +10,8 @@ from functools import cached_property
 from typing import Any
 
 from bayespv.data.formats.frame import read_frame
+from bayespv.data.formats.other_files import other_kind, refuse_other_kinds
+from bayespv.data.formats.parquet import is_parquet
 from bayespv.data.formats.r_files import frames_of, is_r
 from bayespv.data.formats.workbook import is_workbook, sheets_of
 from bayespv.data.patterns import STATUSES
@@ -70,9 +72,14 @@ class Upload:
 
     def sheets(self, encoding: str | None) -> dict[str, int]:
         """Return the rows in each sheet of a workbook, or in each data frame of an R file."""
+        refuse_other_kinds(self.data)  # some look like a workbook
         if is_workbook(self.data):
             return sheets_of(self.data)
         return frames_of(self.data, encoding) if is_r(self.data) else {}
+
+    @cached_property
+    def takes_encoding(self) -> bool:
+        return not (is_workbook(self.data) or is_parquet(self.data) or other_kind(self.data))
 
     def table(self, reading: Reading) -> RawRows:
         return read_table(self.data, reading)

@@ -19,7 +19,7 @@ from playwright.sync_api import expect
 import bayespv as bpv
 from bayespv.app.words import PAGE
 from bayespv.cli import main
-from bayespv.support.wording import speaking
+from bayespv.support.wording import PYTHON, speaking
 from tests.support import ROOT
 
 FLAG = re.compile(r"(?<![\w-])--[a-z]|in Python|\b[a-z]+_[a-z]+=")
@@ -124,12 +124,12 @@ def run(tab):
     return tab.locator("#conclusion .conclusion p").all_inner_texts()
 
 
-def repeated(tab, name):
-    """Return the JSON of the copied command, and that of the copied code."""
+def repeated(tab, name, voice=PYTHON):
+    """Return the JSON of the copied command, and that of the copied code in some voice."""
     command, names = shlex.split(tab.locator(f"#{name}_command").inner_text()), {}
     printed = CliRunner().invoke(main, [*command[1:], "--json"])
     assert printed.exit_code == 0, printed.output
-    with speaking(PAGE):
+    with speaking(voice):
         exec(tab.locator(f"#{name}_code").inner_text(), names)
         return json.loads(printed.stdout), names[name.replace("analysis", "comparison")].to_dict()
 
@@ -140,7 +140,7 @@ def run_and_repeat(tab):
     expect(tab.locator("#tables")).to_be_visible()
     expect(tab.locator("#moved table")).to_be_visible()
     ours = bpv.load(download(tab, "Saved result")).to_dict()
-    command, code = repeated(tab, "analysis")
+    command, code = repeated(tab, "analysis", PAGE)
     assert code["conclusion"]["text"].split("\n\n") == conclusion
     for other in (command, code):
         for part in ("quoted", "quoted_contrasts", "subgroups", "decisions", "analyses"):

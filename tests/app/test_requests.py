@@ -194,7 +194,7 @@ def test_a_significance_level_is_not_taken_for_the_level(typed, meant):
     assert NUMBERS["level"].read(meant) == int(meant) / 100
 
 
-def test_numbers_for_not_done_are_asked_about_before_anything_is_counted():
+def test_numbers_for_not_done_are_given_meanings_and_not_a_cut_off():
     rows = study_file(statuses=("1", "0", "9")).replace(",9\n", ",8\n", 50)
     seen = surveyed(rows)
     assert [each.text for each in seen.values if not each.meaning and each.rows][:2] == ["8", "9"]

@@ -293,8 +293,13 @@ def _for_curve(found: Survey) -> Options | None:
     cut = [name for name in choices.picked_columns("tests") if choices.sign(name)]
     gold = [name for name in choices.picked_columns("disease") if choices.sign(name)]
     waits = not all(choices.one(f"cut {name}").strip() for name in gold)
-    waits = waits or any(each.needs for each in found.answers)  # a curve would ignore those
-    if not cut or waits or {"no_reference", "alternative_reference", "population"} & {*reading}:
+    if not cut or waits or (choices.one("where") and "where" not in reading):
+        return None
+    if {"no_reference", "alternative_reference", "population"} & {*reading}:
+        return None
+    # A curve would ignore a stated prevalence, and which value of a list counts.
+    asked = [each for own in choices.conditions("tests", {}).values() for each in own]
+    if any(each.needs for each in found.answers) or any(each.pick for each in asked):
         return None
     own = {
         "tests": choices.columns("tests"),

@@ -15,7 +15,6 @@ from bayespv.app.sources import Options, Rows, Source, Upload
 from bayespv.app.steps import markers, meanings, questions, roles
 from bayespv.app.words import LABELS
 from bayespv.app.work.jobs import Job
-from bayespv.data.formats.parquet import is_parquet
 from bayespv.data.formats.workbook import is_workbook
 from bayespv.support import display
 
@@ -75,7 +74,7 @@ def _file(form: Form, source: Rows, seen: Survey | None) -> TagChild:
         caption = f"The first {len(rows)} of the {seen.size:,} rows in {source.name}:"
         table = parts.printed("The first rows", [display.Table(names, rows, len(names))])
         shown.append(tags.div(tags.p(caption), table, id="first_rows"))
-    if isinstance(source, Upload) and not (is_workbook(source.data) or is_parquet(source.data)):
+    if isinstance(source, Upload) and source.takes_encoding:
         menu = parts.row(form.select("encoding", LABELS["encoding"], _ENCODINGS))
         unread = bool(seen and seen.problems and not seen.first_rows)
         shown.append(parts.fold("The letters look wrong", menu, open=unread))

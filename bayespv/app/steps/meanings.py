@@ -1,6 +1,6 @@
 """In step 2: what the values in the chosen columns mean. Each menu shows what was counted."""
 
-from htmltools import Tag, TagChild, tags
+from htmltools import TagChild, tags
 
 from bayespv.app import parts
 from bayespv.app.forms import Form
@@ -35,11 +35,11 @@ def _row(form: Form, seen: Survey, each: Value) -> list[TagChild]:
     return [each.shown, f"{each.rows:,}", menu]
 
 
-def _table(form: Form, seen: Survey, listing: Listing) -> Tag:
+def _table(form: Form, seen: Survey, listing: Listing) -> TagChild:
     rows = [_row(form, seen, each) for each in listing.values]
     table = parts.table([f"Value of {listing.column}", "Rows", "Meaning"], rows)
-    more = finder(form, f"values {listing.column}", listing.column, listing.extent)
-    return tags.div(tags.div(table, class_="tables meanings"), more)
+    shown = tags.div(table, class_="tables meanings")
+    return finder(form, f"values {listing.column}", listing.column, listing.extent, shown)
 
 
 def asked(form: Form, seen: Survey | None) -> TagChild:
@@ -62,5 +62,7 @@ def others(form: Form, seen: Survey | None) -> TagChild:
     if seen is None or not (listings := [each for each in seen.listings if not each.asked]):
         return None
     values = [value for each in listings for value in each.values]
-    pressing = any(each.entry in form.entries() or not each.meaning for each in values)
+    # What an answer marked is shown with that answer.
+    by_hand = {*form.entries()}.difference(*(each.after for each in seen.answers))
+    pressing = any(each.entry in by_hand or not each.meaning for each in values)
     return parts.fold(CHANGE_MEANING, [_table(form, seen, x) for x in listings], open=pressing)

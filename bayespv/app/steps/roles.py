@@ -1,6 +1,7 @@
 """In step 2: the menus that say which column is which."""
 
 from dataclasses import replace
+from functools import partial
 
 from htmltools import Tag, TagChild, tags
 
@@ -112,12 +113,12 @@ def _condition(form: Form, column: str, found: Categories) -> tuple[list[Tag], T
     fields = [form.select(f"where sign {column}", "Condition", signs)]
     if not found.listed:
         return [*fields, form.text(f"where value {column}", "Value")], None
-    more = finder(form, f"where {column}", column, found.extent)
+    searchable = partial(finder, form, f"where {column}", column, found.extent)
     if form.one(f"where sign {column}") in AMONG:
         ticks = form.ticks(f"where among {column}", "Any of these values", found.listed)
-        return fields, [ticks.add_class("stacked"), more]
+        return fields, searchable(ticks.add_class("stacked"))
     menu = {"": "Choose a value"} | found.listed
-    return [*fields, form.select(f"where value {column}", "Value", menu)], more
+    return [*fields, form.select(f"where value {column}", "Value", menu)], searchable(None)
 
 
 def _filter(form: Form, seen: Survey) -> Tag:
@@ -128,7 +129,7 @@ def _filter(form: Form, seen: Survey) -> Tag:
     if seen.categories and pick == seen.choices.one("where"):
         condition, details = _condition(form, pick, seen.categories)
         fields += condition
-    return parts.fold(FILTER, parts.row(fields), details, open=bool(pick))
+    return parts.fold(FILTER, parts.row(fields).add_class("wide"), details, open=bool(pick))
 
 
 def menus(form: Form, seen: Survey) -> TagChild:

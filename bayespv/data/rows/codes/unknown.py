@@ -80,6 +80,7 @@ def refuse_unknown(columns: list[tuple[Column, str]], codes: Codes, *, guessed: 
                 "as ",
                 _as_rule(column, role, "CUTOFF"),
                 ". To see every cut-off, use curve." if role == TEST else ".",
+                code="unknown-values",
             )
     facts: list[Words] = [" ".join(_sentence(column, values) for column, _, values in found)]
     for column, role, _ in found:
