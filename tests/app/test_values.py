@@ -53,6 +53,13 @@ def test_a_filter_on_a_measurement_starts_at_at_least():
     assert surveyed(bpv.datasets.prostate(), entries).reading["where"] == "age >= 65"
 
 
+def test_a_label_on_one_code_does_not_make_categories_of_a_measurement():
+    file, rows = io.BytesIO(), ROWS.astype(float).assign(age=40 + ROWS.index % 40)
+    rows.to_stata(file, write_index=False, value_labels={"age": {79: "Top-coded"}})
+    seen = survey(Upload("a.dta", file.getvalue()), {}, NAMED | {"where": ["age"]})
+    assert seen.choices.one("where sign age") == ">="
+
+
 def test_every_value_can_be_reached_whole_however_many_or_long():
     start = "the pathologist's remark, " * 5
     remarks = [f"{start}number {i % 200}" for i in ROWS.index]

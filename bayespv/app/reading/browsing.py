@@ -69,5 +69,6 @@ def alike(column: Column, texts: Iterable[str]) -> list[Spellings]:
     """Group the spellings that the reader takes as one value, the commonest groups first."""
     groups: dict[str, Spellings] = {}
     for text in sorted(texts, key=lambda each: -column.sizes[each]):
-        groups.setdefault(fold(text), []).append(text)
+        # A stored number has one spelling, and folding a million of them is slow.
+        groups.setdefault(text if column.numeric else fold(text), []).append(text)
     return list(groups.values())

@@ -25,8 +25,8 @@ def categories_of(
 ) -> Categories:
     column, scale = sheet[position], scale_of(sheet, position, decimal)
     groups = alike(column, filter(None, column.present))
-    # A number after a word, as in "Site 3", names a category.
-    named = column.declared.labels or all(texts[0][0].isalpha() for texts in groups)
+    # A label, or a word before the number as in "Site 3", names a category.
+    named = 2 * sum(column.label(texts[0])[:1].isalpha() for texts in groups) > len(groups)
     if scale and (scale.dates or len(groups) > MOST_GRADES) and not named:
         return Categories(ordered=True, listed={})
 
@@ -35,7 +35,7 @@ def categories_of(
         label = column.label(texts[0])
         if not decimal_marks(label):
             return label
-        number = scale.values[column.holds(*texts)][0] if scale else np.nan
+        number = scale.texts.get(texts[0], np.nan) if scale else np.nan
         return np.format_float_positional(number, trim="-") if np.isfinite(number) else texts[0]
 
     def described(texts: Spellings) -> str:

@@ -260,7 +260,8 @@ def _find_markers(
         if scale and len((spread := values.spread_of(scale)).bars) > 2:
             # A diagnosis such as "C61" or "type 2" holds a number, but is seldom a grade.
             named = role == "disease" and scale.unit
-            graded = values.needs_meanings(rows[at], _ROLES[role]) and not values.are_codes(scale)
+            strange = not spread.grades or values.needs_meanings(rows[at], _ROLES[role])
+            graded = strange and not values.are_codes(scale)
             found.defaults[f"sign {name}"] = [">=" if graded and not named else BY_VALUE]
             found.markers[name], stand_ins[name] = spread, spread.middle
 

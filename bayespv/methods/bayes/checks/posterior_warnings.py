@@ -26,7 +26,7 @@ from bayespv.methods.frequentist.scores.informative import uninformative_warning
 from bayespv.methods.frequentist.warnings import unidentified_warning
 from bayespv.methods.registry import CUSTOM, METHODS
 from bayespv.support.errors import BayesPVWarning, listing
-from bayespv.support.wording import Cure, Statements, Words, all_named, named, series
+from bayespv.support.wording import Cure, Statements, Words, all_named, in_python, named, series
 
 # Our Hamiltonian sampler takes long steps of random length, so a few fail wherever a tail is steep.
 _AMPLE = 4000
@@ -81,7 +81,8 @@ def _to_converge(fit: Posterior) -> list[Cure]:
 
 def _for_divergences(fit: Posterior) -> Cure:
     if not _tunable(fit):
-        return Cure(aim="check the figures", by_hand="sample model.to_pymc() by NUTS, in Python")
+        step = in_python("sample model.to_pymc() by NUTS", "sample its PyMC model by NUTS yourself")
+        return Cure(aim="check the figures", by_hand=step)
     if fit.sampler == "hamiltonian":
         return Cure(aim="check the figures by NUTS", give={"sampler": "nuts"})
     if fit.settings.get("target_accept", 0) < _CAREFUL:
