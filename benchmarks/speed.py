@@ -238,13 +238,13 @@ def reading(options):
         "Text identifiers in any order": (rows.assign(patient=rng.permutation(names)), 3),
         "1,000 spare columns": (spare.join(rows[:400].reset_index(drop=True)), None),
     }
+    # The identifiers repeat, and finding that out is part of what is timed.
+    accepting = partial(bpv.read_study, accept="repeated-patients")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "study.csv"
         for name, (frame, target) in frames.items():
             frame.to_csv(path, index=False)
-            ours, theirs = (
-                seconds(partial(read, path), 5) for read in (bpv.read_study, pd.read_csv)
-            )
+            ours, theirs = (seconds(partial(read, path), 5) for read in (accepting, pd.read_csv))
             ratio(name, ours, theirs, at_most=target)
 
 

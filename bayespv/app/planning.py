@@ -16,7 +16,7 @@ from bayespv.app.request import IMPORT
 from bayespv.app.sources import call
 from bayespv.app.typed import Number
 from bayespv.app.work.jobs import Job, Kept
-from bayespv.data.rows.options import as_flags
+from bayespv.data.rows.options import OPTIONS
 from bayespv.inference.measures import MAIN_MEASURES, MEASURES
 from bayespv.output.document import Figure, Notice, Part
 from bayespv.output.report import write_document
@@ -24,7 +24,7 @@ from bayespv.simulation.planning import Plan, plan
 from bayespv.simulation.scenario import Scenario
 from bayespv.support.display import Heading
 from bayespv.support.errors import InputError
-from bayespv.support.options import given
+from bayespv.support.options import as_flags, given
 from bayespv.support.shells import USUAL_SHELL
 
 _TESTS = ("the new test", "the standard test")
@@ -70,7 +70,7 @@ class PlanRequest:
         stated = dict(self.scenario)
         tests = {"tests": stated.pop("tests")}
         lists = {k: ",".join(map(str, v)) if isinstance(v, list) else v for k, v in stated.items()}
-        return f"bayespv plan {as_flags(lists | tests | self.aim, shell=shell)}"
+        return f"bayespv plan {as_flags(lists | tests | self.aim, OPTIONS, shell)}"
 
     def code(self) -> str:
         return (

@@ -10,9 +10,9 @@ from bayespv.comparison.curves.run import curve
 from bayespv.comparison.options import ANALYSIS
 from bayespv.comparison.record import Comparison
 from bayespv.comparison.run import compare
-from bayespv.data.rows.options import OPTIONS, as_flags
+from bayespv.data.rows.options import OPTIONS
 from bayespv.data.study import Study
-from bayespv.support.options import assembled, in_parts
+from bayespv.support.options import as_flags, assembled, in_parts
 
 IMPORT = "import bayespv as bpv\n\n"
 

@@ -9,8 +9,7 @@ from bayespv.data.rows import doubts
 from bayespv.data.rows.rules.syntax import columns_in, looks_like_rule
 from bayespv.support import validate
 from bayespv.support.errors import InputError
-from bayespv.support.options import Group, Option, dashed, declare, given
-from bayespv.support.shells import USUAL_SHELL, quote
+from bayespv.support.options import Group, Option, declare, given
 from bayespv.support.wording import named, option
 
 CHANGE_MEANING = "Change what a value means"
@@ -275,22 +274,3 @@ CURVE_READING = {
     ),
     **declare({"lower": fields(CurveReading)[-1].metadata["option"]}, section="curve"),
 }
-
-
-def as_flags(
-    values: Mapping[str, Any], options: Mapping[str, Option] = OPTIONS, shell: str = USUAL_SHELL
-) -> str:
-    """Write options as they are typed in the command."""
-    words = []
-    for name, value in values.items():
-        typed = options[name].flag if name in options else dashed(name)
-        if name in options and options[name].kind is bool:
-            words.append(typed)
-            continue
-        if isinstance(value, Mapping):
-            value = [f"{key}={each}" for key, each in value.items()]
-        for text in map(str, validate.several(value)):
-            # Apart from its flag, a value that starts with a hyphen could pass for another flag.
-            hyphen = text.startswith("-")
-            words += [quote(f"{typed}={text}", shell)] if hyphen else [typed, quote(text, shell)]
-    return " ".join(words)
