@@ -203,7 +203,7 @@ def test_a_rule_makes_groups_and_columns_combine():
 @pytest.mark.parametrize(
     ("subgroup", "words"),
     [
-        ("age", "the limit is 12.*--stratum"),
+        ("age", "the limit is 12.*use strata"),
         ("disease", "comes from verification"),
         ("new", "is a test"),
         ("age >= 200", "every patient in one group"),

@@ -76,7 +76,7 @@ def test_a_perfect_marker_is_not_called_certain():
     ("options", "message"),
     [
         ({"tests": ["exam", "psa >= 4"]}, "use compare"),
-        ({"lower": "age"}, "'age' is not among those tests"),
+        ({"lower": "age"}, "'age' is not one"),
         ({"margin": 0.05}, "option margin, which is built only for fixed cut-offs"),
         ({"subgroups": ["age"]}, "one group's curve, pass where="),
         ({"target_nvp": 0.9}, "target_npv"),

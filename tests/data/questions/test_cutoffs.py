@@ -49,9 +49,10 @@ def test_such_a_word_is_not_taken_for_grade_zero_in_silence():
         read(written("isup", BENIGN, ["benign"]), **RULED | {"disease": "isup != 0"})
 
 
-def test_another_word_among_grades_is_offered_every_meaning():
-    rows = written("isup", BENIGN, ["prostatitis"])
-    with pytest.raises(bpv.InputError, match="'prostatitis' is not a number") as caught:
+@pytest.mark.parametrize("word", ["prostatitis", "none", "no", "-"])
+def test_another_word_among_grades_is_offered_every_meaning(word):
+    rows = written("isup", BENIGN, [word])
+    with pytest.raises(bpv.InputError, match=f"'{word}' is not a number") as caught:
         read(rows, **RULED)
     expected = [written("isup", BENIGN, [value]) for value in (None, 0, 5)]
     found = [read(rows, **cure.applied(RULED)) for cure in caught.value.cures[:3]]

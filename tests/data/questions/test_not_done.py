@@ -11,7 +11,7 @@ GRADES = {0: "Benign", **{grade: f"ISUP {grade}" for grade in range(1, 6)}}
 
 
 @pytest.mark.parametrize(
-    "codes", [[8], [9], [99], [66, 99], [-1], [-99], [98, 99], [999.0], [-99, 8]]
+    "codes", [[8], [9], [99], [66, 99], [-1], [-99], [98, 99], [999.0], [-99, 8], [55], [-2]]
 )
 def test_a_code_in_the_gold_standard(codes):
     cured, accepted = answered("missing-code", written("isup", ~BIOPSIED, codes), **RULED)
@@ -129,7 +129,7 @@ def test_a_wildcard_over_findings_is_not_asked_about(word):
     assert read(findings(word), **WILDCARD) == STUDY
 
 
-@pytest.mark.parametrize("word", ["none", "Declined", "patient refused"])
+@pytest.mark.parametrize("word", ["none", "Declined", "patient refused", "99"])
 def test_nor_does_a_rule_on_words_take_them_for_healthy(word):
     options = NAMED | {"disease": "biopsy == cancer"}
     cured, accepted = answered("missing-code", findings(word), **options)

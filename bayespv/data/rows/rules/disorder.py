@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from bayespv.data.rows.rules import lists
 from bayespv.data.rows.rules.laboratory import LOCAL_DATE, NO_SIGNAL, Written, day_of
 from bayespv.data.rows.values import Column, fold
-from bayespv.data.rows.words import NEGATIVE, POSITIVE, USUAL
+from bayespv.data.rows.words import MAYBE_NO_RESULT, NEGATIVE, POSITIVE, USUAL
 from bayespv.support.errors import InputError, listing
 from bayespv.support.wording import Cure
 
@@ -20,8 +20,12 @@ def _cures_for_words(column: Column, words: list[str]) -> list[Cure]:
     plain: dict[str, list[str]] = {}
     others = []
     for text in words:
-        meaning = NEGATIVE if NO_SIGNAL.fullmatch(fold(text)) else USUAL.get(fold(text))
-        if meaning in (POSITIVE, NEGATIVE):
+        word = fold(text)
+        meaning = NEGATIVE if NO_SIGNAL.fullmatch(word) else USUAL.get(word)
+        # Among grades, "none", "no" or a dash may as well say that there was no biopsy.
+        if meaning in (POSITIVE, NEGATIVE) and not (
+            word == "no" or MAYBE_NO_RESULT.fullmatch(word)
+        ):
             name = "positive" if meaning == POSITIVE else "negative"
             plain.setdefault(name, []).append(f"{column.name}={text}")
         else:

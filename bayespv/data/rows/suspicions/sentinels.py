@@ -62,6 +62,15 @@ def _at_the_bottom(distinct: Array, rows: Array) -> Array:
     return negative if not_chance and not balanced else distinct[:0]
 
 
+def _off_the_scale(distinct: Array) -> Array:
+    """Return any one number that lies far from a run of grades, as 55 or -2 does from 0 to 5."""
+    for odd, grades in ((distinct[-1:], distinct[:-1]), (distinct[:1], distinct[1:])):
+        run = 2 < len(grades) <= MAX_GRADES and grades[0] in (0, 1) and (np.diff(grades) == 1).all()
+        if run and (odd[0] < -1 or odd[0] - grades[-1] > 3 * len(grades)):
+            return odd
+    return distinct[:0]
+
+
 def _heaped(distinct: Array, rows: Array) -> Array:
     """Return a 99 or a 999 that lies among the other values, but is far commoner than they."""
     found = []
@@ -80,7 +89,8 @@ def sentinels(values: Array) -> Array:
     low = _at_the_bottom(distinct, rows)
     # Left in, a -99 would stretch the range by which the others are judged.
     distinct, rows = distinct[len(low) :], rows[len(low) :]
-    return np.unique(np.r_[low, _at_the_top(distinct, rows), _heaped(distinct, rows)])
+    others = _at_the_top(distinct, rows), _off_the_scale(distinct), _heaped(distinct, rows)
+    return np.unique(np.concatenate([low, *others]))
 
 
 def _odd_labels(column: Column, scale: Scale) -> Array:
@@ -157,7 +167,8 @@ def word_questions(answers: Answers, matters: Array, *, status: bool) -> Iterato
         texts = [
             text
             for text, word in words.items()
-            if MAYBE_NO_RESULT.fullmatch(word) and named.isdisjoint([word, fold(text)])
+            if MAYBE_NO_RESULT.fullmatch(word) or _NINES.fullmatch(word)
+            if named.isdisjoint([word, fold(text)])
             # Of a test, "none" says what was found.
             if status or not (_NO_FINDING.fullmatch(word) or NO_SIGNAL.fullmatch(word))
             if (unstated & column.holds(text)).any()
