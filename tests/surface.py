@@ -17,6 +17,7 @@ import bayespv as bpv
 from bayespv.cli import main
 from bayespv.comparison.followups.catalogue import FOLLOW_UPS
 from bayespv.comparison.model_file import KEYS
+from bayespv.data.rows import doubts
 from bayespv.methods.registry import METHODS
 from tests.support import DEMENTIA, HIV, SPECT, STENOSIS, WEINER
 
@@ -141,7 +142,8 @@ def _results():
 
 def _codes():
     source = "".join(path.read_text("utf-8") for path in Path(bpv.__file__).parent.rglob("*.py"))
-    return (f"code {code}" for code in re.findall(r'BayesPVWarning\(\s*"([a-z-]+)"', source))
+    warned = re.findall(r'BayesPVWarning\(\s*"([a-z-]+)"', source)
+    return (f"code {code}" for code in (*warned, *doubts.CODES))
 
 
 def _words():
