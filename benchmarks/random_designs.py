@@ -5,7 +5,6 @@ The figures are the predictive values, the sensitivities and their differences.
 
 from collections import Counter
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,6 @@ from loky import ProcessPoolExecutor
 from threadpoolctl import threadpool_limits
 
 import bayespv as bpv
-from bayespv.data.design import thin_strata
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.measures import MAIN_MEASURES, Quantity
 from bayespv.methods.bayes.checks import yardstick
@@ -44,7 +42,8 @@ def measure(design, studies, seed):
                 "pooled": quoted.pooled,
                 "gave way": chosen.gave_way,
                 "score quoted": np.any([quoted.switched(f) for f in figures], axis=0),
-                "warned": reduce(np.logical_or, left_open, thin_strata(counts)),
+                "warned": np.any(np.broadcast_arrays(*left_open), axis=0)
+                & np.ones(len(counts), bool),
             }
             for figure in figures:
                 found, truth = quoted.describe(figure, 0.95), scenario._truth.true(figure)

@@ -63,10 +63,7 @@ def _choice(found: Findings) -> list[str]:
         return []  # the assumptions say how they enter
     if found.lead.method == "hierarchical":
         groups = "strata and patterns" if len(found.study.strata) > 1 else "patterns"
-        pooled = f"The estimates partly pool the disease rates of the {groups}"
-        if design_of(found.study).thin_strata:
-            pooled += ", which are too thin for a score interval to check them"
-        return [f"{pooled}."]
+        return [f"The estimates partly pool the disease rates of the {groups}."]
     passed_over = [each for each in found.results.values() if set_aside(each)]
     if not passed_over or set_aside(found.lead):
         return []
@@ -112,7 +109,7 @@ def _prior(found: Findings) -> list[str]:
         or found.study.population
     ):
         return sentences
-    source = "The pooling" if lead.method == "hierarchical" else "The prior"
+    source = yardstick.culprit(lead.method, lead.study)
     if sentences:
         return sentences + _gaps(found)
     if has_own_priors(lead):
@@ -186,7 +183,10 @@ def _on_the_rules(basis: Basis) -> list[str]:
     ]
     measured = listing((each.name for each in basis.sources if each.measured), 12)
     if basis.regressed:
-        sentences.append(f"The risk is taken to change smoothly with the rank of {measured}.")
+        sentences.append(
+            f"The model lets the risk change smoothly with the rank of {measured}, and jump "
+            "where verification does."
+        )
     elif basis.banded:
         sentences = [f"To model the missing results, {measured} had to be cut into bands."]
     return sentences
@@ -199,7 +199,7 @@ def _on_the_design(study: Study) -> list[str]:
     if records.basis and not design.fully_verified:
         sentences += _on_the_rules(records.basis)
     if records.covariate_names and not design.fully_verified:
-        sentences.append("Each covariate is taken to act as a main effect on the log odds.")
+        sentences.append("The model adds up the covariates' effects on the log odds.")
     if design.missing_results:
         sentences.append(
             f"The {records.patients_with(MISSING)[0]:,} patients who lack a test result are kept. "

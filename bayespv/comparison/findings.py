@@ -31,6 +31,7 @@ from bayespv.inference.results import Result
 from bayespv.inference.tied import BONFERRONI, bonferroni_test
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.frequentist.likelihood import CLOSED_FORMS
+from bayespv.methods.frequentist.scores.effective import needs_effective_table
 from bayespv.methods.frequentist.scores.informative import informative_test
 from bayespv.methods.frequentist.scores.intervals import score_behind
 from bayespv.methods.quoting import Quoted, recommended_test, set_aside
@@ -62,8 +63,6 @@ class Findings:
     rules: Rules
     # Under the default priors, non-inferiority also needs the score test.
     confirmed: bool
-    # The score method may step in without a result of its own, as in one group of thin strata.
-    checked: bool = False
 
     @classmethod
     def of(cls, results: Mapping[str, Result], rules: Rules, name: str | None = None) -> "Findings":
@@ -101,14 +100,14 @@ class Findings:
         checkable = isinstance(lead, Posterior) and self.assumptions.reference is None
         if not checkable or has_own_priors(lead):
             return Quoted(core)
-        score = self.score if self.checked or "score" in self.results else None
+        score = self.score if "score" in self.results else None
         return Quoted(core, score_behind(lead), score, lead.method == "hierarchical", core.figures)
 
     @property
     def has_score(self) -> bool:
-        """Whether the score method takes such a study, though thin strata may withhold it."""
+        """Whether the score method takes such a study."""
         request = Request(design_of(self.study), self.assumptions)
-        return METHODS["score"].obstacle(request) is None
+        return METHODS["score"].obstacle(request) is None and bool(score_behind(self.lead))
 
     @cached_property
     def informative(self) -> GlobalTest:
@@ -130,6 +129,10 @@ class Findings:
         wanted = [str(recommended_test(self.study.counts)), "score"]
         if design_of(self.study).missing_results:
             wanted = ["wilks"]
+        elif isinstance(self.lead, Posterior) and needs_effective_table(layout_of(self.study)):
+            # The model's own test is the more powerful, so it stands unless its figures do not.
+            overruled = any(self.quoted.switched(each) for each in self.differences)
+            wanted = ["score"] if overruled else []
         offered = [
             (r, name) for name in wanted for r in self.results.values() if name in r._core.tests
         ]

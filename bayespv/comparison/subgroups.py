@@ -1,7 +1,7 @@
 """What a comparison quotes of each subgroup: its tables and its sentences."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,6 @@ import pandas as pd
 
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.tables import adjusted_heading
-from bayespv.data.design import design_of
 from bayespv.inference.labels import row_label
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES, figure_names
 from bayespv.inference.results import Result
@@ -43,8 +42,7 @@ class GroupFindings:
             for group, other in zip(split.groups, beside.groups, strict=True):
                 if (lead := group.result) is not None:
                     results = {each.method: each for each in (other.result, lead) if each}
-                    own = Findings.of(results, self.whole.rules, lead.method)
-                    found[lead] = replace(own, checked=design_of(self.whole.study).thin_strata)
+                    found[lead] = Findings.of(results, self.whole.rules, lead.method)
         return found
 
     def of(self, lead: Result) -> Findings:

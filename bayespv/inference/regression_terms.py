@@ -2,11 +2,11 @@
 
 A column enters as the normal score of its rank, so that units, skew and outliers do not matter.
 A spline of that score, or an effect for each grade, and the product of each two measurements'
-scores let the risk bend. Those terms are scaled down, so that one prior shrinks them more.
+scores let the risk bend. An effect for each band of a measurement lets it jump where verification
+does. Those terms are scaled down, so that one prior shrinks them more.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
 from itertools import combinations
 
 import numpy as np
@@ -15,8 +15,9 @@ from scipy.special import ndtri
 from bayespv.data.basis import Source
 from bayespv.data.layout import Layout
 from bayespv.data.patterns import Array
+from bayespv.inference.bands import odd_corner, verification_bands
 
-EFFECT_SD, BEND_SD = 2.5, 0.5
+EFFECT_SD, BAND_SD, BEND_SD = 2.5, 1.5, 0.5
 _KNOTS = (0.05, 0.35, 0.65, 0.95)
 
 
@@ -42,30 +43,64 @@ def _spline(score: Array, patients: Array) -> Iterator[Array]:
     yield from (orthogonal * np.sign(np.diag(sizes)) / root).T[2:]
 
 
-def source_terms(sources: Sequence[Source], values: Array, patients: Array) -> dict[str, Array]:
-    """Return the terms by name, centred, for rows of `values` as `Records` holds them."""
-    scores, main, bends = (dict[str, Array]() for _ in range(3))
-    for source, own in zip(sources, values.T, strict=True):
-        name = source.name
-        ranked = own if source.measured else np.where(own < source.ordered, own, np.nan)
-        if not np.isnan(ranked).all():
-            scores[name] = _normal_scores(ranked, patients)
-        if source.measured:
-            main[f"{name} blank"] = np.isnan(own)
-            curves = enumerate(_spline(scores[name], patients), 1)
-            bends |= {f"{name} spline {i}": curve for i, curve in curves}
-            continue
-        levels = {f"{name} {label}": own == i for i, label in enumerate(source.labels)}
-        main |= dict([*levels.items()][source.ordered :])
-        bends |= dict([*levels.items()][: source.ordered * (source.ordered > 2)])
-    measured = [each.name for each in sources if each.measured]
-    bends |= {f"{a} x {b}": scores[a] * scores[b] for a, b in combinations(measured, 2)}
-    terms = scores | main | {name: BEND_SD / EFFECT_SD * each for name, each in bends.items()}
+def _centred(terms: dict[str, Array], patients: Array) -> dict[str, Array]:
     return {
         name: each - np.average(each, weights=patients)
         for name, each in terms.items()
         if each.min() != each.max()
     }
+
+
+def _measurement_terms(name: str, values: Array, patients: Array, bands: Array) -> dict[str, Array]:
+    score = _normal_scores(values, patients)
+    terms = {name: score, f"{name} blank": np.isnan(values)}
+    for i, curve in enumerate(_spline(score, patients), 1):
+        terms[f"{name} spline {i}"] = BEND_SD / EFFECT_SD * curve
+    if bands.max() > 0:
+        for i in range(bands.max() + 1):
+            terms[f"{name} band {i + 1}"] = BAND_SD / EFFECT_SD * (bands == i)
+    return _centred(terms, patients)
+
+
+def _grade_terms(source: Source, levels: Array, patients: Array) -> dict[str, Array]:
+    terms = {}
+    if (ranked := levels < source.ordered).any():
+        terms[source.name] = _normal_scores(np.where(ranked, levels, np.nan), patients)
+    for i, label in enumerate(source.labels):
+        if i >= source.ordered:
+            terms[f"{source.name} {label}"] = levels == i
+        elif source.ordered > 2:
+            terms[f"{source.name} {label}"] = BEND_SD / EFFECT_SD * (levels == i)
+    return _centred(terms, patients)
+
+
+def column_terms(
+    sources: Mapping[Source, Array],
+    covariates: Mapping[str, Array],
+    patients: Array,
+    verified: Array,
+) -> dict[str, Array]:
+    """Return the terms by name, centred, of the rules' columns and of some numeric covariates."""
+    terms: dict[str, Array] = {}
+    bands: dict[str, Array] = {}
+    for name, values in covariates.items():
+        bands[name] = verification_bands(values, patients, verified)
+        terms |= _measurement_terms(name, values, patients, bands[name])
+    for source, values in sources.items():
+        ranked = values if source.measured else np.where(values < source.ordered, values, np.nan)
+        bands[source.name] = verification_bands(ranked, patients, verified)
+        if source.measured:
+            terms |= _measurement_terms(source.name, values, patients, bands[source.name])
+        else:
+            terms |= _grade_terms(source, values, patients)
+    joint = {}
+    measured = [each.name for each in sources if each.measured and each.name in terms]
+    for a, b in combinations(measured, 2):
+        joint[f"{a} x {b}"] = BEND_SD / EFFECT_SD * terms[a] * terms[b]
+    for a, b in combinations(bands, 2):
+        if (corner := odd_corner(bands[a], bands[b], patients, verified)) is not None:
+            joint[f"{a} x {b} band"] = BAND_SD / EFFECT_SD * corner
+    return terms | _centred(joint, patients)
 
 
 def kind_terms(layout: Layout) -> dict[str, Array]:
@@ -74,5 +109,7 @@ def kind_terms(layout: Layout) -> dict[str, Array]:
     if basis is None or basis.levels is None or all(each.results for each in basis.sources):
         return {}
     patients = layout.counts.sum(axis=(0, 1))[: basis.kinds] + 1 / basis.kinds  # none is zero
-    banded = [replace(each, measured=False) for each in basis.sources]
-    return source_terms(banded, basis.levels[: basis.kinds], patients)
+    terms: dict[str, Array] = {}
+    for source, levels in zip(basis.sources, basis.levels[: basis.kinds].T, strict=True):
+        terms |= _grade_terms(source, levels, patients)
+    return terms

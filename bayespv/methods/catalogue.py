@@ -284,8 +284,9 @@ register(
         title="Maximum likelihood with score intervals",
         description="maximum likelihood with score intervals and score tests",
         call=score,
-        supports=USUAL | {Feature.INDETERMINATE, Feature.CLUSTERS, Feature.RULES},
-        beside=lambda request: not request.design.thin_strata,
+        supports=USUAL
+        | {Feature.INDETERMINATE, Feature.CLUSTERS, Feature.COVARIATES, Feature.RULES},
+        beside=_some_verified,
         rebuild=rebuild_estimated,
         premise="it takes the verified of each full pattern as a random sample with true statuses",
         sources=("tango",),

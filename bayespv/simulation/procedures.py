@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bayespv.data.design import thin_strata
 from bayespv.data.patterns import Array, count_tests
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.interface import ADJUSTMENTS, Inference, adjust_p_values, z_test
@@ -14,6 +15,7 @@ from bayespv.methods.frequentist.delta import Delta
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.likelihood import CLOSED_FORMS
 from bayespv.methods.frequentist.paired import Paired
+from bayespv.methods.frequentist.scores.effective import effective_if_thin
 from bayespv.methods.frequentist.scores.informative import informative_test
 from bayespv.methods.quoting import recommended_test
 from bayespv.methods.registry import METHODS, Batch, Request
@@ -100,7 +102,7 @@ class Procedure:
     def needs_inference(self, scenario: Scenario, assumptions: Assumptions) -> bool:
         """Whether the p-value needs more than the counts."""
         recommended = self.method == DEFAULT and self.test in (None, "recommended")
-        # Thin strata withhold the score test, which leaves the posterior's.
+        # With thin strata, the test is the posterior's unless its figures are overruled.
         return not recommended or not assumptions.standard or len(scenario.strata) > 1
 
     def p_values(self, counts: Array, inference: Any) -> Array:
@@ -121,7 +123,11 @@ class Procedure:
             raw = np.hstack([inference.describe(quantity, 0.95)["p_value"] for quantity in figures])
         elif test == "recommended":
             contour = inference.test("contour").p_value
-            own = _recommended_p_values(counts) if inference.score is not None else np.nan
+            if inference.score is None:
+                return contour
+            overruled = [inference.switched(Quantity(name)) for name in PREDICTIVE_VALUES]
+            own = _recommended_p_values(effective_if_thin(counts))
+            own = np.where(thin_strata(counts) & ~np.any(overruled, axis=0), np.nan, own)
             return np.where(np.isnan(own), contour, own)
         else:
             return inference.test(test).p_value

@@ -51,12 +51,8 @@ def test_the_users_priors_are_kept_with_a_warning():
 def test_thin_strata_are_pooled_without_compiling():
     found = bpv.compare(SITES.scenario.draw(SITES.patients, seed=1), margin=0.2, draws=300, seed=1)
     assert (found.lead, found.results[found.lead].sampler) == ("hierarchical", "hamiltonian")
-    assert "score" not in found.results
-    assert not found.verdicts()["non_inferior"].any()
-    assert "the score test, which must agree, is withheld here" in found.conclusion
-    assert not [
-        each for each in found.warnings if "Score tests and intervals allow" in each.message
-    ]
+    assert found.verdicts()["score_margin_p_value"].notna().all()
+    assert "thin-strata" not in {each.code for each in found.warnings}
 
 
 def test_non_inferiority_needs_the_score_test_under_default_priors():

@@ -18,10 +18,13 @@ KINDS = {
     "missing": ({"missing_results": "model"}, ["saturated", "ml", "em-sem", "mi"]),
     "indeterminate": ({"indeterminate_results": "separate"}, ["saturated", "ml", "mi", "score"]),
     "clusters": ({"cluster": "clinic"}, ["saturated", "ml", "score"]),
-    "covariates": ({"covariates": ["age"]}, ["hierarchical", "ml", "mi", "ipw", "doubly-robust"]),
+    "covariates": (
+        {"covariates": ["age"]},
+        ["hierarchical", "ml", "mi", "score", "ipw", "doubly-robust"],
+    ),
     "clusters and covariates": (
         {"cluster": "clinic", "covariates": ["age"], "strata": ["sex"]},
-        ["hierarchical", "ml", "ipw", "doubly-robust"],
+        ["hierarchical", "ml", "score", "ipw", "doubly-robust"],
     ),
     "clusters and indeterminate": (
         {"cluster": "clinic", "indeterminate_results": "separate", "strata": ["sex"]},

@@ -9,6 +9,7 @@ import xarray as xr
 from scipy import special, stats
 
 import bayespv as bpv
+from bayespv.inference.bands import verification_bands
 from benchmarks.marker_designs import MarkerDesign
 from tests.support import DEMENTIA, close, codes, column, within_monte_carlo
 
@@ -141,13 +142,15 @@ def compared():
 def test_measurements_agree_with_a_plain_logistic_regression(compared):
     verified, status = ROWS["disease"].notna().to_numpy(), ROWS["disease"].fillna(0).to_numpy()
     log = np.log(ROWS["a"])
-    design = np.column_stack([pd.get_dummies(ROWS["b"]), log, log**2]).astype(float)
+    bands = verification_bands(log.to_numpy(), np.ones(len(ROWS)), verified)
+    positive = ROWS[["a", "b"]].to_numpy() >= MARKERS.cutoffs
+    steps = np.column_stack([pd.get_dummies(bands, drop_first=True), positive[:, 0]])
+    design = np.column_stack([pd.get_dummies(ROWS["b"]), log, log**2, steps]).astype(float)
     effects = np.zeros(design.shape[1])
     for _ in range(25):
         risk = special.expit(design @ effects)
         information = design.T @ (design * (verified * risk * (1 - risk))[:, None])
         effects += np.linalg.solve(information, design.T @ (verified * (status - risk)))
-    positive = ROWS[["a", "b"]].to_numpy() >= MARKERS.cutoffs
     expected = [*(risk @ positive / positive.sum(axis=0)), *(risk @ positive / risk.sum())]
     for name in ("hierarchical", "mi", "ml"):
         table = compared.results[name].summary(measures=["ppv", "sensitivity"])
@@ -241,7 +244,9 @@ def test_a_steep_rise_at_the_cutoff_is_followed():
 
 
 def test_blank_measurements_are_modelled_in_bands():
-    rows = ROWS.assign(a=ROWS["a"].mask(np.arange(len(ROWS)) % 10 == 0))
+    # Their verification followed the value that is now blank, so it must go too.
+    rows = ROWS.copy()
+    rows.loc[::10, ["a", "disease"]] = np.nan
     study = measured(rows, MARKERS.rules[:1], missing_results="model")
     whole, banded = (
         bpv.maximum_likelihood(measured(tests=MARKERS.rules[:1])),
@@ -254,6 +259,7 @@ def test_blank_measurements_are_modelled_in_bands():
 
 def test_thin_grades_are_called_grades():
     counts = np.array([[0, 1, 1, 1, 1], [1, 1, 0, 1, 0], [40] * 5])
-    messages = [each.message for each in bpv.score(graded("grade >= 4", counts=counts)).warnings]
+    fit = bpv.maximum_likelihood(graded("grade >= 4", counts=counts))
+    messages = [each.message for each in fit.warnings]
     assert any("The grades have so few verified" in each for each in messages)
     assert not any("strata" in each for each in messages)

@@ -13,10 +13,8 @@ from bayespv.data.study import Study
 from bayespv.inference.checks.study_warnings import thin_strata_warning, unverified_warning
 from bayespv.inference.measures import MEASURES
 from bayespv.methods.curves.likelihood import smooth_rows
-from bayespv.methods.curves.ranks import ranked_tests
 from bayespv.methods.frequentist.covariates.ranges import (
     MATERIAL_SHARE,
-    STAY_IN_RANGE,
     range_warnings,
 )
 from bayespv.methods.frequentist.covariates.verification import Verification
@@ -26,7 +24,6 @@ from bayespv.support.errors import BayesPVWarning, listing
 from bayespv.support.wording import Cure
 
 Tables = Mapping[str, pd.DataFrame]
-_FEWEST_IN_CORNER = 50  # fewer go unverified by chance
 FLATTERS = (
     "A cut-off that is chosen on these data flatters the test: its intervals do not allow for the "
     "choice, and it will probably do worse in new patients. Confirm it in another study."
@@ -98,7 +95,7 @@ def on_the_direction(study: Study) -> str:
 def on_the_method(quoted: Tables, lead: str) -> list[str]:
     if lead == "score" or "score" not in set(quoted["cutoffs"]["method"]):
         return []
-    return ["Where the prior would narrow or shift a figure, the score interval is quoted."]
+    return ["Where the model would narrow or shift a figure, the score interval is quoted."]
 
 
 def _backwards(study: Study, areas: pd.DataFrame) -> list[BayesPVWarning]:
@@ -122,38 +119,24 @@ def _unverified(study: Study, quoted: Tables, lead: str) -> list[BayesPVWarning]
     """Say what rests on the patients among whom nobody was verified."""
     layout = layout_of(study)
     patients = layout.counts[:, 2][nobody_verified(layout.counts)].sum()
-    if lead == "hierarchical" or layout.covariates:
-        consequence = "The model extrapolates their disease rate, and the curves rest on that."
-        if layout.measured:
-            consequence += " For a marker, + is the half of its values that speaks for disease."
-        return unverified_warning(study, consequence) * bool(
-            patients >= MATERIAL_SHARE * study.patients
-        )
+    halves = [
+        "For a marker, + is the half of its values that speaks for disease."
+    ] * layout.measured
     if any(quoted[name]["estimate"].isna().any() for name in ("estimates", "cutoffs")):
-        return unverified_warning(study, "The figures that depend much on them are not given.")
+        return unverified_warning(
+            study, "The figures that depend much on them are not given.", *halves
+        )
+    if layout.covariates and lead != "hierarchical" and patients >= MATERIAL_SHARE * study.patients:
+        consequence = "The regression extrapolates their disease rate, and the curves rest on that."
+        return unverified_warning(study, consequence, *halves)
+    if lead == "hierarchical" and not layout.has_missing:
+        return []  # the effective table has checked the pooling
     if (
         "score" in (lead, *quoted["cutoffs"]["method"])
         or patients < MATERIAL_SHARE * study.patients
     ):
         return []
     return unverified_warning(study, "The figures that depend on them rest partly on the prior.")
-
-
-def _unverified_corner(study: Study) -> list[BayesPVWarning]:
-    """Find a design that verifies only if some marker is high, which no single range shows."""
-    records = layout_of(study).rows
-    values = [each.values for each in ranked_tests(records, by_kind=False) if each.marker]
-    ranks = [pd.Series(each).rank(pct=True).to_numpy() for each in values]
-    highest = np.nan_to_num(ranks, nan=1).max(axis=0)
-    patients = records.patients[highest < highest[records.status < 2].min()].sum()
-    if len(values) < 2 or patients < max(_FEWEST_IN_CORNER, MATERIAL_SHARE * study.patients):
-        return []
-    message = (
-        f"Nobody was verified among the {patients:,} of {study.patients:,} patients who look "
-        "healthiest on every marker. The regression extrapolates their disease rate, so the AUCs, "
-        "NPVs, sensitivities and specificities rest on its form as well as on the data."
-    )
-    return [BayesPVWarning("unverified-range", message, cures=[STAY_IN_RANGE])]
 
 
 def _zero_cells(study: Study) -> list[BayesPVWarning]:
@@ -180,13 +163,13 @@ def curve_warnings(study: Study, quoted: Tables, lead: str) -> list[BayesPVWarni
     """Return the warnings that bear on the curves; none is about a marker's two halves."""
     layout, found = layout_of(study), [*study.warnings, *_backwards(study, quoted["estimates"])]
     if study.verified < study.patients:
-        gaps = _unverified(study, quoted, lead)
-        gaps += range_warnings(study, ["the AUCs", "the predictive values"])
-        found += gaps or (_unverified_corner(study) if layout.measured else [])
+        found += _unverified(study, quoted, lead)
+        found += range_warnings(study, ["the AUCs", "the predictive values"])
         if not (METHODS[lead].bayesian or layout.measured):
             found += _zero_cells(study)
-        if layout.covariates:
+        checked = lead in ("hierarchical", "score") and not layout.has_missing
+        if layout.covariates and not checked:
             found += Verification(smooth_rows(layout)).notes().warnings
-        elif len(study.strata) > 1 or lead != "hierarchical":
+        elif not checked:
             found += thin_strata_warning(study)
     return found + _no_interval(quoted)

@@ -152,8 +152,7 @@ def _methods(picked: list[str], request: Request, options: dict[str, Any]) -> li
         usual = ["score", "ml"]
     else:
         beside = [name for name in ("score", "ml") if name in able(request)]
-        usual = [str(default_model(request, options)), *beside[design.thin_strata :]]
-        usual += ["ml"] * ("ml" in beside)
+        usual = [str(default_model(request, options)), *beside]
     chosen = sorted({*(picked or usual)}, key=[*MODELS, "score", "ml"].index)
     for name in chosen:
         if obstacle := METHODS[name].obstacle(request):
@@ -183,7 +182,7 @@ def _fit(
                 f"{need}The method ml fails here. ", *problem.facts, cures=problem.cures
             ) from None
     found = {name: drawn_curves(fit, estimated) for name, fit in fits.items()}
-    if estimated is not None and "score" in chosen:
+    if "score" in chosen and (estimated is not None or not layout.clusters):
         found["score"] = score_curves(layout, estimated)
     if estimated is not None and "ml" in chosen:
         found["ml"] = estimated

@@ -156,8 +156,6 @@ def thin_strata_warning(study: Study) -> list[BayesPVWarning]:
     facts = [
         f"The {groups} have so few verified patients in each pattern that methods which take each "
         "alone give intervals that are too short.",
-        "The hierarchical model pools them, but no score interval can then check it, and with a "
-        "rare disease its NPVs and sensitivities can be too sure.",
     ]
     merge = Cure(by_hand=f"merge {groups} that were verified alike, if you can")
     return [BayesPVWarning("thin-strata", Statements(facts), cures=[merge])]
@@ -167,7 +165,7 @@ def _better_intervals(study: Study, assumptions: Assumptions) -> str:
     """Recommend only what can be had for this study."""
     if assumptions.reference is not None and len(study.tests) > 3:
         return ""
-    if assumptions.standard and not (layout_of(study).thin or design_of(study).covariates):
+    if assumptions.standard:
         return "Score tests and intervals allow for that, and so does a posterior."
     return "A posterior allows for that."
 

@@ -17,7 +17,7 @@ from bayespv.methods.bayes.conjugate import draw_latent, draw_verification
 from bayespv.methods.bayes.samplers.chains import Values, in_blocks
 from bayespv.methods.bayes.samplers.density import Data
 from bayespv.methods.bayes.structure import Structure
-from bayespv.methods.frequentist.covariates.rows import Rows
+from bayespv.methods.frequentist.covariates.verification import bent_rows
 
 Variables = dict[str, tuple[tuple[str, ...], Array]]
 
@@ -45,8 +45,8 @@ def coordinates(study: Study) -> dict[str, list[str]]:
     }
     if layout.records and layout.records.basis:
         found |= {"column": list(layout.records.basis.names), "grade_term": [*kind_terms(layout)]}
-        if layout.measured and not layout.records.lacks_rows:
-            found["term"] = list(Rows.of(layout.records).terms)
+    if layout.records and layout.covariates and not layout.records.lacks_rows:
+        found["term"] = list(bent_rows(layout).terms)
     for prefix, labels in (("", layout.kinds.labels), ("seen_", layout.labels)):
         found[f"{prefix}pattern"] = list(labels)
         found[f"{prefix}group"] = [

@@ -1,6 +1,6 @@
 """Curves by maximum likelihood, with the delta method or with score intervals."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -13,12 +13,18 @@ from bayespv.data.records import Records
 from bayespv.data.rows.words import INDETERMINATE, NEGATIVE, POSITIVE
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.checks.identification import Identification
-from bayespv.methods.curves.ranks import Ranked, ranked_tests
+from bayespv.methods.curves.ranks import Ranked, area_tables, ranked_tests
 from bayespv.methods.frequentist.clusters import DesignEffects
 from bayespv.methods.frequentist.covariates.estimates import regression_shares
 from bayespv.methods.frequentist.covariates.rows import Rows
 from bayespv.methods.frequentist.delta import Delta
 from bayespv.methods.frequentist.estimation import Estimate
+from bayespv.methods.frequentist.scores.effective import (
+    needs_effective_table,
+    sums_by_kind,
+    sums_by_record,
+    table_of,
+)
 from bayespv.methods.frequentist.scores.intervals import Score
 from bayespv.support.errors import InestimableError
 
@@ -124,23 +130,41 @@ def verified_curves(records: Records) -> Curves:
     return _by_record(layout, Rows.of(layout.rows), Assumptions())
 
 
-def score_curves(layout: Layout, estimated: Curves) -> Curves:
-    """Give the cut-offs score intervals. Each is a study of one test, with the kinds as strata."""
+def _cutoff_counts(layout: Layout) -> Iterator[Array]:
+    """Yield each test's counts at its cut-offs, as (cut-off, stratum, 3, result)."""
+    records = layout.rows
+    if by_kind(layout) and not needs_effective_table(layout):
+        stratum, kind = np.nonzero(layout.counts.sum(axis=1))
+        results = (POSITIVE, NEGATIVE, INDETERMINATE)[: 2 + records.has_indeterminate]
+        for test in ranked_tests(records, by_kind=True):  # each kind is a stratum
+            sides = 1.0 * (test.rules.results[kind, :, None] == results)
+            yield np.einsum("ga,gcr->cgar", layout.counts[stratum, :, kind], sides)
+        return
+    of_kinds = by_kind(layout) and not layout.covariates
+    sums = sums_by_kind(layout) if of_kinds else sums_by_record(layout)
+    for test in ranked_tests(records, by_kind=of_kinds):
+        yield table_of(test.by_result(sums))
+
+
+def score_curves(layout: Layout, estimated: Curves | None) -> Curves:
+    """Give the cut-offs score intervals. Each is a study of one test.
+
+    The areas are those that were `estimated`, and so are the design effects of any clusters.
+    """
     records, scores = layout.rows, []
     one = Kinds.every(1, indeterminate=records.has_indeterminate)
     one = replace(one, basis=records.basis)
-    tests = ranked_tests(records, by_kind=by_kind(layout))
-    for test, part in zip(tests, estimated.cutoffs, strict=True):
-        sides = 1.0 * (test.rules.results[..., None] == (POSITIVE, NEGATIVE, INDETERMINATE))
-        sides = sides[..., : len(one)]
-        if by_kind(layout):
-            stratum, kind = np.nonzero(layout.counts.sum(axis=1))
-            counts = np.einsum("ga,gcr->cgar", layout.counts[stratum, :, kind], sides[kind])
-        else:  # everyone was verified
-            patients = np.eye(3)[records.status] * records.patients[:, None]
-            counts = np.tensordot(patients, sides, (0, 0)).swapaxes(0, 1)[:, None]
+    for j, counts in enumerate(_cutoff_counts(layout)):
         estimate = Estimate(Layout(one, one.results, counts))
-        estimate.covariance, estimate.df, estimate.effects = part.covariance, part.df, part.effects
+        if layout.clusters:
+            assert estimated is not None
+            part = estimated.cutoffs[j]
+            estimate.covariance, estimate.df = part.covariance, part.df
+            estimate.effects = part.effects
         scores.append(score := Score(estimate))
-        score.withheld = np.full(len(counts), layout.thin)  # as the study's own strata decide
-    return Curves(estimated.areas, scores)
+        score.of_a_regression = bool(layout.covariates)
+    if estimated is not None:
+        return Curves(estimated.areas, scores)
+    assert records.basis is not None
+    unknown = area_tables(np.full(len(records.basis.markers), np.nan))
+    return Curves(Delta(unknown, np.zeros((unknown.size, unknown.size))), scores)

@@ -8,9 +8,12 @@ from bayespv.data.layout import Layout
 from bayespv.data.patterns import Array, nobody_verified
 from bayespv.inference.likelihoods import expected_cells
 from bayespv.inference.measures import Quantity
-from bayespv.methods.curves.likelihood import Curves, by_kind
-from bayespv.methods.curves.ranks import area_tables, ranked_tests
+from bayespv.methods.curves.likelihood import Curves
+from bayespv.methods.curves.ranks import Ranked, area_tables, ranked_tests
+from bayespv.methods.frequentist.scores.effective import sums_by_kind, sums_by_record
 from bayespv.methods.quoting import Quoted
+
+_SPLITS = 10
 
 
 @dataclass(eq=False, kw_only=True)
@@ -24,25 +27,43 @@ class _QuotedAreas(Quoted):
         return np.ptp(values, axis=0) > 2 * self.lead.describe(quantity, 0.95)["se"]
 
 
-def _extremes(layout: Layout) -> Array:
-    """Fill the kinds with nobody verified in the ways that most help and harm each marker."""
-    cells, counts = expected_cells(layout.counts), layout.counts
-    unknown = nobody_verified(counts) * counts[:, 2]
-    known = (cells * (unknown == 0)[:, None]).sum(axis=0).T
-    markers = [each for each in ranked_tests(layout.rows, by_kind=True) if each.marker]
-    splits = [each.values[:, None] >= [-np.inf, *each.cutoffs, np.inf] for each in markers]
-    diseased = np.hstack([*splits, *(~each for each in splits)])
-    filled = unknown.sum(axis=0)[:, None, None] * np.stack([diseased, ~diseased], axis=1)
-    return area_tables(np.column_stack([each.area(known[..., None] + filled) for each in markers]))
+def _extremes(tests: list[Ranked], known: Array, unknown: Array) -> Array:
+    """Fill in the `unknown` members' statuses in the ways that most help and harm each marker."""
+    markers, areas = [each for each in tests if each.marker], []
+    for marker in markers:
+        cutoffs = marker.cutoffs[:: 1 + len(marker.cutoffs) // _SPLITS]
+        for cutoff in (-np.inf, *cutoffs, np.inf):
+            above = marker.values >= cutoff
+            filled = unknown[:, None] * np.column_stack([above, ~above])
+            areas += [
+                [each.area(known + way) for each in markers] for way in (filled, filled[:, ::-1])
+            ]
+    return area_tables(np.array(areas))
+
+
+def _left_open(layout: Layout, *, pooled: bool) -> Array | None:
+    """Return the areas' extremes; a pooled model fills in the gaps that are due to chance."""
+    if pooled:
+        sums = sums_by_record(layout) if layout.covariates else sums_by_kind(layout)
+        known, unknown = np.column_stack([sums[2], sums[1] - sums[2]]), sums[4]
+    else:
+        gaps = nobody_verified(layout.counts) * layout.counts[:, 2]
+        known = (expected_cells(layout.counts) * (gaps == 0)[:, None]).sum(axis=0).T
+        unknown = gaps.sum(axis=0)
+    if not unknown.any():
+        return None
+    return _extremes(ranked_tests(layout.rows, by_kind=not layout.covariates), known, unknown)
 
 
 def quoted_curves(layout: Layout, lead: str, found: dict[str, Curves]) -> Curves:
     """Return the figures of `lead`, but for those on which a prior would have the last word."""
     own, pooled = found[lead], lead == "hierarchical"
     areas, cutoffs = Quoted(own.areas), [Quoted(each) for each in own.cutoffs]
-    if lead in ("ml", "score") or not by_kind(layout) or layout.has_missing:
+    if lead in ("ml", "score") or layout.has_missing:
         return Curves(areas, cutoffs)
     if "score" in found:
         pairs = zip(own.cutoffs, found["score"].cutoffs, strict=True)
         cutoffs = [Quoted(drawn, score, score, pooled) for drawn, score in pairs]
-    return Curves(_QuotedAreas(own.areas, pooled=pooled, extremes=_extremes(layout)), cutoffs)
+    if (extremes := _left_open(layout, pooled=pooled)) is not None:
+        areas = _QuotedAreas(own.areas, extremes=extremes)
+    return Curves(areas, cutoffs)

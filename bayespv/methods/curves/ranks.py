@@ -81,6 +81,12 @@ class Ranked:
         by_band = np.moveaxis(_added(cells, self._band, len(self._bands)), (0, 1), (-1, -2))
         return np.swapaxes(self._bands.tables(by_band), -1, -2)[..., None]
 
+    def by_result(self, values: Array) -> Array:
+        """Add up values of shape (..., member) for each cut-off, as (..., cut-off, result)."""
+        by_band = values @ summing(self._band, len(self._bands)).T
+        results = (POSITIVE, NEGATIVE, INDETERMINATE)[: 2 + self.indeterminate]
+        return np.tensordot(by_band, self._bands.results[..., None] == results, 1)
+
     def _shares(self, cells: Array) -> Array:
         """Return the distributions of the values in the diseased and the healthy."""
         distinct, place = self._distinct

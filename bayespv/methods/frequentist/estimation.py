@@ -58,6 +58,11 @@ class Estimate(Delta):
         own = {"tables": self.tables, "covariance": self.covariance, "df": np.array([self.df])}
         return {f"estimate_{name}": array for name, array in own.items()}
 
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether this is the usual table, whose score test is of the margins alone."""
+        return self.layout.is_plain
+
     @property
     def closed_form(self) -> bool:
         return self.reference is None and not self._by_search

@@ -9,12 +9,15 @@ from bayespv.data.grouping import Grouping
 from bayespv.data.layout import Layout, layout_of
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions, Reference, UnverifiedOdds
+from bayespv.inference.checks.study_warnings import study_warnings
 from bayespv.inference.core import Notes
 from bayespv.inference.interface import Inference
 from bayespv.inference.results import Result
 from bayespv.methods.frequentist.covariates import estimates as regression
+from bayespv.methods.frequentist.covariates.ranges import range_warnings
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.latent import estimate as latent
+from bayespv.methods.frequentist.scores.effective import Effective, needs_effective_table
 from bayespv.methods.frequentist.scores.informative import uninformative_warning
 from bayespv.methods.frequentist.scores.intervals import Score, score_of
 from bayespv.methods.frequentist.scores.statistics import unequally_verified
@@ -26,6 +29,10 @@ from bayespv.support.wording import Words, series
 
 # These hold only under missing at random, with a perfect reference.
 CLOSED_FORMS = ("score", "wilks", "score-exact")
+_EFFECTIVE = (
+    "The figures are those of the effective table, in which each verified patient is weighted by "
+    "the number of patients for whom they speak."
+)
 _WEIGHTED = ("ipw", "doubly-robust")
 # With a reference, the information is dense in the cells.
 _MOST_GROUPS_WITH_REFERENCE = 256
@@ -93,6 +100,9 @@ def estimated(method: str, study: Study, assumptions: Assumptions) -> Result:
     estimate: Estimate
     if design_of(study).latent_classes:
         estimate, notes = latent.fit(study, assumptions)
+    elif method == "score" and needs_effective_table(layout_of(study)):
+        estimate = score_of(study).delta
+        notes = Notes(study_warnings(study, assumptions) + range_warnings(study), [_EFFECTIVE])
     else:
         estimate, notes = fitted(method, study, assumptions)
         notes.warnings[:0] = fit_warnings(study, estimate)
@@ -124,7 +134,8 @@ def _result(
 ) -> Result:
     inference: Inference = estimate
     if method == "score":  # a saved study has lost its clusters, so those are not shared
-        inference = Score(estimate) if estimate.layout.clusters else score_of(study)
+        shared = not (layout_of(study).clusters or (study._records and study._records.lacks_rows))
+        inference = score_of(study) if shared else Score(estimate)
     options = likelihood_options(method, study, estimate.assumptions, warnings)
     result = Result(method, METHODS[method].title, study, inference, **options)
     result._core.arrays = estimate.arrays()
@@ -137,7 +148,11 @@ def saved_estimate(saved: Saved) -> Estimate:
 
 
 def rebuild_estimated(saved: Saved) -> Result:
-    return _result(saved.method, saved.study, saved_estimate(saved), [])
+    effective = Effective.from_arrays(layout_of(saved.study), saved.arrays)
+    estimate = effective if effective and saved.method == "score" else saved_estimate(saved)
+    result = _result(saved.method, saved.study, estimate, [])
+    result._core.arrays |= saved.arrays
+    return result
 
 
 def fixed_assumptions(
@@ -165,13 +180,13 @@ def likelihood_tests(tests: int) -> list[str]:
     return ["wald", *(name for name in CLOSED_FORMS if tests == 2 or name != "score-exact")]
 
 
-def score_obstacle(layout: Layout, assumptions: Assumptions) -> "Words | None":
+def score_obstacle(method: str, layout: Layout, assumptions: Assumptions) -> "Words | None":
     """Say why score tests and intervals do not hold in a study, or None if they do."""
     if assumptions.departures:
         return ["they do not hold with ", series(assumptions.departures)]
     if not layout.counts[:, :2].any():
         return "nobody was verified"
-    if layout.thin and not layout.has_missing:
+    if layout.thin and not layout.has_missing and method != "score":
         return (
             f"the {'strata' if layout.strata > 1 else 'grades'} have too few verified patients in "
             "each pattern, which makes them overconfident"
@@ -182,6 +197,8 @@ def score_obstacle(layout: Layout, assumptions: Assumptions) -> "Words | None":
 def _offered_tests(method: str, study: Study) -> list[str]:
     """Return the global tests that a method has for this kind of study, the default first."""
     design = design_of(study)
+    if method == "score" and needs_effective_table(layout_of(study)):
+        return ["score"]
     if design.covariates or design.latent_classes or design.alternative or method in _WEIGHTED:
         return ["wald"]
     if design.missing_results:
@@ -197,7 +214,7 @@ def likelihood_options(
     """Return the arguments of `Result` that say which global tests hold."""
     tests, withheld, warnings = _offered_tests(method, study), {}, list(warnings)
     closed = [name for name in tests if name in CLOSED_FORMS and len(study.tests) > 1]
-    obstacle = score_obstacle(layout_of(study), assumptions)
+    obstacle = score_obstacle(method, layout_of(study), assumptions)
     if obstacle and method == "score":
         opening = "The score intervals and the tests of the pairs are withheld: "
         warnings.append(BayesPVWarning("test-withheld", opening, obstacle, "."))

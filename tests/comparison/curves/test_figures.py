@@ -162,14 +162,14 @@ def test_a_large_grade_with_nobody_verified_leaves_the_area_open():
 def test_a_range_with_nobody_verified_is_named():
     found = ml(MEN.assign(cancer=MEN["cancer"].where(MEN["psa"] >= 4)), "psa")
     messages = {each.code: each.message for each in found.warnings}
-    assert "so the AUCs, the predictive values" in messages["unverified-range"]
+    assert "only bounds for the AUCs, the predictive values" in messages["unverified-range"]
 
 
 def test_a_corner_with_nobody_verified_is_named():
     flagged = (MEN["psa"] >= 4) | (MEN["free_psa"] <= 22)
     rows = MEN.assign(cancer=MEN["cancer"].where(flagged))
     found = ml(rows, ["psa", "free_psa"], lower="free_psa")
-    assert any("healthiest on every marker" in each.message for each in found.warnings)
+    assert any("psa and free_psa together" in each.message for each in found.warnings)
     assert not ml(MEN, ["psa", "free_psa"], lower="free_psa").warnings
 
 

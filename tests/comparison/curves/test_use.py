@@ -81,7 +81,7 @@ def test_a_perfect_marker_is_not_called_certain():
         ({"subgroups": ["age"]}, "one group's curve, pass where="),
         ({"target_nvp": 0.9}, "target_npv"),
         ({"methods": "vacek"}, "method of a curve"),
-        ({"methods": "score"}, "name no method"),
+        ({"methods": "saturated"}, "name no method"),
         ({"where": "mri == 4"}, "do not differ in 'mri'"),
         ({"draws": 100}, "Drop the option"),
         ({"unverified_odds": [1, 2, 1, 2]}, "one number"),

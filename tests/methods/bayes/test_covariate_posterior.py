@@ -88,8 +88,8 @@ def test_separation_leaves_a_posterior_and_a_gap_gets_a_warning():
     rare = np.arange(300) % 6 == 0
     terms = np.column_stack([rare & (records.status > 0), np.roll(rare, 1) & (records.status == 2)])
     fit = posterior(replace(records, covariates=terms, terms=("a", "b")))
-    assert (fit.sampler, codes(fit)) == ("hamiltonian", {"extreme-weights"})
-    assert "covariate b does not vary among the verified" in fit.warnings[0].message
+    assert (fit.sampler, codes(fit)) == ("hamiltonian", {"unverified-range", "prior-narrows"})
+    assert "Nobody was verified where b " in fit.warnings[0].message
     assert fit.settings["priors"]["effect of each covariate"].startswith("Normal(0, 2.5)")
 
 

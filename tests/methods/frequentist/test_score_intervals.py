@@ -17,8 +17,6 @@ from tests.support import (
     STENOSIS,
     WEINER,
     close,
-    codes,
-    column,
     study_of,
     tables,
     within_monte_carlo,
@@ -125,15 +123,6 @@ def test_the_global_test_holds_its_size_with_strata():
     )
     found = bpv.simulate(scenario, 1500, ["score"], studies=2000, measures=[], seed=1)
     within_monte_carlo(found["rejection"].item(), 0.05, found["rejection_mcse"].item())
-
-
-def test_thin_strata_withhold_it_with_the_reason():
-    result = bpv.score(
-        designs.CHOSEN["20 sites, two verified in each pattern"].scenario.draw(2000, seed=1)
-    )
-    assert result.global_test().p_value is None
-    assert np.isnan(column(result, "lower")).all()
-    assert codes(result) >= {"test-withheld", "thin-strata"}
 
 
 def test_a_pattern_with_nobody_verified_widens_it_to_the_bounds():

@@ -23,6 +23,7 @@ from bayespv.methods.bayes.posterior import Posterior, bayes_factor_obstacles, n
 from bayespv.methods.bayes.samplers.choice import NUTS
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.scores.informative import uninformative_warning
+from bayespv.methods.frequentist.scores.intervals import score_behind
 from bayespv.methods.frequentist.warnings import unidentified_warning
 from bayespv.methods.registry import CUSTOM, METHODS
 from bayespv.support.errors import BayesPVWarning, listing
@@ -183,7 +184,7 @@ def narrowing_warnings(fit: Posterior) -> list[BayesPVWarning]:
     # An earlier study is meant to narrow them, and is checked for conflict instead.
     if "prior_from" in fit.settings or not narrowed_in(fit):
         return []
-    source = "The pooling" if fit.method == "hierarchical" else "The prior"
+    source = yardstick.culprit(fit.method, fit.study)
     cure = "The score intervals (the method score) use no prior"
     if fit._core.assumptions.odds is not None:
         cure = "Run it under missing at random too, where score intervals show by how much"
@@ -245,5 +246,7 @@ def posterior_warnings(fit: Posterior) -> list[BayesPVWarning]:
     """Return every warning of a fit."""
     study, core = fit.study, fit._core
     found = study_warnings(study, core.assumptions) + bayes_factor_warnings(fit)
-    found += thin_strata_warning(study) + contradictions(study, core.assumptions)
+    if score_behind(fit) is None or core.assumptions.reference is not None:
+        found += thin_strata_warning(study)
+    found += contradictions(study, core.assumptions)
     return found + fit._draws.warnings + prior_warnings(fit) + sampling_warnings(fit) + core.misfit

@@ -8,7 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from bayespv.data.design import design_of
 from bayespv.data.patterns import Array, nobody_verified, split
+from bayespv.data.study import Study
 from bayespv.inference.core import Figures
 from bayespv.inference.interface import Inference
 from bayespv.inference.measures import MAIN_MEASURES, Quantity
@@ -21,6 +23,10 @@ from bayespv.support.errors import listing
 _LEAST_KEPT = 0.65
 _LEAST_KEPT_AT_A_ZERO = 0.75  # there, the far end of a credible interval is all prior
 _MOST_RETREAT = 1.3
+# An effective table counts its heaviest patients as if they were as much at risk as the rest. They
+# seldom are, so a sound regression keeps less of its interval. Tuned with broken_forms.py, seed 1.
+_LEAST_KEPT_BY_A_REGRESSION = 0.55
+_MOST_RETREAT_OF_A_REGRESSION = 1.6
 _LEVEL = 0.95
 # A score interval at so low a level spans little more than the figure's bounds.
 _LEVEL_OF_BOUNDS = 0.1
@@ -65,11 +71,14 @@ def _at_a_zero(score: Score, quantity: Quantity) -> Array:
 def _falls_short(posterior: Inference, score: Score, quantity: Quantity, known: Figures) -> Array:
     """Mark the studies in which some interval of a figure clearly falls short."""
     if (key := ("falls short", *quantity.key)) not in known:
-        least = np.where(_at_a_zero(score, quantity), _LEAST_KEPT_AT_A_ZERO, _LEAST_KEPT)
+        usual, most = _LEAST_KEPT, _MOST_RETREAT
+        if score.of_a_regression:
+            usual, most = _LEAST_KEPT_BY_A_REGRESSION, _MOST_RETREAT_OF_A_REGRESSION
+        least = np.where(_at_a_zero(score, quantity), _LEAST_KEPT_AT_A_ZERO, usual)
         both = posterior.interval(quantity, _LEVEL), score.interval(quantity, _LEVEL)
         short = _kept_share(*both) < least
         if quantity.scale is None:
-            short |= _retreat(*both) > _MOST_RETREAT
+            short |= _retreat(*both) > most
         known[key] = short.any(axis=-1)
     return np.asarray(known[key])
 
@@ -94,6 +103,8 @@ def overruled(
     for each in watched(score.delta.tables.shape[-1], prevalence, [name]):
         estimate, (lower, upper) = score.delta.estimate(each)[0], posterior.interval(each, _LEVEL)
         away = shifted(posterior, score.delta, each) | (estimate < lower) | (estimate > upper)
+        if score.of_a_regression:  # its form is no evidence about a range with nobody verified
+            away = away | left_open(posterior, score, each)
         marks.append(_falls_short(posterior, score, each, known) | away.any(axis=-1))
     return np.any(marks, axis=0) & ~score.withheld
 
@@ -117,6 +128,13 @@ def movable(alone: Estimate, quantity: Quantity) -> Array:
     gradient = quantity.gradient(alone.tables)
     variance = np.maximum(np.diag(gradient @ alone.covariance @ gradient.T), 0)
     return np.abs(gradient @ (matrix[0] - matrix[1]).T) @ unknown > np.sqrt(variance) + 1e-12
+
+
+def culprit(method: str, study: Study) -> str:
+    """Name what may have narrowed a posterior, to open a sentence."""
+    if method != "hierarchical":
+        return "The prior"
+    return "The regression" if design_of(study).covariates else "The pooling"
 
 
 def in_words(figures: Sequence[Quantity]) -> str:

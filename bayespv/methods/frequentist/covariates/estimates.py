@@ -94,7 +94,10 @@ def _range_warning(tables: Array, names: Sequence[str]) -> list[BayesPVWarning]:
 
 def fit(unadjusted: Estimate, names: Sequence[str], method: str) -> tuple[Array, Array, Notes]:
     """Return tables and their covariance by regression ("ml"), by weighting ("ipw") or by both."""
-    verification = verification_of(unadjusted.layout)
+    # The published estimators have a straight line. With a weaker reference there is no published
+    # one, and no posterior to quote in its place.
+    weaker = unadjusted.assumptions.reference or unadjusted.assumptions.alternative
+    verification = verification_of(unadjusted.layout, bending=weaker is not None)
     rows = verification.rows
     if method == "ml":
         own, moved = regression_shares(rows, unadjusted)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from scipy import sparse
@@ -9,7 +10,7 @@ from scipy import sparse
 from bayespv.data.layout import Layout
 from bayespv.data.patterns import Array
 from bayespv.data.records import Records
-from bayespv.inference.regression_terms import EFFECT_SD, source_terms
+from bayespv.inference.regression_terms import EFFECT_SD, column_terms
 from bayespv.methods.frequentist.clusters import sandwich
 
 
@@ -19,16 +20,19 @@ def summing(labels: Array, size: int) -> sparse.csr_array:
     return sparse.csr_array((ones, (labels, np.arange(len(labels)))), (size, len(labels)))
 
 
+def _two_valued(covariates: Array) -> Array:
+    low, high = covariates.min(axis=0), covariates.max(axis=0)
+    return np.asarray(((covariates == low) | (covariates == high)).all(axis=0))
+
+
 def _standardised(covariates: Array, patients: Array) -> Array:
     """Centre each term, and scale it by its sd; a term with two values keeps them one apart.
 
     By its sd, a rare category would get a prior so wide as to be none.
     """
     centred = covariates - np.average(covariates, axis=0, weights=patients)
-    low, high = covariates.min(axis=0), covariates.max(axis=0)
-    two_valued = ((covariates == low) | (covariates == high)).all(axis=0)
     sd = np.sqrt(np.average(centred**2, axis=0, weights=patients))
-    return centred / np.where(two_valued, high - low, sd)
+    return centred / np.where(_two_valued(covariates), np.ptp(covariates, axis=0), sd)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +46,13 @@ class Rows:
     covariates: Array
     terms: tuple[str, ...]
     cluster: Array | None
-    shrunk: int = 0  # so many of the last terms come from the rules' columns, and have a prior
+    shrunk: int = 0  # so many of the last terms come from ranks and grades, and have a prior
     places: Array | None = None  # as (2, record, entry), if records do not count as their kinds
     outcome: Array | None = None  # with an alternative reference, each record's row of the tally
 
     @classmethod
-    def of(cls, records: Records) -> "Rows":
+    def of(cls, records: Records, *, bending: bool = False) -> "Rows":
+        """With `bending`, a numeric covariate enters as a measurement does, and not as a line."""
         layout, held = Layout.of(records), records.patients > 0
         records = layout.rows
         patients, status = records.patients[held].astype(float), records.status[held]
@@ -55,11 +60,18 @@ class Rows:
         group = records.stratum[held].astype(int) * len(layout.patterns) + pattern
         covariates = np.empty((len(held), 0)) if records.covariates is None else records.covariates
         cluster = None if records.cluster is None else records.cluster[held]
-        scaled = _standardised(covariates[held].astype(float), patients)
-        own: dict[str, Array] = {}
+        covariates = covariates[held].astype(float)
+        bent = bending & ~_two_valued(covariates)
+        referenced = status < 2
+        if records.alternative is not None:
+            referenced |= records.alternative[held] < 2
+        sources = {}
         if records.basis and records.basis.regressed and records.values is not None:
-            own = source_terms(records.basis.sources, records.values[held], patients)
-        scaled, terms = np.column_stack([scaled, *own.values()]), (*records.terms, *own)
+            sources = dict(zip(records.basis.sources, records.values[held].T, strict=True))
+        numeric = dict(zip(compress(records.terms, bent), covariates.T[bent], strict=True))
+        own = column_terms(sources, numeric, patients, referenced)
+        scaled = np.column_stack([_standardised(covariates[:, ~bent], patients), *own.values()])
+        terms = (*compress(records.terms, ~bent), *own)
         found = cls(layout, group, status, patients, scaled, terms, cluster, len(own))
         if records.alternative is None:
             return found

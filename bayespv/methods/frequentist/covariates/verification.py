@@ -86,11 +86,17 @@ class Verification:
 
 
 # Weak, so that a study's records go when the study does.
-_FITTED: WeakKeyDictionary[Layout, Verification] = WeakKeyDictionary()
+_FITTED: WeakKeyDictionary[Layout, dict[bool, Verification]] = WeakKeyDictionary()
 
 
-def verification_of(layout: Layout) -> Verification:
+def verification_of(layout: Layout, *, bending: bool = False) -> Verification:
     """Return a study's model of verification, which all its methods share."""
-    if layout not in _FITTED:
-        _FITTED[layout] = Verification(Rows.of(layout.rows))
-    return _FITTED[layout]
+    fits, bending = _FITTED.setdefault(layout, {}), bending and bool(layout.rows.terms)
+    if bending not in fits:
+        fits[bending] = Verification(Rows.of(layout.rows, bending=bending))
+    return fits[bending]
+
+
+def bent_rows(layout: Layout) -> Rows:
+    """Return the rows as the posterior's regression reads them."""
+    return verification_of(layout, bending=True).rows

@@ -37,7 +37,7 @@ class EqualityTests:
 
     def run(self, name: str) -> Statistic:
         layout = self.layout
-        if layout.is_plain:
+        if self.estimate.is_plain:
             return self._clear(name)
         if layout.kinds.tests == 1 or (layout.thin and not layout.has_missing):
             return _UNDEFINED

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from bayespv.data.layout import Kinds, layout_of
+from bayespv.data.layout import Kinds, Layout, layout_of
 from bayespv.data.patterns import Array, pairs
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
@@ -22,6 +22,11 @@ from bayespv.inference.measures import Quantity
 from bayespv.inference.results import Result
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.scores import profile
+from bayespv.methods.frequentist.scores.effective import (
+    Effective,
+    effective_if_thin,
+    needs_effective_table,
+)
 from bayespv.support.errors import BayesPVWarning
 
 _Solver = Callable[[Array, Array, Kinds], Array]
@@ -36,9 +41,14 @@ class Score(Inference):
     def __init__(self, source: Estimate | Array, among: "tuple[Score, int] | None" = None) -> None:
         """Start from an estimate, or the usual counts; `among` is its place in a solved batch."""
         self._among = among
-        self.delta = source if isinstance(source, Estimate) else Estimate.of_counts(source)
+        self.delta = (
+            source
+            if isinstance(source, Estimate)
+            else Estimate.of_counts(effective_if_thin(source))
+        )
         self.layout, self.df = self.delta.layout, self.delta.df
-        self.withheld = self.layout.thin | ~self.layout.counts[..., :2, :].any(axis=(-3, -2, -1))
+        self.withheld = np.asarray(~self.layout.counts[..., :2, :].any(axis=(-3, -2, -1)))
+        self.of_a_regression = isinstance(source, Effective) and source.of_a_regression
         self._intervals: dict[tuple[Quantity, float], Array] = {}
         self._unsolved: dict[str, None] = {}
         self._roots: dict[tuple[Quantity, float], Array] = {}
@@ -125,6 +135,7 @@ class Score(Inference):
 
 # Weak, so that a study's records go when the study does.
 _SCORES: WeakKeyDictionary[Study, Score] = WeakKeyDictionary()
+_EFFECTIVE: WeakKeyDictionary[Layout, Score] = WeakKeyDictionary()  # such a study is slow to hash
 
 
 def solve_together(studies: Sequence[Study]) -> None:
@@ -133,7 +144,10 @@ def solve_together(studies: Sequence[Study]) -> None:
     for study in studies:
         layout = layout_of(study)
         if not (
-            layout.clusters or layout.covariates or layout.has_missing or layout.kinds.indeterminate
+            layout.clusters
+            or needs_effective_table(layout)
+            or layout.has_missing
+            or layout.kinds.indeterminate
         ):
             alike.setdefault((layout.strata, layout.labels), []).append(study)
     for own in alike.values():
@@ -145,23 +159,30 @@ def solve_together(studies: Sequence[Study]) -> None:
 
 def score_of(study: Study) -> Score:
     """Return a study's score inference, which its posteriors share as their yardstick."""
+    if needs_effective_table(layout := layout_of(study)):
+        if layout not in _EFFECTIVE:
+            _EFFECTIVE[layout] = Score(Effective.of(layout))
+        return _EFFECTIVE[layout]
     if study not in _SCORES:
-        _SCORES[study] = Score(Estimate(layout_of(study)), vars(study).get("_batch"))
+        _SCORES[study] = Score(Estimate(layout), vars(study).get("_batch"))
     return _SCORES[study]
 
 
 def score_behind(result: Result) -> Any:
     """Return the score inference of a result's study, or None if its design has none."""
     layout, core = layout_of(result.study), result._core
-    if (
-        layout.has_missing
-        or layout.covariates
-        or layout.alternative is not None
-        or result.study.population
-    ):
+    if layout.has_missing or layout.alternative is not None or result.study.population:
         return None
-    if not layout.clusters:
+    if not (layout.clusters or layout.covariates):
         return score_of(result.study)
-    # A saved study has lost its clusters, so their variance comes with each result.
-    core.score = core.score or Score(Estimate.restored(layout, Assumptions(), core.arrays))
+    # A saved study has lost its clusters and covariates, so what they gave stays with each result.
+    if core.score is not None:
+        return core.score
+    if not needs_effective_table(layout):
+        core.score = Score(Estimate.restored(layout, Assumptions(), core.arrays))
+    elif layout.records is not None and not layout.records.lacks_rows:
+        core.score = score_of(result.study)
+        core.arrays |= core.score.delta.arrays()
+    elif saved := Effective.from_arrays(layout, core.arrays):
+        core.score = Score(saved)
     return core.score

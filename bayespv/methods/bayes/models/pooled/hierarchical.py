@@ -9,7 +9,7 @@ import numpy as np
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Reference, UnverifiedOdds
 from bayespv.inference.core import Notes
-from bayespv.inference.regression_terms import BEND_SD, EFFECT_SD
+from bayespv.inference.regression_terms import BAND_SD, BEND_SD, EFFECT_SD
 from bayespv.methods.bayes.models.model import TUNE, Model
 from bayespv.methods.bayes.models.pooled import pooled_target
 from bayespv.methods.bayes.models.pooled.pooled_structure import (
@@ -29,8 +29,7 @@ from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.bayes.samplers.chains import Chains, Settings
 from bayespv.methods.bayes.samplers.density import Data
 from bayespv.methods.frequentist.covariates.ranges import range_warnings
-from bayespv.methods.frequentist.covariates.rows import Rows
-from bayespv.methods.frequentist.covariates.verification import verification_of
+from bayespv.methods.frequentist.covariates.verification import bent_rows, verification_of
 from bayespv.support import validate
 from bayespv.support.wording import named
 
@@ -48,9 +47,10 @@ class Hierarchical(Model):
 
     The log odds of disease are linear in the test results, plus random effects of the
     pattern, the stratum and their interaction. With two or more tests, the all-positive and
-    all-negative patterns each have a risk of their own in place of the linear part. Each
-    covariate adds a main effect. Where rules compare grades or measurements, the log odds are
-    instead a smooth function of those columns' ranks.
+    all-negative patterns each have a risk of their own in place of the linear part. Where
+    rules compare grades or measurements, the log odds are instead a smooth function of those
+    columns' ranks, with a step wherever verification jumps. A numeric covariate adds such a
+    function too, and a category a main effect.
 
     Parameters
     ----------
@@ -93,7 +93,7 @@ class Hierarchical(Model):
         rows = layout.rows
         regression = IncompleteRegressionStructure if layout.has_missing else RegressionStructure
         observed = int(((rows.status < 2) | layout.has_missing).sum())
-        self._structure = regression(**shape, terms=len(Rows.of(rows).terms), records=observed)
+        self._structure = regression(**shape, terms=len(bent_rows(layout).terms), records=observed)
 
     @cached_property
     def _data(self) -> Data:
@@ -131,9 +131,13 @@ class Hierarchical(Model):
         return pooled_target.propose(self._structure, self._data, warm_up, size, rng)
 
     def _notes(self, run: Chains) -> Notes:
-        covariates = self._layout.covariates
-        notes = verification_of(self._layout).notes() if covariates else Notes()
-        return replace(notes, warnings=range_warnings(self.study) + notes.warnings)
+        if not self._layout.covariates:
+            return Notes()
+        notes = verification_of(self._layout, bending=True).notes()
+        # Otherwise the effective table shows what heavy weights do to the intervals.
+        unchecked = self._layout.has_missing or not self._assumptions.standard
+        heavy = notes.warnings if unchecked else []
+        return replace(notes, warnings=range_warnings(self.study) + heavy)
 
     def _alternatives(self) -> dict[str, Model]:
         spreads = (self.spread / 2, self.spread * 2)
@@ -161,12 +165,15 @@ class Hierarchical(Model):
         }
         if self._layout.measured:
             priors[_REGRESSORS["grade_effect"]] = f"Normal(0, {EFFECT_SD:g})"
-        if self._layout.measured or structure.kind_terms:
+        bent = bool(covariates and bent_rows(self._layout).shrunk)
+        if bent or structure.kind_terms:
             priors["spline terms, grades and products of scores"] = f"Normal(0, {BEND_SD:g})"
+        if bent:
+            priors["bands between which verification jumps"] = f"Normal(0, {BAND_SD:g})"
         if covariates and self._layout.rows.covariate_names:
             on = " on disease and on each test" if structure.has_missing else ""
             priors[f"effect of each covariate{on}"] = (
-                f"Normal(0, {COVARIATE_SD:g}), for one standard deviation or for a category"
+                f"Normal(0, {COVARIATE_SD:g}), for its normal score or for a category"
             )
         if covariates:
             priors["population"] = "as in a Bayesian bootstrap of the patients"

@@ -21,7 +21,8 @@ from bayespv.methods.bayes.models.pooled.pooled_structure import PooledStructure
 from bayespv.methods.bayes.samplers.density import Data
 from bayespv.methods.bayes.structure import Given
 from bayespv.methods.bayes.variables import Variable
-from bayespv.methods.frequentist.covariates.rows import Rows, summing
+from bayespv.methods.frequentist.covariates.rows import summing
+from bayespv.methods.frequentist.covariates.verification import bent_rows
 
 COVARIATE_SD = EFFECT_SD
 # Beyond so many, single precision and fewer draws still give every digit that is printed.
@@ -49,7 +50,7 @@ class RegressionStructure(PooledStructure):
     def record_data(self, layout: Layout) -> Data:
         rows, groups = layout.rows, self.strata * self.kinds
         pattern, patients = layout.place(rows), 1.0 * rows.patients
-        covariates = Rows.of(rows).covariates
+        covariates = bent_rows(layout).covariates
         owner, kind = (
             np.nonzero(layout.fits[pattern])
             if self.has_missing
