@@ -113,7 +113,7 @@ def _report(table):
 
 def regressions(options):
     """Zeros, steps, tails, two markers and curved covariates. Width is over the model's own."""
-    each, studies = (1, 1) if options.quick else (3, 120)
+    each, studies = (1, 1) if options.quick else (3, 100)
     families = FAMILIES * each
     seeds = np.random.SeedSequence(options.seed).spawn(len(families))
     with ProcessPoolExecutor(options.workers) as pool:

@@ -183,10 +183,7 @@ def _on_the_rules(basis: Basis) -> list[str]:
     ]
     measured = listing((each.name for each in basis.sources if each.measured), 12)
     if basis.regressed:
-        sentences.append(
-            f"The model lets the risk change smoothly with the rank of {measured}, and jump "
-            "where verification does."
-        )
+        sentences.append(f"A regression gives the risk from the rank of {measured}.")
     elif basis.banded:
         sentences = [f"To model the missing results, {measured} had to be cut into bands."]
     return sentences

@@ -46,7 +46,9 @@ def default_model(request: Request, options: Collection[str] = ()) -> str | None
         design.missing_results or design.clusters or design.indeterminate or design.alternative
     )
     preferred = structured if structured and plain and not slow else ["saturated", *structured]
-    if design.needs_pooling and (plain or design.rules):
+    # Nothing could mend the short intervals of thin strata that stand alone with missing results.
+    unchecked = design.thin_strata and design.missing_results
+    if unchecked or (design.needs_pooling and (plain or design.rules)):
         preferred = ["hierarchical", *preferred]
     candidates = [name for name in preferred if name in models] or models
     # An option that only a later candidate takes, such as priors, asks for that one.

@@ -1,13 +1,19 @@
 """The methods paragraph of a report, with its references."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from bayespv.comparison.caveats import switched
 from bayespv.comparison.curves.figures import basis_of
 from bayespv.comparison.curves.record import Curve
 from bayespv.comparison.record import Comparison
 from bayespv.data.basis import Basis
 from bayespv.data.design import design_of
+from bayespv.data.layout import layout_of
 from bayespv.data.study import Study
+from bayespv.methods.bayes.models.pooled.hierarchical import BANDS
 from bayespv.methods.bayes.posterior import Posterior
+from bayespv.methods.frequentist.scores.effective import needs_effective_table
 from bayespv.methods.registry import METHODS
 from bayespv.support import display
 from bayespv.support.errors import listing
@@ -65,14 +71,19 @@ def _on_the_rules(study: Study, basis: Basis) -> str:
     )
 
 
-def _on_the_columns(study: Study) -> list[str]:
+def _on_the_columns(study: Study, settings: Mapping[str, Any]) -> list[str]:
     records, sentences = study._records, []
     if records and records.basis:
         sentences.append(_on_the_rules(study, records.basis))
     if records and (covariates := records.covariate_names):
         sentences.append(
             f"Disease and verification were allowed to depend on {listing(covariates, 30)}, "
-            "as main effects in logistic models."
+            "additively in logistic models."
+        )
+    if BANDS in settings.get("priors", ()):
+        sentences.append(
+            "In the Bayesian model, each numeric column entered as a spline of its rank's normal "
+            "score, with a step wherever the chance of verification jumped."
         )
     return sentences
 
@@ -83,7 +94,7 @@ def curve_paragraph(curve: Curve) -> tuple[str, list[str]]:
     numbers = ", ".join(str(i + 1) for i in range(len(lead.sources)))
     cited = f" [{numbers}]" if numbers else ""
     sentences = [
-        *_on_the_columns(curve.study),
+        *_on_the_columns(curve.study, curve._results[curve.lead]["settings"]),
         f"Each cut-off's figures were estimated by {lead.description}{cited}.",
         "The area under the ROC curve (AUC) was computed from all the values, with ties as half.",
     ]
@@ -95,7 +106,7 @@ def curve_paragraph(curve: Curve) -> tuple[str, list[str]]:
     elif basis_of(curve.study).regressed:
         sentences.append("The patients took the weights of a Bayesian bootstrap.")
     if lead.bayesian and (curve.cutoffs()["method"] == "score").any():
-        sentences.append("Figures that the prior narrowed or shifted have score intervals.")
+        sentences.append("Figures that the model narrowed or shifted have score intervals.")
     if design.missing_results:
         sentences.append("Missing test results were taken as missing at random, and modelled.")
     if design.indeterminate:
@@ -155,7 +166,7 @@ def methods_paragraph(comparison: Comparison) -> tuple[str, list[str]]:
             "Indeterminate results were kept as a third outcome, and counted as errors in the "
             f"intention-to-diagnose figures{cite('schuetz')}."
         )
-    sentences += _on_the_columns(comparison.study)
+    sentences += _on_the_columns(comparison.study, lead.settings)
     if design.clusters:
         sentences.append(
             f"Intervals and tests allowed for the {design.clusters:,} clusters, by sandwich "
@@ -165,10 +176,15 @@ def methods_paragraph(comparison: Comparison) -> tuple[str, list[str]]:
     quoted = f"{display.level_text(comparison.level)} {kind} intervals"
     if measures := switched(comparison._findings):
         quoted += (
-            f", but for the {listing(measures, 9)}: the prior narrowed or shifted those, so they "
+            f", but for the {listing(measures, 9)}: the model narrowed or shifted those, so they "
             "are quoted with score intervals"
         )
     sentences.append(f"The conclusion quotes {quoted}.")
+    if "score" in comparison.results and needs_effective_table(layout_of(comparison.study)):
+        sentences.append(
+            "Score intervals were those of the table in which the verified patients were weighted "
+            "by their inverse chance of verification, and counted at Kish's effective number."
+        )
     if len(comparison.study.tests) > 1:
         adjusted = f"adjusted by {comparison.adjust.capitalize()}'s method"
         sentences.append(

@@ -157,6 +157,8 @@ def thin_strata_warning(study: Study) -> list[BayesPVWarning]:
         f"The {groups} have so few verified patients in each pattern that methods which take each "
         "alone give intervals that are too short.",
     ]
+    if layout_of(study).has_missing:
+        facts.append("With missing results, no score interval can check a model that pools them.")
     merge = Cure(by_hand=f"merge {groups} that were verified alike, if you can")
     return [BayesPVWarning("thin-strata", Statements(facts), cures=[merge])]
 

@@ -33,6 +33,7 @@ from bayespv.methods.frequentist.covariates.verification import bent_rows, verif
 from bayespv.support import validate
 from bayespv.support.wording import named
 
+BANDS = "bands between which verification jumps"
 _TARGET_ACCEPT = 0.95
 _REGRESSORS = {
     "intercept": "intercept",
@@ -169,7 +170,7 @@ class Hierarchical(Model):
         if bent or structure.kind_terms:
             priors["spline terms, grades and products of scores"] = f"Normal(0, {BEND_SD:g})"
         if bent:
-            priors["bands between which verification jumps"] = f"Normal(0, {BAND_SD:g})"
+            priors[BANDS] = f"Normal(0, {BAND_SD:g})"
         if covariates and self._layout.rows.covariate_names:
             on = " on disease and on each test" if structure.has_missing else ""
             priors[f"effect of each covariate{on}"] = (
