@@ -11,7 +11,6 @@ from bayespv.data.records import Records
 from bayespv.data.rows.clusters import cluster_warnings, read_clusters
 from bayespv.data.rows.codes import unclear
 from bayespv.data.rows.codes.meanings import FLAG, STATUS, TEST, Codes
-from bayespv.data.rows.collinearity import refuse_collinear
 from bayespv.data.rows.columns import Roles
 from bayespv.data.rows.covariates import read_covariate, read_terms
 from bayespv.data.rows.doubts import question
@@ -27,6 +26,7 @@ from bayespv.data.rows.sheet import Sheet
 from bayespv.data.rows.strata import Factor, grouping_of, read_stratum, stratify
 from bayespv.data.rows.subgroups import read_groups
 from bayespv.data.rows.suspicions import cutoffs, flags, misreadings, repeats, spare
+from bayespv.data.rows.suspicions.collinearity import refuse_collinear
 from bayespv.data.rows.suspicions.folds import KEEP_FOLDED, folded_grades
 from bayespv.data.rows.suspicions.outliers import covariate_questions
 from bayespv.data.rows.suspicions.sentinels import coded_rows, word_questions
