@@ -9,7 +9,7 @@ import click
 import xarray as xr
 
 from bayespv.cli.flags import Command
-from bayespv.cli.printing import PRINTING, print_json, print_result
+from bayespv.cli.printing import PRINTING, print_json, print_result, print_text
 from bayespv.comparison.options import OWN
 from bayespv.comparison.saved import file as saved
 from bayespv.inference.analysis import Analysis
@@ -192,7 +192,7 @@ def _print_experiment(result: xr.Dataset, as_json: bool) -> None:
         tables = {"tests": _records(result, False), "figures": _records(result, True)}
         print_json(result.attrs | {"seed": int(result.seed)} | tables)
     else:
-        click.echo(display.to_text(_experiment_blocks(result)))
+        print_text(display.to_text(_experiment_blocks(result)))
 
 
 @click.command(

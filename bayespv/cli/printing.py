@@ -1,12 +1,15 @@
 """What the commands print, and the options that say how."""
 
 import json
+import sys
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from typing import Any
 
 import click
 
-from bayespv.support import display
+from bayespv.support import display, files
+from bayespv.support.errors import InputError
 from bayespv.support.frames import plain
 from bayespv.support.options import Group, Option, declare
 
@@ -17,8 +20,22 @@ _PRINTING = {
 PRINTING = declare(_PRINTING, group=Group.OUTPUT)
 
 
+def print_text(text: str) -> None:
+    """Print to standard output, which may be a file on a full disk."""
+    try:
+        click.echo(text)
+    except OSError as problem:
+        if problem.errno not in files.NO_ROOM:
+            raise
+        with suppress(OSError):
+            sys.stdout.close()  # or Python would try again as it exits
+        raise InputError(
+            f"The printed results are cut short: {problem.strerror}. Make room for them."
+        ) from None
+
+
 def print_json(record: Any) -> None:
-    click.echo(json.dumps(plain(record), indent=2, allow_nan=False))
+    print_text(json.dumps(plain(record), indent=2, allow_nan=False))
 
 
 def print_result(record: Callable[[], Any], parts: Collection[Any], as_json: bool) -> None:
@@ -26,6 +43,6 @@ def print_result(record: Callable[[], Any], parts: Collection[Any], as_json: boo
     if as_json:
         print_json(record())
     else:
-        click.echo(display.to_text(block for part in parts for block in part._body()))
+        print_text(display.to_text(block for part in parts for block in part._body()))
     if blocks := display.warning_blocks(each for part in parts for each in part.warnings):
         click.echo("\n" + display.to_text(blocks), err=True)

@@ -1,9 +1,10 @@
 """Safe reading and writing: clear errors, atomic writes, and inputs that stay untouched."""
 
+import errno
 import os
 import secrets
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -11,6 +12,8 @@ from typing import IO, Any, NamedTuple
 from bayespv.support.errors import InputError
 
 PathLike = str | os.PathLike[str]
+Bytes = bytes | memoryview
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class Content(NamedTuple):
@@ -43,9 +46,10 @@ def file_errors(path: Path, verb: str) -> Iterator[None]:
         yield
     except OSError as problem:
         reason = problem.strerror or problem
-        raise InputError(
-            f"Cannot {verb} {path}: {reason}. Check the name and the folder."
-        ) from None
+        cure = "Check the name and the folder."
+        if problem.errno in NO_ROOM:
+            cure = "Make room there, or write to another disk."
+        raise InputError(f"Cannot {verb} {path}: {reason}. {cure}") from None
 
 
 def paths_behind(file: IO[Any]) -> list[Path]:
@@ -88,24 +92,45 @@ def writable(path: PathLike, inputs: Iterable[Input] = ()) -> Path:
     return target
 
 
-@contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
-    """Yield a temporary file that takes the target's place only once it is whole."""
-    target = writable(path)
-    final = target.resolve()
-    temporary = _temporary_beside(final)
-    with file_errors(target, "write"):
+def _stage(temporary: Path, final: Path, data: Bytes) -> None:
+    with temporary.open("wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+    if final.exists():
+        temporary.chmod(final.stat().st_mode)
+
+
+def _move_in(staged: Mapping[Path, Path]) -> None:
+    for target, temporary in staged.items():
+        with file_errors(target, "write"):
+            if temporary.exists():
+                temporary.replace(target.resolve())
+
+
+def write_together(contents: Mapping[Path, Bytes]) -> None:
+    """Write some files, none of which takes its target's place until all are whole.
+
+    Other libraries write to memory, and only this to the disk: HDF5 crashes if a write fails.
+    """
+    staged = {target: _temporary_beside(writable(target).resolve()) for target in contents}
+    try:
+        for target, temporary in staged.items():
+            with file_errors(target, "write"):
+                _stage(temporary, target.resolve(), contents[target])
         try:
-            yield temporary
-            with temporary.open("r+b") as file:
-                os.fsync(file.fileno())
-            if final.exists():
-                temporary.chmod(final.stat().st_mode)
-            temporary.replace(final)
-        finally:
+            _move_in(staged)
+        except KeyboardInterrupt:
+            _move_in(staged)  # some old files may have gone, so the rest must follow
+            raise
+    finally:
+        for temporary in staged.values():
             temporary.unlink(missing_ok=True)
 
 
+def write_bytes(path: PathLike, data: Bytes) -> None:
+    write_together({as_path(path): data})
+
+
 def write_text(path: PathLike, text: str, encoding: str = "utf-8") -> None:
-    with replacing(path) as temporary:
-        temporary.write_bytes(text.encode(encoding))
+    write_bytes(path, text.encode(encoding))

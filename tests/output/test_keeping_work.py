@@ -130,7 +130,7 @@ def test_results_are_printed_though_saving_fails(tmp_path, monkeypatch):
     def fail(*_, **__):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", fail)
+    monkeypatch.setattr(os, "fsync", fail)
     done = simulate("--seed", 1, "--save", tmp_path / "x.nc")
     assert (done.exit_code, done.stdout) == (2, simulate("--seed", 1).stdout)
     assert "No space left" in done.stderr

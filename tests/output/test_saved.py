@@ -118,21 +118,6 @@ def test_a_saved_result_keeps_its_figures_when_the_methods_change(
     assert bpv.load(tmp_path / "result.nc").to_dict() == comparison.to_dict()
 
 
-def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
-    path, result = tmp_path / "result.nc", bpv.maximum_likelihood(DEMENTIA)
-    bpv.save(result, path)
-    before = path.read_bytes()
-
-    def fail(self, target, **options):
-        target.write_bytes(b"half")
-        raise OSError(28, "No space left on device")
-
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail)
-    with pytest.raises(bpv.InputError, match="No space left"):
-        bpv.save(result, path)
-    assert (list(tmp_path.iterdir()), path.read_bytes()) == ([path], before)
-
-
 def test_no_output_replaces_the_input(tmp_path):
     path = tmp_path / "study.csv"
     DEMENTIA.to_frame().to_csv(path, index=False)

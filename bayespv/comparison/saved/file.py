@@ -113,8 +113,7 @@ def check_experiment_target(path: files.PathLike) -> Path:
 
 
 def save_experiment(experiment: xr.Dataset, path: files.PathLike) -> None:
-    with files.replacing(check_experiment_target(path)) as temporary:
-        experiment.to_netcdf(temporary, engine=_ENGINE)
+    files.write_bytes(check_experiment_target(path), experiment.to_netcdf(engine=_ENGINE))
 
 
 def save(result: Comparison | Curve | Result, path: files.PathLike) -> None:
@@ -174,8 +173,7 @@ def save(result: Comparison | Curve | Result, path: files.PathLike) -> None:
         f"/{group}": {name: {"zlib": True, "complevel": 1} for name in data.data_vars}
         for group, data in groups.items()
     }
-    with files.replacing(target) as temporary:
-        tree.to_netcdf(temporary, engine=_ENGINE, encoding=compressed)
+    files.write_bytes(target, tree.to_netcdf(engine=_ENGINE, encoding=compressed))
 
 
 def _read_groups(path: Path) -> tuple[int, dict[str, xr.Dataset]]:

@@ -11,7 +11,13 @@ from bayespv.support.display import Heading, Table
 
 IMAGES = "pdf"
 _LETTERS = 108  # of small type, in a line
+# pdfLaTeX needs T1 for signs such as « and ą, and Latin Modern keeps its fonts from being bitmaps.
 _OPENING = r"""\documentclass{article}
+\usepackage{iftex}
+\ifPDFTeX
+  \usepackage[T1]{fontenc}
+  \IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}
+\fi
 \usepackage[margin=20mm]{geometry}
 \usepackage{array,booktabs,graphicx,longtable}
 \setlength{\parindent}{0pt}
@@ -70,7 +76,5 @@ def write(document: Document, target: Path, inputs: tuple[files.Input, ...]) -> 
                 lines.append(f"\\begin{{enumerate}}\n{items}\\end{{enumerate}}")
             case _:
                 lines.append(_text(part))
-    for path, data in images.items():
-        with files.replacing(path) as temporary:
-            temporary.write_bytes(data)
-    files.write_text(target, "\n\n".join([*lines, "\\end{document}\n"]))
+    source = "\n\n".join([*lines, "\\end{document}\n"])
+    files.write_together(images | {target: source.encode()})

@@ -152,5 +152,5 @@ def write(document: Document, target: Path, inputs: tuple[files.Input, ...]) -> 
                     file.add_paragraph(entry, "List Number")
             case _:
                 file.add_paragraph(_legal(part))
-    with files.replacing(target) as temporary:
-        file.save(str(temporary))
+    file.save(saved := io.BytesIO())
+    files.write_bytes(target, saved.getvalue())
