@@ -383,6 +383,14 @@ def without_alternative(study: Study) -> Study:
     return replace(study, _records=replace(study._records, alternative=None).merged())
 
 
+def without_strata(study: Study) -> Study:
+    """Return the study with its strata added up."""
+    counts, records = study.counts.sum(axis=0, keepdims=True), study._records
+    if records is not None:
+        records = replace(records, stratum=np.zeros_like(records.stratum), strata=1).merged()
+    return replace(study, counts=counts, strata=("all",), _records=records, _subgroups=())
+
+
 def with_reference_reminder(study: Study, reminder: BayesPVWarning) -> Study:
     """Return the study with a warning that holds until an analysis allows for its reference."""
     return replace(study, warnings=(*study.warnings, reminder), _reference_reminder=reminder)

@@ -1,6 +1,5 @@
 """The paired-samples methods, for studies in which everyone is verified."""
 
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +8,7 @@ from scipy import special
 
 from bayespv.data.design import design_of
 from bayespv.data.patterns import Array, all_verified, pairs
-from bayespv.data.study import Study
+from bayespv.data.study import Study, without_strata
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.checks.study_warnings import estimate_warnings
 from bayespv.inference.interface import Columns, Inference, Statistic, z_test
@@ -240,7 +239,7 @@ def paired(study: Study, *, variant: str | None = None) -> PairedResult:
     assumptions = accept("paired", study)
     if variant is not None:
         validate.choice(variant, VARIANTS, "variant")
-    pooled = replace(study, counts=study.counts.sum(axis=0, keepdims=True), strata=("all",))
+    pooled = without_strata(study)
     return announced(
         PairedResult(
             "paired",

@@ -1,6 +1,7 @@
 """The paired methods, against Martín Andrés and Femia Marzo and R's DTComPair."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -96,3 +97,16 @@ def test_refusals_name_the_cure():
         bpv.paired(DEMENTIA)
     with pytest.raises(bpv.UnsupportedError, match="equality only"):
         bpv.paired(WEINER, variant="d(p)").non_inferiority(0.05)
+
+
+@pytest.mark.parametrize("role", ["strata", "subgroups"])
+def test_a_rule_beside_groups_gives_the_figures_of_the_rows(role, tmp_path):
+    rng = np.random.default_rng(1)
+    ill = rng.random(300) < 0.4
+    grade, rapid = 1 + rng.binomial(4, 0.3 + 0.4 * ill), rng.random(300) < 0.2 + 0.6 * ill
+    sex = rng.choice(["F", "M"], 300)
+    rows = pd.DataFrame({"grade": grade, "rapid": rapid, "sex": sex, "disease": ill})
+    study = bpv.Study.from_frame(rows, tests=["grade >= 3", "rapid"], **{role: ["sex"]})
+    bpv.save(bpv.compare(study, draws=200, seed=1), tmp_path / "saved.nc")
+    found = bpv.load(tmp_path / "saved.nc").results["paired"].summary(measures=["ppv"])
+    close(found["estimate"], [ill[grade >= 3].mean(), ill[rapid].mean()])
