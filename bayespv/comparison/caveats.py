@@ -193,7 +193,7 @@ def _on_the_design(study: Study) -> list[str]:
     design, records, sentences = design_of(study), study._records, []
     if records is None:
         return []
-    if records.basis and not design.fully_verified:
+    if records.basis and not (design.fully_verified or design.nobody_verified):
         sentences += _on_the_rules(records.basis)
     if records.covariate_names and not design.fully_verified:
         sentences.append("The model adds up the covariates' effects on the log odds.")

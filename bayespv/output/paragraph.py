@@ -54,7 +54,7 @@ def _on_the_rules(study: Study, basis: Basis) -> str:
     rules = zip(study.tests, basis.rules, strict=True)
     stated = [rule if name == rule else f"{name} ({rule})" for name, rule in rules]
     sentence = f"The tests were {listing(stated, 10)}."
-    if study.verified == study.patients:
+    if study.verified == study.patients or design_of(study).nobody_verified:
         return sentence
     how = "kept each combination of their values apart"
     if basis.regressed:

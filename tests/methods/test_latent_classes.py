@@ -224,3 +224,28 @@ def test_a_saved_comparison_opens_whole(comparison, tmp_path):
 def test_refusals_give_the_reason(attempt, reason):
     with pytest.raises(bpv.BayesPVError, match=reason):
         attempt()
+
+
+def measured_rows():
+    rng = np.random.default_rng(1)
+    ill = rng.random(600) < 0.35
+    od, swelling = rng.normal(0.2 + 0.4 * ill, 0.15), rng.binomial(6, 0.25 + 0.5 * ill)
+    culture = rng.random(600) < 0.03 + 0.6 * ill
+    return pd.DataFrame({"od": od.round(2), "swelling": swelling, "culture": culture})
+
+
+def test_with_nobody_verified_cut_offs_give_what_their_results_give():
+    rows, rules = measured_rows(), ["od >= 0.45", "swelling >= 4", "culture"]
+    cut = rows.assign(od=rows["od"] >= 0.45, swelling=rows["swelling"] >= 4)
+    ruled, plain = (
+        bpv.compare(bpv.Study.from_frame(each, tests=tests, no_reference=True), draws=200, seed=1)
+        for each, tests in ((rows, rules), (cut, list(cut)))
+    )
+    close(ruled.quoted["estimate"], plain.quoted["estimate"])
+    assert "verification may depend" not in ruled.conclusion
+
+
+def test_tests_that_share_a_column_are_not_taken_as_independent():
+    rules = ["od >= 0.45 and culture", "swelling >= 4", "od >= 0.3"]
+    with pytest.raises(bpv.UnsupportedError):
+        bpv.compare(bpv.Study.from_frame(measured_rows(), tests=rules, no_reference=True))

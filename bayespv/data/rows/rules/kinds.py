@@ -133,6 +133,17 @@ def _refuse_constant(answers: Answers, results: Array) -> None:
                 )
 
 
+def _needs_the_columns(records: Records, answers: Answers) -> bool:
+    """Whether an analysis of complete results must look behind the rules."""
+    unverified = records.status == 2
+    if not unverified.all() or records.alternative is not None:
+        return bool(unverified.any())
+    # Nobody was chosen on the values. But latent classes would take the agreement of two tests
+    # that share a column for accuracy.
+    used = [position for bound in answers.rules for position in set(bound.columns)]
+    return len(set(used)) < len(used)
+
+
 def with_basis(records: Records, answers: Answers, kept: Array) -> Records:
     """Give the records, which are the `kept` rows, the columns behind their tests."""
     rows, incomplete = np.flatnonzero(kept), records.has_missing
@@ -164,11 +175,11 @@ def with_basis(records: Records, answers: Answers, kept: Array) -> Records:
     results = np.vstack([results[decided], records.results[partial]])
     places = np.ravel_multi_index(tuple(levels.T + 1), sizes)
     kind = places.argsort()[np.searchsorted(np.sort(places), keys)][own]
-    corrected = incomplete or bool((records.status == 2).any())
+    corrected = incomplete or _needs_the_columns(records, answers)
     rules = tuple(each.rule.body for each in answers.rules)
     basis = Basis(sources, rules, levels, results, regressed=measured and corrected)
     patterns, pattern = np.unique(results, axis=0, return_inverse=True)
-    # The regression holds the detail of measurements; with everyone verified, nothing needs it.
+    # The regression holds the detail of measurements; with no correction, nothing needs it.
     if basis.regressed or (not corrected and len(patterns) < len(results)):
         basis, kind = replace(basis, levels=None, results=patterns), pattern.ravel()[kind]
     values = np.column_stack([each.values for each in columns.values()])
