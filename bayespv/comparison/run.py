@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from os import PathLike
-from typing import Any
+from typing import Any, NoReturn
 
 from bayespv.comparison.earlier import with_earlier
 from bayespv.comparison.followups.catalogue import FOLLOW_UPS, suits_reference_sweep
@@ -183,22 +183,41 @@ def check_odds(request: Request) -> None:
         )
 
 
+def _analysable(request: Request, tests: int) -> bool:
+    """Whether the request could be served if the study had so many tests."""
+    other = replace(request, design=replace(request.design, tests=tests))
+    return bool(default_model(other) or companions(other))
+
+
+def _refuse(request: Request) -> NoReturn:
+    """Say why no method suits a request, and advise only what can help."""
+    design = request.design
+    if design.latent_classes or design.alternative:
+        general = of_classes(METHODS)[0] if design.latent_classes else "ml"
+        METHODS[general].check(request)
+    features = [each for each in request.features if each is not Feature.UNVERIFIED]
+    cures = keeping_folded(request, METHODS)
+    if design.nobody_verified:
+        cures.append(Cure(case="some were verified", by_hand="check how the status is coded"))
+    if optional := [each.value[0] for each in features if each is not Feature.NOBODY_VERIFIED]:
+        cures.append(Cure(by_hand=f"do without {listing(optional, 12, 'or')}"))
+    if fewer := [size for size in range(2, design.tests) if _analysable(request, size)]:
+        cures.append(Cure(by_hand=f"analyse {fewer[-1]} of the tests at a time"))
+    tests = "one test" if design.tests == 1 else f"{design.tests} tests"
+    raise UnsupportedError(
+        f"No method can analyse {tests} with {listing((each.value[0] for each in features), 12)}. "
+        "The most general, ml, ",
+        METHODS["ml"].obstacle(request) or Feature.NOBODY_VERIFIED.value[1],
+        ".",
+        cures=cures,
+    )
+
+
 def check_methods(
     chosen: list[str], run: list[str], request: Request, options: dict[str, Any]
 ) -> None:
     if not chosen:
-        asked = listing(feature.value[0] for feature in request.features)
-        if request.design.latent_classes or request.design.alternative:
-            general = of_classes(METHODS)[0] if request.design.latent_classes else "ml"
-            METHODS[general].check(request)
-        reason = METHODS["ml"].obstacle(request) or Feature.NOBODY_VERIFIED.value[1]
-        raise UnsupportedError(
-            f"No method can analyse {request.design.tests} tests with {asked}, all together. The "
-            "most general, ml, ",
-            reason,
-            ". Drop one of these, or analyse two or three of the tests at a time.",
-            cures=keeping_folded(request, METHODS),
-        )
+        _refuse(request)
     for option in options:
         validate.choice(option, [*OWN, *method_options()], "option")
         if not set(takers(option)) & set(run):

@@ -1,5 +1,6 @@
 """Advice and defaults under an imperfect reference name only what can help."""
 
+import pandas as pd
 import pytest
 
 import bayespv as bpv
@@ -31,3 +32,17 @@ def test_four_tests_with_an_imperfect_reference():
     assert list(bpv.compare(study, reference=bpv.Reference(0.98, 0.98)).results) == ["ml", "em-sem"]
     with pytest.raises(bpv.UnsupportedError, match="No method can"):
         bpv.compare(study, reference=bpv.Reference(bpv.Beta(98, 2), 0.98))
+
+
+def test_fewer_tests_are_advised_only_where_they_would_help():
+    uncertain = bpv.Reference(bpv.Beta(98, 2), 0.98)
+    four = bpv.Study.from_counts([9] * 16, [9] * 16)
+    with pytest.raises(bpv.UnsupportedError, match="nalyse 3 of the tests at a time"):
+        bpv.compare(four, reference=uncertain)
+    rows = pd.DataFrame({"a": [1, 0, 1, 0] * 9, "disease": [1, 0, 0, 1] * 9, "age": range(40, 76)})
+    one = bpv.Study.from_frame(rows, tests=["a"], disease="disease", covariates=["age"])
+    with pytest.raises(
+        bpv.UnsupportedError, match="No method can analyse one test with"
+    ) as refusal:
+        bpv.compare(one, reference=uncertain)
+    assert "at a time" not in str(refusal.value)
