@@ -272,6 +272,13 @@ class Quantity:
         return self._arrange(np.where(np.isfinite(values), values, np.nan))
 
     @np.errstate(all="ignore")
+    def vanishes(self, tables: Array) -> Array:
+        """Mark the ratios of zero, which are estimates though `values` has no logarithm of them."""
+        if not self.log:
+            return np.array(False)
+        return np.isneginf(self._arrange(np.log(self._measure(*np.moveaxis(tables, -2, 0)))))
+
+    @np.errstate(all="ignore")
     def gradient(self, tables: Array, kept: slice = slice(None)) -> Array:
         """Return the derivatives of the `kept` values, as (value, row * test)."""
         tests = tables.shape[-1]

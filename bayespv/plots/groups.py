@@ -63,9 +63,10 @@ def by_subgroup(
     ax = _draw(ax, lines, names)
     if scale is not None:
         ax.axvline(float(scale == "ratio"), color=style.GREY, linewidth=0.8, zorder=0)
-    if table.loc[table["measure"] == measure, "estimate"].isna().all():
+    estimates = table.loc[table["measure"] == measure, "estimate"]
+    if estimates.isna().all():
         style.unsupported(ax)
-    elif figure.log:
+    elif figure.log and (estimates > 0).any():
         style.log_axis(ax)
     style.sparse_ticks(ax)
     title = f"{figure.measure.label}{f' {scale}' if scale else ''}"

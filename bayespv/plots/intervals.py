@@ -189,7 +189,7 @@ def _draw(
         drawn = np.isfinite(lower + upper)
         ax.hlines(rows[drawn], lower[drawn], upper[drawn], color=each.look["color"])
         entries.append((ax.plot(estimate, rows, **each.look)[0], each.label))
-        anything |= bool(np.isfinite(estimate).any())
+        anything |= bool((estimate > 0).any())
         for row, (_, numbers) in zip(rows, own.iterrows(), strict=True):
             words = display.shown(numbers).bracketed()
             words = words if np.isfinite(numbers).any() else "not estimable"

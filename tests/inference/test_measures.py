@@ -35,3 +35,24 @@ def test_it_has_a_difference_but_no_ratio():
     assert "signed_gain" not in set(result.contrasts("ratio")["measure"])
     with pytest.raises(bpv.InputError, match="signed_gain"):
         result.contrasts("ratio", measures=["signed_gain"])
+
+
+@pytest.mark.parametrize("method", ["score", "ml", "bootstrap", "paired"])
+def test_a_ratio_of_zero_is_an_estimate(method):
+    # The first test misses none of the 25 cases; the second misses 5, and clears 108 of 130.
+    study = bpv.Study.from_counts([20, 5, 0, 0], [10, 8, 12, 100])
+    result = bpv.compare(study, [method], seed=1).results[method]
+    close(result.summary(measures=["lr_negative"])["estimate"], [0, (5 / 25) / (108 / 130)])
+    close(result.contrasts("ratio", measures=["lr_negative"])["estimate"], [0])
+
+
+def test_a_ratio_of_zero_is_printed_with_its_score_interval():
+    found = bpv.compare(bpv.Study.from_counts([25, 0], [0, 130]), ["score"])
+    table, text = found.quoted.set_index("measure"), " ".join(repr(found).split())
+    assert f"0.000 (0.000 to {table.upper['lr_negative']:.3f})" in text
+    assert np.isnan(table.estimate["lr_positive"])  # it divides by zero
+
+
+def test_a_ratio_is_not_zero_where_unverified_patients_could_be_missed_cases():
+    result = bpv.maximum_likelihood(bpv.Study.from_counts([25, 0], [10, 0], [0, 130]))
+    assert result.summary(measures=["lr_negative"])["estimate"].isna().all()

@@ -104,7 +104,12 @@ class Bootstrap(Inference):
         # The replicates of a tiny table can nearly all fall on one side of its estimate.
         ends = np.array([np.minimum(ends[0], value), np.maximum(ends[1], value)])
         lower, upper = quantity.natural(np.where(np.isnan(se), np.nan, ends))
-        columns = {"estimate": quantity.natural(value), "se": se, "lower": lower, "upper": upper}
+        columns = {
+            "estimate": self._study.natural(quantity),
+            "se": se,
+            "lower": lower,
+            "upper": upper,
+        }
         if quantity.scale is not None:
             columns |= z_test(value / se, self.df)
         return columns | {"undefined": np.isnan(draws).sum(axis=0)}

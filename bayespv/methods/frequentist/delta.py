@@ -92,8 +92,15 @@ class Delta(Inference):
         value, variance = self.moments(quantity)
         return value, np.sqrt(np.where(variance > 0, variance, np.nan))
 
+    def natural(self, quantity: Quantity) -> Array:
+        """Return the estimate on its own scale, where a ratio may be zero."""
+        value = quantity.natural(quantity.values(self.tables))
+        value = np.where(quantity.vanishes(self.tables), 0.0, value)
+        return self.identification.keep(quantity, value)
+
     def describe(self, quantity: Quantity, level: float) -> Columns:
-        return wald_columns(quantity, *self.estimate(quantity), level, self.df)
+        columns = wald_columns(quantity, *self.estimate(quantity), level, self.df)
+        return columns | {"estimate": self.natural(quantity)}
 
     def interval_name(self, quantity: Quantity) -> str:
         return wald_interval_name(quantity)

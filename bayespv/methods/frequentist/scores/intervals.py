@@ -111,9 +111,9 @@ class Score(Inference):
         return [BayesPVWarning("unsolved-limit", message.format(word)) for word in words]
 
     def describe(self, quantity: Quantity, level: float) -> Columns:
-        value, se = self.delta.estimate(quantity)
+        estimate, se = self.delta.natural(quantity), self.delta.estimate(quantity)[1]
         lower, upper = self.interval(quantity, level)
-        columns = {"estimate": quantity.natural(value), "se": se, "lower": lower, "upper": upper}
+        columns = {"estimate": estimate, "se": se, "lower": lower, "upper": upper}
         if quantity.scale is None:
             return columns
         return columns | z_test(self.signed_root(quantity, 0), self.df)
