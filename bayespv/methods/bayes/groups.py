@@ -9,10 +9,10 @@ from scipy import special
 
 from bayespv.data.layout import layout_of
 from bayespv.data.patterns import STATUSES, Array, pairs, split
+from bayespv.data.regression.terms import kind_terms
 from bayespv.data.study import Study
 from bayespv.inference import likelihoods
 from bayespv.inference.measures import INDETERMINATE_MEASURES, MEASURES, PREDICTIVE_VALUES, Quantity
-from bayespv.inference.regression_terms import kind_terms
 from bayespv.methods.bayes.conjugate import draw_latent, draw_verification
 from bayespv.methods.bayes.samplers.chains import Values, in_blocks
 from bayespv.methods.bayes.samplers.density import Data

@@ -13,9 +13,9 @@ from scipy import sparse
 from bayespv.data.layout import Kinds
 from bayespv.data.patterns import Array
 from bayespv.data.records import Records
+from bayespv.data.regression.logistic import summing
 from bayespv.data.rows.words import INDETERMINATE, NEGATIVE, POSITIVE
 from bayespv.inference.measures import Measure, Quantity
-from bayespv.methods.frequentist.covariates.rows import summing
 
 _BINS = 200
 # The area of a test with one cut-off. A marker's enters as a table that has the same area.

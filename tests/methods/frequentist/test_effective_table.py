@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayespv as bpv
-from bayespv.inference.bands import odd_corner, verification_bands
+from bayespv.data.regression.bands import odd_corner, verification_bands
 from bayespv.inference.measures import Quantity
 from bayespv.methods.frequentist.scores.intervals import Score
 

@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from bayespv.data.patterns import Array, nobody_verified
+from bayespv.data.regression.logistic import Logistic, unlearnable
 from bayespv.inference.core import Notes
 from bayespv.inference.likelihoods import shift_odds
 from bayespv.methods.frequentist.covariates import incomplete
-from bayespv.methods.frequentist.covariates.logistic import Logistic, unlearnable
 from bayespv.methods.frequentist.covariates.rows import Rows
 from bayespv.methods.frequentist.covariates.verification import (
     CURE,
@@ -30,7 +30,7 @@ _INSTEAD = "The hierarchical model still gives an answer, with the help of its p
 
 def _refuse_open_risks(rows: Rows, among: Array, separating: list[str]) -> None:
     """Refuse a model of disease that leaves the risks of the unverified open."""
-    if terms := unlearnable(rows, among):
+    if terms := unlearnable(rows.unshrunk(), among):
         raise InestimableError(f"{constant_message(terms)} {CURE} {_INSTEAD}")
     if separating:
         raise InestimableError(

@@ -13,8 +13,9 @@ from scipy import sparse
 from scipy.special import expit, softmax
 
 from bayespv.data.patterns import Array
+from bayespv.data.regression.logistic import summing
 from bayespv.inference.likelihoods import join_cells, shift_odds
-from bayespv.methods.frequentist.covariates.rows import Rows, summing
+from bayespv.methods.frequentist.covariates.rows import Rows
 from bayespv.support.errors import InestimableError
 
 _RIDGE = 1e-6  # keeps the terms of empty cells finite, and moves no figure

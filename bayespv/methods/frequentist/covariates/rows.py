@@ -10,14 +10,9 @@ from scipy import sparse
 from bayespv.data.layout import Layout
 from bayespv.data.patterns import Array
 from bayespv.data.records import Records
-from bayespv.inference.regression_terms import EFFECT_SD, column_terms
+from bayespv.data.regression.logistic import summing
+from bayespv.data.regression.terms import EFFECT_SD, column_terms
 from bayespv.methods.frequentist.clusters import sandwich
-
-
-def summing(labels: Array, size: int) -> sparse.csr_array:
-    """Return the matrix that adds up the rows with each label."""
-    ones = np.ones(len(labels), np.float32)
-    return sparse.csr_array((ones, (labels, np.arange(len(labels)))), (size, len(labels)))
 
 
 def _two_valued(covariates: Array) -> Array:

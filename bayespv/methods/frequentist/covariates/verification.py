@@ -5,8 +5,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from bayespv.data.layout import Layout
+from bayespv.data.regression.logistic import Logistic, unlearnable
 from bayespv.inference.core import Notes
-from bayespv.methods.frequentist.covariates.logistic import Logistic, unlearnable
 from bayespv.methods.frequentist.covariates.rows import Rows
 from bayespv.support.errors import BayesPVWarning, listing
 
@@ -40,7 +40,7 @@ class Verification:
 
     def gap(self) -> str | None:
         """Say which covariates leave some patients with no verified patient like them."""
-        if terms := unlearnable(self.rows, self.rows.verified):
+        if terms := unlearnable(self.rows.unshrunk(), self.rows.verified):
             return constant_message(terms)
         patients = self.rows.patients[self._chance < _NO_CHANCE].sum()
         if self.fit.separating and patients:

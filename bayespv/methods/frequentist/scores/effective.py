@@ -17,9 +17,10 @@ import numpy as np
 from bayespv.data.design import thin_strata
 from bayespv.data.layout import Kinds, Layout
 from bayespv.data.patterns import Array, share, split
+from bayespv.data.regression.logistic import summing
 from bayespv.methods.frequentist.clusters import DesignEffects
 from bayespv.methods.frequentist.covariates.ranges import unspoken_groups, unspoken_records
-from bayespv.methods.frequentist.covariates.rows import Rows, summing
+from bayespv.methods.frequentist.covariates.rows import Rows
 from bayespv.methods.frequentist.covariates.verification import verification_of
 from bayespv.methods.frequentist.delta import Delta
 from bayespv.methods.frequentist.estimation import Estimate

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from bayespv.data.regression.terms import BAND_SD, BEND_SD, EFFECT_SD
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Reference, UnverifiedOdds
 from bayespv.inference.core import Notes
-from bayespv.inference.regression_terms import BAND_SD, BEND_SD, EFFECT_SD
 from bayespv.methods.bayes.models.model import TUNE, Model
 from bayespv.methods.bayes.models.pooled import pooled_target
 from bayespv.methods.bayes.models.pooled.pooled_structure import (

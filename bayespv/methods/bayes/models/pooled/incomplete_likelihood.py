@@ -9,13 +9,13 @@ import numpy as np
 from scipy import sparse, special
 
 from bayespv.data.patterns import Array
+from bayespv.data.regression.logistic import summing
 from bayespv.methods.bayes.models.pooled.laplace import Expansion
 from bayespv.methods.bayes.models.pooled.logistic_likelihood import ByGroup, ByRecord
 from bayespv.methods.bayes.models.pooled.pooled_structure import PooledStructure
 from bayespv.methods.bayes.models.pooled.regression import COVARIATE_SD
 from bayespv.methods.bayes.samplers.chains import Values
 from bayespv.methods.bayes.samplers.density import Data
-from bayespv.methods.frequentist.covariates.rows import summing
 
 # The shares' log ratios need a normal prior here. It is so wide that the PyMC model, which has
 # none, accepts nearly every draw.

@@ -6,8 +6,8 @@ Each takes a batch of the groups' log odds, as (batch, row, column), and of the 
 import numpy as np
 
 from bayespv.data.patterns import Array, share
+from bayespv.data.regression.logistic import summing
 from bayespv.methods.bayes.models.pooled.laplace import Expansion
-from bayespv.methods.frequentist.covariates.rows import summing
 
 _RECORDS_AT_ONCE = 2000  # few enough to stay in the processor's cache
 

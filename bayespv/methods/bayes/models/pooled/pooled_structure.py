@@ -10,7 +10,7 @@ from scipy import special
 from bayespv.data.layout import Layout
 from bayespv.data.patterns import Array
 from bayespv.data.records import signs_of
-from bayespv.inference.regression_terms import EFFECT_SD, kind_terms
+from bayespv.data.regression.terms import EFFECT_SD, kind_terms
 from bayespv.methods.bayes import conjugate
 from bayespv.methods.bayes.conjugate import Draws
 from bayespv.methods.bayes.structure import Given, Structure

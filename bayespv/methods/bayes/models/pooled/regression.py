@@ -13,15 +13,15 @@ import numpy as np
 
 from bayespv.data.layout import Layout
 from bayespv.data.patterns import Array
+from bayespv.data.regression.logistic import summing
+from bayespv.data.regression.terms import EFFECT_SD
 from bayespv.inference import likelihoods
-from bayespv.inference.regression_terms import EFFECT_SD
 from bayespv.methods.bayes import compat, incomplete
 from bayespv.methods.bayes.conjugate import Draws
 from bayespv.methods.bayes.models.pooled.pooled_structure import PooledStructure, logistic
 from bayespv.methods.bayes.samplers.density import Data
 from bayespv.methods.bayes.structure import Given
 from bayespv.methods.bayes.variables import Variable
-from bayespv.methods.frequentist.covariates.rows import summing
 from bayespv.methods.frequentist.covariates.verification import bent_rows
 
 COVARIATE_SD = EFFECT_SD

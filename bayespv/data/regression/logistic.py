@@ -5,24 +5,49 @@ group with one outcome has an infinite term: its chance is exactly 0 or 1, and i
 of the covariates. The terms of the rules' columns are shrunk by their prior.
 """
 
+from typing import Protocol
+
 import numpy as np
+from scipy import sparse
 from scipy.special import expit, log_expit, logit
 
 from bayespv.data.patterns import Array, share
-from bayespv.methods.frequentist.covariates.rows import Rows
 
 _MOST_STEPS, _MOST_HALVINGS = 200, 30
 _FLAT = 1e-10  # a variance of standardised covariates that is only rounding
 _STILL_MOVING = 0.1  # log odds, in a step that no longer raises the likelihood
 
 
-def _centred(rows: Rows, weights: Array) -> Array:
+class Grouped(Protocol):
+    """Records in groups, with a column of `covariates` and a prior `precision` for each term."""
+
+    @property
+    def group(self) -> Array: ...
+    @property
+    def by_group(self) -> sparse.csr_array: ...
+    @property
+    def patients(self) -> Array: ...
+    @property
+    def covariates(self) -> Array: ...
+    @property
+    def terms(self) -> tuple[str, ...]: ...
+    @property
+    def precision(self) -> Array: ...
+
+
+def summing(labels: Array, size: int) -> sparse.csr_array:
+    """Return the matrix that adds up the rows with each label."""
+    ones = np.ones(len(labels), np.float32)
+    return sparse.csr_array((ones, (labels, np.arange(len(labels)))), (size, len(labels)))
+
+
+def _centred(rows: Grouped, weights: Array) -> Array:
     """Return the covariates less their group's weighted mean."""
     totals = rows.by_group @ (weights[:, None] * rows.covariates)
     return rows.covariates - share(totals, (rows.by_group @ weights)[:, None])[rows.group]
 
 
-def _axes(rows: Rows, among: Array) -> tuple[Array, Array]:
+def _axes(rows: Grouped, among: Array) -> tuple[Array, Array]:
     """Return the combinations of covariates that vary within these records' groups; the rest."""
     weights = among / max(among.sum(), 1)
     centred = _centred(rows, weights)
@@ -31,13 +56,12 @@ def _axes(rows: Rows, among: Array) -> tuple[Array, Array]:
     return axes[:, varies] / np.sqrt(variances[varies]), axes[:, ~varies]
 
 
-def _leading(rows: Rows, sizes: Array) -> list[str]:
+def _leading(rows: Grouped, sizes: Array) -> list[str]:
     return [t for t, size in zip(rows.terms, sizes, strict=True) if size > 0.3 * sizes.max()]
 
 
-def unlearnable(rows: Rows, among: Array) -> list[str]:
+def unlearnable(rows: Grouped, among: Array) -> list[str]:
     """Name the terms whose effects these records cannot show, though their groups need them."""
-    rows = rows.unshrunk()
     flat = _axes(rows, among)[1]
     in_same_groups = (rows.by_group @ among)[rows.group] > 0
     departures = _centred(rows, among)[in_same_groups] @ flat
@@ -54,7 +78,7 @@ class Logistic:
     A group with none of those records gets a chance of one half.
     """
 
-    def __init__(self, rows: Rows, outcome: Array, among: Array) -> None:
+    def __init__(self, rows: Grouped, outcome: Array, among: Array) -> None:
         self._rows, self._outcome = rows, outcome
         weights = rows.patients * among
         rate = share(rows.by_group @ (weights * outcome), rows.by_group @ weights, 0.5)[rows.group]

@@ -8,14 +8,17 @@ does. Those terms are scaled down, so that one prior shrinks them more.
 
 from collections.abc import Iterator, Mapping
 from itertools import combinations
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import ndtri
 
 from bayespv.data.basis import Source
-from bayespv.data.layout import Layout
 from bayespv.data.patterns import Array
-from bayespv.inference.bands import odd_corner, verification_bands
+from bayespv.data.regression.bands import odd_corner, verification_bands
+
+if TYPE_CHECKING:
+    from bayespv.data.layout import Layout
 
 EFFECT_SD, BAND_SD, BEND_SD = 2.5, 1.5, 0.5
 _KNOTS = (0.05, 0.35, 0.65, 0.95)
@@ -103,7 +106,7 @@ def column_terms(
     return terms | _centred(joint, patients)
 
 
-def kind_terms(layout: Layout) -> dict[str, Array]:
+def kind_terms(layout: "Layout") -> dict[str, Array]:
     """Return the terms of each kind, if the kinds are made of grades or categories."""
     basis = layout.kinds.basis
     if basis is None or basis.levels is None or all(each.results for each in basis.sources):

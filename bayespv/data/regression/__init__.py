@@ -1,0 +1,1 @@
+"""The logistic regression that reading and the methods share, and its terms."""
