@@ -18,8 +18,8 @@ def default_concentration(patterns: int) -> float:
     return min(0.5, 2 / patterns)
 
 
-def default_weights(counts: Array) -> Array:
-    """Return the default prior weight of each pattern's two cells, as (1, pattern).
+def earned_weights(counts: Array) -> Array:
+    """Return the prior weight that thin verification earns each pattern, as (1, pattern).
 
     A small weight makes a zero count look certain. So a pattern in which each verified patient
     speaks for many keeps up to Jeffreys' 1/2. The weights follow only who was verified, which
@@ -27,8 +27,12 @@ def default_weights(counts: Array) -> Array:
     """
     table = counts.sum(axis=-3, keepdims=True)
     leverage = (table.sum(axis=-2) / (table[..., :2, :].sum(axis=-2) + 1)) ** 2
-    earned = np.minimum(0.5, 2 * share(leverage, leverage.sum(axis=-1, keepdims=True)))
-    return np.maximum(default_concentration(counts.shape[-1]), earned)
+    return np.minimum(0.5, 2 * share(leverage, leverage.sum(axis=-1, keepdims=True)))
+
+
+def default_weights(counts: Array) -> Array:
+    """Return the default prior weight of each pattern's two cells, as (1, pattern)."""
+    return np.maximum(default_concentration(counts.shape[-1]), earned_weights(counts))
 
 
 @dataclass

@@ -9,13 +9,9 @@ import numpy as np
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import AT_RANDOM, Reference, UnverifiedOdds
 from bayespv.inference.core import Notes
-from bayespv.methods.bayes import clusters, incomplete
-from bayespv.methods.bayes.conjugate import (
-    Draws,
-    default_concentration,
-    default_weights,
-    saturated_draws,
-)
+from bayespv.methods.bayes import clusters
+from bayespv.methods.bayes.conjugate import Draws, default_concentration, saturated_draws
+from bayespv.methods.bayes.kind_weights import kind_weights
 from bayespv.methods.bayes.models import general, tree
 from bayespv.methods.bayes.models.model import Model
 from bayespv.methods.bayes.posterior import Posterior
@@ -54,7 +50,7 @@ class Saturated(Model):
     concentration : float, optional
         The prior weight of each cell, in patients, shared among the strata. By default it is
         ``min(1/2, 2 / patterns)``, raised towards 1/2 in a pattern where each verified patient
-        speaks for many unverified ones.
+        speaks for many unverified ones. Grades with the same results share their pattern's weight.
     unverified_odds : float, sequence, mapping or Between
         As in `maximum_likelihood`, or a prior.
     reference : None
@@ -84,17 +80,13 @@ class Saturated(Model):
         super().__init__(
             study, unverified_odds, reference, alternative, concentration=concentration
         )
-        self._structure, layout = SaturatedStructure(**self._shape), self._layout
-        kinds, counts = len(layout.kinds), layout.with_either_reference
-        if concentration is not None:
+        self._structure, kinds = SaturatedStructure(**self._shape), len(self._layout.kinds)
+        if concentration is None:
+            self.concentration = default_concentration(kinds)
+            self._weights = kind_weights(self._layout)
+        else:
             self.concentration = validate.positive(concentration, named("concentration"))
             self._weights = np.full(kinds, self.concentration)
-            return
-        if layout.has_missing:
-            # Only the verified patients with every result show a kind's own disease rate.
-            counts = counts[..., :kinds].astype(float)
-            counts[:, 2] = incomplete.expected_patients(layout) - counts[:, :2].sum(axis=1)
-        self.concentration, self._weights = default_concentration(kinds), default_weights(counts)[0]
 
     @cached_property
     def _data(self) -> Data:
@@ -170,6 +162,10 @@ class Saturated(Model):
         return {"concentration": self.concentration, "pattern_weights": self._weights.tolist()}
 
     def _priors(self) -> dict[str, str]:
+        if self._weights.min() < self.concentration:
+            each = f"{self._weights.min():.3g} to {self._weights.max():.3g}"
+            total = f"{2 * self._weights.sum():.3g} patients in all"
+            return {"cells": f"Dirichlet, {each} for each pattern and status, and {total}"}
         words = f"Dirichlet, {self.concentration:g} for each pattern and status"
         raised = [
             f"{weight:.3g} in {pattern}"
