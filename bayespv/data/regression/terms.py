@@ -1,7 +1,7 @@
 """How the columns behind the rules enter a logistic regression of disease.
 
 A column enters as the normal score of its rank, so that units, skew and outliers do not matter.
-A spline of that score, or an effect for each grade, and the product of each two measurements'
+A spline of that score, or an effect for each grade, and the product of two columns'
 scores let the risk bend. An effect for each band of a measurement lets it jump where verification
 does. Those terms are scaled down, so that one prior shrinks them more.
 """
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from bayespv.data.layout import Layout
 
 EFFECT_SD, BAND_SD, BEND_SD = 2.5, 1.5, 0.5
+# Where the kinds are grades, no band follows a jump in the risk, so the grades' effects must.
+GRADE_SD = 1.0
 _KNOTS = (0.05, 0.35, 0.65, 0.95)
 
 
@@ -65,7 +67,7 @@ def _measurement_terms(name: str, values: Array, patients: Array, bands: Array) 
     return _centred(terms, patients)
 
 
-def _grade_terms(source: Source, levels: Array, patients: Array) -> dict[str, Array]:
+def _grade_terms(source: Source, levels: Array, patients: Array, sd: float) -> dict[str, Array]:
     terms = {}
     if (ranked := levels < source.ordered).any():
         terms[source.name] = _normal_scores(np.where(ranked, levels, np.nan), patients)
@@ -73,8 +75,15 @@ def _grade_terms(source: Source, levels: Array, patients: Array) -> dict[str, Ar
         if i >= source.ordered:
             terms[f"{source.name} {label}"] = levels == i
         elif source.ordered > 2:
-            terms[f"{source.name} {label}"] = BEND_SD / EFFECT_SD * (levels == i)
+            terms[f"{source.name} {label}"] = sd / EFFECT_SD * (levels == i)
     return _centred(terms, patients)
+
+
+def _products(terms: dict[str, Array], columns: list[str]) -> dict[str, Array]:
+    scored = [name for name in columns if name in terms]
+    return {
+        f"{a} x {b}": BEND_SD / EFFECT_SD * terms[a] * terms[b] for a, b in combinations(scored, 2)
+    }
 
 
 def column_terms(
@@ -95,11 +104,8 @@ def column_terms(
         if source.measured:
             terms |= _measurement_terms(source.name, values, patients, bands[source.name])
         else:
-            terms |= _grade_terms(source, values, patients)
-    joint = {}
-    measured = [each.name for each in sources if each.measured and each.name in terms]
-    for a, b in combinations(measured, 2):
-        joint[f"{a} x {b}"] = BEND_SD / EFFECT_SD * terms[a] * terms[b]
+            terms |= _grade_terms(source, values, patients, BEND_SD)
+    joint = _products(terms, [each.name for each in sources if each.measured])
     for a, b in combinations(bands, 2):
         if (corner := odd_corner(bands[a], bands[b], patients, verified)) is not None:
             joint[f"{a} x {b} band"] = BAND_SD / EFFECT_SD * corner
@@ -114,5 +120,5 @@ def kind_terms(layout: "Layout") -> dict[str, Array]:
     patients = layout.counts.sum(axis=(0, 1))[: basis.kinds] + 1 / basis.kinds  # none is zero
     terms: dict[str, Array] = {}
     for source, levels in zip(basis.sources, basis.levels[: basis.kinds].T, strict=True):
-        terms |= _grade_terms(source, levels, patients)
-    return terms
+        terms |= _grade_terms(source, levels, patients, GRADE_SD)
+    return terms | _centred(_products(terms, list(basis.names)), patients)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayespv.data.regression.terms import BAND_SD, BEND_SD, EFFECT_SD
+from bayespv.data.regression.terms import BAND_SD, BEND_SD, EFFECT_SD, GRADE_SD
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Reference, UnverifiedOdds
 from bayespv.inference.core import Notes
@@ -167,9 +167,12 @@ class Hierarchical(Model):
         if self._layout.measured:
             priors[_REGRESSORS["grade_effect"]] = f"Normal(0, {EFFECT_SD:g})"
         bent = bool(covariates and bent_rows(self._layout).shrunk)
-        if bent or structure.kind_terms:
-            priors["spline terms, grades and products of scores"] = f"Normal(0, {BEND_SD:g})"
+        if structure.kind_terms:
+            priors["effect of each grade"] = f"Normal(0, {GRADE_SD:g})"
+            priors["products of scores"] = f"Normal(0, {BEND_SD:g})"
         if bent:
+            bends = "" if structure.kind_terms else ", grades and products of scores"
+            priors[f"spline terms{bends}"] = f"Normal(0, {BEND_SD:g})"
             priors[BANDS] = f"Normal(0, {BAND_SD:g})"
         if covariates and self._layout.rows.covariate_names:
             on = " on disease and on each test" if structure.has_missing else ""
