@@ -98,6 +98,7 @@ class Quoted(Inference):
     score: Inference | None = None  # gives the replacements; None where it does not hold
     pooled: Array | bool = False  # the model fills in the patterns with nobody verified
     marks: Figures = field(default_factory=Figures)
+    method: str | None = None  # that of `lead`, where another leads the rest of the analysis
 
     def _marked(self, check: Callable[..., Array], *about: Any, key: tuple[Any, ...]) -> Array:
         if self.yardstick is None:

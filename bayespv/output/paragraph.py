@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayespv.comparison.caveats import switched
-from bayespv.comparison.curves.figures import basis_of
 from bayespv.comparison.curves.record import Curve
 from bayespv.comparison.record import Comparison
 from bayespv.data.basis import Basis
@@ -98,15 +97,19 @@ def curve_paragraph(curve: Curve) -> tuple[str, list[str]]:
         f"Each cut-off's figures were estimated by {lead.description}{cited}.",
         "The area under the ROC curve (AUC) was computed from all the values, with ties as half.",
     ]
-    if not lead.bayesian:
+    areas_drawn = METHODS[curve.quoted["method"].iloc[0]].bayesian
+    if not areas_drawn:
         sentences.append(
             "Its variance is the delta method's, which with everyone verified is DeLong's but for "
             "the factors n/(n - 1), and its interval was made on the logit scale."
         )
-    elif basis_of(curve.study).regressed:
+    else:
         sentences.append("The patients took the weights of a Bayesian bootstrap.")
     if lead.bayesian and (curve.cutoffs()["method"] == "score").any():
-        sentences.append("Figures that the model narrowed or shifted have score intervals.")
+        scored = "Figures that the model narrowed or shifted"
+        if design.fully_verified:
+            scored = "The cut-offs of a test with no missing result"
+        sentences.append(f"{scored} have score intervals.")
     if design.missing_results:
         sentences.append("Missing test results were taken as missing at random, and modelled.")
     if design.indeterminate:
@@ -114,6 +117,8 @@ def curve_paragraph(curve: Curve) -> tuple[str, list[str]]:
     if design.clusters:
         sentences.append(f"Intervals and tests allowed for the {design.clusters:,} clusters.")
     kind = "equal-tailed credible" if lead.bayesian else "confidence"
+    if lead.bayesian and not areas_drawn:
+        kind = "confidence and credible"
     sentences.append(
         f"The {display.level_text(curve.level)} {kind} intervals hold for one cut-off at a time."
     )

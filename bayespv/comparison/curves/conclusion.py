@@ -92,9 +92,11 @@ def on_the_direction(study: Study) -> str:
     return f"Disease is taken to go with {stated}, and a value at a cut-off is positive."
 
 
-def on_the_method(quoted: Tables, lead: str) -> list[str]:
+def on_the_method(study: Study, quoted: Tables, lead: str) -> list[str]:
     if lead == "score" or "score" not in set(quoted["cutoffs"]["method"]):
         return []
+    if study.verified == study.patients:
+        return ["A test with no missing result needs no model, and has score intervals."]
     return ["Where the model would narrow or shift a figure, the score interval is quoted."]
 
 

@@ -61,7 +61,7 @@ class Labeller:
         if isinstance(inference, Quoted):
             taken = inference.from_score(quantity, level).ravel()
             taken = np.broadcast_to(taken, columns["estimate"].shape)
-            columns["method"] = np.where(taken, "score", method).tolist()
+            columns["method"] = np.where(taken, "score", inference.method or method).tolist()
             kind = np.where(taken, "score", kind)  # type: ignore[assignment]
         names = np.char.add(f"{display.level_text(level)} ", kind).tolist()
         return columns | {"interval": names, "se_scale": "natural"}

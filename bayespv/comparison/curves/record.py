@@ -151,7 +151,7 @@ class Curve(display.Reported):
         beside = {}
         if self._verified_only is not None:
             beside["Verified only"] = self._verified_only
-        if "ml" in self._results and METHODS[self.lead].bayesian:
+        if "ml" in self._results and (self.quoted["method"] != "ml").any():
             beside[METHODS["ml"].label] = self._results["ml"]
         return [
             *self.study._opening(),

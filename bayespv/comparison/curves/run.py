@@ -209,7 +209,7 @@ def curve_of(study: Study, *, progress: bool | None = None, **options: Any) -> C
     found, fits = _fit(study, chosen, assumptions, options)
 
     layout, lead, label = layout_of(study), chosen[0], Labeller(study, rules, request.prevalence)
-    quoted, biased = label.tables(quoted_curves(layout, lead, found), lead), None
+    quoted, biased = label.tables(quoted_curves(layout, chosen, found), lead), None
     if study.verified < study.patients:
         biased = label.tables(verified_curves(layout.rows), "ml")
     results: dict[str, Any] = {name: label.tables(each, name) for name, each in found.items()}
@@ -227,7 +227,7 @@ def curve_of(study: Study, *, progress: bool | None = None, **options: Any) -> C
     paragraphs = [
         conclusion.on_the_areas(quoted, biased, rules.level),
         *(conclusion.on_the_target(quoted, *each) for each in targets),
-        [conclusion.FLATTERS, *conclusion.on_the_method(quoted, lead)],
+        [conclusion.FLATTERS, *conclusion.on_the_method(study, quoted, lead)],
         [conclusion.on_the_direction(study), *assumed(study, assumptions, request.prevalence)],
     ]
     return announced(

@@ -133,14 +133,14 @@ def verified_curves(records: Records) -> Curves:
 def _cutoff_counts(layout: Layout) -> Iterator[Array]:
     """Yield each test's counts at its cut-offs, as (cut-off, stratum, 3, result)."""
     records = layout.rows
-    if by_kind(layout) and not needs_effective_table(layout):
+    of_kinds = by_kind(layout) and not (layout.covariates or layout.has_missing)
+    if of_kinds and not needs_effective_table(layout):
         stratum, kind = np.nonzero(layout.counts.sum(axis=1))
         results = (POSITIVE, NEGATIVE, INDETERMINATE)[: 2 + records.has_indeterminate]
         for test in ranked_tests(records, by_kind=True):  # each kind is a stratum
             sides = 1.0 * (test.rules.results[kind, :, None] == results)
             yield np.einsum("ga,gcr->cgar", layout.counts[stratum, :, kind], sides)
         return
-    of_kinds = by_kind(layout) and not layout.covariates
     sums = sums_by_kind(layout) if of_kinds else sums_by_record(layout)
     for test in ranked_tests(records, by_kind=of_kinds):
         yield table_of(test.by_result(sums))
@@ -150,6 +150,8 @@ def score_curves(layout: Layout, estimated: Curves | None) -> Curves:
     """Give the cut-offs score intervals. Each is a study of one test.
 
     The areas are those that were `estimated`, and so are the design effects of any clusters.
+    With missing results, the intervals hold only for a test that has none, in a study that
+    verified everyone.
     """
     records, scores = layout.rows, []
     one = Kinds.every(1, indeterminate=records.has_indeterminate)

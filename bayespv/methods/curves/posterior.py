@@ -14,6 +14,7 @@ from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.bayes.sample import Sample
 from bayespv.methods.bayes.samplers.chains import Values, in_blocks
 from bayespv.methods.bayes.samplers.density import Data
+from bayespv.methods.curves import grades
 from bayespv.methods.curves.likelihood import Curves, Part, by_kind
 from bayespv.methods.curves.ranks import Ranked, area_tables, ranked_tests
 
@@ -69,11 +70,12 @@ def drawn_curves(fit: Posterior, estimated: Curves | None) -> Curves:
     layout = layout_of(fit.study)
     rng = np.random.default_rng([fit.seed or 0, 1])  # apart from the model's own stream
     if by_kind(layout):
-        tests = [(each, fit._draws.cells.T) for each in ranked_tests(layout.rows, by_kind=True)]
+        areas, cutoffs = grades.areas(fit, rng), grades.cutoff_tables(fit, rng)
     else:
         tests = _of_records(fit, rng)
-    areas = np.column_stack([test.area(cells) for test, cells in tests if test.marker])
-    tables = [area_tables(areas), *(test.tables(cells) for test, cells in tests)]
+        areas = np.column_stack([test.area(cells) for test, cells in tests if test.marker])
+        cutoffs = [test.tables(cells) for test, cells in tests]
+    tables = [area_tables(areas), *cutoffs]
     samples = [Sample(each) for each in tables]
     if needs_widening(fit):
         assert estimated is not None

@@ -6,10 +6,11 @@ import numpy as np
 
 from bayespv.data.layout import Layout
 from bayespv.data.patterns import Array, nobody_verified
+from bayespv.data.rows.words import MISSING
 from bayespv.inference.likelihoods import expected_cells
 from bayespv.inference.measures import Quantity
-from bayespv.methods.curves.likelihood import Curves
-from bayespv.methods.curves.ranks import Ranked, area_tables, ranked_tests
+from bayespv.methods.curves.likelihood import Curves, score_curves
+from bayespv.methods.curves.ranks import Area, Ranked, area_tables, ranked_tests
 from bayespv.methods.frequentist.scores.effective import sums_by_kind, sums_by_record
 from bayespv.methods.quoting import Quoted
 
@@ -55,10 +56,25 @@ def _left_open(layout: Layout, *, pooled: bool) -> Array | None:
     return _extremes(ranked_tests(layout.rows, by_kind=not layout.covariates), known, unknown)
 
 
-def quoted_curves(layout: Layout, lead: str, found: dict[str, Curves]) -> Curves:
-    """Return the figures of `lead`, but for those on which a prior would have the last word."""
+def _without_prior(layout: Layout, drawn: Curves, estimated: Curves | None) -> Curves:
+    """Quote a fully verified study as if it had no blanks, wherever its data need no model."""
+    areas, cutoffs = Quoted(drawn.areas), [Quoted(each) for each in drawn.cutoffs]
+    if estimated is not None and np.isfinite(estimated.areas.estimate(Area())).all():
+        areas = Quoted(estimated.areas, method="ml")
+    if estimated is not None or not layout.clusters:
+        scores = score_curves(layout, estimated).cutoffs
+        for j in np.flatnonzero((layout.rows.results != MISSING).all(axis=0)):
+            cutoffs[j] = Quoted(scores[j], method="score")
+    return Curves(areas, cutoffs)
+
+
+def quoted_curves(layout: Layout, chosen: list[str], found: dict[str, Curves]) -> Curves:
+    """Return the first method's figures, but for those on which a prior would decide."""
+    lead = chosen[0]
     own, pooled = found[lead], lead == "hierarchical"
     areas, cutoffs = Quoted(own.areas), [Quoted(each) for each in own.cutoffs]
+    if layout.has_missing and "ml" in chosen[1:] and not layout.counts[:, 2].any():
+        return _without_prior(layout, own, found.get("ml"))
     if lead in ("ml", "score") or layout.has_missing:
         return Curves(areas, cutoffs)
     if "score" in found:

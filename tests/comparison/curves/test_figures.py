@@ -69,9 +69,8 @@ def test_partly_verified_grades():
     )
     table, rng = GRADES["n"].to_numpy().reshape(3, -1), np.random.default_rng(0)
     weights = np.array(found.to_dict()["results"]["saturated"]["settings"]["pattern_weights"])
-    shares = rng.dirichlet(table.sum(axis=0) + 2 * weights, 20_000)
-    ill = shares * rng.beta(table[0] + weights, table[1] + weights, shares.shape)
-    well = shares - ill
+    found_ill = rng.binomial(table[2], rng.beta(*(table[:2] + weights), (20_000, 5)))
+    ill, well = rng.gamma(np.array([table[0] + found_ill, table[1:].sum(axis=0) - found_ill]) + 0.1)
     drawn = ((ill @ outranks(range(5))) * well).sum(axis=1) / ill.sum(axis=1) / well.sum(axis=1)
     error = drawn.std() * np.sqrt(1 / 8000 + 1 / 20_000)
     within_monte_carlo(found.quoted["estimate"][0], drawn.mean(), error)
