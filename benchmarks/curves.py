@@ -10,23 +10,33 @@ import tempfile
 import time
 import tracemalloc
 from dataclasses import replace
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import bayespv as bpv
+from bayespv.comparison.curves.run import curve_of, read_markers
+from bayespv.data.design import design_of
+from bayespv.inference.assumptions import AT_RANDOM
+from bayespv.methods.quoting import default_model
+from bayespv.methods.registry import Request
+from benchmarks.broken_forms import unchecked
 from benchmarks.common import main, ratio, show
+from benchmarks.grade_designs import SHAPES, BlankDesign, GradeDesign
 from benchmarks.marker_designs import NAMES, MarkerDesign
 
 KINDS = {
-    "two measurements": (False, False),
-    "grades and a measurement": (True, False),
-    "two grades": (True, True),
+    "two measurements": lambda rng, _: MarkerDesign.random(rng, (False, False)),
+    "grades and a measurement": lambda rng, _: MarkerDesign.random(rng, (True, False)),
+    "two grades": lambda rng, _: MarkerDesign.random(rng, (True, True)),
+    "two grades, uneven risk": lambda rng, i: GradeDesign.of_shape(rng, SHAPES[i % len(SHAPES)]),
+    "two grades, blanks": lambda rng, _: BlankDesign.drawn(rng),
 }
 UNITS = "import pymc, arviz", "import pymc"  # PyMC 6 leaves ArviZ until it is needed
-DESIGNS, STUDIES = 4, 60  # of each kind, and of each design
+DESIGNS, DRAWS = 8, 250  # of each kind, and of each chain
+STUDIES = dict(zip(KINDS, (10, 10, 40, 40, 15), strict=True))  # of each design
+STUDIES_OF_CUTOFFS = 2
 
 
 def _curve(rows, **options):
@@ -51,50 +61,57 @@ def _true_figure(design, row):
     return parts[row.measure][0] / sum(parts[row.measure])
 
 
-def _one_study(design, areas, rng):
-    """Yield each figure's error and coverage, and whether the curve warned."""
-    found = _curve(design.draw(rng), seed=int(rng.integers(2**31)))
-    pairs = found.contrasts().query("method == @found.lead")
-    quoted, cutoffs = pd.concat([found.quoted, pairs]), found.cutoffs()
-    truths = [_true_figure(design, row) for row in cutoffs.itertuples()]
-    for table, names, true in (
-        (quoted, ["AUC a", "AUC b", "difference"], areas),
-        (found.verified_only(), ["verified only"] * 2, areas[:2]),
-        (cutoffs, cutoffs["measure"], truths),
-    ):
-        for row, name, truth in zip(table.itertuples(), names, true, strict=True):
-            yield name, row.estimate - truth, row.lower <= truth <= row.upper, bool(found.warnings)
+def _covers(table, truths):
+    return (table["lower"].to_numpy() <= truths) & (truths <= table["upper"].to_numpy())
 
 
-def rounds(seed, designs):
-    """Yield, without end, the figures of one more study of each design."""
-    rng = np.random.default_rng(seed)
-    drawn = [(kind, MarkerDesign.random(rng, KINDS[kind])) for kind in [*KINDS] * designs]
-    areas = [_true_areas(design) for _, design in drawn]
-    while True:
-        found = [
-            (kind, number, *each)
-            for number, (kind, design) in enumerate(drawn)
-            for each in _one_study(design, areas[number], rng)
-        ]
-        yield pd.DataFrame(found, columns=["kind", "design", "figure", "bias", "covers", "warned"])
+def _areas(design, rng):
+    """Return the quoted areas and their difference; skip the cut-offs' score intervals."""
+    reading = {"tests": NAMES, "disease": "disease", "missing_results": "model"}
+    study = read_markers(design.draw(rng), reading)
+    model = default_model(Request(design_of(study), AT_RANDOM))
+    methods = [model, "ml"] if isinstance(design, BlankDesign) else [model]
+    found = curve_of(study, methods=methods, draws=DRAWS, seed=int(rng.integers(2**31)))
+    return pd.concat([found.quoted, found._quoted["contrasts"]])
 
 
-def summarise(table):
-    for column in ("covers", "bias", "warned"):
-        show(
-            f"Over all designs: {column}", table.pivot_table(column, "kind", "figure", margins=True)
-        )
-    areas = table[table["figure"].isin(["AUC a", "AUC b", "difference"])]
-    each = areas.pivot_table("covers", ["design", "kind"], "figure")
-    show("The coverage in each design", each)
-    print(f"\n{(each.to_numpy() >= 0.92).sum()} of {each.size} figures cover 92% or more.")
+def _designs(options):
+    """Yield each design's kind, the design, and the random stream of its studies."""
+    for place, (kind, draw) in enumerate(KINDS.items()):
+        for number in range(1 if options.quick else DESIGNS):
+            rng = np.random.default_rng([options.seed, place, number])
+            yield kind, draw(rng, number), rng
 
 
-def coverage(options):
-    """95% intervals of AUCs, their differences and all cut-offs; one that is withheld misses."""
-    designs, studies = (1, 1) if options.quick else (DESIGNS, STUDIES)
-    summarise(pd.concat(islice(rounds(options.seed, designs), studies)))
+def areas(options):
+    """95% intervals of AUCs and of their differences; one that is withheld is counted apart."""
+    rows = []
+    for number, (kind, design, rng) in enumerate(_designs(options)):
+        truths = _true_areas(design)
+        for _ in range(1 if options.quick else STUDIES[kind]):
+            with unchecked():
+                found = _areas(design, rng)
+            errors = found["estimate"].to_numpy() - truths
+            figures = {"figure": ["AUC", "AUC", "difference"], "kind": kind, "design": number}
+            figures |= {"covers": np.where(np.isnan(errors), np.nan, _covers(found, truths))}
+            rows.append(pd.DataFrame(figures | {"bias": errors, "withheld": np.isnan(errors)}))
+    table = pd.concat(rows, ignore_index=True)
+    for column in ("covers", "bias", "withheld"):
+        show(column, table.pivot_table(column, "kind", "figure", margins=True))
+    show("Each design's coverage", table.pivot_table("covers", ["kind", "design"], "figure"))
+
+
+def cutoffs(options):
+    """95% intervals of the four figures at every cut-off; one that is withheld misses."""
+    rows = []
+    for kind, design, rng in _designs(options):
+        for _ in range(1 if options.quick else STUDIES_OF_CUTOFFS):
+            chosen = {"missing_results": "model", "draws": DRAWS, "seed": int(rng.integers(2**31))}
+            with unchecked():
+                found = _curve(design.draw(rng), **chosen).cutoffs()
+            truths = np.array([_true_figure(design, row) for row in found.itertuples()])
+            rows.append({"kind": kind, "covers": _covers(found, truths).mean()})
+    show("Coverage", pd.DataFrame(rows).groupby("kind")["covers"].agg(["mean", "sem", "count"]))
 
 
 def _rows(patients):
@@ -139,4 +156,6 @@ def scaling(options):
 
 
 if __name__ == "__main__":
-    main(__doc__, {"coverage": coverage, "cold-start": cold_start, "scaling": scaling})
+    main(
+        __doc__, {"areas": areas, "cutoffs": cutoffs, "cold-start": cold_start, "scaling": scaling}
+    )
