@@ -5,9 +5,17 @@ from itertools import compress
 
 import numpy as np
 
+from bayespv.data.grouping import Grouping
 from bayespv.data.patterns import Array
 from bayespv.data.records import Records
 from bayespv.data.study import Study, study_from_records
+
+
+def stratified_by(study: Study, grouping: Grouping) -> Study:
+    """Return the study of whose strata the groups are made."""
+    if (records := grouping.records) is None:
+        return study
+    return Study(records.clear_counts(), study.tests, grouping.strata, _records=records)
 
 
 def study_within(study: Study, strata: Array) -> Study:

@@ -197,6 +197,12 @@ class Records:
                 f"{MAX_GROUPS_IF_UNCLEAR:,}; this study has {self.strata:,} strata and "
                 f"{2**self.tests:,} patterns. Merge some strata, or compare fewer tests."
             )
+        kinds = self.basis.kinds if self.basis and not self.has_missing else 0
+        if self.strata * kinds > MAX_GROUPS:
+            raise InputError(
+                f"The tests' columns combine in {kinds:,} ways, in each of {self.strata:,} strata; "
+                f"the limit is {MAX_GROUPS:,} in all. Merge some grades or strata."
+            )
         most = MAX_GROUPS_IF_UNCLEAR if self.has_indeterminate else MAX_GROUPS
         if self.strata * (patterns := len(self.kinds()[0])) > most:
             raise InputError(

@@ -1,6 +1,6 @@
 """A study: validated, immutable counts and their names."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from pathlib import Path
@@ -248,7 +248,12 @@ class Study(display.Displayed):
         records, names, notes = ruled_records(records, self.tests, tests)
         counts, notes = records.clear_counts(), [*self.notes, *notes]
         return replace(
-            self, counts=counts, tests=tuple(names), notes=tuple(notes), _records=records
+            self,
+            counts=counts,
+            tests=tuple(names),
+            notes=tuple(notes),
+            _records=records,
+            _subgroups=regrouped(self, lambda own: ruled_records(own, self.tests, tests)[0]),
         )
 
     @property
@@ -328,7 +333,8 @@ class Study(display.Displayed):
 
     def _key(self) -> tuple[object, ...]:
         content = self.counts.tobytes() if self._records is None else self._records.key()
-        return self.tests, self.strata, self._subgroups, content, self.population
+        subgroups = tuple(each.key() for each in self._subgroups)
+        return self.tests, self.strata, subgroups, content, self.population
 
     def _blocks(self) -> list[display.Block]:
         table = self.table()
@@ -368,19 +374,34 @@ def populations_of(study: Study) -> list[str]:
     return [name.removeprefix(f"{study.population}=") for name in study.strata if study.population]
 
 
+def regrouped(study: Study, change: Callable[[Records], Records]) -> tuple[Grouping, ...]:
+    """Return a study's subgroups, after a change to its records."""
+    return tuple(each.with_records(change) for each in study._subgroups)
+
+
 def with_either_reference(study: Study) -> Study:
     """Return the study that takes any alternative reference as the gold standard."""
     if study._records is None or study._records.alternative is None:
         return study
     records = study._records.with_either_reference()
-    return replace(study, counts=records.clear_counts(), _records=records, no_reference=False)
+    return replace(
+        study,
+        counts=records.clear_counts(),
+        no_reference=False,
+        _records=records,
+        _subgroups=regrouped(study, Records.with_either_reference),
+    )
 
 
 def without_alternative(study: Study) -> Study:
     """Return the study as it would be read without its alternative reference."""
     if study._records is None or study._records.alternative is None:
         return study
-    return replace(study, _records=replace(study._records, alternative=None).merged())
+
+    def without(records: Records) -> Records:
+        return replace(records, alternative=None).merged()
+
+    return replace(study, _records=without(study._records), _subgroups=regrouped(study, without))
 
 
 def without_strata(study: Study) -> Study:

@@ -12,7 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from bayespv.data.group_study import study_within
+from bayespv.data.group_study import stratified_by, study_within
 from bayespv.data.grouping import Grouping
 from bayespv.data.layout import layout_of
 from bayespv.data.patterns import Array
@@ -28,6 +28,7 @@ from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.scores.intervals import solve_together
 from bayespv.support.errors import InputError, UnsupportedError, hold_warnings
+from bayespv.support.wording import named
 
 LEAST_VERIFIED = 10
 F = TypeVar("F", bound=Callable[..., Any])
@@ -62,7 +63,8 @@ def _again(
     if whole.seed is not None:
         own["seed"] = whole.seed
     if isinstance(source := own.get("source"), Posterior):
-        own["source"] = source._splits[whole.study._subgroups.index(grouping)].groups[index].result
+        split = next(each for each in source._splits if each.column == grouping.column)
+        own["source"] = split.groups[index].result
     return method(study, *args, **own)
 
 
@@ -70,14 +72,15 @@ def odds_within(whole: Result, study: Study) -> Any:
     """Return the odds in the unverified for a group, which may lack some kinds of patient."""
     if not isinstance(odds := whole._core.assumptions.odds, tuple):
         return odds or 1.0
-    named = dict(zip(layout_of(whole.study).kinds.labels, odds, strict=True))
+    by_kind = dict(zip(layout_of(whole.study).kinds.labels, odds, strict=True))
     usual = odds[0] if len(set(odds)) == 1 else 1.0
-    return [named.get(kind, usual) for kind in layout_of(study).kinds.labels]
+    return [by_kind.get(kind, usual) for kind in layout_of(study).kinds.labels]
 
 
 def masked(whole: Posterior, study: Study, grouping: Grouping, index: int) -> Posterior:
     """Return the part of a joint posterior that is about one group."""
-    if not _is_joint(whole):
+    require_stratum(grouping)
+    if not _is_joint(whole, grouping):
         raise UnsupportedError("The model's draws do not hold the cells of each stratum.")
     if layout_of(study).kinds.labels != layout_of(whole.study).kinds.labels:
         raise UnsupportedError("It lacks some kind of result that the model has.")
@@ -95,8 +98,19 @@ def masked(whole: Posterior, study: Study, grouping: Grouping, index: int) -> Po
     return fit
 
 
-def _is_joint(result: Result) -> bool:
-    if not isinstance(result, Posterior):
+def require_stratum(grouping: Grouping) -> None:
+    """Refuse a group's figures from what the user made for the strata alone."""
+    if grouping.records is not None:
+        raise UnsupportedError(
+            f"What you gave does not tell the groups apart, since {grouping.column} is no stratum "
+            "of the study. Name a column of those groups in ",
+            named("strata"),
+            " too.",
+        )
+
+
+def _is_joint(result: Result, grouping: Grouping) -> bool:
+    if not isinstance(result, Posterior) or grouping.records is not None:
         return False
     return "stratum_cells" in result._draws.groups[variables.TABLE_GROUP]
 
@@ -114,7 +128,8 @@ def restore(result: Result, groups: Mapping[str, list[Group]]) -> None:
 
 def _split(result: Result, group: Callable[[Grouping, int], Group], grouping: Grouping) -> Split:
     groups = tuple(group(grouping, i) for i in range(len(grouping.groups)))
-    shared = _is_joint(result) or result.study.population or layout_of(result.study).clusters
+    joint = _is_joint(result, grouping)
+    shared = joint or result.study.population or layout_of(result.study).clusters
     correlation = partial(_correlation, result, grouping) if shared else None
     df = result._core.remember(("df",), lambda: float(layout_of(result.study).df))
     return Split(result.study, grouping, groups, correlation, df)
@@ -125,7 +140,8 @@ def _studies(whole: Study, grouping: Grouping) -> list[Study]:
     kept = vars(whole).setdefault("_group_studies", {})
     if grouping not in kept:
         layout_of(whole).rows  # noqa: B018  (a saved study that has lost them says so)
-        kept[grouping] = [study_within(whole, strata) for strata in grouping.masks]
+        stratified = stratified_by(whole, grouping)
+        kept[grouping] = [study_within(stratified, strata) for strata in grouping.masks]
         if not (whole.population or layout_of(whole).alternative is not None):
             solve_together([each for each in kept[grouping] if each.verified >= LEAST_VERIFIED])
     return kept[grouping]
@@ -158,11 +174,11 @@ def _correlation(result: Result, grouping: Grouping, quantity: Quantity) -> Arra
         if result.study.population:  # the model rules out an interaction, so it cannot test for one
             values = len(quantity.values(layout.possible * 1.0))
             return np.full((values, len(masks), len(masks)), np.nan)
-        if isinstance(result, Posterior) and _is_joint(result):
+        if isinstance(result, Posterior) and _is_joint(result, grouping):
             cells = np.einsum("gs,dsak->dgak", 1.0 * masks, result._draws.stratum_cells())
             covariance = moments(np.swapaxes(quantity.values(layout.kinds.tables(cells)), 1, 2))[1]
         else:
-            covariance = _between_clusters(result.study, masks, quantity)
+            covariance = _between_clusters(stratified_by(result.study, grouping), masks, quantity)
         sd = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
         found = np.nan_to_num(covariance / sd[:, :, None] / sd[:, None])
         return np.where(np.eye(len(masks)), 1, found)

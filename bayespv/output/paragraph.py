@@ -215,9 +215,16 @@ def methods_paragraph(comparison: Comparison) -> tuple[str, list[str]]:
             g.result.method for split in lead._splits for g in split.groups if g.result
         )
         sentences.append(
-            f"Subgroups by {listing((each.column for each in groupings), 12)} were strata of the "
-            "overall analysis, and variation between them was tested by Cochran's Q."
+            f"Variation between subgroups by {listing((each.column for each in groupings), 12)} "
+            "was tested by Cochran's Q."
         )
+        if strata := [each.column for each in groupings if each.records is None]:
+            sentences.append(f"The overall analysis was stratified by {listing(strata, 12)}.")
+        if others := [each.column for each in groupings if each.records is not None]:
+            sentences.append(
+                f"The overall analysis was not stratified by {listing(others, 12, 'or')}, with "
+                "which verification was not clearly associated."
+            )
         if others := [describe(name) for name in fitted if name != lead.method]:
             sentences.append(f"A group's own figures were estimated by {' or '.join(others)}.")
     if lead.risk_threshold is not None:

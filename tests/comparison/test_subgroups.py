@@ -197,7 +197,64 @@ def test_a_rule_makes_groups_and_columns_combine():
     sizes = bpv.maximum_likelihood(study).subgroups().groupby("group")["patients"].first()
     older = (ROWS["age"] >= 65).sum()
     assert sizes.to_dict() == {"A": 400, "B": 462, "age < 65": 862 - older, "age >= 65": older}
-    assert len(study.strata) == 4
+    assert study.strata == ("site=A", "site=B")
+
+
+# Verification ignores site and sex, but crossed they leave a -- with nobody verified.
+THIN = rows(
+    A=[[20, 6, 3, 1], [5, 8, 10, 4], [2, 4, 10, 90]],
+    B=[[15, 2, 7, 0], [6, 14, 5, 3], [3, 5, 8, 70]],
+).assign(sex=lambda frame: np.where(frame.index % 2, "F", "M"))
+THIN.loc[(THIN["site"] == "B") & (THIN["new"] + THIN["old"] + THIN["disease"] == 0), "sex"] = "F"
+
+
+@pytest.mark.parametrize(
+    ("frame", "options"),
+    [
+        (THIN, {}),
+        (THIN, {"tests": ["level >= 4", "old"]}),
+        (THIN, {"cluster": "clinic"}),
+        (THIN.dropna(), {}),
+    ],
+)
+def test_subgroups_that_did_not_shape_verification_change_no_overall_figure(frame, options):
+    study = read(frame, ["site", "sex"], **options)
+    asked, plain = map(bpv.maximum_likelihood, (study, read(frame, None, **options)))
+    assert asked.summary().equals(plain.summary()) and asked.warnings == plain.warnings
+    assert "The overall figures are not stratified by site or sex, since" in " ".join(study.notes)
+    found = asked.subgroups()
+    alone = bpv.maximum_likelihood(read(frame[frame["sex"] == "F"], None, **options)).summary()
+    close(found[found["group"] == "F"][FIGURES], alone[FIGURES], 1e-9)
+    assert picked(asked.interactions(), ["ppv"])["p_value"].notna().all()
+
+
+def test_a_subgroup_that_shaped_verification_is_a_stratum_and_the_other_is_not():
+    keen = [[20, 6, 3, 20], [5, 8, 10, 60], [2, 4, 10, 20]]
+    lax = [[15, 2, 7, 0], [6, 14, 5, 10], [3, 5, 8, 190]]
+    study = read(rows(keen=keen, lax=lax), ["age >= 65", "site"], tests=["new"])
+    assert study.strata == ("site=keen", "site=lax")
+    assert "Verification went with site, so the overall figures allow for it." in study.notes
+    healthy = 123 * 70 / 93 + 220 * 15 / 22
+    close(picked(bpv.maximum_likelihood(study).summary(), ["npv"])["estimate"], [healthy / 343])
+
+
+def test_a_subgroup_is_a_stratum_on_request():
+    assert len(read(THIN, ["site", "sex"], strata=["site", "sex"]).strata) == 4
+
+
+def test_groups_that_are_no_strata_follow_new_tests_and_saving(tmp_path):
+    study, women = read(THIN, "sex"), read(THIN[THIN["sex"] == "F"], None)
+    bpv.save(bpv.maximum_likelihood(study), tmp_path / "groups.nc")
+    again = bpv.load(tmp_path / "groups.nc").study
+    assert again == study != read(THIN.assign(sex=np.roll(THIN["sex"], 1)), "sex")
+    found = bpv.maximum_likelihood(again.with_tests(["new or old"])).subgroups()
+    alone = bpv.maximum_likelihood(women.with_tests(["new or old"])).summary()
+    close(found[found["group"] == "F"][FIGURES], alone[FIGURES], 1e-9)
+
+    drawn = np.random.default_rng(1).dirichlet(np.full(8, 9), (2, 100)).reshape(2, 100, 2, 4)
+    cells = xr.Dataset({"cells": (("chain", "draw", "status", "pattern"), drawn)})
+    (column,) = bpv.posterior_from(cells, study).to_dict()["subgroups"]
+    assert "sex is no stratum" in column["groups"][0]["withheld"]
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,8 @@ from bayespv.comparison.followups.catalogue import FOLLOW_UPS
 from bayespv.comparison.record import Comparison
 from bayespv.comparison.saved import encoding, migrations
 from bayespv.comparison.saved.encoding import fields_of, rebuilt
-from bayespv.data.study import Study
+from bayespv.data.records import Records
+from bayespv.data.study import Study, regrouped
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.results import Result
 from bayespv.inference.subgroups import Group
@@ -39,7 +40,7 @@ _ENGINE: Any = "h5netcdf"
 def _pack_study(study: Study) -> dict[str, Any]:
     packed = {name: value for name, value in fields_of(study).items() if name[0] != "_"}
     records = study._records and study._records.added_up()
-    return packed | {"records": records, "subgroups": study._subgroups}
+    return packed | {"records": records, "subgroups": regrouped(study, Records.added_up)}
 
 
 def _pack_group(group: Group, tag: str, groups: dict[str, xr.Dataset]) -> dict[str, Any]:

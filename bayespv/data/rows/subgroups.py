@@ -1,15 +1,21 @@
-"""Read the groups that a column, or a rule, makes of the patients."""
+"""Read the groups that a column, or a rule, makes of the patients, and settle the strata."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from bayespv.data.grouping import MAX_SUBGROUPS
+from bayespv.data.grouping import MAX_SUBGROUPS, Grouping
 from bayespv.data.patterns import Array
+from bayespv.data.records import Records
+from bayespv.data.rows.columns import Roles
+from bayespv.data.rows.options import Reading
 from bayespv.data.rows.rules.book import Bound
 from bayespv.data.rows.rules.syntax import Condition, spelt
 from bayespv.data.rows.sheet import Sheet
-from bayespv.data.rows.strata import Factor, number_levels
+from bayespv.data.rows.strata import Factor, grouping_of, number_levels, read_stratum, stratify
 from bayespv.data.rows.words import NEGATIVE, POSITIVE
-from bayespv.support.errors import InputError
+from bayespv.data.verification.subgroups import choose_strata
+from bayespv.support.errors import InputError, listing
 from bayespv.support.wording import named
 
 BLANK = "(blank)"
@@ -65,3 +71,54 @@ def _opposite(bound: Bound) -> str:
     if isinstance(tree, Condition) and tree.sign in _OPPOSITE:
         return f"{tree.operand} {_OPPOSITE[tree.sign]} {tree.values[0].text}"
     return f"not ({rule.body})"
+
+
+class Strata:
+    """The columns that the user named as strata, and then the subgroups that are chosen as such."""
+
+    def __init__(
+        self, sheet: Sheet, groups: list[Factor], roles: Roles, reading: Reading, patterns: int
+    ) -> None:
+        self._groups, self._size, self._patterns = groups, len(sheet), patterns
+        self._named = [read_stratum(sheet[i]) for i in roles.strata]
+        self._word = "Strata" if reading.population is None else "Populations"
+        asked = {sheet.find(name) for name in reading.strata}
+        self._left_out = [
+            group.name
+            for group, bound in zip(groups, roles.subgroups, strict=True)
+            if not (bound.is_column and bound.columns[0] in asked)
+        ]
+
+    @property
+    def _factors(self) -> list[Factor]:
+        return [*(each for each in self._groups if each.name not in self._left_out), *self._named]
+
+    def numbered(self) -> tuple[Array, tuple[str, ...]]:
+        """Return each row's stratum, and the strata's names."""
+        return stratify(self._factors, self._size, self._patterns)
+
+    def crossed(self) -> Array:
+        """Number the rows by every subgroup and stratum at once, with no limit."""
+        return stratify([*self._groups, *self._named], self._size, patterns=0)[0]
+
+    def choose(self, rows: Records, kept: Array) -> list[str]:
+        """Settle which subgroups are strata, given the `kept` rows. Return the notes."""
+        notes = []
+        if levels := {g.name: g.level[kept] for g in self._groups if g.name in self._left_out}:
+            choice = choose_strata(rows, levels)
+            self._left_out = choice.left_out
+            notes = choice.notes(all_verified=rows.verified == rows.total)
+        if names := listing(each.name for each in self._factors):
+            notes.insert(0, f"{self._word}: {len(self.numbered()[1])}, by {names}.")
+        return notes
+
+    def groupings(self, rows: Records, kept: Array) -> tuple[Grouping, ...]:
+        return tuple(self._grouping(each, rows, kept) for each in self._groups)
+
+    def _grouping(self, group: Factor, rows: Records, kept: Array) -> Grouping:
+        if group.name not in self._left_out:
+            return grouping_of(group, self.numbered()[0])
+        stratum, labels = stratify([group, *self._factors], self._size, self._patterns)
+        records = replace(rows, stratum=stratum[kept], strata=len(labels)).merged()
+        records.check_size()
+        return replace(grouping_of(group, stratum), records=records, strata=labels)

@@ -1,6 +1,5 @@
 """Count the rows of a table by stratum, status and pattern."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -23,8 +22,8 @@ from bayespv.data.rows.rules.kinds import with_basis
 from bayespv.data.rows.rules.markers import with_markers
 from bayespv.data.rows.rules.notes import describe, refuse_indeterminate_status
 from bayespv.data.rows.sheet import Sheet
-from bayespv.data.rows.strata import Factor, grouping_of, read_stratum, stratify
-from bayespv.data.rows.subgroups import read_groups
+from bayespv.data.rows.strata import Factor
+from bayespv.data.rows.subgroups import Strata, read_groups
 from bayespv.data.rows.suspicions import cutoffs, flags, misreadings, repeats, spare
 from bayespv.data.rows.suspicions.collinearity import refuse_collinear
 from bayespv.data.rows.suspicions.folds import KEEP_FOLDED, folded_grades
@@ -83,8 +82,9 @@ class _Count:
         kept = (patients > 0) & ~settled.left_out
         self._check_covariates(patients, kept)
         groups = [self._groups(each, status, kept) for each in roles.subgroups]
-        stratum, labels = self._stratify(groups, 2 ** len(results))
-        self._check_spare_columns(answers, status, stratum, settled.left_out, weights)
+        strata = Strata(sheet, groups, roles, self.reading, 2 ** len(results))
+        stratum, labels = strata.numbered()
+        self._check_spare_columns(answers, status, strata.crossed(), settled.left_out, weights)
         if settled.unsettled:
             raise settled.unsettled
         if settled.excluded:
@@ -92,13 +92,19 @@ class _Count:
         self._unfold(answers, status, stratum, patients)
         table.doubts.stop()
 
-        records, alternative = None, self._alternative(status, patients)
+        alternative = self._alternative(status, patients)
+        rows = Records(np.column_stack(settled.results), status, stratum, patients, len(labels))
+        rows, records = replace(rows, alternative=alternative).take(kept), None
         ruled = roles.rules or self.folded
-        if settled.unclear or ruled or roles.cluster_and_covariates() or alternative is not None:
-            records = Records(
-                np.column_stack(settled.results), status, stratum, patients, len(labels)
-            )
-            records = self._in_full(replace(records, alternative=alternative), answers)
+        extras = ruled or roles.cluster_and_covariates() or alternative is not None
+        untidy = bool(kept.any() and (settled.unclear or extras))
+        if untidy:
+            rows = self._in_full(rows, answers, kept)
+        self.notes += strata.choose(rows, kept)
+        stratum, labels = strata.numbered()
+        rows = replace(rows, stratum=stratum[kept], strata=len(labels))
+        if untidy:
+            records = rows.merged()
         shape = len(labels), 3, 2 ** len(results)
         if records is None:
             cell = stratum * 3 + status
@@ -120,7 +126,7 @@ class _Count:
             "no_reference": self.reading.no_reference,
             "population": "" if self.reading.population is None else sheet.names[roles.strata[0]],
             "_records": records,
-            "_subgroups": tuple(grouping_of(each, stratum) for each in groups),
+            "_subgroups": strata.groupings(rows, kept),
         } | table.filtered
 
     def _weights(self) -> Array | None:
@@ -194,14 +200,6 @@ class _Count:
             met = answers.results[0]
         return read_groups(self.sheet, bound, met, status != MISSING, kept)
 
-    def _stratify(self, groups: Sequence[Factor], patterns: int) -> tuple[Array, tuple[str, ...]]:
-        factors = [*groups, *(read_stratum(self.sheet[i]) for i in self.roles.strata)]
-        stratum, labels = stratify(factors, len(self.sheet), patterns)
-        if factors:
-            what = "Strata" if self.reading.population is None else "Populations"
-            self.notes.append(f"{what}: {len(labels)}, by {listing(x.name for x in factors)}.")
-        return stratum, labels
-
     def _check_spare_columns(
         self,
         answers: Answers,
@@ -255,11 +253,9 @@ class _Count:
             )
         return found
 
-    def _in_full(self, rows: Records, answers: Answers) -> Records | None:
-        """Add the columns behind any rules, clusters and covariates; None if nobody is left."""
-        if not (kept := rows.patients > 0).any():
-            return None
-        sheet, roles, records = self.sheet.take(kept), self.roles, rows.take(kept)
+    def _in_full(self, records: Records, answers: Answers, kept: Array) -> Records:
+        """Give the `kept` rows the columns behind any rules, clusters and covariates."""
+        sheet, roles = self.sheet.take(kept), self.roles
         if roles.rules or self.folded:
             try:
                 records = with_markers(with_basis(records, answers, kept), answers)
@@ -280,4 +276,4 @@ class _Count:
             )
             refuse_collinear(records, terms.owners)
             self.notes += terms.notes
-        return records.merged()
+        return records

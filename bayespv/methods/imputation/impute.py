@@ -28,7 +28,7 @@ from bayespv.methods.imputation import augmentation
 from bayespv.methods.imputation.imputed import Imputed
 from bayespv.methods.imputation.pooling import INDIVIDUAL_TESTS
 from bayespv.methods.registry import accept, require_tidy
-from bayespv.methods.subgroups import attach, by_group
+from bayespv.methods.subgroups import attach, by_group, require_stratum
 from bayespv.support import validate
 from bayespv.support.errors import (
     BayesPVWarning,
@@ -272,6 +272,7 @@ def pool_imputations(study: Study, tables: Any, *, individual: str = "wang") -> 
 def _pool_group(
     completed: Array, individual: str, study: Study, grouping: Grouping, index: int
 ) -> Imputed:
+    require_stratum(grouping)
     return pool_imputations(study, list(completed[:, grouping.masks[index]]), individual=individual)
 
 

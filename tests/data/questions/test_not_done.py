@@ -82,7 +82,7 @@ def test_a_code_in_a_subgroup_makes_a_group_of_its_own():
     options = RULED | {"subgroups": ["age >= 65"]}
     cured, _ = answered("missing-code", written("age", FIRST, [999]), **options)
     assert cured == read(written("age", FIRST, [None]), **options)
-    assert len(cured.strata) == 3
+    assert cured._subgroups[0].groups == ("age >= 65", "age < 65", "(blank)")
 
 
 def test_a_code_in_a_covariate_adds_to_the_users_filter():

@@ -227,7 +227,7 @@ class Model(display.Displayed):
     def _fit_group(
         self, whole: Posterior, settings: Settings, study: Study, grouping: Grouping, index: int
     ) -> Posterior:
-        if self._joint:
+        if self._joint and grouping.records is None:
             return subgroups.masked(whole, study, grouping, index)
         odds = subgroups.odds_within(whole, study)
         pooled = layout_of(study).covariates or design_of(study).needs_pooling

@@ -1,0 +1,1 @@
+"""Whether anything besides what the user named shaped verification."""
