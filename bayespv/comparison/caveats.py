@@ -1,9 +1,11 @@
 """The conclusion's sentences on what the verdicts rest on: the method and the assumptions."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 from bayespv.comparison import latent
 from bayespv.comparison.findings import Findings, has_own_priors
+from bayespv.comparison.verdicts import DIFFER, UNDEFINED
 from bayespv.data.basis import Basis
 from bayespv.data.design import design_of
 from bayespv.data.layout import layout_of
@@ -12,12 +14,12 @@ from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.checks.reference_check import contradicted_patterns, contradictions
 from bayespv.inference.checks.study_warnings import absent_statuses
-from bayespv.inference.labels import marked_values
+from bayespv.inference.global_test import p_text
+from bayespv.inference.labels import labelled, marked_values
 from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
 from bayespv.inference.priors import Between
 from bayespv.inference.results import Result
 from bayespv.methods.bayes.checks import yardstick
-from bayespv.methods.bayes.checks.posterior_warnings import shaped_by_prior
 from bayespv.methods.bayes.posterior import Posterior, narrowed_in
 from bayespv.methods.quoting import set_aside
 from bayespv.methods.registry import CUSTOM, METHODS
@@ -55,7 +57,41 @@ def on_the_method(found: Findings) -> list[str]:
     sentences = _choice(found) + _prior(found)
     if found.lead._core.misfit:
         sentences.append("The model does not fit the table, so do not rely on its intervals.")
+    if _beside_the_data(found):
+        return sentences + _data_alone(found)
     return sentences + (_disagreement(found) if found.compared else [])
+
+
+def _beside_the_data(found: Findings) -> bool:
+    """Whether the other methods differ from the lead in what the user chose to assume."""
+    latent_classes = METHODS[found.lead.method].of_classes  # which ml assumes too
+    return found.priors_decide and ("stated_priors" in found.lead.settings or not latent_classes)
+
+
+def _data_alone(found: Findings) -> list[str]:
+    """Say in one sentence what the methods that use no prior find."""
+    if not found.compared:
+        return []
+    clauses, alone = [], found.prior_free
+    if alone is not None and alone.overall.verdict != UNDEFINED:
+        finds = "show" if alone.overall.verdict == DIFFER else "give no clear evidence"
+        test = alone.overall.deciding(alone.rules.level)
+        evidence = f"{test.name} test, p {display.p_relation(p_text(test))}"
+        clauses.append(f"{finds} that the predictive values differ ({evidence})")
+    if len(found.study.tests) == 2 and (sizes := _score_differences(found)):
+        clauses.append(f"put {' minus '.join(found.study.tests)} at {listing(sizes)}")
+    return [f"The data alone {', and '.join(clauses)}."] if clauses else []
+
+
+def _score_differences(found: Findings) -> list[str]:
+    if found.score is None:
+        return []
+    describe, sizes = partial(found.score.describe, level=found.rules.level), []
+    for row in labelled(found.study, found.differences, describe).itertuples():
+        if display.MISSING not in (shown := display.shown(row, 1, 100, 100)):
+            name = "" if sizes else interval_name(found, "score")
+            sizes.append(shown.bracketed(f" points in {MEASURES[row.measure].label}", name))
+    return sizes
 
 
 def _choice(found: Findings) -> list[str]:
@@ -110,14 +146,12 @@ def _prior(found: Findings) -> list[str]:
     ):
         return sentences
     source = yardstick.culprit(lead.method, lead.study)
-    if sentences:
-        return sentences + _gaps(found)
     if has_own_priors(lead):
-        if narrowed_in(lead) or shaped_by_prior(lead):
-            return [
-                "The priors or the dependence that were chosen, more than the data, shape some of "
-                "these figures: report that choice, with a run under the defaults."
-            ]
+        if not sentences:
+            chosen = "priors" if "stated_priors" in lead.settings else "dependence"
+            sentences.append(
+                f"These findings are the posterior's, under the {chosen} that you chose."
+            )
     elif measures := switched(found):
         sentences.append(
             f"{source} would narrow or shift the {listing(measures, 9)}, so for those the score "

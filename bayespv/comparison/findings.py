@@ -23,6 +23,7 @@ from bayespv.data.layout import layout_of
 from bayespv.data.patterns import Array, pairs
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.core import Figures
 from bayespv.inference.global_test import GlobalTest, named_test
 from bayespv.inference.interface import Columns, Inference, Statistic, upper_tail
 from bayespv.inference.labels import adjusted, labelled
@@ -39,14 +40,18 @@ from bayespv.methods.registry import METHODS, Request
 
 
 def choose_lead(results: Mapping[str, Result]) -> Result:
-    """Return the result to quote: a posterior that fits if there is one, else the score's."""
+    """Return the result to quote: a posterior that fits if there is one, else the score's.
+
+    Among posteriors, the one that holds the user's priors comes first.
+    """
 
     def faults(result: Result) -> tuple[bool, ...]:
         lesser = result.method != "score" or "score" in result._core.withheld
         posterior = isinstance(result, Posterior)
         # Maximum likelihood shares the faults of a latent class model.
         misfit = bool(result._core.misfit) and not METHODS[result.method].of_classes
-        return misfit, not posterior, set_aside(result) if posterior else lesser
+        unstated = "stated_priors" not in result.settings
+        return misfit, not posterior, unstated, set_aside(result) if posterior else lesser
 
     return min(results.values(), key=faults)
 
@@ -61,8 +66,9 @@ class Findings:
     results: Mapping[str, Result]
     lead: Result
     rules: Rules
-    # Under the default priors, non-inferiority also needs the score test.
+    # Under the default priors, the global verdict and non-inferiority rest on a prior-free test.
     confirmed: bool
+    marks: Figures | None = None  # which measures to take from the score method, if not the lead's
 
     @classmethod
     def of(cls, results: Mapping[str, Result], rules: Rules, name: str | None = None) -> "Findings":
@@ -101,7 +107,23 @@ class Findings:
         if not checkable or has_own_priors(lead):
             return Quoted(core)
         score = self.score if "score" in self.results else None
-        return Quoted(core, score_behind(lead), score, lead.method == "hierarchical", core.figures)
+        marks = core.figures if self.marks is None else self.marks
+        return Quoted(core, score_behind(lead), score, lead.method == "hierarchical", marks)
+
+    @property
+    def priors_decide(self) -> bool:
+        """Whether every verdict is the posterior's, since the user chose what it assumes."""
+        return isinstance(self.lead, Posterior) and not self.confirmed
+
+    @cached_property
+    def prior_free(self) -> "Findings | None":
+        """What the methods that use no prior find by themselves, if any ran."""
+        results = {
+            name: result
+            for name, result in self.results.items()
+            if not isinstance(result, Posterior) and result.method != "mi"
+        }
+        return Findings.of(results, self.rules) if results else None
 
     @property
     def has_score(self) -> bool:
@@ -127,7 +149,9 @@ class Findings:
             test = named_test(BONFERRONI, bonferroni_test(self.quoted, self.lead.prevalence))
             return self._judged(self.lead, test)
         wanted = [str(recommended_test(self.study.counts)), "score"]
-        if design_of(self.study).missing_results:
+        if self.priors_decide:
+            wanted = []
+        elif design_of(self.study).missing_results:
             wanted = ["wilks"]
         elif isinstance(self.lead, Posterior) and needs_effective_table(layout_of(self.study)):
             # The model's own test is the more powerful, so it stands unless its figures do not.
@@ -281,15 +305,28 @@ class Findings:
         return verdicts.decide(alone, self.rules).sign
 
     def dissenters(self) -> dict[str, list[str]]:
-        """Name, by what they dispute, the methods whose own tests would conclude otherwise."""
-        verdict, signs = self.overall.verdict, verdicts.decide(self.evidence, self.rules).sign
+        """Name, by what they dispute, the methods whose own tests would conclude otherwise.
+
+        A method does not dispute a verdict that it gave.
+        """
+        overall = self.overall
+        # Maximum likelihood offers the score tests too, but its own test is Wald's.
+        scored = "score" in self.results and overall.test.name.startswith("score")
+        judge = "score" if scored else overall.method
         found: dict[str, list[str]] = {}
         for name, result in self.results.items():
             own = self._judge(result, result._core.tests[0]).verdict
-            if verdicts.UNDEFINED not in (own, verdict) and own != verdict:
-                found.setdefault("global", []).append(name)
+            if verdicts.UNDEFINED not in (own, overall.verdict) and own != overall.verdict:
+                if name != judge:
+                    found.setdefault("global", []).append(name)
             # With many pairs, some always lie so near the line that the methods part ways.
-            elif verdict == verdicts.DIFFER and len(self.study.tests) == 2:
-                for i in np.flatnonzero(np.abs(self.own_signs(result) - signs) > 0):
-                    found.setdefault(PREDICTIVE_VALUES[i], []).append(name)
+            elif overall.verdict == verdicts.DIFFER and len(self.study.tests) == 2:
+                for pair, sign in zip(self.verdicts.pairs, self.own_signs(result), strict=True):
+                    both = pair.verdict, verdicts.pair_verdict(sign)
+                    if (
+                        name != pair.method
+                        and verdicts.UNDEFINED not in both
+                        and both[0] != both[1]
+                    ):
+                        found.setdefault(pair.measure, []).append(name)
         return found

@@ -12,7 +12,7 @@ from bayespv.comparison import decisions, subgroups, tables
 from bayespv.comparison.conclusion import closing, conclusion
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.relevance import printed_warnings
-from bayespv.comparison.verdicts import DIFFER, Rules
+from bayespv.comparison.verdicts import Rules
 from bayespv.data.design import design_of
 from bayespv.data.study import Study, with_either_reference, without_alternative
 from bayespv.inference.analysis import Analysis
@@ -100,11 +100,7 @@ class Comparison(display.Reported):
         to be informative: the predictive values may then still be equal.
         """
         require_pairs(self.study)
-        overall = self._findings.overall
-        rejects = (overall.test.p_value or 0) < 1 - self.level
-        if overall.informative is not None and rejects and overall.verdict != DIFFER:
-            return overall.informative
-        return overall.test
+        return self._findings.overall.deciding(self.level)
 
     def verdicts(self) -> pd.DataFrame:
         """Return what the conclusion says of each pair's PPV and NPV, with the evidence.

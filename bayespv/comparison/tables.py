@@ -208,8 +208,9 @@ def _headline(found: Findings) -> str:
             f"evidence for that is p {display.p_relation(p_text(informative))}."
         )
     # Like the score test, the Bayes factor speaks of predictive values only for informative tests.
+    # It is the default prior's, so it would contradict a verdict under the user's own.
     holds = (
-        isinstance(found.lead, Posterior)
+        not found.priors_decide
         and (found.informative.p_value or 0) < 1 - found.rules.level
         and found.informative.df
     )

@@ -80,6 +80,13 @@ class GlobalVerdict:
     informative: GlobalTest | None
     p_value: float | None  # the one that decides
 
+    def deciding(self, level: float) -> GlobalTest:
+        """Return the test that the verdict turns on."""
+        rejects = (self.test.p_value or 0) < 1 - level
+        if self.informative is not None and rejects and self.verdict != DIFFER:
+            return self.informative
+        return self.test
+
 
 @dataclass(frozen=True)
 class PairVerdict:

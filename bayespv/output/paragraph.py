@@ -145,6 +145,8 @@ def methods_paragraph(comparison: Comparison) -> tuple[str, list[str]]:
     sentences = [f"Predictive values were estimated by {describe(lead.method)}."]
     if earlier := lead.settings.get("prior_from"):
         sentences.append(f"Priors on sensitivity and specificity were matched to {earlier}.")
+    if "stated_priors" in lead.settings:
+        sentences.append("The priors were informative, and every verdict was the posterior's.")
     if others := [describe(name) for name in comparison.results if name != lead.method]:
         sentences.append(f"Beside it we report {'; '.join(others)}.")
     if lead._core.assumptions.reference is not None:

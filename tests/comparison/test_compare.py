@@ -118,5 +118,5 @@ def test_any_sparse_table_runs_cleanly(counts):
 def test_a_prior_that_overturns_the_data_is_named_and_not_recommended():
     priors = {"sensitivity": {"new": bpv.Between(0.5, 0.7), "standard": bpv.Between(0.95, 0.99)}}
     text = bpv.compare(DEMENTIA, priors=priors, draws=300, seed=1).conclusion
-    assert "more than the data" in text
+    assert "The data alone show that the predictive values differ (score test" in text
     assert "For the pairs trust" not in text

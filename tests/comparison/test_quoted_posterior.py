@@ -40,12 +40,12 @@ def test_a_model_that_does_not_fit_gives_way():
     assert "since the Torrance-Rynard model does not fit the table" in found.conclusion
 
 
-def test_the_users_priors_are_kept_with_a_warning():
+def test_the_users_priors_are_kept():
     found = bpv.compare(DEMENTIA, priors={"sensitivity": bpv.Between(0.75, 0.8)}, draws=300, seed=1)
     assert (found.lead, "saturated" in found.results) == ("vacek", False)
-    assert "prior-narrows" in codes(found)
+    assert not codes(found)
     assert set(found.quoted["method"]) == {"vacek"}
-    assert "The priors or the dependence that were chosen" in found.conclusion
+    assert "under the priors that you chose" in found.conclusion
 
 
 def test_thin_strata_are_pooled_without_compiling():

@@ -86,3 +86,12 @@ def test_uninformative_tests_are_rarely_called_different():
     found = bpv.simulate(useless, 400, ["default", "ml:score"], studies=4000, measures=[], seed=1)
     ours, alone = found["rejection"].values.ravel()
     assert ours < 0.05 + 4 * np.sqrt(0.05 * 0.95 / 4000) < 0.99 < alone
+
+
+@pytest.mark.parametrize("methods", [["saturated", "ml", "score"], ["score"]])
+def test_the_method_that_gave_a_verdict_does_not_dispute_it(methods):
+    unequally_verified = study_of([[20, 24, 3, 3], [6, 0, 1, 40], [5, 0, 17, 60]])
+    found = bpv.compare(unequally_verified, methods, draws=300, seed=1)
+    assert found.global_test().name == "score-exact"
+    assert found.results["score"].global_test().p_value < 0.05 < found.global_test().p_value
+    assert "Score would conclude otherwise" not in found.conclusion

@@ -17,10 +17,8 @@ def test_priors_by_name_and_range():
         bpv.Vacek(DEMENTIA, priors={"sensitivty": (2, 2)})
 
 
-def test_a_strong_prior_is_pointed_out():
-    assert "rests-on-prior" in codes(
-        bpv.Vacek(DEMENTIA, priors={"sensitivity": (80, 20)}).fit(draws=300, seed=1)
-    )
+def test_a_prior_is_not_warned_of_for_having_an_effect():
+    assert not codes(bpv.Vacek(DEMENTIA, priors={"sensitivity": (80, 20)}).fit(draws=300, seed=1))
 
 
 @pytest.mark.parametrize(

@@ -135,7 +135,7 @@ def sampling_warnings(fit: Posterior) -> list[BayesPVWarning]:
     return found
 
 
-def shaped_by_prior(fit: Posterior) -> list[str]:
+def _shaped_by_prior(fit: Posterior) -> list[str]:
     """Name the figures that lie far from the data's own estimates, or are much more precise."""
     assumptions = fit._core.assumptions
     if (
@@ -167,7 +167,7 @@ def _influence_warnings(fit: Posterior) -> list[BayesPVWarning]:
     elif isinstance(fit._core.assumptions.odds, Between):
         odds = named("unverified_odds")
         message = ["The data say nothing of ", odds, ": that part of the answer is its prior."]
-    elif "prior_from" not in fit.settings and (figures := shaped_by_prior(fit)):
+    elif "stated_priors" not in fit.settings and (figures := _shaped_by_prior(fit)):
         fact = (
             f"The prior or the model's form, more than the data, shapes {listing(figures, 8)}: "
             "the posterior lies over a standard error from the data's own estimate, or is much "
@@ -179,10 +179,19 @@ def _influence_warnings(fit: Posterior) -> list[BayesPVWarning]:
     return [BayesPVWarning("rests-on-prior", message)]
 
 
+def _narrowed_unasked(fit: Posterior) -> list[Quantity]:
+    """Return the narrowed figures, but for those that the user's priors are meant to narrow."""
+    if not (stated := fit.settings.get("stated_priors")):
+        return narrowed_in(fit)
+    if not few_negatives(fit.study.counts) or any("sensitivity" in name for name in stated):
+        return []
+    # The default prior on the sensitivities still pulls on the thinly verified negatives.
+    return [each for each in narrowed_in(fit) if each.name in ("npv", "sensitivity")]
+
+
 def narrowing_warnings(fit: Posterior) -> list[BayesPVWarning]:
     """Say where the credible intervals claim more than the data alone support."""
-    # An earlier study is meant to narrow them, and is checked for conflict instead.
-    if "prior_from" in fit.settings or not narrowed_in(fit):
+    if not (figures := _narrowed_unasked(fit)):
         return []
     source = yardstick.culprit(fit.method, fit.study)
     cure = "The score intervals (the method score) use no prior"
@@ -190,11 +199,11 @@ def narrowing_warnings(fit: Posterior) -> list[BayesPVWarning]:
         cure = "Run it under missing at random too, where score intervals show by how much"
     fault = [
         f"{source} of the {fit.method} model narrows or shifts its intervals for "
-        f"{yardstick.in_words(narrowed_in(fit))}.",
+        f"{yardstick.in_words(figures)}.",
         "They leave out values that the data alone allow, so they can miss the truth more often "
         "than they claim.",
     ]
-    unchosen = fit.settings.get("informative") is False
+    unchosen = fit.settings.get("informative") is False or "stated_priors" in fit.settings
     if unchosen and few_negatives(fit.study.counts):
         negatives = fit.study.counts[:, :, -1]
         cause = (

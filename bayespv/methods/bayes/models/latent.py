@@ -247,11 +247,13 @@ class LatentModel(Model):
     def _settings(self) -> dict[str, Any]:
         sources = dict.fromkeys(prior.source for prior in self._earlier.values())
         blind = design_of(self.study).nobody_verified
+        stated = [name for name, prior in self.priors.items() if prior != UNIFORM]
         return {
             **({"identified": True} if blind and self._identified else {}),
             "dependence": self.dependence,
             "latent": self.latent,
             "informative": self._informative or self.dependence == "independent",
+            **({"stated_priors": stated} if stated else {}),
         } | ({"prior_from": listing(sources)} if sources else {})
 
     @property
