@@ -1,10 +1,11 @@
 """The conclusion: the verdicts in plain words."""
 
 from collections.abc import Iterable
+from itertools import compress
 
 import numpy as np
 
-from bayespv.comparison import caveats, decisions, subgroups
+from bayespv.comparison import borderline, caveats, decisions, subgroups
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.verdicts import DIFFER, HIGHER, LOWER, UNDEFINED, PairVerdict, Ranking
 from bayespv.data.design import design_of
@@ -24,6 +25,7 @@ def conclusion(found: Findings) -> list[str]:
     paragraphs = [
         (_comparison(found) if found.compared else _one_test(found)) + _missed_cases(found),
         _margin(found),
+        _borderline(found) if found.compared else [],
         subgroups.sentences(subgroups.of(found)),
         decisions.sentences(found),
         caveats.on_the_method(found),
@@ -211,6 +213,22 @@ def _margin(found: Findings) -> list[str]:
             "No score test can confirm this here, so treat a narrow pass with caution."
         )
     return sentences
+
+
+def _borderline(found: Findings) -> list[str]:
+    marks, judged = borderline.of(found), found.verdicts.pairs
+    topics = ["the global test"] if marks.overall else []
+    if marks.pairs.any():
+        topics.append(pair_names(compress(judged, marks.pairs)))
+    if marks.margins.any():
+        topics.append(f"non-inferiority for {pair_names(compress(judged, marks.margins))}")
+    if not topics:
+        return []
+    return [
+        f"The verdict is borderline on {', and on '.join(topics)}. It lies within the Monte Carlo "
+        "error of its threshold, so another seed or order of the tests could reverse it. Report "
+        "it as borderline."
+    ]
 
 
 def pair_names(pairs: Iterable[PairVerdict]) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayespv.comparison import decisions, subgroups, tables
+from bayespv.comparison import borderline, decisions, subgroups, tables
 from bayespv.comparison.conclusion import closing, conclusion
 from bayespv.comparison.findings import Findings
 from bayespv.comparison.relevance import printed_warnings
@@ -110,10 +110,13 @@ class Comparison(display.Reported):
         DataFrame
             ``verdict`` is ``"higher"``, ``"lower"``, ``"unclear"`` or ``"undefined"``, for the
             first test against the second. ``non_inferior`` is None without a margin. The
-            quoted interval and p-values stand beside those of the score method.
+            quoted interval and p-values stand beside those of the score method. ``borderline``
+            marks a row with a verdict that Monte Carlo error could reverse.
         """
         require_pairs(self.study)
         table = inert(pd.DataFrame(map(asdict, self._findings.verdicts.pairs)))
+        marks = borderline.of(self._findings)
+        table["borderline"] = marks.pairs | marks.margins
         return marked(table, self.study._inputs)
 
     def subgroups(self, scale: str | None = None) -> pd.DataFrame:
@@ -222,7 +225,7 @@ class Comparison(display.Reported):
                 "results": results,
                 "analyses": {name: each.to_dict() for name, each in self.analyses.items()},
                 "conclusion": {"text": self.conclusion, "lead": self.lead, "global_test": headline},
-                "verdicts": found.verdicts.to_dict() if found.compared else None,
+                "verdicts": _verdicts_of(found) if found.compared else None,
                 "warnings": [warning.to_dict() for warning in self.warnings],
                 "versions": self._versions,
             }
@@ -234,6 +237,14 @@ class Comparison(display.Reported):
 
     def _body(self) -> list[display.Block]:
         return tables_of(self) + closing(conclusion(self._findings), self.seed, self.warnings)
+
+
+def _verdicts_of(found: Findings) -> dict[str, Any]:
+    record, marks = found.verdicts.to_dict(), borderline.of(found)
+    record["global"]["borderline"] = marks.overall
+    for pair, mark in zip(record["pairs"], marks.pairs | marks.margins, strict=True):
+        pair["borderline"] = bool(mark)
+    return record
 
 
 def shortcuts_of(comparison: Comparison) -> dict[str, Result]:

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from os import PathLike
 from typing import Any, NoReturn
 
+from bayespv.comparison.borderline import more_draws
 from bayespv.comparison.earlier import with_earlier
 from bayespv.comparison.followups.catalogue import FOLLOW_UPS, suits_reference_sweep
 from bayespv.comparison.options import OWN, PASSED_ON, separate
@@ -19,6 +21,7 @@ from bayespv.methods.options import method_options, takers
 from bayespv.methods.quoting import companions, default_model, fit_quoted
 from bayespv.methods.registry import METHODS, Feature, Request, keeping_folded, of_classes
 from bayespv.support import files, validate
+from bayespv.support import progress as reporting
 from bayespv.support.errors import (
     BayesPVWarning,
     InestimableError,
@@ -67,6 +70,7 @@ def compare(
     >>> bpv.compare(bpv.datasets.dementia(), ["ml"]).global_test().name
     'score'
     """
+    again = partial(compare, study, methods, progress=progress, **options)
     stated, options = separate(options | {"methods": methods})
     odds, weaker = stated["unverified_odds"], _alternative(stated)
     assumptions = Assumptions.of(study, odds, stated["reference"], weaker)
@@ -143,8 +147,13 @@ def compare(
                 order.remove(name)
         results = {name: results[name]._at(prevalence, stated["risk_threshold"]) for name in order}
         comparison = Comparison(results, {}, **asdict(rules), seed=seed, named=picked)
-        for name in asked:
-            comparison.analyses[name] = FOLLOW_UPS[name].run(comparison._findings, progress)
+        chosen_size = options.get("draws") is not None or ready
+        if not chosen_size and (draws := more_draws(comparison._findings)):
+            reporting.note("A verdict lies near its threshold. Drawing more ...", progress)
+            comparison = again(draws=draws, seed=seed)
+        else:
+            for name in asked:
+                comparison.analyses[name] = FOLLOW_UPS[name].run(comparison._findings, progress)
     return announced(comparison)
 
 
