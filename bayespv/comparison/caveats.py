@@ -199,7 +199,7 @@ def _disagreement(found: Findings) -> list[str]:
         f"the {MEASURES[topic].plural}" if topic in MEASURES else "the global test"
         for topic in disputes
     ]
-    names = dict.fromkeys(METHODS[name].label for each in disputes.values() for name in each)
+    names = dict.fromkeys(label for each in disputes.values() for label in each)
     test, advice = found.overall.test.name, "Report that as borderline."
     if test.startswith("score") and list(disputes) == ["global"]:
         advice = f"Trust the {test} test, which holds its size in small tables."

@@ -305,9 +305,9 @@ class Findings:
         return verdicts.decide(alone, self.rules).sign
 
     def dissenters(self) -> dict[str, list[str]]:
-        """Name, by what they dispute, the methods whose own tests would conclude otherwise.
+        """Label, by what they dispute, the methods whose own tests would conclude otherwise.
 
-        A method does not dispute a verdict that it gave.
+        A method does not dispute a verdict that it gave, though another of its tests may.
         """
         overall = self.overall
         # Maximum likelihood offers the score tests too, but its own test is Wald's.
@@ -315,10 +315,12 @@ class Findings:
         judge = "score" if scored else overall.method
         found: dict[str, list[str]] = {}
         for name, result in self.results.items():
-            own = self._judge(result, result._core.tests[0]).verdict
+            label, usual = METHODS[result.method].label, result._core.tests[0]
+            own = self._judge(result, usual).verdict
             if verdicts.UNDEFINED not in (own, overall.verdict) and own != overall.verdict:
-                if name != judge:
-                    found.setdefault("global", []).append(name)
+                found.setdefault("global", []).append(
+                    f"the {usual} test" if name == judge else label
+                )
             # With many pairs, some always lie so near the line that the methods part ways.
             elif overall.verdict == verdicts.DIFFER and len(self.study.tests) == 2:
                 for pair, sign in zip(self.verdicts.pairs, self.own_signs(result), strict=True):
@@ -328,5 +330,5 @@ class Findings:
                         and verdicts.UNDEFINED not in both
                         and both[0] != both[1]
                     ):
-                        found.setdefault(pair.measure, []).append(name)
+                        found.setdefault(pair.measure, []).append(label)
         return found

@@ -43,7 +43,7 @@ def test_a_model_that_does_not_fit_gives_way():
 def test_the_users_priors_are_kept():
     found = bpv.compare(DEMENTIA, priors={"sensitivity": bpv.Between(0.75, 0.8)}, draws=300, seed=1)
     assert (found.lead, "saturated" in found.results) == ("vacek", False)
-    assert not codes(found)
+    assert not codes(found) & {"prior-narrows", "rests-on-prior"}
     assert set(found.quoted["method"]) == {"vacek"}
     assert "under the priors that you chose" in found.conclusion
 

@@ -91,7 +91,7 @@ def test_uninformative_tests_are_rarely_called_different():
 @pytest.mark.parametrize("methods", [["saturated", "ml", "score"], ["score"]])
 def test_the_method_that_gave_a_verdict_does_not_dispute_it(methods):
     unequally_verified = study_of([[20, 24, 3, 3], [6, 0, 1, 40], [5, 0, 17, 60]])
-    found = bpv.compare(unequally_verified, methods, draws=300, seed=1)
+    found = bpv.compare(unequally_verified, methods, seed=1)
     assert found.global_test().name == "score-exact"
     assert found.results["score"].global_test().p_value < 0.05 < found.global_test().p_value
-    assert "Score would conclude otherwise" not in found.conclusion
+    assert "the score test would conclude otherwise. Trust the score-exact test" in found.conclusion

@@ -18,7 +18,7 @@ def test_priors_by_name_and_range():
 
 
 def test_a_prior_is_not_warned_of_for_having_an_effect():
-    assert not codes(bpv.Vacek(DEMENTIA, priors={"sensitivity": (80, 20)}).fit(draws=300, seed=1))
+    assert not codes(bpv.Vacek(DEMENTIA, priors={"sensitivity": (80, 20)}).fit(seed=1))
 
 
 @pytest.mark.parametrize(

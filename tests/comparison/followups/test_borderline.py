@@ -55,6 +55,7 @@ def test_a_margin_at_the_end_of_an_interval_is_borderline():
     assert f"{SAID} non-inferiority for the NPV of new against standard." in found.conclusion
 
 
-def test_a_clear_verdict_costs_no_more_draws(comparison):
-    assert comparison.results["vacek"].settings["draws"] == 2000
-    assert SAID not in comparison.conclusion
+def test_a_clear_verdict_costs_no_more_draws():
+    found = bpv.compare(DEMENTIA, ["saturated"], seed=1)
+    assert found.results["saturated"].settings["draws"] == 2000
+    assert SAID not in found.conclusion
