@@ -86,7 +86,8 @@ def _data_alone(found: Findings) -> list[str]:
 def _score_differences(found: Findings) -> list[str]:
     if found.score is None:
         return []
-    describe, sizes = partial(found.score.describe, level=found.rules.level), []
+    describe = partial(found.score.describe, level=found.rules.level)
+    sizes: list[str] = []
     for row in labelled(found.study, found.differences, describe).itertuples():
         if display.MISSING not in (shown := display.shown(row, 1, 100, 100)):
             name = "" if sizes else interval_name(found, "score")
