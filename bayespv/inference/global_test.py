@@ -9,7 +9,7 @@ from bayespv.support.frames import plain
 
 @dataclass(frozen=True)
 class GlobalTest:
-    """A test that all the tests share one PPV and one NPV.
+    """A test that all the tests share one PPV and one NPV or, for a curve, one AUC.
 
     Attributes
     ----------

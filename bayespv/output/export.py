@@ -6,10 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from bayespv.comparison.curves.figures import global_test_in
 from bayespv.comparison.curves.record import Curve
 from bayespv.comparison.record import Comparison, shortcuts_of
 from bayespv.data.design import design_of
 from bayespv.data.rows.values import tidy
+from bayespv.inference.global_test import GlobalTest
 from bayespv.inference.labels import row_label
 from bayespv.inference.measures import SCALES
 from bayespv.output import latex
@@ -59,6 +61,12 @@ def _rows(table: pd.DataFrame, digits: int, escape: Callable[[str], str]) -> lis
     ]
 
 
+def _global_row(test: GlobalTest, method: str) -> pd.DataFrame:
+    kinds = {"statistic": float, "df": "Int64", "p_value": float}
+    about = {"measure": "global test", "test": test.name, "method": method}
+    return pd.DataFrame([about | {name: getattr(test, name) for name in kinds}]).astype(kinds)
+
+
 def _on_screen(comparison: Comparison) -> list[pd.DataFrame]:
     """Return the quoted figures with their verdicts, and the analyses that drop patients."""
     found, level = comparison._findings, comparison.level
@@ -67,11 +75,8 @@ def _on_screen(comparison: Comparison) -> list[pd.DataFrame]:
         judged = comparison.verdicts()[["measure", "first", "second", "verdict", "non_inferior"]]
         quoted.append(found.contrasts().merge(judged.dropna(axis=1, how="all"), how="left"))
         quoted += [found.contrasts("ratio")] * design_of(comparison.study).screen_positive
-        test = comparison.global_test()
-        overall = {"measure": "global test", "test": test.name, "method": found.overall.method}
-        numbers = {name: getattr(test, name) for name in ("statistic", "df", "p_value")}
-        row = pd.DataFrame([overall | numbers | {"verdict": found.overall.verdict}])
-        quoted.append(row.astype({"statistic": float, "df": "Int64", "p_value": float}))
+        row = _global_row(comparison.global_test(), found.overall.method)
+        quoted.append(row.assign(verdict=found.overall.verdict))
     if comparison.study._subgroups:
         scales = [None, *["difference"] * found.compared]
         quoted += [comparison.subgroups(scale) for scale in scales]
@@ -128,10 +133,14 @@ def _of_curve(curve: Curve) -> pd.DataFrame:
     """Return the quoted AUCs, their differences and every cut-off in one table."""
     areas, pairs = curve._quoted["estimates"], curve._quoted["contrasts"]
     names = [row_label(row) for row in pairs.itertuples()]
-    parts = [areas, *[pairs.assign(test=names)] * bool(names), curve.cutoffs()]
-    table = pd.concat(parts, ignore_index=True)
+    parts = [areas, *[pairs.assign(test=names)] * bool(names)]
+    if test := global_test_in(curve._quoted):
+        parts.append(_global_row(test, areas["method"].iloc[0]).assign(interval=""))
+    table = pd.concat([*parts, curve.cutoffs()], ignore_index=True)
     kept = ["test", "cutoff", "rule", "measure", *_FIGURES[:4], "method", "interval", "p_adjusted"]
-    table = table[[name for name in kept if name in table]].fillna({"rule": ""})
+    if test:
+        kept += ["statistic", "df", "p_value", "verdict"]
+    table = table[[name for name in kept if name in table]].fillna({"rule": "", "verdict": ""})
     about = {"at_prevalence": curve.prevalence, "patients_excluded": curve.study.excluded}
     return table.assign(**{k: v for k, v in about.items() if v})
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayespv.comparison.caveats import switched
+from bayespv.comparison.curves.figures import global_test_in
 from bayespv.comparison.curves.record import Curve
 from bayespv.comparison.record import Comparison
 from bayespv.data.basis import Basis
@@ -122,6 +123,12 @@ def curve_paragraph(curve: Curve) -> tuple[str, list[str]]:
     sentences.append(
         f"The {display.level_text(curve.level)} {kind} intervals hold for one cut-off at a time."
     )
+    if (test := global_test_in(curve._quoted)) and test.p_value is not None:
+        basis = "estimates and" if test.name == "wald" else "posterior mean and"
+        sentences.append(
+            f"Equality of all the AUCs was tested by a Wald test on their {basis} covariance, "
+            "and a pair was called different only if that test rejected."
+        )
     if len(curve.quoted) > 2 and curve.adjust != "none":
         sentences.append(
             f"The AUCs' p-values were adjusted by {curve.adjust.capitalize()}'s method."

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayespv.comparison.curves.figures import basis_of, reaching
+from bayespv.comparison.curves.figures import basis_of, global_test_in, reaching
+from bayespv.comparison.verdicts import HIGHER, LOWER
 from bayespv.data.layout import layout_of, name_groups
 from bayespv.data.patterns import nobody_verified, zero_cells
 from bayespv.data.study import Study
 from bayespv.inference.checks.study_warnings import thin_strata_warning, unverified_warning
+from bayespv.inference.global_test import GlobalTest, p_text
 from bayespv.inference.measures import MEASURES
 from bayespv.methods.curves.likelihood import smooth_rows
 from bayespv.methods.frequentist.covariates.ranges import (
@@ -42,11 +44,24 @@ def _difference(row: Any, level: float) -> str:
     if display.missing(row.estimate) or display.missing(row.p_adjusted):
         return f"{both} cannot be compared from these data."
     size = f"{row.first} minus {row.second} is {_with_interval(row)}"
-    if row.p_adjusted < 1 - level:
-        higher, lower = (row.first, row.second)[:: 1 if row.estimate > 0 else -1]
+    if row.verdict in (HIGHER, LOWER):
+        higher, lower = (row.first, row.second)[:: 1 if row.verdict == HIGHER else -1]
         return f"The AUC of {higher} is higher than that of {lower}: {size}."
-    allowing = " once all the pairs are allowed for" if row.p_value < 1 - level else ""
+    allowing = ""
+    if row.p_adjusted < 1 - level:
+        allowing = ", given the global test"
+    elif row.p_value < 1 - level:
+        allowing = " once all the pairs are allowed for"
     return f"{both} are not clearly different{allowing}: {size}."
+
+
+def _overall(test: GlobalTest, level: float) -> str:
+    if test.p_value is None:
+        return "The data do not allow a global test of the AUCs."
+    evidence = f"global {test.name} test, p {display.p_relation(p_text(test))}"
+    if test.p_value < 1 - level:
+        return f"The AUCs differ ({evidence})."
+    return f"There is no clear evidence that the AUCs differ ({evidence})."
 
 
 def on_the_areas(quoted: Tables, verified_only: Tables | None, level: float) -> list[str]:
@@ -56,6 +71,8 @@ def on_the_areas(quoted: Tables, verified_only: Tables | None, level: float) -> 
         else f"The AUC of {row.test} is {_with_interval(row, level)}."
         for row in quoted["estimates"].itertuples()
     ]
+    if test := global_test_in(quoted):
+        sentences.append(_overall(test, level))
     sentences += [_difference(row, level) for row in quoted["contrasts"].itertuples()]
     if verified_only is not None:
         rows = verified_only["estimates"].itertuples()

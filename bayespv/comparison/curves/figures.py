@@ -1,26 +1,29 @@
 """A method's curves as labelled tables. They are all that a `Curve` keeps, and that is saved."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayespv.comparison.verdicts import Rules
+from bayespv.comparison.verdicts import Evidence, Rules, decide, pair_verdict
 from bayespv.data.basis import Basis
 from bayespv.data.patterns import pairs
 from bayespv.data.rows.rules.syntax import spelt
 from bayespv.data.rows.values import tidy
 from bayespv.data.study import Study
-from bayespv.inference.interface import Inference, adjust_p_values
+from bayespv.inference.global_test import GlobalTest
+from bayespv.inference.interface import Inference
 from bayespv.inference.measures import MAIN_MEASURES, Quantity
+from bayespv.methods.curves.equality import equal_areas
 from bayespv.methods.curves.likelihood import Curves
 from bayespv.methods.curves.ranks import Area
 from bayespv.methods.quoting import Quoted
 from bayespv.support import display
+from bayespv.support.frames import plain
 
-TABLES = ("estimates", "contrasts", "cutoffs")
+TABLES = ("estimates", "contrasts", "global_tests", "cutoffs")
 _PAIR = ["measure", "first", "second", "scale"]
 
 
@@ -66,16 +69,30 @@ class Labeller:
         names = np.char.add(f"{display.level_text(level)} ", kind).tolist()
         return columns | {"interval": names, "se_scale": "natural"}
 
-    def tables(self, curves: Curves, method: str) -> dict[str, pd.DataFrame]:
-        """Return the areas, their differences, and each cut-off's figures."""
-        names, of_areas = marker_names(self.study), "ml" if method == "score" else method
-        areas = {"measure": "auc", "test": names} | self._columns(curves.areas, Area(), of_areas)
+    def _compared(self, areas: Inference, method: str) -> tuple[pd.DataFrame, GlobalTest | None]:
+        """Return the differences with their verdicts and, for over two areas, the global test."""
+        names, difference = marker_names(self.study), Area(scale="difference")
         found = [("auc", names[j], names[k], "difference") for j, k in pairs(len(names))]
         contrasts = pd.DataFrame(found, columns=_PAIR)
-        if found:
-            columns = self._columns(curves.areas, Area(scale="difference"), of_areas)
-            adjusted = adjust_p_values(columns["p_value"], self.rules.adjust)
-            contrasts = contrasts.assign(**columns, p_adjusted=adjusted)
+        if not found:
+            return contrasts, None
+        z, overall = areas.z_above(difference, 0), None
+        if len(names) > 2:
+            overall = equal_areas(areas)
+            if np.isnan(z).any():  # it would rest on a difference that is withheld
+                overall = GlobalTest(overall.name, None, None, None)
+        global_p = np.array(overall and overall.p_value, float)
+        no_margin = np.array(np.nan)
+        decision = decide(Evidence(global_p, z, no_margin, no_margin), self.rules)
+        judged = {"p_adjusted": decision.p_adjusted, "verdict": [*map(pair_verdict, decision.sign)]}
+        return contrasts.assign(**self._columns(areas, difference, method), **judged), overall
+
+    def tables(self, curves: Curves, method: str) -> dict[str, pd.DataFrame]:
+        """Return the areas, their differences and global test, and each cut-off's figures."""
+        names, of_areas = marker_names(self.study), "ml" if method == "score" else method
+        areas = {"measure": "auc", "test": names} | self._columns(curves.areas, Area(), of_areas)
+        contrasts, overall = self._compared(curves.areas, of_areas)
+        global_tests = pd.DataFrame([asdict(overall)] if overall else [])
         figures = [Quantity(name, None, self.prevalence) for name in MAIN_MEASURES]
         cutoffs = [
             pd.concat(
@@ -84,8 +101,14 @@ class Labeller:
             ).sort_index(kind="stable")
             for labels, part in zip(_cutoff_labels(self.study), curves.cutoffs, strict=True)
         ]
-        tables = pd.DataFrame(areas), contrasts, pd.concat(cutoffs, ignore_index=True)
+        tables = pd.DataFrame(areas), contrasts, global_tests, pd.concat(cutoffs, ignore_index=True)
         return dict(zip(TABLES, tables, strict=True))
+
+
+def global_test_in(tables: Mapping[str, pd.DataFrame]) -> GlobalTest | None:
+    """Return the test of equal areas. Under three markers have none, nor has an early file."""
+    rows = plain(tables.get("global_tests"))
+    return GlobalTest(**rows[0]) if rows else None
 
 
 def reaching(cutoffs: pd.DataFrame, measure: str, wanted: float) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """What `curve` returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -8,8 +8,9 @@ import pandas as pd
 from bayespv.comparison.conclusion import closing
 from bayespv.comparison.curves import tables
 from bayespv.comparison.curves.conclusion import Tables
-from bayespv.comparison.curves.figures import TABLES, reaching
+from bayespv.comparison.curves.figures import TABLES, global_test_in, reaching
 from bayespv.data.study import Study
+from bayespv.inference.global_test import GlobalTest
 from bayespv.methods.registry import METHODS
 from bayespv.support import display, validate
 from bayespv.support.errors import BayesPVWarning, UnsupportedError
@@ -77,6 +78,22 @@ class Curve(display.Reported):
         """Return the differences of AUC, first minus second, by every method."""
         return self._stack("contrasts")
 
+    def global_test(self) -> GlobalTest:
+        """Return the test that three or more markers have the same AUC.
+
+        Returns
+        -------
+        GlobalTest
+            The one on which the conclusion rests. A pair is clear only if it rejects.
+        """
+        if test := global_test_in(self._quoted):
+            return test
+        if len(self.quoted) > 2:
+            raise UnsupportedError("This curve was saved without a global test. Run it again.")
+        raise UnsupportedError(
+            "A global test needs three or more AUCs. For two, read their difference."
+        )
+
     def cutoffs(self, method: str | None = None) -> pd.DataFrame:
         """Return the PPV, NPV, sensitivity and specificity at each cut-off.
 
@@ -122,6 +139,7 @@ class Curve(display.Reported):
     def to_dict(self) -> dict[str, Any]:
         """Return the curves as plain values: the command's JSON."""
         biased = self._verified_only or dict.fromkeys(TABLES)
+        test = global_test_in(self._quoted)
         return plain(
             {
                 "study": self.study.to_dict(),
@@ -133,7 +151,11 @@ class Curve(display.Reported):
                 "quoted_contrasts": self._quoted["contrasts"],
                 "quoted_cutoffs": self._quoted["cutoffs"],
                 "results": self._results,
-                "conclusion": {"text": self.conclusion, "lead": self.lead},
+                "conclusion": {
+                    "text": self.conclusion,
+                    "lead": self.lead,
+                    "global_test": test and asdict(test),
+                },
                 "warnings": [warning.to_dict() for warning in self.warnings],
                 "versions": self._versions,
             }

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayespv.comparison.curves.conclusion import Tables
+from bayespv.comparison.curves.figures import global_test_in
+from bayespv.inference.global_test import GlobalTest, as_row
 from bayespv.inference.labels import contrast_label
 from bayespv.inference.measures import MAIN_MEASURES, MEASURES
 from bayespv.methods.registry import METHODS
@@ -41,7 +43,21 @@ def areas(quoted: Tables, beside: Mapping[str, Tables], level: float) -> list[Bl
     ]
     last = "p, adjusted" if len(pairs) > 1 else "p"
     headers = ["Difference", "Estimate", interval, last]
-    return blocks + [Table(headers, pairs, caption="Differences in AUC.")] * bool(pairs)
+    if pairs:
+        blocks.append(Table(headers, pairs, caption="Differences in AUC."))
+    if test := global_test_in(quoted):
+        blocks.append(_global_test(test))
+    return blocks
+
+
+def _global_test(test: GlobalTest) -> str:
+    if test.p_value is None:
+        return "No global test is defined for these data."
+    name, statistic, df, p_value = as_row(test)
+    return (
+        f"Global test of the AUCs ({name}): statistic {statistic}, df {df}, "
+        f"p {display.p_relation(p_value)}. A pair is clearly different only if this test rejects."
+    )
 
 
 def _in_one_cell(row: Any) -> str:

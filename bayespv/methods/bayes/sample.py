@@ -74,11 +74,15 @@ class Sample(Inference):
     def p_within(self, quantity: Quantity, bound: float) -> Array:
         return self.p_above(quantity, -bound) + upper_tail(-self.z_above(quantity, bound))
 
+    def wald(self, contrast: GlobalContrast) -> Statistic:
+        mean, covariance = moments(self.values(contrast))
+        return chi_squared(mahalanobis(mean, covariance), mean.shape[-1])
+
     def test(self, name: str, prevalence: float | None = None) -> Statistic:
-        values = self.values(GlobalContrast(prevalence))
-        mean, covariance = moments(values)
-        statistic = chi_squared(mahalanobis(mean, covariance), values.shape[-1])
+        statistic = self.wald(contrast := GlobalContrast(prevalence))
         if name == "posterior-wald":
             return statistic
+        values = self.values(contrast)
+        mean, covariance = moments(values)
         farther = (mahalanobis(values - mean, covariance) > statistic.value).mean(axis=0)
         return statistic._replace(p_value=np.where(np.isnan(statistic.value), np.nan, farther))

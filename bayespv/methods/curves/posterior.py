@@ -7,6 +7,7 @@ from scipy import special
 
 from bayespv.data.layout import layout_of
 from bayespv.data.patterns import Array
+from bayespv.inference.interface import Statistic
 from bayespv.inference.measures import GlobalContrast, Quantity
 from bayespv.methods.bayes.clusters import BOOTSTRAP
 from bayespv.methods.bayes.models.pooled.regression import RegressionStructure
@@ -39,6 +40,11 @@ class _Widened(Sample):
         centre = np.median(values, axis=0)
         values = centre + (values - centre) * np.sqrt(self._effects.of(quantity) * self._tails)
         return special.expit(values) if quantity.scale is None else values
+
+    def wald(self, contrast: GlobalContrast) -> Statistic:
+        # Draws that are widened pair by pair would make it depend on the order of the markers.
+        gradient = contrast.gradient(self._effects.clustered.tables)
+        return self._effects.corrected(Sample(self.tables).wald(contrast), gradient)
 
 
 def needs_widening(fit: Posterior) -> bool:
