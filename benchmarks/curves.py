@@ -3,14 +3,15 @@
 Run with ``python -m benchmarks.curves``.
 """
 
-import resource
+import os
 import subprocess
 import sys
 import tempfile
-import time
-import tracemalloc
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
+from subprocess import DEVNULL
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -114,45 +115,53 @@ def cutoffs(options):
     show("Coverage", pd.DataFrame(rows).groupby("kind")["covers"].agg(["mean", "sem", "count"]))
 
 
-def _rows(patients):
+def _rows(patients, partly=True):
     rng = np.random.default_rng(1)
-    return replace(MarkerDesign.random(rng, (False, False)), patients=patients).draw(rng)
+    design = replace(MarkerDesign.random(rng, (False, False)), patients=patients)
+    return (design if partly else replace(design, least_verified=1)).draw(rng)
 
 
-def _process_seconds(*arguments):
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+class Cost(NamedTuple):
+    seconds: float  # of the processor
+    peak: int  # resident bytes
+
+
+def _process_cost(*arguments):
+    with subprocess.Popen([sys.executable, *arguments], stdout=DEVNULL, stderr=DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), arguments)
+    unit = 1 if sys.platform == "darwin" else 1024
+    return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * unit)
+
+
+def _command_cost(rows, markers=NAMES):
+    with tempfile.TemporaryDirectory() as folder:
+        rows[[*markers, "disease"]].to_csv(path := Path(folder) / "markers.csv", index=False)
+        tests = [f"--test={name}" for name in markers]
+        return _process_cost("-m", "bayespv", "curve", path, *tests, "--seed", "1")
 
 
 def cold_start(options):
     """CPU time of the command on 5,000 patients with two measurements, over importing PyMC."""
-    with tempfile.TemporaryDirectory() as folder:
-        _rows(5000).to_csv(path := Path(folder) / "markers.csv", index=False)
-        command = ["-m", "bayespv", "curve", path, "--test", "a", "--test", "b", "--seed", "1"]
-        runs = command, *(["-c", each] for each in UNITS)
-        times = [[_process_seconds(*each) for each in runs] for _ in range(2 - options.quick)]
+    times = []
+    for _ in range(2 - options.quick):
+        costs = _command_cost(_rows(5000)), *(_process_cost("-c", each) for each in UNITS)
+        times.append([each.seconds for each in costs])
     own, *units = np.min(times, axis=0)
     for name, unit in zip(UNITS, units, strict=True):
         ratio(f"curve over {name}", own, unit, at_most=2)
 
 
 def scaling(options):
-    """CPU time and peak memory of ten times the patients."""
-    _curve(_rows(300), seed=1)  # the imports are not part of it
-    costs = []
-    for patients in (300, 3000) if options.quick else (5000, 50_000):
-        rows = _rows(patients)
-        start = time.process_time()
-        _curve(rows, seed=1)
-        seconds = time.process_time() - start
-        tracemalloc.start()  # in a run of its own, since tracing slows Python down
-        _curve(rows, seed=1)
-        costs.append((seconds, tracemalloc.get_traced_memory()[1] / 1e6))
-        tracemalloc.stop()
-    for label, (small, large) in zip(("seconds", "MB"), np.transpose(costs), strict=True):
-        ratio(label, large, small, at_most=12)
+    """CPU time and peak resident memory of the command, up to 500,000 patients."""
+    sizes = (300, 3000) if options.quick else (50_000, 500_000)
+    cases = [*product((True, False), (NAMES, NAMES[:1]))]
+    for partly, markers in cases[:: 3 if options.quick else 1]:
+        print(f"\nMarkers {' and '.join(markers)}, {'partly' if partly else 'fully'} verified")
+        small, large = (_command_cost(_rows(size, partly), markers) for size in sizes)
+        ratio("Ten times the patients, in time", large.seconds, small.seconds, at_most=12)
+        ratio(f"{sizes[1]:,} patients, in GB", large.peak, 1e9, at_most=1.5)
 
 
 if __name__ == "__main__":

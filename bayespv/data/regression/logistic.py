@@ -5,6 +5,7 @@ group with one outcome has an infinite term: its chance is exactly 0 or 1, and i
 of the covariates. The terms of the rules' columns are shrunk by their prior.
 """
 
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -71,6 +72,31 @@ def unlearnable(rows: Grouped, among: Array) -> list[str]:
     return _leading(rows, np.linalg.norm(departures @ flat.T, axis=0))
 
 
+class _Information:
+    """The likelihood's curvature at one fit, in which each record has one of the `weights`."""
+
+    def __init__(self, rows: Grouped, weights: Array, basis: Array, free: Array) -> None:
+        self._rows, self._basis, self._free = rows, basis, free
+        self._centred, self._by_group = _centred(rows, weights) @ basis, rows.by_group @ weights
+        matrix = self._centred.T @ (weights[:, None] * self._centred)
+        matrix += basis.T @ (rows.precision[:, None] * basis)
+        self._inverse = np.linalg.pinv(matrix, 1e-15, hermitian=True)
+
+    def solve(self, slopes: Array, prior_slopes: Array | None = None) -> tuple[Array, Array]:
+        """Apply the inverse information to slopes in the log odds, given as (record, column).
+
+        Returns the resulting change in each record's log odds, and in the covariates' effects.
+        """
+        totals = self._centred.T @ slopes
+        if prior_slopes is not None:
+            totals += self._basis.T @ prior_slopes
+        rows, effects = self._rows, self._inverse @ totals
+        change = self._centred @ effects
+        change += share(rows.by_group @ slopes, self._by_group[:, None])[rows.group]
+        change *= self._free[:, None]
+        return change, self._basis @ effects
+
+
 class Logistic:
     """The fit of an outcome among some records, with every record's `chance` of it.
 
@@ -101,26 +127,16 @@ class Logistic:
         likelihood = self._weights @ log_expit(np.where(self._outcome, log_odds, -log_odds))
         return float(likelihood - self._rows.precision @ effects**2 / 2)
 
-    def _solve(self, slopes: Array, prior_slopes: Array | None = None) -> tuple[Array, Array]:
-        """Apply the inverse information to slopes in the log odds, given as (record, column).
-
-        Returns the resulting change in each record's log odds, and in the covariates' effects.
-        """
-        rows, information = self._rows, self._weights * self._variance()
-        centred = _centred(rows, information) @ self._basis
-        matrix = centred.T @ (information[:, None] * centred)
-        matrix += self._basis.T @ (rows.precision[:, None] * self._basis)
-        totals = centred.T @ slopes + (0 if prior_slopes is None else self._basis.T @ prior_slopes)
-        effects = np.linalg.pinv(matrix, 1e-15, hermitian=True) @ totals
-        terms = share(rows.by_group @ slopes, (rows.by_group @ information)[:, None])
-        return self._free[:, None] * (terms[rows.group] + centred @ effects), self._basis @ effects
+    def _information(self) -> _Information:
+        return _Information(self._rows, self._weights * self._variance(), self._basis, self._free)
 
     def _maximise(self) -> list[str]:
         tolerance = min(1e-11 * self._weights.sum(), 1e-6)
         for _ in range(_MOST_STEPS):
             score = self._weights * self._residual()
             prior = -self._rows.precision * self._effects
-            step, effects = (each[:, 0] for each in self._solve(score[:, None], prior[:, None]))
+            solved = self._information().solve(score[:, None], prior[:, None])
+            step, effects = (each[:, 0] for each in solved)
             settled = score @ step + prior @ effects <= tolerance
             before = self._height(self._log_odds, self._effects)
             for _ in range(0 if settled else _MOST_HALVINGS):
@@ -134,10 +150,15 @@ class Logistic:
             return []
         return _leading(self._rows, np.abs(effects))
 
+    @cached_property
+    def _at_maximum(self) -> tuple[_Information, Array, Array]:
+        """What every `influence` needs; a curve asks for one at each cut-off."""
+        return self._information(), self._rows.patients * self._variance(), self._residual()
+
     def influence(self, slopes: Array) -> Array:
         """Return how one more patient of each record moves some totals, by moving this fit.
 
         `slopes` are the derivatives of one patient's part of those totals in their `chance`.
         """
-        in_log_odds = (self._rows.patients * self._variance())[:, None] * slopes
-        return self._residual()[:, None] * self._solve(in_log_odds)[0]
+        information, to_log_odds, residual = self._at_maximum
+        return residual[:, None] * information.solve(to_log_odds[:, None] * slopes)[0]

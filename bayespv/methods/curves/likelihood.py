@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayespv.data.layout import Kinds, Layout
+from bayespv.data.layout import Kinds, Layout, blocks
 from bayespv.data.patterns import Array
 from bayespv.data.records import Records
 from bayespv.data.rows.words import INDETERMINATE, NEGATIVE, POSITIVE
@@ -15,8 +15,9 @@ from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.checks.identification import Identification
 from bayespv.methods.curves.ranks import Ranked, area_tables, ranked_tests
 from bayespv.methods.frequentist.clusters import DesignEffects
-from bayespv.methods.frequentist.covariates.estimates import regression_shares
+from bayespv.methods.frequentist.covariates.estimates import Shares, regression
 from bayespv.methods.frequentist.covariates.rows import Rows
+from bayespv.methods.frequentist.covariates.verification import bent_rows
 from bayespv.methods.frequentist.delta import Delta
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.scores.effective import (
@@ -69,49 +70,70 @@ def _of_kinds(estimate: Estimate, tests: Kinds) -> tuple[Delta, Array | None]:
     return found, found.effects.independent.covariance if found.effects else None
 
 
-def _of_records(rows: Rows, estimate: Estimate, tests: Kinds) -> tuple[Delta, Array | None]:
-    rows, moved = replace(rows, places=tests.matrix), np.zeros(())
-    if rows.verified.all():
-        own = rows.in_tables(1.0 * rows.diseased, 1.0 * ~rows.diseased)
-    else:
-        own, moved = regression_shares(rows, estimate)
+def _known_shares(rows: Rows) -> tuple[Array, Array]:
+    return rows.in_tables(1.0 * rows.diseased, 1.0 * ~rows.diseased), np.zeros(())
+
+
+def _of_records(rows: Rows, shares: Shares, tests: Kinds) -> tuple[Delta, Array | None]:
+    rows = replace(rows, places=tests.matrix)
+    own, moved = shares(rows)
     found = Delta((rows.patients @ own).reshape(-1, tests.tests), rows.covariance(own + moved))
     if rows.cluster is None:
         return found, None
     return found, replace(rows, cluster=None).covariance(own + moved)
 
 
+def _in_blocks(fit: _Fit, test: Ranked) -> tuple[Delta, Array | None]:
+    """Fit a few cut-offs at a time, since each takes a table for every record.
+
+    No figure uses two cut-offs, so the covariances between blocks are left at zero.
+    """
+    height, size = 6 if test.indeterminate else 4, len(test.cutoffs)
+    tables = np.empty((height, size))
+    covariance, independent = np.zeros((2, tables.size, tables.size))
+    entries = np.arange(tables.size).reshape(tables.shape)
+    for block in blocks(size, height * len(test.values)):
+        found, unclustered = fit(replace(test, cutoffs=test.cutoffs[block]).rules)
+        pairs = np.ix_(entries[:, block].ravel(), entries[:, block].ravel())
+        tables[:, block], covariance[pairs] = found.tables, found.covariance
+        if unclustered is not None:
+            independent[pairs] = unclustered
+    return Delta(tables, covariance), None if unclustered is None else independent
+
+
 def smooth_rows(layout: Layout) -> Rows:
     """Return the rows, with no step in the risk where a measurement was split in half."""
-    rows = Rows.of(layout.rows)
+    # Without covariates these are the rows that the posterior holds already.
+    rows = Rows.of(layout.rows) if layout.rows.terms else bent_rows(layout)
     return replace(rows, group=rows.group - rows.group % rows.patterns) if layout.measured else rows
 
 
-def _curves(fit: _Fit, cells: Array, tests: list[Ranked], layout: Layout) -> Curves:
-    cutoffs = []
-    for test in tests:
-        whole, independent = fit(test.rules)
-        entries = np.arange(whole.tables.size).reshape(whole.tables.shape).T[..., None]
-        cutoffs.append(Part(whole, independent, entries, layout))
+def _cutoffs(whole: Delta, independent: Array | None, layout: Layout) -> Part:
+    entries = np.arange(whole.tables.size).reshape(whole.tables.shape).T[..., None]
+    return Part(whole, independent, entries, layout)
+
+
+def _areas(fit: _Fit, cells: Array, tests: list[Ranked], layout: Layout) -> Part:
     # Each marker is two tests: one for the rows of the diseased, and one for the healthy's.
     weights = np.stack([each.tangent(cells) for each in tests if each.marker], axis=-1)
     positive = np.hstack([*weights])
     sides = np.nan_to_num(positive), np.nan_to_num(1 - positive)
     whole, independent = fit(Kinds(positive, *sides))
     entries = np.arange(whole.tables.size).reshape(4, 2, -1)[range(4), [0, 0, 1, 1]]
-    return Curves(Part(whole, independent, entries, layout), cutoffs)
+    return Part(whole, independent, entries, layout)
 
 
 def _by_record(layout: Layout, rows: Rows, assumptions: Assumptions) -> Curves:
-    cells = np.column_stack([rows.diseased, ~rows.diseased])
-    estimate = Estimate(layout, assumptions)
     if not (rows.by_group @ rows.verified)[rows.group].all():
         raise InestimableError("Nobody was verified in some stratum or grade.")
+    shares: Shares = _known_shares
     if not rows.verified.all():
-        each_cell = np.broadcast_to(np.eye(2)[:, None], (2, len(cells), 2))
-        cells = regression_shares(replace(rows, places=each_cell), estimate)[0]
-    tests, fit = ranked_tests(layout.rows, by_kind=False), partial(_of_records, rows, estimate)
-    return _curves(fit, rows.patients[:, None] * cells, tests, layout)
+        shares = regression(rows, Estimate(layout, assumptions))
+    each_cell = np.broadcast_to(np.eye(2)[:, None], (2, len(rows.patients), 2))
+    cells = rows.patients[:, None] * shares(replace(rows, places=each_cell))[0]
+    tests, fit = ranked_tests(layout.rows, by_kind=False), partial(_of_records, rows, shares)
+    cutoffs = [_cutoffs(*_in_blocks(fit, test), layout) for test in tests]
+    return Curves(_areas(fit, cells, tests, layout), cutoffs)
 
 
 def estimated_curves(layout: Layout, assumptions: Assumptions) -> Curves:
@@ -121,7 +143,9 @@ def estimated_curves(layout: Layout, assumptions: Assumptions) -> Curves:
     if layout.covariates or not by_kind(layout):
         return _by_record(layout, smooth_rows(layout), assumptions)
     estimate, tests = Estimate(layout, assumptions), ranked_tests(layout.rows, by_kind=True)
-    return _curves(partial(_of_kinds, estimate), estimate.cells.sum(axis=0).T, tests, layout)
+    fit = partial(_of_kinds, estimate)
+    cutoffs = [_cutoffs(*fit(test.rules), layout) for test in tests]
+    return Curves(_areas(fit, estimate.cells.sum(axis=0).T, tests, layout), cutoffs)
 
 
 def verified_curves(records: Records) -> Curves:

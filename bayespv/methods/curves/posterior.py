@@ -57,9 +57,11 @@ def _of_records(fit: Posterior, rng: np.random.Generator) -> list[tuple[Ranked, 
     records = layout_of(fit.study).rows
     bins = [each.binned() for each in ranked_tests(records, by_kind=False)]
     several = np.flatnonzero(records.patients > 1)
+    # With no missing result each record is one member, and the prior's members sort last.
+    members = np.argsort(data["member_record"])[: len(records.patients)]
 
     def draw(block: Values) -> Values:
-        risk = structure.record_risks(data | block)
+        risk = structure.member_risks(data | block).take(members, axis=0)
         # A Bayesian bootstrap, since other patients would have had other values.
         weights = rng.standard_exponential(risk.shape, np.float32)
         weights[several] = rng.standard_gamma(records.patients[several, None], risk[several].shape)
@@ -67,7 +69,7 @@ def _of_records(fit: Posterior, rng: np.random.Generator) -> list[tuple[Ranked, 
         found = (np.stack([added @ each for each in cells], axis=1) for added, _ in bins)
         return {str(j): each.T for j, each in enumerate(found)}
 
-    drawn = in_blocks(draw, fit._draws.values(), len(records.patients) // 4 + 1).values()
+    drawn = in_blocks(draw, fit._draws.values(), len(members) // 4 + 1).values()
     return [(test, cells.T.astype(float)) for (_, test), cells in zip(bins, drawn, strict=True)]
 
 

@@ -175,3 +175,17 @@ def test_a_corner_with_nobody_verified_is_named():
 def test_a_wald_interval_at_a_zero_count_is_not_trusted():
     found = ml(graded([0, 16, 33], [12, 100, 111], [400, 183, 114]), count="n")
     assert "patients with x 1 are all diseased or all healthy" in found.warnings[0].message
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"cluster": "clinic"}, {"indeterminate_results": "separate"}]
+)
+def test_cutoffs_in_blocks_have_the_figures_of_all_at_once(monkeypatch, options):
+    rows = MEN[:400].assign(clinic=np.arange(400) // 10)
+    if "indeterminate_results" in options:
+        rows["exam"] = rows["exam"].astype(str).mask(rows.index % 9 == 0, "equivocal")
+    whole = curve(rows, ["psa", "exam"], methods=["ml", "score"], **options)
+    monkeypatch.setattr("bayespv.data.layout._BLOCK", 7 * 4 * len(rows))
+    apart = curve(rows, ["psa", "exam"], methods=["ml", "score"], **options)
+    for method in ("ml", "score"):
+        pd.testing.assert_frame_equal(apart.cutoffs(method), whole.cutoffs(method))

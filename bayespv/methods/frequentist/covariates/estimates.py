@@ -4,8 +4,9 @@ Each patient's influence on the tables is their own share plus what they move th
 fitted models. Its sum of squares is the sandwich of the stacked estimating equations.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -25,6 +26,8 @@ from bayespv.methods.frequentist.em import record_fits
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.support.errors import BayesPVWarning, InestimableError, listing
 
+# Gives each record's own part of the flattened tables, and what it moves through the fit.
+Shares = Callable[[Rows], tuple[Array, Array]]
 _INSTEAD = "The hierarchical model still gives an answer, with the help of its prior."
 
 
@@ -46,20 +49,28 @@ def _disease_model(rows: Rows) -> Logistic:
     return fit
 
 
-def regression_shares(rows: Rows, unadjusted: Estimate) -> tuple[Array, Array]:
-    """Return each record's own part of the flattened tables, and what it moves through the fit."""
-    odds = unadjusted.assumptions.fixed_odds
+def _shared_among_cells(unadjusted: Estimate, rows: Rows) -> tuple[Array, Array]:
+    fits = record_fits(unadjusted.layout, unadjusted.assumptions)
+    own, moved, separating = incomplete.shares(rows, fits, unadjusted.assumptions.fixed_odds)
+    _refuse_open_risks(rows, rows.verified, separating)
+    return own, moved
+
+
+def regression(rows: Rows, unadjusted: Estimate) -> Shares:
+    """Fit the model of disease, to serve these rows whatever their `places` in the tables."""
     if not unadjusted.closed_form:
-        fits = record_fits(unadjusted.layout, unadjusted.assumptions)
-        own, moved, separating = incomplete.shares(rows, fits, odds)
-        _refuse_open_risks(rows, rows.verified, separating)
-        return own, moved
+        return partial(_shared_among_cells, unadjusted)
     # Where each record has one kind and a true status, the model of disease stands alone.
-    disease = _disease_model(rows)
+    disease, odds = _disease_model(rows), unadjusted.assumptions.fixed_odds
     odds = np.where(rows.verified, 1, np.resize(odds, rows.patterns)[rows.group % rows.patterns])
     risk = shift_odds(disease.chance, odds)
     slope = odds / (1 - disease.chance + odds * disease.chance) ** 2
-    return rows.in_tables(risk, 1 - risk), disease.influence(rows.in_tables(slope, -slope))
+
+    def shares(placed: Rows) -> tuple[Array, Array]:
+        moved = disease.influence(placed.in_tables(slope, -slope))
+        return placed.in_tables(risk, 1 - risk), moved
+
+    return shares
 
 
 def _weighted(rows: Rows, verification: Verification) -> tuple[Array, Array]:
@@ -100,7 +111,7 @@ def fit(unadjusted: Estimate, names: Sequence[str], method: str) -> tuple[Array,
     verification = verification_of(unadjusted.layout, bending=weaker is not None)
     rows = verification.rows
     if method == "ml":
-        own, moved = regression_shares(rows, unadjusted)
+        own, moved = regression(rows, unadjusted)(rows)
     elif gap := verification.gap():
         raise InestimableError(f"{gap} No weight can stand for them. {CURE} {_INSTEAD}")
     else:

@@ -110,12 +110,9 @@ class RegressionStructure(PooledStructure):
         )
         return likelihoods.shift_odds(risk, 1 + (odds - 1) * given["member_unverified"])
 
-    def record_risks(self, given: Given) -> Array:
-        """Return each record's chance of disease, as (record, draw), if no result is missing."""
-        risk = self._shifted(given, self._risks(given, "member", np), np)
-        return risk.astype(np.float32).T[
-            np.argsort(given["member_record"])[: given["member_record"].max()]
-        ]
+    def member_risks(self, given: Given) -> Array:
+        """Return each member's chance of disease, as (member, draw)."""
+        return self._shifted(given, self._risks(given, "member", np), np).astype(np.float32).T
 
     def _sums(self, given: Given, members: Any, xp: Any) -> Any:
         if xp is np:
