@@ -55,7 +55,8 @@ class Part(Delta):
             self.effects = DesignEffects(self, Delta(tables, independent[pairs]), layout.clusters)
 
 
-_Fit = Callable[[Kinds], tuple[Delta, Array | None]]
+# Estimates the tables in which records have some places, as (2, record, entry), for so many tests.
+_Fit = Callable[[Array, int], tuple[Delta, Array | None]]
 
 
 def by_kind(layout: Layout) -> bool:
@@ -74,10 +75,12 @@ def _known_shares(rows: Rows) -> tuple[Array, Array]:
     return rows.in_tables(1.0 * rows.diseased, 1.0 * ~rows.diseased), np.zeros(())
 
 
-def _of_records(rows: Rows, shares: Shares, tests: Kinds) -> tuple[Delta, Array | None]:
-    rows = replace(rows, places=tests.matrix)
+def _of_records(
+    rows: Rows, shares: Shares, places: Array, tests: int
+) -> tuple[Delta, Array | None]:
+    rows = replace(rows, places=places)
     own, moved = shares(rows)
-    found = Delta((rows.patients @ own).reshape(-1, tests.tests), rows.covariance(own + moved))
+    found = Delta((rows.patients @ own).reshape(-1, tests), rows.covariance(own + moved))
     if rows.cluster is None:
         return found, None
     return found, replace(rows, cluster=None).covariance(own + moved)
@@ -93,7 +96,8 @@ def _in_blocks(fit: _Fit, test: Ranked) -> tuple[Delta, Array | None]:
     covariance, independent = np.zeros((2, tables.size, tables.size))
     entries = np.arange(tables.size).reshape(tables.shape)
     for block in blocks(size, height * len(test.values)):
-        found, unclustered = fit(replace(test, cutoffs=test.cutoffs[block]).rules)
+        rules = replace(test, cutoffs=test.cutoffs[block]).rules
+        found, unclustered = fit(rules.matrix, rules.tests)
         pairs = np.ix_(entries[:, block].ravel(), entries[:, block].ravel())
         tables[:, block], covariance[pairs] = found.tables, found.covariance
         if unclustered is not None:
@@ -113,14 +117,27 @@ def _cutoffs(whole: Delta, independent: Array | None, layout: Layout) -> Part:
     return Part(whole, independent, entries, layout)
 
 
-def _areas(fit: _Fit, cells: Array, tests: list[Ranked], layout: Layout) -> Part:
+def _tangents(cells: Array, tests: list[Ranked]) -> Array:
+    """Return the markers' weights of a positive result, as (status, member, marker)."""
+    return np.stack([each.tangent(cells) for each in tests if each.marker], axis=-1)
+
+
+def _weighing(positive: Array) -> Kinds:
+    return Kinds(positive, np.nan_to_num(positive), np.nan_to_num(1 - positive))
+
+
+def _areas_of_kinds(estimate: Estimate, weights: Array) -> Part:
     # Each marker is two tests: one for the rows of the diseased, and one for the healthy's.
-    weights = np.stack([each.tangent(cells) for each in tests if each.marker], axis=-1)
-    positive = np.hstack([*weights])
-    sides = np.nan_to_num(positive), np.nan_to_num(1 - positive)
-    whole, independent = fit(Kinds(positive, *sides))
+    whole, independent = _of_kinds(estimate, _weighing(np.hstack([*weights])))
     entries = np.arange(whole.tables.size).reshape(4, 2, -1)[range(4), [0, 0, 1, 1]]
-    return Part(whole, independent, entries, layout)
+    return Part(whole, independent, entries, estimate.layout)
+
+
+def _areas_of_records(fit: _Fit, weights: Array, layout: Layout) -> Part:
+    # A record has a place for each status, so one test will do, in half the memory.
+    places = np.stack([_weighing(own).matrix[status] for status, own in enumerate(weights)])
+    whole, independent = fit(places, weights.shape[-1])
+    return Part(whole, independent, np.arange(whole.tables.size).reshape(4, -1), layout)
 
 
 def _by_record(layout: Layout, rows: Rows, assumptions: Assumptions) -> Curves:
@@ -133,7 +150,7 @@ def _by_record(layout: Layout, rows: Rows, assumptions: Assumptions) -> Curves:
     cells = rows.patients[:, None] * shares(replace(rows, places=each_cell))[0]
     tests, fit = ranked_tests(layout.rows, by_kind=False), partial(_of_records, rows, shares)
     cutoffs = [_cutoffs(*_in_blocks(fit, test), layout) for test in tests]
-    return Curves(_areas(fit, cells, tests, layout), cutoffs)
+    return Curves(_areas_of_records(fit, _tangents(cells, tests), layout), cutoffs)
 
 
 def estimated_curves(layout: Layout, assumptions: Assumptions) -> Curves:
@@ -143,9 +160,9 @@ def estimated_curves(layout: Layout, assumptions: Assumptions) -> Curves:
     if layout.covariates or not by_kind(layout):
         return _by_record(layout, smooth_rows(layout), assumptions)
     estimate, tests = Estimate(layout, assumptions), ranked_tests(layout.rows, by_kind=True)
-    fit = partial(_of_kinds, estimate)
-    cutoffs = [_cutoffs(*fit(test.rules), layout) for test in tests]
-    return Curves(_areas(fit, estimate.cells.sum(axis=0).T, tests, layout), cutoffs)
+    cutoffs = [_cutoffs(*_of_kinds(estimate, test.rules), layout) for test in tests]
+    weights = _tangents(estimate.cells.sum(axis=0).T, tests)
+    return Curves(_areas_of_kinds(estimate, weights), cutoffs)
 
 
 def verified_curves(records: Records) -> Curves:
