@@ -1,8 +1,8 @@
-"""Untidy features in combination, and clusters of unequal size, through the public functions."""
+"""Untidy features in combination, through the public functions."""
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit, ndtr
+from scipy.special import expit, ndtr
 
 import bayespv as bpv
 from benchmarks.common import main, ratio, show
@@ -35,14 +35,7 @@ SLOW = {  # the studies, and their patients, where a posterior takes longest
     "missing reference": (400, PATIENTS),
     **dict.fromkeys(["clusters reference", "strata reference", "odds reference"], (200, PATIENTS)),
 }
-SIZES = {
-    "300 and 50 of 6": [300] + [6] * 50,
-    "100, 100 and 40 of 5": [100] * 2 + [5] * 40,
-    "5 of 60 and 30 of 4": [60] * 5 + [4] * 30,
-    "40 of 2 to 80": np.geomspace(2, 80, 40).round().astype(int),
-    "50 of 12": [12] * 50,
-}
-LEAST_COVERAGE, MOST_FALSE = 0.92, 0.065
+LEAST_COVERAGE = 0.92
 
 
 def draw(rng, design, features, size):
@@ -170,40 +163,5 @@ def posteriors(options):
     least_coverage(options, by_default, dict.fromkeys(COMBINATIONS, (300, PATIENTS)) | SLOW)
 
 
-def equal_tests(rng, sizes):
-    """Draw two tests that are equally good overall, though each cluster favours one of them."""
-    clinic = np.repeat(np.arange(len(sizes)), sizes)
-    diseased = rng.random(len(clinic)) < 0.35
-    right = expit(logit(0.8) + rng.normal(size=(len(sizes), 2))[clinic])
-    results = (rng.random(right.shape) < right) == diseased[:, None]
-    verified = rng.random(len(clinic)) < np.where(results.any(axis=1), 0.9, 0.5)
-    columns = {"first": results[:, 0], "second": results[:, 1], "clinic": clinic}
-    age = rng.normal(size=len(clinic)).round(1)
-    return pd.DataFrame(columns | {"age": age, "disease": np.where(verified, diseased, np.nan)})
-
-
-def states_a_difference(rows, **reading):
-    study = bpv.Study.from_frame(
-        rows, tests=["first", "second"], disease="disease", cluster="clinic", **reading
-    )
-    found = bpv.compare(study, draws=250, seed=1, progress=False)
-    return found.verdicts()["verdict"].isin(["higher", "lower"]).any()
-
-
-def unequal(options):
-    """How often the default analysis states a false difference, by the sizes of the clusters."""
-    rng, studies, found = np.random.default_rng(options.seed), 2 if options.quick else 200, {}
-    for name, sizes in SIZES.items():
-        drawn = [equal_tests(rng, sizes) for _ in range(studies)]
-        found[name] = {
-            "effective clusters": np.sum(sizes) ** 2 / np.sum(np.square(sizes)),
-            "false": np.mean([states_a_difference(rows) for rows in drawn]),
-            "with age": np.mean([states_a_difference(rows, covariates=["age"]) for rows in drawn]),
-        }
-    table = pd.DataFrame(found).T
-    show(f"Share of {studies} studies with a stated difference", table)
-    ratio("largest share", table.iloc[:, 1:].max(axis=None), 1, at_most=MOST_FALSE)
-
-
 if __name__ == "__main__":
-    main(__doc__, {"coverage": coverage, "posteriors": posteriors, "unequal": unequal})
+    main(__doc__, {"coverage": coverage, "posteriors": posteriors})

@@ -51,7 +51,7 @@ def read_clusters(sheet: Sheet, position: int) -> tuple[Array, int]:
 
 
 def cluster_warnings(records: Records) -> list[BayesPVWarning]:
-    """Warn of too few clusters, where those of unequal size count for less."""
+    """Say why few clusters give wide intervals, where those of unequal size count for less."""
     clusters, effective = records.clusters, round(records.effective_clusters)
     if not 0 < effective < ENOUGH_CLUSTERS:
         return []
@@ -63,7 +63,7 @@ def cluster_warnings(records: Records) -> list[BayesPVWarning]:
         )
     message = (
         f"{found} With fewer than {ENOUGH_CLUSTERS}, the variation between them is poorly "
-        "estimated. The tests and intervals allow for that, but may still be too sure. Treat a "
-        "borderline finding as unproven."
+        "estimated. The intervals are widened for that, so the study can show only a large "
+        "difference. More clusters would narrow them more than more rows in each."
     )
     return [BayesPVWarning("few-clusters", message)]

@@ -4,16 +4,17 @@ import numpy as np
 from scipy import linalg, sparse, special
 
 from bayespv.data.layout import Layout, blocks
-from bayespv.data.patterns import Array, split
+from bayespv.data.patterns import Array, share, split
 from bayespv.methods.bayes.samplers.chains import Values, in_blocks
 from bayespv.methods.bayes.samplers.density import Data
 from bayespv.methods.bayes.structure import Structure
 from bayespv.methods.bayes.variables import inside
+from bayespv.methods.frequentist.clusters import steadied
 
 _LEAST_SHAPE = 0.25
 BOOTSTRAP = "Bayesian bootstrap"
 WIDENED = (
-    "The posterior allows for the clusters by a sandwich adjustment. It is never narrower than "
+    "The posterior allows for the clusters by a jackknife adjustment. It is never narrower than "
     "with independent rows."
 )
 
@@ -83,10 +84,10 @@ def widened(
     tables: Array,
     rng: np.random.Generator,
 ) -> Array:
-    """Add the variance by which the clusters' sandwich exceeds that of independent rows.
+    """Add the variance by which the clusters' jackknife exceeds that of independent rows.
 
     A patient moves a posterior mean by its covariance with their log-likelihood. Nothing is taken
-    away where the sandwich falls short, since it is too sure at a zero count.
+    away where the jackknife falls short, since it is too sure at a zero count.
     """
     by_cluster = layout.by_cluster
     if (rows := layout.rows).regressors:
@@ -100,10 +101,24 @@ def widened(
         influence += structure.contributions(data | own).T @ departures[block]
     influence -= np.average(influence, axis=0, weights=patients)
     independent = influence.T @ (patients[:, None] * influence)
-    sums = by_cluster @ influence
-    metric = independent + (1e-10 * independent.trace() + 1e-30) * np.eye(len(independent))
-    excess, axes = linalg.eigh(sums.T @ sums * (1 + 1 / (len(sums) - 1)) - independent, metric)
-    root = metric @ axes * np.sqrt(np.maximum(excess, 0))
-    noise = rng.standard_normal(figures.shape) @ root.T
-    # The sandwich is itself estimated from so many clusters, so the noise is Student's.
-    return moved(tables, noise / np.sqrt(rng.chisquare(layout.df, (len(noise), 1)) / layout.df))
+    independent += (1e-10 * independent.trace() + 1e-30) * np.eye(len(independent))
+    effects, axes = linalg.eigh(_between(by_cluster, influence, independent), independent)
+    # All of that variance is estimated from so many clusters. So the noise has Student's tails,
+    # and brings the draws' own part up to Student's variance too.
+    excess = np.maximum(effects, 1) - max(1 - 2 / layout.df, 0)
+    tails = layout.df / rng.chisquare(layout.df, (len(figures), 1))
+    noise = rng.standard_normal(figures.shape) * np.sqrt(excess * tails)
+    return moved(tables, noise @ (independent @ axes).T)
+
+
+def _between(by_cluster: sparse.csr_array, influence: Array, independent: Array) -> Array:
+    """Return the jackknife covariance of the figures, with steadied design effects."""
+    sizes = by_cluster.sum(axis=1)
+    # A large cluster draws the estimate towards itself, and so hides its own departure.
+    left_out = by_cluster @ influence / (1 - sizes / sizes.sum())[:, None]
+    jackknife = left_out.T @ left_out * (1 - 1 / len(sizes))
+    variances = by_cluster @ influence**2
+    informative = share(variances.sum(axis=0) ** 2, (variances**2).sum(axis=0))
+    effects = np.maximum(np.diag(jackknife) / np.diag(independent), 1)
+    added = steadied(effects, informative, effects.max()) - effects
+    return np.asarray(jackknife + np.diag(added * np.diag(independent)))

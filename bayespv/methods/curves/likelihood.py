@@ -41,8 +41,6 @@ class Curves:
 class Part(Delta):
     """Some entries of a fit's tables, laid out as tables of their own."""
 
-    effects: DesignEffects | None = None
-
     def __init__(self, fit: Delta, independent: Array | None, entries: Array, layout: Layout):
         """`independent` is the covariance without the clusters, if there are any."""
         flat = entries.reshape(*entries.shape[:-2], -1)
@@ -68,7 +66,7 @@ def _of_kinds(estimate: Estimate, tests: Kinds) -> tuple[Delta, Array | None]:
     layout = replace(estimate.layout, kinds=replace(tests, basis=estimate.layout.kinds.basis))
     found = Estimate(layout, estimate.assumptions)
     found.run = estimate.run
-    return found, found.effects.independent.covariance if found.effects else None
+    return found, found.independent if layout.clusters else None
 
 
 def _known_shares(rows: Rows) -> tuple[Array, Array]:
@@ -83,7 +81,7 @@ def _of_records(
     found = Delta((rows.patients @ own).reshape(-1, tests), rows.covariance(own + moved))
     if rows.cluster is None:
         return found, None
-    return found, replace(rows, cluster=None).covariance(own + moved)
+    return found, rows.independent(own + moved)
 
 
 def _in_blocks(fit: _Fit, test: Ranked) -> tuple[Delta, Array | None]:

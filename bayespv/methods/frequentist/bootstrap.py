@@ -96,6 +96,8 @@ class Bootstrap(Inference):
         variance = moments(draws[..., None])[1][..., 0, 0]
         # The few replicates that define a rare figure are no sample of its error.
         usable = np.isfinite(value) & (np.isnan(draws).mean(axis=0) < 0.5) & (variance > 0)
+        if self._study.effects is not None:
+            draws = value + (draws - value) * self._study.widening(quantity)
         return value, np.sqrt(np.where(usable, variance, np.nan)), draws
 
     def describe(self, quantity: Quantity, level: float) -> Columns:
@@ -103,7 +105,8 @@ class Bootstrap(Inference):
         ends = quantiles(draws, special.ndtr(critical_value(level, self.df) * np.array([-1, 1])))
         # The replicates of a tiny table can nearly all fall on one side of its estimate.
         ends = np.array([np.minimum(ends[0], value), np.maximum(ends[1], value)])
-        lower, upper = quantity.natural(np.where(np.isnan(se), np.nan, ends))
+        ends = quantity.natural(np.where(np.isnan(se), np.nan, ends))
+        lower, upper = np.clip(ends, *quantity.limits)
         columns = {
             "estimate": self._study.natural(quantity),
             "se": se,
@@ -111,7 +114,7 @@ class Bootstrap(Inference):
             "upper": upper,
         }
         if quantity.scale is not None:
-            columns |= z_test(value / se, self.df)
+            columns |= z_test(value / (se * self._study.widening(quantity)), self.df)
         return columns | {"undefined": np.isnan(draws).sum(axis=0)}
 
     def interval_name(self, quantity: Quantity) -> str:

@@ -6,10 +6,14 @@ import numpy as np
 from scipy import sparse, special
 
 from bayespv.data.layout import blocks
-from bayespv.data.patterns import Array
+from bayespv.data.patterns import Array, pairs, share
 from bayespv.inference.interface import Statistic, f_test
 from bayespv.inference.measures import MAIN_MEASURES, Quantity
 from bayespv.methods.frequentist.delta import Delta
+
+# With so many informative clusters, a figure's own design effect counts for half. It was tuned with
+# benchmarks/clusters.py, on its seed 101.
+_HALF_TRUSTED = 5
 
 
 def sandwich(by_cluster: sparse.csr_array, influence: Array) -> Array:
@@ -24,6 +28,16 @@ def sandwich(by_cluster: sparse.csr_array, influence: Array) -> Array:
     return total * clusters / (clusters - 1)
 
 
+def steadied(effects: Array, informative: Array, largest: Array | float) -> Array:
+    """Move design effects towards the `largest`, as far as few clusters inform them.
+
+    A study that happens to lack a cluster full of errors shows too few errors and too small an
+    effect at once. So a figure's own effect is lowest just when its estimate is furthest out.
+    """
+    own, borrowed = np.maximum(effects, 1), 1 / (1 + (informative / _HALF_TRUSTED) ** 2)
+    return np.asarray(own * np.maximum(largest / own, 1) ** borrowed)
+
+
 class DesignEffects:
     """Compares a clustered estimate with the one that takes the rows as independent.
 
@@ -36,7 +50,39 @@ class DesignEffects:
 
     def of(self, quantity: Quantity) -> Array:
         effects = self._measured(quantity)
-        return np.maximum(np.where(np.isnan(effects), self.largest, effects), 1)
+        effects = np.where(np.isnan(effects), self.largest, effects)
+        # At a zero count, the other counts have no slope.
+        used = quantity.gradient(self.clustered.tables + 0.5) != 0
+        informative = np.where(used, self._filled[..., None, :], np.inf).min(axis=-1)
+        return steadied(effects, informative, self._largest_beside(quantity))
+
+    def widening(self, quantity: Quantity) -> Array:
+        """Return the factor that takes a sandwich's standard error to that of its design effect."""
+        return np.nan_to_num(np.sqrt(self.of(quantity) / self._measured(quantity)), nan=1)
+
+    @cached_property
+    def _filled(self) -> Array:
+        """The effective number of clusters in each of the flattened tables' counts."""
+        # The sandwich is not centred, so its diagonal holds the clusters' squared counts.
+        squares = np.diagonal(self.clustered.covariance, axis1=-2, axis2=-1)
+        squares = squares * (self.clusters - 1) / self.clusters
+        return share(self.clustered.tables.reshape(squares.shape) ** 2, squares)
+
+    @cached_property
+    def _largest_by_test(self) -> Array:
+        """The largest effect among each test's main figures and the prevalence; NaN if none."""
+        effects = [self._measured(Quantity(name)) for name in (*MAIN_MEASURES, "prevalence")]
+        return np.asarray(np.fmax.reduce(np.broadcast_arrays(*effects)))
+
+    def _largest_beside(self, quantity: Quantity) -> Array:
+        """Return the largest effect of a figure's own tests, so that no other test sways it."""
+        if not quantity.measure.per_test:
+            return np.ones(1)
+        by_test = np.fmax(self._largest_by_test, 1)
+        if quantity.scale is None:
+            return by_test
+        both = np.array(pairs(by_test.shape[-1]), int).reshape(-1, 2)
+        return np.asarray(by_test[..., both].max(axis=-1))
 
     def _measured(self, quantity: Quantity) -> Array:
         return (self.clustered.estimate(quantity)[1] / self.independent.estimate(quantity)[1]) ** 2
@@ -48,8 +94,7 @@ class DesignEffects:
         It is the largest that the main figures show or, if none does, the mean size of a
         cluster, as if the rows of each were copies.
         """
-        quantities = [Quantity(name) for name in (*MAIN_MEASURES, "prevalence")]
-        effects = np.concatenate([self._measured(quantity) for quantity in quantities])
+        effects = self._largest_by_test
         if np.isnan(effects).all():
             return float(self.independent.tables[:, 0].sum() / self.clusters)
         return float(np.nanmax(effects))

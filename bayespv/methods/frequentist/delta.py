@@ -5,6 +5,8 @@ counts, and the counts may be treated as independent Poisson variables: the mult
 correction to their covariance drops out of every figure's variance.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from bayespv.data.layout import Kinds
@@ -21,6 +23,9 @@ from bayespv.inference.interface import (
     z_of_t,
 )
 from bayespv.inference.measures import GlobalContrast, Quantity
+
+if TYPE_CHECKING:
+    from bayespv.methods.frequentist.clusters import DesignEffects
 
 
 def cell_slopes(counts: Array, odds: Array | float = 1.0) -> list[Array]:
@@ -50,6 +55,7 @@ class Delta(Inference):
     """Large-sample inference from estimated tables and their covariance."""
 
     df = np.inf  # of that covariance; finite with clusters
+    effects: "DesignEffects | None" = None
 
     def __init__(
         self, tables: Array, covariance: Array, identification: Identification | None = None
@@ -98,16 +104,21 @@ class Delta(Inference):
         value = np.where(quantity.vanishes(self.tables), 0.0, value)
         return self.identification.keep(quantity, value)
 
+    def widening(self, quantity: Quantity) -> Array | float:
+        """Return how many times its standard error a figure's interval and test must allow."""
+        return self.effects.widening(quantity) if self.effects else 1.0
+
     def describe(self, quantity: Quantity, level: float) -> Columns:
-        columns = wald_columns(quantity, *self.estimate(quantity), level, self.df)
-        return columns | {"estimate": self.natural(quantity)}
+        value, se = self.estimate(quantity)
+        columns = wald_columns(quantity, value, se * self.widening(quantity), level, self.df)
+        return columns | {"estimate": self.natural(quantity), "se": se}
 
     def interval_name(self, quantity: Quantity) -> str:
         return wald_interval_name(quantity)
 
     def z_above(self, quantity: Quantity, bound: float) -> Array:
         value, se = self.estimate(quantity)
-        return z_of_t((value - bound) / se, self.df)
+        return z_of_t((value - bound) / (se * self.widening(quantity)), self.df)
 
     def wald(self, contrast: GlobalContrast) -> Statistic:
         value, covariance = self.joint_moments(contrast)

@@ -51,11 +51,15 @@ class Estimate(Delta):
         found = cls(layout, assumptions)
         found.tables, found.covariance = arrays["estimate_tables"], arrays["estimate_covariance"]
         found.df = float(arrays.get("estimate_df", [np.inf])[0])
+        if "estimate_independent" in arrays:
+            found.independent = arrays["estimate_independent"]
         return found
 
     def arrays(self) -> dict[str, Array]:
         """Return what a saved file needs; no row of a patient is among it."""
         own = {"tables": self.tables, "covariance": self.covariance, "df": np.array([self.df])}
+        if self.effects is not None:
+            own["independent"] = self.independent
         return {f"estimate_{name}": array for name, array in own.items()}
 
     @cached_property
@@ -139,6 +143,10 @@ class Estimate(Delta):
         """Return the covariance of a sum to which each record adds its `influence`."""
         if self.layout.clusters:
             return sandwich(self.layout.by_cluster, influence)
+        return self.independent_of(influence)
+
+    def independent_of(self, influence: Array) -> Array:
+        """Return what `covariance_of` would, if there were no clusters."""
         counts = self.layout.tally.reshape(*influence.shape[:-1], 1)
         return np.swapaxes(influence, -1, -2) @ (counts * influence)
 
@@ -147,11 +155,16 @@ class Estimate(Delta):
         return self.layout.df
 
     @cached_property
-    def effects(self) -> DesignEffects | None:
+    def independent(self) -> Array:
+        """The covariance that takes the rows of a cluster as independent."""
+        return self.independent_of(self.influence())
+
+    @cached_property
+    def effects(self) -> DesignEffects | None:  # type: ignore[override]
         """How the clusters, if there are any, inflate each variance."""
         if not self.layout.clusters:
             return None
-        independent = Estimate(self.layout.with_counts(self.layout.counts), self.assumptions)
+        independent = Delta(self.tables, self.independent, self.identification)
         return DesignEffects(self, independent, self.layout.clusters)
 
     @cached_property

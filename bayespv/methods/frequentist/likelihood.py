@@ -15,6 +15,7 @@ from bayespv.inference.interface import Inference
 from bayespv.inference.results import Result
 from bayespv.methods.frequentist.covariates import estimates as regression
 from bayespv.methods.frequentist.covariates.ranges import range_warnings
+from bayespv.methods.frequentist.covariates.verification import verification_of
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.latent import estimate as latent
 from bayespv.methods.frequentist.scores.effective import Effective, needs_effective_table
@@ -91,7 +92,11 @@ def fitted(method: str, study: Study, assumptions: Assumptions) -> tuple[Estimat
     estimate = Estimate(layout_of(study), assumptions)
     if not (estimate.layout.covariates or method in _WEIGHTED):
         return estimate, ending_of(estimate)
-    estimate.tables, estimate.covariance, notes = regression.fit(estimate, study.tests, method)
+    estimate.tables, influence, notes = regression.fit(estimate, study.tests, method)
+    rows = verification_of(estimate.layout).rows
+    estimate.covariance = rows.covariance(influence)
+    if estimate.layout.clusters:
+        estimate.independent = rows.independent(influence)
     return estimate, notes
 
 
@@ -119,7 +124,8 @@ def _of_population(
     """Return the part of a latent class fit that is about one population."""
     strata, own = grouping.masks[index], latent.LatentEstimate(layout_of(study), whole.assumptions)
     own.tables, own.df = whole.layout.tables(whole.cells[strata]), whole.df
-    own.covariance = whole.covariance_of(whole.influence(strata))
+    own.covariance = whole.covariance_of(influence := whole.influence(strata))
+    own.independent = whole.independent_of(influence)
     return _result("ml", study, own, [])
 
 
@@ -144,7 +150,10 @@ def _result(
 
 def saved_estimate(saved: Saved) -> Estimate:
     kind = latent.LatentEstimate if design_of(saved.study).latent_classes else Estimate
-    return kind.restored(layout_of(saved.study), saved.assumptions, saved.arrays)
+    estimate = kind.restored(layout_of(saved.study), saved.assumptions, saved.arrays)
+    if saved.method != "score" and "estimate_independent" not in saved.arrays:
+        estimate.effects = None  # the counts alone do not give those of every method
+    return estimate
 
 
 def rebuild_estimated(saved: Saved) -> Result:

@@ -53,7 +53,7 @@ def test_doubled_rows_leave_a_widened_posterior_as_wide(model):
         model(study_of(each)).fit(seed=1) for each in (records, clustered(records, copies=2))
     )
     assert_allclose(column(twice, "se", ["ppv"]), column(once, "se", ["ppv"]), rtol=0.06)
-    assert "sandwich adjustment" in " ".join(str(twice).split())
+    assert "jackknife adjustment" in " ".join(str(twice).split())
 
 
 def test_a_test_that_was_never_indeterminate_is_not_sure_of_its_yield():

@@ -6,7 +6,7 @@ from scipy import stats
 
 import bayespv as bpv
 from bayespv.inference.measures import Quantity
-from tests.methods.frequentist.test_combinations import MEASURES, analysis, rows, study_of
+from tests.methods.frequentist.test_combinations import CLUSTERS, MEASURES, analysis, rows, study_of
 from tests.support import close, column
 
 
@@ -15,6 +15,7 @@ def check(result, names, expected, errors):
     assert (np.abs(column(result, "estimate", MEASURES) - expected) < 0.35 * errors).all()
     if "clusters" in names:  # a widened posterior is never narrower than with independent rows
         errors = np.maximum(errors, analysis(names.replace("clusters", ""))[3])
+        errors = errors * stats.t.std(CLUSTERS - 1)
     ratios = column(result, "se", MEASURES) / errors
     assert ((ratios > 0.9) & (ratios < (1.3 if "clusters" in names else 1.1))).all()
 

@@ -104,7 +104,7 @@ def _range_warning(tables: Array, names: Sequence[str]) -> list[BayesPVWarning]:
 
 
 def fit(unadjusted: Estimate, names: Sequence[str], method: str) -> tuple[Array, Array, Notes]:
-    """Return tables and their covariance by regression ("ml"), by weighting ("ipw") or by both."""
+    """Return tables and each row's influence by regression ("ml"), by weighting ("ipw") or both."""
     # The published estimators have a straight line. With a weaker reference there is no published
     # one, and no posterior to quote in its place.
     weaker = unadjusted.assumptions.reference or unadjusted.assumptions.alternative
@@ -118,4 +118,4 @@ def fit(unadjusted: Estimate, names: Sequence[str], method: str) -> tuple[Array,
         own, moved = (_weighted if method == "ipw" else _doubly_robust)(rows, verification)
     tables, notes = (rows.patients @ own).reshape(-1, len(names)), verification.notes()
     notes = replace(notes, warnings=_range_warning(tables, names) + notes.warnings)
-    return tables, rows.covariance(own + moved), notes
+    return tables, own + moved, notes

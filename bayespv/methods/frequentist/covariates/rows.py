@@ -110,7 +110,11 @@ class Rows:
 
     def covariance(self, influence: Array) -> Array:
         """Return the covariance of a sum to which each patient adds their record's `influence`."""
-        weighted = self.patients[:, None] * influence
         if self.cluster is None:
-            return influence.T @ weighted
+            return self.independent(influence)
+        weighted = self.patients[:, None] * influence
         return sandwich(summing(self.cluster, self.layout.clusters), weighted)
+
+    def independent(self, influence: Array) -> Array:
+        """Return what `covariance` would, if there were no clusters."""
+        return np.asarray(influence.T @ (self.patients[:, None] * influence))
