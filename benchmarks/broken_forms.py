@@ -38,7 +38,7 @@ def _one_study(design, rng):
     # The other methods of a default run are never quoted.
     found = bpv.compare(study, ["hierarchical", "score"], seed=seed, **_FIT)
     model, paired = found.results["hierarchical"], len(design.tests) > 1
-    quoted = [_ends(found.quoted, found.quoted_contrasts() if paired else None)]
+    quoted = [_ends(found.quoted, found._findings.contrasts() if paired else None)]
     alone = [_ends(model.summary(), model.contrasts() if paired else None)]
     if design.markers:
         curve = bpv.curve(
