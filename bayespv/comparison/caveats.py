@@ -12,7 +12,6 @@ from bayespv.data.layout import layout_of
 from bayespv.data.rows.words import INDETERMINATE, MISSING
 from bayespv.data.study import Study
 from bayespv.inference.assumptions import Assumptions
-from bayespv.inference.checks.reference_check import contradicted_patterns, contradictions
 from bayespv.inference.checks.study_warnings import absent_statuses
 from bayespv.inference.global_test import p_text
 from bayespv.inference.labels import labelled, marked_values
@@ -21,7 +20,7 @@ from bayespv.inference.priors import Between
 from bayespv.inference.results import Result
 from bayespv.methods.bayes.checks import yardstick
 from bayespv.methods.bayes.posterior import Posterior, narrowed_in
-from bayespv.methods.quoting import set_aside
+from bayespv.methods.quoting import refutation, set_aside
 from bayespv.methods.registry import CUSTOM, METHODS
 from bayespv.support import display
 from bayespv.support.errors import listing
@@ -43,20 +42,14 @@ def chances_of(chances: Iterable[tuple[str, float]]) -> str:
 
 def on_the_method(found: Findings) -> list[str]:
     """Say which posterior is quoted, how far to trust it, and whether the others agree."""
-    if contradictions(found.study, found.assumptions):
-        gold = contradicted_patterns(found.study, found.assumptions.reference)
-        return [
-            "Do not rely on these figures: the table contradicts the sensitivity and specificity "
-            f"that were stated for the {'reference standard' if gold else 'alternative reference'}."
-        ]
+    if reason := refutation(found.lead):
+        return [f"Do not rely on these figures: {reason}."]
     if absent := absent_statuses(found.study):
         return [
             f"Do not rely on these predictive values: no verified patient is {absent[0]}, so the "
             "data cannot show how the tests do in such patients."
         ]
     sentences = _choice(found) + _prior(found)
-    if found.lead._core.misfit:
-        sentences.append("The model does not fit the table, so do not rely on its intervals.")
     if _beside_the_data(found):
         return sentences + _data_alone(found)
     return sentences + (_disagreement(found) if found.compared else [])

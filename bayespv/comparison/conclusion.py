@@ -15,6 +15,7 @@ from bayespv.inference.measures import MEASURES, PREDICTIVE_VALUES
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.support import display
 from bayespv.support.errors import BayesPVWarning, listing
+from bayespv.support.wording import current_voice, option
 
 _NEAR_ONE = 0.99  # from here, an NPV is easier to read as missed cases
 _NEGATIVES = 10_000
@@ -22,6 +23,12 @@ _NEGATIVES = 10_000
 
 def conclusion(found: Findings) -> list[str]:
     """Return the paragraphs."""
+    if found.refuted:
+        anyway = current_voice().say(option(methods=[found.lead.method]))
+        return [
+            f"No figures are quoted, since {found.refuted}. The warning says what to try. To see "
+            f"that model's figures all the same, name it ({anyway})."
+        ]
     paragraphs = [
         (_comparison(found) if found.compared else _one_test(found)) + _missed_cases(found),
         _margin(found),

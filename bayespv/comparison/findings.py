@@ -38,6 +38,8 @@ from bayespv.methods.frequentist.scores.intervals import score_behind
 from bayespv.methods.quoting import Quoted, recommended_test, set_aside
 from bayespv.methods.registry import METHODS, Request
 
+REFUTED = ("refuted",)  # among the figures of a default run's leading result
+
 
 def choose_lead(results: Mapping[str, Result]) -> Result:
     """Return the result to quote: a posterior that fits if there is one, else the score's.
@@ -69,12 +71,14 @@ class Findings:
     # Under the default priors, the global verdict and non-inferiority rest on a prior-free test.
     confirmed: bool
     marks: Figures | None = None  # which measures to take from the score method, if not the lead's
+    refuted: str | None = None  # why nothing is quoted
 
     @classmethod
     def of(cls, results: Mapping[str, Result], rules: Rules, name: str | None = None) -> "Findings":
         """`name` is the result that led when they were saved."""
         lead = choose_lead(results) if name is None else results[name]
-        return cls(results, lead, rules, not has_own_priors(lead))
+        refuted = lead._core.figures.get(REFUTED)
+        return cls(results, lead, rules, not has_own_priors(lead), refuted=refuted)
 
     def led_by(self, result: Result, *, confirmed: bool) -> "Findings":
         """Return what the same analysis would have found, had it quoted another result."""
@@ -103,6 +107,8 @@ class Findings:
     def quoted(self) -> Quoted:
         """The figures that the conclusion stands on."""
         lead, core = self.lead, self.lead._core
+        if self.refuted:
+            return Quoted(core, refuted=True)
         checkable = isinstance(lead, Posterior) and self.assumptions.reference is None
         if not checkable or has_own_priors(lead):
             return Quoted(core)
@@ -145,7 +151,7 @@ class Findings:
     @cached_property
     def overall(self) -> GlobalVerdict:
         """The verdict of the global test on which the conclusion rests."""
-        if design_of(self.study).tied:
+        if design_of(self.study).tied or self.refuted:
             test = named_test(BONFERRONI, bonferroni_test(self.quoted, self.lead.prevalence))
             return self._judged(self.lead, test)
         wanted = [str(recommended_test(self.study.counts)), "score"]

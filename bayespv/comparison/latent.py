@@ -58,8 +58,6 @@ def on_latent_classes(found: Findings) -> list[str]:
         )
     if settings.get("weak"):
         sentences.append("These data identify the model only weakly: treat the figures as rough.")
-    if settings.get("modes", 1) > 1:
-        sentences.append("The fit has several modes, so no one estimate describes it.")
     if 0 < study.verified < study.patients:
         sentences.append("Who was verified may depend only on the results and the population.")
     return [each for each in sentences if each]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -76,6 +76,8 @@ class Comparison(display.Reported):
         self.level, self.adjust, self.margin, self.seed = level, adjust, margin, seed
         self._findings = Findings.of(self.results, Rules(level, adjust, margin), lead)
         self._named = list(self.results if named is None else named)
+        if self._named:
+            self._findings = replace(self._findings, refuted=None)
         self._versions = dict(made_with or versions())
         self.study: Study = self._findings.study
         self.lead = self._findings.lead.method
@@ -275,9 +277,10 @@ def main_tables(comparison: Comparison) -> list[display.Block]:
 
 def tables_of(comparison: Comparison) -> list[display.Block]:
     found = comparison._findings
-    blocks = comparison.study._blocks() + main_tables(comparison) + tables.side_by_side(found)
-    blocks += decisions.tables(found)
-    blocks += subgroups.tables(subgroups.of(found))
+    blocks = comparison.study._blocks()
+    if not found.refuted:
+        blocks += main_tables(comparison) + tables.side_by_side(found)
+        blocks += decisions.tables(found) + subgroups.tables(subgroups.of(found))
     for analysis in comparison.analyses.values():
         blocks += analysis._body()
     return blocks

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 
 from bayespv.comparison.borderline import more_draws
 from bayespv.comparison.earlier import with_earlier
+from bayespv.comparison.findings import REFUTED, choose_lead
 from bayespv.comparison.followups.catalogue import FOLLOW_UPS, suits_reference_sweep
 from bayespv.comparison.options import OWN, PASSED_ON, separate
 from bayespv.comparison.record import Comparison
@@ -18,7 +19,7 @@ from bayespv.inference.assumptions import Assumptions, Reference
 from bayespv.inference.results import Result
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.options import method_options, takers
-from bayespv.methods.quoting import companions, default_model, fit_quoted
+from bayespv.methods.quoting import companions, default_model, fit_quoted, refutation
 from bayespv.methods.registry import METHODS, Feature, Request, keeping_folded, of_classes
 from bayespv.support import files, validate
 from bayespv.support import progress as reporting
@@ -146,6 +147,9 @@ def compare(
                     results[model].warnings += (left_out,)
                 order.remove(name)
         results = {name: results[name]._at(prevalence, stated["risk_threshold"]) for name in order}
+        # Whoever names a method gets its figures, with the warning.
+        if not picked and (reason := refutation(lead := choose_lead(results))):
+            lead._core.figures[REFUTED] = reason
         comparison = Comparison(results, {}, **asdict(rules), seed=seed, named=picked)
         chosen_size = options.get("draws") is not None or ready
         if not chosen_size and (draws := more_draws(comparison._findings)):

@@ -1,7 +1,7 @@
 """What a comparison quotes of each subgroup: its tables and its sentences."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -42,7 +42,8 @@ class GroupFindings:
             for group, other in zip(split.groups, beside.groups, strict=True):
                 if (lead := group.result) is not None:
                     results = {each.method: each for each in (other.result, lead) if each}
-                    found[lead] = Findings.of(results, self.whole.rules, lead.method)
+                    own = Findings.of(results, self.whole.rules, lead.method)
+                    found[lead] = replace(own, refuted=self.whole.refuted)
         return found
 
     def of(self, lead: Result) -> Findings:

@@ -5,6 +5,7 @@
 2. That model `gives_way` to the saturated one if it fits badly, or clearly falls short of the
    score intervals.
 3. `Quoted` takes from the score method each measure that the prior still narrows or shifts.
+4. If the table contradicts the model that is left, nothing is quoted.
 """
 
 from collections.abc import Callable, Collection
@@ -17,6 +18,7 @@ import numpy as np
 from bayespv.data.design import is_sparse
 from bayespv.data.patterns import Array, count_tests
 from bayespv.data.study import Study
+from bayespv.inference.checks.reference_check import contradicted_patterns, contradictions
 from bayespv.inference.core import Figures
 from bayespv.inference.interface import Columns, Inference, Statistic
 from bayespv.inference.measures import Quantity
@@ -86,6 +88,22 @@ def set_aside(result: Result) -> bool:
     return bool(gives_way(result.method, bool(result._core.misfit), narrowed))
 
 
+def refutation(result: Result) -> str | None:
+    """Say why the table cannot have come from a result's model, if it cannot."""
+    study, assumptions = result.study, result._core.assumptions
+    if contradictions(study, assumptions):
+        gold = contradicted_patterns(study, assumptions.reference)
+        return (
+            "the table contradicts the sensitivity and specificity that were stated for the "
+            f"{'reference standard' if gold else 'alternative reference'}"
+        )
+    if result._core.misfit:
+        return "the model does not fit the table"
+    if result.settings.get("modes", 1) > 1:
+        return "quite different latent classes fit the table about equally well"
+    return None
+
+
 @dataclass(eq=False)
 class Quoted(Inference):
     """The figures of `lead`, but for those on which its default prior would have the last word.
@@ -98,6 +116,7 @@ class Quoted(Inference):
     score: Inference | None = None  # gives the replacements; None where it does not hold
     pooled: Array | bool = False  # the model fills in the patterns with nobody verified
     marks: Figures = field(default_factory=Figures)
+    refuted: bool = False  # the table contradicts the model, so nothing is quoted
     method: str | None = None  # that of `lead`, where another leads the rest of the analysis
 
     def _marked(self, check: Callable[..., Array], *about: Any, key: tuple[Any, ...]) -> Array:
@@ -145,6 +164,8 @@ class Quoted(Inference):
         return switched & ~np.isnan(ends).any(axis=0)
 
     def _withheld(self, quantity: Quantity) -> Array:
+        if self.refuted:
+            return np.array(True)
         if np.all(self.pooled):
             return np.array(False)
         return self.left_open(quantity) & ~np.asarray(self.pooled)[..., None]

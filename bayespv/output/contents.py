@@ -36,6 +36,8 @@ def _of_comparison(comparison: Comparison) -> Iterator[Part]:
     yield from tipping_point(comparison)
     yield from flow(comparison)
     yield from comparison.study._blocks()
+    if found.refuted:
+        return
     yield from main_tables(comparison)
     yield from _forests(comparison)
     yield from decisions.tables(found)

@@ -1,10 +1,31 @@
 """Advice and defaults under an imperfect reference name only what can help."""
 
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 
 import bayespv as bpv
 from tests.support import codes, study_of
+
+
+def test_a_latent_class_model_that_does_not_fit_quotes_nothing(tmp_path):
+    counts = [200, 40, 40, 30, 25, 8, 8, 20, 25, 8, 8, 20, 28, 35, 35, 700]
+    study = bpv.Study.from_counts(unverified=counts)
+    study = replace(study, no_reference=True)
+    found = bpv.compare(study, draws=200, seed=1)
+    assert found.quoted[["estimate", "lower", "upper"]].isna().all(axis=None)
+    assert set(found.verdicts()["verdict"]) == {"undefined"}
+    assert found.conclusion.startswith("No figures are quoted, since the model does not fit")
+    assert "Sensitivity" not in str(found)
+    bpv.write_report(found, tmp_path / "report.html")
+    bpv.save(found, tmp_path / "found.nc")
+    assert bpv.load(tmp_path / "found.nc").conclusion == found.conclusion
+    (warning,) = (each for each in found.warnings if each.code == "poor-fit")
+    assert warning.cures[0].give == {"dependent": ["test1,test2"]}
+    named = bpv.compare(study, [found.results["latent-class"]])
+    assert named.quoted["estimate"].notna().all()
+    assert "Do not rely" in named.conclusion
 
 
 def test_a_table_that_contradicts_its_reference():
