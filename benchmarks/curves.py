@@ -96,10 +96,11 @@ def areas(options):
             figures = {"figure": ["AUC", "AUC", "difference"], "kind": kind, "design": number}
             figures |= {"covers": np.where(np.isnan(errors), np.nan, _covers(found, truths))}
             rows.append(pd.DataFrame(figures | {"bias": errors, "withheld": np.isnan(errors)}))
+        own = pd.concat(rows).query("design == @number").groupby("figure")["covers"].mean()
+        print(f"{kind}, design {number}: {own.round(3).to_dict()}", flush=True)
     table = pd.concat(rows, ignore_index=True)
     for column in ("covers", "bias", "withheld"):
         show(column, table.pivot_table(column, "kind", "figure", margins=True))
-    show("Each design's coverage", table.pivot_table("covers", ["kind", "design"], "figure"))
 
 
 def cutoffs(options):
