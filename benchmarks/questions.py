@@ -1,7 +1,8 @@
-"""How often a clean clinical file is stopped by a question. Every file here is right as it is."""
+"""How often a clean clinical file is stopped by a question, or warned of a spare column."""
 
 import io
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -175,5 +176,20 @@ def clean(options):
     ratio("Share stopped", stopped.total(), files, at_most=0.01)
 
 
+def spare(options):
+    """The share of clean files that are warned of a spare column, none of which shaped anything."""
+    files, warned = 30 if options.quick else 500, 0
+    for number in range(files):
+        content, asked = draw_file(np.random.default_rng([options.seed, number]))
+        with suppress(bpv.InputError):
+            study = bpv.read_study(io.BytesIO(content), **asked)
+            # Only a suspect can be warned of, so the other files need no analysis.
+            found = bpv.compare(study, seed=number).warnings if study._spare else ()
+            for each in (each for each in found if each.code == "spare-column"):
+                warned += 1
+                print(f"File {number}: {each.message[:250]}")
+    ratio("Share warned", warned, files, at_most=0.02)
+
+
 if __name__ == "__main__":
-    main(__doc__, {"clean": clean})
+    main(__doc__, {"clean": clean, "spare": spare})

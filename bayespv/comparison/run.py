@@ -1,5 +1,6 @@
 """`compare`: choose the methods, run them, and follow up."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import partial
@@ -8,7 +9,7 @@ from typing import Any, NoReturn
 
 from bayespv.comparison.borderline import more_draws
 from bayespv.comparison.earlier import with_earlier
-from bayespv.comparison.findings import REFUTED, choose_lead
+from bayespv.comparison.findings import REFUTED, Findings, choose_lead
 from bayespv.comparison.followups.catalogue import FOLLOW_UPS, suits_reference_sweep
 from bayespv.comparison.options import OWN, PASSED_ON, separate
 from bayespv.comparison.record import Comparison
@@ -16,6 +17,7 @@ from bayespv.comparison.verdicts import Rules
 from bayespv.data.design import design_of
 from bayespv.data.study import Study, with_either_reference, with_inputs
 from bayespv.inference.assumptions import Assumptions, Reference
+from bayespv.inference.checks.spare_columns import comparison_moves, spare_warning
 from bayespv.inference.results import Result
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.options import method_options, takers
@@ -150,6 +152,7 @@ def compare(
         # Whoever names a method gets its figures, with the warning.
         if not picked and (reason := refutation(lead := choose_lead(results))):
             lead._core.figures[REFUTED] = reason
+        results |= _warned_of_spare_columns(Findings.of(results, rules))
         comparison = Comparison(results, {}, **asdict(rules), seed=seed, named=picked)
         chosen_size = options.get("draws") is not None or ready
         if not chosen_size and (draws := more_draws(comparison._findings)):
@@ -159,6 +162,16 @@ def compare(
             for name in asked:
                 comparison.analyses[name] = FOLLOW_UPS[name].run(comparison._findings, progress)
     return announced(comparison)
+
+
+def _warned_of_spare_columns(found: Findings) -> dict[str, Result]:
+    """Return the leading result with that warning, if it is due, so that it is saved too."""
+    about = found.study, found.summary, found.lead.prevalence, found.rules.level
+    if not (warnings := spare_warning(found.study, partial(comparison_moves, *about))):
+        return {}
+    lead = copy.copy(found.lead)  # it may be the user's own
+    lead.warnings += tuple(warnings)
+    return {lead.method: lead}
 
 
 def _alternative(stated: dict[str, Any]) -> Reference | None:

@@ -54,6 +54,13 @@ class Basis:
     def names(self) -> tuple[str, ...]:
         return tuple(each.name for each in self.sources)
 
+    def oriented(self, marker: Marker, columns: Array) -> tuple[Array, Array]:
+        """Return a marker's values and its cut-offs, turned so that high means disease."""
+        source, values = self.sources[marker.source], columns[:, marker.source]
+        values = values if source.measured else np.where(values < source.ordered, values, np.nan)
+        way = 1 if marker.sign == ">=" else -1
+        return way * values, way * np.array(marker.cutoffs)
+
     @property
     def banded(self) -> bool:
         """Whether the kinds hold bands of some measurement, in place of its values."""

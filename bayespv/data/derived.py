@@ -6,16 +6,29 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayespv.data.patterns import MAX_TESTS
+from bayespv.data.patterns import MAX_TESTS, Array
 from bayespv.data.records import Records
 from bayespv.data.rows.codes.meanings import Codes
 from bayespv.data.rows.rules.book import Answers, Bound
 from bayespv.data.rows.rules.kinds import with_basis
 from bayespv.data.rows.rules.notes import describe
 from bayespv.data.rows.sheet import Sheet
+from bayespv.data.verification.spare import SpareColumn
 from bayespv.support.errors import InputError
 
 _WORDS = np.array(["positive", "negative", "", "indeterminate"], dtype=object)
+
+
+def _answers(results: Array, names: Sequence[str], tests: Sequence[str]) -> Answers:
+    sheet = Sheet(pd.DataFrame(_WORDS[results], columns=list(names)), {})
+    rules = [Bound.of(sheet, each) for each in tests]
+    return Answers(sheet, rules, Codes(), None, also=range(len(names)))
+
+
+def ruled_spare(column: SpareColumn, names: Sequence[str], tests: Sequence[str]) -> SpareColumn:
+    """Return what a spare column does to other tests."""
+    results = _answers(column.patterns, names, tests).results
+    return replace(column, patterns=np.column_stack(results))
 
 
 def ruled_records(
@@ -31,9 +44,8 @@ def ruled_records(
         raise InputError(f"A study has 1 to {MAX_TESTS} tests, not {len(tests)}.")
     if records.lacks_rows:
         raise InputError("A saved study has lost its rows. Read the data again, with the rules.")
-    sheet = Sheet(pd.DataFrame(_WORDS[records.results], columns=list(names)), {})
-    rules = [Bound.of(sheet, each) for each in tests]
-    answers = Answers(sheet, rules, Codes(), None, also=range(len(names)))
+    answers = _answers(records.results, names, tests)
+    rules = answers.rules
     found = replace(records, results=np.column_stack(answers.results))
-    found = with_basis(found, answers, np.ones(len(sheet), bool)).merged()
+    found = with_basis(found, answers, np.ones(len(found.status), bool)).merged()
     return found, [each.rule.name for each in rules], describe(answers, "Test", records.patients)

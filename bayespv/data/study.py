@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayespv.data import views
-from bayespv.data.derived import ruled_records
+from bayespv.data.derived import ruled_records, ruled_spare
 from bayespv.data.formats.frame import read_frame
 from bayespv.data.grouping import Grouping
 from bayespv.data.patterns import (
@@ -28,6 +28,7 @@ from bayespv.data.rows.options import FRAME_OPTIONS, Reading
 from bayespv.data.rows.rules.book import table_names
 from bayespv.data.rows.tabulate import tabulate
 from bayespv.data.rows.values import MAX_PATIENTS, tidy
+from bayespv.data.verification.spare import SpareColumn
 from bayespv.support import display, files, validate
 from bayespv.support.errors import BayesPVWarning, InputError, announce, listing
 from bayespv.support.frames import inert
@@ -90,6 +91,7 @@ class Study(display.Displayed):
     population: str = field(default="", kw_only=True)
     _records: Records | None = field(default=None, kw_only=True)
     _subgroups: tuple[Grouping, ...] = field(default=(), kw_only=True)
+    _spare: tuple[SpareColumn, ...] = field(default=(), kw_only=True)
     _inputs: tuple[files.Input, ...] = field(default=(), kw_only=True)
     _reference_reminder: BayesPVWarning | None = field(default=None, kw_only=True)
 
@@ -254,6 +256,7 @@ class Study(display.Displayed):
             notes=tuple(notes),
             _records=records,
             _subgroups=regrouped(self, lambda own: ruled_records(own, self.tests, tests)[0]),
+            _spare=tuple(ruled_spare(each, self.tests, tests) for each in self._spare),
         )
 
     @property

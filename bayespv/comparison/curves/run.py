@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -10,6 +11,7 @@ from bayespv.comparison.curves import conclusion
 from bayespv.comparison.curves.figures import Labeller, basis_of
 from bayespv.comparison.curves.options import CURVE, MODELS, OWN, PASSED_ON, TARGETS
 from bayespv.comparison.curves.record import Curve
+from bayespv.comparison.curves.spare_columns import curve_moves
 from bayespv.comparison.options import ANALYSIS, separate
 from bayespv.comparison.run import check_methods, check_odds
 from bayespv.comparison.verdicts import Rules
@@ -19,6 +21,7 @@ from bayespv.data.rows.options import CURVE_READING, FRAME_OPTIONS, CurveReading
 from bayespv.data.study import Study, study_from_frame
 from bayespv.data.study_file import study_from_file
 from bayespv.inference.assumptions import Assumptions
+from bayespv.inference.checks.spare_columns import spare_warning
 from bayespv.inference.checks.study_warnings import absent_statuses
 from bayespv.methods.bayes.posterior import Posterior
 from bayespv.methods.curves.likelihood import (
@@ -216,6 +219,8 @@ def curve_of(study: Study, *, progress: bool | None = None, **options: Any) -> C
     for name, each in results.items():
         each["settings"] = plain(fits[name].settings) if name in fits else {}
     warnings = conclusion.curve_warnings(study, quoted, lead)
+    moves = partial(curve_moves, study, quoted, request.prevalence, rules.level)
+    warnings += spare_warning(study, moves)
     warnings += [
         each for fit in fits.values() for each in fit.warnings if each.code in _ON_SAMPLING
     ]

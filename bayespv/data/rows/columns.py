@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from bayespv.data.patterns import MAX_TESTS
 from bayespv.data.rows.codes.meanings import FLAG, STATUS, TEST, Codes
@@ -145,6 +145,11 @@ class Roles:
     def spare(self, sheet: Sheet) -> list[int]:
         used = self.used() + (self.where.columns if self.where else [])
         return [i for i in range(len(sheet.names)) if i not in used]
+
+    def unmodelled(self, sheet: Sheet) -> list[int]:
+        """Return the spare columns, with those that only a filter, subgroup or flag mentions."""
+        own = replace(self, where=None, subgroups=[], verified=None)
+        return own.spare(sheet)
 
     def coded(self, sheet: Sheet) -> list[tuple[Column, str]]:
         """Return the columns whose values have meanings, each with its role."""

@@ -39,7 +39,7 @@ class Terms:
 
 def _refuse_free_text(sheet: Sheet, position: int) -> None:
     """Refuse names or dates from a sample, without reading a million different ones."""
-    texts = {*map(tidy, sheet.series(position).iloc[:: 1 + len(sheet) // _SAMPLE])}
+    texts = {*map(tidy, sheet.series(position).iloc[:: 1 + len(sheet) // _SAMPLE].unique())}
     words = {fold(text) for text in texts if not decimal_marks(text)}
     if len(words) > max(len(texts) / 2, _SAMPLE / 10):
         raise InputError(

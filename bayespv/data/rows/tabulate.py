@@ -31,6 +31,7 @@ from bayespv.data.rows.suspicions.outliers import covariate_questions
 from bayespv.data.rows.suspicions.sentinels import coded_rows, word_questions
 from bayespv.data.rows.values import decode_counts
 from bayespv.data.rows.words import MISSING, NEGATIVE, POSITIVE
+from bayespv.data.verification.spare import find_spare_columns
 from bayespv.support.errors import InputError, listing
 
 
@@ -127,6 +128,7 @@ class _Count:
             "population": "" if self.reading.population is None else sheet.names[roles.strata[0]],
             "_records": records,
             "_subgroups": strata.groupings(rows, kept),
+            "_spare": find_spare_columns(sheet, roles.unmodelled(sheet), kept, rows, self.decimal),
         } | table.filtered
 
     def _weights(self) -> Array | None:

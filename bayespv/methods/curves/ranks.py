@@ -135,8 +135,5 @@ def ranked_tests(records: Records, *, by_kind: bool) -> list[Ranked]:
     binary = np.select([results == POSITIVE, results == NEGATIVE], [1.0, 0.0], np.nan)
     found = [Ranked(each, np.ones(1), indeterminate, marker=False) for each in binary.T]
     for marker in basis.markers:
-        source, values = basis.sources[marker.source], columns[:, marker.source]
-        values = values if source.measured else np.where(values < source.ordered, values, np.nan)
-        way = 1 if marker.sign == ">=" else -1
-        found[marker.test] = Ranked(way * values, way * np.array(marker.cutoffs), indeterminate)
+        found[marker.test] = Ranked(*basis.oriented(marker, columns), indeterminate)
     return found
