@@ -113,6 +113,10 @@ def test_what_follows_from_verification_and_identifiers_are_skipped():
         accession=7000 + 3 * ROWS.index,
     )
     assert not bpv.Study.from_frame(frame, **COLUMNS)._spare
+    followed = ~verified & (rng.random(len(ROWS)) < 0.3)
+    frame["follow_up"] = np.where(followed, rng.random(len(ROWS)) < 0.05, np.nan)
+    frame = frame.drop(columns="accession")
+    assert not bpv.Study.from_frame(frame, **COLUMNS, alternative_reference="follow_up")._spare
 
 
 @pytest.mark.parametrize("goes_with", ["verification", "disease"])

@@ -91,7 +91,7 @@ def _read(sheet: Sheet, position: int, decimal: str | None) -> _Column | None:
 
 def _follows_verification(column: _Column, known: Known) -> bool:
     """Whether only the verified have a column, or it restates their status."""
-    cell = column.level * 3 + known.status
+    cell = column.level * 3 + known.rows.status  # a weaker reference brings no such column
     counts = np.bincount(cell, known.patients, 3 * column.level.max() + 3).reshape(-1, 3)
     verified, unverified = counts[:, :2], counts[:, 2]
     if verified.min(axis=1).sum() <= (1 - _NEARLY_ALL) * verified.sum(axis=0).min():
