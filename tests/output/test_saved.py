@@ -93,6 +93,13 @@ def test_files_of_the_other_analyses_open(name, lead, first, said):
     close(loaded.quoted["estimate"][0], first)
 
 
+def test_subgroups_that_are_no_strata_open():
+    loaded = bpv.load(ROOT / "tests" / "fixtures" / "format-3-groups-apart.nc")
+    for result in (loaded, bpv.maximum_likelihood(loaded.study)):
+        women = result.subgroups().query("group == 'F' and measure == 'ppv'")
+        close(women["estimate"].iloc[0], (26 * 18 / 23 + 19 * 4 / 15) / 45)
+
+
 def test_the_one_sided_p_values_of_format_2_are_kept():
     loaded = bpv.load(ROOT / "tests" / "fixtures" / "format-2-tidy.nc")
     questions = {key[0] for key in loaded.results["score"]._core.figures}
