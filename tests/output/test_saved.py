@@ -94,7 +94,7 @@ def test_files_of_the_other_analyses_open(name, lead, first, said):
 
 
 def test_subgroups_that_are_no_strata_open():
-    loaded = bpv.load(ROOT / "tests" / "fixtures" / "format-3-groups-apart.nc")
+    loaded = bpv.load(ROOT / "tests" / "fixtures" / "format-4-groups-apart.nc")
     for result in (loaded, bpv.maximum_likelihood(loaded.study)):
         women = result.subgroups().query("group == 'F' and measure == 'ppv'")
         close(women["estimate"].iloc[0], (26 * 18 / 23 + 19 * 4 / 15) / 45)

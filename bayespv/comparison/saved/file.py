@@ -32,7 +32,7 @@ from bayespv.support.errors import InputError, hold_warnings
 from bayespv.support.frames import plain
 from bayespv.support.version import versions
 
-FORMAT = 3
+FORMAT = 4
 _OWN = "bayespv"
 _ENGINE: Any = "h5netcdf"
 
