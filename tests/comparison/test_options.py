@@ -24,9 +24,10 @@ from bayespv.app.request import CompareRequest
 from bayespv.app.sources import Bundled
 from bayespv.app.steps.options import NUMBERS
 from bayespv.app.steps.possible import options_for
-from bayespv.app.words import plain
+from bayespv.app.words import PageVoice
 from bayespv.cli import main
 from bayespv.data.design import design_of
+from bayespv.support.wording import Cure
 
 def refusal(work):
     try:
@@ -46,7 +47,7 @@ print(CliRunner().invoke(main, page.command("posix").split()[1:]).stderr.strip()
 assert "risk : float, default 0.1" in pydoc.render_doc(bpv.compare)
 assert "A risk. By default 0.1." in CliRunner().invoke(main, "compare --help").stdout
 assert "risk" in NUMBERS.keys() & options_for(design_of(bpv.datasets.hiv()), [])
-assert plain("Pass --risk 0.2.") == "Set “Your risk” to 20%."
+assert PageVoice().cure(Cure(give={"risk": 0.2})) == "Set “Your risk” to 20%."
 """
 
 

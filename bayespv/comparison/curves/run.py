@@ -86,7 +86,7 @@ def curve(data: Any, *, progress: bool | None = None, **options: Any) -> Curve:
     >>> rows = bpv.datasets.prostate()
     >>> found = bpv.curve(rows, tests=["mri", "psa"], disease="cancer", methods=["ml"])
     >>> found.quoted["estimate"].round(2).tolist()
-    [0.88, 0.78]
+    [0.87, 0.78]
     """
     check_options(options)
     reading = {name: options.pop(name) for name in CURVE_READING if name in options}

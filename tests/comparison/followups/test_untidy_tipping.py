@@ -64,7 +64,8 @@ def test_a_sweep_under_an_imperfect_reference_is_a_general_optimiser_s(method, n
     study, options, *_ = combined.analysis(names)
     found = tipping(study, [method], **options, **{"seed": 1} if method == "vacek" else {})
     odds = found.sweep["unverified_odds"].unique()[12]
-    frame, reading = combined.rows(missing="missing" in names), ["age"] * ("covariates" in names)
+    frame = combined.with_two_ages(combined.rows(missing="missing" in names))
+    reading = ["age"] * ("covariates" in names)
     figures, influence = combined.by_hand(frame, covariates=reading, **options, odds=odds)
     errors = np.linalg.norm(influence[:, [0, 2]] - influence[:, [1, 3]], axis=0)
     own = found.sweep[found.sweep["unverified_odds"] == odds]

@@ -50,7 +50,7 @@ def test_a_large_study_agrees_with_the_regression_estimate(clusters):
     ratios = figures(fit).std(axis=0) / np.maximum(error, independent)
     assert (ratios > 0.92).all()
     assert (ratios < (1.2 if clusters else 1.08)).all()
-    assert ("sandwich" in str(fit)) == bool(clusters)
+    assert ("jackknife" in str(fit)) == bool(clusters)
     if clusters:
         assert error[-1] > 1.5 * independent[-1]
 

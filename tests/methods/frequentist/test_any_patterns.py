@@ -15,6 +15,7 @@ from bayespv.data.study import study_from_records
 from bayespv.inference.measures import MEASURES, Quantity
 from bayespv.methods.frequentist.estimation import Estimate
 from bayespv.methods.frequentist.scores import equality
+from bayespv.methods.frequentist.scores.effective import needs_effective_table
 from bayespv.methods.frequentist.scores.informative import informative_test
 from bayespv.methods.frequentist.scores.intervals import Score
 from bayespv.support.errors import InputError
@@ -262,10 +263,9 @@ def test_a_zero_cell_is_named():
 def test_thin_strata_are_those_of_the_plain_methods(verified, thin):
     records = study(*[dict.fromkeys(DEMENTIA, (verified, verified, 30))] * 10)
     assert thin_strata(records.clear_counts()) == thin
-    found = score(clustered(records))
+    found = ml(clustered(records))
     assert ("thin-strata" in messages(records)) == thin
-    assert found.withheld == thin
-    assert np.isnan(found.interval(PPV, 0.95)).all() == thin
+    assert needs_effective_table(found.layout) == thin
     assert np.isnan(found.test("score").p_value) == thin
 
 

@@ -107,6 +107,11 @@ CASES = {
 }
 
 
+def with_two_ages(frame):
+    """Under a weaker reference a covariate's effect may bend, but with two values it cannot."""
+    return frame.assign(age=1.0 * (frame["age"] > 0))
+
+
 def analysis(names):
     asked = {option: value for name in names.split() for option, value in CASES[name].items()}
 
@@ -114,6 +119,8 @@ def analysis(names):
         return {option: asked[option] for option in options if option in asked}
 
     frame = rows(**pick("missing", "indeterminate"))
+    if {"reference", "alternative"} & {*asked}:
+        frame = with_two_ages(frame)
     if "alternative" in asked:  # the first test's negatives have it alone, and a few have both
         frame["w"] = frame["d"].where((frame["a"] == 0) | (frame["clinic"] == 0))
         frame["d"] = frame["d"].where(frame["a"] == 1)

@@ -114,6 +114,9 @@ def test_a_covariates_effect_may_bend_and_the_table_outlives_saving(tmp_path):
         for row in [figure(result.summary(), "npv")]
     }
     assert max(errors["hierarchical"], errors["score"]) < 1 < 3 < errors["ml"]
+    weaker = bpv.maximum_likelihood(study, reference=bpv.Reference(0.9999, 0.9999))
+    npv = figure(weaker.summary(), "npv")
+    assert abs(npv["estimate"] - expected) < npv["se"]
     bpv.save(found, tmp_path / "found.nc")
     loaded = bpv.load(tmp_path / "found.nc")
     assert loaded.conclusion == found.conclusion
