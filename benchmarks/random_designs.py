@@ -5,6 +5,7 @@ The figures are the predictive values, the sensitivities and their differences.
 
 from collections import Counter
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -42,8 +43,7 @@ def measure(design, studies, seed):
                 "pooled": quoted.pooled,
                 "gave way": chosen.gave_way,
                 "score quoted": np.any([quoted.switched(f) for f in figures], axis=0),
-                "warned": np.any(np.broadcast_arrays(*left_open), axis=0)
-                & np.ones(len(counts), bool),
+                "warned": reduce(np.logical_or, left_open, np.zeros(len(counts), bool)),
             }
             for figure in figures:
                 found, truth = quoted.describe(figure, 0.95), scenario._truth.true(figure)
