@@ -283,7 +283,10 @@ def narrowed_in(fit: Posterior) -> list[Quantity]:
     def marks() -> list[bool]:
         if (score := score_behind(fit)) is None or core.assumptions.reference is not None:
             return [False for _ in watched]
-        # The yardstick holds under missing at random, so the draws are judged there.
+        # The yardstick holds under missing at random, so the draws are judged there. Only the
+        # model that made them can move a regression's draws to other odds.
+        if core.assumptions.odds is not None and score.of_a_regression and not fit._draws.program:
+            return [False for _ in watched]
         sample = core.inference if core.assumptions.odds is None else fit._draws.under(1.0)
         return yardstick.narrowed(sample, score, core.figures).tolist()
 
