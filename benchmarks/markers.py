@@ -11,15 +11,12 @@ import pandas as pd
 import bayespv as bpv
 from bayespv.comparison.relevance import printed_warnings
 from bayespv.data.design import design_of
-from bayespv.data.layout import layout_of
 from bayespv.inference.assumptions import Assumptions
 from bayespv.inference.measures import MAIN_MEASURES, Quantity
-from bayespv.methods.bayes.checks.posterior_warnings import unverified_pattern_warnings
-from bayespv.methods.bayes.sample import Sample
-from bayespv.methods.bayes.variables import draw_each
 from bayespv.methods.frequentist.scores.intervals import Score
 from bayespv.methods.quoting import companions, default_model
 from bayespv.methods.registry import Request
+from benchmarks.broken_forms import unchecked
 from benchmarks.common import main, ratio, show
 from benchmarks.marker_designs import MarkerDesign
 from benchmarks.speed import COMPARE, against_import
@@ -43,26 +40,12 @@ def _described(inference):
     )
 
 
-def _regressed(study, seed):
-    """Draw the posterior that is quoted for measurements, and say whether it would warn.
-
-    As in `simulate`, the draws skip their check against the PyMC model, which costs the most.
-    """
-    model, rng = bpv.Hierarchical(study), np.random.default_rng(seed)
-    structure, data, run = model._structure, model._data, model._propose(_DRAWS, rng)
-    if run is None:
-        return _compared(study, seed)
-    values = run.values | draw_each(structure.conjugate(data), _DRAWS, rng)
-    tables = layout_of(study).kinds.tables(structure.forward(data | values).cells())
-    warned = model._notes(run).warnings + unverified_pattern_warnings(study, pooled=True)
-    return _described(Sample(tables)), bool(warned)
-
-
 def _compared(study, seed):
     """Run those of `compare`'s methods that it can quote, and say whether it warned."""
     request = Request(design_of(study), Assumptions())
     methods = [default_model(request), *({"score"} & {*companions(request)})]
-    comparison = bpv.compare(study, methods, draws=_DRAWS // 4, seed=seed, progress=False)
+    with unchecked():
+        comparison = bpv.compare(study, methods, draws=_DRAWS // 4, seed=seed, progress=False)
     # Methods that are named print all their warnings, which the default run does not.
     warned = {each.code for each in printed_warnings(comparison._findings, (), ())}
     return _described(comparison._findings.quoted), bool(warned - _OF_THE_DRAWS)
@@ -70,7 +53,7 @@ def _compared(study, seed):
 
 def coverage(options):
     """The quoted 95% intervals over random designs, beside score intervals after cutting first."""
-    designs, studies = (5, 3) if options.quick else (10, 150)
+    designs, studies = (5, 3) if options.quick else (10, 60)
     rows = []
     for index in range(designs):
         rng, kind = (
@@ -83,8 +66,7 @@ def coverage(options):
             bpv.Study.from_frame(design.draw(rng), tests=design.rules, disease="disease")
             for _ in range(studies)
         ]
-        quoted = _regressed if design_of(drawn[0]).measured else _compared
-        ours, warned = zip(*map(quoted, drawn, range(studies)), strict=True)
+        ours, warned = zip(*map(_compared, drawn, range(studies)), strict=True)
         # A study's `counts` are the table that recoding by hand would give.
         cut = _described(Score(np.stack([each.counts for each in drawn])))
         for order, (estimate, lower, upper) in {

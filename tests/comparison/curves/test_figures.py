@@ -169,7 +169,9 @@ def test_a_corner_with_nobody_verified_is_named():
     rows = MEN.assign(cancer=MEN["cancer"].where(flagged))
     found = ml(rows, ["psa", "free_psa"], lower="free_psa")
     assert any("psa and free_psa together" in each.message for each in found.warnings)
-    assert not ml(MEN, ["psa", "free_psa"], lower="free_psa").warnings
+    assert not ml(
+        MEN[["psa", "free_psa", "cancer"]], ["psa", "free_psa"], lower="free_psa"
+    ).warnings
 
 
 def test_a_wald_interval_at_a_zero_count_is_not_trusted():

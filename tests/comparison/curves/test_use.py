@@ -50,9 +50,9 @@ def test_the_cutoff_for_a_sensitivity_is_the_strictest_that_reaches_it(found):
 def test_the_direction_is_never_guessed():
     wrong, right = (curve(tests="free_psa", lower=each) for each in ([], ["free_psa"]))
     close(wrong.quoted["estimate"], 1 - right.quoted["estimate"])
-    assert codes(wrong) == {"worse-than-chance"}
+    assert codes(wrong) == {"worse-than-chance", "spare-column"}  # the scan shaped verification
     assert "lower=['free_psa']" in wrong.warnings[0].message
-    assert not right.warnings
+    assert codes(right) == {"spare-column"}
     assert "with lower values of free_psa" in right.conclusion
 
 
