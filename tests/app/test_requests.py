@@ -44,11 +44,12 @@ def test_the_command_and_the_code_repeat_the_analysis(source, entries):
     asked, names = CompareRequest(source, seen.reading, {"methods": ["ml"], "seed": 1}), {}
     exec(asked.code(), names)
     command = [*shlex.split(asked.command("posix"))[1:], "--json"]
-    for other in (
-        json.loads(CliRunner().invoke(main, command).stdout),
-        names["comparison"].to_dict(),
-    ):
-        assert other["results"] == asked.run(seen.study).to_dict()["results"]
+    printed = json.loads(CliRunner().invoke(main, command).stdout)
+    own = asked.run(seen.study).to_dict()["results"]
+    assert names["comparison"].to_dict()["results"] == own
+    for results in (printed["results"], own):  # the command words a warning's cure in flags
+        results["ml"]["warnings"] = [each["code"] for each in results["ml"]["warnings"]]
+    assert printed["results"] == own
 
 
 def test_a_files_name_is_never_opened(tmp_path):
