@@ -121,6 +121,21 @@ def _as_codes(column: Column, texts: list[str]) -> list[str]:
     return [f"{column.name}={text}" for text in texts]
 
 
+def _taken_for_results(
+    column: Column, texts: list[str], taker: str, stands: str, *, status: bool
+) -> Problem:
+    """Ask about values that a rule or a code takes for results, though they may say "not done"."""
+    rows = name_rows(column.rows[column.holds(*texts)], 3)
+    shown = listing((repr(column.label(text)) for text in texts), last="or")
+    lacking = "the patient was not verified" if status else "there is no result"
+    return question(
+        "missing-code",
+        f"Column {column.name!r}, {rows}: {taker} takes {shown} for a result.",
+        cures=[Cure(case=lacking, give={"unverified": _as_codes(column, texts)})],
+        stands=stands,
+    )
+
+
 def _codes_in(answers: Answers) -> Iterator[tuple[int, Scale, Array]]:
     """Yield each compared column of numbers, with the values that may be such codes."""
     for position, scale in answers.scales.items():
@@ -175,15 +190,8 @@ def word_questions(answers: Answers, matters: Array, *, status: bool) -> Iterato
         ]
         if not texts:
             continue
-        shown = listing((repr(column.label(text)) for text in texts), last="or")
-        lacking = "the patient was not verified" if status else "there is no result"
-        yield question(
-            "missing-code",
-            f"Column {column.name!r}, {name_rows(column.rows[column.holds(*texts)], 3)}: the rule "
-            f"takes {shown} for a result.",
-            cures=[Cure(case=lacking, give={"unverified": _as_codes(column, texts)})],
-            stands=f"every word in {column.name!r} is a result",
-        )
+        stands = f"every word in {column.name!r} is a result"
+        yield _taken_for_results(column, texts, "the rule", stands, status=status)
 
 
 def wildcard_questions(columns: list[tuple[Column, str | None]], codes: Codes) -> Iterator[Problem]:
@@ -207,12 +215,6 @@ def wildcard_questions(columns: list[tuple[Column, str | None]], codes: Codes) -
         ]
         if not texts:
             continue
-        shown = listing((repr(column.label(text)) for text in texts), last="or")
-        lacking = "there is no result" if role in (TEST, None) else "the patient was not verified"
-        yield question(
-            "missing-code",
-            f"Column {column.name!r}, {name_rows(column.rows[column.holds(*texts)], 3)}: a code "
-            f"that ends in * takes {shown} for a result.",
-            cures=[Cure(case=lacking, give={"unverified": _as_codes(column, texts)})],
-            stands=f"all that the * takes in {column.name!r} are results",
-        )
+        stands = f"all that the * takes in {column.name!r} are results"
+        status = role not in (TEST, None)
+        yield _taken_for_results(column, texts, "a code that ends in *", stands, status=status)
